@@ -1,0 +1,6 @@
+pkg_check_modules(ITPP QUIET IMPORTED_TARGET itpp)
+if(ITPP_FOUND)
+    add_library(itpp_reference MODULE itpp_reference.cc)
+    set_target_properties(itpp_reference PROPERTIES CXX_VISIBILITY_PRESET default)
+    target_link_libraries(itpp_reference PRIVATE PkgConfig::ITPP)
+endif()

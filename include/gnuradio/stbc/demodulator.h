@@ -1,0 +1,68 @@
+#pragma once
+
+#include <gnuradio/stbc/air_format.h>
+
+#include <memory>
+#include <span>
+
+namespace gr::stbc
+{
+
+/// What is known of a burst so far.
+struct Burst {
+    int64_t start = 0; ///< index of the preamble's first sample
+    HeaderFields header{};
+    double carrier_offset = 0;       ///< in subcarrier spacings
+    double clock_offset = 0;         ///< how much faster the transmitter's clock runs; payload only
+    std::vector<float> level;        ///< mean sample power at each receive antenna
+    std::vector<float> signal_power; ///< per subcarrier, at each receive antenna
+    std::vector<float> noise_var;    ///< likewise
+    size_t clipped = 0;              ///< I or Q values at full scale or beyond
+};
+
+/// Finds bursts in sample streams and turns them into the Y and H that a detector takes.
+///
+/// Results do not depend on how the streams are cut into calls. Samples that are not finite, or
+/// are above 1e12, are replaced by zeros and counted. One thread at a time.
+class Demodulator
+{
+public:
+    enum class Event {
+        none,       ///< push() more samples
+        header,     ///< call expect() to get its payload; any payload still awaited is abandoned
+        bad_header, ///< a clear preamble with a header that failed its CRC
+        payload,    ///< call take_payload()
+    };
+
+    Demodulator(const Numerology& numerology, int n_rx, int64_t first_sample = 0);
+    ~Demodulator();
+
+    const Numerology& numerology() const;
+    int n_rx() const;
+    uint64_t invalid_samples() const;
+
+    /// Zeros to push() at the end of a stream so that everything in it is examined.
+    int flush_samples() const;
+
+    /// Memory stays bounded as long as poll() is called until it returns Event::none.
+    void push(std::span<const cf32* const> antennas, size_t count);
+
+    Event poll();
+
+    /// The subject of the last event.
+    const Burst& burst() const;
+
+    void expect(const PayloadShape& shape);
+
+    /// The shape given to expect(); throws std::invalid_argument if no payload is complete.
+    const PayloadShape& ready_shape() const;
+
+    /// Fills y (n_data, rows, n_rx, n_slots) and h (n_data, n_rx, n_tx), and updates burst().
+    void take_payload(cf32* y, cf32* h);
+
+private:
+    struct State;
+    std::unique_ptr<State> d_state;
+};
+
+} // namespace gr::stbc

@@ -1,0 +1,35 @@
+#pragma once
+
+#include <gnuradio/stbc/air_format.h>
+
+#include <memory>
+#include <span>
+
+namespace gr::stbc
+{
+
+class Fft;
+
+/// Builds bursts. One thread at a time.
+class Modulator
+{
+public:
+    explicit Modulator(Numerology numerology);
+    ~Modulator();
+
+    const Numerology& numerology() const { return d_grid; }
+
+    /// `x` is (n_data, rows, n_tx, n_slots). Each of the n_tx `antennas` gets
+    /// burst_samples(shape) samples. Returns how many samples were clipped to transmit_peak.
+    size_t modulate(const HeaderFields& header, const PayloadShape& shape, const cf32* x,
+                    std::span<cf32* const> antennas);
+
+private:
+    cf32* emit(cf32* out, int periods = 1);
+
+    Numerology d_grid;
+    std::unique_ptr<Fft> d_inverse;
+    size_t d_clipped = 0;
+};
+
+} // namespace gr::stbc

@@ -1,0 +1,38 @@
+#pragma once
+
+#include <gnuradio/stbc/types.h>
+
+namespace gr::stbc
+{
+
+/// A batch of received blocks, Y = H X + W. The caller owns all memory.
+struct Observations {
+    const cf32* y = nullptr;          ///< (n_blocks, n_rx, codewords * n_slots)
+    const cf32* h = nullptr;          ///< (n_channels, n_rx, n_tx), each for consecutive blocks
+    const float* noise_var = nullptr; ///< finite and not negative; see noise()
+    size_t n_blocks = 0;
+    size_t n_channels = 0; ///< divides n_blocks
+    int n_rx = 0;
+    int codewords = 1;               ///< per block
+    size_t noise_channel_stride = 0; ///< 0 shares one value between channels
+    size_t noise_antenna_stride = 0; ///< 0 shares one value between antennas
+
+    size_t blocks_per_channel() const { return n_blocks / n_channels; }
+    float noise(size_t channel, int antenna) const
+    {
+        return noise_var[channel * noise_channel_stride + antenna * noise_antenna_stride];
+    }
+};
+
+/// Where a detector writes, one row per codeword, or per block for a coded scheme.
+/// All but `bits` may be null.
+///
+/// Non-finite input gives arbitrary bits, zero LLRs and a set `over_budget` flag, and never
+/// affects another row. On a zero channel every word is as good as any other.
+struct Decisions {
+    uint8_t* bits = nullptr;
+    uint32_t* nodes = nullptr;      ///< tree nodes visited
+    uint8_t* over_budget = nullptr; ///< 1 where the search was cut short
+};
+
+} // namespace gr::stbc

@@ -1,0 +1,74 @@
+#pragma once
+
+#include <gnuradio/stbc/fading.h>
+#include <gnuradio/stbc/random.h>
+
+#include <memory>
+#include <span>
+#include <vector>
+
+namespace gr::stbc
+{
+
+/// Frequencies are in cycles per sample.
+struct ChannelSettings {
+    Fading fading;
+    std::vector<float> tap_powers{1}; ///< one sample apart; they should add up to 1
+    std::vector<cf32> matrices;       ///< (count, n_rx, n_tx), used in turn instead of fading
+    uint64_t coherence = 0;           ///< samples per fade; 0 leaves fading to refade()
+    double doppler = 0;               ///< above 0, the fading is continuous (Clarke's model)
+    double carrier_offset = 0;
+    double clock_offset = 0;   ///< how much faster the transmitter's clock runs, as a fraction
+    double phase_step_var = 0; ///< per sample, in square radians
+    float noise_var = 0;
+};
+
+/// A MIMO channel for sample streams: multipath fading, then clock offset, carrier offset,
+/// phase noise and white noise. The output does not depend on how the input is cut into calls.
+class StreamChannel
+{
+public:
+    /// A clock offset delays the stream by this many samples.
+    static constexpr int resampler_delay = 24;
+
+    StreamChannel(const ChannelSettings& settings, uint64_t seed);
+    ~StreamChannel();
+
+    const ChannelSettings& settings() const { return d_settings; }
+
+    /// Takes effect at the next sample. Antennas and the number of taps cannot change.
+    void change(const ChannelSettings& settings);
+
+    /// Starts a new fade, unless the fading is continuous.
+    void refade();
+
+    /// Room that `out` needs for `count` samples in.
+    size_t max_output(size_t count) const;
+
+    /// Passes `count` samples of each input and returns the number written to each output,
+    /// which differs only with a clock offset. Without one, `gains` (count, n_rx, n_tx), if not
+    /// null, gets the sum of the taps at each sample, with the carrier's rotation.
+    size_t process(std::span<const cf32* const> in, size_t count, std::span<cf32* const> out,
+                   cf32* gains = nullptr);
+
+private:
+    class Taps;
+    class Resampler;
+
+    size_t process_piece(std::span<const cf32* const> in, size_t first, size_t count,
+                         std::span<cf32* const> out, size_t written, cf32* gains);
+    void fade(size_t count, cf32* gains);
+    void rotate(size_t count, cf32* gains);
+
+    ChannelSettings d_settings;
+    RandomStream d_random;
+    std::unique_ptr<Taps> d_taps;
+    std::unique_ptr<Resampler> d_resampler;
+    std::vector<std::vector<cf32>> d_sent; ///< the taps' history, then the piece in hand
+    std::vector<std::vector<cf32>> d_received;
+    std::vector<cf32> d_scratch;
+    uint64_t d_output_count = 0;
+    double d_phase = 0;
+};
+
+} // namespace gr::stbc

@@ -1,0 +1,48 @@
+add_library(gnuradio-stbc STATIC
+    channel/fading.cc
+    channel/random.cc
+    channel/resampler.cc
+    channel/stream_channel.cc
+    channel/taps.cc
+    coding/convolutional.cc
+    coding/lattice_code.cc
+    coding/reed_solomon.cc
+    detect/algebraic_reduction.cc
+    detect/codebook.cc
+    detect/coded_modulation.cc
+    detect/coset_metrics.cc
+    detect/exhaustive.cc
+    detect/factorisation.cc
+    detect/kbest_search.cc
+    detect/lattice_detector.cc
+    detect/linear_search.cc
+    detect/lll.cc
+    detect/plan.cc
+    detect/real_system.cc
+    detect/soft_search.cc
+    detect/sphere_search.cc
+    detect/stack_search.cc
+    detect/structure.cc
+    detect/word_search.cc
+    phy/air_format.cc
+    phy/channel_smoother.cc
+    phy/demodulator.cc
+    phy/dsp.cc
+    phy/header_code.cc
+    phy/header_receiver.cc
+    phy/modulator.cc
+    phy/payload_receiver.cc
+    phy/preamble.cc
+    phy/tracking.cc
+    phy/training.cc
+    phy/wiener_filter.cc
+    simd/instruction_set.cc
+)
+target_compile_features(gnuradio-stbc PUBLIC cxx_std_20)
+target_include_directories(gnuradio-stbc PUBLIC ${PROJECT_SOURCE_DIR}/include PRIVATE .)
+target_link_libraries(gnuradio-stbc
+    PRIVATE PkgConfig::HWY PkgConfig::EIGEN ${FFTW_THREADS} PkgConfig::FFTW)
+
+# Lets GCC vectorise complex products. Unlike -ffast-math it keeps NaN tests working.
+target_compile_options(gnuradio-stbc PRIVATE
+    -fno-math-errno $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)

@@ -1,0 +1,152 @@
+#include "channel/resampler.h"
+#include "channel/taps.h"
+#include "require.h"
+
+#include <algorithm>
+#include <cmath>
+#include <numbers>
+
+namespace gr::stbc
+{
+namespace
+{
+
+constexpr size_t piece = 2048;
+constexpr double max_clock_offset = 1e-3;
+constexpr double two_pi = 2 * std::numbers::pi;
+
+enum Label : uint64_t { fading_label, phase_label, first_noise_label };
+
+void check(const ChannelSettings& settings)
+{
+    const Fading& fading = settings.fading;
+    require(fading.n_rx >= 1 && fading.n_rx <= max_rx && fading.n_tx >= 1 && fading.n_tx <= max_tx,
+            "a channel has 1 to 8 inputs and 1 to 16 outputs");
+    require(!settings.tap_powers.empty(), "a channel needs a tap");
+    require(settings.matrices.size() % (fading.n_rx * fading.n_tx) == 0,
+            "the matrices do not fit the antennas");
+    require(std::abs(settings.clock_offset) <= max_clock_offset, "clock offset above 1000 ppm");
+}
+
+} // namespace
+
+StreamChannel::StreamChannel(const ChannelSettings& settings, uint64_t seed)
+    : d_settings(settings), d_random(seed), d_scratch(max_output(piece))
+{
+    check(settings);
+    d_taps = std::make_unique<Taps>(d_settings, d_random.split(fading_label));
+    d_sent.assign(settings.fading.n_tx, std::vector<cf32>(settings.tap_powers.size() + piece));
+    d_received.assign(settings.fading.n_rx, d_scratch);
+    change(settings);
+}
+
+StreamChannel::~StreamChannel() = default;
+
+void StreamChannel::change(const ChannelSettings& settings)
+{
+    check(settings);
+    require(settings.fading.n_rx == d_settings.fading.n_rx &&
+                settings.fading.n_tx == d_settings.fading.n_tx &&
+                settings.tap_powers.size() == d_settings.tap_powers.size(),
+            "antennas and the number of taps cannot change");
+    d_settings = settings;
+    d_taps->refresh();
+    if (settings.clock_offset != 0 && !d_resampler)
+        d_resampler = std::make_unique<Resampler>(settings.fading.n_rx);
+}
+
+void StreamChannel::refade() { d_taps->refade(); }
+
+size_t StreamChannel::max_output(size_t count) const
+{
+    return count + static_cast<size_t>(2 * max_clock_offset * count) + 2;
+}
+
+void StreamChannel::fade(size_t count, cf32* gains)
+{
+    const size_t n_taps = d_settings.tap_powers.size();
+    const size_t size = d_sent.size() * d_received.size();
+    for (auto& stream : d_received)
+        std::fill_n(stream.begin(), count, 0);
+    for (size_t done = 0, span = 0; done < count; done += span) {
+        span = d_taps->advance(count - done);
+        const cf32* gain = d_taps->values();
+        for (size_t tap = 0; tap < n_taps; ++tap) {
+            for (auto& received : d_received) {
+                for (const auto& sent : d_sent) {
+                    const cf32 value = *gain++;
+                    const cf32* from = &sent[n_taps - 1 - tap + done];
+                    for (size_t i = 0; i < span; ++i)
+                        received[done + i] += value * from[i];
+                }
+            }
+        }
+        if (gains == nullptr)
+            continue;
+        cf32* sum = gains + done * size;
+        std::fill_n(sum, size, 0);
+        for (size_t i = 0; i < n_taps * size; ++i)
+            sum[i % size] += d_taps->values()[i];
+        for (size_t i = 1; i < span; ++i)
+            std::copy_n(sum, size, sum + i * size);
+    }
+}
+
+void StreamChannel::rotate(size_t count, cf32* gains)
+{
+    if (d_settings.carrier_offset == 0 && d_settings.phase_step_var == 0 && d_phase == 0)
+        return;
+    const size_t size = d_sent.size() * d_received.size();
+    d_random.split(phase_label)
+        .gaussians(d_output_count, count, 2 * d_settings.phase_step_var, d_scratch.data());
+    for (size_t i = 0; i < count; ++i) {
+        const cf32 turn = std::polar(1.0F, static_cast<float>(d_phase));
+        for (auto& stream : d_received)
+            stream[i] *= turn;
+        for (size_t entry = 0; entry < size && gains != nullptr; ++entry)
+            gains[i * size + entry] *= turn;
+        d_phase += two_pi * d_settings.carrier_offset + d_scratch[i].real();
+        if (std::abs(d_phase) > two_pi)
+            d_phase = std::remainder(d_phase, two_pi);
+    }
+}
+
+size_t StreamChannel::process_piece(std::span<const cf32* const> in, size_t first, size_t count,
+                                    std::span<cf32* const> out, size_t written, cf32* gains)
+{
+    const size_t history = d_settings.tap_powers.size() - 1;
+    for (size_t tx = 0; tx < d_sent.size(); ++tx)
+        std::copy_n(in[tx] + first, count, d_sent[tx].begin() + history);
+    fade(count, gains);
+    for (auto& sent : d_sent)
+        std::shift_left(sent.begin(), sent.begin() + count + history, count);
+    if (d_resampler)
+        count = d_resampler->process(d_received, count, d_settings.clock_offset);
+    rotate(count, gains);
+    for (size_t rx = 0; rx < d_received.size(); ++rx) {
+        cf32* target = out[rx] + written;
+        d_random.split(first_noise_label + rx)
+            .gaussians(d_output_count, count, d_settings.noise_var, target);
+        for (size_t i = 0; i < count; ++i)
+            target[i] += d_received[rx][i];
+    }
+    d_output_count += count;
+    return count;
+}
+
+size_t StreamChannel::process(std::span<const cf32* const> in, size_t count,
+                              std::span<cf32* const> out, cf32* gains)
+{
+    require(in.size() == d_sent.size() && out.size() == d_received.size(),
+            "need one stream per antenna");
+    require(gains == nullptr || !d_resampler, "with a clock offset there is no gain per sample");
+    size_t written = 0;
+    for (size_t first = 0; first < count; first += piece) {
+        cf32* piece_gains = gains ? gains + first * in.size() * out.size() : nullptr;
+        written +=
+            process_piece(in, first, std::min(piece, count - first), out, written, piece_gains);
+    }
+    return written;
+}
+
+} // namespace gr::stbc

@@ -1,0 +1,108 @@
+#include "simd/targets.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "coding/convolutional.cc"
+#include <hwy/foreach_target.h>
+
+#include <gnuradio/stbc/convolutional.h>
+
+#include "simd/lanes-inl.h"
+
+#include <bit>
+#include <vector>
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::stbc::HWY_NAMESPACE
+{
+
+constexpr unsigned polynomials[2] = {109, 79};
+constexpr int states = 64;
+constexpr int butterflies = states / 2;
+
+/// `window` holds the last seven input bits, the newest lowest.
+inline uint8_t coded_bit(unsigned window, int output)
+{
+    return std::popcount(window & polynomials[output]) & 1;
+}
+
+void encode_terminated(const uint8_t* bits, size_t n_bits, uint8_t* coded)
+{
+    uint8_t outputs[2 * states][2];
+    for (unsigned window = 0; window < 2 * states; ++window) {
+        outputs[window][0] = coded_bit(window, 0);
+        outputs[window][1] = coded_bit(window, 1);
+    }
+    unsigned window = 0;
+    for (size_t i = 0; i < n_bits + convolutional_tail; ++i) {
+        window = (window << 1U | (i < n_bits ? bits[i] & 1U : 0U)) % (2 * states);
+        std::copy_n(outputs[window], 2, coded + 2 * i);
+    }
+}
+
+void decode_terminated(const float* llr, size_t n_bits, uint8_t* bits)
+{
+    // States s and s + 32 lead to 2s and 2s + 1. Both polynomials tap both ends of the window,
+    // so the four branches share one metric up to its sign.
+    HWY_ALIGN float signs[2][butterflies];
+    for (int i = 0; i < 2 * butterflies; ++i)
+        signs[i % 2][i / 2] = coded_bit(i / 2 * 2, i % 2) ? 1.0F : -1.0F;
+    HWY_ALIGN float scores[2][states];
+    std::fill_n(scores[0], states, -1e30F);
+    scores[0][0] = 0;
+
+    // Bit 32 * input + s says that state 2s + input was reached from s + 32.
+    std::vector<uint64_t> choices(n_bits + convolutional_tail);
+    for (size_t step = 0; step < choices.size(); ++step) {
+        const float* from = scores[step % 2];
+        const V first = splat(llr[2 * step]);
+        const V second = splat(llr[2 * step + 1]);
+        const V offset = splat(step % 16 == 0 ? from[0] : 0.0F); // keeps the scores small
+        uint64_t choice = 0;
+        for (int s = 0; s < butterflies; s += lanes) {
+            const V branch =
+                first * hn::Load(df, signs[0] + s) + second * hn::Load(df, signs[1] + s);
+            const V low = hn::Load(df, from + s) - offset;
+            const V high = hn::Load(df, from + butterflies + s) - offset;
+            hn::StoreInterleaved2(hn::Max(low + branch, high - branch),
+                                  hn::Max(low - branch, high + branch), df,
+                                  scores[1 - step % 2] + 2 * s);
+            uint64_t masks[2] = {};
+            hn::StoreMaskBits(df, high - branch > low + branch, reinterpret_cast<uint8_t*>(masks));
+            hn::StoreMaskBits(df, high + branch > low - branch,
+                              reinterpret_cast<uint8_t*>(masks + 1));
+            choice |= (masks[0] | masks[1] << butterflies) << s;
+        }
+        choices[step] = choice;
+    }
+
+    unsigned state = 0;
+    for (size_t step = choices.size(); step-- > 0;) {
+        if (step < n_bits)
+            bits[step] = state & 1U;
+        state =
+            state / 2 + butterflies * (choices[step] >> (state % 2 * butterflies + state / 2) & 1U);
+    }
+}
+
+} // namespace gr::stbc::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::stbc
+{
+
+HWY_EXPORT(encode_terminated);
+HWY_EXPORT(decode_terminated);
+
+void convolutional_encode(const uint8_t* bits, size_t n_bits, uint8_t* coded)
+{
+    HWY_DYNAMIC_DISPATCH(encode_terminated)(bits, n_bits, coded);
+}
+
+void viterbi_decode(const float* llr, size_t n_bits, uint8_t* bits)
+{
+    HWY_DYNAMIC_DISPATCH(decode_terminated)(llr, n_bits, bits);
+}
+
+} // namespace gr::stbc
+#endif

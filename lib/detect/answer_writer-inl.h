@@ -1,0 +1,120 @@
+// Takes an Answer from search order and lanes to the caller's rows.
+#if defined(STBC_ANSWER_WRITER_INL_H) == defined(HWY_TARGET_TOGGLE)
+#ifdef STBC_ANSWER_WRITER_INL_H
+#undef STBC_ANSWER_WRITER_INL_H
+#else
+#define STBC_ANSWER_WRITER_INL_H
+#endif
+
+#include <gnuradio/stbc/observations.h>
+
+#include "detect/triangle-inl.h"
+
+#include <bit>
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::stbc::HWY_NAMESPACE
+{
+
+class AnswerWriter
+{
+public:
+    AnswerWriter(const LatticeCode& code, const Plan& plan)
+        : d_code(code), d_plan(plan), d_n_bits(code.n_bits()), d_unsorted(plan.size),
+          d_rows(d_n_bits), d_position(plan.size)
+    {
+        for (int k = 0; k < plan.size; ++k)
+            d_position[plan.symbol[k]] = k;
+    }
+
+    void write_bits(const Triangle& system, Answer& answer, int count, uint8_t* bits)
+    {
+        static_assert(std::endian::native == std::endian::little);
+        unsort(system, answer.amplitudes.data(), 1);
+
+        // Four bits, a byte each, make one word of a lane.
+        auto* words = reinterpret_cast<VInt*>(d_rows.data());
+        VInt word = hn::Zero(di);
+        int written = 0;
+        for (int symbol = 0; symbol < d_plan.size; ++symbol) {
+            const VInt label =
+                gray_labels(answer.amplitudes[d_position[symbol]], d_code.levels(symbol));
+            for (int bit = d_code.bits_of(symbol) - 1; bit >= 0; --bit, ++written) {
+                const VInt one = hn::Set(di, 1 << (8 * (written % 4)));
+                word = hn::Or(written % 4 == 0 ? hn::Zero(di) : word,
+                              hn::IfThenElseZero(hn::TestBit(label, hn::Set(di, 1 << bit)), one));
+                words[written / 4] = word;
+            }
+        }
+        const int n_bits = d_n_bits;
+        for (int first = 0; first < n_bits; first += 4) {
+            const float* source = &d_rows.at(first / 4, 0);
+            for (int lane = 0; lane < count && first + 4 <= n_bits; ++lane)
+                std::memcpy(bits + lane * n_bits + first, source + lane, 4);
+            for (int lane = 0; lane < count && first + 4 > n_bits; ++lane)
+                std::memcpy(bits + lane * n_bits + first, source + lane, n_bits - first);
+        }
+    }
+
+    void write_llr(const Triangle& system, Answer& answer, Mask valid, float clip, int count,
+                   float* llr)
+    {
+        for (int bit = 0; bit < d_code.bits_of(0); ++bit)
+            unsort(system, &answer.llr[bit], max_symbol_bits);
+        const V precision = splat(1.0F) / system.noise_var;
+        // A search that ran out of budget can leave a bit with no rival word.
+        const V limit = splat(std::min(clip, 1e30F));
+        int written = 0;
+        for (int symbol = 0; symbol < d_plan.size; ++symbol) {
+            for (int bit = d_code.bits_of(symbol) - 1; bit >= 0; --bit) {
+                const V value = answer.llr[d_position[symbol] * max_symbol_bits + bit] * precision;
+                const Mask known = hn::AndNot(hn::IsNaN(value), valid);
+                d_rows[written++] = hn::IfThenElseZero(known, clamp(value, hn::Neg(limit), limit));
+            }
+        }
+        d_rows.store_rows(llr, count, d_n_bits);
+    }
+
+    static void write_effort(const Answer& answer, size_t first, int count, const Decisions& out)
+    {
+        HWY_ALIGN int32_t values[lanes];
+        if (out.nodes != nullptr) {
+            hn::Store(answer.nodes, di, values);
+            std::copy_n(values, count, out.nodes + first);
+        }
+        if (out.over_budget != nullptr) {
+            const auto flagged = hn::RebindMask(di, answer.over_budget);
+            hn::Store(hn::IfThenElseZero(flagged, hn::Set(di, 1)), di, values);
+            std::copy_n(values, count, out.over_budget + first);
+        }
+    }
+
+private:
+    /// Undoes each lane's sorting on values[position * stride].
+    void unsort(const Triangle& system, V* values, int stride)
+    {
+        const int begin = d_plan.sort_from;
+        const int end = d_plan.size;
+        for (int k = begin; k < end; ++k) {
+            const V wanted = splat(static_cast<float>(k));
+            V value = zero();
+            for (int j = begin; j < end; ++j)
+                value = hn::IfThenElse(system.symbol[j] == wanted, values[j * stride], value);
+            d_unsorted[k] = value;
+        }
+        for (int k = begin; k < end; ++k)
+            values[k * stride] = d_unsorted[k];
+    }
+
+    const LatticeCode& d_code;
+    const Plan& d_plan;
+    int d_n_bits;
+    Vectors d_unsorted;
+    Vectors d_rows;
+    std::vector<int> d_position; ///< of each symbol in the plan
+};
+
+} // namespace gr::stbc::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif

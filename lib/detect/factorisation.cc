@@ -1,0 +1,291 @@
+#include "simd/targets.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "detect/factorisation.cc"
+#include <hwy/foreach_target.h>
+
+#include "detect/extent.h"
+#include "detect/factorisation-inl.h"
+
+#include <cmath>
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::stbc::HWY_NAMESPACE
+{
+
+namespace
+{
+
+/// Squared norms below this are zero; the matrix's largest entries are near 1.
+constexpr float negligible = 1e-30F;
+
+/// Entries that should vanish may be this large, relative to a column, from rounding alone.
+constexpr float coupling_tolerance = 4e-6F;
+
+/// Two partial sums halve the chain of dependent additions.
+HWY_INLINE V dot(const V* a, const V* b, int begin, int end)
+{
+    V even = zero();
+    V odd = zero();
+    int i = begin;
+    for (; i + 1 < end; i += 2) {
+        even = hn::MulAdd(a[i], b[i], even);
+        odd = hn::MulAdd(a[i + 1], b[i + 1], odd);
+    }
+    return (i < end ? hn::MulAdd(a[i], b[i], even) : even) + odd;
+}
+
+HWY_INLINE void reflect(const V* HWY_RESTRICT reflector, V weight, int k, int rows,
+                        V* HWY_RESTRICT target)
+{
+    const V amount = dot(reflector, target, k, rows) * weight;
+    for (int i = k; i < rows; ++i)
+        target[i] = hn::NegMulAdd(amount, reflector[i], target[i]);
+}
+
+HWY_INLINE void swap_where(Mask mask, V& a, V& b)
+{
+    const V old_a = a;
+    a = hn::IfThenElse(mask, b, a);
+    b = hn::IfThenElse(mask, old_a, b);
+}
+
+} // namespace
+
+Factorisation::Factorisation(const LatticeCode& code, const Plan& plan, int n_rx)
+    : d_code(code), d_plan(plan), d_n_rx(n_rx), d_signal_rows(2 * n_rx * code.n_slots()),
+      d_rows(std::max(plan.size, d_signal_rows + (plan.regularised ? plan.size : 0))),
+      d_matrix(d_rows * (plan.size + 1)), d_reflector_weights(plan.size), d_signs(plan.size),
+      d_scratch(plan.size), d_triangle(plan.size)
+{
+    for (const int symbol : plan.symbol) {
+        for (int slot = 0; slot < code.n_slots(); ++slot) {
+            for (int antenna = 0; antenna < code.n_tx(); ++antenna) {
+                if (const cf32 value = code.basis(symbol, antenna, slot); value != cf32{})
+                    d_terms.push_back({antenna, value});
+            }
+            d_term_ends.push_back(static_cast<int>(d_terms.size()));
+        }
+    }
+}
+
+void Factorisation::build(const ChannelLanes& channels)
+{
+    const int slots = d_code.n_slots();
+    V loading = zero();
+    if (d_plan.regularised) {
+        // Heavier loading would drown the channel in rounding error.
+        const float cap = d_plan.column_scale * (d_plan.exact_regulariser ? 1.0F : 1e3F);
+        loading = hn::Min(hn::Sqrt(channels.noise_var() * splat(0.5F)), splat(cap));
+    }
+    int begin = 0;
+    for (int k = 0; k < d_plan.size; ++k) {
+        V* entries = column(k);
+        for (int slot = 0; slot < slots; ++slot) {
+            const int end = d_term_ends[k * slots + slot];
+            for (int rx = 0; rx < d_n_rx; ++rx) {
+                Complex sum{zero(), zero()};
+                for (int i = begin; i < end; ++i)
+                    sum = sum + channels.entry(rx, d_terms[i].antenna) * splat(d_terms[i].value);
+                entries[2 * (rx * slots + slot)] = sum.re;
+                entries[2 * (rx * slots + slot) + 1] = sum.im;
+            }
+            begin = end;
+        }
+        for (int i = d_signal_rows; i < d_rows; ++i)
+            entries[i] = zero();
+        if (d_plan.regularised) {
+            const float spread = std::sqrt(d_code.symbol_energy(d_plan.symbol[k]));
+            entries[d_signal_rows + k] = loading * splat(1.0F / spread);
+        }
+        d_triangle.symbol[k] = splat(static_cast<float>(k));
+    }
+    d_triangle.noise_var = channels.noise_var();
+    d_has_offset = false;
+}
+
+void Factorisation::change_basis(const Vectors& transform)
+{
+    const int size = d_plan.size;
+    for (int i = 0; i < d_rows; ++i) {
+        V offset = zero();
+        for (int k = 0; k < size; ++k) {
+            d_scratch[k] = column(k)[i];
+            offset += d_scratch[k];
+        }
+        for (int j = 0; j < size; ++j) {
+            V sum = zero();
+            for (int k = 0; k < size; ++k)
+                sum = hn::MulAdd(d_scratch[k], transform[k * size + j], sum);
+            column(j)[i] = sum;
+            offset -= sum;
+        }
+        column(size)[i] = offset;
+    }
+    d_has_offset = true;
+}
+
+/// Brings the weakest remaining column to position k, which leaves the strong ones for the top
+/// of the tree.
+void Factorisation::pivot(int k)
+{
+    V least = infinity();
+    V weakest = zero();
+    for (int j = k; j < d_plan.size; ++j) {
+        const V energy = dot(column(j), column(j), k, d_rows);
+        weakest = hn::IfThenElse(energy < least, splat(static_cast<float>(j)), weakest);
+        least = hn::Min(least, energy);
+    }
+    V* here = column(k);
+    const int rows = d_rows;
+    for (int j = k + 1; j < d_plan.size; ++j) {
+        const Mask chosen = weakest == splat(static_cast<float>(j));
+        V* there = column(j);
+        for (int i = 0; i < rows; ++i)
+            swap_where(chosen, here[i], there[i]);
+        swap_where(chosen, d_triangle.symbol[k], d_triangle.symbol[j]);
+    }
+}
+
+template <class Rows, class Size>
+void Factorisation::reflect_columns(Rows row_count, Size column_count)
+{
+    const int rows = row_count;
+    const int size = column_count;
+    V* matrix = d_matrix.data();
+    V* r = d_triangle.r.data();
+    const int columns = size + (d_has_offset ? 1 : 0);
+#pragma GCC unroll 8
+    for (int k = 0; k < size; ++k) {
+        if (k >= d_plan.sort_from && k + 1 < size)
+            pivot(k);
+        V* reflector = matrix + k * rows;
+        const V energy = dot(reflector, reflector, k, rows);
+        const Mask nonzero = energy > splat(negligible);
+        const V length = hn::IfThenElseZero(nonzero, hn::Sqrt(energy));
+        const V pivot_size = length + hn::Abs(reflector[k]);
+        const V weight = hn::IfThenElseZero(nonzero, splat(1.0F) / (length * pivot_size));
+        d_signs[k] = hn::CopySign(splat(1.0F), hn::Neg(reflector[k]));
+        reflector[k] = hn::CopySign(pivot_size, reflector[k]);
+        d_reflector_weights[k] = weight;
+        r[k * size + k] = length;
+        d_triangle.half_inverse[k] = splat(0.5F) * weight * pivot_size;
+        for (int j = k + 1; j < columns; ++j)
+            reflect(reflector, weight, k, rows, matrix + j * rows);
+    }
+    for (int k = 0; k < size; ++k) {
+        for (int j = k + 1; j < size; ++j)
+            r[k * size + j] = matrix[j * rows + k] * d_signs[k];
+    }
+}
+
+void Factorisation::factorise()
+{
+    if (d_rows == 8 && d_plan.size == 8)
+        reflect_columns(Fixed<8>{}, Fixed<8>{});
+    else
+        reflect_columns(d_rows, d_plan.size);
+
+    V leak = zero();
+    int begin = 0;
+    for (const int end : d_plan.group_ends) {
+        for (int k = begin; k < end; ++k) {
+            for (int j = end; j < d_plan.head(); ++j)
+                leak = hn::Max(leak, hn::Abs(d_triangle.r[k * d_plan.size + j]));
+        }
+        begin = end;
+    }
+    d_triangle.coupled = leak > splat(coupling_tolerance * d_plan.column_scale);
+}
+
+void Factorisation::invert()
+{
+    const int size = d_plan.size;
+    Vectors& row = d_scratch;
+    for (int k = 0; k < size; ++k) {
+        V energy = zero();
+        for (int j = k; j < size; ++j) {
+            V rest = splat(j == k ? 1.0F : 0.0F);
+            for (int i = k; i < j; ++i)
+                rest = hn::NegMulAdd(row[i], d_triangle.r[i * size + j], rest);
+            row[j] = rest * d_triangle.half_inverse[j] * splat(2.0F);
+            energy = hn::MulAdd(row[j], row[j], energy);
+        }
+        d_triangle.error_gain[k] = energy;
+    }
+    d_inverted = true;
+}
+
+void Factorisation::spread(LaneMap map, Triangle& system) const
+{
+    const int size = d_plan.size;
+    const V* from = d_triangle.r.data();
+    V* to = system.r.data();
+    for (int k = 0; k < size; ++k) {
+        for (int j = k * size + k; j < (k + 1) * size; ++j)
+            to[j] = hn::TableLookupLanes(from[j], map);
+        system.half_inverse[k] = hn::TableLookupLanes(d_triangle.half_inverse[k], map);
+    }
+    for (int k = d_plan.sort_from; k < size; ++k)
+        system.symbol[k] = hn::TableLookupLanes(d_triangle.symbol[k], map);
+    for (int k = 0; k < size && d_inverted; ++k)
+        system.error_gain[k] = hn::TableLookupLanes(d_triangle.error_gain[k], map);
+    system.noise_var = hn::TableLookupLanes(d_triangle.noise_var, map);
+    const V coupled = hn::IfThenElseZero(d_triangle.coupled, splat(1.0F));
+    system.coupled = hn::TableLookupLanes(coupled, map) > zero();
+}
+
+template <class Rows, class Size>
+Mask Factorisation::reflect_received(Rows row_count, Size column_count, LaneMap map,
+                                     V* HWY_RESTRICT received, V* HWY_RESTRICT z) const
+{
+    const int rows = row_count;
+    const int size = column_count;
+    const V* matrix = d_matrix.data();
+    V energy = zero();
+#pragma GCC unroll 8
+    for (int k = 0; k < size; ++k) {
+        const V* reflector = matrix + k * rows;
+        V sums[2] = {zero(), zero()};
+#pragma GCC unroll 8
+        for (int i = k; i < rows; ++i) {
+            const V sum = hn::MulAdd(hn::TableLookupLanes(reflector[i], map), received[i], sums[0]);
+            sums[0] = sums[1];
+            sums[1] = sum;
+        }
+        const V amount = (sums[0] + sums[1]) * hn::TableLookupLanes(d_reflector_weights[k], map);
+#pragma GCC unroll 8
+        for (int i = k; i < rows; ++i)
+            received[i] =
+                hn::NegMulAdd(amount, hn::TableLookupLanes(reflector[i], map), received[i]);
+        V value = received[k];
+        if (d_has_offset)
+            value -= hn::TableLookupLanes(matrix[size * rows + k], map);
+        z[k] = value * hn::TableLookupLanes(d_signs[k], map);
+        energy = hn::MulAdd(value, value, energy);
+    }
+    const Mask finite = energy < splat(1.0F / negligible);
+    for (int k = 0; k < size; ++k)
+        z[k] = hn::IfThenElseZero(finite, z[k]);
+    return finite;
+}
+
+Mask Factorisation::rotate(const ChannelLanes& channels, LaneMap map, Vectors& received,
+                           Triangle& system) const
+{
+    V* values = received.data();
+    const int width = 2 * d_code.n_slots();
+    for (int rx = 0; rx < d_n_rx; ++rx) {
+        const V gain = hn::TableLookupLanes(channels.gain(rx), map);
+        for (int i = rx * width; i < (rx + 1) * width; ++i)
+            values[i] *= gain;
+    }
+    for (int i = d_signal_rows; i < d_rows; ++i)
+        values[i] = zero();
+    if (d_rows == 8 && d_plan.size == 8)
+        return reflect_received(Fixed<8>{}, Fixed<8>{}, map, values, system.z.data());
+    return reflect_received(d_rows, d_plan.size, map, values, system.z.data());
+}
+
+} // namespace gr::stbc::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();

@@ -1,0 +1,264 @@
+// Runs the stages over a batch: one vector of channels at a time, then the codewords that saw them.
+#include "simd/targets.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "detect/lattice_detector.cc"
+#include <hwy/foreach_target.h>
+
+#include "detect/answer_writer-inl.h"
+#include "detect/basis_change-inl.h"
+#include "detect/list_search.h"
+#include "require.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::stbc::HWY_NAMESPACE
+{
+
+namespace
+{
+
+class Pipeline
+{
+public:
+    Pipeline(const LatticeDetector& detector, const Observations& in, const Decisions& out,
+             float* llr)
+        : d_code(detector.code()), d_stages(detector.stages()), d_in(in), d_out(out), d_llr(llr),
+          d_plan(d_code, d_stages, llr != nullptr), d_plain_plan(d_plan.plain()),
+          d_channels(in.n_rx, d_code.n_tx()), d_factors(d_code, d_plan, in.n_rx), d_basis(d_code),
+          d_received(d_factors.rows()), d_system(d_plan.size), d_answer(d_plan.size),
+          d_writer(d_code, d_plan)
+    {
+        if (d_stages.search == Search::stack)
+            d_list_search = make_stack_search(d_stages.bias, d_stages.memory);
+        if (d_stages.search == Search::kbest)
+            d_list_search = make_kbest_search(d_stages.survivors);
+    }
+
+    void run(const cf32* units, uint32_t* swaps)
+    {
+        const size_t per_channel = d_in.blocks_per_channel() * d_in.codewords;
+        for (size_t tile = 0; tile < d_in.n_channels; tile += lanes) {
+            const int channels = std::min<size_t>(lanes, d_in.n_channels - tile);
+            prepare_channels(tile, channels, units, swaps);
+
+            const size_t end = (tile + channels) * per_channel;
+            int channel = 0;
+            size_t used = 0;
+            for (size_t first = tile * per_channel; first < end; first += lanes) {
+                const int count = std::min<size_t>(lanes, end - first);
+                const bool one_channel = used + lanes <= per_channel;
+                const bool same_as_last = one_channel && used >= lanes;
+                const LaneMap map = next_map(per_channel, count, channel, used);
+                if (!same_as_last)
+                    d_factors.spread(map, d_system);
+                decode(first, count, map);
+            }
+        }
+    }
+
+private:
+    /// Assigns channels to the next `count` codewords; `used` of `channel`'s are done so far.
+    static LaneMap next_map(size_t per_channel, int count, int& channel, size_t& used)
+    {
+        if (per_channel == 1)
+            return hn::IndicesFromVec(df, hn::Iota(di, 0));
+        VInt map = hn::Set(di, channel);
+        size_t boundary = per_channel - used;
+        for (; boundary <= static_cast<size_t>(count); boundary += per_channel, ++channel) {
+            if (boundary < static_cast<size_t>(count))
+                map = hn::IfThenElse(hn::FirstN(di, boundary), map, hn::Set(di, channel + 1));
+        }
+        used = per_channel - (boundary - count);
+        return hn::IndicesFromVec(df, map);
+    }
+
+    bool reduced() const { return d_stages.reduction != Reduction::none; }
+    bool unbiased() const { return d_stages.mmse && !reduced(); }
+
+    void prepare_channels(size_t first, int count, const cf32* units, uint32_t* swaps)
+    {
+        d_channels.load(d_in, first, count);
+        d_factors.build(d_channels);
+        if (d_stages.reduction == Reduction::algebraic)
+            d_basis.from_units(units + 4 * first, count);
+        if (d_stages.reduction == Reduction::lll) {
+            d_factors.factorise();
+            d_basis.from_lll(d_factors.triangle(), count, swaps ? swaps + first : nullptr);
+            d_factors.build(d_channels);
+        }
+        if (reduced())
+            d_factors.change_basis(d_basis.transform());
+        d_factors.factorise();
+        if (d_stages.search == Search::zf && (unbiased() || d_llr != nullptr))
+            d_factors.invert();
+    }
+
+    void load_received(size_t first, int count)
+    {
+        const int width = 2 * d_code.n_slots();
+        if (d_in.codewords == 1) {
+            const int row = width * d_in.n_rx;
+            d_received.load_rows(floats(d_in.y) + first * row, count, row);
+            return;
+        }
+        size_t block = first / d_in.codewords;
+        int position = static_cast<int>(first % d_in.codewords);
+        for (int lane = 0; lane < count; ++lane) {
+            for (int rx = 0; rx < d_in.n_rx; ++rx) {
+                const size_t piece = (block * d_in.n_rx + rx) * d_in.codewords + position;
+                d_received.set_lane(lane, floats(d_in.y) + piece * width, width, rx * width);
+            }
+            if (++position == d_in.codewords) {
+                position = 0;
+                ++block;
+            }
+        }
+    }
+
+    void decode(size_t first, int count, LaneMap map)
+    {
+        load_received(first, count);
+        const Mask finite = d_factors.rotate(d_channels, map, d_received, d_system);
+        d_answer.nodes = hn::Zero(di);
+        d_answer.over_budget = hn::Not(finite);
+        search(hn::And(finite, first_lanes(count)));
+        if (reduced())
+            d_basis.undo(map, d_answer.amplitudes);
+
+        const size_t first_bit = first * d_code.n_bits();
+        if (d_llr != nullptr) {
+            const Mask heard =
+                hn::And(finite, hn::TableLookupLanes(d_channels.scale(), map) > zero());
+            d_writer.write_llr(d_system, d_answer, heard, d_stages.clip, count, d_llr + first_bit);
+        } else {
+            d_writer.write_bits(d_system, d_answer, count, d_out.bits + first_bit);
+        }
+        AnswerWriter::write_effort(d_answer, first, count, d_out);
+    }
+
+    void search(Mask live)
+    {
+        if (d_stages.search == Search::zf) {
+            search_zf(d_plan, d_system, unbiased(), d_llr != nullptr, d_answer);
+        } else if (d_stages.search == Search::dfe) {
+            search_dfe(d_plan, d_system, d_answer);
+        } else if (d_list_search) {
+            search_each_lane(live);
+        } else {
+            search_in_step(d_plan, hn::AndNot(d_system.coupled, live));
+            search_in_step(d_plain_plan, hn::And(d_system.coupled, live));
+        }
+    }
+
+    void search_in_step(const Plan& plan, Mask live)
+    {
+        if (none(live))
+            return;
+        if (d_llr != nullptr)
+            search_soft(plan, d_system, splat(d_stages.clip) * d_system.noise_var, live, d_answer);
+        else
+            search_sphere(plan, d_system, live, d_answer);
+    }
+
+    void search_each_lane(Mask live)
+    {
+        const int size = d_plan.size;
+        HWY_ALIGN float wanted[lanes];
+        HWY_ALIGN float noise_var[lanes];
+        HWY_ALIGN float over_budget[lanes] = {};
+        HWY_ALIGN int32_t nodes[lanes] = {};
+        hn::Store(hn::IfThenElseZero(live, splat(1.0F)), df, wanted);
+        hn::Store(d_system.noise_var, df, noise_var);
+        float r[max_symbols * max_symbols];
+        float z[max_symbols];
+        float amplitudes[max_symbols];
+        float llr[max_symbols * max_symbol_bits] = {};
+        for (int lane = 0; lane < lanes; ++lane) {
+            if (wanted[lane] == 0)
+                continue;
+            d_system.r.get_lane(lane, r, size * size);
+            d_system.z.get_lane(lane, z, size);
+            const Effort effort = d_list_search->run({d_plan, r, z, noise_var[lane]}, amplitudes,
+                                                     d_llr != nullptr ? llr : nullptr);
+            d_answer.amplitudes.set_lane(lane, amplitudes, size);
+            if (d_llr != nullptr)
+                d_answer.llr.set_lane(lane, llr, size * max_symbol_bits);
+            nodes[lane] = effort.nodes;
+            over_budget[lane] = effort.over_budget ? 1 : 0;
+        }
+        d_answer.nodes = hn::Load(di, nodes);
+        d_answer.over_budget = hn::Or(d_answer.over_budget, hn::Load(df, over_budget) > zero());
+    }
+
+    const LatticeCode& d_code;
+    const Stages& d_stages;
+    const Observations& d_in;
+    const Decisions& d_out;
+    float* d_llr;
+    Plan d_plan;
+    Plan d_plain_plan;
+    ChannelLanes d_channels;
+    Factorisation d_factors;
+    BasisChange d_basis;
+    Vectors d_received;
+    Triangle d_system;
+    Answer d_answer;
+    AnswerWriter d_writer;
+    std::unique_ptr<ListSearch> d_list_search;
+};
+
+} // namespace
+
+void run_stages(const LatticeDetector& detector, const Observations& in, const Decisions& out,
+                float* llr, const cf32* units, uint32_t* swaps)
+{
+    if (in.n_blocks > 0)
+        Pipeline(detector, in, out, llr).run(units, swaps);
+}
+
+} // namespace gr::stbc::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::stbc
+{
+
+HWY_EXPORT(run_stages);
+
+LatticeDetector::LatticeDetector(LatticeCode code, Stages stages)
+    : d_code(std::move(code)), d_stages(std::move(stages))
+{
+    require(d_stages.budget >= 1 && d_stages.budget <= 1000000000, "the budget is 1 to 10^9 nodes");
+    require(d_stages.survivors >= 1 && d_stages.memory >= 2 * max_symbols, "too few paths kept");
+    require(d_stages.clip > 0 && d_stages.bias >= 0, "clip and bias cannot be negative");
+    require(d_stages.reduction != Reduction::algebraic ||
+                (d_code.n_symbols() == 8 && d_code.n_tx() == 2 && d_code.n_slots() == 2),
+            "algebraic reduction needs the Golden code");
+    std::vector<bool> grouped(d_code.n_symbols());
+    for (const auto& group : d_stages.groups) {
+        require(!group.empty(), "a group cannot be empty");
+        for (const int k : group) {
+            require(k >= 0 && k < d_code.n_symbols() && !grouped[k], "groups must be disjoint");
+            grouped[k] = true;
+        }
+    }
+}
+
+void LatticeDetector::detect(const Observations& in, const Decisions& out, const cf32* units,
+                             uint32_t* swaps) const
+{
+    require(d_stages.reduction != Reduction::algebraic || units != nullptr,
+            "algebraic reduction needs the units");
+    HWY_DYNAMIC_DISPATCH(run_stages)(*this, in, out, nullptr, units, swaps);
+}
+
+void LatticeDetector::llr(const Observations& in, float* llr, const Decisions& out) const
+{
+    require(d_stages.reduction == Reduction::none && d_stages.search != Search::dfe &&
+                d_stages.search != Search::stack,
+            "these stages have no soft output");
+    HWY_DYNAMIC_DISPATCH(run_stages)(*this, in, out, llr, nullptr, nullptr);
+}
+
+} // namespace gr::stbc
+#endif

@@ -1,0 +1,77 @@
+// Back substitution, with rounding after each step (dfe) or only at the end (zf).
+#include "simd/targets.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "detect/linear_search.cc"
+#include <hwy/foreach_target.h>
+
+#include "detect/triangle-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::stbc::HWY_NAMESPACE
+{
+
+namespace
+{
+
+/// Half the unconstrained estimate of position k, given the later ones.
+HWY_INLINE V half_estimate(const Triangle& system, int k, const V* later)
+{
+    const V* row = &system.r[k * system.size];
+    V rest = system.z[k];
+    for (int j = system.size - 1; j > k; --j)
+        rest = hn::NegMulAdd(row[j], later[j], rest);
+    return rest * system.half_inverse[k];
+}
+
+/// Max-log LLRs of one PAM symbol seen alone; `precision` turns a squared error into a metric.
+void demap(V estimate, V precision, int levels, V* llr)
+{
+    for (int bit = 0; 1 << bit < levels; ++bit) {
+        V least[2] = {infinity(), infinity()};
+        for (int rank = 0; rank < levels; ++rank) {
+            const V error = estimate - splat(static_cast<float>(2 * rank + 1 - levels));
+            V& slot = least[gray_label(rank) >> bit & 1U];
+            slot = hn::Min(slot, error * error);
+        }
+        llr[bit] = (least[0] - least[1]) * precision;
+    }
+}
+
+} // namespace
+
+void search_dfe(const Plan& plan, const Triangle& system, Answer& answer)
+{
+    V* amplitudes = answer.amplitudes.data();
+    for (int k = plan.size - 1; k >= 0; --k)
+        amplitudes[k] =
+            nearest_odd(half_estimate(system, k, amplitudes), splat(plan.levels[k] - 1.0F));
+    answer.nodes = hn::Set(di, plan.size);
+}
+
+void search_zf(const Plan& plan, const Triangle& system, bool unbias, bool soft, Answer& answer)
+{
+    V* amplitudes = answer.amplitudes.data();
+    for (int k = plan.size - 1; k >= 0; --k)
+        amplitudes[k] = half_estimate(system, k, amplitudes) * splat(2.0F);
+    for (int k = 0; k < plan.size; ++k) {
+        const int levels = plan.levels[k];
+        V estimate = amplitudes[k];
+        V shrinkage = splat(1.0F);
+        if (unbias) {
+            const V error_var = system.error_gain[k] * system.noise_var * splat(0.5F);
+            const V energy = splat((levels * levels - 1) / 3.0F);
+            shrinkage = hn::Max(splat(1.0F) - error_var / energy, splat(1e-6F));
+            estimate = estimate / shrinkage;
+        }
+        if (soft) {
+            const V precision =
+                hn::IfThenElseZero(system.error_gain[k] > zero(), shrinkage / system.error_gain[k]);
+            demap(estimate, precision, levels, &answer.llr[k * max_symbol_bits]);
+        }
+        amplitudes[k] = nearest_odd(estimate * splat(0.5F), splat(levels - 1.0F));
+    }
+}
+
+} // namespace gr::stbc::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();

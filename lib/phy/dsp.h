@@ -1,0 +1,34 @@
+// The receiver's inner loops, on the best instruction set.
+#pragma once
+
+#include <gnuradio/stbc/types.h>
+
+namespace gr::stbc::dsp
+{
+
+/// Arrays that are "padded" have a length that is a multiple of this.
+inline constexpr int padding = 16;
+
+constexpr int padded(int count) { return (count + padding - 1) / padding * padding; }
+
+/// Copies samples, with zeros for those not finite or above 1e12; returns how many those were.
+size_t copy_valid(const cf32* in, size_t count, cf32* out);
+
+/// The number of I and Q values at full scale or beyond.
+size_t count_clipped(const cf32* samples, size_t count);
+
+/// out = (in - offset) * ramp * turn, all padded.
+void derotate(const cf32* in, cf32 offset, const cf32* ramp, cf32 turn, int count, cf32* out);
+
+/// out = exp(i (phase + slope * positions)), both padded.
+void phasors(const float* positions, float phase, float slope, int count, cf32* out);
+
+/// A window of two periods is compared with the one a period later, in hops of a quarter period.
+inline constexpr int hops_per_period = 4;
+inline constexpr int hops_per_comparison = 3 * hops_per_period;
+
+/// Adds the squared correlation coefficient of those windows, without their means, to each of
+/// `count` entries of `metric`. Reads count + hops_per_comparison - 1 hops of `samples`.
+void add_periodicity(const cf32* samples, int period, int count, float* metric);
+
+} // namespace gr::stbc::dsp

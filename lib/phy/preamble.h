@@ -1,0 +1,82 @@
+// Finding a preamble: a cheap scan for anything periodic, then a match with the known sequence.
+#pragma once
+
+#include "phy/symbol_reader.h"
+
+#include <optional>
+
+namespace gr::stbc
+{
+
+/// Walks along the stream and proposes the places where it repeats with the preamble's period.
+class PeriodicityScan
+{
+public:
+    PeriodicityScan(const Numerology& grid, const SampleBuffer& samples, int64_t first);
+
+    /// The next peak at or before `last`. The buffer must reach four periods past that.
+    std::optional<int64_t> next(int64_t last);
+
+    void skip_to(int64_t index);
+
+    /// Before `index`, only strong peaks count: inside a burst every prefix makes a weak one.
+    void expect_burst_until(int64_t index) { d_burst_end = index; }
+
+    int64_t position() const { return d_first + d_cursor * d_hop; }
+
+private:
+    void measure_up_to(int count);
+
+    const SampleBuffer& d_samples;
+    int d_period;
+    int d_hop;
+    float d_threshold;
+    int64_t d_first; ///< the sample that d_metric[0] belongs to
+    int d_cursor;
+    int64_t d_burst_end = d_first;
+    std::vector<float> d_metric;
+};
+
+/// The fraction of the carrier offset, the DC offset and the level in three periods of samples.
+struct PeriodicSignal {
+    Tuning tuning;
+    std::array<float, max_rx> power{};
+    std::array<float, max_rx> correlation{};
+};
+
+class PreambleMatcher
+{
+public:
+    struct Match {
+        int64_t window; ///< where the first period's FFT window begins, give or take a period
+        double carrier_offset;
+        bool clear; ///< too good a match to be anything but a preamble
+    };
+
+    PreambleMatcher(const Numerology& grid, const SampleBuffer& samples, SymbolReader& reader);
+
+    PeriodicSignal measure(int64_t start) const;
+
+    /// Returns nothing for noise, tones and other periodic signals.
+    std::optional<Match> match(int64_t start);
+
+private:
+    struct Fit {
+        float score = 0;
+        float share = 0; ///< of the energy, inside the window of delays
+        float centre = 0;
+    };
+
+    bool fold_periods(const PeriodicSignal& signal);
+    Fit fit_delays(int shift);
+
+    const Numerology& d_grid;
+    const SampleBuffer& d_samples;
+    SymbolReader& d_reader;
+    Fft d_inverse;
+    std::vector<float> d_taper;
+    std::vector<cf32> d_folded; ///< (n_rx, fft_size), weighted by each antenna's quality
+    std::vector<float> d_profile;
+};
+
+} // namespace gr::stbc

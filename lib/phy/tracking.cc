@@ -1,0 +1,106 @@
+#include "phy/tracking.h"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <numbers>
+
+namespace gr::stbc
+{
+namespace
+{
+
+/// Makes the phases continuous, by following them with a loop that one outlier cannot derail.
+void unwrap(std::span<double> phases, double noise_var)
+{
+    constexpr double two_pi = 2 * std::numbers::pi;
+    const double gain = std::clamp(0.05 / noise_var, 0.2, 1.0);
+    double reference = 0;
+    for (double& phase : phases) {
+        phase -= two_pi * std::floor((phase - reference) / two_pi + 0.5);
+        reference += gain * (phase - reference);
+    }
+}
+
+/// The Kalman filter of a random walk. Variances are in units of the measurement's.
+struct WalkFilter {
+    double step_var;
+    double error_var;
+    double estimate = 0;
+
+    /// Returns the gain used.
+    double update(double measured)
+    {
+        const double gain = error_var / (error_var + 1);
+        estimate += gain * (measured - estimate);
+        error_var = gain + step_var;
+        return gain;
+    }
+};
+
+/// The pilots' channel estimate is itself off by about this much.
+constexpr double initial_var = 0.05;
+
+WalkFilter start(double step_var, double first_time)
+{
+    return {step_var, initial_var + step_var * first_time};
+}
+
+double most_likely_step_var(std::span<const double> phases, double first_time, double noise_var)
+{
+    double best = 0;
+    double least_cost = std::numeric_limits<double>::infinity();
+    for (const double step_var : {0.0, 1e-4, 3e-3, 0.03, 0.3, 3.0, 100.0}) {
+        WalkFilter filter = start(step_var, first_time);
+        double cost = 0;
+        double density = 1; // a running product, which spares a logarithm per symbol
+        for (const double phase : phases) {
+            const double surprise = phase - filter.estimate;
+            const double kept = 1 - filter.update(phase);
+            cost += surprise * surprise * kept;
+            density *= kept;
+            if (density < 1e-200) {
+                cost -= noise_var * std::log(density);
+                density = 1;
+            }
+        }
+        cost -= noise_var * std::log(density);
+        if (cost < least_cost) {
+            least_cost = cost;
+            best = step_var;
+        }
+    }
+    return best;
+}
+
+} // namespace
+
+void smooth_phases(std::span<double> phases, double first_time, double noise_var, double turn_var)
+{
+    unwrap(phases, noise_var);
+    const auto time = [&](size_t i) { return first_time + static_cast<double>(i); };
+    double moment = 0;
+    double spread = noise_var / turn_var;
+    for (size_t i = 0; i < phases.size(); ++i) {
+        moment += time(i) * phases[i];
+        spread += time(i) * time(i);
+    }
+    const double turn = moment / spread;
+    for (size_t i = 0; i < phases.size(); ++i)
+        phases[i] -= turn * time(i);
+
+    WalkFilter filter = start(most_likely_step_var(phases, first_time, noise_var), first_time);
+    std::vector<double> backward_gain(phases.size());
+    for (size_t i = 0; i < phases.size(); ++i) {
+        const double gain = filter.update(phases[i]);
+        backward_gain[i] = gain / filter.error_var;
+        phases[i] = filter.estimate;
+    }
+    double later = phases.back();
+    for (size_t i = phases.size(); i-- > 0;) {
+        later = phases[i] + backward_gain[i] * (later - phases[i]);
+        phases[i] = later + turn * time(i);
+    }
+}
+
+} // namespace gr::stbc

@@ -1,0 +1,129 @@
+// The vector vocabulary of all kernels. A lane holds one block or one channel.
+#if defined(STBC_LANES_INL_H) == defined(HWY_TARGET_TOGGLE)
+#ifdef STBC_LANES_INL_H
+#undef STBC_LANES_INL_H
+#else
+#define STBC_LANES_INL_H
+#endif
+
+#include <gnuradio/stbc/types.h>
+
+#include <hwy/aligned_allocator.h>
+#include <hwy/highway.h>
+
+#include <algorithm>
+#include <cstring>
+#include <limits>
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::stbc::HWY_NAMESPACE
+{
+
+namespace hn = hwy::HWY_NAMESPACE;
+
+inline constexpr hn::ScalableTag<float> df;
+inline constexpr hn::ScalableTag<int32_t> di;
+inline constexpr hn::ScalableTag<uint32_t> du;
+inline constexpr int lanes = static_cast<int>(hn::MaxLanes(df));
+
+using V = hn::Vec<hn::ScalableTag<float>>;
+using VInt = hn::Vec<hn::ScalableTag<int32_t>>;
+using VBits = hn::Vec<hn::ScalableTag<uint32_t>>;
+using Mask = hn::Mask<hn::ScalableTag<float>>;
+
+HWY_INLINE V splat(float value) { return hn::Set(df, value); }
+HWY_INLINE V zero() { return hn::Zero(df); }
+HWY_INLINE V infinity() { return splat(std::numeric_limits<float>::infinity()); }
+HWY_INLINE bool none(Mask mask) { return hn::AllFalse(df, mask); }
+HWY_INLINE Mask first_lanes(int count) { return hn::FirstN(df, count); }
+HWY_INLINE V clamp(V value, V low, V high) { return hn::Min(hn::Max(value, low), high); }
+
+/// A zeroed array of vectors whose single lanes can be reached too.
+class Vectors
+{
+public:
+    explicit Vectors(int count) : d_floats(hwy::AllocateAligned<float>((count + 1) * lanes))
+    {
+        std::fill_n(d_floats.get(), count * lanes, 0.0F);
+    }
+
+    V* data() { return reinterpret_cast<V*>(d_floats.get()); }
+    const V* data() const { return reinterpret_cast<const V*>(d_floats.get()); }
+    V& operator[](int index) { return data()[index]; }
+    const V& operator[](int index) const { return data()[index]; }
+    float& at(int index, int lane) { return d_floats[index * lanes + lane]; }
+    float at(int index, int lane) const { return d_floats[index * lanes + lane]; }
+
+    /// Fills vectors first to first + width of one lane from consecutive floats.
+    void set_lane(int lane, const float* values, int width, int first = 0)
+    {
+        float* target = &at(first, lane);
+        for (int i = 0; i < width; ++i)
+            target[i * lanes] = values[i];
+    }
+
+    void get_lane(int lane, float* values, int width, int first = 0) const
+    {
+        const float* source = &d_floats[first * lanes + lane];
+        for (int i = 0; i < width; ++i)
+            values[i] = source[i * lanes];
+    }
+
+    /// Transposes `count` rows of `width` floats into the first `count` lanes.
+    void load_rows(const float* rows, int count, int width)
+    {
+        for (int lane = 0; lane < count; ++lane)
+            set_lane(lane, rows + lane * width, width);
+    }
+
+    void store_rows(float* rows, int count, int width) const
+    {
+        for (int lane = 0; lane < count; ++lane)
+            get_lane(lane, rows + lane * width, width);
+    }
+
+private:
+    hwy::AlignedFreeUniquePtr<float[]> d_floats;
+};
+
+struct Complex {
+    V re, im;
+};
+
+HWY_INLINE Complex operator+(Complex a, Complex b) { return {a.re + b.re, a.im + b.im}; }
+HWY_INLINE Complex operator-(Complex a, Complex b) { return {a.re - b.re, a.im - b.im}; }
+HWY_INLINE Complex operator*(Complex a, V b) { return {a.re * b, a.im * b}; }
+HWY_INLINE Complex operator*(Complex a, Complex b)
+{
+    return {hn::NegMulAdd(a.im, b.im, a.re * b.re), hn::MulAdd(a.im, b.re, a.re * b.im)};
+}
+HWY_INLINE Complex conj(Complex a) { return {a.re, hn::Neg(a.im)}; }
+HWY_INLINE V norm(Complex a) { return hn::MulAdd(a.re, a.re, a.im * a.im); }
+HWY_INLINE Complex splat(cf32 value) { return {splat(value.real()), splat(value.imag())}; }
+HWY_INLINE Complex select(Mask mask, Complex yes, Complex no)
+{
+    return {hn::IfThenElse(mask, yes.re, no.re), hn::IfThenElse(mask, yes.im, no.im)};
+}
+
+HWY_INLINE const float* floats(const cf32* values)
+{
+    return reinterpret_cast<const float*>(values);
+}
+HWY_INLINE float* floats(cf32* values) { return reinterpret_cast<float*>(values); }
+
+HWY_INLINE Complex load(const cf32* values)
+{
+    Complex result;
+    hn::LoadInterleaved2(df, floats(values), result.re, result.im);
+    return result;
+}
+
+HWY_INLINE void store(Complex value, cf32* values)
+{
+    hn::StoreInterleaved2(value.re, value.im, df, floats(values));
+}
+
+} // namespace gr::stbc::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif

@@ -1,0 +1,28 @@
+"""Algebraic space-time codes. This is the NumPy interface; `gnuradio.stbc.blocks` has the blocks.
+
+The model throughout is Y = H X + W. Rows of X are antennas and columns are time slots. The mean
+transmit power is 1 per slot, so with unit-variance H the SNR is 1 / noise_var.
+"""
+
+import os
+
+from . import _kernels
+from ._version import __version__
+from .codes import Code
+from .detectors import Detection, Detector, detector
+from .experiments import simulate
+from .schemes import Scheme, scheme
+
+__all__ = [
+    "Code",
+    "Detection",
+    "Detector",
+    "Scheme",
+    "__version__",
+    "detector",
+    "scheme",
+    "simulate",
+]
+
+if os.environ.get("STBC_INSTRUCTION_SET"):
+    _kernels.use_instruction_set(os.environ["STBC_INSTRUCTION_SET"])

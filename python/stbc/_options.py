@@ -1,0 +1,51 @@
+"""The `,key=value` options that scheme, detector and channel strings share."""
+
+import math
+import re
+from collections.abc import Collection, Mapping
+
+from ._checks import real_number, whole_number
+
+_OPTION = re.compile(r",\s*(\w+)\s*=\s*([^,/\\]*?)\s*$")
+
+
+def split_options(text: str) -> tuple[str, dict[str, str]]:
+    """Options are taken from the right, so a path may hold commas."""
+    options: dict[str, str] = {}
+    rest = text
+    while match := _OPTION.search(rest):
+        if match[1] in options:
+            raise ValueError(f"option {match[1]!r} is given twice in {text!r}")
+        options[match[1]] = match[2]
+        rest = rest[: match.start()]
+    return rest.strip(), options
+
+
+def join_options(head: str, options: Mapping[str, object]) -> str:
+    return head + "".join(f",{key}={_short(options[key])}" for key in sorted(options))
+
+
+def refuse_unknown(options: Collection[str], known: Collection[str], owner: str) -> None:
+    for key in options:
+        if key not in known:
+            fits = f"its options are {', '.join(known)}" if known else "it takes none"
+            raise ValueError(f"{owner} has no option {key!r}; {fits}")
+
+
+def real_option(key: str, text: str, low: float, high: float) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        raise ValueError(f"option {key} must be a number, got {text!r}") from None
+    return real_number(f"option {key}", value, low, high)
+
+
+def whole_option(key: str, text: str, low: int, high: int) -> int:
+    value = real_option(key, text, low, high)
+    if value != math.floor(value):
+        raise ValueError(f"option {key} must be a whole number, got {text!r}")
+    return whole_number(f"option {key}", int(value), low, high)
+
+
+def _short(value: object) -> str:
+    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)

@@ -1,0 +1,76 @@
+// NumPy arrays as the kernels take them. The Python layer explains mistakes to the user; the
+// checks here only keep the kernels inside their buffers.
+#pragma once
+
+#include <gnuradio/stbc/types.h>
+
+#include "require.h"
+
+#include <pybind11/complex.h>
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include <vector>
+
+namespace gr::stbc::bindings
+{
+
+namespace py = pybind11;
+
+template <class T>
+using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
+
+using Shape = std::vector<py::ssize_t>;
+
+inline constexpr py::ssize_t any = -1;
+
+inline void require_shape(const py::array& array, const Shape& shape)
+{
+    bool fits = array.ndim() == std::ssize(shape);
+    for (py::ssize_t axis = 0; fits && axis < array.ndim(); ++axis)
+        fits = shape[axis] == any || shape[axis] == array.shape(axis);
+    require(fits, "an array has the wrong shape");
+}
+
+template <class T>
+std::vector<T> to_vector(const Array<T>& array)
+{
+    return {array.data(), array.data() + array.size()};
+}
+
+/// Pointers to the first `count` rows of a matrix, from column `first` on.
+inline std::vector<cf32*> rows_of(Array<cf32>& matrix, py::ssize_t count, py::ssize_t first = 0)
+{
+    std::vector<cf32*> rows(count);
+    for (py::ssize_t row = 0; row < count; ++row)
+        rows[row] = matrix.mutable_data() + row * matrix.shape(1) + first;
+    return rows;
+}
+
+/// Pointers to streams of equal length.
+inline std::vector<const cf32*> pointers_to(const std::vector<Array<cf32>>& streams)
+{
+    require(!streams.empty(), "need a stream");
+    std::vector<const cf32*> pointers;
+    for (const auto& stream : streams) {
+        require_shape(stream, {streams[0].size()});
+        pointers.push_back(stream.data());
+    }
+    return pointers;
+}
+
+/// Runs `kernel` while other Python threads go on. It may read arrays, but not make or drop them.
+template <class Kernel>
+auto without_gil(Kernel kernel)
+{
+    const py::gil_scoped_release released;
+    return kernel();
+}
+
+void bind_coding(py::module_& module);
+void bind_detect(py::module_& module);
+void bind_phy(py::module_& module);
+void bind_channel(py::module_& module);
+
+} // namespace gr::stbc::bindings

@@ -1,0 +1,106 @@
+#include <gnuradio/stbc/stream_channel.h>
+
+#include "arrays.h"
+
+namespace gr::stbc::bindings
+{
+namespace
+{
+
+void bind_random(py::module_& module)
+{
+    py::class_<RandomStream>(module, "RandomStream")
+        .def(py::init<uint64_t>())
+        .def("split", &RandomStream::split)
+        .def("words",
+             [](const RandomStream& stream, uint64_t first, size_t count) {
+                 Array<uint64_t> out(count);
+                 stream.words(first, count, out.mutable_data());
+                 return out;
+             })
+        .def("bits",
+             [](const RandomStream& stream, uint64_t first, size_t count) {
+                 Array<uint8_t> out(count);
+                 without_gil([&] { stream.bits(first, count, out.mutable_data()); });
+                 return out;
+             })
+        .def("gaussians",
+             [](const RandomStream& stream, uint64_t first, size_t count, float variance) {
+                 Array<cf32> out(count);
+                 without_gil([&] { stream.gaussians(first, count, variance, out.mutable_data()); });
+                 return out;
+             });
+}
+
+/// `shape` and `propagate` work in place, and return that array.
+void bind_fading(py::module_& module)
+{
+    py::class_<Fading>(module, "Fading")
+        .def(py::init<int, int, float, float, float>())
+        .def("shape", [](const Fading& fading, Array<cf32> h) {
+            require_shape(h, {any, fading.n_rx, fading.n_tx});
+            without_gil([&] { fading.shape(h.mutable_data(), h.shape(0)); });
+            return h;
+        });
+    module.def("propagate", [](const Array<cf32>& h, const Array<cf32>& x, Array<cf32> y) {
+        require_shape(y, {any, any, any});
+        require_shape(h, {y.shape(0), y.shape(1), any});
+        require_shape(x, {y.shape(0), h.shape(2), y.shape(2)});
+        without_gil([&] {
+            propagate(h.data(), x.data(), y.shape(0), h.shape(1), h.shape(2), y.shape(2),
+                      y.mutable_data());
+        });
+        return y;
+    });
+    module.def("count_errors", [](const Array<uint8_t>& sent, const Array<uint8_t>& decoded) {
+        require_shape(sent, {any, any});
+        require_shape(decoded, {sent.shape(0), sent.shape(1)});
+        const ErrorCount count = without_gil([&] {
+            return count_errors(sent.data(), decoded.data(), sent.shape(0), sent.shape(1));
+        });
+        return py::make_tuple(count.blocks, count.bits, count.bits_squared);
+    });
+}
+
+py::tuple process(StreamChannel& channel, const std::vector<Array<cf32>>& streams, bool with_gains)
+{
+    const Fading& antennas = channel.settings().fading;
+    const std::vector<const cf32*> in = pointers_to(streams);
+    const py::ssize_t count = streams[0].size();
+    Array<cf32> received(Shape{antennas.n_rx, static_cast<py::ssize_t>(channel.max_output(count))});
+    Array<cf32> gains(Shape{with_gains ? count : 0, antennas.n_rx, antennas.n_tx});
+    const std::vector<cf32*> out = rows_of(received, antennas.n_rx);
+    const size_t written = without_gil([&] {
+        return channel.process(in, count, out, with_gains ? gains.mutable_data() : nullptr);
+    });
+    return py::make_tuple(received, written, gains);
+}
+
+} // namespace
+
+void bind_channel(py::module_& module)
+{
+    bind_random(module);
+    bind_fading(module);
+    py::class_<ChannelSettings>(module, "ChannelSettings")
+        .def(py::init<>())
+        .def_readwrite("fading", &ChannelSettings::fading)
+        .def_readwrite("tap_powers", &ChannelSettings::tap_powers)
+        .def("set_matrices",
+             [](ChannelSettings& settings, const Array<cf32>& matrices) {
+                 settings.matrices = to_vector(matrices);
+             })
+        .def_readwrite("coherence", &ChannelSettings::coherence)
+        .def_readwrite("doppler", &ChannelSettings::doppler)
+        .def_readwrite("carrier_offset", &ChannelSettings::carrier_offset)
+        .def_readwrite("clock_offset", &ChannelSettings::clock_offset)
+        .def_readwrite("phase_step_var", &ChannelSettings::phase_step_var)
+        .def_readwrite("noise_var", &ChannelSettings::noise_var);
+    py::class_<StreamChannel>(module, "StreamChannel")
+        .def(py::init<const ChannelSettings&, uint64_t>())
+        .def("change", &StreamChannel::change)
+        .def("refade", &StreamChannel::refade)
+        .def("process", process);
+}
+
+} // namespace gr::stbc::bindings

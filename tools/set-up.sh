@@ -1,0 +1,121 @@
+#!/usr/bin/env bash
+# Called by ./dev: installs what is missing, makes the venv and configures the build.
+set -euo pipefail
+
+root=$1 build=$2 purpose=$3
+
+apt_packages=(g++ cmake ninja-build pkg-config libhwy-dev libfftw3-dev libeigen3-dev pybind11-dev
+    python3-dev python3-venv python3-scipy python3-matplotlib)
+conda_packages=(cxx-compiler cmake ninja pkg-config libhwy fftw eigen pybind11 pip scipy
+    matplotlib-base)
+case $purpose in
+test) extra_packages=(libitpp-dev libfec-dev) ;; # outside references; their tests skip without them
+lint) extra_packages=(libitpp-dev clang-format clang-tidy) ;;
+*) extra_packages=() ;;
+esac
+
+say() { echo "dev: $*" >&2; }
+have() { command -v "$1" >/dev/null; }
+
+has_gnuradio() {
+    "$1" -c 'from gnuradio import gr; assert gr.version().lstrip("v").startswith("3.10")' 2>/dev/null
+}
+
+# The python3 first on PATH is often not the one that GNU Radio was built for.
+find_python() {
+    local candidate candidates=("$build/conda/bin/python")
+    if have gnuradio-config-info; then
+        candidates+=("$(gnuradio-config-info --prefix)/bin/python3")
+    fi
+    mapfile -t -O "${#candidates[@]}" candidates < <(type -aP python3)
+    for candidate in "${candidates[@]}" /usr/bin/python3; do
+        if has_gnuradio "$candidate"; then
+            "$candidate" -c 'import sys; print(sys._base_executable)'
+            return
+        fi
+    done
+}
+
+can_apt() { have apt-get && { ((EUID == 0)) || have sudo; }; }
+
+apt_install() {
+    local package missing=() as_root=()
+    for package; do
+        [[ $(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null) == installed ]] ||
+            missing+=("$package")
+    done
+    ((${#missing[@]})) || return 0
+    ((EUID == 0)) || as_root=(sudo)
+    say "installing with apt: ${missing[*]}"
+    "${as_root[@]}" apt-get update -qq &&
+        "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
+            apt-get install -y -qq --no-install-recommends "${missing[@]}"
+}
+
+conda_install() {
+    local action=$1 prefix=$2 tool
+    shift 2
+    tool=$(type -P micromamba mamba conda | head -n 1 || true)
+    if [[ -z $tool ]]; then
+        say "cannot install $*: this needs apt (as root or with sudo), micromamba, mamba or conda"
+        exit 1
+    fi
+    say "installing from conda-forge into $prefix: $*"
+    "$tool" "$action" -y -q -p "$prefix" --override-channels -c conda-forge "$@"
+}
+
+python=${STBC_PYTHON:-$(find_python)}
+if [[ -z $python ]]; then
+    say "found no GNU Radio 3.10"
+    if can_apt && apt_install gnuradio; then
+        python=$(find_python)
+    fi
+    if [[ -z $python ]]; then
+        conda_install create "$build/conda" 'gnuradio-core=3.10' gnuradio-grc "${conda_packages[@]}"
+        python=$build/conda/bin/python
+    fi
+fi
+has_gnuradio "$python" || { say "$python cannot import GNU Radio 3.10" && exit 1; }
+
+prefix=$("$python" -c 'import sys; print(sys.base_prefix)')
+paths=$build/venv/bin
+if [[ -d $prefix/conda-meta ]]; then
+    missing=()
+    for package in "${conda_packages[@]}"; do
+        compgen -G "$prefix/conda-meta/$package-[0-9]*" >/dev/null || missing+=("$package")
+    done
+    ((${#missing[@]} == 0)) || conda_install install "$prefix" "${missing[@]}"
+    paths+=:$prefix/bin
+    export CXX=$prefix/bin/c++ CMAKE_PREFIX_PATH=$prefix
+elif ! { can_apt && apt_install "${apt_packages[@]}" "${extra_packages[@]}"; }; then
+    say "cannot use apt; the build needs these or their equivalents: ${apt_packages[*]}"
+fi
+export PATH=$paths:$PATH
+
+[[ -x $build/venv/bin/python ]] || "$python" -m venv --system-site-packages "$build/venv"
+python=$build/venv/bin/python
+"$python" - "$root/pyproject.toml" "$purpose" >"$build/requirements.txt" <<'END'
+import sys
+
+import numpy
+from pip._vendor import tomli
+
+with open(sys.argv[1], "rb") as file:
+    project = tomli.load(file)["project"]
+extras = project["optional-dependencies"].values() if sys.argv[2] != "run" else []
+# GNU Radio is compiled against this NumPy, so pip must not replace it.
+print(f"numpy=={numpy.__version__}", *project["dependencies"], *sum(extras, []), sep="\n")
+END
+say "installing Python packages into $build/venv"
+"$python" -m pip install --quiet -r "$build/requirements.txt"
+
+echo "$build/site" >"$("$python" -c 'import site; print(site.getsitepackages()[0])')/gr-stbc.pth"
+printf '#!/bin/sh\nexec %q -m gnuradio.stbc "$@"\n' "$python" >"$build/venv/bin/stbc"
+chmod +x "$build/venv/bin/stbc"
+{
+    printf 'export PATH=%q:$PATH\n' "$paths"
+    printf 'export GRC_BLOCKS_PATH=%q${GRC_BLOCKS_PATH:+:$GRC_BLOCKS_PATH}\n' "$root/grc"
+    printf 'export STBC_BUILD_DIR=%q\n' "$build"
+} >"$build/environment"
+
+cmake -S "$root" -B "$build/cmake" -G Ninja -DPython_EXECUTABLE="$python" --log-level=WARNING
