@@ -1,0 +1,98 @@
+"""Space-time codes from cyclic algebras."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import number_array, one_of, whole_number
+
+
+class CyclicAlgebra:
+    """The elements x_0 + u x_1 + ... + u^(n-1) x_(n-1), with u^n = gamma and y u = u sigma(y).
+
+    The x_j lie in a field with a cyclic group of n automorphisms. A field element is written as
+    the array of its conjugates (y, sigma(y), sigma^2(y), ...), so NumPy's arithmetic is the
+    field's, and a plain number is an element that sigma fixes.
+
+    Args:
+        conjugates: the field's generator and its images under sigma, sigma^2 and so on.
+        gamma: an element of the fixed field. The code has full diversity if the algebra is a
+            division algebra, which is not checked.
+    """
+
+    def __init__(self, conjugates: ArrayLike, gamma: complex) -> None:
+        self.generator = number_array("conjugates", conjugates).astype(complex)
+        if self.generator.ndim != 1 or self.generator.size == 0:
+            raise ValueError(f"conjugates must be a flat list, got shape {self.generator.shape}")
+        if gamma == 0:
+            raise ValueError("gamma must not be 0")
+        self.degree = len(self.generator)
+        self.gamma = gamma
+
+    @classmethod
+    def cyclotomic(cls, order: int, power: int, gamma: complex) -> "CyclicAlgebra":
+        """The generator is z = exp(2 pi i / order), and sigma(z) = z^power."""
+        if np.gcd(whole_number("order", order, 2, 10**4), power) != 1:
+            raise ValueError(f"power must be coprime to the order {order}, got {power}")
+        exponents = [1]
+        while (following := exponents[-1] * power % order) != 1:
+            exponents.append(following)
+        return cls(np.exp(2j * np.pi * np.array(exponents) / order), gamma)
+
+    def matrix(
+        self, coefficients: Sequence[ArrayLike], balance: str = "none", paired: bool = False
+    ) -> np.ndarray:
+        """The regular representation of the element with these x_j.
+
+        Args:
+            balance: `geometric` or `step` evens out the antennas' power when |gamma| is not 1.
+                Neither changes a determinant.
+            paired: puts rows and columns j and j + n/2 side by side. If sigma^(n/2) is complex
+                conjugation and gamma is negative, the balanced result is made of Alamouti blocks.
+        """
+        n = self.degree
+        if len(coefficients) != n:
+            raise ValueError(f"coefficients must be {n} field elements, got {len(coefficients)}")
+        x = np.array([np.broadcast_to(element, n) for element in coefficients], complex)
+        row, column = np.indices((n, n))
+        regular = x[(row - column) % n, column] * np.where(row < column, self.gamma, 1)
+        exponents = {
+            "none": np.zeros(n),
+            "geometric": np.arange(n) / n,
+            "step": (np.arange(n) >= n / 2) / 2,
+        }
+        weights = abs(self.gamma) ** exponents[one_of("balance", balance, exponents)]
+        order = self._order(paired)
+        return (regular * weights[row] / weights[column])[np.ix_(order, order)]
+
+    def basis(
+        self,
+        field_basis: Sequence[ArrayLike],
+        balance: str = "none",
+        paired: bool = False,
+        keep: Sequence[int] | None = None,
+    ) -> np.ndarray:
+        """Basis matrices for `stbc.Code`: each x_j in turn runs through `field_basis`.
+
+        Args:
+            keep: punctures the code; block j keeps only its last keep[j] symbols.
+        """
+        size = len(field_basis)
+        counts = [size] * self.degree if keep is None else list(keep)
+        if len(counts) != self.degree or not all(0 <= count <= size for count in counts):
+            raise ValueError(f"keep must be {self.degree} numbers from 0 to {size}, got {keep}")
+        return np.array(
+            [
+                self.matrix(
+                    [element if j == block else 0 for j in range(self.degree)], balance, paired
+                )
+                for block, count in zip(self._order(paired), counts, strict=True)
+                for element in field_basis[size - count :]
+            ]
+        )
+
+    def _order(self, paired: bool) -> np.ndarray:
+        if paired and self.degree % 2:
+            raise ValueError(f"paired needs an even degree, got {self.degree}")
+        return np.arange(self.degree).reshape(2 if paired else 1, -1).T.ravel()

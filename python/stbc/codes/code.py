@@ -1,0 +1,110 @@
+"""A linear-dispersion code: its basis, and the fast structure that follows from it."""
+
+import hashlib
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _kernels
+from .._checks import number_array
+
+USER_PREFIX = "user_"
+
+# Relative to the matrices' norms; below single precision's resolution of the same quantities.
+_DECOUPLING_TOLERANCE = 1e-6
+_DEPENDENCE_TOLERANCE = 1e-7
+
+
+class Code:
+    """The codewords X = sum of g_k B_k, for real g_k.
+
+    Args:
+        basis: the matrices B_k, of shape (K, n_tx, n_slots), independent over the reals.
+        citation: where the code was published.
+
+    Attributes:
+        name: the catalogue's name, or `user_` and a fingerprint of the basis.
+    """
+
+    def __init__(self, basis: ArrayLike, citation: str = "") -> None:
+        self.basis = _checked(basis)
+        self.rank, self.n_tx, self.n_slots = self.basis.shape
+        self.citation = citation
+        self.name = USER_PREFIX + _fingerprint(self.basis)
+
+    def __repr__(self) -> str:
+        return f"<Code {self.name}: {self.rank} matrices of {self.n_tx}x{self.n_slots}>"
+
+    @cached_property
+    def groups(self) -> list[list[int]]:
+        """Sets of symbols that can be decoded apart from each other once the rest are fixed."""
+        return best_groups(self.basis)
+
+    @property
+    def exponent(self) -> int:
+        """ML decoding takes at most |alphabet| to this power of metrics."""
+        sizes = [len(group) for group in self.groups]
+        return self.rank - sum(sizes) + max(sizes, default=0)
+
+
+def gram_matrix(basis: np.ndarray) -> np.ndarray:
+    flat = basis.reshape(len(basis), -1)
+    return (flat @ flat.conj().T).real
+
+
+def coupled_pairs(basis: np.ndarray) -> np.ndarray:
+    """(K, K), false where B_j B_k^H + B_k B_j^H = 0: no channel can mix those two symbols."""
+    unit = basis / np.linalg.norm(basis, axis=(1, 2), keepdims=True)
+    products = np.einsum("jat,kbt->jkab", unit, unit.conj())
+    return np.linalg.norm(products + products.swapaxes(0, 1), axis=(2, 3)) > _DECOUPLING_TOLERANCE
+
+
+def best_groups(basis: np.ndarray) -> list[list[int]]:
+    masks = [sum(1 << int(j) for j in np.flatnonzero(row)) for row in coupled_pairs(basis)]
+    return _kernels.best_groups(masks)
+
+
+def per_complex_symbol(matrices: ArrayLike) -> np.ndarray:
+    """Expands each B to (B, iB), the matrices of one complex symbol's two parts."""
+    return np.array([factor * matrix for matrix in np.asarray(matrices) for factor in (1, 1j)])
+
+
+def size_problem(shape: tuple[int, ...]) -> str:
+    """Why a basis of this shape is past the limits, or an empty string."""
+    limits = (_kernels.MAX_SYMBOLS, _kernels.MAX_TX, _kernels.MAX_SLOTS)
+    for size, limit, what in zip(shape, limits, ("matrices", "antennas", "slots"), strict=True):
+        if not 1 <= size <= limit:
+            return f"a code has 1 to {limit} {what}, got {size}"
+    return ""
+
+
+def _checked(value: ArrayLike) -> np.ndarray:
+    array = number_array("basis", value)
+    if array.ndim != 3:
+        raise ValueError(f"basis must have shape (K, n_tx, n_slots), got {array.shape}")
+    if problem := size_problem(array.shape):
+        raise ValueError(f"basis of shape {array.shape}: {problem}")
+    basis = np.array(array, np.complex128, order="C")
+    for number, matrix in enumerate(basis, 1):
+        if not np.isfinite(matrix).all():
+            raise ValueError(f"basis matrix {number} holds NaN or infinity")
+    peak = np.abs(basis).max()
+    if peak > 0 and not 1e-12 < peak < 1e12:
+        raise ValueError(f"the largest basis entry must be between 1e-12 and 1e12, got {peak:g}")
+
+    columns = basis.reshape(len(basis), -1).view(np.float64).T
+    fresh = np.zeros(len(basis))
+    fresh[: len(columns)] = np.abs(np.diag(np.linalg.qr(columns, mode="r")))
+    for index in np.flatnonzero(fresh <= _DEPENDENCE_TOLERANCE * peak)[:1]:
+        what = "is zero" if not basis[index].any() else "is linearly dependent on those before it"
+        raise ValueError(f"basis matrix {index + 1} (counting from 1) {what}")
+    basis.flags.writeable = False
+    return basis
+
+
+def _fingerprint(basis: np.ndarray) -> str:
+    """28 bits that ignore the overall scale and the last digits, as the signal on air does."""
+    parts = basis.view(np.float64)
+    steps = np.round(parts / np.abs(parts).max() * 4093).astype("<i2")
+    return hashlib.sha256(bytes(basis.shape) + steps.tobytes()).hexdigest()[:7]

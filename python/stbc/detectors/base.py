@@ -1,0 +1,153 @@
+"""What all detectors share: the checks on their arguments and the form of their results."""
+
+import abc
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _kernels
+from .._checks import as_complex64, number_array
+from ..schemes import Scheme
+from .recipe import Recipe
+
+DEFAULT_BUDGET = 1_000_000
+
+_FLOAT32_MAX = float(np.finfo(np.float32).max)
+
+
+@dataclass(frozen=True)
+class Detection:
+    """A detector's answer, with one row or entry per block.
+
+    Attributes:
+        bits: uint8 (N, n_bits).
+        nodes: tree nodes visited; for `gcrs` schemes, Reed-Solomon words tried.
+        over_budget: true where the answer is only the best found: the search was cut short, or
+            the block or its channel was not finite.
+        passes: passes of `ar`, or column swaps of `lll`, on the block's channel.
+        corrected: from `hard` only: bytes corrected, or -1 where decoding failed.
+        units: from `ar` only: each channel's unit, (M, 2, 2).
+    """
+
+    bits: np.ndarray
+    nodes: np.ndarray
+    over_budget: np.ndarray
+    passes: np.ndarray
+    corrected: np.ndarray | None = None
+    units: np.ndarray | None = None
+
+
+class Detector(abc.ABC):
+    """Finds X in Y = H X + W. Made by `stbc.detector`; it keeps no state, so threads may share it.
+
+    All methods take:
+        y: the received blocks, (N, n_rx, n_slots).
+        h: the channels, (M, n_rx, n_tx), each for N / M consecutive blocks.
+        noise_var: the variance of the complex noise: a scalar, (M,) or (M, n_rx).
+    """
+
+    def __init__(self, scheme: Scheme, recipe: Recipe) -> None:
+        self.scheme = scheme
+        self._recipe = recipe
+        self._min_rx = 1 if recipe.mmse or recipe.search == "exhaustive" else scheme.min_rx
+        self._budget = int(recipe.options.get("budget", DEFAULT_BUDGET))
+
+    def decode(self, y: ArrayLike, h: ArrayLike, noise_var: ArrayLike) -> np.ndarray:
+        """The bits, uint8 (N, n_bits)."""
+        return self.detect(y, h, noise_var).bits
+
+    def detect(
+        self, y: ArrayLike, h: ArrayLike, noise_var: ArrayLike, start: ArrayLike | None = None
+    ) -> Detection:
+        """The bits, and what they cost. For `ar`, `start` takes the `units` of an earlier call."""
+        batch = self._batch(y, h, noise_var)
+        if start is None:
+            return self._detect(batch, None)
+        if self._recipe.reduction != "ar":
+            raise ValueError(f"start applies only to detectors with ar, not to {self}")
+        units = number_array("start", start)
+        if units.shape != (len(batch.h), 2, 2):
+            raise ValueError(f"start must have shape ({len(batch.h)}, 2, 2), got {units.shape}")
+        return self._detect(batch, as_complex64(units))
+
+    def llr(self, y: ArrayLike, h: ArrayLike, noise_var: ArrayLike) -> np.ndarray:
+        """Max-log LLRs, float32 (N, n_bits), positive for a 1."""
+        self._require_soft()
+        batch = self._batch(y, h, noise_var)
+        if not np.all(noise_var):
+            raise ValueError("noise_var must be above 0 for LLRs, got 0")
+        return self._soft(batch)[0]
+
+    def __str__(self) -> str:
+        return str(self._recipe)
+
+    def __repr__(self) -> str:
+        return f"stbc.detector({str(self.scheme)!r}, {str(self)!r})"
+
+    def __reduce__(self) -> tuple:
+        return type(self), (self.scheme, self._recipe)
+
+    @abc.abstractmethod
+    def _detect(self, batch: _kernels.Batch, start: np.ndarray | None) -> Detection: ...
+
+    @property
+    def _why_not_soft(self) -> str:
+        return f"{self.scheme} has no LLRs: it is a shaped or coded scheme"
+
+    def _require_soft(self) -> None:
+        if self._why_not_soft:
+            raise ValueError(self._why_not_soft)
+
+    def _soft(self, batch: _kernels.Batch) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """LLRs, nodes and flags."""
+        raise ValueError(self._why_not_soft)
+
+    def _require_antennas(self, n_rx: int) -> None:
+        if not 1 <= n_rx <= _kernels.MAX_RX:
+            raise ValueError(f"y must have 1 to {_kernels.MAX_RX} receive antennas, got {n_rx}")
+        if n_rx < self._min_rx:
+            raise ValueError(
+                f"{self.scheme} needs at least {self._min_rx} receive antennas with detector "
+                f"{self}, got {n_rx}; detectors that begin with mmse work with fewer"
+            )
+
+    def _batch(self, y: ArrayLike, h: ArrayLike, noise_var: ArrayLike) -> _kernels.Batch:
+        y, h = number_array("y", y), number_array("h", h)
+        slots, n_tx = self.scheme.n_slots, self.scheme.n_tx
+        if y.ndim != 3 or y.shape[2] != slots:
+            raise ValueError(
+                f"y must have shape (N, n_rx, {slots}) for {self.scheme}, got {y.shape}"
+            )
+        n_rx = y.shape[1]
+        if h.ndim != 3 or h.shape[1:] != (n_rx, n_tx):
+            raise ValueError(
+                f"h must have shape (M, {n_rx}, {n_tx}) for y of shape {y.shape}, got {h.shape}"
+            )
+        if len(y) and (len(h) == 0 or len(y) % len(h)):
+            raise ValueError(f"h has {len(h)} channels, which must divide the {len(y)} blocks of y")
+        self._require_antennas(n_rx)
+        return _kernels.Batch(as_complex64(y), as_complex64(h), _noise(noise_var, len(h), n_rx))
+
+
+def plain_detection(
+    found: tuple[np.ndarray, ...], corrected: np.ndarray | None = None
+) -> Detection:
+    """The result of a detector without a reduction."""
+    bits, nodes, over_budget = found
+    return Detection(bits, nodes, over_budget, np.zeros(len(bits), np.uint32), corrected)
+
+
+def _noise(noise_var: ArrayLike, n_channels: int, n_rx: int) -> np.ndarray:
+    """Float32 of shape (1 or M, 1 or n_rx)."""
+    noise = number_array("noise_var", noise_var, "iuf")
+    if noise.shape not in ((), (n_channels,), (n_channels, n_rx)):
+        raise ValueError(
+            f"noise_var must be a scalar or have shape ({n_channels},) or ({n_channels}, {n_rx}), "
+            f"got {noise.shape}"
+        )
+    usable = (noise >= 0) & (noise < np.inf)
+    if not usable.all():
+        raise ValueError(f"noise_var must be finite and not negative, got {noise[~usable].flat[0]}")
+    noise = np.minimum(noise, np.float32(_FLOAT32_MAX))
+    return noise.reshape(noise.shape + (1,) * (2 - noise.ndim)).astype(np.float32)

@@ -1,0 +1,3 @@
+"""Files: basis matrices, sample streams, file transfer and results."""
+
+__all__: list[str] = []
