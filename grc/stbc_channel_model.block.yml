@@ -1,0 +1,173 @@
+id: stbc_channel_model
+label: MIMO Channel Model
+category: '[Space-Time Codes]'
+flags: [python]
+
+parameters:
+-   id: n_tx
+    label: TX Antennas
+    dtype: int
+    default: 2
+    options: [1, 2, 4, 6, 8]
+-   id: n_rx
+    label: RX Antennas
+    dtype: int
+    default: 2
+    options: [1, 2, 3, 4]
+-   id: snr_db
+    label: SNR (dB)
+    dtype: real
+    default: 20
+-   id: signal_power
+    label: SNR Refers To
+    dtype: enum
+    default: stbc_blocks.LINK_POWER
+    options: ['stbc_blocks.LINK_POWER', '1.0']
+    option_labels: ['Packet link', 'Encoder (unit power)']
+-   id: sample_rate
+    label: Sample Rate
+    dtype: real
+    default: samp_rate
+    hide: part
+-   id: seed
+    label: Seed
+    dtype: int
+    default: 0
+    hide: part
+-   id: channel_output
+    label: Channel Output
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: part
+-   id: coherence
+    label: Samples per Fade
+    dtype: int
+    default: 0
+    category: Fading
+    hide: part
+-   id: fade_tag
+    label: Fade Tag
+    dtype: string
+    default: packet_len
+    category: Fading
+    hide: part
+-   id: doppler_hz
+    label: Doppler (Hz)
+    dtype: real
+    default: 0
+    category: Fading
+    hide: part
+-   id: rice_k
+    label: Rice K
+    dtype: real
+    default: 0
+    category: Fading
+    hide: part
+-   id: tx_correlation
+    label: TX Correlation
+    dtype: real
+    default: 0
+    category: Fading
+    hide: part
+-   id: rx_correlation
+    label: RX Correlation
+    dtype: real
+    default: 0
+    category: Fading
+    hide: part
+-   id: profile
+    label: Tap Powers
+    dtype: real_vector
+    default: '[1]'
+    category: Fading
+    hide: part
+-   id: matrix
+    label: Fixed Matrix
+    dtype: raw
+    default: None
+    category: Fading
+    hide: part
+-   id: carrier_offset_hz
+    label: Carrier Offset (Hz)
+    dtype: real
+    default: 0
+    category: Oscillators
+    hide: part
+-   id: clock_offset_ppm
+    label: Clock Offset (ppm)
+    dtype: real
+    default: 0
+    category: Oscillators
+    hide: part
+-   id: phase_noise_hz
+    label: Phase Noise (Hz)
+    dtype: real
+    default: 0
+    category: Oscillators
+    hide: part
+
+inputs:
+-   label: in
+    domain: stream
+    dtype: complex
+    multiplicity: ${ n_tx }
+
+outputs:
+-   label: out
+    domain: stream
+    dtype: complex
+    multiplicity: ${ n_rx }
+-   label: h
+    domain: stream
+    dtype: complex
+    vlen: ${ n_rx * n_tx }
+    hide: ${ not channel_output }
+
+asserts:
+- ${ 1 <= n_tx <= 8 }
+- ${ 1 <= n_rx <= 16 }
+- ${ min(coherence, doppler_hz, rice_k, phase_noise_hz) >= 0 }
+- ${ max(abs(tx_correlation), abs(rx_correlation)) <= 1 }
+- ${ abs(clock_offset_ppm) <= 999 }
+- ${ not (channel_output and clock_offset_ppm) }
+
+templates:
+    imports: from gnuradio.stbc import blocks as stbc_blocks
+    make: |-
+        stbc_blocks.channel_model(
+            ${n_tx}, ${n_rx}, snr_db=${snr_db}, signal_power=${signal_power},
+            sample_rate=${sample_rate}, seed=${seed}, channel_output=${channel_output},
+            coherence=${coherence}, fade_tag=${fade_tag}, doppler_hz=${doppler_hz}, rice_k=${rice_k},
+            tx_correlation=${tx_correlation}, rx_correlation=${rx_correlation},
+            profile=${profile}, matrix=${matrix}, carrier_offset_hz=${carrier_offset_hz},
+            clock_offset_ppm=${clock_offset_ppm}, phase_noise_hz=${phase_noise_hz})
+    # Keywords are quoted, or GRC would rewrite any that shares a variable's name.
+    callbacks:
+    - 'configure(**{"snr_db": ${snr_db}})'
+    - 'configure(**{"doppler_hz": ${doppler_hz}})'
+    - 'configure(**{"rice_k": ${rice_k}})'
+    - 'configure(**{"tx_correlation": ${tx_correlation}})'
+    - 'configure(**{"rx_correlation": ${rx_correlation}})'
+    - 'configure(**{"carrier_offset_hz": ${carrier_offset_hz}})'
+    - 'configure(**{"clock_offset_ppm": ${clock_offset_ppm}})'
+    - 'configure(**{"phase_noise_hz": ${phase_noise_hz}})'
+    - 'configure(**{"coherence": ${coherence}})'
+    - 'configure(**{"matrix": ${matrix}})'
+    - 'configure(**{"sample_rate": ${sample_rate}})'
+
+documentation: |-
+    A MIMO channel: fading, multipath, oscillator offsets and noise. Each path has a mean power gain of 1.
+
+    SNR: the mean over the fading, per receive antenna; on the packet link, per data subcarrier.
+    Samples per Fade: with 0, each Fade Tag on the first input starts a new fade, so every burst gets its own.
+    Doppler: above 0, the fading is continuous instead.
+    Rice K: the power of a direct path over the scattered power, linear.
+    Correlation: antennas i and j correlate by this to the power |i - j|.
+    Tap Powers: relative linear powers, one sample apart.
+    Fixed Matrix: RX by TX, such as [[1, 0], [0, 1]], in place of the fading. A list of matrices is used in turn.
+    Phase Noise: the linewidth of an oscillator that all antennas share.
+    Channel Output: the matrix at each sample, for the STBC Decoder.
+
+file_format: 1

@@ -1,0 +1,43 @@
+id: stbc_encoder
+label: STBC Encoder
+category: '[Space-Time Codes]'
+flags: [python]
+
+parameters:
+-   id: scheme
+    label: Scheme
+    dtype: string
+    default: 'golden:qam4'
+    options: ['golden:qam4', 'golden:qam16', 'golden:qam64', 'golden:bpsk', 'alamouti:qam4', 'alamouti:qam16', 'vblast:qam4', 'gcrs_4_2:qam4', 'gcrs_6_3:qam4', 'a4:qam4', 'a4:qam16', 'a4_sph:qam4', 'sr:qam4']
+-   id: n_tx
+    label: Antennas
+    dtype: int
+    default: 2
+    options: [1, 2, 4, 6, 8]
+
+inputs:
+-   label: bits
+    domain: stream
+    dtype: byte
+
+outputs:
+-   label: out
+    domain: stream
+    dtype: complex
+    multiplicity: ${ n_tx }
+
+asserts:
+- ${ 1 <= n_tx <= 8 }
+
+templates:
+    imports: from gnuradio.stbc import blocks as stbc_blocks
+    make: |-
+        stbc_blocks.encoder(${scheme}, ${n_tx})
+
+documentation: |-
+    Maps unpacked bits to one symbol stream per antenna, with a total mean power of 1.
+
+    Scheme: CODE[:ALPHABET]. Pick one, or type any name that `stbc code` lists, or the path of a basis file.
+    Antennas: must be the scheme's number.
+
+file_format: 1

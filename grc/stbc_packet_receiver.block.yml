@@ -1,0 +1,70 @@
+id: stbc_packet_receiver
+label: STBC Packet Receiver
+category: '[Space-Time Codes]'
+flags: [python]
+
+parameters:
+-   id: n_rx
+    label: Antennas
+    dtype: int
+    default: 2
+    options: [1, 2, 3, 4]
+-   id: detector
+    label: Detector
+    dtype: string
+    default: ml
+    options: ['ml', 'mmse+ar+dfe', 'mmse+ar+zf', 'mmse+lll+dfe', 'mmse+kbest', 'mmse+dfe', 'mmse+zf', 'sphere', 'stack', 'hard']
+-   id: codes
+    label: Own Codes
+    dtype: raw
+    default: '[]'
+    hide: part
+-   id: fft_size
+    label: FFT Size
+    dtype: int
+    default: 64
+    options: [64, 128, 256, 512, 1024]
+    hide: part
+-   id: prefix
+    label: Cyclic Prefix
+    dtype: int
+    default: 16
+    hide: part
+
+inputs:
+-   label: in
+    domain: stream
+    dtype: complex
+    multiplicity: ${ n_rx }
+
+outputs:
+-   domain: message
+    id: pdus
+    optional: true
+-   domain: message
+    id: reports
+    optional: true
+
+asserts:
+- ${ 1 <= n_rx <= 16 }
+- ${ fft_size in (64, 128, 256, 512, 1024) }
+- ${ 8 <= prefix <= fft_size // 4 }
+
+templates:
+    imports: from gnuradio.stbc import blocks as stbc_blocks
+    make: |-
+        stbc_blocks.packet_receiver(
+            ${n_rx}, ${detector}, ${codes}, fft_size=${fft_size}, prefix=${prefix})
+    # Keywords are quoted, or GRC would rewrite any that shares a variable's name.
+    callbacks:
+    - 'configure(**{"detector": ${detector}})'
+
+documentation: |-
+    Finds bursts and decodes them. It follows each packet's scheme and number of antennas.
+
+    Detector: pick one, or type stages such as mmse+kbest,k=32. Where it does not fit a packet's scheme, ml stands in.
+    Own Codes: a list of basis files, such as ["my.npy"], for codes outside the catalogue.
+
+    "pdus" carries the packets whose CRC holds. "reports" carries a dictionary for every packet detected: status, scheme, sequence, SNR, carrier offset, level, clipping, channel and the decoded bytes.
+
+file_format: 1

@@ -1,0 +1,95 @@
+id: stbc_packet_transmitter
+label: STBC Packet Transmitter
+category: '[Space-Time Codes]'
+flags: [python]
+
+parameters:
+-   id: n_ports
+    label: Antennas
+    dtype: int
+    default: 2
+    options: [1, 2, 4, 6, 8]
+-   id: scheme
+    label: Scheme
+    dtype: string
+    default: 'golden:qam4'
+    options: ['golden:qam4', 'golden:qam16', 'golden:qam64', 'golden:bpsk', 'alamouti:qam4', 'alamouti:qam16', 'vblast:qam4', 'gcrs_4_2:qam4', 'gcrs_6_3:qam4', 'a4:qam4', 'a4:qam16', 'a4_sph:qam4', 'sr:qam4']
+-   id: fec
+    label: Outer Code
+    dtype: string
+    default: none
+    options: ['none', '1/2', '3/4']
+-   id: sample_rate
+    label: Sample Rate
+    dtype: real
+    default: samp_rate
+-   id: fft_size
+    label: FFT Size
+    dtype: int
+    default: 64
+    options: [64, 128, 256, 512, 1024]
+    hide: part
+-   id: prefix
+    label: Cyclic Prefix
+    dtype: int
+    default: 16
+    hide: part
+-   id: padding
+    label: Padding (s)
+    dtype: real
+    default: 100e-6
+    hide: part
+-   id: queue_size
+    label: Queue Size
+    dtype: int
+    default: 1024
+    hide: part
+-   id: length_tag
+    label: Length Tag
+    dtype: string
+    default: packet_len
+    hide: part
+
+inputs:
+-   domain: message
+    id: pdus
+
+outputs:
+-   label: out
+    domain: stream
+    dtype: complex
+    multiplicity: ${ n_ports }
+-   domain: message
+    id: sent
+    optional: true
+
+asserts:
+- ${ 1 <= n_ports <= 8 }
+- ${ fft_size in (64, 128, 256, 512, 1024) }
+- ${ 8 <= prefix <= fft_size // 4 }
+- ${ padding >= 0 }
+- ${ queue_size >= 1 }
+
+templates:
+    imports: from gnuradio.stbc import blocks as stbc_blocks
+    make: |-
+        stbc_blocks.packet_transmitter(
+            ${n_ports}, ${scheme}, ${fec}, fft_size=${fft_size}, prefix=${prefix},
+            sample_rate=${sample_rate}, padding=${padding}, queue_size=${queue_size},
+            length_tag=${length_tag})
+    # Keywords are quoted, or GRC would rewrite any that shares a variable's name.
+    callbacks:
+    - 'configure(**{"scheme": ${scheme}})'
+    - 'configure(**{"fec": ${fec}})'
+
+documentation: |-
+    Turns each PDU of 1 to 16,384 bytes into one MIMO-OFDM burst, with a length tag on every port.
+
+    Scheme: CODE[:ALPHABET]. Pick one, or type any name that `stbc code` lists, or the path of a basis file. A scheme with fewer antennas than ports sends zeros on the rest.
+    Outer Code: the rate of a K=7 convolutional code, interleaved across subcarriers.
+    Padding: zeros at each end of a burst, while a radio settles.
+    Queue Size: PDUs that may wait. Any more are dropped, counted and logged.
+
+    A PDU's metadata may name its own "scheme" and "fec". The "sent" port feeds an Error Counter.
+
+file_format: 1

@@ -1,0 +1,18 @@
+"""The GNU Radio blocks. They are named in lower case, as GNU Radio's own are."""
+
+from ..phy import LINK_POWER
+from .channel_model import channel_model
+from .codec import decoder, encoder
+from .error_counter import error_counter
+from .packet_receiver import packet_receiver
+from .packet_transmitter import packet_transmitter
+
+__all__ = [
+    "LINK_POWER",
+    "channel_model",
+    "decoder",
+    "encoder",
+    "error_counter",
+    "packet_receiver",
+    "packet_transmitter",
+]

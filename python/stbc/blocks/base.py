@@ -1,0 +1,75 @@
+"""What keeps a Python block alive and lets it see every sample."""
+
+import logging
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from .._notices import Notices
+
+# Large buffers spread the scheduler's cost for a Python call over many samples.
+BUFFER_ITEMS = 1 << 17
+
+# A flowgraph holds only the C++ half of a Python block, and crashes if the other half has been
+# collected. Nothing tells a block that its last flowgraph is gone, so connected ones are kept.
+_connected: dict[int, "Block"] = {}
+
+
+class Block(gr.basic_block):
+    def __init__(self, name: str, inputs: list, outputs: list) -> None:
+        super().__init__(name=f"stbc_{name}", in_sig=inputs or None, out_sig=outputs or None)
+        self._notices = Notices(logging.getLogger(f"gnuradio.stbc.{name}"))
+        self.set_tag_propagation_policy(gr.TPP_DONT)
+        for port in range(len(outputs)):
+            self.set_min_output_buffer(port, BUFFER_ITEMS)
+
+    def to_basic_block(self) -> Any:
+        _connected[id(self)] = self
+        return super().to_basic_block()
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        # Asking for more would lose the end of a stream, or exceed the upstream buffer.
+        return [1] * ninputs
+
+    def _add_input(self, name: str, handler: Callable[[Any], None]) -> Any:
+        port = pmt.intern(name)
+        self.message_port_register_in(port)
+        self.set_msg_handler(port, handler)
+        return port
+
+    def _add_output(self, name: str) -> Any:
+        port = pmt.intern(name)
+        self.message_port_register_out(port)
+        return port
+
+    def _is_heard(self, port: Any) -> bool:
+        return not pmt.is_null(self.message_subscribers(port))
+
+
+class BufferedBlock(Block):
+    """Takes whatever input there is, and hands out the result as room allows."""
+
+    def __init__(self, name: str, inputs: list, outputs: list) -> None:
+        super().__init__(name, inputs, outputs)
+        self._backlog: list[np.ndarray] = [np.empty(0)]
+
+    def _transform(self, streams: list[np.ndarray]) -> list[np.ndarray]:
+        """Equally long inputs to equally long outputs, which must not be views of the inputs."""
+        raise NotImplementedError
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [0 if len(self._backlog[0]) else 1] * ninputs
+
+    def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        if not len(self._backlog[0]):
+            taken = min(map(len, inputs))
+            self._backlog = self._transform([stream[:taken] for stream in inputs])
+            self.consume_each(taken)
+        count = min(len(self._backlog[0]), *map(len, outputs))
+        for output, backlog in zip(outputs, self._backlog, strict=False):
+            output[:count] = backlog[:count]
+        self._backlog = [backlog[count:] for backlog in self._backlog]
+        return count

@@ -1,0 +1,124 @@
+from collections import deque
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pmt
+
+from .. import schemes
+from .._checks import whole_number
+from ..phy import Transmitter
+from .base import Block
+from .messages import entry, from_pdu, to_pdu
+
+_WORK_DONE = -1
+
+_Packet = tuple[bytes, schemes.Scheme | None, str | None]
+
+
+class packet_transmitter(Block):
+    """PDUs in; one length-tagged stream of bursts per antenna out.
+
+    Input `pdus`: 1 to 16,384 bytes each. The metadata may name a `scheme` and a `fec`.
+    Output `sent`: each packet again, with its `sequence`, for an error counter.
+
+    Args:
+        queue_size: PDUs that may wait. Any more are dropped, counted and logged.
+        length_tag: the key of the tag on each burst's first sample, on every port.
+        options: `fft_size`, `prefix`, `sample_rate` and `padding`. These and the other arguments
+            are those of `stbc.phy.Transmitter`.
+    """
+
+    def __init__(
+        self,
+        n_ports: int = 2,
+        scheme: schemes.Scheme | str = "golden",
+        fec: str = "none",
+        *,
+        queue_size: int = 1024,
+        length_tag: str = "packet_len",
+        **options: Any,
+    ) -> None:
+        transmitter = Transmitter(n_ports, scheme, fec, **options)
+        super().__init__("packet_transmitter", [], [np.complex64] * n_ports)
+        self._transmitter = transmitter
+        self._queue_size = whole_number("queue_size", queue_size, 1, 1 << 20)
+        self._length_key = pmt.intern(length_tag)
+        self._scheme_named = lru_cache(maxsize=64)(schemes.scheme)
+        self._queue: deque[_Packet] = deque()
+        self._feed: Iterator[bytes] | None = None
+        self._burst = np.empty((n_ports, 0), np.complex64)
+        self._counts = {"sent": 0, "refused": 0, "overflowed": 0}
+        self._add_input("pdus", self._on_pdu)
+        self._sent_port = self._add_output("sent")
+
+    def configure(self, scheme: schemes.Scheme | str | None = None, fec: str | None = None) -> None:
+        """Changes the defaults from the next burst on."""
+        self._transmitter.configure(scheme, fec)
+
+    def feed(self, payloads: Iterable[bytes]) -> None:
+        """Before the start: sends these as fast as the flowgraph takes them, then ends."""
+        self._feed = iter(payloads)
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """Packets `sent`, `refused` as malformed or `overflowed`; and `clipped_samples`."""
+        return self._counts | {"clipped_samples": self._transmitter.clipped}
+
+    def _drop(self, count: str, reason: object) -> None:
+        self._counts[count] += 1
+        self._notices.warn(f"dropped a packet: {reason}")
+
+    def _on_pdu(self, message: Any) -> None:
+        if len(self._queue) >= self._queue_size:
+            self._drop("overflowed", f"{self._queue_size} are waiting already")
+            return
+        try:
+            metadata, payload = from_pdu(message)
+            name = entry(metadata, "scheme", str)
+            scheme = None if name is None else self._scheme_named(name)
+            self._queue.append((payload, scheme, entry(metadata, "fec", str)))
+        except ValueError as error:
+            self._drop("refused", error)
+
+    def _next_packet(self) -> _Packet | None:
+        if self._queue:
+            return self._queue.popleft()
+        try:
+            return None if self._feed is None else (next(self._feed), None, None)
+        except StopIteration:
+            return None
+        except Exception as error:  # the caller's code; escaping would hang the flowgraph
+            self._drop("refused", f"the feed failed: {error}")
+            return None
+
+    def _start_burst(self, offset: int) -> bool:
+        while packet := self._next_packet():
+            sequence = self._transmitter.sequence
+            try:
+                self._burst = self._transmitter.burst(*packet)
+            except (ValueError, TypeError) as error:
+                self._drop("refused", error)
+                continue
+            length = pmt.from_long(self._burst.shape[1])
+            for port in range(len(self._burst)):
+                self.add_item_tag(
+                    port, self.nitems_written(port) + offset, self._length_key, length
+                )
+            self._counts["sent"] += 1
+            if self._is_heard(self._sent_port):
+                self.message_port_pub(self._sent_port, to_pdu({"sequence": sequence}, packet[0]))
+            return True
+        return False
+
+    def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        room = min(map(len, outputs))
+        written = 0
+        while written < room and (self._burst.size or self._start_burst(written)):
+            count = min(room - written, self._burst.shape[1])
+            for output, samples in zip(outputs, self._burst, strict=True):
+                output[written : written + count] = samples[:count]
+            self._burst = self._burst[:, count:]
+            written += count
+        return _WORK_DONE if written == 0 and self._feed is not None else written

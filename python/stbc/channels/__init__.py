@@ -1,0 +1,5 @@
+"""Channel models."""
+
+from .stream import Channel, ChannelSettings
+
+__all__ = ["Channel", "ChannelSettings"]

@@ -1,0 +1,148 @@
+"""A MIMO channel for sample streams."""
+
+import dataclasses
+import math
+import threading
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _kernels
+from .._checks import as_complex64, as_streams, number_array, real_number, whole_number
+
+_MAX_TAPS = 1024
+_FIXED = ("n_tx", "n_rx", "seed", "profile")
+
+
+@dataclasses.dataclass(frozen=True)
+class ChannelSettings:
+    """Everything about a channel. Each path has a mean power gain of 1.
+
+    Attributes:
+        snr_db: sets the noise variance to signal_power / SNR; `inf` for no noise.
+        signal_power: 1 for an encoder's output, `stbc.phy.LINK_POWER` for a packet transmitter's.
+        sample_rate: in Hz, for the three settings in Hz.
+        coherence: samples per fade; with 0, a fade lasts until `refade`.
+        doppler_hz: above 0, the fading is continuous, with Clarke's spectrum.
+        rice_k: the power of a direct path (all ones, on the first tap) over the scattered power.
+        tx_correlation, rx_correlation: antennas i and j correlate by this to the power |i - j|.
+        profile: relative powers of taps one sample apart.
+        matrix: (n_rx, n_tx), used instead of fading; or several, which the fades take in turn.
+        clock_offset_ppm: how much faster the transmitter's clock runs. Any offset also delays the
+            stream by 24 samples.
+        phase_noise_hz: the linewidth of a free-running oscillator that all antennas share.
+    """
+
+    n_tx: int = 2
+    n_rx: int = 2
+    snr_db: float = 20
+    signal_power: float = 1
+    sample_rate: float = 1e6
+    coherence: int = 0
+    doppler_hz: float = 0
+    rice_k: float = 0
+    tx_correlation: float = 0
+    rx_correlation: float = 0
+    profile: Sequence[float] = (1,)
+    matrix: ArrayLike | None = None
+    carrier_offset_hz: float = 0
+    clock_offset_ppm: float = 0
+    phase_noise_hz: float = 0
+    seed: int = 0
+
+
+class Channel:
+    """Passes streams through fading, offsets and noise. Takes the fields of `ChannelSettings`.
+
+    The output depends on the seed, and not on how the streams are cut into calls.
+    """
+
+    def __init__(self, **settings: Any) -> None:
+        self.settings = ChannelSettings(**settings)
+        seed = whole_number("seed", self.settings.seed, 0, 2**64 - 1)
+        self._kernel = _kernels.StreamChannel(_for_kernel(self.settings), seed)
+        self._lock = threading.Lock()
+
+    def configure(self, **changes: Any) -> None:
+        """Changes settings, other than the antennas, profile and seed. Any thread may call this."""
+        for name in set(changes) & set(_FIXED):
+            raise ValueError(f"{name} cannot change once the channel exists")
+        with self._lock:
+            settings = dataclasses.replace(self.settings, **changes)
+            self._kernel.change(_for_kernel(settings))
+            self.settings = settings
+
+    def refade(self) -> None:
+        """Starts a new fade, unless there is Doppler or the last fade has not been used yet."""
+        with self._lock:
+            self._kernel.refade()
+
+    def process(self, samples: Sequence[ArrayLike] | np.ndarray) -> np.ndarray:
+        """(n_tx, any number) to (n_rx, as many), give or take the clock offset."""
+        return self._process(samples, with_gains=False)[0]
+
+    def _process(
+        self, samples: Sequence[ArrayLike] | np.ndarray, with_gains: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
+        streams = as_streams(samples, self.settings.n_tx)
+        with self._lock:
+            received, count, gains = self._kernel.process(streams, with_gains)
+        return received[:, :count], gains
+
+
+def fading(
+    n_rx: int, n_tx: int, rice_k: float, tx_correlation: float, rx_correlation: float
+) -> _kernels.Fading:
+    return _kernels.Fading(
+        whole_number("n_rx", n_rx, 1, _kernels.MAX_RX),
+        whole_number("n_tx", n_tx, 1, _kernels.MAX_TX),
+        real_number("rice_k", rice_k, 0, 1e9),
+        real_number("tx_correlation", tx_correlation, -1, 1),
+        real_number("rx_correlation", rx_correlation, -1, 1),
+    )
+
+
+def _for_kernel(s: ChannelSettings) -> _kernels.ChannelSettings:
+    rate = real_number("sample_rate", s.sample_rate, 1e-9, 1e12)
+    settings = _kernels.ChannelSettings()
+    settings.fading = fading(s.n_rx, s.n_tx, s.rice_k, s.tx_correlation, s.rx_correlation)
+    settings.tap_powers = _tap_powers(s.profile)
+    settings.coherence = whole_number("coherence", s.coherence, 0, 1 << 62)
+    settings.doppler = real_number("doppler_hz", s.doppler_hz, 0, rate / 2) / rate
+    offset = real_number("carrier_offset_hz", s.carrier_offset_hz, -rate / 2, rate / 2)
+    settings.carrier_offset = offset / rate
+    settings.clock_offset = real_number("clock_offset_ppm", s.clock_offset_ppm, -999, 999) * 1e-6
+    linewidth = real_number("phase_noise_hz", s.phase_noise_hz, 0, rate)
+    settings.phase_step_var = 2 * math.pi * linewidth / rate
+    power = real_number("signal_power", s.signal_power, 0, 1e12)
+    settings.noise_var = power * 10 ** (-real_number("snr_db", s.snr_db, -200) / 10)
+    if s.matrix is not None:
+        matrix = number_array("matrix", s.matrix)
+        if (
+            matrix.shape[-2:] != (s.n_rx, s.n_tx)
+            or not matrix.size
+            or not np.isfinite(matrix).all()
+        ):
+            raise ValueError(
+                f"matrix must be finite, of shape (..., {s.n_rx}, {s.n_tx}), got {matrix.shape}"
+            )
+        if len(s.profile) > 1:
+            raise ValueError("matrix replaces the fading, so it cannot be combined with a profile")
+        settings.set_matrices(as_complex64(matrix))
+    return settings
+
+
+def _tap_powers(profile: Sequence[float]) -> list[float]:
+    powers = number_array("profile", profile, "iuf")
+    if (
+        powers.ndim != 1
+        or len(powers) > _MAX_TAPS
+        or not 0 < powers.sum() < np.inf
+        or min(powers) < 0
+    ):
+        raise ValueError(
+            f"profile must be 1 to {_MAX_TAPS} linear powers, not all 0, got {profile}"
+        )
+    return (powers / powers.sum()).tolist()

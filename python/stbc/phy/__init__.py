@@ -1,0 +1,8 @@
+"""The packet link on NumPy arrays. The blocks are thin wrappers around these classes."""
+
+from .grid import LINK_POWER
+from .receiver import Receiver
+from .report import Report
+from .transmitter import Transmitter
+
+__all__ = ["LINK_POWER", "Receiver", "Report", "Transmitter"]

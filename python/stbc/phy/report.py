@@ -1,0 +1,76 @@
+"""What the receiver says of each packet that it detects."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .. import _kernels
+
+STATUSES = ("ok", "bad_crc", "bad_header", "unsupported", "cut_short")
+
+
+def decibels(power: float) -> float:
+    return 10 * math.log10(max(power, 1e-30))
+
+
+@dataclass
+class Report:
+    """One detected packet, good or bad. What could not be learnt is None.
+
+    Attributes:
+        status: `ok`; `bad_crc`; `bad_header`; `unsupported`, for a packet that this receiver
+            cannot serve; or `cut_short`, when another packet or the stream's end came first.
+        reason: explains `unsupported`, or why `detector` is not the one asked for.
+        start: the index of the preamble's first sample.
+        snr_db: per data subcarrier, averaged over the receive antennas that carry any noise.
+        level_db: the mean sample power of the strongest antenna, against full scale.
+        clipped: I and Q values at full scale or beyond.
+        carrier_offset: in subcarrier spacings.
+        clock_offset_ppm: how much faster the transmitter's clock runs; rough on short packets.
+        channel: complex64 (data subcarriers, n_rx, n_tx), from the lowest frequency up.
+        payload: the decoded bytes, even if the CRC failed.
+        blocks, nodes, over_budget: blocks decoded, their tree nodes, and how many were cut short.
+        passes: the mean over the blocks, from `ar` or `lll`.
+        corrected, failed: bytes that `hard` corrected, and blocks where it gave up.
+    """
+
+    status: str
+    start: int
+    snr_db: float
+    level_db: float
+    clipped: int
+    carrier_offset: float
+    reason: str = ""
+    sequence: int | None = None
+    length: int | None = None
+    scheme: str | None = None
+    fec: str | None = None
+    detector: str | None = None
+    clock_offset_ppm: float | None = None
+    blocks: int | None = None
+    nodes: int | None = None
+    over_budget: int | None = None
+    passes: float | None = None
+    corrected: int | None = None
+    failed: int | None = None
+    channel: np.ndarray | None = field(default=None, repr=False)
+    payload: bytes | None = field(default=None, repr=False)
+    _block_nodes: np.ndarray | None = field(default=None, repr=False)
+
+    @property
+    def ok(self) -> bool:
+        return self.status == "ok"
+
+
+def report_on(burst: _kernels.Burst, status: str) -> Report:
+    measured = zip(burst.signal_power, burst.noise_var, burst.level, strict=True)
+    ratios = [signal / noise for signal, noise, level in measured if level > 0] or [0]
+    return Report(
+        status,
+        burst.start,
+        decibels(sum(ratios) / len(ratios)),
+        decibels(max(burst.level)),
+        burst.clipped,
+        burst.carrier_offset,
+    )

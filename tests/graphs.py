@@ -1,0 +1,70 @@
+"""Small flowgraphs around the blocks. Every test runs under pytest's timeout."""
+
+import time
+
+import numpy as np
+import pmt
+from gnuradio import blocks as stock
+from gnuradio import gr
+from gnuradio.stbc import blocks
+
+
+def pdu(payload, **metadata):
+    return pmt.cons(pmt.to_pmt(metadata), pmt.init_u8vector(len(payload), list(payload)))
+
+
+def post(block, message, port="pdus"):
+    block.to_basic_block()._post(pmt.intern(port), message)
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 30
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
+
+
+def connect(graph, source, sink, ports):
+    for port in range(ports):
+        graph.connect((source, port), (sink, port))
+
+
+def sinks_on(graph, block, ports):
+    sinks = [stock.vector_sink_c() for _ in range(ports)]
+    for port, sink in enumerate(sinks):
+        graph.connect((block, port), sink)
+    return sinks
+
+
+def store_on(graph, block, port):
+    store = stock.message_debug()
+    graph.msg_connect(block, port, store, "store")
+    return store
+
+
+def stored(store):
+    return [pmt.to_python(store.get_message(i)) for i in range(store.num_messages())]
+
+
+def transmit(payloads, n_ports=2, *arguments, **options):
+    """The samples on a transmitter block's ports, and each port's (offset, length) tags."""
+    graph, transmitter = gr.top_block(), blocks.packet_transmitter(n_ports, *arguments, **options)
+    transmitter.feed(payloads)
+    sinks = sinks_on(graph, transmitter, n_ports)
+    graph.run()
+    tags = [[(tag.offset, pmt.to_long(tag.value)) for tag in sink.tags()] for sink in sinks]
+    return np.array([sink.data() for sink in sinks], np.complex64), tags
+
+
+def receive(samples, chunk=None, **options):
+    """The payloads and the reports on a receiver block's ports, behind stock sources."""
+    graph, receiver = gr.top_block(), blocks.packet_receiver(len(samples), **options)
+    for port, stream in enumerate(samples):
+        source = stock.vector_source_c(stream.tolist())
+        if chunk:
+            source.set_max_noutput_items(chunk)
+        graph.connect(source, (receiver, port))
+    stores = [store_on(graph, receiver, port) for port in ("pdus", "reports")]
+    graph.run()
+    pdus, reports = map(stored, stores)
+    return [payload.tobytes() for _, payload in pdus], reports
