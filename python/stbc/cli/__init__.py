@@ -1,0 +1,41 @@
+"""The `stbc` command."""
+
+import logging
+import sys
+
+import click
+
+from .._version import __version__
+from .code import code
+from .link import loopback, rx, tx
+from .plot import plot
+from .reproduce import reproduce
+from .sim import sim
+
+__all__ = ["main"]
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
+@click.version_option(__version__, prog_name="gr-stbc")
+def stbc() -> None:
+    """Algebraic space-time codes for GNU Radio.
+
+    Exit status: 0 done; 1 ran but fell short; 2 bad usage or input.
+    """
+
+
+for command in (loopback, tx, rx, code, sim, plot, reproduce):
+    stbc.add_command(command)
+
+
+def main() -> None:
+    logging.basicConfig(format="stbc: %(message)s")
+    try:
+        stbc(prog_name="stbc")
+    except (ValueError, OSError) as error:
+        named = isinstance(error, OSError) and error.filename is not None
+        message = (
+            f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and named else error
+        )
+        click.echo(f"stbc: error: {message}", err=True)
+        sys.exit(2)

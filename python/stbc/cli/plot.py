@@ -1,0 +1,79 @@
+"""`stbc plot`."""
+
+from pathlib import Path
+
+import click
+
+from ..experiments.curves import RATES, Estimate, read_curves
+
+
+@click.command()
+@click.argument(
+    "files", nargs=-1, required=True, type=click.Path(exists=True, dir_okay=False, path_type=Path)
+)
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(path_type=Path),
+    help="A .png, .pdf or .svg file.  [default: the first file's name, as .png]",
+)
+@click.option(
+    "--y",
+    "rate",
+    type=click.Choice(list(RATES)),
+    default="bler",
+    help="Block, bit or packet error rate.",
+)
+@click.option(
+    "--x",
+    "axis",
+    type=click.Choice(["snr", "ebn0", "time"]),
+    default="snr",
+    help="SNR, Eb/N0 or decoding time.",
+)
+@click.option(
+    "--target",
+    type=click.FloatRange(0, 1, min_open=True),
+    default=1e-3,
+    help="The error rate at which curves are compared.",
+)
+@click.option("--outage", is_flag=True, help="Add the outage bound of the Rayleigh channel.")
+@click.option("--title", default="")
+def plot(
+    files: tuple[Path, ...],
+    output: Path | None,
+    rate: str,
+    axis: str,
+    target: float,
+    outage: bool,
+    title: str,
+) -> None:
+    """Draw the results of `stbc sim`, and print the gaps between the curves."""
+    from ..experiments.figures import new_figure, save
+    from ..experiments.rate_figure import draw_curves, draw_outage, offset_db
+
+    if outage and axis == "time":
+        raise click.UsageError("--outage needs --x snr or --x ebn0")
+    curves = read_curves(files, rate)
+    figure = new_figure(7, 5)
+    axes = figure.subplots()
+    draw_curves(axes, curves, rate, axis)
+    if outage:
+        draw_outage(axes, curves, axis)
+    axes.set_title(title)
+    output = output or files[0].with_suffix(".png")
+    save(figure, output)
+    click.echo(f"stbc: wrote {output}", err=True)
+
+    found = {
+        c.label: at - Estimate(-offset_db(c, axis), 0) for c in curves if (at := c.crossing(target))
+    }
+    unit = "Eb/N0" if axis == "ebn0" else "SNR"
+    width = max(len(curve.label) for curve in curves)
+    click.echo(f"{unit} in dB at a {RATES[rate][0]} of {target:g}, and the gap to the best:")
+    best = min(found.values(), default=None)
+    for curve in curves:
+        text = "not between two points with errors"
+        if best and (at := found.get(curve.label)):
+            text = str(at) + f"   +{at - best}" * (at is not best)
+        click.echo(f"{curve.label:{width}}  {text}")

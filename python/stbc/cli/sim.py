@@ -1,0 +1,93 @@
+"""`stbc sim`."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..experiments import simulate
+from ..phy.payload import FECS
+
+
+class _Count(click.ParamType):
+    """A whole number that may be written as 1e6."""
+
+    name = "N"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
+        try:
+            if float(value).is_integer():
+                return int(value) if str(value).isdigit() else int(float(value))
+        except ValueError:
+            pass
+        self.fail(f"{value!r} is not a whole number", param, ctx)
+
+
+@click.command()
+@click.option("--scheme", multiple=True, required=True, help="CODE[:ALPHABET]; may repeat.")
+@click.option("--detector", multiple=True, default=["ml"], help="May repeat.")
+@click.option("--snr", required=True, metavar="LIST", help="In dB: 10,12,14 or START:STEP:STOP.")
+@click.option("--rx", type=int, help="Receive antennas.  [default: as needed, at least 2]")
+@click.option(
+    "--errors", type=_Count(), default=200, help="Block or packet errors that end a point."
+)
+@click.option("--max-blocks", type=_Count(), default=10**7, help="Blocks that end a point.")
+@click.option("--seed", default=0)
+@click.option(
+    "--channel",
+    default="rayleigh",
+    metavar="MODEL | FILE",
+    help="rayleigh, rice,k=K, correlated,tx=R,rx=R, or measured matrices.",
+)
+@click.option("--link", is_flag=True, help="Run the whole OFDM link, and count packet errors too.")
+@click.option("--packet-bytes", type=int, help="On the link, which it implies.  [default: 1500]")
+@click.option("--fec", type=click.Choice(list(FECS)), default="none", help="The link's outer code.")
+@click.option("--workers", type=int, help="Local threads.  [default: all cores]")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(path_type=Path),
+    required=True,
+    help="CSV file; if it exists, the run resumes.",
+)
+def sim(link: bool, **arguments: Any) -> None:
+    """Count errors for every scheme, detector and SNR."""
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TimeElapsedColumn, TimeRemainingColumn
+
+    if link and arguments["packet_bytes"] is None:
+        arguments["packet_bytes"] = 1500
+    console = Console(stderr=True)
+    columns = (
+        BarColumn(),
+        "{task.completed:,.0f} trials",
+        TimeElapsedColumn(),
+        "left:",
+        TimeRemainingColumn(),
+    )
+    try:
+        with Progress(
+            *columns, console=console, transient=True, disable=not console.is_terminal
+        ) as bar:
+            task = bar.add_task("", total=None)
+            rows = simulate(
+                **arguments,
+                progress=lambda done, total: bar.update(task, completed=done, total=total),
+            )
+    except KeyboardInterrupt:
+        click.echo("stbc: interrupted; the same command resumes", err=True)
+        sys.exit(1)
+
+    rates = ["bler", "ber"] + ["per"] * (arguments["packet_bytes"] is not None)
+    width = max(len(f"{row['scheme']} {row['detector']}") for row in rows)
+    click.echo(
+        f"{'':{width}} {'snr_db':>7} {'blocks':>11}" + "".join(f"{rate:>11}" for rate in rates)
+    )
+    for row in rows:
+        name, values = (
+            f"{row['scheme']} {row['detector']}",
+            (f"{row[rate]:11.3e}" for rate in rates),
+        )
+        click.echo(f"{name:{width}} {row['snr_db']:7g} {row['blocks']:11}{''.join(values)}")

@@ -1,0 +1,66 @@
+"""What a simulation counts. Tallies add up, so work can be split and resumed."""
+
+from collections import Counter
+from dataclasses import dataclass, field, fields
+
+import numpy as np
+
+# A float32's exponent and first three fraction bits make bins an eighth of an octave wide.
+_BIN_SHIFT = 20
+
+
+@dataclass
+class Tally:
+    """A *trial* is what fades independently: a block, or on the link a packet.
+
+    The sums of squares are over trials; they give intervals that allow for errors in bursts.
+    """
+
+    trials: int = 0
+    trial_errors: int = 0
+    blocks: int = 0
+    block_errors: int = 0
+    block_errors_squared: int = 0
+    bits: int = 0
+    bit_errors: int = 0
+    bit_errors_squared: int = 0
+    over_budget: int = 0
+    nodes: int = 0
+    seconds: float = 0.0
+    decode_seconds: float = 0.0
+    node_bins: Counter[int] = field(default_factory=Counter)
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))
+
+    def add_nodes(self, nodes: np.ndarray) -> None:
+        self.nodes += int(nodes.sum(dtype=np.uint64))
+        counts = np.bincount(nodes.astype(np.float32).view(np.int32) >> _BIN_SHIFT)
+        self.node_bins.update({int(b): int(counts[b]) for b in np.flatnonzero(counts)})
+
+    def node_quantile(self, share: float) -> int | None:
+        """Exact below 16, and rounded up by at most an eighth beyond."""
+        left = share * self.node_bins.total()
+        for index in sorted(self.node_bins):
+            left -= self.node_bins[index]
+            if left <= 0:
+                return int(np.int32((index + 1 << _BIN_SHIFT) - 1).view(np.float32))
+        return None
+
+
+def interval(errors: int, total: int, trials: int, squares: int) -> tuple[float, float]:
+    """The 95% Clopper-Pearson interval of errors / total.
+
+    Where a trial holds many bits or blocks, both counts are first divided by how much the
+    variance exceeds a binomial one (Korn and Graubard's effective sample size).
+    """
+    from scipy.special import betaincinv  # slow to import
+
+    per_trial = total / trials
+    excess = per_trial
+    if 0 < errors < total:
+        excess = (squares - errors**2 / trials) / (errors * (1 - errors / total))
+    excess = min(max(excess, 1), per_trial)
+    wrong, right = errors / excess, (total - errors) / excess
+    low = betaincinv(wrong, right + 1, 0.025) if wrong else 0
+    return float(low), float(betaincinv(wrong + 1, right, 0.975) if right else 1)

@@ -1,0 +1,186 @@
+import csv
+import io
+import re
+import signal
+import subprocess
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+from command import COMMAND, stbc
+from gnuradio.stbc.experiments.curves import Estimate, read_curves
+from gnuradio.stbc.experiments.reproduction import verdict
+from gnuradio.stbc.io.tables import TableWriter
+from graphs import wait_until
+
+LONG_RUN = [
+    "sim",
+    "--scheme",
+    "a4",
+    "--scheme",
+    "golden:qam16",
+    "--snr",
+    "10,16",
+    "--errors",
+    "2500",
+]
+
+
+def rows(path):
+    return list(csv.DictReader(Path(path).read_text().splitlines()))
+
+
+def counts(path):
+    return [{k: v for k, v in row.items() if "seconds" not in k} for row in rows(path)]
+
+
+@pytest.fixture(scope="module")
+def uninterrupted(tmp_path_factory):
+    path = tmp_path_factory.mktemp("sim") / "whole.csv"
+    stbc(*LONG_RUN, "--workers", 1, "-o", path)
+    return counts(path)
+
+
+def start(stack, *command):
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    stack.callback(process.wait)
+    stack.callback(process.kill)
+    return process
+
+
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
+def test_a_stopped_run_resumes_to_the_same_counts(how, uninterrupted):
+    with ExitStack() as stack:
+        process = start(stack, *COMMAND, *LONG_RUN, "--workers", "1", "-o", "r.csv")
+        wait_until(Path("r.csv").exists)
+        process.send_signal(signal.SIGSTOP)
+        assert "another run" in stbc(*LONG_RUN, "-o", "r.csv", status=2).stderr
+        process.send_signal(how)
+        process.send_signal(signal.SIGCONT)
+        assert process.wait(30) == (1 if how == signal.SIGINT else -how)
+    assert counts("r.csv") != uninterrupted
+    stbc(*LONG_RUN, "--workers", 2, "-o", "r.csv")
+    assert counts("r.csv") == uninterrupted
+
+
+def test_dask_gives_the_same_counts_though_a_worker_dies(uninterrupted):
+    distributed = pytest.importorskip("distributed")
+    local = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with ExitStack() as stack:
+        cluster = stack.enter_context(
+            distributed.LocalCluster(n_workers=0, scheduler_kwargs=local, host="127.0.0.1")
+        )
+        worker = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
+        worker += [
+            "--host",
+            "127.0.0.1",
+            "--no-dashboard",
+            "--dashboard-address",
+            "127.0.0.1:0",
+            "--no-nanny",
+            "--nthreads",
+            "1",
+        ]
+        victim, _ = start(stack, *worker), start(stack, *worker)
+        wait_until(lambda: len(cluster.scheduler.workers) == 2)
+        run = start(
+            stack, *COMMAND, *LONG_RUN, "--scheduler", cluster.scheduler_address, "-o", "r.csv"
+        )
+        wait_until(lambda: cluster.scheduler.n_tasks > 40)
+        assert run.poll() is None
+        victim.kill()
+        assert run.wait(120) == 0
+    assert counts("r.csv") == uninterrupted
+
+
+@pytest.mark.parametrize(
+    ("output", "options", "magic"),
+    [
+        ("f.png", "--outage", b"\x89PNG"),
+        ("f.pdf", "--x ebn0 --y ber", b"%PDF"),
+        ("f.svg", "--x time", b"<?xml"),
+    ],
+)
+def test_plot_draws_and_prints_the_gaps(output, options, magic):
+    stbc(
+        *[
+            "sim",
+            "--scheme",
+            "golden",
+            "--snr",
+            "8:2:16,40",
+            "--errors",
+            "3000",
+            "--max-blocks",
+            "1e6",
+            "-o",
+            "a.csv",
+        ]
+    )
+    stbc(*["sim", "--scheme", "vblast", "--snr", "8:2:18", "--errors", "3000", "-o", "b.csv"])
+    printed = stbc(
+        "plot", "a.csv", "b.csv", "-o", output, "--target", 0.01, *options.split()
+    ).stdout
+    assert Path(output).read_bytes().startswith(magic)
+    golden, vblast, gap = map(float, re.findall(r"([\d.]+) ±", printed))
+    assert gap == pytest.approx(vblast - golden, abs=0.011)
+    assert "ber" in options or golden == pytest.approx(14.07, abs=0.15)
+
+
+def test_a_spreadsheets_copy_reads_and_resumes_the_same():
+    run = ["sim", "--scheme", "golden", "--detector", "mmse+kbest,k=4", "--snr", "-1.5,10.5", "-o"]
+    stbc(*run, "plain.csv")
+    with open("sheet.csv", "w", encoding="utf-8-sig", newline="") as file:
+        table = list(csv.reader(Path("plain.csv").read_text().splitlines()))
+        commas = [
+            [re.sub(r"^(-?\d+)\.(?=[\de-]+$)", r"\1,", cell) for cell in row] for row in table
+        ]
+        csv.writer(file, delimiter=";").writerows(
+            [["My results"], [], *commas[:2], [""] * 5, *commas[2:]]
+        )
+    assert read_curves([Path("sheet.csv")], "ber") == read_curves([Path("plain.csv")], "ber")
+    for name in ("plain.csv", "sheet.csv"):
+        stbc(*run, name, "--snr", 12)
+        stbc(*run, name, "--errors", 900)
+    assert counts("sheet.csv") == counts("plain.csv")
+
+
+def test_text_cannot_become_a_formula():
+    text = io.StringIO()
+    TableWriter(text, ["a", "b"]).write([{"a": "=1+1", "b": -2.5}, {"a": " @x", "b": "+x"}])
+    assert text.getvalue() == "a,b\n'=1+1,-2.5\n' @x,'+x\n"
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ("golden,ml,x,10,1", "line 2: snr_db"),
+        ("golden,ml,1,10,11", "11 block_errors in 10"),
+        ("", "no rows"),
+    ],
+)
+def test_bad_tables_are_explained(row, message):
+    Path("r.csv").write_text(f"scheme,detector,snr_db,blocks,block_errors\n{row}\n")
+    assert message in stbc("plot", "r.csv", status=2).stderr
+
+
+def test_reproduce_judges_and_draws():
+    printed = stbc("reproduce", "coded-fig2", "reduction-table1", "--quick").stdout
+    assert printed.count("holds only at equal spacing") == 2
+    assert re.search(r"mean passes +\| 1.923 +\| 1.92\d* +\| holds", printed)
+    assert Path("reproduced/coded-fig2.png").exists()
+    assert "coded-fig2.png" in Path("reproduced/report.md").read_text()
+
+
+@pytest.mark.parametrize(
+    ("ours", "expected"),
+    [
+        ((3.2, 0.1), "holds"),
+        ((4, 0.1), "does not hold"),
+        ((3.2, 1), "too few errors to judge"),
+        ((9, 1), "does not hold"),
+    ],
+)
+def test_verdicts(ours, expected):
+    assert verdict(3, Estimate(*ours), Estimate(*ours)) == expected

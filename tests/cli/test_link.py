@@ -1,0 +1,113 @@
+import csv
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from air import GOOD_CHANNEL
+from command import COMMAND, stbc
+from reference import gaussian
+
+
+@pytest.fixture
+def data(rng):
+    Path("in").write_bytes(rng.bytes(20_000))
+    return Path("in").read_bytes()
+
+
+@pytest.mark.parametrize(
+    "options", ["", "--scheme a4:qam16 --fec 3/4 --detector mmse+kbest --fft-size 256"]
+)
+def test_loopback(options, data):
+    printed = stbc("loopback", "in", "-o", "out", *options.split()).stdout
+    assert Path("out").read_bytes() == data
+    assert all(word in printed for word in ("14 ok", "SNR", "Mbit/s"))
+
+
+def test_repeats_fill_the_gaps_that_one_copy_leaves(data):
+    Path("out").write_bytes(b"precious")
+    done = stbc("loopback", "in", "-o", "out", "--snr", 13, status=1)
+    assert "missing bytes" in done.stderr
+    assert Path("out").read_bytes() == b"precious"
+    stbc("loopback", "in", "-o", "out", "--snr", 13, "--repeat", 30)
+    assert Path("out").read_bytes() == data
+
+
+@pytest.mark.parametrize(
+    ("text", "packet_bytes"),
+    [("", 1500), ("abc", 1), ("x" * 40_000, 16384)],
+    ids=["empty", "tiny", "long"],
+)
+def test_empty_tiny_and_piped_files(text, packet_bytes):
+    stbc("loopback", "-", "-o", "out", "--packet-bytes", packet_bytes, input=text)
+    assert Path("out").read_text() == text
+
+
+def test_tx_and_rx_with_a_users_code_and_a_cut_recording(data, rng):
+    np.save("own.npy", gaussian(rng, 6, 3, 3))
+    stbc("tx", "in", "--iq", "0,1,2", "--scheme", "own.npy")
+    received = GOOD_CHANNEL[:, :3] @ [np.fromfile(name, np.complex64) for name in "012"]
+    for name, stream in zip("ab", received, strict=True):
+        stream.astype(np.complex64).tofile(name)
+    assert "basis file" in stbc("rx", "--iq", "a,b", status=1).stderr
+
+    summary = json.loads(
+        stbc("rx", "--iq", "a,b", "-o", "out", "--code", "own.npy", "--json", "--log", "log").stdout
+    )
+    assert (summary["packets_ok"], summary["packets_bad"], summary["complete"]) == (14, 0, True)
+    assert Path("out").read_bytes() == data
+    assert [row["sequence"] for row in csv.DictReader(Path("log").read_text().splitlines())] == [
+        *map(str, range(14))
+    ]
+
+    for name in "ab":
+        Path(name).write_bytes(Path(name).read_bytes()[:-8003])
+    done = stbc("rx", "--iq", "a,b", "-o", "cut", "--code", "own.npy", "--json", status=1)
+    assert json.loads(done.stdout)["missing"] == [[19_500, 20_000]]
+    assert "19500-19999" in done.stderr
+    assert not Path("cut").exists()
+
+
+def test_memory_does_not_grow_with_the_file(rng):
+    def peak_kilobytes(size):
+        Path("in").write_bytes(rng.bytes(size))
+        command = [
+            *COMMAND,
+            "loopback",
+            "in",
+            "-o",
+            "out",
+            "--snr",
+            "70",
+            "--scheme",
+            "golden:qam256",
+            "--packet-bytes",
+            "16000",
+        ]
+        probe = f"import resource as r, subprocess as s; s.run({command}, check=True); "
+        probe += "print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)"
+        return int(subprocess.check_output([sys.executable, "-c", probe], timeout=150).split()[-1])
+
+    assert peak_kilobytes(40_000_000) < peak_kilobytes(4_000_000) + 15_000
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("loopback nothing -o out", "nothing"),
+        ("loopback in -o nowhere/out", "no folder"),
+        ("loopback in -o .", "folder"),
+        ("loopback in -o out --snr nan", "snr_db"),
+        ("loopback in -o out --scheme a4 --detector ar+zf", "lll"),
+        ("tx in --iq a,b --scheme a4", "4 antennas"),
+        ("tx in --iq a,a", "twice"),
+        ("tx in --iq in,b", "overwritten"),
+        ("rx --iq in,nothing", "No such file"),
+        ("rx --iq in -o in", "overwritten"),
+    ],
+)
+def test_bad_usage_gets_one_message(arguments, message, data):
+    assert message in stbc(*arguments.split(), status=2).stderr
+    assert [path.read_bytes() for path in Path().iterdir()] == [data]
