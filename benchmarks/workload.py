@@ -8,6 +8,9 @@ import numpy as np
 from gnuradio import stbc
 
 
+Timer = Callable[[], float]
+
+
 def draw_blocks(
     scheme: stbc.Scheme, snr_db: float, n_blocks: int, per_channel: int
 ) -> tuple[np.ndarray, np.ndarray, float]:
@@ -33,3 +36,8 @@ def seconds_of(work: Callable[[], object], runs: int = 3) -> float:
         work()
         times.append(time.perf_counter() - start)
     return statistics.median(times)
+
+
+def median_ratio(first: Timer, second: Timer, runs: int = 7) -> float:
+    """Alternates the two, so that a busy moment of the machine meets both."""
+    return statistics.median(first() / second() for _ in range(runs))

@@ -30,6 +30,11 @@ parameters:
     dtype: int
     default: 16
     hide: part
+-   id: threads
+    label: Threads
+    dtype: int
+    default: 1
+    hide: part
 
 inputs:
 -   label: in
@@ -47,6 +52,7 @@ outputs:
 
 asserts:
 - ${ 1 <= n_rx <= 16 }
+- ${ threads >= 1 }
 - ${ fft_size in (64, 128, 256, 512, 1024) }
 - ${ 8 <= prefix <= fft_size // 4 }
 
@@ -54,7 +60,8 @@ templates:
     imports: from gnuradio.stbc import blocks as stbc_blocks
     make: |-
         stbc_blocks.packet_receiver(
-            ${n_rx}, ${detector}, ${codes}, fft_size=${fft_size}, prefix=${prefix})
+            ${n_rx}, ${detector}, ${codes}, fft_size=${fft_size}, prefix=${prefix},
+            threads=${threads})
     # Keywords are quoted, or GRC would rewrite any that shares a variable's name.
     callbacks:
     - 'configure(**{"detector": ${detector}})'
@@ -64,6 +71,7 @@ documentation: |-
 
     Detector: pick one, or type stages such as mmse+kbest,k=32. Where it does not fit a packet's scheme, ml stands in.
     Own Codes: a list of basis files, such as ["my.npy"], for codes outside the catalogue.
+    Threads: how many decode payloads. Packets keep their order.
 
     "pdus" carries the packets whose CRC holds. "reports" carries a dictionary for every packet detected: status, scheme, sequence, SNR, carrier offset, level, clipping, channel and the decoded bytes.
 

@@ -25,6 +25,11 @@ public:
     {
         for (int k = 0; k < plan.size; ++k)
             d_position[plan.symbol[k]] = k;
+        for (int symbol = 0; symbol < plan.size; ++symbol) {
+            for (int mask = code.levels(symbol) / 2; mask > 0; mask /= 2)
+                d_sources.push_back({d_position[symbol], code.levels(symbol), mask});
+        }
+        d_sources.resize(d_sources.size() + 3);
     }
 
     void write_bits(const Triangle& system, Answer& answer, int count, uint8_t* bits)
@@ -34,25 +39,27 @@ public:
 
         // Four bits, a byte each, make one word of a lane.
         auto* words = reinterpret_cast<VInt*>(d_rows.data());
-        VInt word = hn::Zero(di);
-        int written = 0;
-        for (int symbol = 0; symbol < d_plan.size; ++symbol) {
-            const VInt label =
-                gray_labels(answer.amplitudes[d_position[symbol]], d_code.levels(symbol));
-            for (int bit = d_code.bits_of(symbol) - 1; bit >= 0; --bit, ++written) {
-                const VInt one = hn::Set(di, 1 << (8 * (written % 4)));
-                word = hn::Or(written % 4 == 0 ? hn::Zero(di) : word,
-                              hn::IfThenElseZero(hn::TestBit(label, hn::Set(di, 1 << bit)), one));
-                words[written / 4] = word;
-            }
-        }
+        const V* amplitudes = answer.amplitudes.data();
         const int n_bits = d_n_bits;
         for (int first = 0; first < n_bits; first += 4) {
+            VInt word = hn::Zero(di);
+            for (int byte = 0; byte < 4; ++byte) {
+                const BitSource& source = d_sources[first + byte];
+                const VInt label = gray_labels(amplitudes[source.position], source.levels);
+                const auto set = hn::And(label, hn::Set(di, source.mask)) > hn::Zero(di);
+                word = hn::Or(word, hn::IfThenElseZero(set, hn::Set(di, 1 << (8 * byte))));
+            }
+            words[first / 4] = word;
+        }
+        for (int first = 0; first < n_bits; first += 4) {
             const float* source = &d_rows.at(first / 4, 0);
-            for (int lane = 0; lane < count && first + 4 <= n_bits; ++lane)
-                std::memcpy(bits + lane * n_bits + first, source + lane, 4);
-            for (int lane = 0; lane < count && first + 4 > n_bits; ++lane)
-                std::memcpy(bits + lane * n_bits + first, source + lane, n_bits - first);
+            if (first + 4 <= n_bits && count == lanes) {
+                for (int lane = 0; lane < lanes; ++lane)
+                    std::memcpy(bits + lane * n_bits + first, source + lane, 4);
+            } else {
+                for (int lane = 0; lane < count; ++lane)
+                    std::memcpy(bits + lane * n_bits + first, source + lane, std::min(4, n_bits - first));
+            }
         }
     }
 
@@ -90,6 +97,12 @@ public:
     }
 
 private:
+    struct BitSource {
+        int position;
+        int levels;
+        int mask; ///< in the symbol's label
+    };
+
     /// Undoes each lane's sorting on values[position * stride].
     void unsort(const Triangle& system, V* values, int stride)
     {
@@ -112,6 +125,7 @@ private:
     Vectors d_unsorted;
     Vectors d_rows;
     std::vector<int> d_position; ///< of each symbol in the plan
+    std::vector<BitSource> d_sources; ///< for each bit, and some to fill the last word
 };
 
 } // namespace gr::stbc::HWY_NAMESPACE

@@ -27,11 +27,13 @@ public:
     {
         const int width = 2 * d_n_rx * d_n_tx;
         const bool one_noise = in.noise_channel_stride == 0 && in.noise_antenna_stride == 0;
-        for (int lane = 0; lane < count; ++lane) {
-            const size_t channel = first + lane * step;
-            d_entries.set_lane(lane, floats(in.h) + channel * width, width);
-            for (int rx = 0; rx < d_n_rx && !one_noise; ++rx)
-                d_gains.at(rx, lane) = in.noise(channel, rx);
+        if (step == 1)
+            d_entries.load_rows(floats(in.h) + first * width, count, width);
+        for (int lane = 0; lane < count && step != 1; ++lane)
+            d_entries.set_lane(lane, floats(in.h) + (first + lane * step) * width, width);
+        for (int lane = 0; lane < count && !one_noise; ++lane) {
+            for (int rx = 0; rx < d_n_rx; ++rx)
+                d_gains.at(rx, lane) = in.noise(first + lane * step, rx);
         }
         if (one_noise)
             std::fill_n(d_gains.data(), d_n_rx, splat(in.noise(0, 0)));

@@ -50,6 +50,17 @@ HWY_INLINE void swap_where(Mask mask, V& a, V& b)
     b = hn::IfThenElse(mask, old_a, b);
 }
 
+/// Calls run(rows, size), with constants for a 2x2 code with and without its regulariser.
+template <class Run>
+HWY_INLINE auto with_sizes(int rows, int size, const Run& run)
+{
+    if (size == 8 && rows == 8)
+        return run(Fixed<8>{}, Fixed<8>{});
+    if (size == 8 && rows == 16)
+        return run(Fixed<16>{}, Fixed<8>{});
+    return run(rows, size);
+}
+
 } // namespace
 
 Factorisation::Factorisation(const LatticeCode& code, const Plan& plan, int n_rx)
@@ -106,22 +117,26 @@ void Factorisation::build(const ChannelLanes& channels)
 
 void Factorisation::change_basis(const Vectors& transform)
 {
-    const int size = d_plan.size;
-    for (int i = 0; i < d_rows; ++i) {
-        V offset = zero();
-        for (int k = 0; k < size; ++k) {
-            d_scratch[k] = column(k)[i];
-            offset += d_scratch[k];
+    V* matrix = d_matrix.data();
+    const V* weights = transform.data();
+    with_sizes(d_rows, d_plan.size, [=](auto rows, auto size) HWY_ATTR {
+        for (int i = 0; i < rows; ++i) {
+            V row[max_symbols];
+            V offset = zero();
+            for (int k = 0; k < size; ++k) {
+                row[k] = matrix[k * rows + i];
+                offset += row[k];
+            }
+            for (int j = 0; j < size; ++j) {
+                V sum = zero();
+                for (int k = 0; k < size; ++k)
+                    sum = hn::MulAdd(row[k], weights[k * size + j], sum);
+                matrix[j * rows + i] = sum;
+                offset -= sum;
+            }
+            matrix[size * rows + i] = offset;
         }
-        for (int j = 0; j < size; ++j) {
-            V sum = zero();
-            for (int k = 0; k < size; ++k)
-                sum = hn::MulAdd(d_scratch[k], transform[k * size + j], sum);
-            column(j)[i] = sum;
-            offset -= sum;
-        }
-        column(size)[i] = offset;
-    }
+    });
     d_has_offset = true;
 }
 
@@ -181,10 +196,7 @@ void Factorisation::reflect_columns(Rows row_count, Size column_count)
 
 void Factorisation::factorise()
 {
-    if (d_rows == 8 && d_plan.size == 8)
-        reflect_columns(Fixed<8>{}, Fixed<8>{});
-    else
-        reflect_columns(d_rows, d_plan.size);
+    with_sizes(d_rows, d_plan.size, [&](auto rows, auto size) HWY_ATTR { reflect_columns(rows, size); });
 
     V leak = zero();
     int begin = 0;
@@ -247,14 +259,14 @@ Mask Factorisation::reflect_received(Rows row_count, Size column_count, LaneMap 
     for (int k = 0; k < size; ++k) {
         const V* reflector = matrix + k * rows;
         V sums[2] = {zero(), zero()};
-#pragma GCC unroll 8
+#pragma GCC unroll 16
         for (int i = k; i < rows; ++i) {
             const V sum = hn::MulAdd(hn::TableLookupLanes(reflector[i], map), received[i], sums[0]);
             sums[0] = sums[1];
             sums[1] = sum;
         }
         const V amount = (sums[0] + sums[1]) * hn::TableLookupLanes(d_reflector_weights[k], map);
-#pragma GCC unroll 8
+#pragma GCC unroll 16
         for (int i = k; i < rows; ++i)
             received[i] =
                 hn::NegMulAdd(amount, hn::TableLookupLanes(reflector[i], map), received[i]);
@@ -282,9 +294,7 @@ Mask Factorisation::rotate(const ChannelLanes& channels, LaneMap map, Vectors& r
     }
     for (int i = d_signal_rows; i < d_rows; ++i)
         values[i] = zero();
-    if (d_rows == 8 && d_plan.size == 8)
-        return reflect_received(Fixed<8>{}, Fixed<8>{}, map, values, system.z.data());
-    return reflect_received(d_rows, d_plan.size, map, values, system.z.data());
+    return with_sizes(d_rows, d_plan.size, [&](auto rows, auto size) HWY_ATTR { return reflect_received(rows, size, map, values, system.z.data()); });
 }
 
 } // namespace gr::stbc::HWY_NAMESPACE

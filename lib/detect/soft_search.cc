@@ -69,6 +69,7 @@ private:
                 const V rest = d_tree.residual(d_tree.head_target[k], k, open, end);
                 const int levels = d_tree.shape.levels(k);
                 V least = infinity();
+#pragma GCC unroll 2
                 for (int rank = 0; rank < levels; ++rank) {
                     d_tree.path[k] = splat(static_cast<float>(2 * rank + 1 - levels));
                     const V error = hn::NegMulAdd(d_tree.entry(k, k), d_tree.path[k], rest);
@@ -99,6 +100,9 @@ private:
             group_least[begin] = explore(end, begin, end, zero());
             metric += group_least[begin];
         });
+
+        if (none(metric < d_radius))
+            return;
 
         V worst = zero();
         const auto note = [&](V& least, V candidate) STBC_INLINE_LAMBDA {

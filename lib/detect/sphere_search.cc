@@ -6,6 +6,8 @@
 
 #include "detect/tree-inl.h"
 
+#include <cmath>
+
 HWY_BEFORE_NAMESPACE();
 namespace gr::stbc::HWY_NAMESPACE
 {
@@ -24,12 +26,21 @@ public:
             d_best[k] = d_tree.path[k] = d_head[k] = splat(1.0F);
     }
 
-    void run(Mask live, Answer& answer)
+    void run(V noise_var, Mask live, Answer& answer)
     {
         const Shape& shape = d_tree.shape;
-        d_tree.walk(shape.size(), shape.head(), shape.size(), d_tree.z,
-                    hn::IfThenElse(live, zero(), infinity()), d_radius,
-                    [this](V metric) STBC_INLINE_LAMBDA { finish_word(metric); });
+        // A wrong first descent leaves a radius that admits a huge tree. So the search first
+        // looks only as far as the noise is likely to reach, and widens where it found nothing.
+        const float likely = shape.size() / 2.0F + 2 * std::sqrt(static_cast<float>(shape.size()));
+        Mask wanting = live;
+        for (int round = tiny ? 2 : 0; round < 3 && !none(wanting); ++round) {
+            const V limit = round == 2 ? infinity() : noise_var * splat(likely * (1 + round));
+            d_radius = limit;
+            d_tree.walk(shape.size(), shape.head(), shape.size(), d_tree.z,
+                        hn::IfThenElse(wanting, zero(), infinity()), d_radius,
+                        [this](V metric) STBC_INLINE_LAMBDA { finish_word(metric); });
+            wanting = hn::AndNot(d_radius < limit, wanting);
+        }
         if constexpr (Shape::binary)
             recover_head();
         for (int k = 0; k < shape.size(); ++k)
@@ -39,6 +50,8 @@ public:
     }
 
 private:
+    static constexpr bool tiny = Shape::binary && Shape::capacity <= 8;
+
     /// Completes the tail in the path with its best head, and keeps the word if it is better.
     HWY_INLINE void finish_word(V metric)
     {
@@ -129,7 +142,7 @@ template <class Shape>
 HWY_NOINLINE void search(Shape shape, const Plan& plan, const Triangle& system, Mask live,
                          Answer& answer)
 {
-    SphereSearch<Shape>(shape, plan, system, answer).run(live, answer);
+    SphereSearch<Shape>(shape, plan, system, answer).run(system.noise_var, live, answer);
 }
 
 } // namespace

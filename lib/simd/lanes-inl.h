@@ -14,6 +14,7 @@
 #include <algorithm>
 #include <cstring>
 #include <limits>
+#include <type_traits>
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::stbc::HWY_NAMESPACE
@@ -72,17 +73,71 @@ public:
     /// Transposes `count` rows of `width` floats into the first `count` lanes.
     void load_rows(const float* rows, int count, int width)
     {
+        if (transpose(count, width, [&](auto size) HWY_ATTR { unzip<size>(rows); }))
+            return;
         for (int lane = 0; lane < count; ++lane)
             set_lane(lane, rows + lane * width, width);
     }
 
     void store_rows(float* rows, int count, int width) const
     {
+        if (transpose(count, width, [&](auto size) HWY_ATTR { zip<size>(rows); }))
+            return;
         for (int lane = 0; lane < count; ++lane)
             get_lane(lane, rows + lane * width, width);
     }
 
 private:
+    /// Runs `shuffle` on whole vectors of the widths that matter most; false for any other.
+    template <int Width = 2, class Shuffle>
+    static HWY_INLINE bool transpose(int count, int width, const Shuffle& shuffle)
+    {
+        if constexpr (lanes == 1 || Width > 16) {
+            return false;
+        } else {
+            if (width != Width || count != lanes)
+                return transpose<2 * Width>(count, width, shuffle);
+            shuffle(std::integral_constant<int, Width>{});
+            return true;
+        }
+    }
+
+    /// Each round of splitting even from odd moves one bit of the column to the vector's index.
+    template <int Width>
+    void unzip([[maybe_unused]] const float* rows)
+    {
+#if HWY_TARGET != HWY_SCALAR
+        V values[Width];
+        for (int i = 0; i < Width; ++i)
+            values[i] = hn::LoadU(df, rows + i * lanes);
+        for (int round = 1; round < Width; round *= 2) {
+            V split[Width];
+            for (int i = 0; i < Width / 2; ++i) {
+                split[i] = hn::ConcatEven(df, values[2 * i + 1], values[2 * i]);
+                split[Width / 2 + i] = hn::ConcatOdd(df, values[2 * i + 1], values[2 * i]);
+            }
+            for (int i = 0; i < Width; ++i)
+                values[i] = split[i];
+        }
+        for (int i = 0; i < Width; ++i)
+            data()[i] = values[i];
+#endif
+    }
+
+    template <int Width>
+    void zip(float* rows) const
+    {
+        V values[Width];
+        for (int i = 0; i < Width; ++i)
+            values[i] = data()[i];
+        for (int round = 1; round < Width; round *= 2) {
+            for (int i = 0; i < Width / 2; ++i)
+                hn::StoreInterleaved2(values[i], values[Width / 2 + i], df, rows + 2 * i * lanes);
+            for (int i = 0; i < Width; ++i)
+                values[i] = hn::LoadU(df, rows + i * lanes);
+        }
+    }
+
     hwy::AlignedFreeUniquePtr<float[]> d_floats;
 };
 

@@ -1,10 +1,11 @@
 import numpy as np
 import pmt
 import pytest
+from air import over_the_air
 from gnuradio import blocks as stock
 from gnuradio import fec, gr, stbc
 from gnuradio.stbc import _kernels, blocks
-from graphs import connect, pdu, post, sinks_on, store_on, stored, transmit, wait_until
+from graphs import connect, pdu, post, receive, sinks_on, store_on, stored, transmit, wait_until
 
 
 def test_malformed_pdus_are_counted_and_the_next_good_one_is_sent(caplog):
@@ -37,6 +38,15 @@ def test_malformed_pdus_are_counted_and_the_next_good_one_is_sent(caplog):
     assert (payload.tobytes(), metadata["scheme"]) == (b"good", "alamouti:qam16")
     assert transmitter.counts["refused"] == len(bad)
     assert "needs 4 antennas" in caplog.text
+
+
+@pytest.mark.parametrize("chunk", [None, 1000])
+def test_threads_change_neither_the_reports_nor_their_order(chunk, rng):
+    samples, _ = transmit([rng.bytes(n) for n in rng.integers(1, 900, 100)], 4, "a4:qam16", padding=0)
+    received = over_the_air(rng, samples, 22)
+    alone, threaded = (receive(received, chunk, threads=n) for n in (1, 3))
+    assert 0 < len(alone[0]) < len(alone[1]) == 100
+    np.testing.assert_equal(threaded, alone)
 
 
 def test_the_queue_is_bounded():

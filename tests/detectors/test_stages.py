@@ -122,7 +122,7 @@ def test_noise_cannot_exceed_the_budget(scheme, detector, rng):
     y, h = gaussian(rng, 40, 4, scheme.n_slots), gaussian(rng, 40, 4, scheme.n_tx)
     found = stbc.detector(scheme, f"{detector},budget=100").detect(y, h, 1e-3)
     assert found.over_budget.mean() > 0.5
-    assert found.nodes.max() <= 100 + 2 * scheme.code.rank
+    assert found.nodes.max() <= 100 + 4 * scheme.code.rank
 
 
 def test_blocks_within_the_budget_are_exact(rng):

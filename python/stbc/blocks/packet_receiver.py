@@ -18,7 +18,7 @@ class packet_receiver(Block):
 
     Args:
         on_report: called with each `Report`, in the block's thread.
-        options: `fft_size` and `prefix`. These and the other arguments are those of
+        options: `fft_size`, `prefix` and `threads`. These and the other arguments are those of
             `stbc.phy.Receiver`.
     """
 
@@ -35,6 +35,7 @@ class packet_receiver(Block):
         super().__init__("packet_receiver", [np.complex64] * n_rx, [])
         self._receiver = receiver
         self._on_report = on_report
+        self._held = 0
         self._pdu_port = self._add_output("pdus")
         self._report_port = self._add_output("reports")
 
@@ -49,12 +50,21 @@ class packet_receiver(Block):
 
     def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         count = min(map(len, inputs))
-        for report in self._receiver.push([stream[:count] for stream in inputs]):
+        receiver = self._receiver
+        if count > self._held:
+            reports = receiver._start([stream[self._held : count] for stream in inputs])
+        else:
+            reports = receiver._collect(len(receiver._outbox) - 1)
+        for report in reports:
             self._publish(report)
-        self.consume_each(count)
+        # While threads are decoding, one sample stays unconsumed. That makes the scheduler call
+        # again, even if the stream pauses or ends.
+        self._held = min(1, len(receiver._outbox))
+        self.consume_each(count - self._held)
         return 0
 
     def stop(self) -> bool:
+        self._held = 0
         for report in self._receiver.finish():
             self._publish(report)
         return True

@@ -27,8 +27,8 @@ class Decoder:
     fallback_reason: str = ""
     _units: np.ndarray | None = None
 
-    def decode(self, batch: _kernels.Batch, header: Header, layout: Layout, report: Report) -> None:
-        """Fills in the rest of `report`."""
+    def decode(self, batch: _kernels.Batch, header: Header, layout: Layout, report: Report) -> Report:
+        """Fills in the rest of `report`, and returns it."""
         if header.fec and not self.detector._why_not_soft:
             cells, nodes, over_budget = self.detector._soft(batch)
         else:
@@ -42,6 +42,7 @@ class Decoder:
         report.blocks, report.nodes = len(nodes), int(nodes.sum())
         report._block_nodes = nodes
         report.over_budget = int(np.count_nonzero(over_budget))
+        return report
 
     def _note(self, found: Detection, report: Report) -> None:
         recipe = self.detector._recipe

@@ -1,7 +1,10 @@
 """Sample streams to packets."""
 
 import logging
+from collections import deque
+from concurrent.futures import Future, ThreadPoolExecutor
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +21,8 @@ from .payload import FECS, Layout, layout_for
 from .report import STATUSES, Report, report_on
 
 _CHUNK = 1 << 15
+_PACKETS_PER_THREAD = 8
+_NO_EVENT, _HEADER, _PAYLOAD = _kernels.Event.none, _kernels.Event.header, _kernels.Event.payload
 
 
 class _Awaited(NamedTuple):
@@ -35,6 +40,7 @@ class Receiver:
         detector: a detector string. Where it does not fit a packet's scheme, `ml` stands in and
             the report says so. Tree searches get `budget=20000` unless it says otherwise.
         codes: the users' own codes to accept, as basis files or `Code` objects.
+        threads: how many decode payloads; packets keep their order.
         first_sample: the index by which reports count the first sample.
     """
 
@@ -46,6 +52,7 @@ class Receiver:
         *,
         fft_size: int = 64,
         prefix: int = 16,
+        threads: int = 1,
         first_sample: int = 0,
     ) -> None:
         self.n_rx = whole_number("n_rx", n_rx, 1, _kernels.MAX_RX)
@@ -56,6 +63,9 @@ class Receiver:
         self._user_codes = [schemes.scheme(code).code.name for code in listed]
         self.configure(detector)
         self._awaited: _Awaited | None = None
+        self._threads = whole_number("threads", threads, 1, 256)
+        self._pool = ThreadPoolExecutor(threads) if threads > 1 else None
+        self._outbox: deque[Report | Future[Report]] = deque()
         self._counts = dict.fromkeys((*STATUSES, "blocks_over_budget"), 0)
         self._notices = Notices(logging.getLogger(__name__))
 
@@ -70,31 +80,47 @@ class Receiver:
 
     def push(self, samples: Sequence[ArrayLike] | np.ndarray) -> list[Report]:
         """Takes the next samples, (n_rx, any number); returns the packets that ended in them."""
-        streams = as_streams(samples, self.n_rx)
-        invalid = self._demodulator.invalid_samples
-        reports: list[Report] = []
-        for first in range(0, len(streams[0]), _CHUNK):
-            self._demodulator.push([stream[first : first + _CHUNK] for stream in streams])
-            self._drain(reports)
-        if self._demodulator.invalid_samples > invalid:
-            self._notices.warn("samples that are NaN, infinite or above 1e12 were taken as zeros")
-        return self._counted(reports)
+        return self._start(samples) + self._collect(0)
 
     def finish(self) -> list[Report]:
         """Ends the stream; returns what was still pending."""
-        reports = self.push(np.zeros((self.n_rx, self._demodulator.flush_samples), np.complex64))
-        return reports + self._counted(self._abandon())
+        reports = self._start(np.zeros((self.n_rx, self._demodulator.flush_samples), np.complex64))
+        self._abandon()
+        return reports + self._collect(0)
 
-    def _drain(self, reports: list[Report]) -> None:
-        while (event := self._demodulator.poll()) != _kernels.Event.none:
-            if event == _kernels.Event.payload:
-                reports += self._take_payload()
-            elif event == _kernels.Event.header:
-                reports += self._abandon() + self._take_header(self._demodulator.burst())
-            else:
-                reports.append(report_on(self._demodulator.burst(), "bad_header"))
+    def _start(self, samples: Sequence[ArrayLike] | np.ndarray) -> list[Report]:
+        """Like `push`, but may leave packets with the threads, for a later `_collect`."""
+        streams = as_streams(samples, self.n_rx)
+        invalid = self._demodulator.invalid_samples
+        reports = []
+        for first in range(0, len(streams[0]), _CHUNK):
+            self._demodulator.push([stream[first : first + _CHUNK] for stream in streams])
+            while (event := self._demodulator.poll()) != _NO_EVENT:
+                if event == _PAYLOAD:
+                    self._take_payload()
+                elif event == _HEADER:
+                    self._abandon()
+                    self._take_header(self._demodulator.burst())
+                else:
+                    self._outbox.append(report_on(self._demodulator.burst(), "bad_header"))
+            reports += self._collect(_PACKETS_PER_THREAD * self._threads)
+        if self._demodulator.invalid_samples > invalid:
+            self._notices.warn("samples that are NaN, infinite or above 1e12 were taken as zeros")
+        return reports
 
-    def _take_header(self, burst: _kernels.Burst) -> list[Report]:
+    def _collect(self, most_pending: int) -> list[Report]:
+        """The reports that are ready, in order, after waiting until few enough are not."""
+        reports = []
+        while self._outbox:
+            first = self._outbox[0]
+            if isinstance(first, Future) and len(self._outbox) <= most_pending and not first.done():
+                break
+            self._outbox.popleft()
+            reports.append(first.result() if isinstance(first, Future) else first)
+            self._count(reports[-1])
+        return reports
+
+    def _take_header(self, burst: _kernels.Burst) -> None:
         header = Header.from_bits(burst.header)
         report = None
         try:
@@ -109,36 +135,33 @@ class Receiver:
         except ValueError as error:
             report = report or _described(burst, header, "unsupported")
             report.reason = str(error)
-            return [report]
+            self._outbox.append(report)
+            return
         self._demodulator.expect(scheme.n_tx, scheme.n_slots, layout.rows)
         self._awaited = _Awaited(burst, header, decoder, layout)
-        return []
 
-    def _take_payload(self) -> list[Report]:
+    def _take_payload(self) -> None:
         y, h = self._demodulator.take_payload()
         if self._awaited is None:  # finish() has reported it
-            return []
+            return
         (_, header, decoder, layout), self._awaited = self._awaited, None
         burst = self._demodulator.burst()
         report = _described(burst, header, "bad_crc")
         report.clock_offset_ppm, report.channel = 1e6 * burst.clock_offset, h
         batch = _kernels.Batch(y, h, np.array([burst.noise_var], np.float32))
-        decoder.decode(batch, header, layout, report)
-        return [report]
+        job = partial(decoder.decode, batch, header, layout, report)
+        self._outbox.append(job() if self._pool is None else self._pool.submit(job))
 
-    def _abandon(self) -> list[Report]:
-        awaited, self._awaited = self._awaited, None
-        return [_described(awaited.burst, awaited.header, "cut_short")] if awaited else []
+    def _abandon(self) -> None:
+        if self._awaited is not None:
+            self._outbox.append(_described(self._awaited.burst, self._awaited.header, "cut_short"))
+        self._awaited = None
 
-    def _counted(self, reports: list[Report]) -> list[Report]:
-        for report in reports:
-            self._counts[report.status] += 1
-            self._counts["blocks_over_budget"] += report.over_budget or 0
-            if report.reason:
-                self._notices.warn(
-                    ("dropped a packet: " * (report.payload is None)) + report.reason
-                )
-        return reports
+    def _count(self, report: Report) -> None:
+        self._counts[report.status] += 1
+        self._counts["blocks_over_budget"] += report.over_budget or 0
+        if report.reason:
+            self._notices.warn("dropped a packet: " * (report.payload is None) + report.reason)
 
 
 def _described(burst: _kernels.Burst, header: Header, status: str) -> Report:
