@@ -27,7 +27,9 @@ def passes() -> str:
     totals = np.zeros(3)
     for _ in range(2000):
         taps = rng.normal(size=(2, 12, 2, 4)).view(complex)
-        h, change = np.fft.fft(taps * np.sqrt(powers / powers.sum() / 2)[:, None, None], 64, 1)[:, :48]
+        h, change = np.fft.fft(taps * np.sqrt(powers / powers.sum() / 2)[:, None, None], 64, 1)[
+            :, :48
+        ]
         cold, later = detector.detect(h, h, 0.01), 0.995 * h + 0.1 * change
         results = cold, warm.detect(h, h, 0.01), warm.detect(later, later, 0.01, start=cold.units)
         totals += [result.passes.mean() / 2000 for result in results]
@@ -39,13 +41,18 @@ def passes() -> str:
 
 
 def main() -> None:
-    print("| Scheme | Detector | SNR for 0.1% block errors, dB | ns per block there, 32 per channel |")
+    print(
+        "| Scheme | Detector | SNR for 0.1% block errors, dB | ns per block there, 32 per channel |"
+    )
     print("|---|---|---|---|")
     for name, snrs, detectors in CASES:
         scheme = stbc.scheme(name)
         for text in detectors:
             found = snr_at(1e-3, name, snrs, text, errors=400, max_blocks=1_500_000)
-            detector, seen = stbc.detector(scheme, text), draw_blocks(scheme, found.value, 32768, 32)
+            detector, seen = (
+                stbc.detector(scheme, text),
+                draw_blocks(scheme, found.value, 32768, 32),
+            )
             seconds = seconds_of(lambda d=detector, s=seen: d.decode(*s))
             print(f"| `{name}` | `{text}` | {found} | {seconds / 32768 * 1e9:.0f} |")
     print("\n" + passes())

@@ -18,7 +18,9 @@ def timer(name: str, text: str, snr_db: float, per_channel: int, method: str = "
 
 def compare(label: str, first: tuple, second: tuple) -> None:
     ratios = (
-        median_ratio(timer(*first[:3], per_channel, *first[3:]), timer(*second[:3], per_channel, *second[3:]))
+        median_ratio(
+            timer(*first[:3], per_channel, *first[3:]), timer(*second[:3], per_channel, *second[3:])
+        )
         for per_channel in (32, 1)
     )
     print(f"| {label} | {' | '.join(f'{ratio:.1f}x' for ratio in ratios)} |")
@@ -40,12 +42,20 @@ def main() -> None:
     print("| Time per codeword | 32 blocks per channel | New channel every block |\n|---|---|---|")
     ar = ("golden:qam64", "mmse+ar+zf", 30)
     compare("`golden:qam64`: `ml` over `mmse+ar+zf`", ("golden:qam64", "ml", 30), ar)
-    compare("`golden:qam64`: `mmse+lll+zf` over `mmse+ar+zf`", ("golden:qam64", "mmse+lll+zf", 30), ar)
-    compare("`gcrs_4_2` at 11 dB over `golden:qam4` at 14 dB", ("gcrs_4_2", "ml", 11), ("golden", "ml", 14))
+    compare(
+        "`golden:qam64`: `mmse+lll+zf` over `mmse+ar+zf`", ("golden:qam64", "mmse+lll+zf", 30), ar
+    )
+    compare(
+        "`gcrs_4_2` at 11 dB over `golden:qam4` at 14 dB",
+        ("gcrs_4_2", "ml", 11),
+        ("golden", "ml", 14),
+    )
     for name, snr_db in [("golden:qam4", 14), ("a4:qam4", 13)]:
-        compare(f"`{name}`: soft over hard output", (name, "ml", snr_db, "llr"), (name, "ml", snr_db))
+        compare(
+            f"`{name}`: soft over hard output", (name, "ml", snr_db, "llr"), (name, "ml", snr_db)
+        )
     if itpp.LIBRARY.exists():
-        print(f"| `golden:qam4` at 14 dB: an IT++ simulation over `stbc sim` | | {simulator_ratio():.0f}x |")
+        print(f"| `golden:qam4`: an IT++ simulation over `stbc sim` | | {simulator_ratio():.0f}x |")
 
 
 if __name__ == "__main__":

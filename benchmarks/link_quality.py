@@ -31,7 +31,7 @@ def main() -> None:
         known = snr_at(1e-2, name, snrs, errors=50_000)
         for label, channel in PROFILES.items():
             link = snr_at(1e-2, name, snrs, packet_bytes=500, channel=channel, errors=8000)
-            print(f"| `{name}`, {label}: loss to a known channel at 1% block errors | {link - known} dB |")
+            print(f"| `{name}`, {label}: loss to a known channel at 1% BLER | {link - known} dB |")
 
     for name, fec, label, snrs in [
         ("golden:qam4", "none", "multipath", "21:2:25"),
@@ -41,7 +41,7 @@ def main() -> None:
     ]:
         link = {"packet_bytes": 1500, "fec": fec, "channel": PROFILES[label], "errors": 200}
         found = snr_at(1e-2, name, snrs, rate="per", max_blocks=10**8, **link)
-        print(f"| `{name}`, outer code {fec}, {label}: SNR for 1% of 1,500-byte packets lost | {found} dB |")
+        print(f"| `{name}`, fec {fec}, {label}: SNR for 1% PER at 1,500 bytes | {found} dB |")
 
 
 if __name__ == "__main__":

@@ -74,7 +74,9 @@ def rate_of(graph: gr.top_block, samples: int, clock: Callable[[], float]) -> fl
     return samples / (clock() - start)
 
 
-def receive(paths: list[Path], clock: Callable[[], float] = time.process_time, **options: int) -> float:
+def receive(
+    paths: list[Path], clock: Callable[[], float] = time.process_time, **options: int
+) -> float:
     graph, receiver = gr.top_block(), blocks.packet_receiver(len(paths), **options)
     for port, path in enumerate(paths):
         source = stock.file_source(gr.sizeof_gr_complex, str(path))
@@ -124,8 +126,13 @@ def main(folder: Path) -> None:
         print(f"| {label} | {np.median(own) / 1e6:.1f} | {np.median(own / rates[:, 0]):.1f}x |")
 
     hard = save(our_capture("a4:qam16", 24), folder / "hard")
-    speedups = [receive(hard, time.perf_counter, threads=2) / receive(hard, time.perf_counter) for _ in range(RUNS)]
-    print(f"\nTwo threads receive `a4:qam16` at 24 dB {statistics.median(speedups):.2f} times as fast as one.")
+    speedups = [
+        receive(hard, time.perf_counter, threads=2) / receive(hard, time.perf_counter)
+        for _ in range(RUNS)
+    ]
+    print(
+        f"\n`a4:qam16` at 24 dB: two threads are {statistics.median(speedups):.2f}x as fast as one."
+    )
 
 
 if __name__ == "__main__":

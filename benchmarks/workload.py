@@ -7,7 +7,6 @@ from collections.abc import Callable
 import numpy as np
 from gnuradio import stbc
 
-
 Timer = Callable[[], float]
 
 

@@ -58,7 +58,8 @@ public:
                     std::memcpy(bits + lane * n_bits + first, source + lane, 4);
             } else {
                 for (int lane = 0; lane < count; ++lane)
-                    std::memcpy(bits + lane * n_bits + first, source + lane, std::min(4, n_bits - first));
+                    std::memcpy(bits + lane * n_bits + first, source + lane,
+                                std::min(4, n_bits - first));
             }
         }
     }
@@ -124,7 +125,7 @@ private:
     int d_n_bits;
     Vectors d_unsorted;
     Vectors d_rows;
-    std::vector<int> d_position; ///< of each symbol in the plan
+    std::vector<int> d_position;      ///< of each symbol in the plan
     std::vector<BitSource> d_sources; ///< for each bit, and some to fill the last word
 };
 

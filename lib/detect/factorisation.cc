@@ -196,7 +196,8 @@ void Factorisation::reflect_columns(Rows row_count, Size column_count)
 
 void Factorisation::factorise()
 {
-    with_sizes(d_rows, d_plan.size, [&](auto rows, auto size) HWY_ATTR { reflect_columns(rows, size); });
+    with_sizes(d_rows, d_plan.size,
+               [&](auto rows, auto size) HWY_ATTR { reflect_columns(rows, size); });
 
     V leak = zero();
     int begin = 0;
@@ -294,7 +295,9 @@ Mask Factorisation::rotate(const ChannelLanes& channels, LaneMap map, Vectors& r
     }
     for (int i = d_signal_rows; i < d_rows; ++i)
         values[i] = zero();
-    return with_sizes(d_rows, d_plan.size, [&](auto rows, auto size) HWY_ATTR { return reflect_received(rows, size, map, values, system.z.data()); });
+    return with_sizes(d_rows, d_plan.size, [&](auto rows, auto size) HWY_ATTR {
+        return reflect_received(rows, size, map, values, system.z.data());
+    });
 }
 
 } // namespace gr::stbc::HWY_NAMESPACE

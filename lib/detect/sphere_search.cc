@@ -61,7 +61,7 @@ private:
         shape.for_each_group([&](auto begin, auto end) STBC_INLINE_LAMBDA {
             if constexpr (Shape::binary) {
                 d_tree.cancel_tail(begin, end);
-                metric += least_in_group(begin, end);
+                metric += d_tree.least_in_group(begin, end);
             } else if (!none(metric < d_radius)) {
                 d_tree.cancel_tail(begin, end);
                 metric = search_group(begin, end, metric);
@@ -102,20 +102,7 @@ private:
             d_head[k] = hn::IfThenElse(better, d_tree.path[k], d_head[k]);
     }
 
-    /// A small binary group costs less to enumerate than one mispredicted branch. Only its least
-    /// metric is kept here; recover_head() finds the amplitudes, once, for the winner.
-    template <class Begin, class End>
-    HWY_INLINE V least_in_group(Begin begin, End end)
-    {
-        V least = infinity();
-        d_tree.enumerate(end, above(begin), end, zero(), [&](V partial) STBC_INLINE_LAMBDA {
-            const V rest = d_tree.residual(d_tree.head_target[begin], begin, begin + 1, end);
-            const V error = hn::Abs(rest) - d_tree.entry(begin, begin);
-            least = hn::Min(least, hn::MulAdd(error, error, partial));
-        });
-        return least;
-    }
-
+    /// finish_word() keeps only the metric of a binary head; this finds the winner's amplitudes.
     void recover_head()
     {
         const Shape& shape = d_tree.shape;

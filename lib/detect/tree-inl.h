@@ -144,6 +144,7 @@ struct Tree {
     /// `target` less the path's share of it, for row `row` and positions begin to end.
     HWY_INLINE V residual(V target, int row, int begin, int end) const
     {
+#pragma GCC unroll 8
         for (int j = end - 1; j >= begin; --j)
             target = hn::NegMulAdd(entry(row, j), path[j], target);
         return target;
@@ -203,12 +204,27 @@ struct Tree {
             const auto k = below(open);
             const V rest = residual(head_target[k], k, open, end);
             const int levels = shape.levels(k);
+#pragma GCC unroll 2
             for (int rank = 0; rank < levels; ++rank) {
                 path[k] = splat(static_cast<float>(2 * rank + 1 - levels));
                 const V error = hn::NegMulAdd(entry(k, k), path[k], rest);
                 enumerate(k, floor, end, hn::MulAdd(error, error, metric), leaf);
             }
         }
+    }
+
+    /// The least metric of a small binary group, which costs less to enumerate than one
+    /// mispredicted branch.
+    template <class Begin, class End>
+    HWY_INLINE V least_in_group(Begin begin, End end)
+    {
+        V least = infinity();
+        enumerate(end, above(begin), end, zero(), [&](V partial) STBC_INLINE_LAMBDA {
+            const V rest = residual(head_target[begin], begin, begin + 1, end);
+            const V error = hn::Abs(rest) - entry(begin, begin);
+            least = hn::Min(least, hn::MulAdd(error, error, partial));
+        });
+        return least;
     }
 
     Shape shape;

@@ -42,7 +42,9 @@ def test_malformed_pdus_are_counted_and_the_next_good_one_is_sent(caplog):
 
 @pytest.mark.parametrize("chunk", [None, 1000])
 def test_threads_change_neither_the_reports_nor_their_order(chunk, rng):
-    samples, _ = transmit([rng.bytes(n) for n in rng.integers(1, 900, 100)], 4, "a4:qam16", padding=0)
+    samples, _ = transmit(
+        [rng.bytes(n) for n in rng.integers(1, 900, 100)], 4, "a4:qam16", padding=0
+    )
     received = over_the_air(rng, samples, 22)
     alone, threaded = (receive(received, chunk, threads=n) for n in (1, 3))
     assert 0 < len(alone[0]) < len(alone[1]) == 100

@@ -155,14 +155,14 @@ ITEMS = {
     "golden-fig4": Item(
         "Golden code, Fig. 4: against the best earlier codes (the paper names no error rate)",
         gaps=(
-            Gap(1.2, Run("dtb_half", "10:2:24"), _qam4("ml", "10:2:22"), 1e-5),
-            Gap(0.9, Run("dtb_pi6:qam16", "18:2:32"), _qam16("ml"), 1e-5),
+            Gap(1.2, Run("dtb_half", "10:2:24"), _qam4("ml", "10:2:24"), 1e-5),
+            Gap(0.9, Run("dtb_pi6:qam16", "18:2:34"), _qam16("ml", "18:2:34"), 1e-5),
         ),
         rate="ber",
         axis="ebn0",
     ),
     "coded-spectra": Item(
-        "Block coded modulation: determinant spectra and minima",
+        "Block coded modulation: spectra and minima (the paper does not define its RS codes)",
         values=(
             *_spectrum("golden_rep", {4: 66, 8: 120, 10: 48, 16: 202}),
             *_spectrum("golden_rep_hbar", {4: 24, 8: 61, 9: 24, 10: 8, 12: 74}),

@@ -13,8 +13,8 @@ from .rate_figure import draw_curves
 from .simulation import simulate
 from .sweep import Limits
 
-QUICK = Limits(errors=400, max_blocks=6_000_000)
-FULL = Limits(errors=3000, max_blocks=40_000_000)
+QUICK = Limits(errors=400, max_blocks=4_000_000)
+FULL = Limits(errors=1500, max_blocks=15_000_000)
 
 # The papers' gains were read off plots.
 TOLERANCE_DB = 0.3

@@ -27,7 +27,9 @@ class Decoder:
     fallback_reason: str = ""
     _units: np.ndarray | None = None
 
-    def decode(self, batch: _kernels.Batch, header: Header, layout: Layout, report: Report) -> Report:
+    def decode(
+        self, batch: _kernels.Batch, header: Header, layout: Layout, report: Report
+    ) -> Report:
         """Fills in the rest of `report`, and returns it."""
         if header.fec and not self.detector._why_not_soft:
             cells, nodes, over_budget = self.detector._soft(batch)
