@@ -184,3 +184,13 @@ def test_reproduce_judges_and_draws():
 )
 def test_verdicts(ours, expected):
     assert verdict(3, Estimate(*ours), Estimate(*ours)) == expected
+
+
+def test_bench_times_a_receiver_that_really_decodes():
+    row = stbc("bench", "--scheme", "golden", "--snr", 50, "--seconds", 0.05).stdout.splitlines()[
+        -1
+    ]
+    name, _, samples, bits, median, tail, lost = row.strip("| ").split(" | ")
+    assert (name, lost) == ("golden:qam4", "0.0%")
+    assert float(bits) / float(samples) == pytest.approx(12_000 / 6248, rel=0.1)
+    assert 0 < int(median) <= int(tail)

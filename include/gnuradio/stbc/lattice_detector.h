@@ -21,7 +21,7 @@ struct Stages {
     /// Mutually decoupled groups of symbols, which `sphere` solves one by one.
     std::vector<std::vector<int>> groups;
 
-    int budget = 1000000; ///< nodes per codeword; the first descent is always finished
+    int budget = 1000000; ///< nodes per codeword, overrun only to finish a first word
     float bias = 0;       ///< `stack`: reward per level of depth, in noise variances
     int memory = 65536;   ///< `stack`: most nodes stored
     int survivors = 16;   ///< `kbest`: paths kept per level

@@ -1,11 +1,13 @@
 """The `stbc` command."""
 
+import io
 import logging
 import sys
 
 import click
 
 from .._version import __version__
+from .bench import bench
 from .code import code
 from .link import loopback, rx, tx
 from .plot import plot
@@ -24,12 +26,14 @@ def stbc() -> None:
     """
 
 
-for command in (loopback, tx, rx, code, sim, plot, reproduce):
+for command in (loopback, tx, rx, code, sim, plot, reproduce, bench):
     stbc.add_command(command)
 
 
 def main() -> None:
     logging.basicConfig(format="stbc: %(message)s")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # an ASCII terminal must not fail on "±"
     try:
         stbc(prog_name="stbc")
     except (ValueError, OSError) as error:

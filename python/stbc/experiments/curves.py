@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -81,7 +82,7 @@ def read_curves(paths: Iterable[Path], rate: str) -> list[ErrorCurve]:
             if cells.get("format") and row.count("format") > FORMAT_VERSION:
                 raise ValueError(f"{path} was written by a later version of gr-stbc")
             settings = (f"{name} {cells[name]}" if cells.get(name) else "" for name in _SETTINGS)
-            key = (cells["scheme"], cells["detector"], *settings, str(path))
+            key = (_plain(cells["scheme"]), _plain(cells["detector"]), *settings, str(path))
             groups[key].append(row)
 
     differing = [i for i in range(2, 2 + len(_SETTINGS)) if len({key[i] for key in groups}) > 1]
@@ -90,6 +91,11 @@ def read_curves(paths: Iterable[Path], rate: str) -> list[ErrorCurve]:
         _read_curve(label + f" ({key[-1]})" * (labels.count(label) > 1), rows, rate)
         for label, (key, rows) in zip(labels, groups.items(), strict=True)
     ]
+
+
+def _plain(name: str) -> str:
+    """Our names are in lower case, and a spreadsheet's autocorrection must not split a curve."""
+    return unicodedata.normalize("NFKC", name).lower().rstrip(".")
 
 
 def _read_curve(label: str, rows: list[Row], rate: str) -> ErrorCurve:

@@ -74,6 +74,8 @@ def _read_array(path: Path, key: str | None) -> tuple[np.ndarray, str | None]:
         content = json.loads(text, parse_int=float)
         stack = content.pop("stack", None) if isinstance(content, dict) else None
         return _from_json(content, key), stack
+    except json.JSONDecodeError as error:
+        raise ValueError(f"not valid JSON: {error}") from None
     except RecursionError:
         raise ValueError("its lists are nested too deeply") from None
 

@@ -212,5 +212,6 @@ def _rows(matrix: _Node, number: int, first: _Node) -> list[list[complex]]:
     if len(matrix.items) != len(first.items):
         raise ValueError(
             f"{where} has {len(matrix.items)} rows, but the first has {len(first.items)}"
+            " (outside brackets, a blank line ends a matrix)"
         )
     return [row.items for row in matrix.items]
