@@ -21,25 +21,25 @@ def headers_lost(snr_db: float, alive: np.ndarray, packets: int) -> str:
 def main() -> None:
     print("| Measurement | Result |\n|---|---|")
     for label, snr_db, alive, packets in [
-        ("2x2 flat", 11, np.ones((2, 2)), 300_000),
-        ("one transmit antenna dead", 20, np.array([[1, 0], [1, 0]]), 100_000),
-        ("one receive antenna dead", 20, np.array([[1, 1], [0, 0]]), 100_000),
+        ("2x2 flat", 11, np.ones((2, 2)), 200_000),
+        ("one transmit antenna dead", 20, np.array([[1, 0], [1, 0]]), 50_000),
+        ("one receive antenna dead", 20, np.array([[1, 1], [0, 0]]), 50_000),
     ]:
         print(f"| Headers lost at {snr_db} dB, {label} | {headers_lost(snr_db, alive, packets)} |")
 
-    for name, snrs in [("golden", "13.5:1:15.5"), ("a4", "12.5:1:14.5")]:
+    for name, snrs in [("golden", "14,15.2"), ("a4", "12.7,14")]:
         known = snr_at(1e-2, name, snrs, errors=50_000)
         for label, channel in PROFILES.items():
-            link = snr_at(1e-2, name, snrs, packet_bytes=500, channel=channel, errors=8000)
+            link = snr_at(1e-2, name, snrs, packet_bytes=500, channel=channel, errors=2500)
             print(f"| `{name}`, {label}: loss to a known channel at 1% BLER | {link - known} dB |")
 
     for name, fec, label, snrs in [
         ("golden:qam4", "none", "multipath", "21:2:25"),
-        ("golden:qam16", "1/2", "multipath", "15:1:19"),
+        ("golden:qam16", "1/2", "multipath", "14:2:18"),
         ("golden:bpsk", "none", "flat", "16,18"),
         ("gcrs_4_2", "none", "flat", "12,14"),
     ]:
-        link = {"packet_bytes": 1500, "fec": fec, "channel": PROFILES[label], "errors": 200}
+        link = {"packet_bytes": 1500, "fec": fec, "channel": PROFILES[label], "errors": 150}
         found = snr_at(1e-2, name, snrs, rate="per", max_blocks=10**8, **link)
         print(f"| `{name}`, fec {fec}, {label}: SNR for 1% PER at 1,500 bytes | {found} dB |")
 

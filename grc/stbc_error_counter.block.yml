@@ -13,9 +13,9 @@ parameters:
 
 inputs:
 -   domain: message
-    id: sent
--   domain: message
     id: reports
+-   domain: message
+    id: sent
 
 outputs:
 -   domain: message

@@ -67,7 +67,7 @@ conda_install() {
 python=${STBC_PYTHON:-$(find_python)}
 if [[ -z $python ]]; then
     say "found no GNU Radio 3.10"
-    if can_apt && apt_install gnuradio; then
+    if can_apt && apt_install gnuradio gir1.2-gtk-3.0; then
         python=$(find_python)
     fi
     if [[ -z $python ]]; then
@@ -98,10 +98,14 @@ python=$build/venv/bin/python
 import sys
 
 import numpy
-from pip._vendor import tomli
+
+try:
+    import tomllib
+except ImportError:  # Python 3.10
+    from pip._vendor import tomli as tomllib
 
 with open(sys.argv[1], "rb") as file:
-    project = tomli.load(file)["project"]
+    project = tomllib.load(file)["project"]
 extras = project["optional-dependencies"].values() if sys.argv[2] != "run" else []
 # GNU Radio is compiled against this NumPy, so pip must not replace it.
 print(f"numpy=={numpy.__version__}", *project["dependencies"], *sum(extras, []), sep="\n")

@@ -42,6 +42,11 @@ void Trainer::remove_drift(Training& training, const Burst& burst)
     training.drift =
         (turn * first_moment / weight - tilt) * radians_per_sample / training.drift_information;
 
+    if (!std::isfinite(training.drift * training.drift_information)) { // a wild sample overflowed
+        training.drift = 0;
+        training.drift_information = 1 / (typical * typical);
+    }
+
     // Below a milliradian at the band's edge there is nothing to gain.
     const double slope = std::clamp(training.drift, -1.0, 1.0) * radians_per_sample;
     if (!(std::abs(slope) * d_n_tx * d_grid.frequencies().back() > 1e-3))

@@ -26,6 +26,11 @@ def test_loopback(options, data):
     assert all(word in printed for word in ("14 ok", "SNR", "Mbit/s"))
 
 
+def test_output_can_be_discarded(data):
+    assert "complete" in stbc("loopback", "in", "-o", "/dev/null").stdout
+    assert Path("/dev/null").is_char_device()
+
+
 def test_repeats_fill_the_gaps_that_one_copy_leaves(data):
     Path("out").write_bytes(b"precious")
     done = stbc("loopback", "in", "-o", "out", "--snr", 13, status=1)

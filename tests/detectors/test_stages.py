@@ -168,6 +168,16 @@ def test_the_level_does_not_matter(name, gain, rng):
     assert np.array_equal(scaled, detector.decode(y, h, noise_var))
 
 
+def test_hard_decoding_of_a_repetition_code_detects_errors(rng):
+    scheme = stbc.scheme("golden_rep_hbar")
+    bits, *seen = transmit(rng, scheme, 3000, 12)
+    found = stbc.detector(scheme, "hard").detect(*seen)
+    agreed = found.corrected == 0
+    assert 0.01 < np.mean(~agreed) < 0.1
+    assert np.array_equal(found.bits[agreed], stbc.detector(scheme).decode(*seen)[agreed])
+    assert np.mean(found.bits[~agreed] == bits[~agreed]) > 0.5
+
+
 def test_hard_decoding_corrects_counts_and_passes_failures_through(rng):
     scheme, plain = stbc.scheme("gcrs_8_4"), stbc.scheme("golden,hold=8")
     bits, *seen = transmit(rng, scheme, 3000, 9)

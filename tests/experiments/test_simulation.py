@@ -126,7 +126,7 @@ def test_a_sweep_stops_where_nothing_is_left_to_count():
 def test_pairs_that_do_not_fit_are_skipped_aloud(caplog):
     rows = stbc.simulate(["golden", "gcrs_4_2"], 5, ["ml", "hard"])
     assert len(rows) == 3
-    assert "hard is for gcrs" in caplog.text
+    assert "hard is for coded" in caplog.text
 
 
 def test_memory_does_not_grow():

@@ -183,6 +183,14 @@ def test_wild_samples_cost_one_packet_at_most(bad, where, rng):
     assert receiver.counts["invalid_samples"] == (0 if bad <= 1e12 else 640)
 
 
+@pytest.mark.parametrize("where", range(300, 1500, 100))
+def test_a_wild_sample_on_a_silent_antenna_overflows_nothing(where):
+    transmitter = Transmitter(2, "alamouti")
+    samples = np.hstack([transmitter.burst(p) for p in (bytes(60), b"next")]) * [[1], [0]]
+    samples[1, where : where + 100] = 9e11
+    assert delivered(receive(samples))[-1] == b"next"
+
+
 def test_sample_counts_pass_2_to_the_32_and_sequence_numbers_wrap(rng):
     transmitter = Transmitter(2)
     transmitter.sequence = 2**24 - 1

@@ -77,7 +77,7 @@ def _sender(
 @_sending
 @click.option("-o", "--output", type=_PATH, required=True, help="Where the copy goes.")
 @_detector
-@click.option("--snr", default=30.0, help="Mean SNR per data subcarrier, in dB.")
+@click.option("--snr", default=40.0, help="Mean SNR per data subcarrier, in dB.")
 @click.option("--rx", "n_rx", type=int, help="Receive antennas.  [default: as needed, at least 2]")
 @click.option("--seed", default=0, help="Of the fading and the noise.")
 @_numerology

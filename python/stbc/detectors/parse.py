@@ -15,7 +15,7 @@ def detector(scheme: Scheme | str, name: str = "ml") -> Detector:
 
     `ml` is the fastest exact method for the scheme, and `exhaustive` tries every word. Other
     names join stages with `+`: optional `mmse`, optional `ar` or `lll`, then `zf`, `dfe`,
-    `sphere`, `stack` or `kbest`. Reed-Solomon schemes take `ml` and `hard`.
+    `sphere`, `stack` or `kbest`. Coded schemes take `ml` and `hard`.
     """
     return from_recipe(schemes.scheme(scheme), Recipe.parse(name))
 
@@ -23,7 +23,9 @@ def detector(scheme: Scheme | str, name: str = "ml") -> Detector:
 def from_recipe(scheme: Scheme, recipe: Recipe) -> Detector:
     if isinstance(scheme, LatticeScheme):
         if recipe.search == "hard":
-            raise ValueError(f"detector hard is for gcrs schemes, not for {scheme}; use ml")
+            raise ValueError(
+                f"detector hard is for coded schemes such as gcrs_4_2, not for {scheme}; use ml"
+            )
         lattice = ExhaustiveDetector if recipe.search == "exhaustive" else StagedDetector
         return lattice(scheme, recipe)
 
@@ -34,8 +36,7 @@ def from_recipe(scheme: Scheme, recipe: Recipe) -> Detector:
     if isinstance(scheme, ShapedScheme):
         require("ml", "sphere", "exhaustive")
         return CodebookDetector(scheme, recipe)
+    require("ml", "hard")
     if isinstance(scheme, ReedSolomonScheme):
-        require("ml", "hard")
         return ReedSolomonDetector(scheme, recipe)
-    require("ml")
     return RepetitionDetector(scheme, recipe)

@@ -17,6 +17,7 @@ from .. import _kernels, detectors, schemes
 from .._checks import one_of, real_number, whole_number
 from ..channels.block_fading import BlockFading
 from ..detectors import Detector
+from ..io.files import unless_discarded
 from ..phy import Transmitter
 from ..phy.header import MAX_PAYLOAD_BYTES
 from ..phy.payload import FECS
@@ -73,7 +74,7 @@ def simulate(
         for snrs in [_snr_values(snr)]
         for pair in pairs
     ]
-    path = None if output is None else Path(output)
+    path = None if output is None else unless_discarded(Path(output))
     with exclusive(path):
         results = ResultFile(path, setting)
         results.note_others({point.key for curve in points for point in curve})

@@ -22,6 +22,11 @@ def decode_text(data: bytes) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
+def unless_discarded(path: Path | None) -> Path | None:
+    """None for /dev/null, which must not be replaced by a file."""
+    return None if path == Path(os.devnull) else path
+
+
 def check_output(path: Path) -> None:
     """Fails early, before any work that would be lost."""
     if path.is_dir():

@@ -15,7 +15,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
-from .files import check_output, scratch_beside
+from .files import check_output, scratch_beside, unless_discarded
 
 _FRAME = struct.Struct(">B8sQQ")
 _VERSION = 1
@@ -96,6 +96,7 @@ class FileReceiver:
     """
 
     def __init__(self, output: Path | None) -> None:
+        output = unless_discarded(output)
         if output is not None:
             check_output(output)
         self._output = output and output.resolve()
