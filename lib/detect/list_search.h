@@ -4,7 +4,6 @@
 #include "detect/plan.h"
 
 #include <algorithm>
-#include <cmath>
 #include <memory>
 
 namespace gr::stbc
@@ -37,7 +36,10 @@ public:
         : d_residual(residual), d_diagonal(problem.diagonal(k)), d_top(problem.plan.levels[k] - 1)
     {
         const float half = d_diagonal > 0 ? residual / (2 * d_diagonal) : 0;
-        d_value = d_low = d_high = std::fmin(std::fmax(2 * std::floor(half) + 1, -d_top), d_top);
+        // Clamping first lets a cast do the rounding; floor() is a call on plain x86-64.
+        const float inside = std::max(-d_top / 2, std::min(d_top / 2, half));
+        const int whole = static_cast<int>(inside);
+        d_value = d_low = d_high = 2.0F * (whole - (inside < whole ? 1 : 0)) + 1;
     }
 
     float value() const { return d_value; }

@@ -14,6 +14,7 @@ from ..schemes import scheme
 from ..schemes.block_determinants import coded_properties, zero_spectrum
 from ..schemes.coded import RepetitionScheme
 from ..schemes.properties import describe, min_det_between_words
+from .simulation import simulate
 
 
 class Run(NamedTuple):
@@ -98,6 +99,11 @@ def _generators_of_determinant_one() -> int:
 def _mean_passes() -> float:
     h = _kernels.RandomStream(0).gaussians(0, 4_000_000, 1).reshape(-1, 2, 2)
     return float(detector("golden", "ar+zf").detect(h, h, 1).passes.mean())
+
+
+def _c3_over_bhv() -> float:
+    c3, bhv = simulate(["c3", "bhv"], 16, errors=1500)
+    return round(c3["bler"] / bhv["bler"], 2)
 
 
 def _hasse_sum(row: str, *numerators: int) -> Value:
@@ -246,11 +252,13 @@ ITEMS = {
             Gap(0.5, _mido("bhv"), _mido("a4_sph", 16), 1e-3),
             Gap(0.5, _mido("sr"), _mido("a4_sph", 16), 1e-3),
             Gap(1, _mido("a4_ri", 20), _mido("a4"), 1e-3),
-            Gap(0, _mido("c3"), _mido("bhv"), 1e-3),
             Gap(0, _mido("maxord_89_sph", 20), _mido("a4_sph", 16), 1e-3),
             Gap(0, _mido("maxord_sph", 16), _mido("a4_sph", 16), 1e-3),
         ),
-        values=(Value("IA-MAX, whose code the paper does not define: normalised_min_det", 0.1361),),
-        extra_runs=(_mido("c2"), _mido("sr_unrot")),
+        values=(
+            Value("c3 overtakes bhv at 16 dB: ratio of their error rates", 1, _c3_over_bhv, 0.1),
+            Value("IA-MAX, whose code the paper does not define: normalised_min_det", 0.1361),
+        ),
+        extra_runs=(_mido("c2"), _mido("c3"), _mido("sr_unrot")),
     ),
 }
