@@ -118,6 +118,8 @@ printf '#!/bin/sh\nexec %q -m gnuradio.stbc "$@"\n' "$python" >"$build/venv/bin/
 chmod +x "$build/venv/bin/stbc"
 {
     printf 'export PATH=%q:$PATH\n' "$paths"
+    # GRC runs flowgraphs with its own Python, outside the venv.
+    printf 'export PYTHONPATH=%q${PYTHONPATH:+:$PYTHONPATH}\n' "$build/site"
     printf 'export GRC_BLOCKS_PATH=%q${GRC_BLOCKS_PATH:+:$GRC_BLOCKS_PATH}\n' "$root/grc"
     printf 'export STBC_BUILD_DIR=%q\n' "$build"
 } >"$build/environment"

@@ -26,7 +26,8 @@ def compile_and_run(path, folder):
     program = folder / f"{graph['options']['parameters']['id']}.py"
     for block in graph["blocks"]:  # grcc leaves out a block that it does not know
         assert f"self.{block['name']} = " in program.read_text()
-    return subprocess.run([sys.executable, program], **options).stderr
+    # GRC runs it with the Python of GNU Radio itself, not that of a venv.
+    return subprocess.run([sys._base_executable, program], **options).stderr
 
 
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
