@@ -124,10 +124,9 @@ def test_ml_equals_exhaustive_on_any_basis(n_tx, n_slots, rank, alphabet, seed):
 
 def test_a_shuffled_a4_needs_no_more_nodes_than_a4(rng):
     shuffled = stbc.scheme(rng.permutation(stbc.scheme("a4").code.basis), "qam16")
-    nodes = [
-        stbc.detector(s).detect(*transmit(np.random.default_rng(0), s, 20_000, 22)[1:]).nodes.mean()
-        for s in (stbc.scheme("a4:qam16"), shuffled)
-    ]
+    # Node counts have a heavy tail, so their mean needs many blocks.
+    rows = stbc.simulate(["a4:qam16", shuffled], 22, errors=10**9, max_blocks=600_000)
+    nodes = [row["nodes_mean"] for row in rows]
     assert nodes[1] == pytest.approx(nodes[0], rel=0.1)
 
 
