@@ -18,7 +18,7 @@ CASES = [
     ("a4:qam4", 13, 8192),
     ("a4:qam16", 22, 8192),
 ]
-RUNS = 5
+RUNS = 11
 
 
 def best_radius(scheme: stbc.Scheme, snr_db: float) -> float:

@@ -20,7 +20,7 @@ from gnuradio.stbc.phy import Transmitter
 PACKET_BYTES = 1500
 PACKETS = 2000
 SNR_DB = 25
-RUNS = 5
+RUNS = 15
 
 
 def payloads() -> list[bytes]:

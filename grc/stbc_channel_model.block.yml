@@ -89,6 +89,18 @@ parameters:
     default: None
     category: Fading
     hide: part
+-   id: tx_gains
+    label: TX Gains
+    dtype: raw
+    default: None
+    category: Fading
+    hide: part
+-   id: rx_gains
+    label: RX Gains
+    dtype: raw
+    default: None
+    category: Fading
+    hide: part
 -   id: carrier_offset_hz
     label: Carrier Offset (Hz)
     dtype: real
@@ -141,8 +153,9 @@ templates:
             sample_rate=${sample_rate}, seed=${seed}, channel_output=${channel_output},
             coherence=${coherence}, fade_tag=${fade_tag}, doppler_hz=${doppler_hz}, rice_k=${rice_k},
             tx_correlation=${tx_correlation}, rx_correlation=${rx_correlation},
-            profile=${profile}, matrix=${matrix}, carrier_offset_hz=${carrier_offset_hz},
-            clock_offset_ppm=${clock_offset_ppm}, phase_noise_hz=${phase_noise_hz})
+            profile=${profile}, matrix=${matrix}, tx_gains=${tx_gains}, rx_gains=${rx_gains},
+            carrier_offset_hz=${carrier_offset_hz}, clock_offset_ppm=${clock_offset_ppm},
+            phase_noise_hz=${phase_noise_hz})
     # Keywords are quoted, or GRC would rewrite any that shares a variable's name.
     callbacks:
     - 'configure(**{"snr_db": ${snr_db}})'
@@ -155,6 +168,8 @@ templates:
     - 'configure(**{"phase_noise_hz": ${phase_noise_hz}})'
     - 'configure(**{"coherence": ${coherence}})'
     - 'configure(**{"matrix": ${matrix}})'
+    - 'configure(**{"tx_gains": ${tx_gains}})'
+    - 'configure(**{"rx_gains": ${rx_gains}})'
     - 'configure(**{"sample_rate": ${sample_rate}})'
 
 documentation: |-
@@ -166,7 +181,8 @@ documentation: |-
     Rice K: the power of a direct path over the scattered power, linear.
     Correlation: antennas i and j correlate by this to the power |i - j|.
     Tap Powers: relative linear powers, one sample apart.
-    Fixed Matrix: RX by TX, such as [[1, 0], [0, 1]], in place of the fading. A list of matrices is used in turn.
+    Fixed Matrix: RX by TX, such as [[1, 0], [0, 1]], in place of the fading. A list of matrices, or a file of measured ones such as "run.channels.npy", is used in turn.
+    TX Gains, RX Gains: a factor for each antenna, such as [1, 0] to switch the second off.
     Phase Noise: the linewidth of an oscillator that all antennas share.
     Channel Output: the matrix at each sample, for the STBC Decoder.
 

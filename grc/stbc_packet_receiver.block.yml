@@ -47,6 +47,9 @@ outputs:
     id: pdus
     optional: true
 -   domain: message
+    id: constellation
+    optional: true
+-   domain: message
     id: reports
     optional: true
 
@@ -73,6 +76,8 @@ documentation: |-
     Own Codes: a list of basis files, such as ["my.npy"], for codes outside the catalogue.
     Threads: how many decode payloads. Packets keep their order.
 
-    "pdus" carries the packets whose CRC holds. "reports" carries a dictionary for every packet detected: status, scheme, sequence, SNR, carrier offset, level, clipping, channel and the decoded bytes.
+    "pdus" carries the packets whose CRC holds. "reports" carries a dictionary for every packet detected: status, scheme, sequence, SNR, carrier offset, level, clipping, channel and the decoded bytes. "constellation" carries equalised symbols for a QT GUI Constellation Sink of type Complex Message.
+
+    Behind a USRP Source, an overflow costs only the packet in progress.
 
 file_format: 1

@@ -11,6 +11,7 @@ add_library(gnuradio-stbc STATIC
     detect/codebook.cc
     detect/coded_modulation.cc
     detect/coset_metrics.cc
+    detect/dense_soft_search.cc
     detect/exhaustive.cc
     detect/factorisation.cc
     detect/kbest_search.cc
@@ -33,15 +34,19 @@ add_library(gnuradio-stbc STATIC
     phy/modulator.cc
     phy/payload_receiver.cc
     phy/preamble.cc
+    phy/symbol_lanes.cc
     phy/tracking.cc
     phy/training.cc
     phy/wiener_filter.cc
     simd/instruction_set.cc
 )
+add_library(gnuradio::gnuradio-stbc ALIAS gnuradio-stbc)
 target_compile_features(gnuradio-stbc PUBLIC cxx_std_20)
-target_include_directories(gnuradio-stbc PUBLIC ${PROJECT_SOURCE_DIR}/include PRIVATE .)
+target_include_directories(gnuradio-stbc
+    PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:include>
+    PRIVATE .)
 target_link_libraries(gnuradio-stbc
-    PRIVATE PkgConfig::HWY PkgConfig::EIGEN ${FFTW_THREADS} PkgConfig::FFTW)
+    PRIVATE PkgConfig::STBC_HWY stbc::fftw $<BUILD_INTERFACE:PkgConfig::EIGEN>)
 
 # Lets GCC vectorise complex products. Unlike -ffast-math it keeps NaN tests working.
 target_compile_options(gnuradio-stbc PRIVATE

@@ -1,3 +1,5 @@
+import signal
+
 import numpy as np
 import pytest
 from gnuradio.stbc import _kernels
@@ -10,7 +12,22 @@ settings.register_profile(
     database=None,
     suppress_health_check=list(HealthCheck),
 )
-settings.load_profile("seeded")
+settings.register_profile("long", settings.get_profile("seeded"), max_examples=3000)
+
+
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="run the slow checks too")
+
+
+def pytest_configure(config):
+    settings.load_profile("long" if config.getoption("--slow") else "seeded")
+    # A shell's background job ignores Ctrl-C, and the commands under test would inherit that.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("slow") and not item.config.getoption("--slow"):
+        pytest.skip("needs --slow")
 
 
 @pytest.fixture

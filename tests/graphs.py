@@ -13,6 +13,18 @@ def pdu(payload, **metadata):
     return pmt.cons(pmt.to_pmt(metadata), pmt.init_u8vector(len(payload), list(payload)))
 
 
+def tag(offset, key, value):
+    made = gr.tag_t()
+    made.offset, made.key, made.value = int(offset), pmt.intern(key), value
+    return made
+
+
+def time_tags(offset, seconds, rate=1e6, key="rx_time"):
+    """As a USRP source sets them."""
+    stamp = pmt.make_tuple(pmt.from_uint64(int(seconds)), pmt.from_double(seconds % 1))
+    return [tag(offset, key, stamp), tag(offset, "rx_rate", pmt.from_double(rate))]
+
+
 def post(block, message, port="pdus"):
     block.to_basic_block()._post(pmt.intern(port), message)
 
@@ -56,12 +68,13 @@ def transmit(payloads, n_ports=2, *arguments, **options):
     return np.array([sink.data() for sink in sinks], np.complex64), tags
 
 
-def receive(samples, chunk=None, **options):
+def receive(samples, chunk=None, tags=(), **options):
     """The payloads and the reports on a receiver block's ports, behind stock sources."""
     graph, receiver = gr.top_block(), blocks.packet_receiver(len(samples), **options)
     for port, stream in enumerate(samples):
-        source = stock.vector_source_c(stream.tolist())
-        if chunk:
+        source = stock.vector_source_c(stream.tolist(), tags=list(tags))
+        if chunk:  # a source with tags insists on writing all at once
+            graph.connect(source, source := stock.copy(gr.sizeof_gr_complex))
             source.set_max_noutput_items(chunk)
         graph.connect(source, (receiver, port))
     stores = [store_on(graph, receiver, port) for port in ("pdus", "reports")]

@@ -5,9 +5,9 @@ set -euo pipefail
 root=$1 build=$2 purpose=$3
 
 apt_packages=(g++ cmake ninja-build pkg-config libhwy-dev libfftw3-dev libeigen3-dev pybind11-dev
-    python3-dev python3-venv python3-scipy python3-matplotlib)
+    python3-dev python3-venv python3-scipy python3-matplotlib libuhd-dev libboost-dev)
 conda_packages=(cxx-compiler cmake ninja pkg-config libhwy fftw eigen pybind11 pip scipy
-    matplotlib-base)
+    matplotlib-base gnuradio-uhd gnuradio-qtgui libboost-headers)
 case $purpose in
 test) extra_packages=(libitpp-dev libfec-dev) ;; # outside references; their tests skip without them
 lint) extra_packages=(libitpp-dev clang-format clang-tidy) ;;
@@ -60,6 +60,8 @@ conda_install() {
         say "cannot install $*: this needs apt (as root or with sudo), micromamba, mamba or conda"
         exit 1
     fi
+    # Later builds of Qwt are for Qt 6, and abort every plot of GNU Radio's Qt 5 widgets.
+    [[ $* != *gnuradio-qtgui* ]] || set -- "$@" 'qwt=6.3.0=*_0'
     say "installing from conda-forge into $prefix: $*"
     "$tool" "$action" -y -q -p "$prefix" --override-channels -c conda-forge "$@"
 }
@@ -106,21 +108,23 @@ except ImportError:  # Python 3.10
 
 with open(sys.argv[1], "rb") as file:
     project = tomllib.load(file)["project"]
-extras = project["optional-dependencies"].values() if sys.argv[2] != "run" else []
+wanted = {"run": [], "test": ["cluster", "test"], "lint": ["cluster", "test", "lint"]}[sys.argv[2]]
+extras = [project["optional-dependencies"][name] for name in wanted]
 # GNU Radio is compiled against this NumPy, so pip must not replace it.
 print(f"numpy=={numpy.__version__}", *project["dependencies"], *sum(extras, []), sep="\n")
 END
 say "installing Python packages into $build/venv"
 "$python" -m pip install --quiet -r "$build/requirements.txt"
 
-echo "$build/site" >"$("$python" -c 'import site; print(site.getsitepackages()[0])')/gr-stbc.pth"
-printf '#!/bin/sh\nexec %q -m gnuradio.stbc "$@"\n' "$python" >"$build/venv/bin/stbc"
-chmod +x "$build/venv/bin/stbc"
+site=$build/cmake/site
+echo "$site" >"$("$python" -c 'import site; print(site.getsitepackages()[0])')/gr-stbc.pth"
+ln -sf "$build/cmake/bin/stbc" "$build/venv/bin/stbc"
 {
     printf 'export PATH=%q:$PATH\n' "$paths"
     # GRC runs flowgraphs with its own Python, outside the venv.
-    printf 'export PYTHONPATH=%q${PYTHONPATH:+:$PYTHONPATH}\n' "$build/site"
+    printf 'export PYTHONPATH=%q${PYTHONPATH:+:$PYTHONPATH}\n' "$site"
     printf 'export GRC_BLOCKS_PATH=%q${GRC_BLOCKS_PATH:+:$GRC_BLOCKS_PATH}\n' "$root/grc"
+    printf 'export UHD_MODULE_PATH=%q${UHD_MODULE_PATH:+:$UHD_MODULE_PATH}\n' "$site/gnuradio/stbc/uhd_modules"
     printf 'export STBC_BUILD_DIR=%q\n' "$build"
 } >"$build/environment"
 

@@ -25,6 +25,9 @@ void check(const ChannelSettings& settings)
     require(!settings.tap_powers.empty(), "a channel needs a tap");
     require(settings.matrices.size() % (fading.n_rx * fading.n_tx) == 0,
             "the matrices do not fit the antennas");
+    require(settings.path_gains.empty() ||
+                std::ssize(settings.path_gains) == fading.n_rx * fading.n_tx,
+            "the path gains do not fit the antennas");
     require(std::abs(settings.clock_offset) <= max_clock_offset, "clock offset above 1000 ppm");
 }
 
@@ -50,6 +53,7 @@ void StreamChannel::change(const ChannelSettings& settings)
                 settings.tap_powers.size() == d_settings.tap_powers.size(),
             "antennas and the number of taps cannot change");
     d_settings = settings;
+    d_settings.path_gains.resize(settings.fading.n_rx * settings.fading.n_tx, 1);
     d_taps->refresh();
     if (settings.clock_offset != 0 && !d_resampler)
         d_resampler = std::make_unique<Resampler>(settings.fading.n_rx);
@@ -72,9 +76,10 @@ void StreamChannel::fade(size_t count, cf32* gains)
         span = d_taps->advance(count - done);
         const cf32* gain = d_taps->values();
         for (size_t tap = 0; tap < n_taps; ++tap) {
+            const float* path_gain = d_settings.path_gains.data();
             for (auto& received : d_received) {
                 for (const auto& sent : d_sent) {
-                    const cf32 value = *gain++;
+                    const cf32 value = *gain++ * *path_gain++;
                     const cf32* from = &sent[n_taps - 1 - tap + done];
                     for (size_t i = 0; i < span; ++i)
                         received[done + i] += value * from[i];
@@ -86,7 +91,7 @@ void StreamChannel::fade(size_t count, cf32* gains)
         cf32* sum = gains + done * size;
         std::fill_n(sum, size, 0);
         for (size_t i = 0; i < n_taps * size; ++i)
-            sum[i % size] += d_taps->values()[i];
+            sum[i % size] += d_taps->values()[i] * d_settings.path_gains[i % size];
         for (size_t i = 1; i < span; ++i)
             std::copy_n(sum, size, sum + i * size);
     }

@@ -8,6 +8,7 @@
 
 #include "simd/lanes-inl.h"
 
+#include <array>
 #include <bit>
 #include <vector>
 
@@ -20,22 +21,24 @@ constexpr int states = 64;
 constexpr int butterflies = states / 2;
 
 /// `window` holds the last seven input bits, the newest lowest.
-inline uint8_t coded_bit(unsigned window, int output)
+constexpr uint8_t coded_bit(unsigned window, int output)
 {
     return std::popcount(window & polynomials[output]) & 1;
 }
 
+constexpr auto outputs = [] {
+    std::array<std::array<uint8_t, 2>, size_t{2} * states> table{};
+    for (unsigned window = 0; window < table.size(); ++window)
+        table[window] = {coded_bit(window, 0), coded_bit(window, 1)};
+    return table;
+}();
+
 void encode_terminated(const uint8_t* bits, size_t n_bits, uint8_t* coded)
 {
-    uint8_t outputs[2 * states][2];
-    for (unsigned window = 0; window < 2 * states; ++window) {
-        outputs[window][0] = coded_bit(window, 0);
-        outputs[window][1] = coded_bit(window, 1);
-    }
     unsigned window = 0;
     for (size_t i = 0; i < n_bits + convolutional_tail; ++i) {
         window = (window << 1U | (i < n_bits ? bits[i] & 1U : 0U)) % (2 * states);
-        std::copy_n(outputs[window], 2, coded + 2 * i);
+        std::copy_n(outputs[window].data(), 2, coded + 2 * i);
     }
 }
 
@@ -45,7 +48,7 @@ void decode_terminated(const float* llr, size_t n_bits, uint8_t* bits)
     // so the four branches share one metric up to its sign.
     HWY_ALIGN float signs[2][butterflies];
     for (int i = 0; i < 2 * butterflies; ++i)
-        signs[i % 2][i / 2] = coded_bit(i / 2 * 2, i % 2) ? 1.0F : -1.0F;
+        signs[i % 2][i / 2] = 2.0F * outputs[i / 2 * 2][i % 2] - 1;
     HWY_ALIGN float scores[2][states];
     std::fill_n(scores[0], states, -1e30F);
     scores[0][0] = 0;

@@ -55,16 +55,20 @@ void encode_bits(const LatticeCode& code, const uint8_t* bits, size_t total, int
     Vectors symbols(code.n_symbols());
     Vectors entries(2 * code.n_tx() * code.n_slots());
     const int n_bits = code.n_bits();
-    HWY_ALIGN int32_t column[lanes] = {};
+    std::vector<int32_t> columns(n_bits * lanes);
     for (size_t first = 0; first < total; first += lanes) {
         const int count = static_cast<int>(std::min<size_t>(lanes, total - first));
+        // All at once, as a vector load stalls behind the narrow stores just before it.
+        for (int lane = 0; lane < count; ++lane) {
+            for (int bit = 0; bit < n_bits; ++bit)
+                columns[bit * lanes + lane] = bits[(first + lane) * n_bits + bit];
+        }
         for (int k = 0; k < code.n_symbols(); ++k) {
             // Undoing a Gray label is a running XOR from the top bit down.
             VInt rank = hn::Zero(di);
             for (int bit = code.first_bit(k); bit < code.first_bit(k + 1); ++bit) {
-                for (int lane = 0; lane < count; ++lane)
-                    column[lane] = bits[(first + lane) * n_bits + bit];
-                rank = rank + rank + hn::And(hn::Xor(rank, hn::Load(di, column)), hn::Set(di, 1));
+                const VInt column = hn::LoadU(di, &columns[bit * lanes]);
+                rank = rank + rank + hn::And(hn::Xor(rank, column), hn::Set(di, 1));
             }
             symbols[k] = hn::ConvertTo(df, rank + rank) - splat(code.levels(k) - 1.0F);
         }

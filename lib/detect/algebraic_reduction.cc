@@ -8,6 +8,7 @@
 #include <gnuradio/stbc/algebraic_reduction.h>
 
 #include "detect/channel_lanes-inl.h"
+#include "detect/matrix-inl.h"
 
 #include <numbers>
 
@@ -19,35 +20,15 @@ namespace
 {
 
 constexpr int n_moves = 16;
+static_assert(lanes <= n_moves);
 constexpr int max_passes = 32;
 constexpr float golden_ratio = std::numbers::phi_v<float>;
-
-struct Matrix {
-    Complex a, b, c, d;
-};
 
 /// The Hermitian matrix [p q; conj(q) s].
 struct Gram {
     V p, s;
     Complex q;
 };
-
-HWY_INLINE Matrix operator*(const Matrix& x, const Matrix& y)
-{
-    return {x.a * y.a + x.b * y.c, x.a * y.b + x.b * y.d, x.c * y.a + x.d * y.c,
-            x.c * y.b + x.d * y.d};
-}
-
-HWY_INLINE Matrix choose(Mask mask, const Matrix& yes, const Matrix& no)
-{
-    return {select(mask, yes.a, no.a), select(mask, yes.b, no.b), select(mask, yes.c, no.c),
-            select(mask, yes.d, no.d)};
-}
-
-HWY_INLINE Matrix identity()
-{
-    return {splat(cf32{1}), splat(cf32{}), splat(cf32{}), splat(cf32{1})};
-}
 
 HWY_INLINE Gram gram_of(const Matrix& e)
 {
@@ -102,8 +83,8 @@ public:
         }
         improved = least < threshold;
         const auto entry = [&](int i) HWY_ATTR {
-            return Complex{hn::GatherIndex(df, d_entries[2 * i], winner),
-                           hn::GatherIndex(df, d_entries[2 * i + 1], winner)};
+            return Complex{look_up(d_entries[2 * i], winner),
+                           look_up(d_entries[2 * i + 1], winner)};
         };
         return none(improved)
                    ? identity()
@@ -111,6 +92,19 @@ public:
     }
 
 private:
+    /// Shuffles are several times faster than a gather.
+    static HWY_INLINE V look_up(const float* table, VInt move)
+    {
+        const auto map = hn::IndicesFromVec(df, hn::And(move, hn::Set(di, lanes - 1)));
+        V found = hn::TableLookupLanes(hn::LoadU(df, table), map);
+        for (int first = lanes; first < n_moves; first += lanes) {
+            const Mask earlier = hn::RebindMask(df, move < hn::Set(di, first));
+            found = hn::IfThenElse(earlier, found,
+                                   hn::TableLookupLanes(hn::LoadU(df, table + first), map));
+        }
+        return found;
+    }
+
     void add(int move, const std::array<cf32, 4>& u)
     {
         for (int i = 0; i < 4; ++i) {
@@ -196,10 +190,12 @@ void reduce_channels(const Observations& in, float loading, UnitStart start, cf3
                 unit = snapped(unit);
             }
             buffer[8] = reduce(moves, triangle_of(channels, in.n_rx, loading), unit);
-            for (int lane = 0; lane < count; ++lane) {
+            if (run == 1)
+                buffer.store_rows(floats(units + 4 * first), count, 8);
+            for (int lane = 0; lane < count && run != 1; ++lane)
                 buffer.get_lane(lane, floats(units + 4 * (first + lane * run)), 8);
+            for (int lane = 0; lane < count; ++lane)
                 passes[first + lane * run] = static_cast<uint32_t>(buffer.at(8, lane));
-            }
         }
     }
 }

@@ -23,13 +23,15 @@ public:
         : d_code(code), d_plan(plan), d_n_bits(code.n_bits()), d_unsorted(plan.size),
           d_rows(d_n_bits), d_position(plan.size)
     {
-        for (int k = 0; k < plan.size; ++k)
+        for (int k = 0; k < plan.size; ++k) {
             d_position[plan.symbol[k]] = k;
+            d_levels.push_back(code.levels(plan.symbol[k]));
+        }
         for (int symbol = 0; symbol < plan.size; ++symbol) {
             for (int mask = code.levels(symbol) / 2; mask > 0; mask /= 2)
-                d_sources.push_back({d_position[symbol], code.levels(symbol), mask});
+                d_sources.push_back({d_position[symbol], mask});
         }
-        d_sources.resize(d_sources.size() + 3);
+        d_sources.resize(d_sources.size() + 3, {0, 1});
     }
 
     void write_bits(const Triangle& system, Answer& answer, int count, uint8_t* bits)
@@ -39,28 +41,28 @@ public:
 
         // Four bits, a byte each, make one word of a lane.
         auto* words = reinterpret_cast<VInt*>(d_rows.data());
+        auto* labels = reinterpret_cast<VInt*>(d_unsorted.data());
         const V* amplitudes = answer.amplitudes.data();
+        for (int k = 0, size = d_plan.size; k < size; ++k)
+            labels[k] = gray_labels(amplitudes[k], d_levels[k]);
+        const BitSource* source = d_sources.data();
         const int n_bits = d_n_bits;
         for (int first = 0; first < n_bits; first += 4) {
             VInt word = hn::Zero(di);
-            for (int byte = 0; byte < 4; ++byte) {
-                const BitSource& source = d_sources[first + byte];
-                const VInt label = gray_labels(amplitudes[source.position], source.levels);
-                const auto set = hn::And(label, hn::Set(di, source.mask)) > hn::Zero(di);
-                word = hn::Or(word, hn::IfThenElseZero(set, hn::Set(di, 1 << (8 * byte))));
+            for (int byte = 0; byte < 4; ++byte, ++source) {
+                const auto set = hn::TestBit(labels[source->position], hn::Set(di, source->mask));
+                word = hn::IfThenElse(set, hn::Or(word, hn::Set(di, 1 << (8 * byte))), word);
             }
             words[first / 4] = word;
         }
-        for (int first = 0; first < n_bits; first += 4) {
-            const float* source = &d_rows.at(first / 4, 0);
-            if (first + 4 <= n_bits && count == lanes) {
-                for (int lane = 0; lane < lanes; ++lane)
-                    std::memcpy(bits + lane * n_bits + first, source + lane, 4);
-            } else {
-                for (int lane = 0; lane < count; ++lane)
-                    std::memcpy(bits + lane * n_bits + first, source + lane,
-                                std::min(4, n_bits - first));
-            }
+        if (n_bits % 4 == 0 && reinterpret_cast<uintptr_t>(bits) % alignof(float) == 0) {
+            d_rows.store_rows(reinterpret_cast<float*>(bits), count, n_bits / 4);
+            return;
+        }
+        for (int lane = 0; lane < count; ++lane) {
+            for (int first = 0; first < n_bits; first += 4)
+                std::memcpy(bits + lane * n_bits + first, &d_rows.at(first / 4, lane),
+                            std::min(4, n_bits - first));
         }
     }
 
@@ -86,21 +88,26 @@ public:
     static void write_effort(const Answer& answer, size_t first, int count, const Decisions& out)
     {
         HWY_ALIGN int32_t values[lanes];
+        const auto copy_to = [&](auto* target) HWY_ATTR {
+            if (count == lanes) // a constant length needs no call
+                std::copy_n(values, lanes, target + first);
+            else
+                std::copy_n(values, count, target + first);
+        };
         if (out.nodes != nullptr) {
             hn::Store(answer.nodes, di, values);
-            std::copy_n(values, count, out.nodes + first);
+            copy_to(out.nodes);
         }
         if (out.over_budget != nullptr) {
             const auto flagged = hn::RebindMask(di, answer.over_budget);
             hn::Store(hn::IfThenElseZero(flagged, hn::Set(di, 1)), di, values);
-            std::copy_n(values, count, out.over_budget + first);
+            copy_to(out.over_budget);
         }
     }
 
 private:
     struct BitSource {
         int position;
-        int levels;
         int mask; ///< in the symbol's label
     };
 
@@ -126,6 +133,7 @@ private:
     Vectors d_unsorted;
     Vectors d_rows;
     std::vector<int> d_position;      ///< of each symbol in the plan
+    std::vector<int> d_levels;        ///< at each position, even after a reduction
     std::vector<BitSource> d_sources; ///< for each bit, and some to fill the last word
 };
 

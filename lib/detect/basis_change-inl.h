@@ -6,6 +6,7 @@
 #define STBC_BASIS_CHANGE_INL_H
 #endif
 
+#include "detect/extent.h"
 #include "detect/factorisation-inl.h"
 #include "detect/lll.h"
 
@@ -17,8 +18,7 @@ class BasisChange
 {
 public:
     explicit BasisChange(const LatticeCode& code)
-        : d_code(code), d_size(code.n_symbols()), d_transform(d_size * d_size), d_units(8),
-          d_shifted(d_size)
+        : d_code(code), d_size(code.n_symbols()), d_transform(d_size * d_size), d_units(8)
     {
     }
 
@@ -55,12 +55,21 @@ public:
     /// Takes amplitudes back to the code's own basis, and into its alphabet.
     void undo(LaneMap map, Vectors& amplitudes)
     {
-        const int size = d_size;
-        V* shifted = d_shifted.data();
+        if (d_size == 8)
+            undo(Fixed<8>{}, map, amplitudes.data());
+        else
+            undo(d_size, map, amplitudes.data());
+    }
+
+private:
+    template <class Size>
+    HWY_INLINE void undo(Size size, LaneMap map, V* amplitudes) const
+    {
+        V shifted[max_symbols];
+        const V* row = d_transform.data();
         for (int k = 0; k < size; ++k)
             shifted[k] = amplitudes[k] - splat(1.0F);
-        for (int k = 0; k < size; ++k) {
-            const V* row = &d_transform[k * size];
+        for (int k = 0; k < size; ++k, row += size) {
             V sum = splat(1.0F);
             for (int j = 0; j < size; ++j)
                 sum = hn::MulAdd(hn::TableLookupLanes(row[j], map), shifted[j], sum);
@@ -69,7 +78,6 @@ public:
         }
     }
 
-private:
     /// The weights of the eight real entries of V in one entry of T.
     using Product = std::array<float, 8>;
 
@@ -98,7 +106,6 @@ private:
     int d_size;
     Vectors d_transform;
     Vectors d_units;
-    Vectors d_shifted;
     std::vector<Product> d_products;
     std::vector<float> d_lane;
 };

@@ -14,6 +14,9 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::stbc::HWY_NAMESPACE
 {
 
+/// For each lane of codewords, the lane that holds its channel.
+using LaneMap = decltype(hn::IndicesFromVec(df, hn::Zero(di)));
+
 class ChannelLanes
 {
 public:
@@ -46,6 +49,9 @@ public:
         const int index = 2 * (rx * d_n_tx + tx);
         return {d_entries[index], d_entries[index + 1]};
     }
+
+    /// (n_rx, n_tx)
+    const Complex* entries() const { return reinterpret_cast<const Complex*>(d_entries.data()); }
 
     /// What antenna `rx` was multiplied by: 0 for a zero channel, NaN for a non-finite one.
     V gain(int rx) const { return d_gains[rx]; }

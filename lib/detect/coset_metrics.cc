@@ -127,13 +127,20 @@ uint8_t find_uncoded(const GoldenQuadratic& form, uint8_t coset)
 
 int32_t find_next_key(const float* table, int32_t previous)
 {
-    VInt least = hn::Set(di, no_key);
-    for (int i = 0; i < 256; i += lanes) {
-        const VInt bits = hn::BitCast(di, hn::LoadU(df, table + i));
-        const VInt key = hn::Or(hn::And(bits, hn::Set(di, ~0xff)), hn::Iota(di, i));
-        least = hn::IfThenElse(key > hn::Set(di, previous), hn::Min(least, key), least);
+    // Counted from the first key that is wanted, the others wrap around to the far end.
+    const uint32_t wanted = static_cast<uint32_t>(previous) + 1;
+    constexpr int chains = 4;
+    VBits index = hn::Iota(du, 0) - hn::Set(du, wanted);
+    VBits least[chains];
+    std::fill_n(least, chains, hn::Set(du, ~0U));
+#pragma GCC unroll 16
+    for (int i = 0; i < 256 / lanes; ++i, index += hn::Set(du, lanes)) {
+        const VBits bits = hn::BitCast(du, hn::LoadU(df, table + i * lanes));
+        least[i % chains] = hn::Min(least[i % chains], hn::And(bits, hn::Set(du, ~0xffU)) + index);
     }
-    return hn::GetLane(hn::MinOfLanes(di, least));
+    const VBits all = hn::Min(hn::Min(least[0], least[1]), hn::Min(least[2], least[3]));
+    const auto key = static_cast<int32_t>(hn::GetLane(hn::MinOfLanes(du, all)) + wanted);
+    return key > previous ? key : no_key;
 }
 
 } // namespace gr::stbc::HWY_NAMESPACE

@@ -13,9 +13,6 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::stbc::HWY_NAMESPACE
 {
 
-/// For each lane of codewords, the lane that holds its channel.
-using LaneMap = decltype(hn::IndicesFromVec(df, hn::Zero(di)));
-
 class Factorisation
 {
 public:
@@ -30,6 +27,10 @@ public:
 
     /// Factorises the built matrix in place.
     void factorise();
+
+    /// Multiplies the reflections out, which makes rotate() faster if each channel has this many
+    /// codewords. Call it after every factorise(), or never.
+    void expect_codewords(const ChannelLanes& channels, size_t per_channel);
 
     /// Fills the triangle's `error_gain`.
     void invert();
@@ -58,7 +59,10 @@ private:
     template <class Rows, class Size>
     void reflect_columns(Rows row_count, Size column_count);
     template <class Rows, class Size>
-    Mask reflect_received(Rows row_count, Size column_count, LaneMap map, V* received, V* z) const;
+    void reflect_received(Rows row_count, Size column_count, LaneMap map, V* received, V* z) const;
+
+    template <class Rows, class Size>
+    void multiply_received(Rows rows, Size size, LaneMap map, const V* received, V* z) const;
 
     const LatticeCode& d_code;
     const Plan& d_plan;
@@ -67,10 +71,12 @@ private:
     int d_rows;
     bool d_has_offset = false;
     bool d_inverted = false;
+    bool d_multiplied_out = false;
     std::vector<Term> d_terms;
     std::vector<int> d_term_ends; ///< for each position and slot
     Vectors d_matrix;             ///< column-major; the last column is the offset of a new basis
     Vectors d_reflector_weights;
+    Vectors d_rotation; ///< (signal rows, rows): each row's image under the reflections
     Vectors d_signs;
     Vectors d_scratch;
     Triangle d_triangle;

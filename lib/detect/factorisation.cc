@@ -66,8 +66,9 @@ HWY_INLINE auto with_sizes(int rows, int size, const Run& run)
 Factorisation::Factorisation(const LatticeCode& code, const Plan& plan, int n_rx)
     : d_code(code), d_plan(plan), d_n_rx(n_rx), d_signal_rows(2 * n_rx * code.n_slots()),
       d_rows(std::max(plan.size, d_signal_rows + (plan.regularised ? plan.size : 0))),
-      d_matrix(d_rows * (plan.size + 1)), d_reflector_weights(plan.size), d_signs(plan.size),
-      d_scratch(plan.size), d_triangle(plan.size)
+      d_matrix(d_rows * (plan.size + 1)), d_reflector_weights(plan.size),
+      d_rotation(d_signal_rows * d_rows), d_signs(plan.size), d_scratch(plan.size),
+      d_triangle(plan.size)
 {
     for (const int symbol : plan.symbol) {
         for (int slot = 0; slot < code.n_slots(); ++slot) {
@@ -89,21 +90,26 @@ void Factorisation::build(const ChannelLanes& channels)
         const float cap = d_plan.column_scale * (d_plan.exact_regulariser ? 1.0F : 1e3F);
         loading = hn::Min(hn::Sqrt(channels.noise_var() * splat(0.5F)), splat(cap));
     }
-    int begin = 0;
-    for (int k = 0; k < d_plan.size; ++k) {
-        V* entries = column(k);
+    // Copies, because a store of a vector might change any member, for all the compiler knows.
+    const Complex* h = channels.entries();
+    const Term* terms = d_terms.data();
+    const int* ends = d_term_ends.data();
+    const int n_rx = d_n_rx, n_tx = d_code.n_tx(), signal_rows = d_signal_rows, rows = d_rows;
+    const Term* begin = terms;
+    V* entries = column(0);
+    for (int k = 0, size = d_plan.size; k < size; ++k, entries += rows) {
         for (int slot = 0; slot < slots; ++slot) {
-            const int end = d_term_ends[k * slots + slot];
-            for (int rx = 0; rx < d_n_rx; ++rx) {
+            const Term* end = terms + *ends++;
+            for (int rx = 0; rx < n_rx; ++rx) {
                 Complex sum{zero(), zero()};
-                for (int i = begin; i < end; ++i)
-                    sum = sum + channels.entry(rx, d_terms[i].antenna) * splat(d_terms[i].value);
+                for (const Term* term = begin; term != end; ++term)
+                    sum = sum + h[rx * n_tx + term->antenna] * splat(term->value);
                 entries[2 * (rx * slots + slot)] = sum.re;
                 entries[2 * (rx * slots + slot) + 1] = sum.im;
             }
             begin = end;
         }
-        for (int i = d_signal_rows; i < d_rows; ++i)
+        for (int i = signal_rows; i < rows; ++i)
             entries[i] = zero();
         if (d_plan.regularised) {
             const float spread = std::sqrt(d_code.symbol_energy(d_plan.symbol[k]));
@@ -249,13 +255,12 @@ void Factorisation::spread(LaneMap map, Triangle& system) const
 }
 
 template <class Rows, class Size>
-Mask Factorisation::reflect_received(Rows row_count, Size column_count, LaneMap map,
+void Factorisation::reflect_received(Rows row_count, Size column_count, LaneMap map,
                                      V* HWY_RESTRICT received, V* HWY_RESTRICT z) const
 {
     const int rows = row_count;
     const int size = column_count;
     const V* matrix = d_matrix.data();
-    V energy = zero();
 #pragma GCC unroll 8
     for (int k = 0; k < size; ++k) {
         const V* reflector = matrix + k * rows;
@@ -271,32 +276,82 @@ Mask Factorisation::reflect_received(Rows row_count, Size column_count, LaneMap 
         for (int i = k; i < rows; ++i)
             received[i] =
                 hn::NegMulAdd(amount, hn::TableLookupLanes(reflector[i], map), received[i]);
-        V value = received[k];
-        if (d_has_offset)
-            value -= hn::TableLookupLanes(matrix[size * rows + k], map);
-        z[k] = value * hn::TableLookupLanes(d_signs[k], map);
-        energy = hn::MulAdd(value, value, energy);
+        z[k] = received[k];
     }
-    const Mask finite = energy < splat(1.0F / negligible);
-    for (int k = 0; k < size; ++k)
-        z[k] = hn::IfThenElseZero(finite, z[k]);
-    return finite;
+}
+
+template <class Rows, class Size>
+void Factorisation::multiply_received(Rows rows, Size size, LaneMap map,
+                                      const V* HWY_RESTRICT received, V* HWY_RESTRICT z) const
+{
+    constexpr int together = 8;
+    for (int first = 0; first < size; first += together) {
+        const int count = std::min<int>(together, size - first);
+        V sums[together];
+        std::fill_n(sums, together, zero());
+        const V* image = d_rotation.data() + first;
+        for (int i = 0; i < d_signal_rows; ++i, image += rows) {
+#pragma GCC unroll 8
+            for (int k = 0; k < together; ++k) {
+                if (k < count)
+                    sums[k] = hn::MulAdd(hn::TableLookupLanes(image[k], map), received[i], sums[k]);
+            }
+        }
+#pragma GCC unroll 8
+        for (int k = 0; k < together; ++k) {
+            if (k < count)
+                z[first + k] = sums[k];
+        }
+    }
+}
+
+void Factorisation::expect_codewords(const ChannelLanes& channels, size_t per_channel)
+{
+    d_multiplied_out = per_channel >= static_cast<size_t>(d_signal_rows);
+    if (!d_multiplied_out)
+        return;
+    V* images = d_rotation.data();
+    std::fill_n(images, d_signal_rows * d_rows, zero());
+    for (int i = 0; i < d_signal_rows; ++i)
+        images[i * d_rows + i] = channels.gain(i / (2 * d_code.n_slots()));
+    with_sizes(d_rows, d_plan.size, [&](auto rows, auto size) HWY_ATTR {
+        for (int k = 0; k < size; ++k) {
+            for (int i = 0; i < d_signal_rows; ++i)
+                reflect(column(k), d_reflector_weights[k], k, rows, images + i * rows);
+        }
+    });
 }
 
 Mask Factorisation::rotate(const ChannelLanes& channels, LaneMap map, Vectors& received,
                            Triangle& system) const
 {
     V* values = received.data();
+    V* z = system.z.data();
     const int width = 2 * d_code.n_slots();
-    for (int rx = 0; rx < d_n_rx; ++rx) {
+    for (int rx = 0; rx < d_n_rx && !d_multiplied_out; ++rx) {
         const V gain = hn::TableLookupLanes(channels.gain(rx), map);
         for (int i = rx * width; i < (rx + 1) * width; ++i)
             values[i] *= gain;
     }
-    for (int i = d_signal_rows; i < d_rows; ++i)
+    for (int i = d_signal_rows; i < d_rows && !d_multiplied_out; ++i)
         values[i] = zero();
     return with_sizes(d_rows, d_plan.size, [&](auto rows, auto size) HWY_ATTR {
-        return reflect_received(rows, size, map, values, system.z.data());
+        if (d_multiplied_out)
+            multiply_received(rows, size, map, values, z);
+        else
+            reflect_received(rows, size, map, values, z);
+        const V* offset = d_has_offset ? d_matrix.data() + size * rows : nullptr;
+        const V* signs = d_signs.data();
+        V energy = zero();
+        for (int k = 0; k < size; ++k) {
+            const V value = offset != nullptr ? z[k] - hn::TableLookupLanes(offset[k], map) : z[k];
+            z[k] = value * hn::TableLookupLanes(signs[k], map);
+            energy = hn::MulAdd(value, value, energy);
+        }
+        const Mask finite = energy < splat(1.0F / negligible);
+        for (int k = 0; k < size && !hn::AllTrue(df, finite); ++k)
+            z[k] = hn::IfThenElseZero(finite, z[k]);
+        return finite;
     });
 }
 

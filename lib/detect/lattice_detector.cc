@@ -7,8 +7,12 @@
 
 #include "detect/answer_writer-inl.h"
 #include "detect/basis_change-inl.h"
+#include "detect/golden_filter-inl.h"
 #include "detect/list_search.h"
 #include "require.h"
+
+#include <cmath>
+#include <optional>
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::stbc::HWY_NAMESPACE
@@ -32,6 +36,8 @@ public:
             d_list_search = make_stack_search(d_stages.bias, d_stages.memory);
         if (d_stages.search == Search::kbest)
             d_list_search = make_kbest_search(d_stages.survivors);
+        if (GoldenFilter::suits(d_code, d_stages))
+            d_filter.emplace(d_code, d_stages.mmse, in.n_rx);
     }
 
     void run(const cf32* units, uint32_t* swaps)
@@ -39,7 +45,13 @@ public:
         const size_t per_channel = d_in.blocks_per_channel() * d_in.codewords;
         for (size_t tile = 0; tile < d_in.n_channels; tile += lanes) {
             const int channels = std::min<size_t>(lanes, d_in.n_channels - tile);
-            prepare_channels(tile, channels, units, swaps);
+            d_channels.load(d_in, tile, channels);
+            if (d_filter) {
+                d_filter->prepare(d_channels, units + 4 * tile, channels);
+            } else {
+                factorise(tile, channels, units, swaps);
+                d_factors.expect_codewords(d_channels, per_channel);
+            }
 
             const size_t end = (tile + channels) * per_channel;
             int channel = 0;
@@ -49,7 +61,7 @@ public:
                 const bool one_channel = used + lanes <= per_channel;
                 const bool same_as_last = one_channel && used >= lanes;
                 const LaneMap map = next_map(per_channel, count, channel, used);
-                if (!same_as_last)
+                if (!same_as_last && !d_filter)
                     d_factors.spread(map, d_system);
                 decode(first, count, map);
             }
@@ -75,9 +87,8 @@ private:
     bool reduced() const { return d_stages.reduction != Reduction::none; }
     bool unbiased() const { return d_stages.mmse && !reduced(); }
 
-    void prepare_channels(size_t first, int count, const cf32* units, uint32_t* swaps)
+    void factorise(size_t first, int count, const cf32* units, uint32_t* swaps)
     {
-        d_channels.load(d_in, first, count);
         d_factors.build(d_channels);
         if (d_stages.reduction == Reduction::algebraic)
             d_basis.from_units(units + 4 * first, count);
@@ -118,12 +129,15 @@ private:
     void decode(size_t first, int count, LaneMap map)
     {
         load_received(first, count);
-        const Mask finite = d_factors.rotate(d_channels, map, d_received, d_system);
+        const Mask finite = d_filter ? d_filter->decide(map, d_received, d_answer.amplitudes.data())
+                                     : d_factors.rotate(d_channels, map, d_received, d_system);
         d_answer.nodes = hn::Zero(di);
         d_answer.over_budget = hn::Not(finite);
-        search(hn::And(finite, first_lanes(count)));
-        if (reduced())
-            d_basis.undo(map, d_answer.amplitudes);
+        if (!d_filter) {
+            search(hn::And(finite, first_lanes(count)));
+            if (reduced())
+                d_basis.undo(map, d_answer.amplitudes);
+        }
 
         const size_t first_bit = first * d_code.n_bits();
         if (d_llr != nullptr) {
@@ -154,10 +168,11 @@ private:
     {
         if (none(live))
             return;
-        if (d_llr != nullptr)
-            search_soft(plan, d_system, splat(d_stages.clip) * d_system.noise_var, live, d_answer);
-        else
+        if (d_llr == nullptr)
             search_sphere(plan, d_system, live, d_answer);
+        else if (std::isfinite(d_stages.clip) ||
+                 !search_soft_densely(plan, d_system, live, d_answer))
+            search_soft(plan, d_system, splat(d_stages.clip) * d_system.noise_var, live, d_answer);
     }
 
     void search_each_lane(Mask live)
@@ -205,6 +220,7 @@ private:
     Answer d_answer;
     AnswerWriter d_writer;
     std::unique_ptr<ListSearch> d_list_search;
+    std::optional<GoldenFilter> d_filter; ///< stands in for the factorisation and the search
 };
 
 } // namespace

@@ -5,6 +5,7 @@
 #define HWY_TARGET_INCLUDE "detect/linear_search.cc"
 #include <hwy/foreach_target.h>
 
+#include "detect/extent.h"
 #include "detect/triangle-inl.h"
 
 HWY_BEFORE_NAMESPACE();
@@ -14,14 +15,31 @@ namespace gr::stbc::HWY_NAMESPACE
 namespace
 {
 
-/// Half the unconstrained estimate of position k, given the later ones.
-HWY_INLINE V half_estimate(const Triangle& system, int k, const V* later)
+/// From the last position down, sets each amplitude to decide(position, half its estimate).
+template <class Size, class Decide>
+HWY_INLINE void substitute(Size size, const Triangle& system, V* HWY_RESTRICT amplitudes,
+                           const Decide& decide)
 {
-    const V* row = &system.r[k * system.size];
-    V rest = system.z[k];
-    for (int j = system.size - 1; j > k; --j)
-        rest = hn::NegMulAdd(row[j], later[j], rest);
-    return rest * system.half_inverse[k];
+    const V* r = system.r.data();
+    const V* z = system.z.data();
+    const V* half_inverse = system.half_inverse.data();
+#pragma GCC unroll 8
+    for (int k = size - 1; k >= 0; --k) {
+        V rest = z[k];
+#pragma GCC unroll 8
+        for (int j = size - 1; j > k; --j)
+            rest = hn::NegMulAdd(r[k * size + j], amplitudes[j], rest);
+        amplitudes[k] = decide(k, rest * half_inverse[k]);
+    }
+}
+
+template <class Decide>
+HWY_INLINE void substitute(const Triangle& system, V* amplitudes, const Decide& decide)
+{
+    if (system.size == 8)
+        substitute(Fixed<8>{}, system, amplitudes, decide);
+    else
+        substitute(system.size, system, amplitudes, decide);
 }
 
 /// Max-log LLRs of one PAM symbol seen alone; `precision` turns a squared error into a metric.
@@ -42,18 +60,16 @@ void demap(V estimate, V precision, int levels, V* llr)
 
 void search_dfe(const Plan& plan, const Triangle& system, Answer& answer)
 {
-    V* amplitudes = answer.amplitudes.data();
-    for (int k = plan.size - 1; k >= 0; --k)
-        amplitudes[k] =
-            nearest_odd(half_estimate(system, k, amplitudes), splat(plan.levels[k] - 1.0F));
+    substitute(system, answer.amplitudes.data(), [&](int k, V half) HWY_ATTR {
+        return nearest_odd(half, splat(plan.levels[k] - 1.0F));
+    });
     answer.nodes = hn::Set(di, plan.size);
 }
 
 void search_zf(const Plan& plan, const Triangle& system, bool unbias, bool soft, Answer& answer)
 {
     V* amplitudes = answer.amplitudes.data();
-    for (int k = plan.size - 1; k >= 0; --k)
-        amplitudes[k] = half_estimate(system, k, amplitudes) * splat(2.0F);
+    substitute(system, amplitudes, [](int /*k*/, V half) HWY_ATTR { return half + half; });
     for (int k = 0; k < plan.size; ++k) {
         const int levels = plan.levels[k];
         V estimate = amplitudes[k];

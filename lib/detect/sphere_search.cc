@@ -61,7 +61,7 @@ private:
         shape.for_each_group([&](auto begin, auto end) STBC_INLINE_LAMBDA {
             if constexpr (Shape::binary) {
                 d_tree.cancel_tail(begin, end);
-                metric += d_tree.least_in_group(begin, end);
+                metric += least_in_group(begin, end);
             } else if (!none(metric < d_radius)) {
                 d_tree.cancel_tail(begin, end);
                 metric = search_group(begin, end, metric);
@@ -73,6 +73,20 @@ private:
             d_best[k] = hn::IfThenElse(better, d_head[k], d_best[k]);
         for (int k = shape.head(); k < shape.size(); ++k)
             d_best[k] = hn::IfThenElse(better, d_tree.path[k], d_best[k]);
+    }
+
+    /// The least metric of a small binary group, which costs less to enumerate than one
+    /// mispredicted branch.
+    template <class Begin, class End>
+    HWY_INLINE V least_in_group(Begin begin, End end)
+    {
+        V least = infinity();
+        d_tree.enumerate(end, above(begin), end, zero(), [&](V partial) STBC_INLINE_LAMBDA {
+            const V rest = d_tree.residual(d_tree.head_target[begin], begin, begin + 1, end);
+            const V error = hn::Abs(rest) - d_tree.entry(begin, begin);
+            least = hn::Min(least, hn::MulAdd(error, error, partial));
+        });
+        return least;
     }
 
     /// Returns `metric` plus the group's least, or infinity if that is outside the radius.

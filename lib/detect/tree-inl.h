@@ -213,20 +213,6 @@ struct Tree {
         }
     }
 
-    /// The least metric of a small binary group, which costs less to enumerate than one
-    /// mispredicted branch.
-    template <class Begin, class End>
-    HWY_INLINE V least_in_group(Begin begin, End end)
-    {
-        V least = infinity();
-        enumerate(end, above(begin), end, zero(), [&](V partial) STBC_INLINE_LAMBDA {
-            const V rest = residual(head_target[begin], begin, begin + 1, end);
-            const V error = hn::Abs(rest) - entry(begin, begin);
-            least = hn::Min(least, hn::MulAdd(error, error, partial));
-        });
-        return least;
-    }
-
     Shape shape;
     const int* level_counts; ///< hidden from the compiler, which would copy each subtree per child
     const V* r;

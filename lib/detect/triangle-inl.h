@@ -62,6 +62,9 @@ void search_sphere(const Plan& plan, const Triangle& system, Mask live, Answer& 
 /// The same search, kept going until every LLR below `clip` (a metric) is exact.
 void search_soft(const Plan& plan, const Triangle& system, V clip, Mask live, Answer& answer);
 
+/// The same LLRs, unclipped, from all words. False unless the plan is of a shape that this suits.
+bool search_soft_densely(const Plan& plan, const Triangle& system, Mask live, Answer& answer);
+
 // These write all lanes.
 
 void search_dfe(const Plan& plan, const Triangle& system, Answer& answer);

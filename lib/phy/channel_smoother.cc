@@ -13,37 +13,91 @@ namespace gr::stbc::HWY_NAMESPACE
 {
 
 constexpr int span = ChannelSmoother::span;
+constexpr int together = ChannelSmoother::widths_together;
+using Band = ChannelSmoother::Band;
 
 HWY_INLINE Complex band_at(const float* band, int k)
 {
     return {hn::LoadU(df, band + k), hn::LoadU(df, band + 2 * span + k)};
 }
 
-/// Entry (lag, k) of `covariance` is the sum over bands of h[k + lag] conj(h[k]), in two planes.
-void sum_covariance(const float* bands, int count, float* covariance)
+/// Entry (k, lag) of `covariance` is the sum over bands of h[k + lag] conj(h[k]), in two planes.
+void sum_covariance(const float* bands, int count, int extent, float* covariance)
 {
-    for (int lag = 0; lag < span; ++lag) {
-        for (int k = 0; k < span - lag; k += lanes) {
+    for (int k = 0; k < extent; ++k) {
+        for (int lag = 0; lag < extent - k; lag += lanes) {
             Complex sum{zero(), zero()};
             for (const float* band = bands; band != bands + count * 4 * span; band += 4 * span)
-                sum = sum + band_at(band, k + lag) * conj(band_at(band, k));
-            hn::StoreU(sum.re, df, covariance + lag * span + k);
-            hn::StoreU(sum.im, df, covariance + (span + lag) * span + k);
+                sum = sum + band_at(band, k + lag) * splat(cf32{band[k], -band[2 * span + k]});
+            hn::Store(sum.re, df, covariance + k * span + lag);
+            hn::Store(sum.im, df, covariance + (span + k) * span + lag);
         }
     }
 }
 
-void weigh_lags(const float* covariance, const float* diagonals, cf32* lags)
+/// The sums of the diagonals of each width's filter times the covariance, turned by `centring`.
+void weigh_lags(const float* covariance, const float* const* diagonals, const cf32* centring,
+                int extent, Band* lags)
 {
-    for (int lag = 0; lag < span; ++lag) {
-        Complex sum{zero(), zero()};
-        for (int i = lag * span; i < (lag + 1) * span - lag; i += lanes) {
-            const Complex entry{hn::LoadU(df, covariance + i),
-                                hn::LoadU(df, covariance + span * span + i)};
-            sum = sum + entry * hn::LoadU(df, diagonals + i);
+    for (int lag = 0; lag < extent; lag += lanes) {
+        Complex sums[together];
+        for (Complex& sum : sums)
+            sum = {zero(), zero()};
+        for (int i = lag; i < (extent - lag) * span; i += span) {
+            const V re = hn::Load(df, covariance + i);
+            const V im = hn::Load(df, covariance + span * span + i);
+#pragma GCC unroll 9
+            for (int w = 0; w < together; ++w) {
+                const V weight = hn::Load(df, diagonals[w] + i);
+                sums[w] = {hn::MulAdd(re, weight, sums[w].re), hn::MulAdd(im, weight, sums[w].im)};
+            }
         }
-        lags[lag] = {hn::GetLane(hn::SumOfLanes(df, sum.re)),
-                     hn::GetLane(hn::SumOfLanes(df, sum.im))};
+#pragma GCC unroll 9
+        for (int w = 0; w < together; ++w) {
+            const Complex turned = sums[w] * load(centring + lag);
+            hn::StoreU(turned.re, df, &lags[w][lag]);
+            hn::StoreU(turned.im, df, &lags[w][2 * span + lag]);
+        }
+    }
+}
+
+/// Each width's best score over the centres of `waves`, and that centre's distance from the middle.
+/// A distance and its opposite share their products, as the cosines are even and the sines odd.
+void score_centres(const Band* lags, int extent, std::span<const TileValue> waves, float* scores,
+                   float* distances)
+{
+    V best[together], where[together];
+    std::fill_n(best, together, hn::Neg(infinity()));
+    std::fill_n(where, together, zero());
+    for (const TileValue* wave = waves.data(); wave != waves.data() + waves.size();
+         wave += extent) {
+        for (int first = 0; first < tile; first += lanes) {
+            Complex sums[together];
+            for (Complex& sum : sums)
+                sum = {zero(), zero()};
+            for (int lag = 1; lag < extent; ++lag) {
+                const V cosine = hn::Load(df, &wave[lag].re[first]);
+                const V sine = hn::Load(df, &wave[lag].im[first]);
+#pragma GCC unroll 9
+                for (int w = 0; w < together; ++w)
+                    sums[w] = {hn::MulAdd(splat(lags[w][lag]), cosine, sums[w].re),
+                               hn::MulAdd(splat(lags[w][2 * span + lag]), sine, sums[w].im)};
+            }
+            const V distance = hn::Load(df, &wave->re[first]);
+#pragma GCC unroll 9
+            for (int w = 0; w < together; ++w) {
+                const V score = sums[w].re + hn::Abs(sums[w].im);
+                const V toward = hn::CopySign(distance, hn::Neg(sums[w].im));
+                where[w] = hn::IfThenElse(score > best[w], toward, where[w]);
+                best[w] = hn::IfThenElse(score > best[w], score, best[w]);
+            }
+        }
+    }
+    for (int w = 0; w < together; ++w) {
+        const V top = hn::MaxOfLanes(df, best[w]);
+        const V winners = hn::IfThenElse(best[w] == top, where[w], infinity());
+        scores[w] = hn::GetLane(top);
+        distances[w] = hn::GetLane(hn::MinOfLanes(df, winners));
     }
 }
 
@@ -55,7 +109,7 @@ void apply_filter(const float* rows, const cf32* in, cf32* out)
         sum = {zero(), zero()};
     for (int k = 0; k < span; ++k) {
         for (int v = 0; v < vectors; ++v)
-            sums[v] = sums[v] + splat(in[k]) * hn::LoadU(df, rows + k * span + v * lanes);
+            sums[v] = sums[v] + splat(in[k]) * hn::Load(df, rows + k * span + v * lanes);
     }
     for (int v = 0; v < vectors; ++v)
         store(sums[v], out + v * lanes);
@@ -70,6 +124,7 @@ namespace gr::stbc
 
 HWY_EXPORT(sum_covariance);
 HWY_EXPORT(weigh_lags);
+HWY_EXPORT(score_centres);
 HWY_EXPORT(apply_filter);
 
 namespace
@@ -81,11 +136,16 @@ constexpr int centres_per_sample = 4;
 /// Beyond this, single precision cannot tell the likelihoods apart.
 constexpr float max_snr = 2e5F;
 
+/// Steps of 6 dB, rounded up: assuming too little noise costs less than assuming too much.
+int step_of(float snr)
+{
+    return static_cast<int>(std::ceil(std::log2(std::fmin(std::fmax(snr, 0.05F), max_snr)) / 2));
+}
+
 } // namespace
 
 ChannelSmoother::ChannelSmoother(const Numerology& grid)
-    : d_grid(grid), d_positions(span), d_widths{0.25F, 1, 2.5F}, d_covariance(2 * span * span),
-      d_inverse(centres_per_sample * grid.fft_size(), Fft::inverse)
+    : d_grid(grid), d_positions(span), d_widths{0.25F, 1, 2.5F}
 {
     for (int used = 0; used < band_size; ++used)
         d_offsets.push_back(grid.frequencies()[used] - grid.frequencies()[0]);
@@ -95,51 +155,75 @@ ChannelSmoother::ChannelSmoother(const Numerology& grid)
     const int steps = static_cast<int>(std::ceil(std::log(widest / 4) / std::log(1.46F)));
     for (int step = 0; step <= steps; ++step)
         d_widths.push_back(4 * std::pow(widest / 4, static_cast<float>(step) / steps));
+    while (d_widths.size() % widths_together != 0)
+        d_widths.push_back(widest);
+    tabulate_waves();
 }
 
-const ChannelSmoother::Filter& ChannelSmoother::filter(int width, float snr)
+void ChannelSmoother::tabulate_waves()
 {
-    // Steps of 6 dB, rounded up: assuming too little noise costs less than assuming too much.
-    const int step = static_cast<int>(std::ceil(std::log2(std::max(snr, 0.05F)) / 2));
-    Filter& made = d_filters[{width, step}];
-    if (made.rows.empty()) {
-        made.rows.resize(span * span);
-        made.diagonals.resize(span * span);
+    const double radians_per_sample = two_pi / d_grid.fft_size();
+    for (int lag = 0; lag < span; ++lag)
+        d_centring.emplace_back(std::polar(1.0, radians_per_sample * lag * d_grid.prefix() / 2));
+    const int reach = centres_per_sample * (d_grid.prefix() / 2 + cyclic_delays.back());
+    for (int first = 0; first <= reach; first += tile) {
+        for (int lag = 0; lag <= d_offsets.back(); ++lag) {
+            TileValue& wave = d_waves.emplace_back();
+            for (int i = 0; i < tile; ++i) {
+                const double distance = std::min(first + i, reach) / double{centres_per_sample};
+                wave.re[i] = lag == 0 ? distance : std::cos(radians_per_sample * lag * distance);
+                wave.im[i] = std::sin(radians_per_sample * lag * distance);
+            }
+        }
+    }
+}
+
+const ChannelSmoother::Filter& ChannelSmoother::filter(int width, int snr_step)
+{
+    const auto [entry, is_new] = d_filters.try_emplace({width, snr_step});
+    Filter& made = entry->second;
+    if (is_new) {
         made.log_det = design_wiener_filter(d_offsets, d_widths[width] / d_grid.fft_size(),
-                                            std::pow(4.0, step), made.rows.data(), span);
+                                            std::pow(4.0, snr_step), made.rows.data(), span);
         for (int lag = 0; lag < span; ++lag) {
             for (int k = 0; k + lag < span; ++k)
-                made.diagonals[lag * span + k] = made.rows[k * span + k + lag];
+                made.diagonals[k * span + lag] = made.rows[k * span + k + lag];
         }
     }
     return made;
 }
 
 /// The log-likelihood is h^H W h - log det. Moving the centre only turns each diagonal of W by
-/// a phase, so one inverse FFT of the diagonals' sums scores every centre of a width.
+/// a phase, so the diagonals' sums score every centre of a width.
 ChannelSmoother::Window ChannelSmoother::most_likely_window(float snr, int& width)
 {
     const int count = static_cast<int>(d_bands.size());
-    HWY_DYNAMIC_DISPATCH(sum_covariance)(d_bands[0].data(), count, d_covariance.data());
-    const int size = centres_per_sample * d_grid.fft_size();
-    const int middle = centres_per_sample * d_grid.prefix() / 2;
-    const int reach = centres_per_sample * (d_grid.prefix() / 2 + cyclic_delays.back());
+    const int extent = d_offsets.back() + 1;
+    HWY_DYNAMIC_DISPATCH(sum_covariance)(d_bands[0].data(), count, extent, d_covariance.data());
 
-    Window best{d_grid.prefix() / 2.0F, d_widths[0]};
+    const float middle = d_grid.prefix() / 2.0F;
+    const int step = step_of(snr);
+    Window best{middle, d_widths[0]};
     double best_score = -std::numeric_limits<double>::infinity();
-    for (int candidate = 0; candidate < std::ssize(d_widths); ++candidate) {
-        const Filter& weights = filter(candidate, snr);
-        cf32* lags = d_inverse.in();
-        HWY_DYNAMIC_DISPATCH(weigh_lags)(d_covariance.data(), weights.diagonals.data(), lags);
-        const double constant = lags[0].real() - count * weights.log_det;
-        lags[0] = 0;
-        const cf32* scores = d_inverse.run();
-        for (int centre = middle - reach; centre <= middle + reach; ++centre) {
-            const double score = constant + 2.0 * scores[centre & (size - 1)].real();
+    for (int first = 0; first < std::ssize(d_widths); first += widths_together) {
+        const float* diagonals[widths_together];
+        double log_dets[widths_together];
+        for (int w = 0; w < widths_together; ++w) {
+            const Filter& weights = filter(first + w, step);
+            diagonals[w] = weights.diagonals.data();
+            log_dets[w] = weights.log_det;
+        }
+        Band lags[widths_together];
+        float scores[widths_together], distances[widths_together];
+        HWY_DYNAMIC_DISPATCH(weigh_lags)
+        (d_covariance.data(), diagonals, d_centring.data(), extent, lags);
+        HWY_DYNAMIC_DISPATCH(score_centres)(lags, extent, d_waves, scores, distances);
+        for (int w = 0; w < widths_together; ++w) {
+            const double score = lags[w][0] + 2.0 * scores[w] - count * log_dets[w];
             if (score > best_score) {
                 best_score = score;
-                best = {static_cast<float>(centre) / centres_per_sample, d_widths[candidate]};
-                width = candidate;
+                best = {middle + distances[w], d_widths[first + w]};
+                width = first + w;
             }
         }
     }
@@ -185,7 +269,7 @@ ChannelSmoother::Window ChannelSmoother::smooth(cf32* paths, int paths_per_anten
         cf32* values = paths + band * band_size;
         for (int i = 0; i < band_size; ++i)
             raw[d_offsets[i]] = values[i] * centring[d_offsets[i]];
-        const Filter& weights = filter(width, snr[band / bands_per_path]);
+        const Filter& weights = filter(width, step_of(snr[band / bands_per_path]));
         HWY_DYNAMIC_DISPATCH(apply_filter)(weights.rows.data(), raw, smoothed);
         for (int i = 0; i < band_size; ++i)
             values[i] = smoothed[d_offsets[i]] * std::conj(centring[d_offsets[i]]);

@@ -2,7 +2,7 @@
 
 #include <gnuradio/stbc/air_format.h>
 
-#include "phy/fft.h"
+#include "phy/symbol_lanes.h"
 
 #include <map>
 #include <span>
@@ -21,6 +21,12 @@ public:
     /// Subcarriers are smoothed in bands of 52, laid out on this many consecutive frequencies.
     static constexpr int span = 64;
 
+    /// So many candidates share a pass over the tables. The usual prefix has no more.
+    static constexpr int widths_together = 9;
+
+    /// One band of one path: real parts, then imaginary parts, each followed by `span` zeros.
+    using Band = std::array<float, 4 * span>;
+
     struct Window {
         float centre; ///< in samples
         float width;
@@ -34,15 +40,13 @@ public:
 
 private:
     struct Filter {
-        std::vector<float> rows;      ///< (span, span)
-        std::vector<float> diagonals; ///< entry (lag, k) is rows(k, k + lag)
+        alignas(64) std::array<float, span * span> rows;
+        alignas(64) std::array<float, span * span> diagonals; ///< (k, lag) is rows(k, k + lag)
         double log_det;
     };
 
-    /// One band of one path: real parts, then imaginary parts, each followed by `span` zeros.
-    using Band = std::array<float, 4 * span>;
-
-    const Filter& filter(int width, float snr);
+    void tabulate_waves();
+    const Filter& filter(int width, int snr_step);
     Window most_likely_window(float snr, int& width);
 
     const Numerology& d_grid;
@@ -51,8 +55,11 @@ private:
     std::vector<float> d_widths;
     std::map<std::pair<int, int>, Filter> d_filters;
     std::vector<Band> d_bands;
-    std::vector<float> d_covariance;
-    Fft d_inverse;
+    alignas(64) std::array<float, 2 * span * span> d_covariance{};
+    std::vector<cf32> d_centring; ///< each lag's turn for a centre in the middle of the prefix
+
+    /// (centres / tile, lags): the turn for each distance from there. Lag 0 holds the distances.
+    std::vector<TileValue> d_waves;
 };
 
 /// The real filter matrix of that smoother for subcarriers at `offsets`, and log det(I + snr K).

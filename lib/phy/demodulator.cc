@@ -1,8 +1,48 @@
+#include "bits.h"
 #include "phy/payload_receiver.h"
 #include "require.h"
 
+#include <utility>
+
 namespace gr::stbc
 {
+
+namespace
+{
+
+double decibels(double power) { return 10 * std::log10(std::max(power, 1e-30)); }
+
+bool same_kind(HeaderFields first, HeaderFields second)
+{
+    std::fill_n(&first[sequence_field_start], sequence_field_bits, 0);
+    std::fill_n(&second[sequence_field_start], sequence_field_bits, 0);
+    return first == second;
+}
+
+/// Samples are copied in pieces that stay in the cache until they are used.
+constexpr size_t piece = 4096;
+
+} // namespace
+
+uint32_t Burst::sequence() const
+{
+    return read_bits(&header[sequence_field_start], sequence_field_bits);
+}
+
+double Burst::snr_db() const
+{
+    double sum = 0;
+    int antennas = 0;
+    for (size_t rx = 0; rx < level.size(); ++rx) {
+        if (level[rx] > 0) {
+            sum += double{signal_power[rx]} / noise_var[rx];
+            ++antennas;
+        }
+    }
+    return decibels(sum / std::max(antennas, 1));
+}
+
+double Burst::level_db() const { return decibels(level.empty() ? 0 : std::ranges::max(level)); }
 
 struct Demodulator::State {
     State(Numerology numerology, int n_rx, int64_t first_sample)
@@ -22,6 +62,8 @@ struct Demodulator::State {
     }
 
     Event examine(int64_t candidate);
+    Event next_event();
+    bool take_piece();
 
     Numerology grid;
     SampleBuffer samples;
@@ -38,6 +80,10 @@ struct Demodulator::State {
     bool may_expect = false;
     std::optional<PayloadShape> awaited;
     int64_t awaited_end = 0;
+
+    std::vector<const cf32*> offered;
+    size_t offered_count = 0;
+    std::optional<Event> put_back;
 };
 
 Demodulator::Event Demodulator::State::examine(int64_t candidate)
@@ -86,31 +132,61 @@ uint64_t Demodulator::invalid_samples() const { return d_state->samples.invalid(
 int Demodulator::flush_samples() const { return d_state->look_back(); }
 const Burst& Demodulator::burst() const { return *d_state->subject; }
 
+int64_t Demodulator::end() const { return d_state->samples.end(); }
+
+void Demodulator::restart(int64_t first_sample)
+{
+    d_state->samples.restart(first_sample);
+    d_state->scan.restart(first_sample - d_state->grid.fft_size());
+    d_state->awaited.reset();
+    d_state->may_expect = false;
+    d_state->offered_count = 0;
+    d_state->put_back.reset();
+}
+
 void Demodulator::push(std::span<const cf32* const> antennas, size_t count)
 {
     require(std::ssize(antennas) == n_rx(), "need one stream per antenna");
-    d_state->samples.append(antennas, count);
+    d_state->offered.assign(antennas.begin(), antennas.end());
+    d_state->offered_count = count;
+}
+
+bool Demodulator::State::take_piece()
+{
+    const size_t count = std::min(piece, offered_count);
+    samples.append(offered, count);
+    offered_count -= count;
+    for (auto& antenna : offered)
+        antenna += count;
+    return count > 0;
 }
 
 Demodulator::Event Demodulator::poll()
 {
-    State& state = *d_state;
-    state.may_expect = false;
+    if (const auto event = std::exchange(d_state->put_back, std::nullopt))
+        return *event;
+    Event event = d_state->next_event();
+    while (event == Event::none && d_state->take_piece())
+        event = d_state->next_event();
+    return event;
+}
+
+Demodulator::Event Demodulator::State::next_event()
+{
+    may_expect = false;
     // The scan goes on during a payload, so that a false length cannot hide the bursts behind it.
     // It stops at the payload's end, which keeps the order of events independent of the calls.
-    const int64_t end =
-        state.awaited ? std::min(state.awaited_end, state.samples.end()) : state.samples.end();
-    while (const auto candidate = state.scan.next(end - state.look_ahead())) {
-        if (const Event event = state.examine(*candidate); event != Event::none)
+    const int64_t end = awaited ? std::min(awaited_end, samples.end()) : samples.end();
+    while (const auto candidate = scan.next(end - look_ahead())) {
+        if (const Event event = examine(*candidate); event != Event::none)
             return event;
     }
-    if (state.awaited && end == state.awaited_end) {
-        state.subject = &state.current.burst;
+    if (awaited && end == awaited_end) {
+        subject = &current.burst;
         return Event::payload;
     }
-    const int64_t needed = state.scan.position() - state.look_back();
-    state.samples.forget_before(state.awaited ? std::min(needed, state.current.tuning.origin)
-                                              : needed);
+    const int64_t needed = scan.position() - look_back();
+    samples.forget_before(awaited ? std::min(needed, current.tuning.origin) : needed);
     return Event::none;
 }
 
@@ -138,6 +214,35 @@ void Demodulator::take_payload(cf32* y, cf32* h)
         state.samples.count_clipped(state.current.tuning.origin, state.awaited_end);
     state.awaited.reset();
     state.may_expect = false;
+}
+
+std::vector<Burst> Demodulator::take_payloads(cf32* y, cf32* h, size_t most)
+{
+    State& state = *d_state;
+    const PayloadShape shape = ready_shape();
+    const size_t rows = state.grid.n_data() * n_rx();
+    std::vector<Burst> taken;
+    while (true) {
+        take_payload(y + taken.size() * rows * shape.symbols(),
+                     h + taken.size() * rows * shape.n_tx);
+        taken.push_back(burst());
+        if (taken.size() >= most)
+            return taken;
+        state.put_back = poll();
+        if (state.put_back != Event::header || !same_kind(burst().header, taken[0].header))
+            return taken;
+        // The header stays put back unless its payload is complete, with nothing inside it.
+        expect(shape);
+        while (state.samples.end() < state.awaited_end && state.take_piece()) {
+        }
+        if (state.samples.end() < state.awaited_end ||
+            state.scan.peek(state.awaited_end - state.look_ahead())) {
+            state.awaited.reset();
+            return taken;
+        }
+        state.put_back.reset();
+        poll();
+    }
 }
 
 } // namespace gr::stbc

@@ -16,8 +16,45 @@ namespace gr::stbc::HWY_NAMESPACE
 namespace
 {
 
-HWY_INLINE float total(V values) { return hn::GetLane(hn::SumOfLanes(df, values)); }
+/// Over a hop: its samples, their energy, and their products with those a period later.
+struct HopSums {
+    Complex sum;
+    V energy;
+    Complex lagged;
+};
 
+/// Sums the lanes of `Count` hops' vectors as a tree, in far fewer steps than one by one. With as
+/// many hops as lanes, lane i ends up with the totals of sums_of(first + i).
+template <int Count, class SumsOf>
+HWY_INLINE HopSums totals(int first, const SumsOf& sums_of)
+{
+    if constexpr (Count == 1) {
+        return sums_of(first);
+    } else {
+        const auto fold = [](auto low, auto high) HWY_ATTR {
+            return ConcatEven(df, high, low) + ConcatOdd(df, high, low);
+        };
+        const HopSums a = totals<Count / 2>(first, sums_of);
+        const HopSums b = totals<Count / 2>(first + Count / 2, sums_of);
+        return {{fold(a.sum.re, b.sum.re), fold(a.sum.im, b.sum.im)},
+                fold(a.energy, b.energy),
+                {fold(a.lagged.re, b.lagged.re), fold(a.lagged.im, b.lagged.im)}};
+    }
+}
+
+HWY_INLINE HopSums sum_hop(const cf32* samples, const cf32* later, int hop)
+{
+    const Complex head = load(samples);
+    HopSums sums{head, norm(head), load(later) * conj(head)};
+    for (int i = lanes; i < hop; i += lanes) {
+        const Complex value = load(samples + i);
+        sums = {sums.sum + value, sums.energy + norm(value),
+                sums.lagged + load(later + i) * conj(value)};
+    }
+    return sums;
+}
+
+constexpr float full_scale = 0.999F;
 constexpr int batch = 256;
 constexpr int window_hops = 2 * dsp::hops_per_period;
 
@@ -34,28 +71,44 @@ HWY_INLINE V window_sum(const float* hops)
 
 } // namespace
 
-size_t copy_valid(const cf32* in, size_t count, cf32* out)
+bool copy_quiet(const cf32* in, size_t count, cf32* out)
+{
+    Mask quiet = first_lanes(lanes);
+    size_t i = 0;
+    for (; i + lanes <= 2 * count; i += lanes) {
+        // The samples come from another core, and the processor does not look past a page.
+        __builtin_prefetch(floats(in) + i + 1024);
+        const V values = hn::LoadU(df, floats(in) + i);
+        quiet = hn::And(quiet, hn::Abs(values) < splat(full_scale));
+        hn::StoreU(values, df, floats(out) + i);
+    }
+    bool all_quiet = hn::AllTrue(df, quiet);
+    for (; i < 2 * count; ++i) {
+        floats(out)[i] = floats(in)[i];
+        all_quiet = all_quiet && std::abs(floats(in)[i]) < full_scale;
+    }
+    return all_quiet;
+}
+
+size_t zero_invalid(cf32* samples, size_t count)
 {
     constexpr float limit = 1e12F;
     Mask valid = first_lanes(lanes);
     size_t i = 0;
-    for (; i + lanes <= 2 * count; i += lanes) {
-        const V values = hn::LoadU(df, floats(in) + i);
-        valid = hn::And(valid, hn::Abs(values) <= splat(limit));
-        hn::StoreU(values, df, floats(out) + i);
-    }
+    for (; i + lanes <= 2 * count; i += lanes)
+        valid = hn::And(valid, hn::Abs(hn::LoadU(df, floats(samples) + i)) <= splat(limit));
     size_t invalid = 0;
     for (i = hn::AllTrue(df, valid) ? i / 2 : 0; i < count; ++i) {
-        const bool usable = std::abs(in[i].real()) <= limit && std::abs(in[i].imag()) <= limit;
-        out[i] = usable ? in[i] : 0;
-        invalid += usable ? 0 : 1;
+        if (!(std::abs(samples[i].real()) <= limit && std::abs(samples[i].imag()) <= limit)) {
+            samples[i] = 0;
+            ++invalid;
+        }
     }
     return invalid;
 }
 
 size_t count_clipped(const cf32* samples, size_t count)
 {
-    constexpr float full_scale = 0.999F;
     size_t clipped = 0;
     size_t i = 0;
     for (; i + lanes <= 2 * count; i += lanes)
@@ -66,10 +119,12 @@ size_t count_clipped(const cf32* samples, size_t count)
     return clipped;
 }
 
-void derotate(const cf32* in, cf32 offset, const cf32* ramp, cf32 turn, int count, cf32* out)
+void derotate(const cf32* in, const cf32& offset, const cf32* ramp, const cf32& turn, int count,
+              cf32* out)
 {
+    const Complex dc = splat(offset), factor = splat(turn);
     for (int i = 0; i < count; i += lanes)
-        store((load(in + i) - splat(offset)) * (load(ramp + i) * splat(turn)), out + i);
+        store((load(in + i) - dc) * (load(ramp + i) * factor), out + i);
 }
 
 void phasors(const float* positions, float phase, float slope, int count, cf32* out)
@@ -82,26 +137,29 @@ void phasors(const float* positions, float phase, float slope, int count, cf32* 
 void add_periodicity(const cf32* samples, int period, int count, float* metric)
 {
     const int hop = period / dsp::hops_per_period;
-    Row sum_re{}, sum_im{}, energy{}, lag_re{}, lag_im{}, result{};
+    Row rows[5], result;
+    auto& [sum_re, sum_im, energy, lag_re, lag_im] = rows;
     for (int first = 0; first < count; first += batch) {
         const int windows = std::min(batch, count - first);
-        for (int t = 0; t < windows + dsp::hops_per_comparison - 1; ++t) {
-            const cf32* start = samples + (first + t) * hop;
-            const int lag = t < windows + window_hops - 1 ? period : 0;
-            Complex sum{zero(), zero()};
-            Complex product{zero(), zero()};
-            V power = zero();
-            for (int i = 0; i < hop; i += lanes) {
-                const Complex value = load(start + i);
-                sum = sum + value;
-                power += norm(value);
-                product = product + load(start + lag + i) * conj(value);
-            }
-            sum_re[t] = total(sum.re);
-            sum_im[t] = total(sum.im);
-            energy[t] = total(power);
-            lag_re[t] = total(product.re);
-            lag_im[t] = total(product.im);
+        const int hops = windows + dsp::hops_per_comparison - 1;
+        const int lagged_hops = windows + window_hops - 1;
+        const cf32* start = samples + first * hop;
+        const auto inner = [=](int t) HWY_ATTR {
+            return sum_hop(start + t * lanes, start + (t + dsp::hops_per_period) * lanes, lanes);
+        };
+        // Whole vectors are filled past the end, with repeats of the last hop.
+        const auto any = [=](int t) HWY_ATTR {
+            const cf32* own = start + std::min(t, hops - 1) * hop;
+            return sum_hop(own, t < lagged_hops ? own + period : own, hop);
+        };
+        for (int t = 0; t < hops + lanes - 1; t += lanes) {
+            const HopSums sums = hop == lanes && t + lanes <= lagged_hops ? totals<lanes>(t, inner)
+                                                                          : totals<lanes>(t, any);
+            hn::StoreU(sums.sum.re, df, sum_re + t);
+            hn::StoreU(sums.sum.im, df, sum_im + t);
+            hn::StoreU(sums.energy, df, energy + t);
+            hn::StoreU(sums.lagged.re, df, lag_re + t);
+            hn::StoreU(sums.lagged.im, df, lag_im + t);
         }
         const V per_sample = splat(0.5F / period);
         for (int t = 0; t < windows; t += lanes) {
@@ -132,15 +190,21 @@ HWY_AFTER_NAMESPACE();
 namespace gr::stbc
 {
 
-HWY_EXPORT(copy_valid);
+HWY_EXPORT(copy_quiet);
+HWY_EXPORT(zero_invalid);
 HWY_EXPORT(count_clipped);
 HWY_EXPORT(derotate);
 HWY_EXPORT(phasors);
 HWY_EXPORT(add_periodicity);
 
-size_t dsp::copy_valid(const cf32* in, size_t count, cf32* out)
+bool dsp::copy_quiet(const cf32* in, size_t count, cf32* out)
 {
-    return HWY_DYNAMIC_DISPATCH(copy_valid)(in, count, out);
+    return HWY_DYNAMIC_DISPATCH(copy_quiet)(in, count, out);
+}
+
+size_t dsp::zero_invalid(cf32* samples, size_t count)
+{
+    return HWY_DYNAMIC_DISPATCH(zero_invalid)(samples, count);
 }
 
 size_t dsp::count_clipped(const cf32* samples, size_t count)
@@ -148,7 +212,8 @@ size_t dsp::count_clipped(const cf32* samples, size_t count)
     return HWY_DYNAMIC_DISPATCH(count_clipped)(samples, count);
 }
 
-void dsp::derotate(const cf32* in, cf32 offset, const cf32* ramp, cf32 turn, int count, cf32* out)
+void dsp::derotate(const cf32* in, const cf32& offset, const cf32* ramp, const cf32& turn,
+                   int count, cf32* out)
 {
     HWY_DYNAMIC_DISPATCH(derotate)(in, offset, ramp, turn, count, out);
 }

@@ -11,14 +11,18 @@ inline constexpr int padding = 16;
 
 constexpr int padded(int count) { return (count + padding - 1) / padding * padding; }
 
-/// Copies samples, with zeros for those not finite or above 1e12; returns how many those were.
-size_t copy_valid(const cf32* in, size_t count, cf32* out);
+/// Copies samples; false if any I or Q value may be at full scale or beyond, or not a number.
+bool copy_quiet(const cf32* in, size_t count, cf32* out);
+
+/// Puts zeros for samples that are not finite or above 1e12; returns how many those were.
+size_t zero_invalid(cf32* samples, size_t count);
 
 /// The number of I and Q values at full scale or beyond.
 size_t count_clipped(const cf32* samples, size_t count);
 
 /// out = (in - offset) * ramp * turn, all padded.
-void derotate(const cf32* in, cf32 offset, const cf32* ramp, cf32 turn, int count, cf32* out);
+void derotate(const cf32* in, const cf32& offset, const cf32* ramp, const cf32& turn, int count,
+              cf32* out);
 
 /// out = exp(i (phase + slope * positions)), both padded.
 void phasors(const float* positions, float phase, float slope, int count, cf32* out);

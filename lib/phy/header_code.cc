@@ -20,14 +20,14 @@ uint32_t crc(const uint8_t* bits)
 {
     uint32_t state = 0xffff;
     for (int i = 0; i < header_field_bits; ++i)
-        state = (state << 1U ^ ((state >> 15U ^ bits[i]) & 1U ? 0x1021U : 0U)) & 0xffffU;
+        state = (state << 1U ^ ((state >> 15U ^ bits[i]) & 1U) * 0x1021U) & 0xffffU;
     return state;
 }
 
 /// Cells past the last coded bit repeat them from the start.
 size_t coded_bit_in(size_t cell) { return cell * interleaver_step % header_coded_bits; }
 
-float scrambler(size_t cell) { return pseudo_random_bits()[scrambler_offset + cell] ? -1 : 1; }
+const uint8_t* scrambler() { return &pseudo_random_bits()[scrambler_offset]; }
 
 } // namespace
 
@@ -40,11 +40,12 @@ std::vector<cf32> header_grid(const Numerology& grid, const HeaderFields& fields
     convolutional_encode(bits, checked_bits, coded);
 
     std::vector<cf32> values(grid.header_symbols() * grid.n_used());
+    const uint8_t* flips = scrambler();
     size_t cell = 0;
     for (int symbol = 0; symbol < grid.header_symbols(); ++symbol) {
         cf32* row = &values[symbol * grid.n_used()];
         for (const int used : grid.data()) {
-            row[used] = (2.0F * coded[coded_bit_in(cell)] - 1) * scrambler(cell);
+            row[used] = 2.0F * (coded[coded_bit_in(cell)] ^ flips[cell]) - 1;
             ++cell;
         }
         for (const int used : grid.pilots())
@@ -56,8 +57,9 @@ std::vector<cf32> header_grid(const Numerology& grid, const HeaderFields& fields
 std::optional<HeaderFields> decode_header(const std::vector<float>& llr)
 {
     float coded[header_coded_bits] = {};
+    const uint8_t* flips = scrambler();
     for (size_t cell = 0; cell < llr.size(); ++cell)
-        coded[coded_bit_in(cell)] += llr[cell] * scrambler(cell);
+        coded[coded_bit_in(cell)] += llr[cell] * (1 - 2.0F * flips[cell]);
     uint8_t bits[checked_bits];
     viterbi_decode(coded, checked_bits, bits);
     if (crc(bits) != read_bits(bits + header_field_bits, header_crc_bits))

@@ -4,6 +4,14 @@
 
 namespace gr::stbc
 {
+namespace
+{
+
+// The turns per period that are tried, in radians.
+constexpr int turn_steps = 32;
+constexpr double turn_step = 0.025;
+
+} // namespace
 
 HeaderReceiver::HeaderReceiver(const Numerology& grid, int n_rx, SymbolReader& reader,
                                ChannelSmoother& smoother, const PreambleMatcher& matcher)
@@ -11,6 +19,10 @@ HeaderReceiver::HeaderReceiver(const Numerology& grid, int n_rx, SymbolReader& r
       d_periods(n_rx * preamble_periods * grid.n_used()), d_channel(n_rx * grid.n_used()),
       d_combined(rows() * grid.n_used()), d_spectrum(grid.n_used())
 {
+    for (int row = 0; row < rows(); ++row) {
+        for (int step = -turn_steps / 2; step <= turn_steps / 2; ++step)
+            d_turns.emplace_back(std::polar(1.0, -turn_step * step * time_of(row)));
+    }
 }
 
 int HeaderReceiver::window_of(int row) const
@@ -69,10 +81,8 @@ void HeaderReceiver::combine_antennas(const Acquisition& found, int64_t window)
 /// flip the last header symbol, so this also uses the pilots and the squares of the BPSK cells.
 double HeaderReceiver::blind_turn() const
 {
-    constexpr int steps = 32;
-    constexpr double step = 0.025;
     const int n_used = d_grid.n_used();
-    std::array<float, steps + 1> likelihood{};
+    std::array<float, turn_steps + 1> likelihood{};
     for (int row = 0; row < rows(); ++row) {
         const cf32* cells = &d_combined[row * n_used];
         cf32 known = 0;
@@ -91,14 +101,12 @@ double HeaderReceiver::blind_turn() const
             }
             squares /= 1 + 2 * std::sqrt(energy / d_grid.n_data());
         }
-        const cf32 advance = std::polar(1.0F, static_cast<float>(-step * time_of(row)));
-        cf32 turn = std::polar(1.0F, static_cast<float>(step * time_of(row) * steps / 2));
-        for (float& sum : likelihood) {
-            sum += 2 * (known * turn).real() + (squares * turn * turn).real();
-            turn *= advance;
-        }
+        const cf32* turns = &d_turns[row * likelihood.size()];
+        for (size_t i = 0; i < likelihood.size(); ++i)
+            likelihood[i] += 2 * (known * turns[i]).real() + (squares * turns[i] * turns[i]).real();
     }
-    return step * (std::ranges::max_element(likelihood) - likelihood.begin() - steps / 2.0);
+    return turn_step *
+           (std::ranges::max_element(likelihood) - likelihood.begin() - turn_steps / 2.0);
 }
 
 /// With the header known, fits a line to the phases of all rows.

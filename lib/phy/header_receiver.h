@@ -53,6 +53,7 @@ private:
     std::vector<cf32> d_channel;  ///< (n_rx, n_used)
     std::vector<cf32> d_combined; ///< (rows, n_used): the sum of conj(H) Y / noise_var
     std::vector<cf32> d_spectrum;
+    std::vector<cf32> d_turns; ///< (rows, candidates)
 };
 
 } // namespace gr::stbc

@@ -89,10 +89,10 @@ size_t Modulator::modulate(const HeaderFields& header, const PayloadShape& shape
                                 symbol % shape.n_slots;
             for (size_t carrier = 0; carrier < data_bins.size(); ++carrier)
                 spectrum[data_bins[carrier]] = value[carrier * shape.rows * block_size];
+            const float sign = pilot_sign(symbol);
             int turn = symbol;
             for (const int used : d_grid.pilots())
-                spectrum[d_grid.bin(used)] =
-                    known[used] * pilot_sign(symbol) * cover[turn++ % shape.n_tx];
+                spectrum[d_grid.bin(used)] = known[used] * sign * cover[turn++ % shape.n_tx];
             out = emit(out);
         }
     }

@@ -1,27 +1,21 @@
 #include "phy/payload_receiver.h"
 
-#include "phy/tracking.h"
-
 namespace gr::stbc
 {
 namespace
 {
 
 constexpr double max_clock_offset = 200e-6;
-constexpr int max_pilots = 64;
 
 } // namespace
 
 PayloadReceiver::PayloadReceiver(const Numerology& grid, const SampleBuffer& samples,
                                  SymbolReader& reader, ChannelSmoother& smoother)
-    : d_grid(grid), d_n_rx(samples.n_rx()), d_reader(reader),
-      d_trainer(grid, samples, reader, smoother), d_turns(grid.n_data())
+    : d_grid(grid), d_samples(samples), d_n_rx(samples.n_rx()), d_reader(reader),
+      d_trainer(grid, samples, reader, smoother), d_transform(grid)
 {
     for (const int used : grid.pilots())
         d_pilot_frequencies.push_back(grid.frequencies()[used]);
-    d_pilot_frequencies.resize(dsp::padded(n_pilots()));
-    for (const int used : grid.data())
-        d_data_frequencies.push_back(grid.frequencies()[used]);
 }
 
 int64_t PayloadReceiver::end_of(const Acquisition& found, const PayloadShape& shape) const
@@ -38,9 +32,10 @@ void PayloadReceiver::expect_pilots(const Burst& burst)
     cf32 cover[max_tx][max_tx];
     for (int i = 0; i < n_tx * n_tx; ++i)
         cover[i / n_tx][i % n_tx] = training_cover(n_tx, i / n_tx, i % n_tx);
-    d_pilot_filters.clear();
-    d_pilot_snr.clear();
+    d_pilot_filters.resize(n_pilots() * d_n_rx);
+    d_pilot_snr = 0;
     for (int symbol = 0; symbol < n_tx; ++symbol) {
+        double weight = 0, first_moment = 0, second_moment = 0;
         for (int pilot = 0; pilot < n_pilots(); ++pilot) {
             const int used = d_grid.pilots()[pilot];
             float snr = 1e-9F;
@@ -50,104 +45,160 @@ void PayloadReceiver::expect_pilots(const Burst& burst)
                     expected += d_trainer.channel()[(rx * n_tx + tx) * d_grid.n_used() + used] *
                                 cover[tx][(symbol + pilot) % n_tx];
                 expected *= d_grid.known()[used];
-                d_pilot_filters.push_back(std::conj(expected) / burst.noise_var[rx]);
+                const cf32 matched = std::conj(expected) * (d_reader.scale() / burst.noise_var[rx]);
+                PilotFilter& filter = d_pilot_filters[pilot * d_n_rx + rx];
+                for (int i = symbol; i < tile + n_tx; i += n_tx) {
+                    filter.re[i] = matched.real();
+                    filter.im[i] = matched.imag();
+                }
                 snr += std::norm(expected) / burst.noise_var[rx];
             }
-            d_pilot_snr.push_back(snr);
-        }
-    }
-}
-
-/// Undoes `delay` samples on one symbol's pilots, and returns their sum.
-cf32 PayloadReceiver::align_pilots(int symbol, double delay, cf32* aligned)
-{
-    dsp::phasors(d_pilot_frequencies.data(), 0,
-                 two_pi * (delay - d_shifts[symbol]) / d_grid.fft_size(), dsp::padded(n_pilots()),
-                 aligned);
-    cf32 sum = 0;
-    for (int pilot = 0; pilot < n_pilots(); ++pilot) {
-        aligned[pilot] *= d_pilots[symbol * n_pilots() + pilot];
-        sum += aligned[pilot];
-    }
-    return sum;
-}
-
-/// Transforms the payload, moving the window with the clock; returns the drift per symbol.
-double PayloadReceiver::read_symbols(const Training& training, int64_t end)
-{
-    const int n_used = d_grid.n_used();
-    const double radians_per_sample = two_pi / d_grid.fft_size();
-    const double max_drift = max_clock_offset * d_grid.symbol_samples();
-    DriftFit fit(training.drift, training.drift_information);
-    double drift = std::clamp(training.drift, -max_drift, max_drift);
-    for (int symbol = 0; symbol < d_shape.symbols(); ++symbol) {
-        const double delay = drift * time_of(symbol);
-        const int64_t nominal =
-            training.window + (d_shape.training_symbols() + symbol) * d_grid.symbol_samples();
-        d_shifts[symbol] = std::min<int64_t>(training.shift + std::lround(delay),
-                                             end - d_grid.fft_size() - nominal);
-        cf32* spectra = &d_spectra[symbol * d_n_rx * n_used];
-        for (int rx = 0; rx < d_n_rx; ++rx)
-            d_reader.read(rx, nominal + d_shifts[symbol], spectra + rx * n_used);
-
-        const int first_pilot = symbol % d_shape.n_tx * n_pilots();
-        const cf32* filter = &d_pilot_filters[first_pilot * d_n_rx];
-        const float sign = pilot_sign(symbol);
-        for (int pilot = 0; pilot < n_pilots(); ++pilot) {
-            cf32 sum = 0;
-            for (int rx = 0; rx < d_n_rx; ++rx)
-                sum += *filter++ * spectra[rx * n_used + d_grid.pilots()[pilot]];
-            d_pilots[symbol * n_pilots() + pilot] = sum * sign;
-        }
-
-        // What delay is left shows as a phase slope across the pilots.
-        cf32 aligned[max_pilots];
-        const cf32 common = align_pilots(symbol, delay, aligned);
-        const float strength = std::sqrt(std::norm(common));
-        if (!(strength > 0))
-            continue;
-        double weight = 0, first_moment = 0, second_moment = 0, tilt = 0;
-        for (int pilot = 0; pilot < n_pilots(); ++pilot) {
-            const double snr = d_pilot_snr[first_pilot + pilot];
             const double frequency = d_pilot_frequencies[pilot];
             weight += snr;
             first_moment += snr * frequency;
             second_moment += snr * frequency * frequency;
-            tilt += frequency * (aligned[pilot] * std::conj(common)).imag();
         }
-        const double leverage = second_moment - first_moment * first_moment / weight + 1e-9;
-        fit.add(time_of(symbol), delay - tilt / (strength * leverage * radians_per_sample),
-                2 * leverage * radians_per_sample * radians_per_sample);
+        d_leverage[symbol] = second_moment - first_moment * first_moment / weight + 1e-9;
+        d_pilot_snr += weight / n_tx;
+    }
+}
+
+/// The phase per subcarrier that undoes what the window has not followed of a symbol's delay.
+float PayloadReceiver::slope_of(int symbol, double drift) const
+{
+    return (drift * time_of(symbol) - d_windows[symbol].shift) * (two_pi / d_grid.fft_size());
+}
+
+/// Sets d_aligned to the pilots of these symbols, with the delay of `drift` undone.
+void PayloadReceiver::align_pilots(int begin, int end, double drift)
+{
+    const int count = (end - begin) * n_pilots();
+    d_angles.resize(dsp::padded(count));
+    d_aligned.resize(d_angles.size());
+    float* angle = d_angles.data();
+    for (int symbol = begin; symbol < end; ++symbol) {
+        const float slope = slope_of(symbol, drift);
+        for (const float frequency : d_pilot_frequencies)
+            *angle++ = d_windows[symbol].phase + frequency * slope;
+    }
+    dsp::phasors(d_angles.data(), 0, 1, d_angles.size(), d_aligned.data());
+    for (int i = 0; i < count; ++i)
+        d_aligned[i] *= d_pilots[begin * n_pilots() + i];
+}
+
+/// Transforms the tile from symbol `first` on, with windows that follow `drift`.
+void PayloadReceiver::read_tile(int first, const Acquisition& found, const Training& training,
+                                double drift)
+{
+    const int count = std::min(tile, d_shape.symbols() - first);
+    const int64_t last_start = end_of(found, d_shape) - d_grid.fft_size();
+    PerSymbol<int64_t> starts{};
+    for (int i = 0; i < count; ++i) {
+        const int64_t nominal =
+            training.window + (d_shape.training_symbols() + first + i) * d_grid.symbol_samples();
+        const auto delay = static_cast<int64_t>(std::floor(drift * time_of(first + i) + 0.5));
+        starts[i] = std::min(nominal + training.shift + delay, last_start);
+        d_windows[first + i] = {static_cast<int>(starts[i] - nominal),
+                                d_reader.phase_at(starts[i])};
+    }
+    for (int rx = 0; rx < d_n_rx; ++rx) {
+        PerSymbol<const cf32*> windows;
+        for (int i = 0; i < tile; ++i)
+            windows[i] = d_samples.at(rx, starts[std::min(i, count - 1)]);
+        d_transform.run(windows, found.tuning.dc[rx], d_reader.ramp(), bins_of(first, rx));
+    }
+
+    combine_pilots(first, count);
+}
+
+/// Fills d_pilots for a tile's symbols, side by side so that the compiler can use vectors.
+void PayloadReceiver::combine_pilots(int first, int count)
+{
+    const int pilots = n_pilots();
+    PerSymbol<float> signs{};
+    for (int i = 0; i < count; ++i)
+        signs[i] = pilot_sign(first + i);
+    const int turn = first % d_shape.n_tx;
+    for (int pilot = 0; pilot < pilots; ++pilot) {
+        TileValue sum{};
+        for (int rx = 0; rx < d_n_rx; ++rx) {
+            const TileValue& bin = bins_of(first, rx)[d_transform.place_of(d_grid.pilots()[pilot])];
+            const PilotFilter& filter = d_pilot_filters[pilot * d_n_rx + rx];
+            for (int i = 0; i < tile; ++i) {
+                sum.re[i] += filter.re[turn + i] * bin.re[i] - filter.im[turn + i] * bin.im[i];
+                sum.im[i] += filter.re[turn + i] * bin.im[i] + filter.im[turn + i] * bin.re[i];
+            }
+        }
+        for (int i = 0; i < count; ++i)
+            d_pilots[(first + i) * pilots + pilot] = sum[i] * signs[i];
+    }
+}
+
+/// What delay is left in a symbol shows as a phase slope across its aligned pilots.
+void PayloadReceiver::measure_delay(int symbol, double drift, const cf32* aligned,
+                                    DriftFit& fit) const
+{
+    cf32 common = 0;
+    cf32 weighted = 0;
+    for (int pilot = 0; pilot < n_pilots(); ++pilot) {
+        common += aligned[pilot];
+        weighted += aligned[pilot] * d_pilot_frequencies[pilot];
+    }
+    const float strength = std::sqrt(std::norm(common));
+    if (!(strength > 0))
+        return;
+    const double radians_per_sample = two_pi / d_grid.fft_size();
+    const double leverage = d_leverage[symbol % d_shape.n_tx] * radians_per_sample;
+    const double tilt = (weighted * std::conj(common)).imag();
+    fit.add(time_of(symbol), drift * time_of(symbol) - tilt / (strength * leverage),
+            2 * leverage * radians_per_sample);
+}
+
+/// Transforms the payload, moving the window with the clock; returns the drift per symbol.
+double PayloadReceiver::read_symbols(const Acquisition& found, const Training& training)
+{
+    const double max_drift = max_clock_offset * d_grid.symbol_samples();
+    DriftFit fit(training.drift, training.drift_information);
+    double drift = std::clamp(training.drift, -max_drift, max_drift);
+    // The longer the fit has run, the further it can be trusted ahead.
+    for (int begin = 0, stop = 0; begin < d_shape.symbols(); begin = stop) {
+        if (begin % tile == 0)
+            read_tile(begin, found, training, drift);
+        stop = std::min(begin + std::clamp(begin, 1, tile), d_shape.symbols());
+        align_pilots(begin, stop, drift);
+        for (int symbol = begin; symbol < stop; ++symbol)
+            measure_delay(symbol, drift, &d_aligned[(symbol - begin) * n_pilots()], fit);
         drift = std::fmin(std::fmax(fit.slope(), -max_drift), max_drift);
     }
     return drift;
 }
 
-void PayloadReceiver::write_symbols(double drift, double turn_var, cf32* y)
+void PayloadReceiver::find_phases(double drift, double turn_var)
 {
-    std::vector<double> phases(d_shape.symbols());
-    cf32 aligned[max_pilots];
-    for (int symbol = 0; symbol < d_shape.symbols(); ++symbol)
-        phases[symbol] = std::arg(align_pilots(symbol, drift * time_of(symbol), aligned));
-    const double snr = std::reduce(d_pilot_snr.begin(), d_pilot_snr.end()) / d_shape.n_tx;
-    smooth_phases(phases, time_of(0), 1 / (2 * snr), turn_var);
+    align_pilots(0, d_shape.symbols(), drift);
+    d_phases.clear();
+    for (const cf32* aligned = d_aligned.data(); std::ssize(d_phases) < d_shape.symbols();
+         aligned += n_pilots())
+        d_phases.push_back(std::arg(std::reduce(aligned, aligned + n_pilots())));
+    smooth_phases(d_phases, time_of(0), 1 / (2 * d_pilot_snr), turn_var);
+}
 
-    const int n_data = d_grid.n_data();
-    const int* data = d_grid.data().data();
-    const size_t block_size = d_n_rx * d_shape.n_slots;
-    const size_t carrier_size = d_shape.rows * block_size;
-    for (int symbol = 0; symbol < d_shape.symbols(); ++symbol) {
-        const double delay = drift * time_of(symbol) - d_shifts[symbol];
-        const double phase = phases[symbol] - two_pi * std::floor(phases[symbol] / two_pi);
-        dsp::phasors(d_data_frequencies.data(), -phase, two_pi * delay / d_grid.fft_size(), n_data,
-                     d_turns.data());
-        for (int rx = 0; rx < d_n_rx; ++rx) {
-            const cf32* spectrum = &d_spectra[(symbol * d_n_rx + rx) * d_grid.n_used()];
-            cf32* out = y + symbol / d_shape.n_slots * block_size + rx * d_shape.n_slots +
-                        symbol % d_shape.n_slots;
-            for (int carrier = 0; carrier < n_data; ++carrier)
-                out[carrier * carrier_size] = spectrum[data[carrier]] * d_turns[carrier];
+void PayloadReceiver::write_symbols(double drift, cf32* y)
+{
+    const int slots = d_shape.n_slots;
+    TileTransform::Output output{};
+    output.gain = d_reader.scale();
+    output.values = y;
+    output.carrier_stride = d_shape.symbols() * d_n_rx;
+    output.n_slots = slots;
+    for (int first = 0; first < d_shape.symbols(); first += tile) {
+        output.symbols = std::min(tile, d_shape.symbols() - first);
+        for (int i = 0, symbol = first; i < output.symbols; ++i, ++symbol) {
+            output.phases[i] = d_windows[symbol].phase - wrapped(d_phases[symbol]);
+            output.slopes[i] = slope_of(symbol, drift);
+            output.offsets[i] = symbol + symbol / slots * (d_n_rx - 1) * slots;
         }
+        d_transform.write(bins_of(first, 0), d_n_rx, output);
     }
 }
 
@@ -155,16 +206,17 @@ void PayloadReceiver::receive(Acquisition& found, const PayloadShape& shape, cf3
 {
     d_shape = shape;
     const int n_used = d_grid.n_used();
-    d_spectra.resize(shape.symbols() * d_n_rx * n_used);
+    d_bins.resize((shape.symbols() + tile - 1) / tile * d_n_rx * d_grid.fft_size());
     d_pilots.resize(shape.symbols() * n_pilots());
-    d_shifts.resize(shape.symbols());
+    d_windows.resize(shape.symbols());
 
     Burst& burst = found.burst;
     const Training training = d_trainer.train(found, shape.n_tx);
     expect_pilots(burst);
-    const double drift = read_symbols(training, end_of(found, shape));
+    const double drift = read_symbols(found, training);
     burst.clock_offset = -drift / d_grid.symbol_samples();
-    write_symbols(drift, found.turn_var, y);
+    find_phases(drift, found.turn_var);
+    write_symbols(drift, y);
     for (const int used : d_grid.data()) {
         for (int path = 0; path < d_n_rx * shape.n_tx; ++path)
             *h++ = d_trainer.channel()[path * n_used + used];

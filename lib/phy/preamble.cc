@@ -6,7 +6,10 @@ namespace
 {
 
 constexpr int peak_reach = dsp::hops_per_period;
-constexpr int max_whole_offset = 3; ///< subcarrier spacings
+constexpr std::array whole_offsets{0, -1, 1, -2, 2, -3, 3}; ///< in subcarrier spacings
+
+/// Of a response's energy, the share within the prefix that leaves no doubt.
+constexpr float clear_share = 0.85F;
 
 /// Squared correlation per antenna; a preamble reaches it from an SNR of about 2 dB.
 constexpr float threshold_in_burst = 0.3F;
@@ -20,9 +23,17 @@ PeriodicityScan::PeriodicityScan(const Numerology& grid, const SampleBuffer& sam
     : d_samples(samples), d_period(grid.fft_size()), d_hop(d_period / dsp::hops_per_period),
       // On noise, 2 * period * metric has mean and variance n_rx; about 1% of windows pass.
       d_threshold((samples.n_rx() + 2.5F * std::sqrt(static_cast<float>(samples.n_rx())) + 1) /
-                  (2 * d_period)),
-      d_first(first - peak_reach * d_hop), d_cursor(peak_reach)
+                  (2 * d_period))
 {
+    restart(first);
+}
+
+void PeriodicityScan::restart(int64_t first)
+{
+    d_first = first - peak_reach * d_hop;
+    d_cursor = peak_reach;
+    d_burst_end = first;
+    d_metric.clear();
 }
 
 void PeriodicityScan::measure_up_to(int count)
@@ -39,6 +50,7 @@ void PeriodicityScan::measure_up_to(int count)
 std::optional<int64_t> PeriodicityScan::next(int64_t last)
 {
     constexpr int batch = 512;
+    const float strong = threshold_in_burst * d_samples.n_rx();
     while (position() <= last) {
         if (d_cursor + peak_reach >= std::ssize(d_metric)) {
             const int stale = d_cursor - peak_reach;
@@ -50,12 +62,18 @@ std::optional<int64_t> PeriodicityScan::next(int64_t last)
         }
         const int64_t candidate = position();
         const float* here = &d_metric[d_cursor++];
-        const float threshold =
-            candidate < d_burst_end ? threshold_in_burst * d_samples.n_rx() : d_threshold;
+        const float threshold = candidate < d_burst_end ? strong : d_threshold;
         if (*here > threshold && std::max_element(here - peak_reach, here + peak_reach + 1) == here)
             return candidate;
     }
     return std::nullopt;
+}
+
+bool PeriodicityScan::peek(int64_t last)
+{
+    const bool found = next(last).has_value();
+    d_cursor -= found ? 1 : 0;
+    return found;
 }
 
 void PeriodicityScan::skip_to(int64_t index)
@@ -179,11 +197,13 @@ std::optional<PreambleMatcher::Match> PreambleMatcher::match(int64_t start)
         return std::nullopt;
     Fit best;
     int best_shift = 0;
-    for (int shift = -max_whole_offset; shift <= max_whole_offset; ++shift) {
+    for (const int shift : whole_offsets) {
         if (const Fit fit = fit_delays(shift); fit.score > best.score) {
             best = fit;
             best_shift = shift;
         }
+        if (best.share > clear_share) // a wrong offset spreads the response over all delays
+            break;
     }
     const int size = d_grid.fft_size();
     // Noise scores less the more antennas average it.
@@ -193,7 +213,7 @@ std::optional<PreambleMatcher::Match> PreambleMatcher::match(int64_t start)
     const float offset = std::remainder(best.centre - d_grid.prefix() / 2.0F, size);
     const float correlation = std::ranges::max(signal.correlation);
     return Match{start + std::lround(offset), signal.tuning.carrier_offset + best_shift,
-                 best.share > 0.85F && correlation > 0.6F};
+                 best.share > clear_share && correlation > 0.6F};
 }
 
 } // namespace gr::stbc

@@ -14,8 +14,13 @@ class PeriodicityScan
 public:
     PeriodicityScan(const Numerology& grid, const SampleBuffer& samples, int64_t first);
 
+    void restart(int64_t first);
+
     /// The next peak at or before `last`. The buffer must reach four periods past that.
     std::optional<int64_t> next(int64_t last);
+
+    /// Whether next() would find one; it still will.
+    bool peek(int64_t last);
 
     void skip_to(int64_t index);
 
@@ -31,9 +36,9 @@ private:
     int d_period;
     int d_hop;
     float d_threshold;
-    int64_t d_first; ///< the sample that d_metric[0] belongs to
-    int d_cursor;
-    int64_t d_burst_end = d_first;
+    int64_t d_first = 0; ///< the sample that d_metric[0] belongs to
+    int d_cursor = 0;
+    int64_t d_burst_end = 0;
     std::vector<float> d_metric;
 };
 

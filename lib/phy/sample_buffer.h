@@ -15,9 +15,17 @@ class SampleBuffer
 public:
     /// The stream begins at `first`, with `lead` zeros before it.
     SampleBuffer(int n_rx, int64_t first, int lead)
-        : d_streams(n_rx, std::vector<cf32>(lead)), d_begin(first - lead), d_needed(d_begin),
-          d_end(first)
+        : d_streams(n_rx, std::vector<cf32>(lead)), d_lead(lead)
     {
+        restart(first);
+    }
+
+    void restart(int64_t first)
+    {
+        for (auto& stream : d_streams)
+            std::fill_n(stream.begin(), d_lead, 0);
+        d_begin = d_needed = d_quiet_from = first - d_lead;
+        d_end = first;
     }
 
     int n_rx() const { return static_cast<int>(d_streams.size()); }
@@ -40,25 +48,31 @@ public:
             }
             d_begin = d_needed;
         }
-        for (size_t rx = 0; rx < d_streams.size(); ++rx)
-            d_invalid +=
-                dsp::copy_valid(antennas[rx], count, d_streams[rx].data() + (d_end - d_begin));
+        for (size_t rx = 0; rx < d_streams.size(); ++rx) {
+            cf32* target = d_streams[rx].data() + (d_end - d_begin);
+            if (!dsp::copy_quiet(antennas[rx], count, target)) {
+                d_invalid += dsp::zero_invalid(target, count);
+                d_quiet_from = d_end + static_cast<int64_t>(count);
+            }
+        }
         d_end += static_cast<int64_t>(count);
     }
 
     size_t count_clipped(int64_t begin, int64_t end) const
     {
         size_t clipped = 0;
-        for (int rx = 0; rx < n_rx(); ++rx)
+        for (int rx = 0; rx < n_rx() && begin < d_quiet_from; ++rx)
             clipped += dsp::count_clipped(at(rx, begin), end - begin);
         return clipped;
     }
 
 private:
     std::vector<std::vector<cf32>> d_streams;
-    int64_t d_begin;
-    int64_t d_needed;
-    int64_t d_end;
+    int d_lead;
+    int64_t d_begin = 0;
+    int64_t d_needed = 0;
+    int64_t d_end = 0;
+    int64_t d_quiet_from = 0; ///< no sample from here on is clipped
     uint64_t d_invalid = 0;
 };
 

@@ -14,6 +14,12 @@ namespace gr::stbc
 
 inline constexpr double two_pi = 2 * std::numbers::pi;
 
+/// The same angle, small enough for single precision.
+inline float wrapped(double angle)
+{
+    return static_cast<float>(angle - two_pi * std::floor(angle / two_pi + 0.5));
+}
+
 /// What has to be undone before the FFT.
 struct Tuning {
     int64_t origin = 0;        ///< the sample where the carrier's phase counts as zero
@@ -40,17 +46,23 @@ public:
         dsp::phasors(d_times.data(), 0, d_slope, d_grid.fft_size(), d_ramp.data());
     }
 
+    /// A window is multiplied by ramp() and scale(), and turned by phase_at() its start.
+    const cf32* ramp() const { return d_ramp.data(); }
+    float scale() const { return d_scale; }
+    float phase_at(int64_t start) const
+    {
+        return wrapped(d_slope * static_cast<double>(start - d_tuning.origin));
+    }
+
     /// All bins of the window that begins at `start`; valid until the next call.
     const cf32* bins(int antenna, int64_t start)
     {
-        const double angle = d_slope * static_cast<double>(start - d_tuning.origin);
-        if (angle != d_angle) {
+        if (const float angle = phase_at(start); angle != d_angle) {
             d_angle = angle;
-            d_turn =
-                std::polar(1.0F, static_cast<float>(angle - two_pi * std::floor(angle / two_pi)));
+            d_turn = std::polar(d_scale, angle);
         }
-        dsp::derotate(d_samples.at(antenna, start), d_tuning.dc[antenna], d_ramp.data(),
-                      d_turn * d_scale, d_grid.fft_size(), d_fft.in());
+        dsp::derotate(d_samples.at(antenna, start), d_tuning.dc[antenna], d_ramp.data(), d_turn,
+                      d_grid.fft_size(), d_fft.in());
         return d_fft.run();
     }
 
@@ -71,9 +83,9 @@ private:
     std::vector<cf32> d_ramp;
     Tuning d_tuning;
     double d_slope = 0;
-    double d_angle = 0;
-    cf32 d_turn = 1;
+    float d_angle = 0;
     float d_scale = 1 / (d_grid.amplitude() * d_grid.fft_size());
+    cf32 d_turn = d_scale;
 };
 
 } // namespace gr::stbc

@@ -1,8 +1,8 @@
 #include "phy/tracking.h"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
-#include <limits>
 #include <numbers>
 
 namespace gr::stbc
@@ -46,31 +46,31 @@ WalkFilter start(double step_var, double first_time)
     return {step_var, initial_var + step_var * first_time};
 }
 
+/// The candidates run side by side, so that their divisions overlap.
 double most_likely_step_var(std::span<const double> phases, double first_time, double noise_var)
 {
-    double best = 0;
-    double least_cost = std::numeric_limits<double>::infinity();
-    for (const double step_var : {0.0, 1e-4, 3e-3, 0.03, 0.3, 3.0, 100.0}) {
-        WalkFilter filter = start(step_var, first_time);
-        double cost = 0;
-        double density = 1; // a running product, which spares a logarithm per symbol
-        for (const double phase : phases) {
-            const double surprise = phase - filter.estimate;
-            const double kept = 1 - filter.update(phase);
-            cost += surprise * surprise * kept;
-            density *= kept;
-            if (density < 1e-200) {
-                cost -= noise_var * std::log(density);
-                density = 1;
+    constexpr std::array step_vars{0.0, 1e-4, 3e-3, 0.03, 0.3, 3.0, 100.0};
+    constexpr size_t count = step_vars.size();
+    constexpr size_t stretch = 64; // a product of so many cannot underflow; it spares logarithms
+    std::array<WalkFilter, count> filters{};
+    std::array<double, count> costs{};
+    for (size_t i = 0; i < count; ++i)
+        filters[i] = start(step_vars[i], first_time);
+    for (size_t first = 0; first < phases.size(); first += stretch) {
+        std::array<double, count> densities;
+        densities.fill(1);
+        for (const double phase : phases.subspan(first, std::min(stretch, phases.size() - first))) {
+            for (size_t i = 0; i < count; ++i) {
+                const double surprise = phase - filters[i].estimate;
+                const double kept = 1 - filters[i].update(phase);
+                costs[i] += surprise * surprise * kept;
+                densities[i] *= kept;
             }
         }
-        cost -= noise_var * std::log(density);
-        if (cost < least_cost) {
-            least_cost = cost;
-            best = step_var;
-        }
+        for (size_t i = 0; i < count; ++i)
+            costs[i] -= noise_var * std::log(densities[i]);
     }
-    return best;
+    return step_vars[std::ranges::min_element(costs) - costs.begin()];
 }
 
 } // namespace

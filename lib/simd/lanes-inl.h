@@ -39,6 +39,27 @@ HWY_INLINE bool none(Mask mask) { return hn::AllFalse(df, mask); }
 HWY_INLINE Mask first_lanes(int count) { return hn::FirstN(df, count); }
 HWY_INLINE V clamp(V value, V low, V high) { return hn::Min(hn::Max(value, low), high); }
 
+/// Takes vectors that hold one row of `Width` floats after another, and puts each row in a lane.
+/// Each round of splitting even from odd moves one bit of the column to the vector's index.
+template <int Width>
+HWY_INLINE void rows_to_lanes([[maybe_unused]] V (&values)[Width])
+{
+#if HWY_TARGET != HWY_SCALAR
+#pragma GCC unroll 4
+    for (int round = 1; round < Width; round *= 2) {
+        V split[Width];
+#pragma GCC unroll 8
+        for (int i = 0; i < Width / 2; ++i) {
+            split[i] = hn::ConcatEven(df, values[2 * i + 1], values[2 * i]);
+            split[Width / 2 + i] = hn::ConcatOdd(df, values[2 * i + 1], values[2 * i]);
+        }
+#pragma GCC unroll 16
+        for (int i = 0; i < Width; ++i)
+            values[i] = split[i];
+    }
+#endif
+}
+
 /// A zeroed array of vectors whose single lanes can be reached too.
 class Vectors
 {
@@ -102,26 +123,18 @@ private:
         }
     }
 
-    /// Each round of splitting even from odd moves one bit of the column to the vector's index.
     template <int Width>
-    void unzip([[maybe_unused]] const float* rows)
+    void unzip(const float* rows)
     {
-#if HWY_TARGET != HWY_SCALAR
         V values[Width];
-        for (int i = 0; i < Width; ++i)
+        for (int i = 0; i < Width; ++i) {
             values[i] = hn::LoadU(df, rows + i * lanes);
-        for (int round = 1; round < Width; round *= 2) {
-            V split[Width];
-            for (int i = 0; i < Width / 2; ++i) {
-                split[i] = hn::ConcatEven(df, values[2 * i + 1], values[2 * i]);
-                split[Width / 2 + i] = hn::ConcatOdd(df, values[2 * i + 1], values[2 * i]);
-            }
-            for (int i = 0; i < Width; ++i)
-                values[i] = split[i];
+            // The processor's own prefetcher loses track during the work between two calls.
+            __builtin_prefetch(rows + (Width + i) * lanes);
         }
+        rows_to_lanes(values);
         for (int i = 0; i < Width; ++i)
             data()[i] = values[i];
-#endif
     }
 
     template <int Width>

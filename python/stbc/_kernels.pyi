@@ -11,7 +11,6 @@ MAX_RX: int
 MAX_SLOTS: int
 MAX_EXACT_GROUPING: int
 MAX_EXHAUSTIVE_BITS: int
-MAX_BLOCK_SLOTS: int
 MAX_BURST_SAMPLES: int
 HEADER_FIELD_BITS: int
 TRANSMIT_RMS: float
@@ -22,6 +21,8 @@ _Found = tuple[np.ndarray, np.ndarray, np.ndarray]
 def instruction_sets() -> list[str]: ...
 def instruction_set() -> str: ...
 def use_instruction_set(name: str, /) -> None: ...
+def keep_thread_state(keep: bool, /) -> None: ...
+def view_items(buffer: object, item: np.dtype, count: int, /) -> np.ndarray: ...
 
 class LatticeCode:
     def __init__(self, basis: np.ndarray, levels: list[int], /) -> None: ...
@@ -107,31 +108,27 @@ class Modulator:
         self, header: list[int], x: np.ndarray, n_ports: int, padding: int, /
     ) -> tuple[np.ndarray, int]: ...
 
-class Burst:
-    start: int
-    header: bytes
-    carrier_offset: float
-    clock_offset: float
-    level: list[float]
-    signal_power: list[float]
-    noise_var: list[float]
-    clipped: int
+# What `poll` returns, besides 0 for nothing and another value for a bad header.
+HEADER: int
+PAYLOAD: int
 
-class Event(enum.Enum):
-    none = 0
-    header = 1
-    bad_header = 2
-    payload = 3
+# Start, SNR and level in dB, clipped values, and carrier offset.
+_Measured = tuple[int, float, float, int, float]
 
 class Demodulator:
     invalid_samples: int
     flush_samples: int
+    end: int
     def __init__(self, grid: Numerology, n_rx: int, first_sample: int, /) -> None: ...
     def push(self, streams: Sequence[np.ndarray], /) -> None: ...
-    def poll(self) -> Event: ...
-    def burst(self) -> Burst: ...
+    def restart(self, first_sample: int, /) -> None: ...
+    def poll(self) -> int: ...
+    def header(self) -> bytes: ...
+    def measured(self) -> _Measured: ...
     def expect(self, n_tx: int, n_slots: int, rows: int, /) -> None: ...
-    def take_payload(self) -> tuple[np.ndarray, np.ndarray]: ...
+    def take_payloads(
+        self, y: np.ndarray, h: np.ndarray, noise_var: np.ndarray, index: int, /
+    ) -> list[tuple[int, float, _Measured]]: ...
 
 class RandomStream:
     def __init__(self, key: int, /) -> None: ...
@@ -150,6 +147,7 @@ def count_errors(sent: np.ndarray, decoded: np.ndarray, /) -> tuple[int, int, in
 class ChannelSettings:
     fading: Fading
     tap_powers: list[float]
+    path_gains: list[float]
     coherence: int
     doppler: float
     carrier_offset: float

@@ -1,63 +1,166 @@
-import os
+import importlib
 import re
-import subprocess
+import socket
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 import yaml
+from radios import needs_simulated_usrp
 from reference import ROOT
 
-EXAMPLES = sorted((ROOT / "examples").glob("*.grc"))
+from examples import compile_examples, drive, run_in
+
+EXAMPLES = {path.stem: path for path in sorted((ROOT / "examples").glob("*.grc"))}
+HERE = Path(__file__).read_text()
 
 
-def compile_and_run(path, folder):
-    """Returns what the flowgraph wrote to standard error."""
-    options = {
-        "cwd": folder,
-        "env": os.environ | {"HOME": str(folder)},
-        "timeout": 90,
-        "check": True,
-        "capture_output": True,
-        "text": True,
-    }
-    subprocess.run(["grcc", "-o", folder, path], **options)
-    graph = yaml.safe_load(path.read_text())
-    program = folder / f"{graph['options']['parameters']['id']}.py"
-    for block in graph["blocks"]:  # grcc leaves out a block that it does not know
-        assert f"self.{block['name']} = " in program.read_text()
-    # GRC runs it with the Python of GNU Radio itself, not that of a venv.
-    return subprocess.run([sys._base_executable, program], **options).stderr
+@pytest.fixture(scope="module")
+def compiled(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("examples")
+    compile_examples([*EXAMPLES.values()], folder)
+    return folder
 
 
-@pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
-def test_examples_run(path, tmp_path):
-    printed = compile_and_run(path, tmp_path)
-    if path.stem == "own_waveform":
-        wrong = np.fromfile(tmp_path / "bit_errors.u8", np.uint8).reshape(100_000, 8)
+def run_program(folder, name, *arguments):
+    """GRC uses GNU Radio's own Python, not that of a venv."""
+    return run_in(folder, sys._base_executable, f"{name}.py", *arguments)
+
+
+def test_every_example_is_run_here():
+    assert all(f'"{name}"' in HERE for name in EXAMPLES)
+
+
+@pytest.mark.parametrize("name", ["loopback_2x2", "loopback_4x2", "own_waveform"])
+def test_examples_run(name, compiled):
+    done = run_program(compiled, name)
+    assert done.returncode == 0, done.stderr
+    if name == "own_waveform":
+        wrong = np.fromfile(compiled / "bit_errors.u8", np.uint8).reshape(100_000, 8)
         assert wrong.any(axis=1).mean() == pytest.approx(0.0105, abs=0.0015)
     else:
-        counts = {name: int(count) for name, count in re.findall(r"(\w+)=(\d+)", printed)}
+        counts = {name: int(count) for name, count in re.findall(r"(\w+)=(\d+)", done.stderr)}
         assert (counts["packets"], counts["lost"]) == (200, 0)
         assert counts["packet_errors"] < 20
 
 
-def test_grc_takes_a_typed_scheme_and_a_fixed_channel(tmp_path):
+def test_grc_takes_a_typed_scheme_and_a_fixed_channel(compiled):
     graph = yaml.safe_load((ROOT / "examples" / "own_waveform.grc").read_text())
     settings = {block["name"]: block["parameters"] for block in graph["blocks"]}
     settings["encoder"]["scheme"] = settings["decoder"]["scheme"] = "golden_p13:bpsk"
     settings["decoder"] |= {"channel": "[[2, 0], [0, 2]]", "detector": "mmse+kbest,k=8"}
     settings["channel"] |= {"matrix": "[[2, 0], [0, 2]]", "channel_output": "False"}
     graph["connections"].remove(["channel", "2", "decoder", "2"])
-    (tmp_path / "typed.grc").write_text(yaml.safe_dump(graph))
-    compile_and_run(tmp_path / "typed.grc", tmp_path)
-    assert (tmp_path / "bit_errors.u8").read_bytes() == bytes(800_000)
+    graph["options"]["parameters"]["id"] = "typed"
+    (compiled / "typed.grc").write_text(yaml.safe_dump(graph))
+    compile_examples([compiled / "typed.grc"], compiled)
+    assert run_program(compiled, "typed").returncode == 0
+    assert (compiled / "bit_errors.u8").read_bytes() == bytes(800_000)
 
 
-def test_every_block_has_a_documented_grc_file():
-    from gnuradio.stbc import blocks
+LAB = """
+def error_rate():
+    until(lambda: graph.errors.counts["packets"] > error_rate.seen + 10)
+    before = graph.errors.counts
+    until(lambda: graph.errors.counts["packets"] > before["packets"] + 20)
+    after = graph.errors.counts
+    error_rate.seen = after["packets"]
+    errors, packets = (after[name] - before[name] for name in ("packet_errors", "packets"))
+    return errors / packets
 
-    for name in filter(str.islower, blocks.__all__):
+error_rate.seen = 0
+graph.set_snr_db(45), graph.set_doppler(1), graph.set_correlation(0.2)
+graph.set_scheme("alamouti:qam16"), graph.set_detector("mmse+dfe"), graph.set_off("TX 1")
+result = [error_rate(), graph.monitor._gains.max(axis=2)[:, :2].tolist()]
+graph.set_snr_db(5)
+result += [error_rate(), graph.rate_plot.nitems_read(0), graph.path_plot.nitems_read(0)]
+"""
+
+
+@pytest.mark.parametrize("name", ["lab_2x2", "lab_4x2"])
+def test_the_labs_controls_act_and_its_plots_are_fed(name, compiled):
+    clean, gains, noisy, *drawn = drive(compiled, {name: {}}, LAB)
+    assert (clean, noisy) == (0, 1)
+    assert all(live > dead + 20 for live, dead in gains)
+    assert min(drawn) > 4
+
+
+def test_the_comparison_ranks_the_codes(compiled):
+    script = """
+links = graph.golden_rx, graph.alamouti_rx, graph.vblast_rx
+until(lambda: min(link.counts["ok"] for link in links) > 500 and graph.rate_plot.nitems_read(0))
+result = [link.counts["bad_crc"] / link.counts["ok"] for link in links]
+"""
+    golden, alamouti, vblast = drive(compiled, {"lab_comparison": {}}, script)
+    assert 2 * golden < min(alamouti, vblast)
+
+
+def test_datagrams_cross_the_udp_lab(compiled):
+    with (
+        socket.socket(type=socket.SOCK_DGRAM) as out,
+        socket.socket(type=socket.SOCK_DGRAM) as spare,
+    ):
+        out.bind(("127.0.0.1", 0))
+        spare.bind(("127.0.0.1", 0))
+        ports = {"in_port": spare.getsockname()[1], "out_port": out.getsockname()[1]}
+        spare.close()
+        script = f"""
+import socket
+for text in (b"one", bytes(9000)):
+    socket.socket(type=socket.SOCK_DGRAM).sendto(text, ("127.0.0.1", {ports["in_port"]}))
+until(lambda: graph.receiver.counts["ok"] == 2)
+result = time.sleep(0.3)
+"""
+        drive(compiled, {"lab_udp": ports}, script)
+        out.settimeout(5)
+        assert [out.recv(10000), out.recv(10000)] == [b"one", bytes(9000)]
+
+
+@needs_simulated_usrp
+@pytest.mark.parametrize(
+    "names",
+    [("usrp_rx_2x2", "usrp_tx_2x2"), ("usrp_rx_4x2", "usrp_tx_4x2"), ("usrp_transceiver_2x2",)],
+    ids=lambda names: names[0],
+)
+def test_usrp_examples_pass_packets(names, compiled):
+    script = """
+until(lambda: graph.receiver.counts["ok"] >= 30 and graph.path_plot.nitems_read(0))
+until(lambda: graphs[-1].scheduler.counts["acknowledged"] >= 30)
+result = graph.receiver.counts | graphs[-1].scheduler.counts
+"""
+    counts = drive(compiled, {name: {} for name in names}, script)
+    assert counts["ok"] > 10 * counts["bad_crc"]
+    assert counts["stray_samples"] == 0
+
+
+@needs_simulated_usrp
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--address", "type=stbc_sim,model=b210"], "channel 2 out of range"),
+        (["--address", "type=stbc_sim,unlocked=ref"], "unlocked.*clock source internal"),
+        (["--freq", "9e9"], "reaches about"),
+    ],
+)
+def test_a_usrp_example_refuses_to_start(arguments, message, compiled):
+    done = run_program(compiled, "usrp_tx_4x2", *arguments)
+    assert done.returncode == 1
+    assert re.search(message, done.stderr)
+
+
+@needs_simulated_usrp
+def test_ctrl_c_ends_a_usrp_example_cleanly(compiled):
+    # Without --foreground the signal is sent twice, unlike a terminal's.
+    stopper = ["timeout", "--foreground", "--preserve-status", "--signal=INT", "5"]
+    done = run_in(compiled, *stopper, sys._base_executable, "usrp_tx_2x2.py")
+    assert done.returncode == 0 and "terminate" not in done.stderr
+
+
+@pytest.mark.parametrize("package", ["blocks", "radio"])
+def test_every_block_has_a_documented_grc_file(package):
+    names = importlib.import_module(f"gnuradio.stbc.{package}").__all__
+    for name in set(filter(str.islower, names)) - {"open_usrp"}:
         description = yaml.safe_load((ROOT / "grc" / f"stbc_{name}.block.yml").read_text())
         assert description["documentation"]
-        assert description["templates"]["make"].startswith(f"stbc_blocks.{name}(")
+        assert description["templates"]["make"].startswith(f"stbc_{package}.{name}(")

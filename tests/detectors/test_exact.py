@@ -143,7 +143,8 @@ def test_sharing_a_channel_equals_repeating_it(name, channels, blocks, rng):
     shared = stbc.detector(scheme).detect(y, h, noise)
     repeated = stbc.detector(scheme).detect(y, h.repeat(blocks, 0), noise.repeat(blocks, 0))
     assert np.array_equal(shared.bits, repeated.bits)
-    assert np.array_equal(shared.nodes, repeated.nodes)
+    # A shared channel is rotated by other arithmetic, whose rounding can tip a node at the radius.
+    assert np.mean(shared.nodes != repeated.nodes) < 0.005
 
 
 @pytest.mark.parametrize("name", ["golden", "a4", "gcrs_4_2", "golden_sph"])

@@ -78,6 +78,26 @@ def test_mmse_zf_is_the_unbiased_linear_mmse_filter(n_rx, rng):
     assert np.array_equal(detector.decode(y, h, noise_var), expected > 0)
 
 
+@pytest.mark.parametrize(
+    ("name", "n_rx"), [("ar+zf", 2), ("ar+zf", 3), ("mmse+ar+zf", 1), ("mmse+ar+zf", 2)]
+)
+def test_zf_after_algebraic_reduction_rounds_in_the_units_basis(name, n_rx, rng, instruction_set):
+    _, y, h, noise_var = transmit(rng, GOLDEN, 2000, 18, n_rx)
+    found = stbc.detector(GOLDEN, name).detect(y, h, noise_var)
+    m, received = real_system(GOLDEN, y, h)
+    loading = noise_var / 2 / 5 * name.startswith("mmse")  # 4-PAM's energy is 5
+    gram = m.swapaxes(1, 2) @ m + loading * np.eye(8)
+    estimate = np.linalg.solve(gram, m.swapaxes(1, 2) @ received[..., None])
+    plain, _ = real_system(GOLDEN, y, np.eye(2)[None])
+    change = np.round(np.linalg.solve(plain, real_system(GOLDEN, y, found.units)[0]))
+    halves = np.linalg.solve(change, estimate - 1) / 2
+    amplitudes = np.clip(2 * change @ np.round(halves) + 1, -3, 3)[..., 0]
+    expected = np.tensordot(amplitudes, GOLDEN.scale * GOLDEN.code.basis, 1)
+    clear = np.all(np.abs(halves - np.round(halves)) < 0.499, axis=(1, 2))
+    assert clear.mean() > 0.95
+    assert GOLDEN.encode(found.bits)[clear] == pytest.approx(expected[clear], abs=1e-5)
+
+
 def test_mmse_works_with_too_few_antennas_and_the_rest_say_so(rng):
     scheme = stbc.scheme("golden")
     bits, y, h, noise_var = transmit(rng, scheme, 2000, 40, n_rx=1)

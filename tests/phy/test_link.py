@@ -160,7 +160,7 @@ def test_a_forged_length_hides_no_later_packet(rng):
 def test_no_header_stops_the_receiver(values):
     version, length, sequence, fec, *scheme = values
     header = Header(length + 1, sequence, fec, SchemeFields(*scheme), min(version + 1, 2))
-    assert Header.from_bits(bytes(header.to_bits())) == header
+    assert Header.from_word(int("".join(map(str, header.to_bits())), 2)) == header
     reports = receive(np.hstack([forged(header), Transmitter(2).burst(b"next")]))
     assert [report.ok for report in reports] == [False, True]
 
@@ -201,6 +201,9 @@ def test_sample_counts_pass_2_to_the_32_and_sequence_numbers_wrap(rng):
         (True, 2**24 - 1, starts[0]),
         (True, 0, starts[1]),
     ]
+    transmitter.sequence = 2**24
+    with pytest.raises(ValueError, match="sequence"):
+        transmitter.burst(b"abc")
 
 
 @pytest.mark.parametrize(

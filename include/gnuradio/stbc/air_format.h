@@ -11,6 +11,8 @@ namespace gr::stbc
 {
 
 inline constexpr int header_field_bits = 98;
+inline constexpr int sequence_field_start = 18;
+inline constexpr int sequence_field_bits = 24;
 inline constexpr int header_crc_bits = 16;
 inline constexpr int header_coded_bits = convolutional_length(header_field_bits + header_crc_bits);
 inline constexpr int preamble_periods = 3;

@@ -18,6 +18,14 @@ struct Burst {
     std::vector<float> signal_power; ///< per subcarrier, at each receive antenna
     std::vector<float> noise_var;    ///< likewise
     size_t clipped = 0;              ///< I or Q values at full scale or beyond
+
+    uint32_t sequence() const;
+
+    /// Per subcarrier, averaged over the antennas that carry anything.
+    double snr_db() const;
+
+    /// Of the strongest antenna, against full scale.
+    double level_db() const;
 };
 
 /// Finds bursts in sample streams and turns them into the Y and H that a detector takes.
@@ -44,7 +52,13 @@ public:
     /// Zeros to push() at the end of a stream so that everything in it is examined.
     int flush_samples() const;
 
-    /// Memory stays bounded as long as poll() is called until it returns Event::none.
+    /// The index that the next sample will have.
+    int64_t end() const;
+
+    /// Forgets all samples, and any payload that is awaited.
+    void restart(int64_t first_sample);
+
+    /// poll() reads these samples in place, so they must last until it returns Event::none.
     void push(std::span<const cf32* const> antennas, size_t count);
 
     Event poll();
@@ -59,6 +73,12 @@ public:
 
     /// Fills y (n_data, rows, n_rx, n_slots) and h (n_data, n_rx, n_tx), and updates burst().
     void take_payload(cf32* y, cf32* h);
+
+    /// Like take_payload(), and goes on for up to `most` payloads while they follow each other
+    /// with headers that differ only in the sequence number. Returns their bursts.
+    ///
+    /// poll() then continues from there, and reports a header that this has left unfinished.
+    std::vector<Burst> take_payloads(cf32* y, cf32* h, size_t most);
 
 private:
     struct State;

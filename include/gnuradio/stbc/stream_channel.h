@@ -15,6 +15,7 @@ struct ChannelSettings {
     Fading fading;
     std::vector<float> tap_powers{1}; ///< one sample apart; they should add up to 1
     std::vector<cf32> matrices;       ///< (count, n_rx, n_tx), used in turn instead of fading
+    std::vector<float> path_gains;    ///< (n_rx, n_tx), on top of either; empty for all ones
     uint64_t coherence = 0;           ///< samples per fade; 0 leaves fading to refade()
     double doppler = 0;               ///< above 0, the fading is continuous (Clarke's model)
     double carrier_offset = 0;

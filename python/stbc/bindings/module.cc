@@ -2,6 +2,30 @@
 
 #include "arrays.h"
 
+namespace
+{
+
+/// Python makes a new state for each call from a foreign thread, and maps and unmaps its stack.
+/// One more claim on the interpreter, which the thread holds already, lets the state live on.
+void keep_thread_state(bool keep)
+{
+    thread_local bool kept = false;
+    if (keep && !kept)
+        PyGILState_Ensure();
+    if (kept && !keep)
+        PyGILState_Release(PyGILState_LOCKED);
+    kept = keep;
+}
+
+/// A GNU Radio buffer's next items, without a copy.
+pybind11::array view_items(const pybind11::capsule& buffer, const pybind11::dtype& item,
+                           pybind11::ssize_t count)
+{
+    return {item, {count}, {item.itemsize()}, buffer.get_pointer(), buffer};
+}
+
+} // namespace
+
 PYBIND11_MODULE(_kernels, module)
 {
     using namespace gr::stbc;
@@ -12,6 +36,8 @@ PYBIND11_MODULE(_kernels, module)
     module.def("instruction_sets", instruction_sets);
     module.def("instruction_set", instruction_set);
     module.def("use_instruction_set", use_instruction_set);
+    module.def("keep_thread_state", keep_thread_state);
+    module.def("view_items", view_items);
     bindings::bind_coding(module);
     bindings::bind_detect(module);
     bindings::bind_phy(module);

@@ -4,6 +4,7 @@ from ..phy import LINK_POWER
 from .channel_model import channel_model
 from .codec import decoder, encoder
 from .error_counter import error_counter
+from .link_monitor import link_monitor
 from .packet_receiver import packet_receiver
 from .packet_transmitter import packet_transmitter
 
@@ -13,6 +14,7 @@ __all__ = [
     "decoder",
     "encoder",
     "error_counter",
+    "link_monitor",
     "packet_receiver",
     "packet_transmitter",
 ]

@@ -1,5 +1,6 @@
 """What keeps a Python block alive and lets it see every sample."""
 
+import itertools
 import logging
 from collections.abc import Callable
 from typing import Any
@@ -8,10 +9,15 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
+from .. import _kernels
 from .._notices import Notices
 
 # Large buffers spread the scheduler's cost for a Python call over many samples.
 BUFFER_ITEMS = 1 << 17
+
+WORK_DONE = -1
+
+DISPLAY_INTERVAL = 0.1  # seconds
 
 # A flowgraph holds only the C++ half of a Python block, and crashes if the other half has been
 # collected. Nothing tells a block that its last flowgraph is gone, so connected ones are kept.
@@ -19,20 +25,38 @@ _connected: dict[int, "Block"] = {}
 
 
 class Block(gr.basic_block):
-    def __init__(self, name: str, inputs: list, outputs: list) -> None:
+    def __init__(self, name: str, inputs: list, outputs: list, large_buffers: bool = True) -> None:
         super().__init__(name=f"stbc_{name}", in_sig=inputs or None, out_sig=outputs or None)
         self._notices = Notices(logging.getLogger(f"gnuradio.stbc.{name}"))
+        self._input_items = list(map(np.dtype, inputs))
+        self._output_items = list(map(np.dtype, outputs))
         self.set_tag_propagation_policy(gr.TPP_DONT)
-        for port in range(len(outputs)):
+        for port in range(len(outputs) * large_buffers):
             self.set_min_output_buffer(port, BUFFER_ITEMS)
 
     def to_basic_block(self) -> Any:
         _connected[id(self)] = self
         return super().to_basic_block()
 
+    def start(self) -> bool:
+        _kernels.keep_thread_state(True)
+        return True
+
+    def stop(self) -> bool:
+        _kernels.keep_thread_state(False)
+        return True
+
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         # Asking for more would lose the end of a stream, or exceed the upstream buffer.
         return [1] * ninputs
+
+    def handle_general_work(self, room: int, counts: list[int], inputs: list, outputs: list) -> int:
+        """As GNU Radio's own, which defines a new class for every port in every call."""
+        view = _kernels.view_items
+        return self.general_work(
+            list(map(view, inputs, self._input_items, counts)),
+            list(map(view, outputs, self._output_items, itertools.repeat(room))),
+        )
 
     def _add_input(self, name: str, handler: Callable[[Any], None]) -> Any:
         port = pmt.intern(name)

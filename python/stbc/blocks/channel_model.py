@@ -1,10 +1,12 @@
 import itertools
+import os
 from typing import Any
 
 import numpy as np
 import pmt
 
 from ..channels import Channel
+from ..channels.block_fading import BlockFading
 from ..phy import LINK_POWER
 from .base import BufferedBlock
 
@@ -17,7 +19,8 @@ class channel_model(BufferedBlock):
         channel_output: adds a last output with the channel matrix at each sample, row by row, as
             the decoder block takes it. With a profile it is the sum of the taps.
         settings: the fields of `stbc.channels.ChannelSettings`. Here `signal_power` defaults to
-            the packet link's; give 1 after an encoder.
+            the packet link's; give 1 after an encoder. `matrix` may also name a file of measured
+            channels, as `stbc sim --channel` takes it.
     """
 
     def __init__(
@@ -30,6 +33,7 @@ class channel_model(BufferedBlock):
         **settings: Any,
     ) -> None:
         _check_offset(channel_output, settings)
+        settings = _with_matrices(settings, n_rx, n_tx)
         channel = Channel(n_tx=n_tx, n_rx=n_rx, **({"signal_power": LINK_POWER} | settings))
         matrices = [(np.complex64, (n_rx * n_tx,))] if channel_output else []
         super().__init__("channel_model", [np.complex64] * n_tx, [np.complex64] * n_rx + matrices)
@@ -40,7 +44,8 @@ class channel_model(BufferedBlock):
     def configure(self, **changes: Any) -> None:
         """Changes settings while running, as `stbc.channels.Channel.configure` does."""
         _check_offset(self._channel_output, changes)
-        self._channel.configure(**changes)
+        now = self._channel.settings
+        self._channel.configure(**_with_matrices(changes, now.n_rx, now.n_tx))
 
     def _transform(self, streams: list[np.ndarray]) -> list[np.ndarray]:
         count = len(streams[0])
@@ -58,6 +63,16 @@ class channel_model(BufferedBlock):
         received = np.concatenate([samples for samples, _ in pieces], axis=1)
         gains = np.concatenate([matrices for _, matrices in pieces])
         return [*received, gains.reshape(-1, len(received) * len(streams))]
+
+
+def _with_matrices(settings: dict[str, Any], n_rx: int, n_tx: int) -> dict[str, Any]:
+    if not isinstance(source := settings.get("matrix"), str | os.PathLike):
+        return settings
+    fading = BlockFading.parse(source, link=False)
+    if fading.measured is None:
+        raise ValueError(f"matrix must be an array or a file, got the model {source!r}")
+    fading.require_antennas(n_rx, n_tx)
+    return settings | {"matrix": fading.measured[:, :n_rx, :n_tx]}
 
 
 def _check_offset(channel_output: bool, settings: dict[str, Any]) -> None:

@@ -39,7 +39,7 @@ class _BlockCodec(BufferedBlock):
             self._notices.warn(
                 f"the last {len(self._rest[0])} items did not fill a block of {self._length}"
             )
-        return True
+        return super().stop()
 
 
 class encoder(_BlockCodec):

@@ -111,4 +111,4 @@ class error_counter(Block):
             self._settle_oldest()
         if self._print_totals:
             print(*(f"{name}={count}" for name, count in self._counts.items()), file=sys.stderr)
-        return True
+        return super().stop()

@@ -1,17 +1,39 @@
 """PDUs and dictionaries, without the generic converters' cost."""
 
+import struct
 from collections.abc import Mapping
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 import pmt
 
+_U8VECTOR = struct.Struct(">BBIBx")  # uniform vector, of bytes, how many, and one of padding
+
+_EMPTY = pmt.make_dict()
 _key = cache(pmt.intern)
 
 
 def bytes_to_pmt(data: bytes) -> Any:
-    return pmt.init_u8vector(len(data), list(data))
+    """By way of PMT's wire format, as `init_u8vector` converts each byte through Python."""
+    return pmt.deserialize_str(_U8VECTOR.pack(0x0A, 0, len(data), 1) + data)
+
+
+@lru_cache(maxsize=64)
+def _packet_template(scheme: str) -> tuple[bytes, bytes, bytes]:
+    """The wire format of a received PDU, around the SNR and the sequence number."""
+    marks = {"scheme": scheme, "sequence": 0x7E7D7C7B, "snr_db": -1.2345}
+    wire = pmt.serialize_str(pmt.cons(to_dict(marks), pmt.PMT_NIL))[:-1]
+    before, rest = wire.split(struct.pack(">d", marks["snr_db"]))
+    return before, *rest.split(struct.pack(">i", marks["sequence"]))
+
+
+def received_pdu(sequence: int, scheme: str, snr_db: float, payload: bytes) -> Any:
+    """As `to_pdu` would make it, but in one call: each costs more than decoding 100 bytes."""
+    before, between, after = _packet_template(scheme)
+    numbers = struct.pack(">d", snr_db), between, struct.pack(">i", sequence)
+    vector = _U8VECTOR.pack(0x0A, 0, len(payload), 1), payload
+    return pmt.deserialize_str(b"".join((before, *numbers, after, *vector)))
 
 
 def _array_to_pmt(array: np.ndarray) -> Any:
@@ -22,7 +44,7 @@ _CONVERTERS = {
     bool: pmt.from_bool,
     int: pmt.from_long,
     float: pmt.from_double,
-    str: pmt.intern,
+    str: lru_cache(maxsize=256)(pmt.intern),
     bytes: bytes_to_pmt,
     np.ndarray: _array_to_pmt,
 }
@@ -30,15 +52,15 @@ _CONVERTERS = {
 
 def to_dict(values: Mapping[str, Any]) -> Any:
     """Leaves out values that are None, and private names."""
-    result = pmt.make_dict()
+    result = _EMPTY
     for name, value in values.items():
         if value is not None and name[0] != "_":
             result = pmt.dict_add(result, _key(name), _CONVERTERS[type(value)](value))
     return result
 
 
-def to_pdu(metadata: Mapping[str, Any], payload: bytes) -> Any:
-    return pmt.cons(to_dict(metadata), bytes_to_pmt(payload))
+def to_pdu(metadata: Mapping[str, Any], payload: bytes | np.ndarray) -> Any:
+    return pmt.cons(to_dict(metadata), _CONVERTERS[type(payload)](payload))
 
 
 def from_pdu(message: Any) -> tuple[Any, bytes]:

@@ -1,3 +1,5 @@
+import math
+import time
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -5,8 +7,13 @@ import numpy as np
 
 from ..codes import Code
 from ..phy import Receiver, Report
-from .base import Block
-from .messages import to_dict, to_pdu
+from ..phy.constellation import equalise
+from ..schemes import Scheme
+from .base import DISPLAY_INTERVAL, Block
+from .messages import received_pdu, to_dict, to_pdu
+from .time_tags import TimeTags
+
+_POINTS_SHOWN = 1024
 
 
 class packet_receiver(Block):
@@ -15,6 +22,9 @@ class packet_receiver(Block):
     Output `pdus`: each packet whose CRC holds, with its `sequence`, `scheme` and `snr_db`.
     Output `reports`: a dictionary for every packet detected, good or bad, with the fields of
     `stbc.phy.Report`. Its `channel` is flattened from (subcarriers, `n_rx`, `n_tx`).
+    Output `constellation`: up to ten PDUs a second of equalised symbols, for a Qt sink.
+
+    A jump in a USRP's `rx_time` tags is an overflow, and costs only the packet in progress.
 
     Args:
         on_report: called with each `Report`, in the block's thread.
@@ -35,9 +45,12 @@ class packet_receiver(Block):
         super().__init__("packet_receiver", [np.complex64] * n_rx, [])
         self._receiver = receiver
         self._on_report = on_report
-        self._held = 0
+        self._held = self._overflows = 0
+        self._times = TimeTags()
         self._pdu_port = self._add_output("pdus")
         self._report_port = self._add_output("reports")
+        self._constellation_port = self._add_output("constellation")
+        self._shown_at = -math.inf
 
     def configure(self, detector: str) -> None:
         """Changes the detector from the next packet on."""
@@ -45,18 +58,26 @@ class packet_receiver(Block):
 
     @property
     def counts(self) -> dict[str, int]:
-        """As `stbc.phy.Receiver.counts`."""
-        return self._receiver.counts
+        """As `stbc.phy.Receiver.counts`, and `overflows`."""
+        return self._receiver.counts | {"overflows": self._overflows}
+
+    def start(self) -> bool:
+        self._receiver._on_payload = (
+            self._show if self._is_heard(self._constellation_port) else None
+        )
+        return super().start()
 
     def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         count = min(map(len, inputs))
         receiver = self._receiver
-        if count > self._held:
-            reports = receiver._start([stream[self._held : count] for stream in inputs])
-        else:
-            reports = receiver._collect(len(receiver._outbox) - 1)
-        for report in reports:
-            self._publish(report)
+        reports = [] if count > self._held else receiver._collect(len(receiver._outbox) - 1)
+        for begin, end, lost in self._times.stretches(self, self._held, count):
+            if lost is not None:
+                self._overflows += 1
+                self._notices.warn("the radio overflowed; try a lower rate or a faster detector")
+                reports += receiver.finish()
+            reports += receiver._start([stream[begin:end] for stream in inputs])
+        self._publish(reports)
         # While threads are decoding, one sample stays unconsumed. That makes the scheduler call
         # again, even if the stream pauses or ends.
         self._held = min(1, len(receiver._outbox))
@@ -64,25 +85,45 @@ class packet_receiver(Block):
         return 0
 
     def stop(self) -> bool:
-        self._held = 0
-        for report in self._receiver.finish():
-            self._publish(report)
-        return True
+        self._held, self._times = 0, TimeTags()
+        self._publish(self._receiver.finish())
+        return super().stop()
 
-    def _publish(self, report: Report) -> None:
-        if report.ok and report.payload and self._is_heard(self._pdu_port):
-            metadata = {
-                "sequence": report.sequence,
-                "scheme": report.scheme,
-                "snr_db": report.snr_db,
-            }
-            self.message_port_pub(self._pdu_port, to_pdu(metadata, report.payload))
+    def _show(self, scheme: Scheme, y: np.ndarray, h: np.ndarray, noise_var: np.ndarray) -> None:
+        if time.monotonic() > self._shown_at + DISPLAY_INTERVAL:
+            self._shown_at = time.monotonic()
+            with np.errstate(all="ignore"):
+                points = equalise(scheme, y, h, noise_var.astype(float), _POINTS_SHOWN)
+                self.message_port_pub(self._constellation_port, to_pdu({}, np.nan_to_num(points)))
+
+    def _publish(self, reports: list[Report]) -> None:
+        if not reports:
+            return
+        if self._is_heard(self._pdu_port):
+            self._send(self._pdu_port, [_pdu_of(report) for report in reports if report.ok])
         if self._is_heard(self._report_port):
-            antennas = () if report.channel is None else report.channel.shape[1:]
-            fields = vars(report) | dict(zip(("n_rx", "n_tx"), antennas, strict=False))
-            self.message_port_pub(self._report_port, to_dict(fields))
-        if self._on_report is not None:
+            self._send(self._report_port, [_dictionary_of(report) for report in reports])
+        if self._on_report is None:
+            return
+        for report in reports:
             try:
                 self._on_report(report)
             except Exception as error:  # the caller's code; escaping would hang the flowgraph
                 self._notices.warn(f"on_report failed: {error!r}")
+
+    def _send(self, port: Any, messages: list[Any]) -> None:
+        """Made beforehand and sent in one go, they wake their reader once."""
+        publish = self.message_port_pub
+        for message in messages:
+            publish(port, message)
+
+
+def _pdu_of(report: Report) -> Any:
+    return received_pdu(
+        report.sequence or 0, report.scheme or "", report.snr_db, report.payload or b""
+    )
+
+
+def _dictionary_of(report: Report) -> Any:
+    antennas = () if report.channel is None else report.channel.shape[1:]
+    return to_dict(vars(report) | dict(zip(("n_rx", "n_tx"), antennas, strict=False)))

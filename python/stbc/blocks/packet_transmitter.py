@@ -4,20 +4,17 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-import pmt
 
 from .. import schemes
 from .._checks import whole_number
 from ..phy import Transmitter
-from .base import Block
+from .burst_source import BurstSource
 from .messages import entry, from_pdu, to_pdu
-
-_WORK_DONE = -1
 
 _Packet = tuple[bytes, schemes.Scheme | None, str | None]
 
 
-class packet_transmitter(Block):
+class packet_transmitter(BurstSource):
     """PDUs in; one length-tagged stream of bursts per antenna out.
 
     Input `pdus`: 1 to 16,384 bytes each. The metadata may name a `scheme` and a `fec`.
@@ -41,14 +38,12 @@ class packet_transmitter(Block):
         **options: Any,
     ) -> None:
         transmitter = Transmitter(n_ports, scheme, fec, **options)
-        super().__init__("packet_transmitter", [], [np.complex64] * n_ports)
+        super().__init__("packet_transmitter", n_ports, length_tag)
         self._transmitter = transmitter
         self._queue_size = whole_number("queue_size", queue_size, 1, 1 << 20)
-        self._length_key = pmt.intern(length_tag)
         self._scheme_named = lru_cache(maxsize=64)(schemes.scheme)
         self._queue: deque[_Packet] = deque()
         self._feed: Iterator[bytes] | None = None
-        self._burst = np.empty((n_ports, 0), np.complex64)
         self._counts = {"sent": 0, "refused": 0, "overflowed": 0}
         self._add_input("pdus", self._on_pdu)
         self._sent_port = self._add_output("sent")
@@ -60,6 +55,7 @@ class packet_transmitter(Block):
     def feed(self, payloads: Iterable[bytes]) -> None:
         """Before the start: sends these as fast as the flowgraph takes them, then ends."""
         self._feed = iter(payloads)
+        self._ends_when_idle = True
 
     @property
     def counts(self) -> dict[str, int]:
@@ -93,32 +89,16 @@ class packet_transmitter(Block):
             self._drop("refused", f"the feed failed: {error}")
             return None
 
-    def _start_burst(self, offset: int) -> bool:
+    def _next_burst(self) -> np.ndarray | None:
         while packet := self._next_packet():
             sequence = self._transmitter.sequence
             try:
-                self._burst = self._transmitter.burst(*packet)
+                burst = self._transmitter.burst(*packet)
             except (ValueError, TypeError) as error:
                 self._drop("refused", error)
                 continue
-            length = pmt.from_long(self._burst.shape[1])
-            for port in range(len(self._burst)):
-                self.add_item_tag(
-                    port, self.nitems_written(port) + offset, self._length_key, length
-                )
             self._counts["sent"] += 1
             if self._is_heard(self._sent_port):
                 self.message_port_pub(self._sent_port, to_pdu({"sequence": sequence}, packet[0]))
-            return True
-        return False
-
-    def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
-        room = min(map(len, outputs))
-        written = 0
-        while written < room and (self._burst.size or self._start_burst(written)):
-            count = min(room - written, self._burst.shape[1])
-            for output, samples in zip(outputs, self._burst, strict=True):
-                output[written : written + count] = samples[:count]
-            self._burst = self._burst[:, count:]
-            written += count
-        return _WORK_DONE if written == 0 and self._feed is not None else written
+            return burst
+        return None

@@ -16,7 +16,7 @@ from .._options import join_options, real_option, refuse_unknown, split_options,
 from ..io.array_file import choose_array, is_array_file, is_matlab_file, read_arrays
 from .stream import fading
 
-_MAX_ENTRIES = 1 << 24
+MAX_MEASURED_ENTRIES = 1 << 24
 
 # Each model's name, and the options that it implies.
 _MODELS: dict[str, dict[str, str]] = {
@@ -111,7 +111,7 @@ def _read_matrices(path: Path, key: str | None) -> np.ndarray:
         raise ValueError(f"this is neither a file nor one of {', '.join(_MODELS)}")
     if not is_array_file(path):
         raise ValueError("measured channels must be in a .npy, .npz or .mat file")
-    array = choose_array(read_arrays(path, _MAX_ENTRIES), key, "h")
+    array = choose_array(read_arrays(path, MAX_MEASURED_ENTRIES), key, "h")
     if is_matlab_file(path) and array.ndim == 3 and array.shape[2] > _kernels.MAX_TX:
         return np.moveaxis(array, 2, 0)  # pages, which cannot be antennas
     return array

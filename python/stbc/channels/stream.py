@@ -30,6 +30,7 @@ class ChannelSettings:
         tx_correlation, rx_correlation: antennas i and j correlate by this to the power |i - j|.
         profile: relative powers of taps one sample apart.
         matrix: (n_rx, n_tx), used instead of fading; or several, which the fades take in turn.
+        tx_gains, rx_gains: a factor on each antenna's signal; 0 switches it off, but not its noise.
         clock_offset_ppm: how much faster the transmitter's clock runs. Any offset also delays the
             stream by 24 samples.
         phase_noise_hz: the linewidth of a free-running oscillator that all antennas share.
@@ -47,6 +48,8 @@ class ChannelSettings:
     rx_correlation: float = 0
     profile: Sequence[float] = (1,)
     matrix: ArrayLike | None = None
+    tx_gains: Sequence[float] | None = None
+    rx_gains: Sequence[float] | None = None
     carrier_offset_hz: float = 0
     clock_offset_ppm: float = 0
     phase_noise_hz: float = 0
@@ -118,6 +121,8 @@ def _for_kernel(s: ChannelSettings) -> _kernels.ChannelSettings:
     settings.phase_step_var = 2 * math.pi * linewidth / rate
     power = real_number("signal_power", s.signal_power, 0, 1e12)
     settings.noise_var = power * 10 ** (-real_number("snr_db", s.snr_db, -200) / 10)
+    gains = _gains("rx_gains", s.rx_gains, s.n_rx), _gains("tx_gains", s.tx_gains, s.n_tx)
+    settings.path_gains = np.outer(*gains).ravel().tolist()
     if s.matrix is not None:
         matrix = number_array("matrix", s.matrix)
         if (
@@ -132,6 +137,13 @@ def _for_kernel(s: ChannelSettings) -> _kernels.ChannelSettings:
             raise ValueError("matrix replaces the fading, so it cannot be combined with a profile")
         settings.set_matrices(as_complex64(matrix))
     return settings
+
+
+def _gains(name: str, gains: Sequence[float] | None, count: int) -> np.ndarray:
+    array = np.ones(count) if gains is None else number_array(name, gains, "biuf").astype(float)
+    if array.shape != (count,) or not np.all(np.abs(array) <= 1e6):
+        raise ValueError(f"{name} must be {count} numbers of at most 1e6, got {gains}")
+    return array
 
 
 def _tap_powers(profile: Sequence[float]) -> list[float]:

@@ -2,6 +2,7 @@
 
 import io
 import logging
+import os
 import sys
 
 import click
@@ -9,10 +10,14 @@ import click
 from .._version import __version__
 from .bench import bench
 from .code import code
-from .link import loopback, rx, tx
+from .doctor import doctor
+from .loopback import loopback
+from .measure import measure
 from .plot import plot
 from .reproduce import reproduce
+from .rx import rx
 from .sim import sim
+from .tx import tx
 
 __all__ = ["main"]
 
@@ -26,12 +31,14 @@ def stbc() -> None:
     """
 
 
-for command in (loopback, tx, rx, code, sim, plot, reproduce, bench):
+for command in (loopback, tx, rx, code, sim, plot, reproduce, measure, bench, doctor):
     stbc.add_command(command)
 
 
 def main() -> None:
     logging.basicConfig(format="stbc: %(message)s")
+    os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")  # GNU Radio logs to stdout otherwise
+    os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "warning")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # an ASCII terminal must not fail on "±"
     try:

@@ -35,6 +35,10 @@ class Reception(ExitStack):
         self._bytes = 0
         self._started = time.perf_counter()
 
+    @property
+    def complete(self) -> bool:
+        return self._file.complete
+
     def add(self, report: Report) -> None:
         self._statuses[report.status] += 1
         self._snr_sum += 10 ** (report.snr_db / 10)
@@ -74,6 +78,8 @@ class Reception(ExitStack):
             bad
         )
         lines = [f"packets     {packets}" + (f", of {sent} sent" if sent is not None else "")]
+        if overflows := summary["counts"].get("overflows"):
+            lines.append(f"overflows   {overflows}")
         if summary["snr_db"] is not None:
             lines.append(f"SNR         {summary['snr_db']:.1f} dB, mean over the packets")
         lines.append(f"throughput  {8e-6 * self._bytes / seconds:.1f} Mbit/s in {seconds:.2f} s")
@@ -89,9 +95,7 @@ class Reception(ExitStack):
         if not file.missing:
             if file.problem or detected:
                 return f"the file is incomplete: {file.problem or 'all of it is missing'}"
-            return (
-                "no packets found; are these 32-bit float samples, with this FFT size and prefix?"
-            )
+            return "no packets found; do both ends agree on frequency, rate, FFT size and prefix?"
         ranges = [f"{first}-{end - 1}" for first, end in file.missing[:_RANGES_SHOWN]]
         if len(file.missing) > _RANGES_SHOWN:
             ranges.append(f"and {len(file.missing) - _RANGES_SHOWN} more ranges")

@@ -7,7 +7,8 @@ from typing import Any
 import click
 
 from ..experiments import simulate
-from ..phy.payload import FECS
+from . import options
+from .tables import print_rows
 
 
 class _Count(click.ParamType):
@@ -42,7 +43,7 @@ class _Count(click.ParamType):
 )
 @click.option("--link", is_flag=True, help="Run the whole OFDM link, and count packet errors too.")
 @click.option("--packet-bytes", type=int, help="On the link, which it implies.  [default: 1500]")
-@click.option("--fec", type=click.Choice(list(FECS)), default="none", help="The link's outer code.")
+@click.option("--fec", type=options.FEC, default="none", help="The link's outer code.")
 @click.option("--workers", type=int, help="Local threads.  [default: all cores]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")
 @click.option(
@@ -81,13 +82,4 @@ def sim(link: bool, **arguments: Any) -> None:
         sys.exit(1)
 
     rates = ["bler", "ber"] + ["per"] * (arguments["packet_bytes"] is not None)
-    width = max(len(f"{row['scheme']} {row['detector']}") for row in rows)
-    click.echo(
-        f"{'':{width}} {'snr_db':>7} {'blocks':>11}" + "".join(f"{rate:>11}" for rate in rates)
-    )
-    for row in rows:
-        name, values = (
-            f"{row['scheme']} {row['detector']}",
-            (f"{row[rate]:11.3e}" for rate in rates),
-        )
-        click.echo(f"{name:{width}} {row['snr_db']:7g} {row['blocks']:11}{''.join(values)}")
+    print_rows(rows, ["snr_db", "blocks", *rates])

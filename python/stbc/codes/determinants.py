@@ -98,8 +98,11 @@ def _best_pairs(basis: np.ndarray, left: np.ndarray, right: np.ndarray) -> np.nd
     sizes, places = np.empty(0), np.empty(0, int)
     bound = np.inf
     step = max(1, 200_000 // len(right))
+    product = np.empty((step, len(right)), complex)
     for start in range(0, len(left), step):
-        found = np.abs(first[start : start + step] @ second).ravel()
+        rows = first[start : start + step]
+        dets = np.matmul(rows, second, out=product[: len(rows)]).ravel()
+        found = dets.real**2 + dets.imag**2  # in the order of |det|, and much cheaper
         better = np.flatnonzero(found < bound)
         sizes = np.concatenate([sizes, found[better]])
         places = np.concatenate([places, better + start * len(right)])

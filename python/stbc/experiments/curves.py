@@ -81,6 +81,8 @@ def read_curves(paths: Iterable[Path], rate: str) -> list[ErrorCurve]:
                 raise ValueError(f"{row.where}: the scheme or the detector is missing")
             if cells.get("format") and row.count("format") > FORMAT_VERSION:
                 raise ValueError(f"{path} was written by a later version of gr-stbc")
+            if cells.get("level_db") and row.count(RATES[rate][2]) == 0:
+                continue  # a level at which every packet was lost
             settings = (f"{name} {cells[name]}" if cells.get(name) else "" for name in _SETTINGS)
             key = (_plain(cells["scheme"]), _plain(cells["detector"]), *settings, str(path))
             groups[key].append(row)

@@ -5,7 +5,7 @@ import logging
 import math
 import os
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from fractions import Fraction
 from pathlib import Path
@@ -35,10 +35,12 @@ COLUMNS = [
     "ber_high",
     "packets",
     "packet_errors",
+    "packets_lost",
     "per",
     "per_low",
     "per_high",
     "ebn0_db",
+    "level_db",
     "bits_per_slot",
     "nodes_mean",
     "nodes_p999",
@@ -83,16 +85,18 @@ def row_of(point: Point, t: Tally) -> dict[str, Any]:
     row: dict[str, Any] = dict.fromkeys(COLUMNS) | _shared_cells(setting)
     row |= zip(("scheme", "detector", "snr_db"), point.key, strict=True)
     row |= {name: getattr(t, name) for name in _COUNTS}
+    scored = t.blocks // point.blocks_per_trial  # a measurement leaves lost packets out
     rates = {
-        "bler": (t.block_errors, t.blocks, t.block_errors_squared),
-        "ber": (t.bit_errors, t.bits, t.bit_errors_squared),
+        "bler": (t.block_errors, t.blocks, scored, t.block_errors_squared),
+        "ber": (t.bit_errors, t.bits, scored, t.bit_errors_squared),
     }
     if setting.packet_bytes is not None:
-        row |= {"packets": t.trials, "packet_errors": t.trial_errors}
-        rates["per"] = (t.trial_errors, t.trials, t.trial_errors)
-    for name, (errors, total, squares) in rates.items():
-        row[name] = errors / total
-        row[f"{name}_low"], row[f"{name}_high"] = interval(errors, total, t.trials, squares)
+        row |= {"packets": t.trials, "packet_errors": t.trial_errors, "packets_lost": t.lost}
+        rates["per"] = (t.trial_errors, t.trials, t.trials, t.trial_errors)
+    for name, (errors, total, trials, squares) in rates.items():
+        if total:
+            row[name] = errors / total
+            row[f"{name}_low"], row[f"{name}_high"] = interval(errors, total, trials, squares)
     hidden = [str(getattr(t, name)) for name in _HIDDEN]
     return row | {
         "ebn0_db": point.snr_db - 10 * math.log10(rate),
@@ -117,6 +121,7 @@ def _tally_of(row: Row) -> Tally:
     except ValueError:
         raise ValueError(f"{row.where}: the counts were edited, so the run cannot resume") from None
     counts: dict[str, Any] = hidden | {name: row.count(name) for name in _COUNTS}
+    counts["lost"] = row.count("packets_lost") if row.cells["packets_lost"] else 0
     times = {name: row.number(name) for name in ("seconds", "decode_seconds")}
     return Tally(**counts | times, node_bins=bins)
 
@@ -124,7 +129,8 @@ def _tally_of(row: Row) -> Tally:
 def _as_written(row: Row) -> dict[str, Any]:
     """The row's cells, with any decimal commas of a spreadsheet undone."""
     text = ("scheme", "detector", "channel", "fec", "version", "state")
-    whole = (*_COUNTS, "packets", "packet_errors", "nodes_p999", "packet_bytes", "seed")
+    whole: tuple[str, ...] = (*_COUNTS, "packets", "packet_errors", "packets_lost")
+    whole += ("nodes_p999", "packet_bytes", "seed")
     return {
         name: cell or None
         if name in text or not cell
@@ -178,15 +184,19 @@ class ResultFile:
         self._unsaved[point.key] = point
 
     def save(self) -> None:
-        """Replaces the file in one step, so that it is whole at every moment."""
         if self._path is None or not self._unsaved:
             return
         self._rows |= {key: row_of(p, self.tallies[key]) for key, p in self._unsaved.items()}
         self._unsaved.clear()
-        with replacing(self._path) as scratch, scratch.open("w", newline="") as file:
-            TableWriter(file, COLUMNS).write(self._rows[key] for key in sorted(self._rows))
-            file.flush()
-            os.fsync(file.fileno())
+        write_rows(self._path, (self._rows[key] for key in sorted(self._rows)))
+
+
+def write_rows(path: Path, rows: Iterable[dict[str, Any]]) -> None:
+    """Replaces the file in one step, so that it is whole at every moment."""
+    with replacing(path) as scratch, scratch.open("w", newline="") as file:
+        TableWriter(file, COLUMNS).write(rows)
+        file.flush()
+        os.fsync(file.fileno())
 
 
 @contextmanager

@@ -10,23 +10,21 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _kernels, detectors, schemes
+from .. import _kernels
 from .._checks import one_of, real_number, whole_number
 from ..channels.block_fading import BlockFading
 from ..detectors import Detector
 from ..io.files import unless_discarded
-from ..phy import Transmitter
+from ..phy.grid import USUAL_GRID
 from ..phy.header import MAX_PAYLOAD_BYTES
-from ..phy.payload import FECS
+from ..phy.payload import FECS, layout_for
 from ..schemes import Scheme
 from .results import ResultFile, exclusive, row_of
+from .selection import MAX_POINTS, number_list, pair_up
 from .sweep import Curve, Limits, Progress, run_curves
 from .trials import Point, Setting
-
-_MAX_POINTS = 1000
 
 _log = logging.getLogger(__name__)
 
@@ -64,7 +62,7 @@ def simulate(
         output: a CSV file, kept up to date. If it exists, the run resumes from it.
         progress: called now and then with the trials done and a guess at their final number.
     """
-    pairs = _pair_up(_listed(scheme), _listed(detector))
+    pairs = pair_up(_listed(scheme), _listed(detector))
     setting = _setting(pairs, rx, seed, channel, packet_bytes, fec)
     limits = Limits(
         whole_number("errors", errors, 1, 10**18), whole_number("max_blocks", max_blocks, 1, 10**18)
@@ -95,25 +93,6 @@ def _listed(value: Any) -> list:
     return [value] if single or getattr(value, "ndim", 1) == 3 else list(value)
 
 
-def _pair_up(scheme_names: list, detector_names: list) -> list[Detector]:
-    """Leaves out pairs that do not fit, unless that leaves a scheme or a detector with none."""
-    if not scheme_names or not detector_names:
-        raise ValueError("scheme and detector must each name at least one")
-    chosen = dict.fromkeys(map(schemes.scheme, scheme_names))
-    made, misfits = {}, {}
-    for pair in ((scheme, name) for scheme in chosen for name in detector_names):
-        try:
-            made[pair] = detectors.detector(*pair)
-        except ValueError as error:
-            misfits[pair] = error
-    for pair, misfit in misfits.items():
-        if any(part not in {fitting[i] for fitting in made} for i, part in enumerate(pair)):
-            raise misfit
-    for misfit in misfits.values():
-        _log.warning("skipped: %s", misfit)
-    return list({repr(detector): detector for detector in made.values()}.values())
-
-
 def _setting(
     pairs: list[Detector],
     rx: int | None,
@@ -124,7 +103,7 @@ def _setting(
 ) -> Setting:
     fading = BlockFading.parse(channel, link=packet_bytes is not None)
     if rx is None:
-        needed = max(2, *(pair.scheme.min_rx for pair in pairs))
+        needed = max(pair.scheme._usual_rx for pair in pairs)
         rx = needed if fading.measured is None else fading.measured.shape[1]
     rx = whole_number("rx", rx, 1, _kernels.MAX_RX)
     if one_of("fec", fec, FECS) != "none" and packet_bytes is None:
@@ -134,34 +113,16 @@ def _setting(
         fading.require_antennas(rx, pair.scheme.n_tx)
         if packet_bytes is not None:
             packet_bytes = whole_number("packet_bytes", packet_bytes, 1, MAX_PAYLOAD_BYTES)
-            Transmitter(pair.scheme.n_tx, pair.scheme)._layout(packet_bytes, pair.scheme, fec)
+            layout_for(pair.scheme, packet_bytes, fec, USUAL_GRID)
     # A spreadsheet keeps 15 digits.
     return Setting(fading, rx, whole_number("seed", seed, 0, 10**15 - 1), packet_bytes, fec)
 
 
 def _snr_values(snr: str | float | Iterable[float]) -> list[float]:
-    if isinstance(snr, str):
-        values = [value for part in snr.split(",") for value in _snr_range(part)]
-    else:
-        values = _listed(snr)
-    if not 1 <= len(values) <= _MAX_POINTS:
-        raise ValueError(f"snr must give 1 to {_MAX_POINTS} values, got {len(values)}")
+    values = number_list("snr", snr) if isinstance(snr, str) else _listed(snr)
+    if not 1 <= len(values) <= MAX_POINTS:
+        raise ValueError(f"snr must give 1 to {MAX_POINTS} values, got {len(values)}")
     return sorted({round(real_number("snr", value, -100, 200), 6) + 0.0 for value in values})
-
-
-def _snr_range(text: str) -> list[float]:
-    try:
-        parts = [float(part) for part in text.split(":")]
-        start, step, stop = parts if len(parts) > 1 else (parts[0], 1, parts[0])
-        steps = (stop - start) / step
-    except (ValueError, ZeroDivisionError):
-        steps = -1
-    if not 0 <= steps < _MAX_POINTS:
-        raise ValueError(
-            f"snr must be like 10,12,14 or START:STEP:STOP, with at most {_MAX_POINTS} values; "
-            f"got {text!r}"
-        )
-    return (start + step * np.arange(int(steps + 1e-9) + 1)).tolist()
 
 
 @contextmanager

@@ -24,7 +24,7 @@ class Speed(NamedTuple):
 
 def receiver_speed(scheme: Scheme, detector: str, snr_db: float, seconds: float) -> Speed:
     """One thread, with packets back to back on a three-tap Rayleigh channel."""
-    n_rx = max(2, scheme.min_rx)
+    n_rx = scheme._usual_rx
     make_detector(scheme, detector)  # the receiver itself would fall back to ml
     transmitter = Transmitter(scheme.n_tx, scheme)
     receiver = Receiver(n_rx, detector, [scheme.code])

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from typing import NamedTuple
 
+from .._interrupts import interrupt_postponed
 from .results import ResultFile
 from .tally import Tally
 from .trials import Point, run_trials
@@ -104,13 +105,8 @@ def run_curves(
     saved = time.monotonic()
     try:
         while active := [curve for curve in curves if not curve.done]:
-            room = 2 * workers() - sum(len(curve.running) for curve in active)
-            for curve in active:
-                while room > 0 and curve.submit(executor):
-                    room -= 1
-            wait([c.running[0] for c in active if c.running], _SAVE_SECONDS, FIRST_COMPLETED)
-            for curve in active:
-                curve.collect()
+            with interrupt_postponed():
+                _advance(active, executor, workers())
             if progress is not None:
                 run = sum(curve.trials_run for curve in curves)
                 progress(run, run + sum(curve.trials_left() for curve in curves))
@@ -118,7 +114,18 @@ def run_curves(
                 results.save()
                 saved = time.monotonic()
     finally:
-        for curve in curves:
-            for future in curve.running:
-                future.cancel()
-        results.save()
+        with interrupt_postponed():
+            for curve in curves:
+                for future in curve.running:
+                    future.cancel()
+            results.save()
+
+
+def _advance(curves: list[Curve], executor: Executor, workers: int) -> None:
+    room = 2 * workers - sum(len(curve.running) for curve in curves)
+    for curve in curves:
+        while room > 0 and curve.submit(executor):
+            room -= 1
+    wait([curve.running[0] for curve in curves if curve.running], _SAVE_SECONDS, FIRST_COMPLETED)
+    for curve in curves:
+        curve.collect()

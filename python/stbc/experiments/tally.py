@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, fields
 
 import numpy as np
 
+from ..phy import Report
+
 # A float32's exponent and first three fraction bits make bins an eighth of an octave wide.
 _BIN_SHIFT = 20
 
@@ -18,6 +20,7 @@ class Tally:
 
     trials: int = 0
     trial_errors: int = 0
+    lost: int = 0
     blocks: int = 0
     block_errors: int = 0
     block_errors_squared: int = 0
@@ -32,6 +35,23 @@ class Tally:
 
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))
+
+    def add_packet(self, sent: bytes, report: Report | None, block_bits: int) -> None:
+        """Adds a packet's errors. Without a report it is lost, and wrong in all its blocks."""
+        payload = report.payload if report and report.payload else bytes(len(sent))
+        wrong = np.unpackbits(np.frombuffer(payload, np.uint8) ^ np.frombuffer(sent, np.uint8))
+        by_block = np.logical_or.reduceat(wrong, np.arange(0, len(wrong), block_bits))
+        blocks, bits = int(by_block.sum()) if report else len(by_block), int(wrong.sum())
+        self.trial_errors += not (report and report.ok)
+        self.lost += not report
+        self.block_errors += blocks
+        self.block_errors_squared += blocks**2
+        self.bits += len(wrong)
+        self.bit_errors += bits
+        self.bit_errors_squared += bits**2
+        if report and report._block_nodes is not None:
+            self.over_budget += report.over_budget or 0
+            self.add_nodes(report._block_nodes)
 
     def add_nodes(self, nodes: np.ndarray) -> None:
         self.nodes += int(nodes.sum(dtype=np.uint64))

@@ -118,9 +118,9 @@ def _run_packets(point: Point, numbers: range, length: int, tally: Tally) -> Non
     options = setting.channel.link_settings() | {"n_tx": scheme.n_tx, "n_rx": setting.n_rx}
     options |= {"snr_db": point.snr_db, "signal_power": LINK_POWER}
     for number in numbers:
-        sent = setting.random(_DATA).bits(8 * length * number, 8 * length)
+        sent = np.packbits(setting.random(_DATA).bits(8 * length * number, 8 * length)).tobytes()
         transmitter.sequence = number % SEQUENCE_MODULUS
-        burst = transmitter.burst(np.packbits(sent).tobytes())
+        burst = transmitter.burst(sent)
         fading = setting.random(_FADING)
         if setting.channel.measured is not None:
             options["matrix"] = setting.channel.draw(fading, number, 1, setting.n_rx, scheme.n_tx)
@@ -133,16 +133,4 @@ def _run_packets(point: Point, numbers: range, length: int, tally: Tally) -> Non
         tally.decode_seconds += time.perf_counter() - started
 
         report = next((r for r in reports if r.payload and r.length == length), None)
-        payload = report.payload if report and report.payload else bytes(length)
-        wrong = np.unpackbits(np.frombuffer(payload, np.uint8)) != sent
-        by_block = np.logical_or.reduceat(wrong, np.arange(0, len(wrong), scheme.n_bits))
-        blocks = int(by_block.sum()) if report else len(by_block)
-        tally.trial_errors += not (report and report.ok)
-        tally.block_errors += blocks
-        tally.block_errors_squared += blocks**2
-        tally.bits += len(wrong)
-        tally.bit_errors += int(wrong.sum())
-        tally.bit_errors_squared += int(wrong.sum()) ** 2
-        if report and report._block_nodes is not None:
-            tally.over_budget += report.over_budget or 0
-            tally.add_nodes(report._block_nodes)
+        tally.add_packet(sent, report, scheme.n_bits)

@@ -1,61 +1,58 @@
-"""Raw sample files, one per antenna, as GNU Radio's File Sink writes them."""
+"""Opens what `--iq` names: raw files, one per antenna, or SigMF."""
 
-import logging
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
-import numpy as np
-
-from .files import replacing
-
-_SAMPLE = np.dtype("<c8")
-_CHUNK = 1 << 16
-
-_log = logging.getLogger(__name__)
+from .. import _kernels
+from .._checks import whole_number
+from .raw_iq import raw_track
+from .sigmf_reader import Described, is_sigmf, read_sigmf
+from .tracks import Chunk, read_tracks
 
 
-def _check(paths: Sequence[Path]) -> None:
+def split_paths(text: str) -> list[Path]:
+    if Path(text).is_file():  # its name may hold a comma
+        return [Path(text)]
+    if "" in text.split(","):
+        raise ValueError(f"--iq has an empty path: {text!r}")
+    paths = [Path(part) for part in text.split(",")]
     if len({path.resolve() for path in paths}) < len(paths):
         raise ValueError("each antenna needs a file of its own, but one is named twice")
-    for path in paths:
-        if path.suffix.lower().startswith(".sigmf"):
-            raise ValueError(f"{path}: SigMF is not supported; give one raw .cf32 file per antenna")
+    return paths
 
 
-def read_iq(paths: Sequence[Path]) -> Iterator[list[np.ndarray]]:
-    """Chunks of equal length for all antennas. A file that ends early goes on as zeros."""
-    _check(paths)
-    with ExitStack() as stack:
-        files = [stack.enter_context(path.open("rb")) for path in paths]
-        sizes = [0] * len(paths)
-        while any(chunks := [file.read(_CHUNK * _SAMPLE.itemsize) for file in files]):
-            sizes = [size + len(chunk) for size, chunk in zip(sizes, chunks, strict=True)]
-            streams = [np.frombuffer(c, _SAMPLE, len(c) // _SAMPLE.itemsize) for c in chunks]
-            longest = max(map(len, streams))
-            yield [s if len(s) == longest else np.pad(s, (0, longest - len(s))) for s in streams]
-    for path, size in zip(paths, sizes, strict=True):
-        if size % _SAMPLE.itemsize:
-            _log.warning("%s ends inside a sample; it should hold 32-bit float I and Q", path)
-        elif size < max(sizes):
-            _log.warning("%s is shorter than the other files; its end was taken as zeros", path)
+class Recording:
+    """The channels of all `paths`, side by side; or only so many `channels` of them.
 
+    Attributes:
+        settings: what gr-stbc noted in a SigMF recording.
+        files: every file that is read.
+    """
 
-def write_iq(paths: Sequence[Path], bursts: Iterable[np.ndarray]) -> int:
-    """Writes each burst's rows to the files; returns the samples per file."""
-    _check(paths)
-    total = 0
-    with ExitStack() as stack:
-        # A pipe or a device is written in place; a file is replaced only once it is whole.
-        targets = [
-            path
-            if path.is_fifo() or path.is_char_device()
-            else stack.enter_context(replacing(path))
+    def __init__(self, paths: Sequence[Path], channels: int | None = None) -> None:
+        parts = [
+            part
             for path in paths
+            for part in (
+                read_sigmf(path) if is_sigmf(path) else [Described(raw_track(path), None, None, {})]
+            )
         ]
-        files = [stack.enter_context(target.open("wb")) for target in targets]
-        for burst in bursts:
-            for file, samples in zip(files, burst, strict=True):
-                file.write(samples.astype(_SAMPLE, copy=False).data)
-            total += burst.shape[1]
-    return total
+        self._tracks = [part.track for part in parts]
+        self.channels = sum(track.channels for track in self._tracks)
+        if len({track.name for track in self._tracks}) < len(parts):
+            raise ValueError("one recording is named twice; its .sigmf-meta alone is enough")
+        if self.channels > _kernels.MAX_RX:
+            raise ValueError(f"at most {_kernels.MAX_RX} antennas, got {self.channels}")
+        if channels is not None:
+            self.channels = whole_number("rx", channels, 1, self.channels)
+        rates = sorted({part.sample_rate for part in parts if part.sample_rate})
+        if len(rates) > 1:
+            raise ValueError(f"the recordings have different sample rates: {rates}")
+        self.sample_rate = rates[0] if rates else None
+        self.frequency = parts[0].frequency
+        self.settings: dict[str, Any] = parts[0].settings
+        self.files = [*paths, *(Path(track.name) for track in self._tracks)]
+
+    def chunks(self) -> Iterator[Chunk]:
+        return (Chunk(s[: self.channels], lost) for s, lost in read_tracks(self._tracks))

@@ -1,8 +1,9 @@
-"""From a header to a detector, and from a demodulated payload to bytes."""
+"""From a header to a detector, and from demodulated payloads to bytes."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,8 +11,8 @@ from .. import _kernels, schemes
 from ..detectors import Detection, Detector
 from ..detectors.parse import from_recipe
 from ..detectors.recipe import LIVE_BUDGET, Recipe
-from .header import Header, SchemeFields, scheme_string
-from .payload import Layout
+from .header import FORMAT_VERSION, Header, SchemeFields, scheme_string
+from .payload import FECS, Layout, layout_for
 from .report import Report
 
 # An LLR this large is as good as certain to the outer code, and a low limit prunes the search.
@@ -27,44 +28,87 @@ class Decoder:
     fallback_reason: str = ""
     _units: np.ndarray | None = None
 
-    def decode(
-        self, batch: _kernels.Batch, header: Header, layout: Layout, report: Report
-    ) -> Report:
-        """Fills in the rest of `report`, and returns it."""
-        if header.fec and not self.detector._why_not_soft:
+    @property
+    def chains_packets(self) -> bool:
+        """Whether each packet starts from the last one's result."""
+        return bool(self.detector._recipe.options.get("warm"))
+
+    def decode(self, batch: _kernels.Batch, layout: Layout, reports: list[Report]) -> list[Report]:
+        """Fills in the rest of the reports on the packets in `batch`, and returns them."""
+        coded = layout.fec != "none"
+        if coded and not self.detector._why_not_soft:
             cells, nodes, over_budget = self.detector._soft(batch)
         else:
             found = self.detector._detect(batch, self._units)
-            self._note(found, report)
+            self._note(found, reports)
             nodes, over_budget = found.nodes, found.over_budget
-            cells = found.bits - np.float32(0.5) if header.fec else found.bits
-        report.payload, intact = layout.unpack(cells, header.sequence)
-        report.status = "ok" if intact else "bad_crc"
-        report.detector, report.reason = self.name, self.fallback_reason
-        report.blocks, report.nodes = len(nodes), int(nodes.sum())
-        report._block_nodes = nodes
-        report.over_budget = int(np.count_nonzero(over_budget))
-        return report
+            cells = found.bits - np.float32(0.5) if coded else found.bits
+        cells, nodes = cells.reshape(len(reports), -1), nodes.reshape(len(reports), -1)
+        unpacked = layout.unpack(cells, [report.sequence or 0 for report in reports])
+        totals = np.add.reduce(nodes, axis=1).tolist()
+        flagged = [0] * len(reports)
+        if np.count_nonzero(over_budget):
+            flagged = over_budget.reshape(nodes.shape).sum(axis=1).tolist()
+        for report, (payload, intact), own, total, cut in zip(
+            reports, unpacked, nodes, totals, flagged, strict=True
+        ):
+            report.status, report.reason = "ok" if intact else "bad_crc", self.fallback_reason
+            report.payload, report.blocks, report.over_budget = payload, layout.blocks, cut
+            report.nodes, report._block_nodes = total, own
+        return reports
 
-    def _note(self, found: Detection, report: Report) -> None:
-        recipe = self.detector._recipe
-        if recipe.reduction:
-            report.passes = float(found.passes.mean())
-        if recipe.options.get("warm"):
+    def _note(self, found: Detection, reports: list[Report]) -> None:
+        if self.detector._recipe.reduction:
+            for report, passes in zip(reports, found.passes.reshape(len(reports), -1), strict=True):
+                report.passes = float(passes.mean())
+        if self.chains_packets:
             self._units = found.units
         if found.corrected is not None:
-            report.corrected = int(np.maximum(found.corrected, 0).sum())
-            report.failed = int(np.count_nonzero(found.corrected < 0))
+            for report, own in zip(reports, found.corrected.reshape(len(reports), -1), strict=True):
+                report.corrected = int(np.maximum(own, 0).sum())
+                report.failed = int(np.count_nonzero(own < 0))
+
+
+class PacketKind(NamedTuple):
+    """All that a header says besides the sequence number, and how to decode such a packet.
+
+    One that cannot be served has a `reason`, and lacks some of the rest.
+    """
+
+    reason: str
+    length: int | None = None
+    scheme: str | None = None
+    fec: str | None = None
+    decoder: Decoder | None = None
+    layout: Layout | None = None
 
 
 class Decoders:
     """Makes a decoder for each scheme that headers name, and keeps the recent ones."""
 
-    def __init__(self, detector: str, n_rx: int, user_codes: Iterable[str]) -> None:
+    def __init__(
+        self, detector: str, n_rx: int, user_codes: Iterable[str], grid: _kernels.Numerology
+    ) -> None:
         self._recipe = Recipe.parse(detector)
-        self._n_rx = n_rx
+        self._n_rx, self._grid = n_rx, grid
         self._user_codes = frozenset(user_codes)
-        self.for_fields = lru_cache(maxsize=64)(self._make)
+        self._for_fields = lru_cache(maxsize=64)(self._make)
+        self.kind_of = lru_cache(maxsize=32)(self._interpret)
+
+    def _interpret(self, word: int) -> PacketKind:
+        header = Header.from_word(word)
+        if header.version != FORMAT_VERSION:
+            return PacketKind(f"air format {header.version} is unknown to this version")
+        fec = dict(enumerate(FECS)).get(header.fec)
+        said = header.length, scheme_string(header.scheme), fec
+        if fec is None:
+            return PacketKind(f"outer code {header.fec} is unknown to this version", *said)
+        try:
+            decoder = self._for_fields(header.scheme)
+            layout = layout_for(decoder.detector.scheme, header.length, fec, self._grid)
+        except ValueError as error:
+            return PacketKind(str(error), *said)
+        return PacketKind("", *said, decoder, layout)
 
     def _make(self, fields: SchemeFields) -> Decoder:
         """Raises ValueError with the reason if the scheme cannot be served."""

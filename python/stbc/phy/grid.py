@@ -12,6 +12,7 @@ def numerology(fft_size: int, prefix: int) -> _kernels.Numerology:
     return _kernels.Numerology(fft_size, whole_number("prefix", prefix, 8, fft_size // 4))
 
 
+USUAL_GRID = numerology(64, 16)
+
 # The signal power against which a channel must set its noise for the SNR to hold per subcarrier.
-_GRID = numerology(64, 16)
-LINK_POWER = _kernels.TRANSMIT_RMS**2 * _GRID.fft_size / _GRID.n_used
+LINK_POWER = _kernels.TRANSMIT_RMS**2 * USUAL_GRID.fft_size / USUAL_GRID.n_used

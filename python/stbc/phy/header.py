@@ -3,8 +3,6 @@
 from functools import lru_cache
 from typing import NamedTuple
 
-import numpy as np
-
 from .. import _kernels
 from ..codes.catalogue import CODES, FAMILIES, find_entry
 from ..codes.code import USER_PREFIX
@@ -21,8 +19,6 @@ _USER_CODE = 0
 _REED_SOLOMON = 64
 _FIRST_REPETITION = 65
 
-_DIGITS = bytes.maketrans(b"\0\1", b"01")
-
 
 class SchemeFields(NamedTuple):
     last_antenna: int
@@ -34,6 +30,7 @@ class SchemeFields(NamedTuple):
     last_held: int
 
     @classmethod
+    @lru_cache(maxsize=64)
     def of(cls, scheme: Scheme) -> "SchemeFields":
         name = scheme.code.name
         if isinstance(scheme, ReedSolomonScheme):
@@ -85,12 +82,11 @@ class Header(NamedTuple):
 
     def to_bits(self) -> list[int]:
         values = (self.version, self.length - 1, self.sequence, self.fec, *self.scheme)
-        digits = "".join(f"{value:0{width}b}" for value, width in zip(values, _WIDTHS, strict=True))
-        return (np.frombuffer(digits.encode(), np.uint8) & 1).tolist()
+        word = sum(value << at for value, (at, _) in zip(values, _PLACES, strict=True))
+        return list(f"{word:0{_kernels.HEADER_FIELD_BITS}b}".encode().translate(_DIGIT_VALUES))
 
     @classmethod
-    def from_bits(cls, bits: bytes) -> "Header":
-        word = int(bits.translate(_DIGITS), 2)
+    def from_word(cls, word: int) -> "Header":
         version, last_byte, sequence, fec, *scheme = [word >> at & mask for at, mask in _PLACES]
         return cls(last_byte + 1, sequence, fec, SchemeFields(*scheme), version)
 
@@ -100,3 +96,11 @@ _PLACES = [
     (_kernels.HEADER_FIELD_BITS - sum(_WIDTHS[: i + 1]), (1 << width) - 1)
     for i, width in enumerate(_WIDTHS)
 ]
+_SEQUENCE_AT, _SEQUENCE_MASK = _PLACES[2]
+_DIGIT_VALUES = bytes.maketrans(b"01", b"\0\1")
+
+
+def split_sequence(packed: bytes) -> tuple[int, int]:
+    """A received header as a word without its sequence number, and that number."""
+    word = int.from_bytes(packed, "big")
+    return word & ~(_SEQUENCE_MASK << _SEQUENCE_AT), word >> _SEQUENCE_AT & _SEQUENCE_MASK

@@ -2,6 +2,7 @@
 
 import math
 import zlib
+from collections.abc import Sequence
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -22,12 +23,13 @@ _RANDOM_BITS = _kernels.pseudo_random_bits()
 _SCRAMBLER = np.resize(
     np.packbits(np.tile(_RANDOM_BITS, 8)), _SCRAMBLER_PERIOD + MAX_PAYLOAD_BYTES + _CRC_BYTES
 )
+_STRETCHES = np.lib.stride_tricks.sliding_window_view(_SCRAMBLER, MAX_PAYLOAD_BYTES + _CRC_BYTES)
 
 
-def _scramble(data: np.ndarray, sequence: int) -> np.ndarray:
+def _scramble(rows: np.ndarray, sequences: Sequence[int]) -> np.ndarray:
     """Each packet gets another stretch, so a repeated payload does not repeat its peaks."""
-    first = sequence * _SCRAMBLER_STEP % _SCRAMBLER_PERIOD
-    return data ^ _SCRAMBLER[first : first + len(data)]
+    firsts = [sequence * _SCRAMBLER_STEP % _SCRAMBLER_PERIOD for sequence in sequences]
+    return rows ^ _STRETCHES[:, : rows.shape[-1]][firsts]
 
 
 class Layout:
@@ -35,10 +37,13 @@ class Layout:
 
     Attributes:
         rows: blocks on each data subcarrier. The blocks of one subcarrier are consecutive.
+        samples: of the burst, without padding.
     """
 
     def __init__(self, scheme: Scheme, length: int, fec: str, grid: _kernels.Numerology) -> None:
-        self._scheme, self._n_data = scheme, grid.n_data
+        if not 1 <= length <= MAX_PAYLOAD_BYTES:
+            raise ValueError(f"payload must have 1 to {MAX_PAYLOAD_BYTES} bytes, got {length}")
+        self._scheme, self.fec, self.n_data = scheme, fec, grid.n_data
         self._data_bits = self._sent_bits = 8 * (length + _CRC_BYTES)
         self._kept: np.ndarray | None = None
         if FECS[fec]:
@@ -47,9 +52,11 @@ class Layout:
             self._kept = np.flatnonzero(pattern[: self._coded_bits])
             self._sent_bits = len(self._kept)
         self.rows = math.ceil(self._sent_bits / (grid.n_data * scheme.n_bits))
-        self._capacity = self.rows * grid.n_data * scheme.n_bits
+        self.shape = scheme.n_tx, scheme.n_slots, self.rows
+        self.blocks = self.rows * grid.n_data
+        self._capacity = self.blocks * scheme.n_bits
         try:
-            grid.burst_samples(scheme.n_tx, scheme.n_slots, self.rows)
+            self.samples = grid.burst_samples(*self.shape)
         except ValueError:
             raise ValueError(
                 f"{length} bytes in {scheme} need a burst of more than "
@@ -59,34 +66,43 @@ class Layout:
     def pack(self, payload: bytes, sequence: int) -> np.ndarray:
         """The bits of all blocks, (blocks, n_bits)."""
         checked = payload + zlib.crc32(payload).to_bytes(_CRC_BYTES, "big")
-        bits = np.unpackbits(_scramble(np.frombuffer(checked, np.uint8), sequence))
-        cells = np.resize(_RANDOM_BITS[: self._capacity], self._capacity)
+        bits = np.unpackbits(_scramble(np.frombuffer(checked, np.uint8), [sequence]))
+        cells = self._filler.copy()
         if self._kept is None:
             cells[: len(bits)] = bits
         else:
             cells[self._places] = _kernels.convolutional_encode(bits)[self._kept]
         return cells.reshape(-1, self._scheme.n_bits)
 
-    def unpack(self, cells: np.ndarray, sequence: int) -> tuple[bytes, bool]:
-        """The payload and whether its CRC holds, from bits, or from LLRs if there is a code."""
-        bits = cells.reshape(-1)
+    def unpack(self, cells: np.ndarray, sequences: Sequence[int]) -> list[tuple[bytes, bool]]:
+        """Each payload and whether its CRC holds, from rows of bits, or LLRs if there is a code."""
         if self._kept is not None:
-            llr = np.zeros(self._coded_bits, np.float32)
-            llr[self._kept] = bits[self._places]
-            bits = _kernels.viterbi_decode(llr)
-        checked = _scramble(np.packbits(bits[: self._data_bits]), sequence).tobytes()
-        payload = checked[:-_CRC_BYTES]
-        return payload, zlib.crc32(payload).to_bytes(_CRC_BYTES, "big") == checked[-_CRC_BYTES:]
+            llr = np.zeros((len(cells), self._coded_bits), np.float32)
+            for row, own in zip(llr, cells, strict=True):
+                row[self._kept] = own[self._places]
+            cells = np.array([_kernels.viterbi_decode(row) for row in llr])
+        size = self._data_bits // 8
+        packed = np.packbits(cells).reshape(len(cells), -1)[:, :size]  # rows are whole bytes
+        checked = _scramble(packed, sequences).tobytes()
+        length, found = size - _CRC_BYTES, []
+        for first in range(0, len(checked), size):
+            payload, crc = checked[first : first + length], checked[first + length : first + size]
+            found.append((payload, zlib.crc32(payload) == int.from_bytes(crc, "big")))
+        return found
+
+    @cached_property
+    def _filler(self) -> np.ndarray:
+        return np.resize(_RANDOM_BITS, self._capacity)
 
     @cached_property
     def _places(self) -> np.ndarray:
         """Neighbouring coded bits go to distant subcarriers, and to different bits of a word."""
-        per_carrier = self._capacity // self._n_data
-        step = 19 * self._n_data // 48
-        while math.gcd(step, self._n_data) != 1:
+        per_carrier = self._capacity // self.n_data
+        step = 19 * self.n_data // 48
+        while math.gcd(step, self.n_data) != 1:
             step += 1
-        turn, offset = np.divmod(np.arange(self._sent_bits), self._n_data)
-        return offset * step % self._n_data * per_carrier + (turn + offset) % per_carrier
+        turn, offset = np.divmod(np.arange(self._sent_bits), self.n_data)
+        return offset * step % self.n_data * per_carrier + (turn + offset) % per_carrier
 
 
 layout_for = lru_cache(maxsize=32)(Layout)

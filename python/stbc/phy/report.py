@@ -5,8 +5,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .. import _kernels
-
 STATUSES = ("ok", "bad_crc", "bad_header", "unsupported", "cut_short")
 
 
@@ -22,7 +20,7 @@ class Report:
         status: `ok`; `bad_crc`; `bad_header`; `unsupported`, for a packet that this receiver
             cannot serve; or `cut_short`, when another packet or the stream's end came first.
         reason: explains `unsupported`, or why `detector` is not the one asked for.
-        start: the index of the preamble's first sample.
+        start, samples: the index of the preamble's first sample, and the burst's length from there.
         snr_db: per data subcarrier, averaged over the receive antennas that carry any noise.
         level_db: the mean sample power of the strongest antenna, against full scale.
         clipped: I and Q values at full scale or beyond.
@@ -42,6 +40,7 @@ class Report:
     clipped: int
     carrier_offset: float
     reason: str = ""
+    samples: int | None = None
     sequence: int | None = None
     length: int | None = None
     scheme: str | None = None
@@ -61,16 +60,3 @@ class Report:
     @property
     def ok(self) -> bool:
         return self.status == "ok"
-
-
-def report_on(burst: _kernels.Burst, status: str) -> Report:
-    measured = zip(burst.signal_power, burst.noise_var, burst.level, strict=True)
-    ratios = [signal / noise for signal, noise, level in measured if level > 0] or [0]
-    return Report(
-        status,
-        burst.start,
-        decibels(sum(ratios) / len(ratios)),
-        decibels(max(burst.level)),
-        burst.clipped,
-        burst.carrier_offset,
-    )

@@ -8,8 +8,8 @@ from .. import _kernels, schemes
 from .._checks import one_of, real_number, whole_number
 from ..schemes import Scheme
 from .grid import numerology
-from .header import MAX_PAYLOAD_BYTES, SEQUENCE_MODULUS, Header, SchemeFields
-from .payload import FECS, Layout, layout_for
+from .header import SEQUENCE_MODULUS, Header, SchemeFields
+from .payload import FECS, layout_for
 
 # Enough for a resampler's delay and a cut tail, however low the sample rate.
 _LEAST_PADDING = 48
@@ -61,21 +61,17 @@ class Transmitter:
         if not isinstance(payload, bytes | bytearray):
             raise TypeError(f"payload must be bytes, got {type(payload).__name__}")
         scheme, fec = self._choose(scheme, fec)
-        layout = self._layout(len(payload), scheme, fec)
-        header = Header(len(payload), self.sequence, list(FECS).index(fec), SchemeFields.of(scheme))
-        words = scheme._encode(layout.pack(bytes(payload), self.sequence))
+        layout = layout_for(scheme, len(payload), fec, self._grid)
+        sequence = whole_number("sequence", self.sequence, 0, SEQUENCE_MODULUS - 1)
+        header = Header(len(payload), sequence, list(FECS).index(fec), SchemeFields.of(scheme))
+        words = scheme._encode(layout.pack(bytes(payload), sequence))
         by_carrier = words.reshape(-1, layout.rows, scheme.n_tx, scheme.n_slots)
         samples, clipped = self._modulator.modulate(
             header.to_bits(), by_carrier, self.n_ports, self._padding
         )
-        self.sequence = (self.sequence + 1) % SEQUENCE_MODULUS
+        self.sequence = (sequence + 1) % SEQUENCE_MODULUS
         self.clipped += clipped
         return samples
-
-    def _layout(self, length: int, scheme: Scheme, fec: str) -> Layout:
-        if not 1 <= length <= MAX_PAYLOAD_BYTES:
-            raise ValueError(f"payload must have 1 to {MAX_PAYLOAD_BYTES} bytes, got {length}")
-        return layout_for(scheme, length, fec, self._grid)
 
     def _choose(self, scheme: Scheme | str | None, fec: str | None) -> tuple[Scheme, str]:
         chosen = self._defaults[0] if scheme is None else schemes.scheme(scheme)

@@ -51,6 +51,7 @@ class Scheme(abc.ABC):
         self._levels = levels[levels > 1]
         self._basis = code.basis[levels > 1]
         self.min_rx = math.ceil(len(self._basis) / (2 * code.n_slots))
+        self._usual_rx = max(2, self.min_rx)
 
     def encode(self, bits: ArrayLike) -> np.ndarray:
         """Bits (N, n_bits) of 0 and 1 to complex64 words (N, n_tx, n_slots)."""

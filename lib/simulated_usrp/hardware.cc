@@ -1,0 +1,240 @@
+#include "hardware.h"
+
+#include <uhd/exception.hpp>
+#include <uhd/types/ranges.hpp>
+#include <uhd/types/sensors.hpp>
+#include <uhd/types/time_spec.hpp>
+#include <uhd/usrp/mboard_eeprom.hpp>
+#include <uhd/usrp/subdev_spec.hpp>
+
+#include <algorithm>
+
+namespace gr::stbc::simulated
+{
+namespace
+{
+
+using uhd::fs_path;
+using uhd::meta_range_t;
+using uhd::property_tree;
+using uhd::time_spec_t;
+using uhd::usrp::subdev_spec_t;
+using Words = std::vector<std::string>;
+
+constexpr double max_ratio = 1024;
+constexpr double b210_max_clock = 30.72e6; // with two channels
+
+std::string prefix(Side side) { return side == Side::tx ? "tx" : "rx"; }
+fs_path board_path(int board) { return fs_path("/mboards") / board; }
+
+fs_path frontend_path(const fs_path& board, Side side, const Frontend& frontend)
+{
+    return board / "dboards" / frontend.slot / (prefix(side) + "_frontends") / frontend.name;
+}
+
+void add_number(property_tree& tree, const fs_path& path, double low, double high, double value,
+                double step = 0)
+{
+    tree.create<meta_range_t>(path / "range").set({low, high, step});
+    tree.create<double>(path / "value")
+        .set_coercer([=](double wanted) { return std::clamp(wanted, low, high); })
+        .set(value);
+}
+
+void add_choice(property_tree& tree, const fs_path& path, const Words& words)
+{
+    tree.create<Words>(path / "options").set(words);
+    tree.create<std::string>(path / "value")
+        .set_coercer([=](const std::string& word) {
+            if (std::ranges::count(words, word) == 0)
+                throw uhd::value_error("simulated USRP: there is no " + path.leaf() + " " + word);
+            return word;
+        })
+        .set(words.front());
+}
+
+void add_lock(property_tree& tree, const fs_path& path, const std::function<bool()>& is_locked)
+{
+    tree.create<uhd::sensor_value_t>(path).set_publisher(
+        [=] { return uhd::sensor_value_t(path.leaf(), is_locked(), "locked", "unlocked"); });
+}
+
+/// Its place on the board; throws if there is none.
+int frontend_index(const Model& model, const uhd::usrp::subdev_spec_pair_t& pair)
+{
+    const auto found = std::ranges::find_if(model.frontends, [&](const Frontend& frontend) {
+        return frontend.slot == pair.db_name && frontend.name == pair.sd_name;
+    });
+    if (found == model.frontends.end())
+        throw uhd::value_error("simulated USRP: the " + model.product + " has no subdevice " +
+                               pair.db_name + ":" + pair.sd_name);
+    return static_cast<int>(found - model.frontends.begin());
+}
+
+} // namespace
+
+Hardware::Hardware(const uhd::device_addr_t& address)
+    : d_options(std::make_shared<Options>(address)), d_air(Air::join(d_options))
+{
+    d_tree->create<std::string>("/name").set("Simulated USRP");
+    for (int board = 0; board < options().boards(); ++board)
+        add_board(board);
+}
+
+void Hardware::add_board(int board)
+{
+    const fs_path root = board_path(board);
+    const Model& model = options().model();
+    d_tree->create<std::string>(root / "name").set(model.product);
+    uhd::usrp::mboard_eeprom_t eeprom;
+    eeprom["name"] = "simulated";
+    eeprom["serial"] = options().text("serial");
+    d_tree->create<uhd::usrp::mboard_eeprom_t>(root / "eeprom").set(eeprom);
+    d_tree->create<double>(root / "tick_rate").set_publisher([this] { return master_clock(); });
+
+    Words sources{"internal", "external", "gpsdo"};
+    if (model.key == "n210")
+        sources.emplace_back("mimo");
+    for (const char* name : {"clock_source", "time_source"}) {
+        add_choice(*d_tree, root / name, sources);
+        if (options().has(name) && model.key != "b210") // which ignores these arguments
+            d_tree->access<std::string>(root / name / "value").set(options().text(name));
+    }
+    const auto is_locked = [this, root, &model] {
+        const bool internal =
+            d_tree->access<std::string>(root / "clock_source/value").get() == "internal";
+        return options().choice("unlocked") != "ref" && (model.locks_internally || !internal);
+    };
+    add_lock(*d_tree, root / "sensors/ref_locked", is_locked);
+    if (model.key == "n210")
+        add_lock(*d_tree, root / "sensors/mimo_locked", is_locked);
+
+    // Boards are never switched on at the same moment.
+    d_clocks.emplace_back(0.37 * board, options().number("no_pps") != board);
+    d_tree->create<time_spec_t>(root / "time/now")
+        .set_publisher([this, board] { return time_spec_t(clock(board).now()); })
+        .add_coerced_subscriber(
+            [this, board](const time_spec_t& t) { d_clocks[board].set_now(t.get_real_secs()); });
+    d_tree->create<time_spec_t>(root / "time/pps")
+        .set_publisher([this, board] { return time_spec_t(clock(board).last_pps()); })
+        .add_coerced_subscriber([this, board](const time_spec_t& t) {
+            d_clocks[board].set_at_next_pps(t.get_real_secs());
+        });
+    d_tree->create<time_spec_t>(root / "time/cmd");
+    add_side(root, Side::tx);
+    add_side(root, Side::rx);
+}
+
+void Hardware::add_side(const fs_path& board, Side side)
+{
+    const Model& model = options().model();
+    subdev_spec_t all;
+    for (const Frontend& frontend : model.frontends) {
+        const fs_path dsp = board / (prefix(side) + "_dsps") / all.size();
+        all.emplace_back(frontend.slot, frontend.name);
+        add_number(*d_tree, dsp / "freq", -15e6, 15e6, 0);
+        d_tree->create<meta_range_t>(dsp / "rate/range").set_publisher([this] {
+            return meta_range_t(master_clock() / max_ratio, master_clock());
+        });
+        d_tree->create<double>(dsp / "rate/value")
+            .set_coercer([this](double wanted) { return nearest_rate(wanted); })
+            .set(1e6);
+
+        const fs_path gains = board / (prefix(side) + "_codecs") / frontend.slot / "gains";
+        if (!d_tree->exists(gains))
+            d_tree->create<int>(gains);
+        const fs_path path = frontend_path(board, side, frontend);
+        d_tree->create<std::string>(path / "name").set("simulated");
+        add_number(*d_tree, path / "freq", 70e6, 6e9, 70e6);
+        add_number(*d_tree, path / "bandwidth", 200e3, 56e6, 56e6);
+        add_number(*d_tree, path / "gains/PGA", 0, model.max_gain, 0, 0.5);
+        add_choice(*d_tree, path / "antenna",
+                   side == Side::tx ? model.tx_antennas : model.rx_antennas);
+        add_lock(*d_tree, path / "sensors/lo_locked",
+                 [this] { return options().choice("unlocked") != "lo"; });
+    }
+    d_tree->create<subdev_spec_t>(board / (prefix(side) + "_subdev_spec"))
+        .set_coercer([&model](const subdev_spec_t& spec) {
+            for (const auto& pair : spec)
+                frontend_index(model, pair);
+            return spec;
+        })
+        .set(all);
+}
+
+BoardClock& Hardware::clock(int board)
+{
+    const auto source = d_tree->access<std::string>(board_path(board) / "time_source/value").get();
+    return d_clocks[source == "mimo" ? 0 : board];
+}
+
+double Hardware::master_clock() const
+{
+    const auto& clocks = options().model().master_clocks;
+    if (options().has("master_clock_rate"))
+        return options().number("master_clock_rate");
+    return clocks.empty() ? d_automatic_clock.load() : clocks.front();
+}
+
+double Hardware::nearest_rate(double wanted)
+{
+    wanted = std::max(wanted, 1.0);
+    const double ratio = std::exp2(std::floor(std::log2(b210_max_clock / wanted)));
+    d_automatic_clock = std::clamp(wanted * std::clamp(ratio, 1.0, 256.0), 5e6, b210_max_clock);
+    return master_clock() / std::clamp(std::round(master_clock() / wanted), 1.0, max_ratio);
+}
+
+Tuning Hardware::tuning(Side side, size_t channel) const
+{
+    const Model& model = options().model();
+    const auto value = [this](const fs_path& path) {
+        return d_tree->access<double>(path / "value").get();
+    };
+    for (int board = 0; board < std::ssize(d_clocks); ++board) {
+        const fs_path root = board_path(board);
+        const auto spec =
+            d_tree->access<subdev_spec_t>(root / (prefix(side) + "_subdev_spec")).get();
+        if (channel >= spec.size()) {
+            channel -= spec.size();
+            continue;
+        }
+        const int index = frontend_index(model, spec[channel]);
+        const fs_path frontend = frontend_path(root, side, model.frontends[index]);
+        const fs_path dsp = root / (prefix(side) + "_dsps") / channel;
+        const double lo_offset = (side == Side::tx ? -1 : 1) * value(dsp / "freq");
+        return {board,
+                static_cast<int>(board * model.frontends.size() + index),
+                value(dsp / "rate"),
+                value(frontend / "freq") - lo_offset,
+                lo_offset,
+                static_cast<float>(std::pow(10, value(frontend / "gains/PGA") / 20))};
+    }
+    throw uhd::index_error("simulated USRP: too few " + prefix(side) + " channels on this " +
+                           model.product);
+}
+
+std::optional<double> Hardware::time_offset(Side side, const std::vector<size_t>& channels)
+{
+    const double offset = clock(tuning(side, channels[0]).board).offset();
+    for (const size_t channel : channels) {
+        if (clock(tuning(side, channel).board).offset() != offset)
+            return std::nullopt;
+    }
+    return offset;
+}
+
+std::vector<size_t> Hardware::claim(Side side, const uhd::stream_args_t& args)
+{
+    if (args.cpu_format != "fc32")
+        throw uhd::value_error("simulated USRP: only fc32 samples, not " + args.cpu_format);
+    std::vector<size_t> channels = args.channels.empty() ? std::vector<size_t>{0} : args.channels;
+    for (const size_t channel : channels)
+        tuning(side, channel);
+    const int own = static_cast<int>(side);
+    if (options().model().key == "b210" && channels.size() + d_streaming[1 - own] == 3)
+        throw uhd::runtime_error("simulated USRP: a B210 cannot pair one channel with two");
+    d_streaming[own] = channels.size();
+    return channels;
+}
+
+} // namespace gr::stbc::simulated

@@ -1,0 +1,48 @@
+#pragma once
+
+#include "hardware.h"
+
+#include <uhd/types/metadata.hpp>
+#include <uhd/version.hpp>
+
+namespace gr::stbc::simulated
+{
+
+uhd::tx_streamer::sptr make_transmitter(std::shared_ptr<Hardware> hardware,
+                                        const uhd::stream_args_t& args);
+uhd::rx_streamer::sptr make_receiver(std::shared_ptr<Hardware> hardware,
+                                     const uhd::stream_args_t& args);
+
+/// What both directions share.
+template <class Interface, Side side>
+class Streamer : public Interface
+{
+public:
+    static constexpr size_t packet_samples = 2000;
+
+    Streamer(std::shared_ptr<Hardware> hardware, const uhd::stream_args_t& args)
+        : d_hardware(std::move(hardware)), d_channels(d_hardware->claim(side, args))
+    {
+    }
+    ~Streamer() override { d_hardware->release(side); }
+
+    size_t get_num_channels() const override { return d_channels.size(); }
+    size_t get_max_num_samps() const override { return packet_samples; }
+
+    // Later versions of UHD demand these. With no `override`, they suit the earlier ones too.
+#if UHD_VERSION >= 4080000
+    using Action = std::shared_ptr<uhd::rfnoc::action_info>;
+    void post_input_action(const Action& /*action*/, size_t /*port*/) {}
+    void post_output_action(const Action& /*action*/, size_t /*port*/) {}
+#endif
+    uhd::device_addr_t get_stream_info(size_t /*channel*/) const { return {}; }
+
+protected:
+    Tuning tuning(size_t index) const { return d_hardware->tuning(side, d_channels[index]); }
+    std::optional<double> time_offset() const { return d_hardware->time_offset(side, d_channels); }
+
+    std::shared_ptr<Hardware> d_hardware;
+    std::vector<size_t> d_channels;
+};
+
+} // namespace gr::stbc::simulated

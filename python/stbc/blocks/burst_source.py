@@ -1,0 +1,37 @@
+import numpy as np
+import pmt
+
+from .base import WORK_DONE, Block
+
+
+class BurstSource(Block):
+    """Puts bursts on its ports, each with a length tag on its first sample."""
+
+    def __init__(self, name: str, n_ports: int, length_tag: str) -> None:
+        super().__init__(name, [], [np.complex64] * n_ports)
+        self._length_key = pmt.intern(length_tag)
+        self._burst = np.empty((n_ports, 0), np.complex64)
+        self._ends_when_idle = False
+
+    def _next_burst(self) -> np.ndarray | None:
+        """(n_ports, samples), or None if there is none for now."""
+        raise NotImplementedError
+
+    def _start_burst(self, offset: int) -> bool:
+        if (burst := self._next_burst()) is None:
+            return False
+        self._burst, length = burst, pmt.from_long(burst.shape[1])
+        for port in range(len(burst)):
+            self.add_item_tag(port, self.nitems_written(port) + offset, self._length_key, length)
+        return True
+
+    def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        room = min(map(len, outputs))
+        written = 0
+        while written < room and (self._burst.size or self._start_burst(written)):
+            count = min(room - written, self._burst.shape[1])
+            for output, samples in zip(outputs, self._burst, strict=True):
+                output[written : written + count] = samples[:count]
+            self._burst = self._burst[:, count:]
+            written += count
+        return WORK_DONE if written == 0 and self._ends_when_idle else written

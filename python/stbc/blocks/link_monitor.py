@@ -1,0 +1,122 @@
+import math
+import time
+from typing import Any
+
+import numpy as np
+import pmt
+
+from .. import _kernels
+from .._checks import whole_number
+from ..phy.header import SEQUENCE_MODULUS
+from .base import DISPLAY_INTERVAL, Block
+from .messages import entry
+
+HISTORY, TONES = 100, 48
+
+_LOWEST_RATE, _LOWEST_DB = 1e-6, -120
+_COPIES = 2  # Qt's vector sink draws the second vector that it is handed
+
+
+class _Rate:
+    """Errors over trials, with older packets counting less and less."""
+
+    def __init__(self, memory: int) -> None:
+        self._kept = 1 - 1 / memory
+        self._errors = self._trials = 0.0
+        self.history = np.full(HISTORY, math.log10(_LOWEST_RATE), np.float32)
+
+    def add(self, errors: float, trials: float, packets: int = 1) -> None:
+        kept = self._kept**packets
+        share = (1 - kept) / packets
+        self._errors = kept * self._errors + share * errors
+        self._trials = kept * self._trials + share * trials
+
+    def advance(self) -> np.ndarray:
+        rate = self._errors / self._trials if self._trials else 0
+        self.history = np.append(self.history[1:], math.log10(max(rate, _LOWEST_RATE)))
+        return self.history
+
+
+class link_monitor(Block):
+    """A receiver's reports in; vectors for Qt vector sinks out, up to ten a second, each twice.
+
+    Outputs, in order: the last 100 values of log10 of the packet error rate, in which a skipped
+    sequence number counts as an error; with `bit_errors`, the same for bits; and then each path's
+    gain in dB at 48 points across the band, one receive antenna after the other. Rates below
+    1e-6, and those before the first packet, show as -6.
+
+    Input `reports`: the receiver's. Input `counts`: an error counter's, for `bit_errors`.
+
+    Args:
+        n_rx, n_tx: the paths to show; 0 for none.
+        memory: about how many packets a rate is averaged over.
+    """
+
+    def __init__(
+        self, n_rx: int = 2, n_tx: int = 2, *, bit_errors: bool = False, memory: int = 200
+    ) -> None:
+        n_rx = whole_number("n_rx", n_rx, 0, _kernels.MAX_RX)
+        n_tx = whole_number("n_tx", n_tx, 0, _kernels.MAX_TX)
+        memory = whole_number("memory", memory, 1, 10**9)
+        self._packets, self._bits = _Rate(memory), _Rate(memory)
+        self._rates = [self._packets, self._bits] if bit_errors else [self._packets]
+        outputs = [(np.float32, (HISTORY,))] * len(self._rates)
+        outputs += [(np.float32, (TONES,))] * (n_rx * n_tx)
+        super().__init__("link_monitor", [], outputs, large_buffers=False)
+        self.set_output_multiple(_COPIES)
+        self._gains = np.full((n_rx, n_tx, TONES), _LOWEST_DB, np.float32)
+        self._latest: Any = None
+        self._sequence: int | None = None
+        self._totals = (0, 0)
+        self._shown_at = -math.inf
+        self._add_input("reports", self._on_report)
+        self._add_input("counts", self._on_counts)
+
+    def _on_report(self, message: Any) -> None:
+        try:
+            status, sequence = entry(message, "status", str), entry(message, "sequence", int)
+        except ValueError as error:
+            self._notices.warn(f"ignored a message: {error}")
+            return
+        if sequence is None:  # the next good header shows the gap
+            return
+        step = 1 if self._sequence is None else (sequence - self._sequence) % SEQUENCE_MODULUS
+        if 1 < step < SEQUENCE_MODULUS // 2:  # beyond that, the transmitter has restarted
+            self._packets.add(step - 1, step - 1, step - 1)
+        self._packets.add(status != "ok", 1)
+        self._sequence, self._latest = sequence, message
+
+    def _on_counts(self, message: Any) -> None:
+        try:
+            errors, bits = (int(entry(message, name, int)) for name in ("bit_errors", "bits"))
+        except (ValueError, TypeError):
+            self._notices.warn("ignored a message that is not from an error counter")
+            return
+        self._bits.add(max(errors - self._totals[0], 0), max(bits - self._totals[1], 0))
+        self._totals = errors, bits
+
+    def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        # Until its first vector a Qt sink draws zeros, which would read as a rate of 1.
+        has_news = self._latest is not None or self._shown_at == -math.inf
+        if not has_news or time.monotonic() < self._shown_at + DISPLAY_INTERVAL:
+            return 0
+        self._shown_at = time.monotonic()
+        if self._latest is not None:
+            self._read_gains(self._latest)
+        self._latest = None
+        vectors = [*(rate.advance() for rate in self._rates), *self._gains.reshape(-1, TONES)]
+        for output, vector in zip(outputs, vectors, strict=True):
+            output[:_COPIES] = vector
+        return _COPIES
+
+    def _read_gains(self, report: Any) -> None:
+        try:
+            flat = pmt.c32vector_elements(pmt.dict_ref(report, pmt.intern("channel"), pmt.PMT_NIL))
+            shape = -1, entry(report, "n_rx", int), entry(report, "n_tx", int)
+            channel = np.reshape(flat, shape)[:, : len(self._gains), : self._gains.shape[1]]
+            picked = channel[np.arange(TONES) * len(channel) // TONES].transpose(1, 2, 0)
+        except (ValueError, RuntimeError, TypeError, IndexError):
+            return  # a packet that was cut short or unsupported has no channel
+        self._gains[:] = _LOWEST_DB
+        power = np.abs(picked) ** 2 + 10 ** (_LOWEST_DB / 10)
+        self._gains[: picked.shape[0], : picked.shape[1]] = 10 * np.log10(power)

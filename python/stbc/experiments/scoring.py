@@ -1,0 +1,147 @@
+"""Scores the packets of a measurement against its plan."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..channels.block_fading import MAX_MEASURED_ENTRIES, BlockFading
+from ..detectors import Detector
+from ..phy import Report
+from ..phy.report import decibels
+from .plan import NO_FADING, Plan
+from .results import row_of
+from .tally import Tally
+from .trials import Point, Setting
+
+# A level that loses this share of packets more than the best one has lost its weakest fades.
+_TELLING_LOSS = 0.05
+_FOREIGN_LIMIT = 20
+
+
+class Score:
+    """Counts one receiver's packets, in whole cycles of the plan.
+
+    Cycles that went by before the receiver began, or after it ended, are left out. Any packet
+    that is missing in between is lost.
+
+    Attributes:
+        last: the number of the latest packet, or -1.
+        foreign: packets that are no part of the plan.
+    """
+
+    def __init__(self, plan: Plan, detectors: Sequence[Detector], n_rx: int) -> None:
+        self._plan, self._n_rx = plan, n_rx
+        self._detectors = {detector.scheme: detector for detector in detectors}
+        self._first_cycle: int | None = None
+        self._open: list[tuple[int, Report]] = []  # of the cycle in progress
+        self._tallies: dict[int, Tally] = defaultdict(Tally)  # by place in the cycle
+        self._snr_sums: dict[float, float] = defaultdict(float)
+        self._heard: dict[float, int] = defaultdict(int)
+        self._channels: list[np.ndarray] = []
+        self.last = -1
+        self.foreign = 0
+
+    @property
+    def cycles(self) -> int:
+        """Whole ones. Within the last cycle, missing packets count as lost."""
+        plan = self._plan
+        reached = plan.packets if self.in_last_cycle else (self.last + 1) // plan.cycle
+        return 0 if self._first_cycle is None else max(0, reached - self._first_cycle)
+
+    @property
+    def in_last_cycle(self) -> bool:
+        return self.last >= self._plan.total - self._plan.cycle
+
+    def add(self, report: Report) -> None:
+        plan, sequence = self._plan, report.sequence
+        if sequence is None:
+            return
+        if not self._belongs(sequence, report):
+            self.foreign += 1
+            if self.foreign >= _FOREIGN_LIMIT and self.last < self.foreign:
+                self.require_packets()
+            return
+        if self._first_cycle is None:
+            self._first_cycle = sequence // plan.cycle + (sequence >= plan.cycle)
+        if sequence // plan.cycle > self.last // plan.cycle:
+            self._close_cycle()
+        self.last = sequence
+        if sequence // plan.cycle >= self._first_cycle and report.channel is not None:
+            self._open.append((sequence, report))
+
+    def require_packets(self) -> None:
+        if self.foreign and not any(t.trials > t.trial_errors for t in self._tallies.values()):
+            raise ValueError(
+                "the packets that arrive are not those of this measurement; give both ends the "
+                "same --scheme, --levels, --packet-bytes, --fec, --seed and --fading"
+            )
+
+    def rows(self) -> list[dict[str, Any]]:
+        """Call this once the packets have ended."""
+        if self.in_last_cycle or (self.last + 1) % self._plan.cycle == 0:
+            self._close_cycle()
+        if not self._heard:
+            return []
+        plan, snrs = self._plan, self._snr_by_level()
+        path = "air" if plan.fading == NO_FADING else f"air+{plan.fading}"
+        setting = Setting(BlockFading(path), self._n_rx, plan.seed, plan.packet_bytes, plan.fec)
+        rows = []
+        for place in range(plan.cycle):
+            if detector := self._detectors.get(plan.scheme_of(place)):
+                lost = self.cycles - self._tallies[place].trials
+                tally = self._tallies[place] + Tally(trials=lost, trial_errors=lost, lost=lost)
+                point = Point(setting, detector, snrs[plan.level_of(place)])
+                unmeasured = dict.fromkeys(("state", "seconds", "decode_seconds"))
+                rows.append(row_of(point, tally) | unmeasured | {"level_db": plan.level_of(place)})
+        return rows
+
+    def channels(self) -> np.ndarray | None:
+        """(packets, subcarriers, n_rx, n_tx) at the top level, scaled as a whole to power 1."""
+        if not self._channels:
+            return None
+        stacked = np.array(self._channels)
+        return stacked / np.sqrt(np.mean(np.abs(stacked) ** 2))
+
+    def _belongs(self, sequence: int, report: Report) -> bool:
+        plan = self._plan
+        expected = str(plan.scheme_of(sequence)), plan.packet_bytes, plan.fec
+        return (
+            self.last < sequence < plan.total
+            and (report.scheme, report.length, report.fec) == expected
+            and (not report.ok or report.payload == plan.payload_of(sequence))
+        )
+
+    def _close_cycle(self) -> None:
+        plan = self._plan
+        for sequence, report in self._open:
+            scheme, level = plan.scheme_of(sequence), plan.level_of(sequence)
+            tally = self._tallies[sequence % plan.cycle]
+            tally.trials += 1
+            tally.blocks += -(-8 * plan.packet_bytes // scheme.n_bits)
+            tally.add_packet(plan.payload_of(sequence), report, scheme.n_bits)
+            self._snr_sums[level] += 10 ** (report.snr_db / 10)
+            self._heard[level] += 1
+            if (scheme, level) == (plan.widest, plan.levels[0]) and report.channel is not None:
+                self._keep(report.channel)
+        self._open.clear()
+
+    def _keep(self, channel: np.ndarray) -> None:
+        if (len(self._channels) + 1) * channel.size <= MAX_MEASURED_ENTRIES:
+            self._channels.append(channel)
+
+    def _snr_by_level(self) -> dict[float, float]:
+        """Where weak packets went unheard their mean would flatter, so the level's step is used."""
+        sent = self.cycles * len(self._plan.schemes)
+        enough = max(1, max(self._heard.values()) - _TELLING_LOSS * sent)
+        measured = {
+            level: decibels(self._snr_sums[level] / heard)
+            for level, heard in self._heard.items()
+            if heard >= enough
+        }
+        snrs = {}
+        for level in self._plan.levels:
+            nearest = min(measured, key=lambda known: abs(known - level))
+            snrs[level] = round(measured[nearest] + level - nearest, 3)
+        return snrs

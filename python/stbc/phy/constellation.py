@@ -1,0 +1,45 @@
+"""Equalised symbols, for a display. The detectors never form them."""
+
+import numpy as np
+
+from ..schemes import Scheme
+
+
+def equalise(
+    scheme: Scheme, y: np.ndarray, h: np.ndarray, noise_var: np.ndarray, most: int
+) -> np.ndarray:
+    """Up to `most` unbiased MMSE estimates from all subcarriers, of mean power near 1.
+
+    Args:
+        y, h, noise_var: as a detector takes them, with one variance per antenna.
+    """
+    basis, n_carriers = scheme._basis, len(h)
+    rank, slots = len(basis), basis.shape[2]
+    rows = max(1, 2 * most // (n_carriers * rank))
+    weights = 1 / np.sqrt(noise_var[:, None] + 1e-20)
+    words = y.reshape(n_carriers, -1, *y.shape[1:])[:, :rows, :, :slots] * weights
+    columns = np.einsum("crt,kts->ckrs", h * weights, scheme.scale * basis)
+    matched = np.einsum("ckrs,cbrs->ckb", columns.conj(), words).real
+    gram = np.einsum("ckrs,clrs->ckl", columns.conj(), columns).real
+    powers = (scheme._levels**2 - 1) / 3
+    # The second term keeps a noiseless, singular channel solvable.
+    loaded = gram + np.diag(0.5 / powers) + 1e-9 * np.abs(gram).max() * np.eye(rank)
+    inverse = _invert(loaded)
+    bias = np.einsum("ckl,clk->ck", inverse, gram)[..., None] + 1e-9
+    symbols = (np.einsum("ckl,clb->ckb", inverse, matched) / bias).transpose(0, 2, 1).reshape(
+        -1
+    ) / np.sqrt(2 * powers.mean())
+    if "bpsk" not in scheme._alphabet:
+        symbols = symbols[: len(symbols) // 2 * 2].view(complex)
+    return symbols[:most].astype(np.complex64)
+
+
+def _invert(matrices: np.ndarray) -> np.ndarray:
+    """Gauss-Jordan, for positive definite ones. LAPACK would leave its threads spinning."""
+    size = matrices.shape[-1]
+    both = np.concatenate([matrices, np.broadcast_to(np.eye(size), matrices.shape)], axis=2)
+    for k in range(size):
+        row = both[:, k] / both[:, k, k, None]
+        both -= both[:, :, k, None] * row[:, None]
+        both[:, k] = row
+    return both[:, :, size:]

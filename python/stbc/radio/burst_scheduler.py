@@ -1,0 +1,268 @@
+import math
+import time
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import blocks, gr
+
+from .. import _kernels
+from .._checks import real_number, whole_number
+from ..blocks.base import Block
+
+_TIME = pmt.intern("tx_time")
+_MAX_LEAD = 2.0
+_MAX_BURST = 3 * _kernels.MAX_BURST_SAMPLES  # with the most padding at both ends
+_OUTPUT_ITEMS = 1 << 20  # a device may buffer next to nothing itself
+_SINK_ITEMS = 1 << 15  # for each burst, the sink reads every tag that it is offered
+_NAP = 0.005
+_CLOCK_LIFETIME = 0.5  # asking a real device takes a round trip, with the GIL held
+_REPORT_DELAY = 0.25  # the sink polls for reports, and sleeps in between
+
+_EVENTS = {
+    "burst_ack": "acknowledged",
+    "time_error": "late",
+    "underflow": "underflows",
+    "underflow_in_packet": "underflows",
+    "seq_error": "sequence_errors",
+    "seq_error_in_burst": "sequence_errors",
+}
+_ADVICE = {
+    "late": "a burst reached the USRP too late and was dropped; the lead time is growing",
+    "underflows": "the USRP ran out of samples inside a burst; try a lower rate",
+    "sequence_errors": "samples were lost on the way to the USRP; check the network",
+}
+
+
+class burst_scheduler(gr.hier_block2):
+    """Length-tagged bursts in; the same with a `tx_time` tag out, for a `usrp_sink`.
+
+    A burst leaves only once all of it is here. It follows the last one directly if there is time,
+    or else is timed `lead` ahead. Nothing is timed more than twice that ahead, which holds the
+    sender back. When the input ends, the flowgraph stays alive until the last burst has been sent.
+
+    Input `async_msgs`: the sink's output of that name. Each late report doubles the lead, to 2 s.
+
+    Args:
+        usrp: the sink, whose time and rate are read once the flowgraph runs. Its
+            `max_noutput_items` is set.
+        lead, gap, warm_up: in seconds. `gap` lies between bursts, and `warm_up` before the first.
+    """
+
+    def __init__(
+        self,
+        usrp: Any,
+        n_ports: int = 2,
+        *,
+        lead: float = 0.05,
+        gap: float = 0,
+        warm_up: float = 0.3,
+        length_tag: str = "packet_len",
+    ) -> None:
+        if not hasattr(usrp, "get_time_now"):
+            raise TypeError(f"usrp must be a usrp_sink, got {usrp!r}")
+        n_ports = whole_number("n_ports", n_ports, 1, _kernels.MAX_TX)
+        ports = gr.io_signature(n_ports, n_ports, gr.sizeof_gr_complex)
+        super().__init__("stbc_burst_scheduler", ports, ports)
+        self._timer = _BurstTimer(usrp, n_ports, lead, gap, warm_up, length_tag)
+        usrp.set_max_noutput_items(_SINK_ITEMS)
+        self.message_port_register_hier_in("async_msgs")
+        self.msg_connect(self, "async_msgs", self._timer, "async_msgs")
+        # After a call with no output, GNU Radio holds a block until the next one is outside its
+        # work. A sink that waits for its device hardly ever is, so a copy stands in between.
+        for port in range(n_ports):
+            copy = blocks.copy(gr.sizeof_gr_complex)
+            copy.set_min_output_buffer(0, _OUTPUT_ITEMS)
+            self.connect((self, port), (self._timer, port), copy, (self, port))
+
+    @property
+    def lead(self) -> float:
+        """The lead time in use."""
+        return self._timer.lead
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """`bursts` timed, `stray_samples` dropped for want of a tag, and the sink's reports.
+
+        Those are `acknowledged`, `late`, `underflows` and `sequence_errors`, each for the channel
+        with the most.
+        """
+        return self._timer.counts
+
+
+class _BurstTimer(Block):
+    def __init__(
+        self, usrp: Any, n_ports: int, lead: float, gap: float, warm_up: float, length_tag: str
+    ) -> None:
+        ports = [np.complex64] * n_ports
+        super().__init__("burst_scheduler", ports, ports)
+        self._usrp = usrp
+        self.lead = real_number("lead", lead, 1e-6, _MAX_LEAD)
+        self._gap = real_number("gap", gap, 0, 3600)
+        self._warm_up = real_number("warm_up", warm_up, 0, 3600)
+        self._length_key = pmt.intern(length_tag)
+        self._burst = np.empty((n_ports, 0), np.complex64)
+        self._counts = {"bursts": 0, "stray_samples": 0}
+        self._events: Counter[tuple[str, int]] = Counter()
+        self.ended_at: float | None = None
+        self._reports_port = self._add_input("async_msgs", self._on_async)
+        self._reset()
+
+    @property
+    def counts(self) -> dict[str, int]:
+        counts = self._counts | dict.fromkeys(_EVENTS.values(), 0)
+        for (name, _), count in list(self._events.items()):
+            counts[name] = max(counts[name], count)
+        return counts
+
+    def start(self) -> bool:
+        self._reset()
+        return super().start()
+
+    def _reset(self) -> None:
+        self._burst = self._burst[:, :0]
+        self._gathered = self._released = self._held = 0
+        self._warm_at = time.monotonic() + self._warm_up
+        self._read_at = -math.inf
+        self._origin: int | None = None  # whole seconds; times count from here, for precision
+        self._offset = self._rate = 0.0
+        self._free_at = self._lead_holds_from = -math.inf
+
+    def stop(self) -> bool:
+        """A stopped sink goes on reporting. That aborts the process once this block is gone, and
+        crashes it while it exits, so the bursts that the device still holds are waited for."""
+        self.ended_at = time.monotonic()
+        own = pmt.cons(self.alias_pmt(), self._reports_port)
+        if pmt.list_has(self._usrp.message_subscribers(self._reports_port), own):
+            self._usrp.message_port_unsub(self._reports_port, own)
+        if self._origin is not None:
+            pending = min(self._free_at - self._now(), 2 * self.lead)
+            time.sleep(max(0, pending + _REPORT_DELAY))
+        return super().stop()
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [int(not self._is_whole())] * ninputs
+
+    def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        available, room = min(map(len, inputs)), min(map(len, outputs))
+        taken, written = min(self._held, available), 0
+        while written < room:
+            if not self._is_whole() and taken < available:
+                taken += self._gather(inputs, taken, available)
+            elif self._is_whole() and (self._released or self._schedule(written)):
+                written += self._release(outputs, written, room)
+            else:
+                break
+        # While a burst is due, one sample stays unconsumed. That makes the scheduler call again
+        # if the input ends, where it would otherwise stop the sink at once.
+        due = self._is_whole() or (
+            self._origin is not None and self._now() < self._free_at + _REPORT_DELAY
+        )
+        was_held, self._held = self._held, int(due and taken > 0)
+        self.consume_each(taken - self._held)
+        if due and not written and taken == was_held:
+            time.sleep(_NAP)
+        return written
+
+    def _is_whole(self) -> bool:
+        return 0 < self._gathered == self._burst.shape[1]
+
+    def _gather(self, inputs: list[np.ndarray], begin: int, end: int) -> int:
+        """Takes samples up to the end of a burst or the next tag; returns how many."""
+        at, count = self.nitems_read(0) + begin, end - begin
+        for tag in self.get_tags_in_range(0, at, at + 1, self._length_key):
+            self._begin_burst(tag.value)
+        if self._burst.size:  # first, so that the tags of later bursts are not fetched
+            count = min(count, self._burst.shape[1] - self._gathered)
+        for tag in self.get_tags_in_range(0, at + 1, at + count, self._length_key):
+            count = min(count, tag.offset - at)
+        if not self._burst.size:
+            self._drop(count, "samples that no length tag covers")
+            return count
+        for row, stream in zip(self._burst, inputs, strict=True):
+            row[self._gathered : self._gathered + count] = stream[begin : begin + count]
+        self._gathered += count
+        return count
+
+    def _begin_burst(self, length: Any) -> None:
+        self._drop(self._gathered, "a burst that was shorter than its length tag")
+        samples = pmt.to_long(length) if pmt.is_integer(length) else 0
+        shape = len(self._burst), samples if 0 < samples <= _MAX_BURST else 0
+        self._burst, self._gathered = np.empty(shape, np.complex64), 0
+
+    def _drop(self, samples: int, what: str) -> None:
+        if samples:
+            self._counts["stray_samples"] += samples
+            self._notices.warn(f"dropped {what}")
+
+    def _schedule(self, offset: int) -> bool:
+        """Tags the burst, unless its turn is still far off."""
+        if time.monotonic() < self._warm_at:
+            return False
+        now = self._now()
+        if self._origin is None:
+            return False
+        # A running train is never further ahead than the buffers hold, which may be less than the
+        # lead. Insisting on the lead there would leave the radio idle most of the time.
+        start = self._free_at + self._gap
+        if start < now + min(self.lead, _OUTPUT_ITEMS / 2 / self._rate):
+            start = now + self.lead
+        if start > now + 2 * self.lead:
+            return False
+        start = math.ceil(start * self._rate - 1e-3) / self._rate
+        self._free_at = start + self._gathered / self._rate
+        seconds, fraction = divmod(start, 1)
+        stamp = pmt.make_tuple(
+            pmt.from_uint64(self._origin + int(seconds)), pmt.from_double(fraction)
+        )
+        for port in range(len(self._burst)):
+            at = self.nitems_written(port) + offset
+            self.add_item_tag(port, at, self._length_key, pmt.from_long(self._gathered))
+            self.add_item_tag(port, at, _TIME, stamp)
+        self._counts["bursts"] += 1
+        return True
+
+    def _release(self, outputs: list[np.ndarray], offset: int, room: int) -> int:
+        count = min(room - offset, self._gathered - self._released)
+        for output, row in zip(outputs, self._burst, strict=True):
+            output[offset : offset + count] = row[self._released : self._released + count]
+        self._released += count
+        if self._released == self._gathered:
+            self._burst, self._gathered, self._released = self._burst[:, :0], 0, 0
+        return count
+
+    def _now(self) -> float:
+        """The device's time, which is asked for now and then and extrapolated in between."""
+        if (before := time.monotonic()) > self._read_at + _CLOCK_LIFETIME:
+            self._read_at = before
+            try:
+                reading, self._rate = self._usrp.get_time_now(), self._usrp.get_samp_rate()
+            except RuntimeError as error:
+                self._notices.warn(f"cannot read the USRP's time: {error}")
+                return before + self._offset
+            if self._origin is None:
+                self._origin = reading.get_full_secs()
+            offset = reading.get_full_secs() - self._origin + reading.get_frac_secs() - before
+            if offset < self._offset - _MAX_LEAD:  # someone has set the time back
+                self._free_at = self._lead_holds_from = -math.inf
+            self._offset = offset
+        return time.monotonic() + self._offset
+
+    def _on_async(self, message: Any) -> None:
+        try:
+            report = pmt.to_python(pmt.cdr(message))
+            codes = pmt.dict_ref(pmt.cdr(message), pmt.intern("event_code"), pmt.PMT_NIL)
+            names = {_EVENTS[str(pmt.nth(i, codes))] for i in range(pmt.length(codes))}
+            channel = int(report["channel"])
+        except (ValueError, RuntimeError, TypeError, LookupError):
+            self._notices.warn("ignored a message that is not from a USRP sink's async_msgs")
+            return
+        for name in names:
+            self._events[name, channel] += 1
+            if name in _ADVICE and channel == 0:
+                self._notices.warn(_ADVICE[name])
+        # Bursts that were timed before the last increase say nothing about it.
+        if "late" in names and (now := self._now()) > self._lead_holds_from:
+            self.lead = min(2 * self.lead, _MAX_LEAD)
+            self._lead_holds_from = max(now, self._free_at) + _REPORT_DELAY / 2

@@ -1,0 +1,136 @@
+"""Runs USRPs from plain iterators, so that a command treats a radio and a file alike."""
+
+import queue
+import threading
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from typing import Any
+
+import numpy as np
+from gnuradio import gr
+
+from ..blocks.base import BUFFER_ITEMS, Block
+from ..blocks.burst_source import BurstSource
+from ..blocks.time_tags import TimeTags
+from ..io.tracks import Chunk
+from .burst_scheduler import burst_scheduler
+from .usrp import LENGTH_TAG, Usrp
+
+_POLL = 0.05
+_QUEUED_CHUNKS = 64
+_PATIENCE = 8.0  # seconds without a sample, after which a radio is given up
+_LEAD = 0.2  # no command needs a short delay
+
+
+class _Feeder(BurstSource):
+    def __init__(self, n_ports: int, bursts: Iterable[np.ndarray]) -> None:
+        super().__init__("feeder", n_ports, LENGTH_TAG)
+        self._bursts = iter(bursts)
+        self._ends_when_idle = True
+        self.failure: Exception | None = None
+
+    def _next_burst(self) -> np.ndarray | None:
+        try:
+            return next(self._bursts, None)
+        except Exception as error:  # raised again in the caller's thread
+            self.failure = error
+            return None
+
+
+class _Tap(Block):
+    """A full queue holds the source back, so that the USRP overflows and the loss is tagged."""
+
+    def __init__(self, n_ports: int) -> None:
+        super().__init__("tap", [np.complex64] * n_ports, [])
+        self.chunks: queue.SimpleQueue[Chunk] = queue.SimpleQueue()
+        self._times = TimeTags()
+
+    def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        if self.chunks.qsize() >= _QUEUED_CHUNKS:
+            time.sleep(_POLL / 5)
+            return 0
+        count = min(map(len, inputs))
+        for begin, end, lost in self._times.stretches(self, 0, count):
+            self.chunks.put(Chunk([stream[begin:end].copy() for stream in inputs], lost))
+        self.consume_each(count)
+        return 0
+
+
+class Session(ExitStack):
+    """Sends `bursts` on one USRP, receives on one, or both. They may be the same."""
+
+    def __init__(
+        self, sender: Usrp | None, bursts: Iterable[np.ndarray], receiver: Usrp | None
+    ) -> None:
+        super().__init__()
+        self._graph = gr.top_block()
+        self._feeder = self._scheduler = self._tap = None
+        if sender is not None:
+            ports = sender.sink.input_signature().max_streams()
+            self._feeder = _Feeder(ports, bursts)
+            self._scheduler = burst_scheduler(
+                sender.sink, ports, lead=_LEAD, warm_up=sender.warm_up
+            )
+            self._connect(ports, self._feeder, self._scheduler, sender.sink)
+            self._graph.msg_connect(sender.sink, "async_msgs", self._scheduler, "async_msgs")
+        if receiver is not None:
+            ports = receiver.source.output_signature().max_streams()
+            self._tap, self._rate = _Tap(ports), receiver.source.get_samp_rate()
+            for port in range(ports):
+                receiver.source.set_min_output_buffer(port, BUFFER_ITEMS)
+            self._connect(ports, receiver.source, self._tap)
+        self.callback(self._halt)
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """As `burst_scheduler.counts`, if there is a sender."""
+        return {} if self._scheduler is None else self._scheduler.counts
+
+    def run(self, stop: threading.Event) -> Iterator[Chunk]:
+        """Yields what is received, until `stop` is set or all bursts have been sent and heard."""
+        self._graph.start()
+        started = self._progress_at = heard_at = time.monotonic()
+        self._progress = samples = 0
+        while not stop.is_set():
+            ended_at = self._watch_sender()
+            if ended_at and (self._tap is None or samples >= (ended_at - started) * self._rate):
+                return
+            if self._tap is None:
+                time.sleep(_POLL)
+                continue
+            try:
+                chunk = self._tap.chunks.get(timeout=_POLL)
+            except queue.Empty:
+                if time.monotonic() > heard_at + _PATIENCE:
+                    raise OSError(
+                        "the USRP delivers no samples; see UHD's messages above"
+                    ) from None
+                continue
+            samples += len(chunk.streams[0]) + (chunk.lost or 0)
+            yield chunk
+            heard_at = time.monotonic()
+        self._halt()
+        while self._tap is not None and not self._tap.chunks.empty():
+            yield self._tap.chunks.get()
+
+    def _watch_sender(self) -> float | None:
+        """The time at which it ended, if it has."""
+        if self._feeder is None or self._scheduler is None:
+            return None
+        if self._feeder.failure is not None:
+            raise self._feeder.failure
+        timer = self._scheduler._timer
+        if (progress := timer.nitems_written(0)) > self._progress:
+            self._progress, self._progress_at = progress, time.monotonic()
+        elif not timer.ended_at and time.monotonic() > self._progress_at + 2 * _PATIENCE:
+            raise OSError("the USRP takes no samples; see UHD's messages above")
+        return timer.ended_at
+
+    def _connect(self, ports: int, *blocks: Any) -> None:
+        for port in range(ports):
+            self._graph.connect(*((block, port) for block in blocks))
+
+    def _halt(self) -> None:
+        self._graph.stop()
+        self._graph.wait()

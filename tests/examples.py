@@ -1,0 +1,69 @@
+"""Compiles the shipped flowgraphs as GRC does. Run as a script, it drives compiled ones."""
+
+import importlib
+import json
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import yaml
+
+
+def run_in(folder, *command, **options):
+    environment = os.environ | {"HOME": str(folder), "QT_QPA_PLATFORM": "offscreen"}
+    environment["PYTHONPATH"] = os.pathsep.join(
+        [*os.getenv("PYTHONPATH", "").split(os.pathsep), "."]
+    )
+    return subprocess.run(
+        command, cwd=folder, env=environment, timeout=120, capture_output=True, text=True, **options
+    )
+
+
+def compile_examples(paths, folder):
+    done = run_in(folder, "grcc", "-o", folder, *paths)
+    assert done.returncode == 0, done.stdout + done.stderr
+    for path in paths:
+        graph = yaml.safe_load(path.read_text())
+        program = (folder / f"{graph['options']['parameters']['id']}.py").read_text()
+        for block in graph["blocks"]:  # grcc leaves out a block that it does not know
+            assert f"self.{block['name']} = " in program or "virtual" in block["id"]
+
+
+def drive(folder, names, script):
+    """Runs flowgraphs in one process, under `script`; returns what that puts in `result`."""
+    done = run_in(folder, sys.executable, __file__, json.dumps(names), script)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "Traceback" not in done.stderr and "Tag gap" not in done.stdout + done.stderr
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+def _main(names, script):
+    from PyQt5 import Qt
+
+    application = Qt.QApplication([])
+    graphs = [getattr(importlib.import_module(n), n)(**options) for n, options in names.items()]
+
+    def until(condition):
+        deadline = time.monotonic() + 60
+        while not condition():
+            assert time.monotonic() < deadline
+            application.processEvents()
+            time.sleep(0.01)
+
+    for graph in graphs:
+        graph.start()
+        if hasattr(graph, "show"):
+            graph.show()
+    scope = {"graphs": graphs, "graph": graphs[0], "until": until, "time": time, "Path": Path}
+    exec(script, scope)
+    for graph in graphs:
+        graph.stop()
+        graph.wait()
+    print(json.dumps(scope["result"]), flush=True)
+    os._exit(0)  # Qt's widgets do not always survive the interpreter's own clean-up
+
+
+if __name__ == "__main__":
+    _main(json.loads(sys.argv[1]), sys.argv[2])

@@ -1,0 +1,58 @@
+"""Files in each released format must always open. Add to these; never make them again."""
+
+import csv
+import json
+import shutil
+
+import pytest
+from command import stbc
+from gnuradio import stbc as package
+from gnuradio.stbc.experiments import results
+from gnuradio.stbc.io import sigmf_reader
+from gnuradio.stbc.phy import header
+from reference import ROOT
+
+FIXTURES = ROOT / "tests" / "fixtures"
+COUNTS = ("scheme", "level_db", "packets", "packets_lost", "packet_errors", "blocks", "bit_errors")
+
+
+def rows_of(path, columns):
+    with path.open() as file:
+        return [[row[name] for name in columns] for row in csv.DictReader(file)]
+
+
+@pytest.mark.parametrize("version", range(1, header.FORMAT_VERSION + 1))
+def test_a_file_in_every_air_format(version, tmp_path):
+    done = stbc("rx", "--iq", FIXTURES / f"air-{version}", "-o", tmp_path / "out", "--json")
+    assert (tmp_path / "out").read_bytes() == bytes(range(120))
+    assert set(json.loads(done.stdout)["schemes"]) == {
+        "golden:qam16",
+        "a4:qam4",
+        "gcrs_4_2:qam4",
+        "alamouti:qam64",
+    }
+
+
+@pytest.mark.parametrize("version", range(1, sigmf_reader.FORMAT_VERSION + 1))
+def test_a_recorded_measurement_scores_as_it_did(version, tmp_path):
+    stbc("measure", "--iq", FIXTURES / f"measured-{version}", "-o", tmp_path / "again.csv")
+    expected = rows_of(FIXTURES / f"measured-{version}.csv", COUNTS)
+    assert rows_of(tmp_path / "again.csv", COUNTS) == expected
+
+
+@pytest.mark.parametrize("version", range(1, results.FORMAT_VERSION + 1))
+def test_results_in_every_format_plot_and_resume(version, tmp_path):
+    path = shutil.copy(FIXTURES / f"simulated-{version}.csv", tmp_path)
+    stbc("plot", path, FIXTURES / f"measured-{version}.csv", "-o", tmp_path / "x.png")
+    kept, added = package.simulate("golden", "10,11", errors=50, output=path)
+    ((blocks, errors), *_) = rows_of(
+        FIXTURES / f"simulated-{version}.csv", ("blocks", "bit_errors")
+    )
+    assert (kept["blocks"], kept["bit_errors"]) == (int(blocks), int(errors))
+    assert added["block_errors"] >= 50
+
+
+def test_every_file_names_the_same_version():
+    for name in ("pyproject.toml", "MANIFEST.yml", "CITATION.cff", ".conda/recipe/meta.yaml"):
+        lines = (ROOT / name).read_text().replace('"', "").replace(" =", ":").splitlines()
+        assert f"version: {package.__version__}" in map(str.strip, lines)
