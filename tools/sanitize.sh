@@ -1,0 +1,31 @@
+#!/usr/bin/env bash
+# Builds the kernels with a sanitizer, and runs the tests that exercise them.
+# usage: ./dev run tools/sanitize.sh address|thread
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+case ${1:-} in
+address)
+    checks=address,undefined runtime=libasan.so
+    tests=(tests/{detectors,schemes,channels,phy,test_fuzz.py,radio/test_simulated_usrp.py}
+        --ignore tests/detectors/test_error_rates.py --ignore tests/phy/test_performance.py)
+    ;;
+thread) checks=thread runtime=libtsan.so tests=(tests --ignore tests/test_slow.py -k thread) ;;
+*) echo "usage: ./dev run $0 address|thread" >&2 && exit 2 ;;
+esac
+
+build=$STBC_BUILD_DIR/sanitize-$1
+cmake -S . -B "$build" -G Ninja --log-level=WARNING -DPython_EXECUTABLE="$(command -v python)" \
+    -DSTBC_SANITIZE="$checks" -DCMAKE_BUILD_TYPE=Sanitize -DCMAKE_CXX_FLAGS="-O1 -g1"
+ninja -C "$build" -j "$(nproc)"
+
+# Python itself is not instrumented, so the runtime has to come first, and it would report
+# Python's deliberate leaks. The runtimes cannot cope with a fully randomised address space.
+compiler=$(sed -n 's/^CMAKE_CXX_COMPILER:[A-Z]*=//p' "$build/CMakeCache.txt")
+preload="$("$compiler" -print-file-name=$runtime) $("$compiler" -print-file-name=libstdc++.so)"
+export PYTHONPATH=$build/site UHD_MODULE_PATH='' OPENBLAS_NUM_THREADS=1
+export ASAN_OPTIONS=detect_leaks=0 UBSAN_OPTIONS=print_stacktrace=1
+export TSAN_OPTIONS="halt_on_error=1 ignore_noninstrumented_modules=1"
+python=(setarch -R env LD_PRELOAD="$preload" python)
+[[ $("${python[@]}" -c 'from gnuradio.stbc import _kernels as k; print(k.__file__)') == "$build"/* ]]
+exec "${python[@]}" -m pytest -n "$(nproc)" -q --capture=sys --timeout 900 "${tests[@]}"
