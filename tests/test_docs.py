@@ -20,5 +20,5 @@ def test_page(page, tmp_path):
     for language, snippet in re.findall(r"```(python|sh)\n(.*?)```", text, re.S):
         if language == "python":
             subprocess.run([sys.executable, "-c", snippet], cwd=tmp_path, check=True, timeout=100)
-        elif snippet.startswith("stbc "):
+        elif snippet.lstrip().startswith("stbc "):
             subprocess.run(["sh", "-ec", snippet], cwd=tmp_path, check=True, timeout=100)
