@@ -111,10 +111,11 @@ def measure(
             bursts = plan.bursts(transmitter, fading, ports)
             chunks = stack.enter_context(ends.on_air(sender, bursts, radio, stop, counts))
             click.echo(f"stbc: {plan.total} packets in all; Ctrl-C stops", err=True)
-        ending = _Ending(plan, scored[0][1], listener, settings["rate"]) if scored else None
+        listens_only = radio is not None and sender is None
+        ending = _Ending(plan, scored[0][1], listener, settings["rate"]) if listens_only else None
         listener.listen(
             chunks,
-            lambda: ending is not None and ending.is_reached(bool(radio and not sender)),
+            lambda: ending is not None and ending.is_reached(),
             math.inf if seconds is None else seconds * settings["rate"],
         )
 
@@ -126,20 +127,18 @@ def measure(
 
 
 class _Ending:
-    """Tells when the packets have ended."""
+    """Tells when the packets of a separate transmitter have ended."""
 
     def __init__(self, plan: Plan, score: Score, listener: ends.Listener, rate: float) -> None:
         self._plan, self._score, self._listener, self._rate = plan, score, listener, rate
         self._last, self._heard_at = -1, math.inf
 
-    def is_reached(self, by_silence_too: bool) -> bool:
+    def is_reached(self) -> bool:
         score, now = self._score, self._listener.samples / self._rate
         if score.last != self._last:
             self._last, self._heard_at = score.last, now
         patience = _SILENCE_IN_LAST_CYCLE if score.in_last_cycle else _SILENCE
-        return by_silence_too and (
-            score.last == self._plan.total - 1 or now > self._heard_at + patience
-        )
+        return score.last == self._plan.total - 1 or now > self._heard_at + patience
 
 
 def _make_plan(

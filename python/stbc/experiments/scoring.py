@@ -90,9 +90,11 @@ class Score:
         rows = []
         for place in range(plan.cycle):
             if detector := self._detectors.get(plan.scheme_of(place)):
-                lost = self.cycles - self._tallies[place].trials
-                tally = self._tallies[place] + Tally(trials=lost, trial_errors=lost, lost=lost)
                 point = Point(setting, detector, snrs[plan.level_of(place)])
+                heard = self._tallies[place]
+                lost = self.cycles - heard.trials
+                tally = heard + Tally(trials=lost, trial_errors=lost, lost=lost)
+                tally.blocks = heard.trials * point.blocks_per_trial
                 unmeasured = dict.fromkeys(("state", "seconds", "decode_seconds"))
                 rows.append(row_of(point, tally) | unmeasured | {"level_db": plan.level_of(place)})
         return rows
@@ -119,7 +121,6 @@ class Score:
             scheme, level = plan.scheme_of(sequence), plan.level_of(sequence)
             tally = self._tallies[sequence % plan.cycle]
             tally.trials += 1
-            tally.blocks += -(-8 * plan.packet_bytes // scheme.n_bits)
             tally.add_packet(plan.payload_of(sequence), report, scheme.n_bits)
             self._snr_sums[level] += 10 ** (report.snr_db / 10)
             self._heard[level] += 1

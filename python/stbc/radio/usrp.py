@@ -6,6 +6,7 @@ import re
 import time
 from typing import Any, NamedTuple
 
+from .. import _kernels
 from .._checks import real_number, whole_number
 from .checks import check_usrp, profile_of, require_channels, require_reference
 from .profiles import FOUR_ANTENNAS, Profile
@@ -78,9 +79,11 @@ def open_usrp(
     keys = _parse_address(address)
     frequency = real_number("frequency", frequency, 1, 1e12)
     rate = real_number("rate", rate, 1, 1e9)
+    n_tx = whole_number("n_tx", n_tx, 0, _kernels.MAX_TX)
+    n_rx = whole_number("n_rx", n_rx, 0, _kernels.MAX_RX)
     wanted = (
-        _Side("tx", whole_number("n_tx", n_tx, 0, 8), tx_gain, tx_subdev, tx_antenna),
-        _Side("rx", whole_number("n_rx", n_rx, 0, 16), rx_gain, rx_subdev, rx_antenna),
+        _Side("tx", n_tx, tx_gain, tx_subdev, tx_antenna),
+        _Side("rx", n_rx, rx_gain, rx_subdev, rx_antenna),
     )
     if not (sides := [side for side in wanted if side.channels]):
         raise ValueError("give n_tx or n_rx, the number of channels")
