@@ -119,6 +119,36 @@ parameters:
     default: 0
     category: Oscillators
     hide: part
+-   id: tx_image_db
+    label: TX IQ Image (dBc)
+    dtype: raw
+    default: None
+    category: Front Ends
+    hide: part
+-   id: rx_image_db
+    label: RX IQ Image (dBc)
+    dtype: raw
+    default: None
+    category: Front Ends
+    hide: part
+-   id: lo_leakage_db
+    label: LO Leakage (dBc)
+    dtype: raw
+    default: None
+    category: Front Ends
+    hide: part
+-   id: backoff_db
+    label: Amplifier Back-off (dB)
+    dtype: raw
+    default: None
+    category: Front Ends
+    hide: part
+-   id: adc_bits
+    label: ADC Bits
+    dtype: raw
+    default: None
+    category: Front Ends
+    hide: part
 
 inputs:
 -   label: in
@@ -155,7 +185,9 @@ templates:
             tx_correlation=${tx_correlation}, rx_correlation=${rx_correlation},
             profile=${profile}, matrix=${matrix}, tx_gains=${tx_gains}, rx_gains=${rx_gains},
             carrier_offset_hz=${carrier_offset_hz}, clock_offset_ppm=${clock_offset_ppm},
-            phase_noise_hz=${phase_noise_hz})
+            phase_noise_hz=${phase_noise_hz}, tx_image_db=${tx_image_db},
+            rx_image_db=${rx_image_db}, lo_leakage_db=${lo_leakage_db}, backoff_db=${backoff_db},
+            adc_bits=${adc_bits})
     # Keywords are quoted, or GRC would rewrite any that shares a variable's name.
     callbacks:
     - 'configure(**{"snr_db": ${snr_db}})'
@@ -171,9 +203,14 @@ templates:
     - 'configure(**{"tx_gains": ${tx_gains}})'
     - 'configure(**{"rx_gains": ${rx_gains}})'
     - 'configure(**{"sample_rate": ${sample_rate}})'
+    - 'configure(**{"tx_image_db": ${tx_image_db}})'
+    - 'configure(**{"rx_image_db": ${rx_image_db}})'
+    - 'configure(**{"lo_leakage_db": ${lo_leakage_db}})'
+    - 'configure(**{"backoff_db": ${backoff_db}})'
+    - 'configure(**{"adc_bits": ${adc_bits}})'
 
 documentation: |-
-    A MIMO channel: fading, multipath, oscillator offsets and noise. Each path has a mean power gain of 1.
+    A MIMO channel: fading, multipath, oscillator offsets, the radios' faults and noise. Each path has a mean power gain of 1.
 
     SNR: the mean over the fading, per receive antenna; on the packet link, per data subcarrier.
     Samples per Fade: with 0, each Fade Tag on the first input starts a new fade, so every burst gets its own.
@@ -184,6 +221,7 @@ documentation: |-
     Fixed Matrix: RX by TX, such as [[1, 0], [0, 1]], in place of the fading. A list of matrices, or a file of measured ones such as "run.channels.npy", is used in turn.
     TX Gains, RX Gains: a factor for each antenna, such as [1, 0] to switch the second off.
     Phase Noise: the linewidth of an oscillator that all antennas share.
+    Front Ends: None leaves a fault out. The images and the leakage are levels against the signal, such as -35. Back-off is how far each antenna's mean power lies below its amplifier's saturation. The ADC also clips I and Q at 1.
     Channel Output: the matrix at each sample, for the STBC Decoder.
 
 file_format: 1

@@ -1,5 +1,6 @@
 add_library(gnuradio-stbc STATIC
     channel/fading.cc
+    channel/front_end.cc
     channel/random.cc
     channel/resampler.cc
     channel/stream_channel.cc

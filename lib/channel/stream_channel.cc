@@ -29,6 +29,8 @@ void check(const ChannelSettings& settings)
                 std::ssize(settings.path_gains) == fading.n_rx * fading.n_tx,
             "the path gains do not fit the antennas");
     require(std::abs(settings.clock_offset) <= max_clock_offset, "clock offset above 1000 ppm");
+    for (const int bits : {settings.transmitter.bits, settings.receiver.bits})
+        require(bits == 0 || (bits >= 2 && bits <= 24), "a converter has 2 to 24 bits");
 }
 
 } // namespace
@@ -120,8 +122,12 @@ size_t StreamChannel::process_piece(std::span<const cf32* const> in, size_t firs
                                     std::span<cf32* const> out, size_t written, cf32* gains)
 {
     const size_t history = d_settings.tap_powers.size() - 1;
-    for (size_t tx = 0; tx < d_sent.size(); ++tx)
-        std::copy_n(in[tx] + first, count, d_sent[tx].begin() + history);
+    for (int tx = 0; tx < std::ssize(d_sent); ++tx) {
+        cf32* sent = d_sent[tx].data() + history;
+        std::copy_n(in[tx] + first, count, sent);
+        d_settings.transmitter.transmit({sent, count}, tx, d_input_count);
+    }
+    d_input_count += static_cast<int64_t>(count);
     fade(count, gains);
     for (auto& sent : d_sent)
         std::shift_left(sent.begin(), sent.begin() + count + history, count);
@@ -134,6 +140,8 @@ size_t StreamChannel::process_piece(std::span<const cf32* const> in, size_t firs
             .gaussians(d_output_count, count, d_settings.noise_var, target);
         for (size_t i = 0; i < count; ++i)
             target[i] += d_received[rx][i];
+        d_settings.receiver.receive({target, count}, static_cast<int>(rx),
+                                    static_cast<int64_t>(d_output_count));
     }
     d_output_count += count;
     return count;

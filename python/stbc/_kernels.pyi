@@ -144,7 +144,15 @@ class Fading:
 def propagate(h: np.ndarray, x: np.ndarray, y: np.ndarray, /) -> np.ndarray: ...
 def count_errors(sent: np.ndarray, decoded: np.ndarray, /) -> tuple[int, int, int]: ...
 
+class FrontEnd:
+    image: float
+    leakage: float
+    saturation: float
+    bits: int
+
 class ChannelSettings:
+    transmitter: FrontEnd
+    receiver: FrontEnd
     fading: Fading
     tap_powers: list[float]
     path_gains: list[float]

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <gnuradio/stbc/fading.h>
+#include <gnuradio/stbc/front_end.h>
 #include <gnuradio/stbc/random.h>
 
 #include <memory>
@@ -22,10 +23,13 @@ struct ChannelSettings {
     double clock_offset = 0;   ///< how much faster the transmitter's clock runs, as a fraction
     double phase_step_var = 0; ///< per sample, in square radians
     float noise_var = 0;
+    FrontEnd transmitter{};
+    FrontEnd receiver{};
 };
 
-/// A MIMO channel for sample streams: multipath fading, then clock offset, carrier offset,
-/// phase noise and white noise. The output does not depend on how the input is cut into calls.
+/// A MIMO channel for sample streams: the transmitter's front end, multipath fading, clock offset,
+/// carrier offset, phase noise, white noise and the receiver's front end, in that order. The output
+/// does not depend on how the input is cut into calls.
 class StreamChannel
 {
 public:
@@ -68,6 +72,7 @@ private:
     std::vector<std::vector<cf32>> d_sent; ///< the taps' history, then the piece in hand
     std::vector<std::vector<cf32>> d_received;
     std::vector<cf32> d_scratch;
+    int64_t d_input_count = 0;
     uint64_t d_output_count = 0;
     double d_phase = 0;
 };

@@ -82,6 +82,11 @@ void bind_channel(py::module_& module)
 {
     bind_random(module);
     bind_fading(module);
+    py::class_<FrontEnd>(module, "FrontEnd")
+        .def_readwrite("image", &FrontEnd::image)
+        .def_readwrite("leakage", &FrontEnd::leakage)
+        .def_readwrite("saturation", &FrontEnd::saturation)
+        .def_readwrite("bits", &FrontEnd::bits);
     py::class_<ChannelSettings>(module, "ChannelSettings")
         .def(py::init<>())
         .def_readwrite("fading", &ChannelSettings::fading)
@@ -96,7 +101,9 @@ void bind_channel(py::module_& module)
         .def_readwrite("carrier_offset", &ChannelSettings::carrier_offset)
         .def_readwrite("clock_offset", &ChannelSettings::clock_offset)
         .def_readwrite("phase_step_var", &ChannelSettings::phase_step_var)
-        .def_readwrite("noise_var", &ChannelSettings::noise_var);
+        .def_readwrite("noise_var", &ChannelSettings::noise_var)
+        .def_readonly("transmitter", &ChannelSettings::transmitter)
+        .def_readonly("receiver", &ChannelSettings::receiver);
     py::class_<StreamChannel>(module, "StreamChannel")
         .def(py::init<const ChannelSettings&, uint64_t>())
         .def("change", &StreamChannel::change)

@@ -34,6 +34,10 @@ class ChannelSettings:
         clock_offset_ppm: how much faster the transmitter's clock runs. Any offset also delays the
             stream by 24 samples.
         phase_noise_hz: the linewidth of a free-running oscillator that all antennas share.
+        tx_image_db, rx_image_db: the IQ image against the signal, such as -35.
+        lo_leakage_db: each transmitter's leakage at 0 Hz, against its share of `signal_power`.
+        backoff_db: how far that share lies below the amplifier's saturation (Rapp, p = 2).
+        adc_bits: the receivers round I and Q to so many bits, and clip them at 1.
     """
 
     n_tx: int = 2
@@ -54,10 +58,15 @@ class ChannelSettings:
     clock_offset_ppm: float = 0
     phase_noise_hz: float = 0
     seed: int = 0
+    tx_image_db: float | None = None
+    rx_image_db: float | None = None
+    lo_leakage_db: float | None = None
+    backoff_db: float | None = None
+    adc_bits: int | None = None
 
 
 class Channel:
-    """Passes streams through fading, offsets and noise. Takes the fields of `ChannelSettings`.
+    """Passes streams through fading, a radio's faults and noise, set by `ChannelSettings` fields.
 
     The output depends on the seed, and not on how the streams are cut into calls.
     """
@@ -121,6 +130,7 @@ def _for_kernel(s: ChannelSettings) -> _kernels.ChannelSettings:
     settings.phase_step_var = 2 * math.pi * linewidth / rate
     power = real_number("signal_power", s.signal_power, 0, 1e12)
     settings.noise_var = power * 10 ** (-real_number("snr_db", s.snr_db, -200) / 10)
+    _set_front_ends(settings, s, math.sqrt(power / s.n_tx))
     gains = _gains("rx_gains", s.rx_gains, s.n_rx), _gains("tx_gains", s.tx_gains, s.n_tx)
     settings.path_gains = np.outer(*gains).ravel().tolist()
     if s.matrix is not None:
@@ -137,6 +147,19 @@ def _for_kernel(s: ChannelSettings) -> _kernels.ChannelSettings:
             raise ValueError("matrix replaces the fading, so it cannot be combined with a profile")
         settings.set_matrices(as_complex64(matrix))
     return settings
+
+
+def _set_front_ends(settings: _kernels.ChannelSettings, s: ChannelSettings, rms: float) -> None:
+    def amplitude(name: str, low: float, high: float) -> float:
+        level = getattr(s, name)
+        return 0 if level is None else 10 ** (real_number(name, level, low, high) / 20)
+
+    settings.transmitter.image = amplitude("tx_image_db", -200, 0)
+    settings.transmitter.leakage = rms * amplitude("lo_leakage_db", -200, 20)
+    settings.transmitter.saturation = rms * amplitude("backoff_db", -20, 200)
+    settings.receiver.image = amplitude("rx_image_db", -200, 0)
+    if s.adc_bits is not None:
+        settings.receiver.bits = whole_number("adc_bits", s.adc_bits, 2, 24)
 
 
 def _gains(name: str, gains: Sequence[float] | None, count: int) -> np.ndarray:
