@@ -136,6 +136,11 @@ constexpr int centres_per_sample = 4;
 /// Beyond this, single precision cannot tell the likelihoods apart.
 constexpr float max_snr = 2e5F;
 
+/// A residual counts as distortion beyond so many of its standard deviations under noise alone.
+/// The assumed variance is itself an estimate, which takes up part of this margin.
+constexpr float misfit_deviations = 4;
+constexpr int max_passes = 3;
+
 /// Steps of 6 dB, rounded up: assuming too little noise costs less than assuming too much.
 int step_of(float snr)
 {
@@ -153,10 +158,11 @@ ChannelSmoother::ChannelSmoother(const Numerology& grid)
     // The widest window holds the prefix, the cyclic delays and the skirts of a fractional delay.
     const float widest = grid.prefix() + 10.0F;
     const int steps = static_cast<int>(std::ceil(std::log(widest / 4) / std::log(1.46F)));
-    for (int step = 0; step <= steps; ++step)
+    for (int step = 0; step < steps; ++step)
         d_widths.push_back(4 * std::pow(widest / 4, static_cast<float>(step) / steps));
-    while (d_widths.size() % widths_together != 0)
+    do {
         d_widths.push_back(widest);
+    } while (d_widths.size() % widths_together != 0);
     tabulate_waves();
 }
 
@@ -189,6 +195,8 @@ const ChannelSmoother::Filter& ChannelSmoother::filter(int width, int snr_step)
             for (int k = 0; k + lag < span; ++k)
                 made.diagonals[k * span + lag] = made.rows[k * span + k + lag];
         }
+        for (const int k : d_offsets)
+            made.noise_dimensions += 1 - made.rows[k * span + k];
     }
     return made;
 }
@@ -230,26 +238,29 @@ ChannelSmoother::Window ChannelSmoother::most_likely_window(float snr, int& widt
     return best;
 }
 
-ChannelSmoother::Window ChannelSmoother::smooth(cf32* paths, int paths_per_antenna,
-                                                std::span<const float> error_var)
+/// Writes d_smoothed.
+ChannelSmoother::Window ChannelSmoother::fit(const cf32* paths, int paths_per_antenna,
+                                             std::span<const float> error_var, Residual* residuals)
 {
     const int n_used = d_grid.n_used();
     const int bands_per_path = n_used / band_size;
     const int n_paths = paths_per_antenna * static_cast<int>(error_var.size());
     d_bands.assign(n_paths * bands_per_path, {});
+    d_smoothed.resize(n_paths * n_used);
 
     float snr[max_rx * max_tx];
-    float mean_snr = 0;
+    float noise[max_rx * max_tx];
+    d_mean_snr = 0;
     for (int path = 0; path < n_paths; ++path) {
         const cf32* values = paths + path * n_used;
         float power = 0;
         for (int used = 0; used < n_used; ++used)
             power += std::norm(values[used]);
         power /= n_used;
-        const float noise = std::max(error_var[path / paths_per_antenna], power / max_snr);
-        snr[path] = power / noise - 1;
-        mean_snr += snr[path] / n_paths;
-        const float whiten = 1 / std::sqrt(noise);
+        noise[path] = std::max(error_var[path / paths_per_antenna], power / max_snr);
+        snr[path] = power / noise[path] - 1;
+        d_mean_snr += snr[path] / n_paths;
+        const float whiten = 1 / std::sqrt(noise[path]);
         for (int band = 0; band < bands_per_path; ++band) {
             Band& target = d_bands[path * bands_per_path + band];
             for (int i = 0; i < band_size; ++i) {
@@ -260,19 +271,66 @@ ChannelSmoother::Window ChannelSmoother::smooth(cf32* paths, int paths_per_anten
     }
 
     int width = 0;
-    const Window window = most_likely_window(mean_snr, width);
+    const Window window = most_likely_window(d_mean_snr, width);
     cf32 centring[span];
     dsp::phasors(d_positions.data(), 0, two_pi * window.centre / d_grid.fft_size(), span, centring);
     cf32 raw[span] = {};
     cf32 smoothed[span];
     for (int band = 0; band < n_paths * bands_per_path; ++band) {
-        cf32* values = paths + band * band_size;
+        const int path = band / bands_per_path;
+        const cf32* values = paths + band * band_size;
         for (int i = 0; i < band_size; ++i)
             raw[d_offsets[i]] = values[i] * centring[d_offsets[i]];
-        const Filter& weights = filter(width, step_of(snr[band / bands_per_path]));
+        const Filter& weights = filter(width, step_of(snr[path]));
         HWY_DYNAMIC_DISPATCH(apply_filter)(weights.rows.data(), raw, smoothed);
-        for (int i = 0; i < band_size; ++i)
-            values[i] = smoothed[d_offsets[i]] * std::conj(centring[d_offsets[i]]);
+        Residual& residual = residuals[path / paths_per_antenna];
+        float power = 0;
+        for (int i = 0; i < band_size; ++i) {
+            const int k = d_offsets[i];
+            d_smoothed[band * band_size + i] = smoothed[k] * std::conj(centring[k]);
+            power += std::norm(raw[k] - smoothed[k]);
+        }
+        residual.power += power;
+        residual.expected += noise[path] * weights.noise_dimensions;
+        residual.dimensions += weights.noise_dimensions;
+    }
+    return window;
+}
+
+/// Taken for signal, distortion would widen the window and pull it away from the paths.
+ChannelSmoother::Window ChannelSmoother::smooth(cf32* paths, int paths_per_antenna,
+                                                std::span<float> error_var)
+{
+    Window window{};
+    bool raised = true;
+    for (int pass = 0; pass < max_passes && raised; ++pass) {
+        Residual residuals[max_rx];
+        window = fit(paths, paths_per_antenna, error_var, residuals);
+        raised = false;
+        for (size_t rx = 0; rx < error_var.size(); ++rx) {
+            const auto [power, expected, dimensions] = residuals[rx];
+            const float chance = 1 + misfit_deviations / std::sqrt(dimensions);
+            if (power > chance * expected && std::isfinite(power)) {
+                error_var[rx] = power / dimensions;
+                raised = true;
+            }
+        }
+    }
+    std::ranges::copy(d_smoothed, paths);
+    return window;
+}
+
+ChannelSmoother::Window ChannelSmoother::strong_paths(Window all)
+{
+    constexpr float least_snr = 100;
+    Window window = all;
+    for (float snr = d_mean_snr; window.width == d_widths.back() && snr > least_snr;) {
+        for (Band& band : d_bands) {
+            for (float& value : band)
+                value /= 2;
+        }
+        int width = 0;
+        window = most_likely_window(snr /= 4, width);
     }
     return window;
 }

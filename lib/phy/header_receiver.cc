@@ -54,6 +54,9 @@ void HeaderReceiver::estimate_channel(Acquisition& found)
         found.burst.signal_power.push_back(std::max(power / n_used - error_var[rx], 0.0F));
     }
     const auto delays = d_smoother.smooth(d_channel.data(), 1, {error_var, error_var + d_n_rx});
+    // Averaging the periods reduced the noise, but not the distortion that the smoother has added.
+    for (int rx = 0; rx < d_n_rx; ++rx)
+        found.burst.noise_var[rx] += error_var[rx] - found.burst.noise_var[rx] / preamble_periods;
     found.training_window = found.tuning.origin + window_of(rows());
     found.burst.start = found.tuning.origin + std::lround(delays.centre) - d_grid.prefix();
 }

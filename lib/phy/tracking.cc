@@ -46,13 +46,16 @@ WalkFilter start(double step_var, double first_time)
     return {step_var, initial_var + step_var * first_time};
 }
 
-/// The candidates run side by side, so that their divisions overlap.
+/// The candidates run side by side, so that their divisions overlap. `noise_var` is only a lower
+/// bound: the payload's peaks may distort the pilots, and the phase must not follow that.
 double most_likely_step_var(std::span<const double> phases, double first_time, double noise_var)
 {
-    constexpr std::array step_vars{0.0, 1e-4, 3e-3, 0.03, 0.3, 3.0, 100.0};
+    constexpr std::array step_vars{0.0, 1e-4, 3e-3, 0.03, 0.3, 1.5, 8.0, 100.0};
     constexpr size_t count = step_vars.size();
     constexpr size_t stretch = 64; // a product of so many cannot underflow; it spares logarithms
+    constexpr double evidence = 8; // for more noise than that, as twice a log-likelihood ratio
     std::array<WalkFilter, count> filters{};
+    std::array<double, count> squares{};
     std::array<double, count> costs{};
     for (size_t i = 0; i < count; ++i)
         filters[i] = start(step_vars[i], first_time);
@@ -63,12 +66,18 @@ double most_likely_step_var(std::span<const double> phases, double first_time, d
             for (size_t i = 0; i < count; ++i) {
                 const double surprise = phase - filters[i].estimate;
                 const double kept = 1 - filters[i].update(phase);
-                costs[i] += surprise * surprise * kept;
+                squares[i] += surprise * surprise * kept;
                 densities[i] *= kept;
             }
         }
         for (size_t i = 0; i < count; ++i)
-            costs[i] -= noise_var * std::log(densities[i]);
+            costs[i] -= std::log(densities[i]);
+    }
+    const auto symbols = static_cast<double>(phases.size());
+    for (size_t i = 0; i < count; ++i) {
+        const double excess = std::max(1.0, squares[i] / (noise_var * symbols));
+        costs[i] += std::min(squares[i] / noise_var, squares[i] / (noise_var * excess) +
+                                                         symbols * std::log(excess) + evidence);
     }
     return step_vars[std::ranges::min_element(costs) - costs.begin()];
 }

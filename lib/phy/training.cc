@@ -103,7 +103,11 @@ ChannelSmoother::Window Trainer::estimate(Training& training, Burst& burst)
         error_var[rx] = burst.noise_var[rx] / 2;
         burst.signal_power[rx] = std::max(power - error_var[rx], 0.0F);
     }
-    return d_smoother.smooth(d_channel.data(), d_n_tx, {error_var, error_var + n_rx});
+    const auto delays = d_smoother.smooth(d_channel.data(), d_n_tx, {error_var, error_var + n_rx});
+    // Averaging the copies halved the noise, but not the distortion that the smoother has added.
+    for (int rx = 0; rx < n_rx; ++rx)
+        burst.noise_var[rx] = burst.noise_var[rx] / 2 + error_var[rx];
+    return delays;
 }
 
 /// The step of a few samples from `window` at which the copies agree best, if clearly better.
@@ -145,7 +149,7 @@ Training Trainer::train(Acquisition& found, int n_tx)
     const std::vector<float> preamble_noise = burst.noise_var;
     const float half_prefix = d_grid.prefix() / 2.0F;
     Training training{found.training_window};
-    const ChannelSmoother::Window delays = estimate(training, burst);
+    const ChannelSmoother::Window delays = d_smoother.strong_paths(estimate(training, burst));
     training.shift = static_cast<int>(std::lround(delays.centre - half_prefix));
     burst.start = training.window + std::lround(delays.centre) - d_grid.prefix() -
                   d_grid.header_symbols() * d_grid.symbol_samples() - d_grid.preamble_samples();

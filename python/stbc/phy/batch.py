@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from .. import _kernels
 from .decoding import Decoder
 from .payload import Layout
 from .report import Report
@@ -32,10 +31,7 @@ class PayloadBatch:
     def decode(self) -> list[Report]:
         """Afterwards the batch is empty, and may be filled again."""
         reports, self.reports = self.reports, []
-        y, h, noise_var = (
-            array[: len(reports)].reshape(-1, *array.shape[2:])
-            for array in (self.y, self.h, self.noise_var)
-        )
-        for report, channel in zip(reports, self.h[: len(reports)].copy(), strict=True):
+        y, h, noise_var = (array[: len(reports)] for array in (self.y, self.h, self.noise_var))
+        for report, channel in zip(reports, h.copy(), strict=True):
             report.channel = channel
-        return self._decoder.decode(_kernels.Batch(y, h, noise_var), self._layout, reports)
+        return self._decoder.decode(y, h, noise_var, self._layout, reports)

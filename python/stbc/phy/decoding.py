@@ -14,9 +14,13 @@ from ..detectors.recipe import LIVE_BUDGET, Recipe
 from .header import FORMAT_VERSION, Header, SchemeFields, scheme_string
 from .payload import FECS, Layout, layout_for
 from .report import Report
+from .residual import residual_variance
 
 # An LLR this large is as good as certain to the outer code, and a low limit prunes the search.
 _LIVE_CLIP = 12.0
+
+# A residual this far above the assumed noise is more than the channel estimate's own error.
+_DISTORTED = 1.5
 
 
 @dataclass
@@ -33,16 +37,59 @@ class Decoder:
         """Whether each packet starts from the last one's result."""
         return bool(self.detector._recipe.options.get("warm"))
 
-    def decode(self, batch: _kernels.Batch, layout: Layout, reports: list[Report]) -> list[Report]:
-        """Fills in the rest of the reports on the packets in `batch`, and returns them."""
-        coded = layout.fec != "none"
-        if coded and not self.detector._why_not_soft:
+    def decode(
+        self,
+        y: np.ndarray,
+        h: np.ndarray,
+        noise_var: np.ndarray,
+        layout: Layout,
+        reports: list[Report],
+    ) -> list[Report]:
+        """Fills in the rest of the reports, and returns them. The arrays have a row for each."""
+        cells = self._decode_once(y, h, noise_var, layout, reports)
+        if self._is_soft(layout):
+            for index, report in enumerate(reports):
+                if not report.ok:
+                    self._retry(y[index], h[index], noise_var[index], cells[index], layout, report)
+        return reports
+
+    def _is_soft(self, layout: Layout) -> bool:
+        return layout.fec != "none" and not self.detector._why_not_soft
+
+    def _retry(
+        self,
+        y: np.ndarray,
+        h: np.ndarray,
+        noise_var: np.ndarray,
+        llr: np.ndarray,
+        layout: Layout,
+        report: Report,
+    ) -> None:
+        """The payload's peaks meet more distortion than the training's. Where that outweighs the
+        noise, all LLRs reach the clip, and the outer code is left with hard decisions."""
+        met = residual_variance(self.detector.scheme, y, h, llr.reshape(len(y), -1) > 0)
+        if np.isfinite(met).all() and np.any(met > _DISTORTED * noise_var):
+            raised, spent = np.maximum(noise_var, met), report.nodes or 0
+            self._decode_once(y[None], h[None], raised[None], layout, [report])
+            report.nodes = spent + (report.nodes or 0)
+
+    def _decode_once(
+        self,
+        y: np.ndarray,
+        h: np.ndarray,
+        noise_var: np.ndarray,
+        layout: Layout,
+        reports: list[Report],
+    ) -> np.ndarray:
+        """Returns each packet's bits or LLRs."""
+        batch = _kernels.Batch(*(a.reshape(-1, *a.shape[2:]) for a in (y, h, noise_var)))
+        if self._is_soft(layout):
             cells, nodes, over_budget = self.detector._soft(batch)
         else:
             found = self.detector._detect(batch, self._units)
             self._note(found, reports)
             nodes, over_budget = found.nodes, found.over_budget
-            cells = found.bits - np.float32(0.5) if coded else found.bits
+            cells = found.bits - np.float32(0.5) if layout.fec != "none" else found.bits
         cells, nodes = cells.reshape(len(reports), -1), nodes.reshape(len(reports), -1)
         unpacked = layout.unpack(cells, [report.sequence or 0 for report in reports])
         totals = np.add.reduce(nodes, axis=1).tolist()
@@ -55,7 +102,7 @@ class Decoder:
             report.status, report.reason = "ok" if intact else "bad_crc", self.fallback_reason
             report.payload, report.blocks, report.over_budget = payload, layout.blocks, cut
             report.nodes, report._block_nodes = total, own
-        return reports
+        return cells
 
     def _note(self, found: Detection, reports: list[Report]) -> None:
         if self.detector._recipe.reduction:

@@ -22,6 +22,7 @@ class Report:
         reason: explains `unsupported`, or why `detector` is not the one asked for.
         start, samples: the index of the preamble's first sample, and the burst's length from there.
         snr_db: per data subcarrier, averaged over the receive antennas that carry any noise.
+            Distortion that the training shows counts as noise.
         level_db: the mean sample power of the strongest antenna, against full scale.
         clipped: I and Q values at full scale or beyond.
         carrier_offset: in subcarrier spacings.
