@@ -1,19 +1,70 @@
 #include "air.h"
 
+#include "channel/oscillator.h"
+
 #include <algorithm>
 #include <chrono>
+#include <deque>
 #include <map>
-#include <numbers>
+#include <mutex>
 #include <thread>
 
 namespace gr::stbc::simulated
 {
+namespace
+{
+
+class LocalAir : public Air
+{
+public:
+    void add(const std::shared_ptr<const Options>& options)
+    {
+        const std::lock_guard lock(d_mutex);
+        d_members.push_back(options);
+        d_memory = std::max(d_memory, options->number("rx_buffer") + 0.5);
+    }
+
+    Options path_options(Options own) override
+    {
+        const std::lock_guard lock(d_mutex);
+        for (const auto& member : d_members) {
+            if (const auto options = member.lock())
+                own.adopt_path_of(*options);
+        }
+        return own;
+    }
+
+    bool radiate(Emission emission) override
+    {
+        const std::lock_guard lock(d_mutex);
+        const double oldest = air_time() - d_memory;
+        while (!d_emissions.empty() && d_emissions.front().end_time() < oldest)
+            d_emissions.pop_front();
+        d_emissions.push_back(std::move(emission));
+        return true;
+    }
+
+    News listen(double rate, double frequency, int64_t first, Antennas& heard) override
+    {
+        const std::lock_guard lock(d_mutex);
+        for (const Emission& emission : d_emissions)
+            emission.add_to(heard, rate, frequency, first);
+        return {};
+    }
+
+private:
+    std::mutex d_mutex;
+    std::vector<std::weak_ptr<const Options>> d_members;
+    std::deque<Emission> d_emissions;
+    double d_memory = 0; ///< seconds for which some receiver may lag
+};
+
+} // namespace
 
 double air_time()
 {
-    using Clock = std::chrono::steady_clock;
-    static const Clock::time_point origin = Clock::now();
-    return std::chrono::duration<double>(Clock::now() - origin).count();
+    const auto uptime = std::chrono::steady_clock::now().time_since_epoch();
+    return std::chrono::duration<double>(uptime).count();
 }
 
 void sleep_until(double time)
@@ -21,57 +72,31 @@ void sleep_until(double time)
     std::this_thread::sleep_for(std::chrono::duration<double>(time - air_time()));
 }
 
-std::shared_ptr<Air> Air::join(const std::shared_ptr<const Options>& options)
+void Emission::add_to(Antennas& heard, double own_rate, double own_frequency, int64_t from) const
+{
+    const int64_t begin = std::max(from, first);
+    const int64_t end = std::min(from + std::ssize(heard[0]), first + std::ssize(samples));
+    if (begin >= end)
+        return;
+    const double cycles = (frequency - own_frequency) / own_rate;
+    if (std::abs(rate / own_rate - 1) > 1e-12 || std::abs(cycles) > 0.5)
+        return;
+    Oscillator offset(cycles, begin);
+    for (int64_t i = begin; i < end; ++i)
+        heard[antenna][i - from] += offset.next() * samples[i - first];
+}
+
+std::shared_ptr<Air> join_local_air(const std::shared_ptr<const Options>& options)
 {
     static std::mutex mutex;
-    static std::map<std::string, std::weak_ptr<Air>> named;
+    static std::map<std::string, std::weak_ptr<LocalAir>> named;
     const std::lock_guard lock(mutex);
-    std::weak_ptr<Air>& entry = named[options->text("air")];
-    std::shared_ptr<Air> air = entry.lock();
+    std::weak_ptr<LocalAir>& entry = named[options->text("air")];
+    std::shared_ptr<LocalAir> air = entry.lock();
     if (!air)
-        entry = air = std::make_shared<Air>();
-    const std::lock_guard members_lock(air->d_mutex);
-    air->d_members.push_back(options);
-    air->d_memory = std::max(air->d_memory, options->number("rx_buffer") + 0.5);
+        entry = air = std::make_shared<LocalAir>();
+    air->add(options);
     return air;
-}
-
-Options Air::path_options(Options own)
-{
-    const std::lock_guard lock(d_mutex);
-    for (const auto& member : d_members) {
-        if (const auto options = member.lock())
-            own.adopt_path_of(*options);
-    }
-    return own;
-}
-
-void Air::radiate(Emission emission)
-{
-    const std::lock_guard lock(d_mutex);
-    const auto is_forgotten = [oldest = air_time() - d_memory](const Emission& past) {
-        return (past.first + std::ssize(past.samples)) / past.rate < oldest;
-    };
-    while (!d_emissions.empty() && is_forgotten(d_emissions.front()))
-        d_emissions.pop_front();
-    d_emissions.push_back(std::move(emission));
-}
-
-void Air::listen(double rate, double frequency, int64_t first, Antennas& heard)
-{
-    const std::lock_guard lock(d_mutex);
-    for (const Emission& emission : d_emissions) {
-        const int64_t begin = std::max(first, emission.first);
-        const int64_t end =
-            std::min(first + std::ssize(heard[0]), emission.first + std::ssize(emission.samples));
-        const double cycles = (emission.frequency - frequency) / rate;
-        if (begin >= end || std::abs(emission.rate / rate - 1) > 1e-12 || std::abs(cycles) > 0.5)
-            continue;
-        const auto step = std::polar(1.0, 2 * std::numbers::pi * cycles);
-        auto turn = std::polar(1.0, 2 * std::numbers::pi * std::remainder(cycles * begin, 1));
-        for (int64_t i = begin; i < end; ++i, turn *= step)
-            heard[emission.antenna][i - first] += cf32(turn) * emission.samples[i - emission.first];
-    }
 }
 
 } // namespace gr::stbc::simulated

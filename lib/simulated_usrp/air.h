@@ -5,16 +5,16 @@
 #include <gnuradio/stbc/types.h>
 
 #include <array>
-#include <deque>
 #include <memory>
-#include <mutex>
 
 namespace gr::stbc::simulated
 {
 
-/// Seconds on the clock that all devices of a process share. PPS edges fall on whole numbers.
+/// Seconds on the clock that all processes of a machine share. PPS edges fall on whole numbers.
 double air_time();
 void sleep_until(double time);
+
+using Antennas = std::array<std::vector<cf32>, max_antennas>;
 
 /// Samples that one antenna radiates. Sample i is on the air at the time i / rate.
 struct Emission {
@@ -23,30 +23,43 @@ struct Emission {
     double frequency;
     int64_t first;
     std::vector<cf32> samples;
+
+    double end_time() const { return static_cast<double>(first + std::ssize(samples)) / rate; }
+
+    /// Adds this to what a receiver hears from sample `from` on. It hears nothing that was sent at
+    /// another rate, or outside its band.
+    void add_to(Antennas& heard, double own_rate, double own_frequency, int64_t from) const;
 };
 
-using Antennas = std::array<std::vector<cf32>, max_antennas>;
-
-/// What the devices that name the same `air` have radiated lately. Any thread may use it.
+/// What lies between the devices that name the same `air`.
 class Air
 {
 public:
-    static std::shared_ptr<Air> join(const std::shared_ptr<const Options>& options);
+    /// What has happened since the last call of listen().
+    struct News {
+        bool joined = false; ///< a device has come, which may change path_options()
+        bool missed = false; ///< emissions were gone before they could be heard
+    };
+
+    virtual ~Air() = default;
 
     /// `own`, completed by what the other devices say of the path.
-    Options path_options(Options own);
+    virtual Options path_options(Options own) = 0;
 
-    void radiate(Emission emission);
+    /// Comes before radiate(). Throws if there is no room for another transmitter.
+    virtual void begin_sending() {}
 
-    /// Adds what a receiver hears from sample `first` on. It hears nothing that was sent at
-    /// another rate, or outside its band.
-    void listen(double rate, double frequency, int64_t first, Antennas& heard);
+    /// False if it could not be put on the air.
+    virtual bool radiate(Emission emission) = 0;
 
-private:
-    std::mutex d_mutex;
-    std::vector<std::weak_ptr<const Options>> d_members;
-    std::deque<Emission> d_emissions;
-    double d_memory = 0; ///< seconds for which some receiver may lag
+    /// Adds all emissions to `heard`, as Emission::add_to() does.
+    virtual News listen(double rate, double frequency, int64_t first, Antennas& heard) = 0;
 };
+
+/// The air of the devices in this process. Any thread may use it.
+std::shared_ptr<Air> join_local_air(const std::shared_ptr<const Options>& options);
+
+/// The air in the file that `shared` names, for one streamer. Throws if the file cannot serve.
+std::shared_ptr<Air> join_shared_air(const Options& options);
 
 } // namespace gr::stbc::simulated

@@ -24,6 +24,7 @@ public:
             TapeRecorder{options.text("record")};
         if (options.has("play"))
             TapePlayer{options.text("play")};
+        d_hardware->join_air();
     }
 
     uhd::rx_streamer::sptr get_rx_stream(const uhd::stream_args_t& args) override

@@ -8,6 +8,7 @@
 #include <uhd/usrp/subdev_spec.hpp>
 
 #include <algorithm>
+#include <atomic>
 
 namespace gr::stbc::simulated
 {
@@ -20,9 +21,6 @@ using uhd::property_tree;
 using uhd::time_spec_t;
 using uhd::usrp::subdev_spec_t;
 using Words = std::vector<std::string>;
-
-constexpr double max_ratio = 1024;
-constexpr double b210_max_clock = 30.72e6; // with two channels
 
 std::string prefix(Side side) { return side == Side::tx ? "tx" : "rx"; }
 fs_path board_path(int board) { return fs_path("/mboards") / board; }
@@ -59,6 +57,13 @@ void add_lock(property_tree& tree, const fs_path& path, const std::function<bool
         [=] { return uhd::sensor_value_t(path.leaf(), is_locked(), "locked", "unlocked"); });
 }
 
+/// Programs tell devices apart by it.
+std::string new_serial()
+{
+    static std::atomic<int> count = 0;
+    return "SIM" + std::to_string(++count);
+}
+
 /// Its place on the board; throws if there is none.
 int frontend_index(const Model& model, const uhd::usrp::subdev_spec_pair_t& pair)
 {
@@ -74,11 +79,18 @@ int frontend_index(const Model& model, const uhd::usrp::subdev_spec_pair_t& pair
 } // namespace
 
 Hardware::Hardware(const uhd::device_addr_t& address)
-    : d_options(std::make_shared<Options>(address)), d_air(Air::join(d_options))
+    : d_options(std::make_shared<Options>(address)), d_master_clock(options())
 {
+    if (!options().has("shared"))
+        d_local_air = join_local_air(d_options);
     d_tree->create<std::string>("/name").set("Simulated USRP");
     for (int board = 0; board < options().boards(); ++board)
         add_board(board);
+}
+
+std::shared_ptr<Air> Hardware::join_air() const
+{
+    return d_local_air ? d_local_air : join_shared_air(options());
 }
 
 void Hardware::add_board(int board)
@@ -88,16 +100,16 @@ void Hardware::add_board(int board)
     d_tree->create<std::string>(root / "name").set(model.product);
     uhd::usrp::mboard_eeprom_t eeprom;
     eeprom["name"] = "simulated";
-    eeprom["serial"] = options().text("serial");
+    eeprom["serial"] = options().has("serial") ? options().text("serial") : new_serial();
     d_tree->create<uhd::usrp::mboard_eeprom_t>(root / "eeprom").set(eeprom);
-    d_tree->create<double>(root / "tick_rate").set_publisher([this] { return master_clock(); });
+    d_master_clock.add_board(*d_tree, root);
 
     Words sources{"internal", "external", "gpsdo"};
     if (model.key == "n210")
         sources.emplace_back("mimo");
     for (const char* name : {"clock_source", "time_source"}) {
         add_choice(*d_tree, root / name, sources);
-        if (options().has(name) && model.key != "b210") // which ignores these arguments
+        if (options().has(name) && model.key != "b210" && model.key != "n210") // they ignore it
             d_tree->access<std::string>(root / name / "value").set(options().text(name));
     }
     const auto is_locked = [this, root, &model] {
@@ -110,7 +122,7 @@ void Hardware::add_board(int board)
         add_lock(*d_tree, root / "sensors/mimo_locked", is_locked);
 
     // Boards are never switched on at the same moment.
-    d_clocks.emplace_back(0.37 * board, options().number("no_pps") != board);
+    d_clocks.emplace_back(0.37 * board, options().number("no_pps") != board, model.key == "n210");
     d_tree->create<time_spec_t>(root / "time/now")
         .set_publisher([this, board] { return time_spec_t(clock(board).now()); })
         .add_coerced_subscriber(
@@ -132,13 +144,7 @@ void Hardware::add_side(const fs_path& board, Side side)
     for (const Frontend& frontend : model.frontends) {
         const fs_path dsp = board / (prefix(side) + "_dsps") / all.size();
         all.emplace_back(frontend.slot, frontend.name);
-        add_number(*d_tree, dsp / "freq", -15e6, 15e6, 0);
-        d_tree->create<meta_range_t>(dsp / "rate/range").set_publisher([this] {
-            return meta_range_t(master_clock() / max_ratio, master_clock());
-        });
-        d_tree->create<double>(dsp / "rate/value")
-            .set_coercer([this](double wanted) { return nearest_rate(wanted); })
-            .set(1e6);
+        d_master_clock.add_converter(*d_tree, dsp);
 
         const fs_path gains = board / (prefix(side) + "_codecs") / frontend.slot / "gains";
         if (!d_tree->exists(gains))
@@ -147,7 +153,8 @@ void Hardware::add_side(const fs_path& board, Side side)
         d_tree->create<std::string>(path / "name").set("simulated");
         add_number(*d_tree, path / "freq", 70e6, 6e9, 70e6);
         add_number(*d_tree, path / "bandwidth", 200e3, 56e6, 56e6);
-        add_number(*d_tree, path / "gains/PGA", 0, model.max_gain, 0, 0.5);
+        add_number(*d_tree, path / "gains/PGA", 0,
+                   side == Side::tx ? model.levels.max_tx_gain : model.levels.max_rx_gain, 0, 0.25);
         add_choice(*d_tree, path / "antenna",
                    side == Side::tx ? model.tx_antennas : model.rx_antennas);
         add_lock(*d_tree, path / "sensors/lo_locked",
@@ -166,22 +173,6 @@ BoardClock& Hardware::clock(int board)
 {
     const auto source = d_tree->access<std::string>(board_path(board) / "time_source/value").get();
     return d_clocks[source == "mimo" ? 0 : board];
-}
-
-double Hardware::master_clock() const
-{
-    const auto& clocks = options().model().master_clocks;
-    if (options().has("master_clock_rate"))
-        return options().number("master_clock_rate");
-    return clocks.empty() ? d_automatic_clock.load() : clocks.front();
-}
-
-double Hardware::nearest_rate(double wanted)
-{
-    wanted = std::max(wanted, 1.0);
-    const double ratio = std::exp2(std::floor(std::log2(b210_max_clock / wanted)));
-    d_automatic_clock = std::clamp(wanted * std::clamp(ratio, 1.0, 256.0), 5e6, b210_max_clock);
-    return master_clock() / std::clamp(std::round(master_clock() / wanted), 1.0, max_ratio);
 }
 
 Tuning Hardware::tuning(Side side, size_t channel) const
@@ -207,20 +198,21 @@ Tuning Hardware::tuning(Side side, size_t channel) const
                 value(dsp / "rate"),
                 value(frontend / "freq") - lo_offset,
                 lo_offset,
-                static_cast<float>(std::pow(10, value(frontend / "gains/PGA") / 20))};
+                value(frontend / "gains/PGA")};
     }
     throw uhd::index_error("simulated USRP: too few " + prefix(side) + " channels on this " +
                            model.product);
 }
 
-std::optional<double> Hardware::time_offset(Side side, const std::vector<size_t>& channels)
+double Hardware::time_offset(Side side, size_t channel)
 {
-    const double offset = clock(tuning(side, channels[0]).board).offset();
-    for (const size_t channel : channels) {
-        if (clock(tuning(side, channel).board).offset() != offset)
-            return std::nullopt;
-    }
-    return offset;
+    return clock(tuning(side, channel).board).offset();
+}
+
+size_t Hardware::streaming(Side side) const
+{
+    const auto& streamers = d_streamers[static_cast<int>(side)];
+    return streamers.empty() ? 0 : *streamers.rbegin();
 }
 
 std::vector<size_t> Hardware::claim(Side side, const uhd::stream_args_t& args)
@@ -230,11 +222,21 @@ std::vector<size_t> Hardware::claim(Side side, const uhd::stream_args_t& args)
     std::vector<size_t> channels = args.channels.empty() ? std::vector<size_t>{0} : args.channels;
     for (const size_t channel : channels)
         tuning(side, channel);
-    const int own = static_cast<int>(side);
-    if (options().model().key == "b210" && channels.size() + d_streaming[1 - own] == 3)
+    const std::lock_guard lock(d_streamers_mutex);
+    const size_t opposite = streaming(side == Side::tx ? Side::rx : Side::tx);
+    if (options().model().key == "b210" && channels.size() + opposite == 3)
         throw uhd::runtime_error("simulated USRP: a B210 cannot pair one channel with two");
-    d_streaming[own] = channels.size();
+    d_master_clock.fit(channels.size());
+    d_streamers[static_cast<int>(side)].insert(channels.size());
+    d_master_clock.set_channels(std::max(streaming(side), opposite));
     return channels;
+}
+
+void Hardware::release(Side side, size_t channels)
+{
+    const std::lock_guard lock(d_streamers_mutex);
+    d_streamers[static_cast<int>(side)].extract(channels);
+    d_master_clock.set_channels(std::max(streaming(Side::tx), streaming(Side::rx)));
 }
 
 } // namespace gr::stbc::simulated

@@ -3,6 +3,7 @@
 #include <uhd/exception.hpp>
 
 #include <algorithm>
+#include <array>
 #include <charconv>
 #include <cmath>
 #include <map>
@@ -12,6 +13,9 @@ namespace gr::stbc::simulated
 {
 namespace
 {
+
+constexpr std::array path_keys{"attenuation", "channel", "dead_rx", "dead_tx", "doppler",
+                               "phase_noise", "ppm",     "seed",    "snr",     "taps"};
 
 struct Range {
     double fallback;
@@ -24,16 +28,21 @@ struct Range {
 const std::map<std::string, Range>& numbers()
 {
     static const std::map<std::string, Range> table{
+        {"attenuation", {40, 0, 200}},
         {"boards", {1, 1, max_antennas, true}},
         {"dead_rx", {-1, 0, max_antennas - 1, true}},
         {"dead_tx", {-1, 0, max_antennas - 1, true}},
         {"doppler", {0, 0, 1e4}},
         {"drop", {1000, 1, 1e9, true}},
         {"drop_every", {0, 1, 1e15, true}},
+        {"image", {-35, -200, 0}},
+        {"leakage", {-46, -200, 0}},
         {"master_clock_rate", {0, 1e6, 1e9}},
         {"no_pps", {-1, 0, max_antennas - 1, true}},
+        {"phase_noise", {0.2, 0, 1e4}},
         {"ppm", {0, -100, 100}},
         {"rx_buffer", {1, 1e-3, 10}},
+        {"saturation", {0, -100, 100}},
         {"seed", {0, 0, 1e15, true}},
         {"snr", {30, -100, 200}},
         {"taps", {1, 1, 256, true}},
@@ -48,20 +57,6 @@ const std::map<std::string, std::vector<std::string>>& choices()
         {"channel", {"rayleigh", "fixed", "cables", "swapped"}},
         {"model", {"n310", "b210", "x310", "x410", "n210"}},
         {"unlocked", {"none", "ref", "lo"}},
-    };
-    return table;
-}
-
-const std::vector<Model>& models()
-{
-    static const std::vector<Frontend> four{{"A", "0"}, {"A", "1"}, {"B", "0"}, {"B", "1"}};
-    static const std::vector<std::string> tx{"TX/RX"}, rx{"RX2", "TX/RX"};
-    static const std::vector<Model> table{
-        {"n310", "n310", four, {125e6, 122.88e6, 153.6e6}, tx, rx, 65, true},
-        {"b210", "B210", {{"A", "A"}, {"A", "B"}}, {}, tx, rx, 76, false},
-        {"x310", "X310", {{"A", "0"}, {"B", "0"}}, {200e6, 184.32e6}, tx, rx, 31.5, true},
-        {"x410", "x410", four, {245.76e6, 250e6}, {"TX/RX0"}, {"RX1", "TX/RX0"}, 60, true},
-        {"n210", "N210r4", {{"A", "0"}}, {100e6}, tx, rx, 31.5, false},
     };
     return table;
 }
@@ -86,8 +81,8 @@ std::string joined(const std::vector<std::string>& words)
 
 Options::Options(uhd::device_addr_t address) : d_address(std::move(address))
 {
-    std::vector<std::string> known{"air",    "clock_source", "name",        "play",
-                                   "record", "serial",       "time_source", "type"};
+    std::vector<std::string> known{"air",    "clock_source", "name",        "play", "record",
+                                   "serial", "shared",       "time_source", "type"};
     for (const auto& [key, range] : numbers()) {
         known.push_back(key);
         number(key);
@@ -109,6 +104,8 @@ Options::Options(uhd::device_addr_t address) : d_address(std::move(address))
     if (has("master_clock_rate") && !clocks.empty() &&
         std::ranges::count(clocks, number("master_clock_rate")) == 0)
         refuse("model ", model().key, " has no master_clock_rate ", text("master_clock_rate"));
+    if (has_rf_chain() && has("snr"))
+        refuse("with attenuation the noise is the model's own, so leave out snr");
     const bool fades = choice("channel") == "rayleigh" || choice("channel") == "fixed";
     if (!fades && (has("taps") || has("doppler")))
         refuse("cables have no taps and no doppler");
@@ -147,11 +144,19 @@ std::string Options::choice(const std::string& key) const
 
 void Options::adopt_path_of(const Options& other)
 {
-    for (const char* key :
-         {"channel", "dead_rx", "dead_tx", "doppler", "ppm", "seed", "snr", "taps"}) {
+    for (const char* key : path_keys) {
         if (!has(key) && other.has(key))
             d_address[key] = other.text(key);
     }
+}
+
+std::string Options::path_address() const
+{
+    Options path{uhd::device_addr_t()};
+    path.adopt_path_of(*this);
+    if (has("air"))
+        path.d_address["air"] = text("air");
+    return path.d_address.to_string();
 }
 
 } // namespace gr::stbc::simulated

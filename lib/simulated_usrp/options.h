@@ -1,10 +1,11 @@
 // What a device address may say to the simulated USRP. docs/radios.md explains each key.
 #pragma once
 
+#include "models.h"
+
 #include <uhd/types/device_addr.hpp>
 
 #include <string>
-#include <vector>
 
 namespace gr::stbc::simulated
 {
@@ -13,23 +14,6 @@ inline constexpr const char* device_type = "stbc_sim";
 
 /// In each direction, over all boards of a device.
 inline constexpr int max_antennas = 4;
-
-struct Frontend {
-    std::string slot;
-    std::string name;
-};
-
-/// The traits of a real product that a program can trip over.
-struct Model {
-    std::string key;
-    std::string product;
-    std::vector<Frontend> frontends;   ///< of one board
-    std::vector<double> master_clocks; ///< the default first; none if it follows the rate
-    std::vector<std::string> tx_antennas;
-    std::vector<std::string> rx_antennas;
-    double max_gain;
-    bool locks_internally; ///< whether `ref_locked` holds with no outside reference
-};
 
 /// Every accessor throws uhd::value_error, naming the key, if the value does not fit.
 class Options
@@ -40,6 +24,7 @@ public:
 
     const Model& model() const;
     int boards() const;
+    bool has_rf_chain() const { return has("attenuation"); }
 
     bool has(const std::string& key) const { return d_address.has_key(key); }
     std::string text(const std::string& key) const { return d_address.get(key, ""); }
@@ -50,6 +35,9 @@ public:
 
     /// Adds the keys of `other` that describe the path between the antennas and are absent here.
     void adopt_path_of(const Options& other);
+
+    /// Those keys and `air`, as an address.
+    std::string path_address() const;
 
 private:
     uhd::device_addr_t d_address;

@@ -1,8 +1,7 @@
 #include "path.h"
 
-#include <gnuradio/stbc/air_format.h>
-
 #include <algorithm>
+#include <numbers>
 #include <numeric>
 #include <utility>
 
@@ -13,9 +12,6 @@ namespace
 
 constexpr size_t silence_between_bursts = 32;
 constexpr float crosstalk = 0.03F;
-
-/// The link's power per subcarrier, with 52 of 64 in use.
-constexpr double link_power = transmit_rms * transmit_rms * 64 / 52;
 
 /// A cable from each antenna to the one of the same number; any spare ones join by combiners.
 std::vector<cf32> cables(int n_rx, bool swapped)
@@ -30,11 +26,13 @@ std::vector<cf32> cables(int n_rx, bool swapped)
     return matrix;
 }
 
-ChannelSettings settings_for(const Options& options, int n_rx, double rate, double frequency)
+ChannelSettings settings_for(const Options& options, const RxChain& chain, int n_rx, double rate,
+                             double frequency)
 {
     ChannelSettings settings;
     settings.fading = {n_rx, max_antennas};
-    settings.noise_var = link_power * std::pow(10, -options.number("snr") / 10);
+    settings.noise_var = chain.noise_var();
+    settings.phase_step_var = 2 * std::numbers::pi * chain.linewidth() / rate;
     settings.clock_offset = 1e-6 * options.number("ppm");
     settings.carrier_offset = settings.clock_offset * frequency / rate;
     for (int rx = 0; rx < n_rx; ++rx) {
@@ -60,8 +58,8 @@ ChannelSettings settings_for(const Options& options, int n_rx, double rate, doub
 
 } // namespace
 
-Path::Path(const Options& options, int n_rx, double rate, double frequency)
-    : d_channel(settings_for(options, n_rx, rate, frequency),
+Path::Path(const Options& options, const RxChain& chain, int n_rx, double rate, double frequency)
+    : d_channel(settings_for(options, chain, n_rx, rate, frequency),
                 static_cast<uint64_t>(options.number("seed"))),
       d_fades(options.choice("channel") == "rayleigh")
 {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "air.h"
+#include "rf_chain.h"
 
 #include <gnuradio/stbc/stream_channel.h>
 
@@ -11,7 +12,7 @@ namespace gr::stbc::simulated
 class Path
 {
 public:
-    Path(const Options& options, int n_rx, double rate, double frequency);
+    Path(const Options& options, const RxChain& chain, int n_rx, double rate, double frequency);
 
     /// Appends to `received`. Each burst gets a new fade, if the channel is one that fades.
     void carry(const Antennas& radiated, Antennas& received);

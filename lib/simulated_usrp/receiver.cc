@@ -12,9 +12,6 @@ namespace
 using Metadata = uhd::rx_metadata_t;
 using Command = uhd::stream_cmd_t;
 
-/// With both gains at 0 dB, what arrives is this much weaker than what was sent.
-constexpr float path_loss = 0.01F;
-constexpr cf32 lo_leakage{0.004F, -0.003F};
 constexpr int64_t endless = std::numeric_limits<int64_t>::max();
 
 class Receiver : public Streamer<uhd::rx_streamer, Side::rx>
@@ -31,12 +28,13 @@ public:
         }
         if (command.stream_now && d_channels.size() > 1)
             throw uhd::runtime_error("simulated USRP: several channels need a timed start");
-        const std::optional<double> offset = time_offset();
-        d_offset = offset.value_or(0);
-        const double start =
-            command.stream_now ? air_time() : command.time_spec.get_real_secs() - d_offset;
-        if (!offset || (!command.stream_now && start < air_time())) {
-            d_error = offset ? Metadata::ERROR_CODE_LATE_COMMAND : Metadata::ERROR_CODE_ALIGNMENT;
+        d_rate = tuning(0).rate;
+        d_offset = sample_offset(d_rate);
+        const auto now = static_cast<int64_t>(air_time() * d_rate);
+        const int64_t start =
+            command.stream_now ? now : command.time_spec.to_ticks(d_rate) - d_offset;
+        if (const bool agree = boards_agree(); !agree || start < now) {
+            d_error = agree ? Metadata::ERROR_CODE_LATE_COMMAND : Metadata::ERROR_CODE_ALIGNMENT;
             return;
         }
         begin_at(start);
@@ -56,7 +54,7 @@ public:
         if (metadata.error_code != Metadata::ERROR_CODE_NONE)
             return 0;
 
-        int64_t count = std::min<int64_t>(one_packet ? std::min(room, packet_samples) : room,
+        int64_t count = std::min<int64_t>(one_packet ? std::min(room, get_max_num_samps()) : room,
                                           std::min(d_wanted, d_until_drop));
         const double ready = count > 0 ? (d_next_heard + count) / d_rate : deadline;
         lock.unlock();
@@ -71,26 +69,33 @@ public:
             return 0;
         }
         metadata.has_time_spec = true;
-        metadata.time_spec = uhd::time_spec_t::from_ticks(d_next, d_rate) + d_offset;
+        metadata.time_spec = uhd::time_spec_t::from_ticks(d_next + d_offset, d_rate);
         deliver(buffers, count);
         metadata.end_of_burst = d_wanted == 0;
         return count;
     }
 
 private:
-    void begin_at(double time)
+    void begin_at(int64_t first)
     {
         const Options& options = d_hardware->options();
         if (options.has("play"))
             d_tape.emplace(options.text("play"));
+        d_air = d_hardware->join_air();
+        make_path(d_air->path_options(options));
+        d_first = d_next = d_next_heard = first;
+        d_received = {};
+        d_until_drop = drop_period();
+    }
+
+    void make_path(const Options& path)
+    {
         int n_rx = 1;
         for (size_t index = 0; index < d_channels.size(); ++index)
             n_rx = std::max(n_rx, tuning(index).antenna + 1);
-        d_rate = tuning(0).rate;
-        d_path.emplace(d_hardware->air().path_options(options), n_rx, d_rate, tuning(0).frequency);
-        d_first = d_next = d_next_heard = std::llround(time * d_rate);
-        d_received = {};
-        d_until_drop = drop_period();
+        d_chain.emplace(d_hardware->options(), path, d_rate);
+        d_path.emplace(path, *d_chain, n_rx, d_rate, tuning(0).frequency);
+        d_path_address = path.path_address();
     }
 
     int64_t drop_period() const
@@ -104,7 +109,8 @@ private:
     {
         const Options& options = d_hardware->options();
         const double lag = air_time() - d_next_heard / d_rate;
-        int64_t lost = lag > options.number("rx_buffer") ? std::llround(lag * d_rate) : 0;
+        const bool behind = std::exchange(d_missed, false) || lag > options.number("rx_buffer");
+        int64_t lost = behind ? std::max<int64_t>(1, std::llround(lag * d_rate)) : 0;
         if (d_until_drop == 0) {
             lost += std::llround(options.number("drop"));
             d_until_drop = drop_period();
@@ -125,7 +131,13 @@ private:
             stream.assign(missing, 0);
         if (d_tape)
             d_tape->read(d_next_heard - d_first, d_heard);
-        d_hardware->air().listen(d_rate, tuning(0).frequency, d_next_heard, d_heard);
+        const Air::News news = d_air->listen(d_rate, tuning(0).frequency, d_next_heard, d_heard);
+        d_missed = news.missed;
+        if (news.joined) {
+            const Options path = d_air->path_options(d_hardware->options());
+            if (path.path_address() != d_path_address)
+                make_path(path);
+        }
         d_next_heard += missing;
         d_path->carry(d_heard, d_received);
         return std::min(count, std::ssize(d_received[0]));
@@ -134,14 +146,11 @@ private:
     void deliver(const buffs_type& buffers, int64_t count)
     {
         for (size_t index = 0; index < d_channels.size(); ++index) {
-            const Tuning tuned = tuning(index);
-            const bool in_step = tuned.frequency == tuning(0).frequency && tuned.rate == d_rate;
-            const float gain = in_step ? path_loss * tuned.gain : 0;
-            const cf32 dc = std::abs(tuned.lo_offset) < d_rate / 2 ? lo_leakage : 0;
-            const auto& stream = d_received[tuned.antenna];
-            std::transform(stream.begin(), stream.begin() + count,
-                           static_cast<cf32*>(buffers[index]),
-                           [=](cf32 sample) { return quantised(gain * sample + dc); });
+            Tuning tuned = tuning(index);
+            if (tuned.frequency != tuning(0).frequency || tuned.rate != d_rate)
+                tuned.gain_db = -std::numeric_limits<double>::infinity();
+            d_chain->process(d_received[tuned.antenna].data(), count, tuned, d_next,
+                             static_cast<cf32*>(buffers[index]));
         }
         for (auto& stream : d_received)
             stream.erase(stream.begin(), stream.begin() + count);
@@ -153,13 +162,17 @@ private:
     std::mutex d_mutex;
     Metadata::error_code_t d_error = Metadata::ERROR_CODE_NONE;
     double d_rate = 1;
-    double d_offset = 0;
+    int64_t d_offset = 0;     ///< the device's count of samples less the air's
     int64_t d_first = 0;      ///< the air's index at which the stream began
     int64_t d_next = 0;       ///< the same count for the next sample, by the receiver's clock
     int64_t d_next_heard = 0; ///< and by the air's
     int64_t d_wanted = 0;
     int64_t d_until_drop = endless;
+    bool d_missed = false;
+    std::shared_ptr<Air> d_air;
+    std::optional<RxChain> d_chain;
     std::optional<Path> d_path;
+    std::string d_path_address;
     std::optional<TapePlayer> d_tape;
     Antennas d_heard;
     Antennas d_received;

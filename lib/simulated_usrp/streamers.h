@@ -18,16 +18,14 @@ template <class Interface, Side side>
 class Streamer : public Interface
 {
 public:
-    static constexpr size_t packet_samples = 2000;
-
     Streamer(std::shared_ptr<Hardware> hardware, const uhd::stream_args_t& args)
         : d_hardware(std::move(hardware)), d_channels(d_hardware->claim(side, args))
     {
     }
-    ~Streamer() override { d_hardware->release(side); }
+    ~Streamer() override { d_hardware->release(side, d_channels.size()); }
 
     size_t get_num_channels() const override { return d_channels.size(); }
-    size_t get_max_num_samps() const override { return packet_samples; }
+    size_t get_max_num_samps() const override { return core().packet_samples; }
 
     // Later versions of UHD demand these. With no `override`, they suit the earlier ones too.
 #if UHD_VERSION >= 4080000
@@ -39,7 +37,21 @@ public:
 
 protected:
     Tuning tuning(size_t index) const { return d_hardware->tuning(side, d_channels[index]); }
-    std::optional<double> time_offset() const { return d_hardware->time_offset(side, d_channels); }
+    const TxCore& core() const { return d_hardware->options().model().core; }
+
+    /// The device's count of samples less the air's.
+    int64_t sample_offset(double rate) const
+    {
+        return std::llround(d_hardware->time_offset(side, d_channels[0]) * rate);
+    }
+
+    bool boards_agree() const
+    {
+        const double offset = d_hardware->time_offset(side, d_channels[0]);
+        return std::ranges::all_of(d_channels, [&](size_t channel) {
+            return d_hardware->time_offset(side, channel) == offset;
+        });
+    }
 
     std::shared_ptr<Hardware> d_hardware;
     std::vector<size_t> d_channels;

@@ -7,6 +7,7 @@
 
 #include <condition_variable>
 #include <map>
+#include <utility>
 
 namespace gr::stbc::simulated
 {
@@ -16,6 +17,8 @@ namespace
 using Event = uhd::async_metadata_t;
 
 constexpr int64_t buffer_samples = 1 << 18;
+constexpr size_t emission_samples = 1 << 14;
+constexpr double transport_delay = 1e-3;
 constexpr size_t max_events = 1000; // as UHD's own queue, which drops the oldest
 constexpr double settling_time = 20e-6;
 constexpr float settling_power = 0.02F;
@@ -24,8 +27,10 @@ class Transmitter : public Streamer<uhd::tx_streamer, Side::tx>
 {
 public:
     Transmitter(std::shared_ptr<Hardware> hardware, const uhd::stream_args_t& args)
-        : Streamer(std::move(hardware), args)
+        : Streamer(std::move(hardware), args), d_chain(d_hardware->options()),
+          d_air(d_hardware->join_air())
     {
+        d_air->begin_sending();
         if (d_hardware->options().has("record"))
             d_tape.emplace(d_hardware->options().text("record"));
     }
@@ -42,18 +47,10 @@ public:
         size_t sent = 0;
         while (sent < count && wait_for_room(deadline)) {
             d_cached.reset();
-            if (d_state == State::idle)
-                start_burst(metadata);
-            const size_t part = std::min(count - sent, 8 * packet_samples);
-            if (d_state == State::sending)
-                radiate(buffers, sent, part);
-            sent += part;
+            sent += take(buffers, sent, count - sent, metadata);
         }
-        if (metadata.end_of_burst && sent == count) {
-            if (d_state == State::sending)
-                announce(Event::EVENT_CODE_BURST_ACK, d_next / d_rate);
-            d_state = State::idle;
-        }
+        if (metadata.end_of_burst && sent == count)
+            end_burst();
         return sent;
     }
 
@@ -73,7 +70,8 @@ public:
     }
 
 private:
-    enum class State { idle, sending, discarding };
+    /// Between two packets of a burst the core may be idle, after a late packet or an underflow.
+    enum class State { between_bursts, idle, sending, refusing };
 
     struct Queued {
         double played_at;
@@ -97,78 +95,131 @@ private:
         return true;
     }
 
-    void start_burst(const uhd::tx_metadata_t& metadata)
+    int64_t now() const { return static_cast<int64_t>(std::ceil(air_time() * d_rate)); }
+
+    /// Sends or discards the next packets, as the FPGA would. Returns how many samples they hold.
+    size_t take(const buffs_type& buffers, size_t first, size_t available,
+                const uhd::tx_metadata_t& metadata)
     {
-        const double free_at = std::max(air_time(), d_next / d_rate);
-        const std::optional<double> offset = time_offset();
-        d_rate = tuning(0).rate;
-        d_offset = offset.value_or(0);
-        const double start =
-            metadata.has_time_spec ? metadata.time_spec.get_real_secs() - d_offset : free_at + 1e-3;
-        const bool aligned = offset && (metadata.has_time_spec || d_channels.size() == 1);
+        if (d_state == State::between_bursts)
+            begin_burst(metadata.has_time_spec);
+        if (d_state == State::sending && d_next < now()) {
+            announce(Event::EVENT_CODE_UNDERFLOW, d_next);
+            d_state = State::idle;
+        }
+        const auto packet = std::min<size_t>(available, core().packet_samples);
+        if (d_state != State::sending && !start(metadata, first, packet)) {
+            enqueue(packet);
+            return packet;
+        }
+        const size_t count = std::min(available, emission_samples);
+        radiate(buffers, first, count);
+        enqueue(count);
+        return count;
+    }
+
+    void begin_burst(bool timed)
+    {
+        if (const double rate = tuning(0).rate; rate != d_rate) {
+            d_next = std::llround(static_cast<double>(d_next) / d_rate * rate);
+            d_rate = rate;
+        }
+        d_offset = sample_offset(d_rate);
+        const bool aligned = boards_agree() && (timed || d_channels.size() == 1);
         if (!aligned)
             UHD_LOG_ERROR("STBC_SIM", "Several channels need a timed burst, and boards in step.");
-        if (!aligned || start < free_at - 0.5 / d_rate) {
-            announce(Event::EVENT_CODE_TIME_ERROR, free_at);
-            d_state = State::discarding;
-            return;
+        d_state = aligned ? State::idle : State::refusing;
+    }
+
+    /// An idle core looks at each packet's time. False if that has passed, which it reports.
+    bool start(const uhd::tx_metadata_t& metadata, size_t first, size_t packet)
+    {
+        const int64_t ready = std::max(d_next, now());
+        const int64_t due = metadata.has_time_spec ? metadata.time_spec.to_ticks(d_rate) -
+                                                         d_offset + static_cast<int64_t>(first)
+                                                   : ready + std::llround(transport_delay * d_rate);
+        if (d_state == State::refusing || due < ready) {
+            d_next = std::max(ready, due + 1);
+            announce(Event::EVENT_CODE_TIME_ERROR, d_next);
+            d_next += core().discards_slowly ? static_cast<int64_t>(packet) : 0;
+            return false;
         }
-        d_next = std::llround(start * d_rate);
+        d_next = due;
         d_settled = d_next + std::llround(settling_time * d_rate);
         d_state = State::sending;
+        return true;
+    }
+
+    /// The core needs a few ticks to become idle, so it misses a burst that is timed for this end.
+    void end_burst()
+    {
+        if (d_state == State::sending)
+            announce(Event::EVENT_CODE_BURST_ACK, d_next++);
+        d_state = State::between_bursts;
     }
 
     void radiate(const buffs_type& buffers, size_t first, size_t count)
     {
-        if (const double now = air_time(); d_next / d_rate < now) {
-            announce(Event::EVENT_CODE_UNDERFLOW, now);
-            d_next = std::llround((now + 1e-3) * d_rate);
-        }
         const auto unsettled = std::clamp<int64_t>(d_settled - d_next, 0, count);
+        bool whole = true;
         for (size_t index = 0; index < d_channels.size(); ++index) {
             const Tuning tuned = tuning(index);
             const cf32* from = static_cast<const cf32*>(buffers[index]) + first;
             Emission emission{tuned.antenna, d_rate, tuned.frequency, d_next, {from, from + count}};
             RandomStream(index).gaussians(d_next, unsettled, settling_power,
                                           emission.samples.data());
-            for (cf32& sample : emission.samples)
-                sample = tuned.gain * quantised(sample);
+            d_chain.process(emission.samples, tuned, d_next);
             if (d_tape && !d_tape->write(emission)) {
                 UHD_LOG_ERROR("STBC_SIM", "Cannot write the recording, so it ends here.");
                 d_tape.reset();
             }
-            d_hardware->air().radiate(std::move(emission));
+            whole &= d_air->radiate(std::move(emission));
+        }
+        if (!whole) {
+            if (!std::exchange(d_has_failed, true))
+                UHD_LOG_ERROR("STBC_SIM", "Cannot write the shared file; is its disk full?");
+            announce(Event::EVENT_CODE_SEQ_ERROR_IN_BURST, d_next);
+        } else if (d_next < now()) { // a receiver may have passed these samples meanwhile
+            announce(Event::EVENT_CODE_UNDERFLOW, d_next);
         }
         d_next += static_cast<int64_t>(count);
-        d_queue.push_back({d_next / d_rate, static_cast<int64_t>(count)});
+    }
+
+    void enqueue(size_t count)
+    {
+        d_queue.push_back({static_cast<double>(d_next) / d_rate, static_cast<int64_t>(count)});
         d_queued += static_cast<int64_t>(count);
     }
 
-    void announce(Event::event_code_t code, double time)
+    /// `sample` is the air's index at which it happens.
+    void announce(Event::event_code_t code, int64_t sample)
     {
         const std::lock_guard lock(d_event_mutex);
         for (size_t index = 0; index < d_channels.size(); ++index) {
             Event event{};
             event.channel = index;
             event.has_time_spec = true;
-            event.time_spec = time + d_offset;
+            event.time_spec = uhd::time_spec_t::from_ticks(sample + d_offset, d_rate);
             event.event_code = code;
-            d_events.emplace(time, event);
+            d_events.emplace(static_cast<double>(sample) / d_rate, event);
         }
         while (d_events.size() > max_events && d_events.begin()->first < air_time())
             d_events.erase(d_events.begin());
         d_event_added.notify_all();
     }
 
-    State d_state = State::idle;
+    TxChain d_chain;
+    std::shared_ptr<Air> d_air;
+    State d_state = State::between_bursts;
     std::optional<uhd::tx_metadata_t> d_cached;
     double d_rate = 1;
-    double d_offset = 0;
-    int64_t d_next = 0; ///< the air's index of the next sample
+    int64_t d_offset = 0; ///< the device's count of samples less the air's
+    int64_t d_next = 0;   ///< the air's index of the first sample for which the core is free
     int64_t d_settled = 0;
     std::deque<Queued> d_queue;
     int64_t d_queued = 0;
     std::optional<TapeRecorder> d_tape;
+    bool d_has_failed = false;
 
     std::mutex d_event_mutex;
     std::condition_variable d_event_added;

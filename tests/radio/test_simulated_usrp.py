@@ -9,24 +9,9 @@ from gnuradio import blocks as stock
 from gnuradio import gr, uhd
 from graphs import sinks_on, store_on, tag, time_tags, wait_until
 from radios import needs_simulated_usrp, simulated
+from stock_uhd import RATE, events, exchange, opened, time_stamps
 
 pytestmark = needs_simulated_usrp
-
-RATE = 1.25e6
-
-
-def opened(kind, address, channels=2):
-    stream = uhd.stream_args("fc32", channels=list(range(channels)))
-    block = (
-        uhd.usrp_sink(address, stream, "length")
-        if kind == "tx"
-        else uhd.usrp_source(address, stream)
-    )
-    block.set_samp_rate(RATE)
-    for channel in range(channels):
-        block.set_center_freq(uhd.tune_request(1e9, RATE), channel)
-        block.set_gain(0 if kind == "tx" else 40, channel)
-    return block
 
 
 def endless_burst(graph, sink, ports, start, *stages):
@@ -54,7 +39,7 @@ def test_a_timed_burst_arrives_on_its_sample_garbled_at_first_and_clipped(rng):
     graph.start()
     wait_until(lambda: source.nitems_written(0) > 1.1 * RATE)
     graph.stop(), graph.wait()
-    began = next(sum(pmt.to_python(t.value)) for t in heard[0].tags() if str(t.key) == "rx_time")
+    began = time_stamps(heard[0].tags())[0][1]
     first = round((start - began) * RATE)
     received = np.array(heard[0].data()[first - 10 : first + 1010])
     assert not received[:10].any() and not received[-10:].any()
@@ -84,8 +69,56 @@ def test_what_cannot_be_sent_is_reported(keys, ahead, throttle, code):
     graph.start()
     wait_until(store.num_messages)
     graph.stop(), graph.wait()
-    codes = pmt.dict_ref(pmt.cdr(store.get_message(0)), pmt.intern("event_code"), pmt.PMT_NIL)
-    assert str(pmt.nth(0, codes)) == code
+    assert next(events(store)) == code
+
+
+@pytest.mark.parametrize(
+    ("model", "gap", "lost", "reports"),
+    [
+        ("b210", 0, 2040, 5),
+        ("n210", 0, 363, 5),
+        ("n310", 0, 6000, 15),
+        *((model, 1, 0, 0) for model in ("b210", "n210", "n310")),
+    ],
+)
+def test_bursts_that_touch_are_late(model, gap, lost, reports):
+    """The figures are those of Ettus's Verilog for each transmit core."""
+    address, size = simulated(model=model, channel="cables", snr=200), 6000
+    sink, source = opened("tx", address, 1), opened("rx", address, 1, gain=30)
+    bursts = {index * (size + gap): [0.1] * size for index in range(6)}
+    heard, counts = exchange(sink, source, bursts, 6 * (size + gap))
+    silent = (heard == 0).reshape(6, -1)[:, :size]
+    assert silent.sum(axis=1).tolist() == [0] + [lost] * 5
+    assert silent[1:, :lost].all() and counts["time_error"] == reports
+
+
+@pytest.mark.parametrize(
+    ("keys", "clock", "frequency"),
+    [({}, 12.5e6, 2.4625e9), ({"master_clock_rate": "25e6"}, 25e6, 2.45e9)],
+)
+def test_a_b210_picks_its_clock_again_for_two_channels_and_an_offset_wraps(keys, clock, frequency):
+    address = simulated(model="b210", **keys)
+    sink = opened("tx", address, frequency=2.45e9, rate=12.5e6, lo_offset=12.5e6)
+    assert (sink.get_clock_rate(0), sink.get_center_freq(1)) == (25e6 if keys else 50e6, 2.45e9)
+    sink.start()
+    assert (sink.get_clock_rate(0), sink.get_center_freq(1)) == (clock, frequency)
+
+
+@pytest.mark.parametrize(("model", "latches_old_time"), [("n210", True), ("x310", False)])
+def test_an_n210_records_its_old_time_at_the_edge_that_sets_it(model, latches_old_time):
+    sink = opened("tx", simulated(model=model, boards=2))
+    sink.set_time_now(uhd.time_spec(50.0), 0)
+
+    def edges():
+        return [sink.get_time_last_pps(box).get_real_secs() for box in range(2)]
+
+    before = edges()
+    wait_until(lambda: edges() != before)
+    sink.set_time_next_pps(uhd.time_spec(100.0))
+    wait_until(lambda: sink.get_time_now(1).get_real_secs() > 100)
+    assert (edges()[0] != edges()[1]) == latches_old_time
+    wait_until(lambda: edges()[0] > 100)
+    assert edges() == [101, 101]
 
 
 def test_the_sink_takes_samples_no_faster_than_it_sends_them():
@@ -112,19 +145,32 @@ def test_several_channels_refuse_to_start_now_or_in_the_past():
     assert not heard[0].data()
 
 
-@pytest.mark.parametrize("keys", [{"drop_every": 50000, "drop": 777}, {"rx_buffer": 0.01}])
-def test_lost_samples_show_in_the_time_tags(keys):
+def losses(keys, *stages):
+    """Between the time tags of 120,000 samples."""
     source, graph = opened("rx", simulated(**keys), 1), gr.top_block()
     heard = stock.vector_sink_c()
-    slowing = [stock.throttle(8, RATE / 4)] if "rx_buffer" in keys else []
-    graph.connect(source, *slowing, stock.head(8, 120000), heard)
+    graph.connect(source, *stages, stock.head(8, 120000), heard)
     graph.run()
-    tags = [
-        (t.offset, sum(pmt.to_python(t.value))) for t in heard.tags() if str(t.key) == "rx_time"
-    ]
-    offsets, times = np.diff(tags, axis=0).T
-    lost = np.rint(times * RATE - offsets)
-    assert lost.tolist() == [777, 777] if "drop" in keys else len(lost) and min(lost) > 0.01 * RATE
+    offsets, times = np.diff(time_stamps(heard.tags()), axis=0).T
+    return np.rint(times * RATE - offsets).tolist()
+
+
+class Stall(gr.sync_block):
+    """Unlike a throttle, it does not make up for a stream that starts late."""
+
+    def __init__(self):
+        super().__init__("stall", [np.complex64], [np.complex64])
+
+    def work(self, inputs, outputs):
+        time.sleep(4 * len(outputs[0]) / RATE)
+        outputs[0][:] = inputs[0]
+        return len(outputs[0])
+
+
+def test_lost_samples_show_in_the_time_tags():
+    assert losses({"drop_every": 50000, "drop": 777}) == [777, 777]
+    # A lag just beyond the buffer rounds to exactly its 12,500 samples.
+    assert min(losses({"rx_buffer": 0.01}, Stall())) >= 12500
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,94 @@
+#include "rf_chain.h"
+
+#include <gnuradio/stbc/air_format.h>
+
+#include <cmath>
+
+namespace gr::stbc::simulated
+{
+namespace
+{
+
+constexpr double air_dbm = -25; ///< the power of a sample of magnitude 1 on the air
+constexpr double thermal_dbm = -174;
+constexpr int wire_bits = 16;
+constexpr uint64_t converter_label = 1000; ///< beyond those of the path, which has the same seed
+
+/// The link's power per subcarrier, with 52 of 64 in use.
+constexpr double link_power = transmit_rms * transmit_rms * 64 / 52;
+
+float power(double db) { return static_cast<float>(std::pow(10, db / 10)); }
+float amplitude(double db) { return power(db / 2); }
+
+/// An ideal device has only the faults that its address names.
+bool suffers(const Options& options, const char* fault)
+{
+    return options.has_rf_chain() || options.has(fault);
+}
+
+FrontEnd mixer_and_converter(const Options& options)
+{
+    FrontEnd faults;
+    faults.bits = wire_bits;
+    if (suffers(options, "image"))
+        faults.image = amplitude(options.number("image"));
+    if (suffers(options, "leakage"))
+        faults.leakage = amplitude(options.number("leakage"));
+    return faults;
+}
+
+} // namespace
+
+TxChain::TxChain(const Options& options) : d_faults(mixer_and_converter(options)), d_gain_db(0)
+{
+    const Levels& levels = options.model().levels;
+    if (options.has_rf_chain()) {
+        d_gain_db = levels.output_dbm - levels.max_tx_gain - air_dbm;
+        d_faults.saturation = amplitude(levels.output_dbm - air_dbm);
+    }
+    if (options.has("saturation"))
+        d_faults.saturation = amplitude(options.number("saturation") - air_dbm);
+}
+
+void TxChain::process(std::span<cf32> samples, const Tuning& tuning, int64_t first) const
+{
+    const float gain = amplitude(d_gain_db + tuning.gain_db);
+    FrontEnd faults = d_faults;
+    faults.lo_offset = tuning.lo_offset / tuning.rate;
+    faults.saturation /= gain;
+    faults.transmit(samples, tuning.antenna, first);
+    for (cf32& sample : samples)
+        sample *= gain;
+}
+
+RxChain::RxChain(const Options& own, const Options& path, double rate)
+    : d_faults(mixer_and_converter(own)),
+      d_random(RandomStream(static_cast<uint64_t>(path.number("seed"))).split(converter_label)),
+      d_gain_db(-path.number("attenuation")),
+      d_linewidth(suffers(path, "phase_noise") ? path.number("phase_noise") : 0),
+      d_noise_var(static_cast<float>(link_power) * power(-path.number("snr")))
+{
+    d_faults.leakage = amplitude(own.number("leakage")); // even an ideal receiver has its DC
+    if (!own.has_rf_chain())
+        return;
+    const Levels& levels = own.model().levels;
+    const double band_db = 10 * std::log10(rate);
+    if (!path.has("snr"))
+        d_noise_var = power(thermal_dbm + band_db + levels.noise_figure_db - air_dbm - d_gain_db);
+    d_converter_noise_var = power(levels.converter_noise_db + band_db);
+    d_gain_db += air_dbm - levels.full_scale_dbm;
+}
+
+void RxChain::process(const cf32* in, size_t count, const Tuning& tuning, int64_t first,
+                      cf32* out) const
+{
+    d_random.split(tuning.antenna).gaussians(first, count, d_converter_noise_var, out);
+    const float gain = amplitude(d_gain_db + tuning.gain_db);
+    for (size_t i = 0; i < count; ++i)
+        out[i] += gain * in[i];
+    FrontEnd faults = d_faults;
+    faults.lo_offset = tuning.lo_offset / tuning.rate;
+    faults.receive({out, count}, tuning.antenna, first);
+}
+
+} // namespace gr::stbc::simulated

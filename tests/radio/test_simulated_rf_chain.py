@@ -1,0 +1,93 @@
+"""A tone through the simulated device's RF chain, against a link budget and closed forms."""
+
+import numpy as np
+import pytest
+from radios import needs_simulated_usrp, simulated
+from stock_uhd import RATE, exchange, opened
+
+pytestmark = needs_simulated_usrp
+
+SIZE, TONE, SETTLING = 1 << 15, 2048, 100
+CLEAN = {"image": -200, "leakage": -200}
+
+
+def db(power):
+    return 10 * np.log10(power)
+
+
+def heard_tone(request, sender, receiver, gains=(55, 55), amplitude=0.1, offsets=(0, 0)):
+    common = {"air": request.node.name.replace(",", ""), "channel": "cables"}
+    ends = zip(("tx", "rx"), (sender, receiver), gains, offsets, strict=True)
+    sink, source = (
+        opened(kind, simulated(name=kind, **common | keys), 1, gain=gain, lo_offset=offset)
+        for kind, keys, gain, offset in ends
+    )
+    tone = amplitude * np.exp(2j * np.pi * TONE / SIZE * np.arange(SETTLING + SIZE))
+    return exchange(sink, source, {0: tone}, len(tone))[0][SETTLING:]
+
+
+def spectrum(samples):
+    return np.abs(np.fft.fft(samples) / SIZE) ** 2 + 1e-30
+
+
+@pytest.mark.parametrize(
+    ("model", "gains", "output_dbm", "noise_figure", "ranges"),
+    [
+        ("b210", (55, 55), 10 - 34.75, 8, (89.75, 76)),
+        ("b210", (5, 70), 10 - 84.75, 8, (89.75, 76)),
+        ("n310", (30, 50), 14 - 35, 6, (65, 75)),
+        ("x410", (20, 50), 18 - 40, 8, (60, 60)),
+    ],
+)
+def test_levels_follow_the_link_budget(model, gains, output_dbm, noise_figure, ranges, request):
+    keys = {"model": model, "attenuation": 40, "phase_noise": 0} | CLEAN
+    keys |= {"master_clock_rate": "250e6"} if model == "x410" else {}
+    powers = spectrum(heard_tone(request, keys, keys, gains, 0.3))
+    assert db(powers[TONE]) == pytest.approx(output_dbm + db(0.09) - 40 + gains[1], abs=0.5)
+    noise_dbm = -174 + db(RATE) + noise_figure
+    assert db(powers.sum() - powers[TONE]) == pytest.approx(noise_dbm + gains[1], abs=0.15)
+    blocks = [opened(kind, simulated(model=model), 1) for kind in ("tx", "rx")]
+    assert tuple(block.get_gain_range(0).stop() for block in blocks) == ranges
+
+
+def test_without_attenuation_the_device_is_ideal_and_snr_sets_its_noise(request):
+    powers = spectrum(heard_tone(request, {}, {"snr": 20}, (6, 37), offsets=(0, RATE)))
+    assert db(powers[TONE]) == pytest.approx(-20 + 6 + 37 - 40, abs=0.05)
+    per_subcarrier = db(0.2**2 * 64 / 52) + 37 - 40
+    assert db(powers.sum() - powers[TONE]) == pytest.approx(per_subcarrier - 20, abs=0.2)
+    assert db(powers[[0, -TONE]].max() / powers[TONE]) < -50
+
+
+B210 = {"model": "b210", "attenuation": 40, "phase_noise": 0}
+
+
+@pytest.mark.parametrize("end", [0, 1], ids=["transmitter", "receiver"])
+@pytest.mark.parametrize("lo_bin", [0, 512, SIZE], ids=["centred", "in band", "out of band"])
+def test_leakage_and_image_lie_about_the_oscillator(end, lo_bin, request):
+    keys, offsets = [B210 | CLEAN] * 2, [0, 0]
+    keys[end], offsets[end] = B210, lo_bin / SIZE * RATE
+    powers = spectrum(heard_tone(request, *keys, offsets=offsets))
+    signal, powers[TONE] = powers[TONE], 0
+    if lo_bin == SIZE:
+        assert db(powers.max() / signal) < -50
+        return
+    assert db(powers[2 * lo_bin - TONE] / signal) == pytest.approx(-35, abs=0.5)
+    full_scale = 1 if end else signal / 0.01
+    assert db(powers[lo_bin] / full_scale) == pytest.approx(-46, abs=0.5)
+
+
+def test_the_phase_walks_as_a_linewidth_says(request):
+    keys = B210 | CLEAN | {"phase_noise": 50}
+    heard = heard_tone(request, keys, keys, amplitude=0.9)
+    phase = np.unwrap(np.angle(heard * np.exp(-2j * np.pi * TONE / SIZE * np.arange(SIZE))))
+    assert np.var(np.diff(phase[::32])) == pytest.approx(2 * np.pi * 50 * 32 / RATE, rel=0.2)
+
+
+@pytest.mark.parametrize(
+    ("keys", "gain", "drive"), [({}, 89.75, 0.9), ({"saturation": -30}, 55, 0.9 * 10**0.2625)]
+)
+def test_the_amplifier_compresses_as_in_rapps_model(keys, gain, drive, request):
+    keys = B210 | CLEAN | keys
+    powers = spectrum(heard_tone(request, keys, B210 | CLEAN, (gain, 20), 0.9))
+    linear = 10 - 89.75 + gain + db(0.81) - 40 + 20
+    assert db(powers[TONE]) == pytest.approx(linear - db(1 + drive**4) / 2, abs=0.05)
