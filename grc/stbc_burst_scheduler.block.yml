@@ -65,7 +65,7 @@ documentation: |-
 
     USRP Sink ID: the ID of that sink, whose clock is read.
     Lead: how far ahead a burst is timed. With the sink's "async_msgs" connected, late bursts double it, and they and underflows are logged.
-    Gap: the least time between bursts.
+    Gap: the least time between bursts. It is never less than 100 microseconds, because a USRP finds a burst late that touches the last one.
     Warm-up: before the first burst. Give 2.5 s for a B210 that is synchronised to a PPS.
 
 file_format: 1

@@ -11,13 +11,21 @@ from pathlib import Path
 import yaml
 
 
-def run_in(folder, *command, **options):
+def _in(folder):
     environment = os.environ | {"HOME": str(folder), "QT_QPA_PLATFORM": "offscreen"}
     environment["PYTHONPATH"] = os.pathsep.join(
         [*os.getenv("PYTHONPATH", "").split(os.pathsep), "."]
     )
-    return subprocess.run(
-        command, cwd=folder, env=environment, timeout=120, capture_output=True, text=True, **options
+    return {"cwd": folder, "env": environment, "text": True}
+
+
+def run_in(folder, *command, **options):
+    return subprocess.run(command, timeout=120, capture_output=True, **_in(folder), **options)
+
+
+def start_in(folder, *command):
+    return subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, **_in(folder)
     )
 
 
@@ -62,7 +70,6 @@ def _main(names, script):
         graph.stop()
         graph.wait()
     print(json.dumps(scope["result"]), flush=True)
-    os._exit(0)  # Qt's widgets do not always survive the interpreter's own clean-up
 
 
 if __name__ == "__main__":

@@ -1,19 +1,22 @@
 import importlib
 import re
+import signal
 import socket
 import sys
+import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import pytest
 import yaml
+from graphs import wait_until
 from radios import needs_simulated_usrp
 from reference import ROOT
 
-from examples import compile_examples, drive, run_in
+from examples import compile_examples, drive, run_in, start_in
 
 EXAMPLES = {path.stem: path for path in sorted((ROOT / "examples").glob("*.grc"))}
-HERE = Path(__file__).read_text()
 
 
 @pytest.fixture(scope="module")
@@ -28,8 +31,31 @@ def run_program(folder, name, *arguments):
     return run_in(folder, sys._base_executable, f"{name}.py", *arguments)
 
 
-def test_every_example_is_run_here():
-    assert all(f'"{name}"' in HERE for name in EXAMPLES)
+def is_under_way(process):
+    """It has a thread for one of our blocks, and GRC's signal handlers."""
+    folder = Path(f"/proc/{process.pid}")
+    caught = int(re.search(r"SigCgt:\s+(\w+)", (folder / "status").read_text())[1], 16)
+    with suppress(OSError):  # a thread has ended meanwhile
+        names = [path.read_text() for path in folder.glob("task/*/comm")]
+        return caught >> signal.SIGTERM - 1 & 1 and any("stbc" in name for name in names)
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[needs_simulated_usrp] * ("usrp" in n)) for n in EXAMPLES]
+)
+def test_every_example_is_run_here_and_ctrl_c_ends_it_cleanly(name, compiled):
+    with start_in(compiled, sys._base_executable, f"{name}.py") as process:
+        try:
+            wait_until(lambda: process.poll() is not None or is_under_way(process))
+            time.sleep(1.5)
+            ended_by_itself = process.poll() is not None
+            process.send_signal(signal.SIGINT)
+            said, _ = process.communicate(timeout=30)
+        finally:
+            process.kill()
+    assert process.returncode == 0 and not re.search("Traceback|terminate|:error:", said), said
+    options = yaml.safe_load(EXAMPLES[name].read_text())["options"]["parameters"]
+    assert not (ended_by_itself and options["generate_options"] == "qt_gui")
 
 
 @pytest.mark.parametrize("name", ["loopback_2x2", "loopback_4x2", "own_waveform"])
@@ -117,19 +143,38 @@ result = time.sleep(0.3)
         assert [out.recv(10000), out.recv(10000)] == [b"one", bytes(9000)]
 
 
+RF = "channel=cables,attenuation=40"
+USRP_RUNS = {
+    "2x2": {"usrp_rx_2x2": {}, "usrp_tx_2x2": {}},
+    "4x2": {"usrp_rx_4x2": {}, "usrp_tx_4x2": {}},
+    "transceiver": {"usrp_transceiver_2x2": {}},
+    "two X310s": {
+        "usrp_rx_4x2": {},
+        "usrp_tx_4x2": {"address": "type=stbc_sim,model=x310,boards=2"},
+    },
+    "MIMO cable to a B210 on a reference": {
+        "usrp_rx_2x2": {
+            "address": f"type=stbc_sim,model=b210,{RF}",
+            "clock_source": "external",
+            "rx_gain": 55,
+        },
+        "usrp_tx_2x2": {
+            "address": f"type=stbc_sim,model=n210,boards=2,{RF}",
+            "clock_source": "mimo",
+        },
+    },
+}
+
+
 @needs_simulated_usrp
-@pytest.mark.parametrize(
-    "names",
-    [("usrp_rx_2x2", "usrp_tx_2x2"), ("usrp_rx_4x2", "usrp_tx_4x2"), ("usrp_transceiver_2x2",)],
-    ids=lambda names: names[0],
-)
+@pytest.mark.parametrize("names", USRP_RUNS.values(), ids=USRP_RUNS)
 def test_usrp_examples_pass_packets(names, compiled):
     script = """
 until(lambda: graph.receiver.counts["ok"] >= 30 and graph.path_plot.nitems_read(0))
 until(lambda: graphs[-1].scheduler.counts["acknowledged"] >= 30)
 result = graph.receiver.counts | graphs[-1].scheduler.counts
 """
-    counts = drive(compiled, {name: {} for name in names}, script)
+    counts = drive(compiled, names, script)
     assert counts["ok"] > 10 * counts["bad_crc"]
     assert counts["stray_samples"] == 0
 
@@ -147,14 +192,6 @@ def test_a_usrp_example_refuses_to_start(arguments, message, compiled):
     done = run_program(compiled, "usrp_tx_4x2", *arguments)
     assert done.returncode == 1
     assert re.search(message, done.stderr)
-
-
-@needs_simulated_usrp
-def test_ctrl_c_ends_a_usrp_example_cleanly(compiled):
-    # Without --foreground the signal is sent twice, unlike a terminal's.
-    stopper = ["timeout", "--foreground", "--preserve-status", "--signal=INT", "5"]
-    done = run_in(compiled, *stopper, sys._base_executable, "usrp_tx_2x2.py")
-    assert done.returncode == 0 and "terminate" not in done.stderr
 
 
 @pytest.mark.parametrize("package", ["blocks", "radio"])

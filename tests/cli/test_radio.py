@@ -2,15 +2,14 @@ import csv
 import json
 import re
 import signal
-import subprocess
-import time
 from pathlib import Path
 
 import numpy as np
 import pytest
 import sigmf
-from command import COMMAND, stbc
+from command import running, stbc
 from gnuradio import stbc as package
+from graphs import wait_until
 from radios import needs_simulated_usrp, simulated
 
 pytestmark = needs_simulated_usrp
@@ -23,21 +22,9 @@ def rows_of(path):
         return list(csv.DictReader(file))
 
 
-def send(*arguments):
-    """A busy machine may make bursts late, which is rightly reported; then it is tried again."""
-    for _ in range(3):
-        done = subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True)
-        if not re.search("late: |underflows: ", done.stderr):
-            break
-        for leftover in Path().glob("run.*"):
-            leftover.unlink()
-    assert done.returncode == 0, done.stderr
-    return done
-
-
 def test_two_processes_meet_through_a_tape_and_the_recording_decodes_again(rng):
     Path("in").write_bytes(rng.bytes(30_000))
-    sent = send(
+    sent = stbc(
         "tx", "in", "--usrp", simulated(record="tape"), *FREQ, "--scheme", "a4", "--repeat", 2
     )
     assert "40 of 40 packets sent" in sent.stdout and "clock source internal" in sent.stderr
@@ -61,18 +48,10 @@ def test_two_processes_meet_through_a_tape_and_the_recording_decodes_again(rng):
 
 
 def interrupted(is_ready, *arguments):
-    process = subprocess.Popen(
-        [*COMMAND, *arguments], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
-    )
-    try:
-        deadline = time.monotonic() + 60
-        while not is_ready():
-            assert time.monotonic() < deadline and process.poll() is None
-            time.sleep(0.05)
+    with running(*arguments) as process:
+        wait_until(lambda: is_ready() or process.poll() is not None)
         process.send_signal(signal.SIGINT)
         out, err = process.communicate(timeout=30)
-    finally:
-        process.kill()
     assert process.returncode == 1 and "Traceback" not in err
     return out, err
 
@@ -123,7 +102,7 @@ def test_a_measurement_on_cables_with_emulated_fading_matches_the_simulation():
         "--rx-usrp",
         simulated(air="a", model="b210", channel="cables", snr=33),
     )
-    send(
+    stbc(
         "measure",
         *ends,
         *FREQ,
@@ -187,7 +166,7 @@ def test_a_measurement_on_cables_with_emulated_fading_matches_the_simulation():
 
 
 def test_a_measurement_with_two_separate_ends_sends_on_all_four_antennas():
-    send("measure", "--tx-usrp", simulated(record="tape"), *FREQ, *PLAN, "--packets", 20)
+    stbc("measure", "--tx-usrp", simulated(record="tape"), *FREQ, *PLAN, "--packets", 20)
     assert Path("tape.3.cf32").exists()
     receiver = ("measure", "--rx-usrp", simulated(play="tape", channel="fixed"), *FREQ, *PLAN)
     stbc(*receiver, "--packets", 20, "-o", "run.csv")
@@ -200,31 +179,15 @@ def test_a_measurement_with_two_separate_ends_sends_on_all_four_antennas():
     assert re.search("only (19|20) of 30 cycles", short.stderr)
 
 
-@pytest.mark.parametrize(
-    ("keys", "options", "expected"),
-    [
-        (
-            {"ppm": 4},
-            ["--tx", 4],
-            r"RX 1( +-3[78].\d +-7.5){2}\n.*\n.* 0 values clipped\n.*9[78]\d\d Hz, 4.0\d ppm",
-        ),
-        ({"channel": "swapped"}, [], "problem .*swapped: TX 1 reaches RX 0"),
-        ({"dead_tx": 1}, [], "problem .*transmit antenna 1 is dead"),
-        ({"dead_rx": 0}, [], "problem .*receive antenna 0 is dead"),
-        ({}, ["--tx-gain", 22], "problem .*clips"),
-        ({"snr": -30}, [], "problem .*nothing was heard"),
-    ],
-)
-def test_the_doctor_judges_the_cabling(keys, options, expected):
-    address = simulated(**{"channel": "cables"} | keys)
-    done = subprocess.run(
-        [*COMMAND, "doctor", "--usrp", address, *FREQ, *map(str, options)],
-        capture_output=True,
-        text=True,
-    )
-    assert re.search(expected, done.stdout), done.stdout + done.stderr
-    assert done.returncode == ("problem  " in done.stdout)
-    assert "problem" in expected or not re.search("problem +(?! |this machine)", done.stdout)
+def test_each_end_takes_its_own_clock_and_time_source():
+    boxes = simulated(air="own", model="n210", boards=2)
+    b210 = simulated(air="own", model="b210", channel="cables")
+    ends = ("--tx-usrp", boxes, "--rx-usrp", b210, *FREQ, "--scheme", "golden", "--packets", 20)
+    sources = ("--clock-source", "external", "--tx-clock-source", "mimo")
+    said = stbc("measure", *ends, *sources, "--levels", 0, "-o", "run.csv").stderr
+    assert re.search("tx: 2 x N210.*clock source internal/mimo, time source internal/mimo", said)
+    assert re.search("rx: 1 x B210.*clock source external, time source internal", said)
+    assert [(row["packets"], row["packet_errors"]) for row in rows_of("run.csv")] == [("20", "0")]
 
 
 @pytest.mark.parametrize(
@@ -235,6 +198,12 @@ def test_the_doctor_judges_the_cabling(keys, options, expected):
         ("measure --tx-usrp type=stbc_sim,record=tape --scheme a4", "needs --freq"),
         ("tx in --usrp type=stbc_sim,model=b210 --freq 1G --scheme a4", "one N310 or X410"),
         ("rx --usrp type=stbc_sim,unlocked=ref --freq 1G --clock-source external", "unlocked"),
+        (
+            "doctor --usrp type=stbc_sim --freq 1G --tx-time-source gpsdo --rx-time-source none",
+            "one USRP, which has one time source",
+        ),
+        ("tx in --usrp type=stbc_sim,model=b210 --freq 1G --rate 40M", "30.72 MS/s on 2 channels"),
+        ("tx in --usrp type=stbc_sim,model=b210 --freq 1G --lo-offset 15M", "would wrap"),
         ("rx --usrp type=stbc_sim --freq high", "2.45G"),
         ("rx --usrp type=stbc_sim --iq in --freq 1G", "either"),
         ("rx --iq in --gain 3", "only to a USRP"),

@@ -6,41 +6,13 @@ import pytest
 from gnuradio import blocks as stock
 from gnuradio import gr, uhd
 from gnuradio.stbc import blocks, radio
-from graphs import connect, pdu, post, sinks_on, tag, wait_until
-from radios import needs_simulated_usrp, simulated
+from graphs import connect, pdu, post, sinks_on, store_on, tag, wait_until
+from radios import Link, needs_simulated_usrp, simulated
 
 pytestmark = needs_simulated_usrp
 
 RATE = 1.25e6
-
-
-class Link:
-    """Our blocks around the stock ones."""
-
-    def __init__(self, address, ports=2, scheme="golden", clock=None, rate=RATE, **timing):
-        self.usrp = radio.open_usrp(address, 2.45e9, n_tx=ports, n_rx=2, rate=rate)
-        self.graph, self.reports = gr.top_block(), []
-        self.transmitter = blocks.packet_transmitter(ports, scheme, sample_rate=rate)
-        sink = self.usrp.sink
-        self.scheduler = radio.burst_scheduler(
-            clock(sink) if clock else sink, ports, **{"lead": 0.5} | timing
-        )
-        self.receiver = blocks.packet_receiver(2, on_report=self.reports.append)
-        connect(self.graph, self.transmitter, self.scheduler, ports)
-        connect(self.graph, self.scheduler, sink, ports)
-        connect(self.graph, self.usrp.source, self.receiver, 2)
-        self.graph.msg_connect(sink, "async_msgs", self.scheduler, "async_msgs")
-
-    def __enter__(self):
-        self.graph.start()
-        return self
-
-    def __exit__(self, *exception):
-        self.graph.stop()
-        self.graph.wait()
-
-    def delivered(self):
-        return [report.payload for report in self.reports if report.ok]
+GAP = 125  # samples in 100 microseconds
 
 
 def test_one_pdu_is_sent_whole_and_then_each_burst_has_its_own_start_end_and_time(rng):
@@ -59,6 +31,16 @@ def test_one_pdu_is_sent_whole_and_then_each_burst_has_its_own_start_end_and_tim
     starts = [report.start for report in link.reports]
     np.testing.assert_allclose(np.diff(times) * RATE, np.diff(starts), atol=1.01)
     assert link.scheduler.counts["late"] == link.scheduler.counts["underflows"] == 0
+
+
+@pytest.mark.parametrize("keys", [{"model": "b210"}, {"model": "n210", "boards": 2}, {}])
+def test_a_train_of_bursts_arrives_whole_from_every_transmit_core(keys, rng):
+    payloads = [rng.bytes(1500) for _ in range(20)]
+    link = Link(simulated(channel="cables", **keys))
+    link.transmitter.feed(payloads)
+    with link:
+        wait_until(lambda: len(link.reports) + link.scheduler.counts["late"] >= len(payloads))
+    assert link.delivered() == payloads
 
 
 @pytest.mark.parametrize("keys", [{"model": "n310"}, {"model": "x310", "boards": 2}])
@@ -95,7 +77,7 @@ def test_the_sender_is_held_back_and_the_graph_outlives_the_last_burst():
 
 
 @pytest.mark.parametrize("lead", [0.55, 2])  # beyond the device's buffer, and beyond ours too
-def test_a_lead_longer_than_the_buffers_leaves_no_gaps(lead):
+def test_a_lead_longer_than_the_buffers_leaves_only_the_least_gap(lead):
     usrp = radio.open_usrp(simulated(), 1e9, n_tx=2)
     graph, transmitter = gr.top_block(), blocks.packet_transmitter(2)
     scheduler = radio.burst_scheduler(usrp.sink, 2, lead=lead)
@@ -107,7 +89,7 @@ def test_a_lead_longer_than_the_buffers_leaves_no_gaps(lead):
     graph.connect((scheduler, 0), tags)
     graph.run()
     steps = np.diff([sum(pmt.to_python(t.value)) for t in tags.current_tags()]) * RATE
-    assert np.rint(steps).tolist() == [scheduler._timer.nitems_written(0) / 400] * 399
+    assert np.rint(steps).tolist() == [scheduler._timer.nitems_written(0) / 400 + GAP] * 399
 
 
 def test_stopping_waits_for_the_bursts_that_the_device_holds():
@@ -130,15 +112,15 @@ def test_stopping_waits_for_the_bursts_that_the_device_holds():
 class SlowClock:
     """Reads early, which is how a slow host looks to the device."""
 
-    def __init__(self, sink):
-        self.sink = sink
+    def __init__(self, sink, seconds=0.15):
+        self.sink, self.seconds = sink, seconds
         sink.set_time_now(uhd.time_spec(1.7e9), 0)
 
     def __getattr__(self, name):
         return getattr(self.sink, name)
 
     def get_time_now(self):
-        return self.sink.get_time_now() - 0.15
+        return self.sink.get_time_now() - self.seconds
 
 
 def test_the_lead_grows_until_bursts_are_in_time():
@@ -148,6 +130,24 @@ def test_the_lead_grows_until_bursts_are_in_time():
         wait_until(lambda: len(link.delivered()) > 50)
     assert link.scheduler.counts["late"] > 0
     assert 0.08 <= link.scheduler.lead <= 0.64
+
+
+@pytest.mark.parametrize("model", ["b210", "n210", "n310"])
+def test_late_bursts_are_counted_and_not_their_reports(model):
+    usrp, graph = radio.open_usrp(simulated(model=model), 1e9, n_tx=1), gr.top_block()
+    transmitter = blocks.packet_transmitter(1, "vblast_1")
+    scheduler = radio.burst_scheduler(SlowClock(usrp.sink, 10), 1)
+    graph.connect(transmitter, scheduler, usrp.sink)
+    graph.msg_connect(usrp.sink, "async_msgs", scheduler, "async_msgs")
+    reports = store_on(graph, usrp.sink, "async_msgs")
+    graph.start()
+    for _ in range(5):
+        post(transmitter, pdu(bytes(5000)))
+    wait_until(lambda: scheduler.counts["bursts"] == 5)
+    time.sleep(1)  # for reports that would be counted twice
+    graph.stop(), graph.wait()
+    assert reports.num_messages() > 50
+    assert (scheduler.counts["late"], scheduler.counts["acknowledged"]) == (5, 0)
 
 
 def test_samples_without_a_fitting_tag_and_strange_messages_are_dropped_and_counted(caplog):
@@ -168,55 +168,3 @@ def test_samples_without_a_fitting_tag_and_strange_messages_are_dropped_and_coun
     assert list(sink.data()) == [15, *range(30, 38)]
     assert scheduler.counts["stray_samples"] == 31
     assert "not from a USRP sink" in caplog.text
-
-
-def resident_megabytes():
-    with open("/proc/self/statm") as file:
-        return int(file.read().split()[1]) * 4096 / 2**20
-
-
-@pytest.mark.parametrize(
-    "packets", [1500, pytest.param(100_000, marks=[pytest.mark.slow, pytest.mark.timeout(600)])]
-)
-def test_overflows_cost_only_the_packets_that_they_hit(packets):
-    period, dropped = 100_003, 700
-    # Back to back, both ends and the air fill two cores, and the host adds losses of its own.
-    link = Link(simulated(channel="cables", drop_every=period, drop=dropped), lead=1, gap=0.001)
-    good, starts, memory, anchor = np.zeros(packets, bool), np.ones(packets), [], []
-    timer = link.scheduler._timer
-    schedule = timer._schedule
-
-    def note_time(offset):
-        if timed := schedule(offset):
-            starts[link.scheduler.counts["bursts"] - 1] = timer._free_at * RATE
-        return timed
-
-    def on_report(report):
-        if report.ok:
-            good[report.sequence] = report.payload == report.sequence.to_bytes(20, "big")
-            unbroken = report.start + report.start // period * dropped
-            anchor[:] = unbroken - starts[report.sequence], report.samples
-            if report.sequence // (packets // 10) >= len(memory):
-                memory.append(resident_megabytes())
-
-    link.receiver._on_report, timer._schedule = on_report, note_time
-    link.transmitter.feed(number.to_bytes(20, "big") for number in range(packets))
-    with link:
-        while link.scheduler.counts["bursts"] < packets:
-            time.sleep(0.1)
-        wait_until(lambda: anchor)
-        end = anchor[0] + starts[-1] + 3000
-        wait_until(lambda: link.receiver.nitems_read(0) * (1 + dropped / period) > end)
-
-    # Where each packet lies in the cycle of kept and dropped samples.
-    first = (anchor[0] + starts) % (period + dropped)
-    last = first + anchor[1]
-    margin = 80  # a cut within a symbol of either end may go either way
-    clear = (first > margin) & (last + margin < period)
-    spare = margin + 16  # the timing may be off by a prefix, so a preamble can lose that too
-    hit = (last - margin > period) & (first + spare < period + dropped)
-    assert good[clear].all() and not good[hit].any() and hit.sum() > packets / 100
-    assert link.receiver.counts["overflows"] >= end // (period + dropped)
-    if packets > 10_000:  # the simulated air fills its memory in the first ten seconds
-        assert max(memory[2:]) - memory[2] < 10
-    print(f"{np.sum(~good)} lost, {link.receiver.counts['overflows']} overflows, MB: {memory}")

@@ -38,8 +38,8 @@ def doctor(
     problems: list[str] = []
     for name, text in _installation(problems):
         click.echo(f"{name:17}{text}")
-    if radios:
-        problems += _bring_up(radios, int(n_tx), n_rx, settings)
+    if radios and usrp:
+        problems += _bring_up(radios, (usrp, rx_usrp or usrp), int(n_tx), n_rx, settings)
     for problem in problems:
         click.echo(f"{'problem':17}{problem}")
     sys.exit(int(bool(problems)))
@@ -69,6 +69,7 @@ def _installation(problems: list[str]) -> Iterator[tuple[str, str]]:
 
 
 def _radio_support() -> Iterator[tuple[str, str]]:
+    from ..radio.host import usb_needs
     from ..radio.simulated import DEVICE_TYPE, PLUG_IN, load_simulated_usrp
 
     try:
@@ -77,6 +78,8 @@ def _radio_support() -> Iterator[tuple[str, str]]:
         yield "UHD", "none; this GNU Radio has no gr-uhd"
         return
     yield "UHD", uhd.get_version_string()
+    for need in usb_needs():  # no problem yet: only a radio on USB needs them
+        yield need.name, need.text
     reason = load_simulated_usrp()
     yield (
         "simulated USRP",
@@ -84,8 +87,16 @@ def _radio_support() -> Iterator[tuple[str, str]]:
     )
 
 
-def _bring_up(radios: tuple[Any, Any], n_tx: int, n_rx: int, settings: dict[str, Any]) -> list[str]:
+def _bring_up(
+    radios: tuple[Any, Any],
+    addresses: tuple[str, str],
+    n_tx: int,
+    n_rx: int,
+    settings: dict[str, Any],
+) -> list[str]:
     from ..radio.bring_up import examine
+    from ..radio.levels import Gain, Meter, judge_silence
+    from ..radio.usrp import starting_gains
 
     transmitter = Transmitter(n_tx, _TEST_SCHEMES[n_tx], sample_rate=settings["rate"])
     bursts = (transmitter.burst(bytes(100)) for _ in range(_TEST_PACKETS))
@@ -93,15 +104,18 @@ def _bring_up(radios: tuple[Any, Any], n_tx: int, n_rx: int, settings: dict[str,
     listener = ends.Listener([(Receiver(n_rx, "mmse+zf"), reports.append)])
     counts: dict[str, int] = {}
     sender, receiver = radios
+    tx_gain = Gain.of(sender.sink, starting_gains(addresses[0], sender)["tx"])
+    rx_gain = Gain.of(receiver.source, starting_gains(addresses[1], receiver)["rx"])
+    meter = Meter()
     with ends.interruption() as stop, ends.on_air(sender, bursts, receiver, stop, counts) as chunks:
-        listener.listen(chunks, lambda: False)
+        listener.listen(meter.watch(chunks), lambda: False)
     ours = [r for r in reports if r.channel is not None and r.scheme == _TEST_SCHEMES[n_tx]]
     click.echo(f"{'test packets':17}{len(ours)} of {_TEST_PACKETS} found")
     troubled = ends.show_troubles(counts | {"overflows": listener.overflows})
     problems = ["this machine did not keep up with the radio"] if troubled else []
     if not ours:
-        return [*problems, "nothing was heard; check the cables, then raise --tx-gain in steps"]
-    found = examine(ours)
+        return [*problems, judge_silence(meter.loudest_db, tx_gain, rx_gain)]
+    found = examine(ours, tx_gain, rx_gain)
     click.echo(f"{'path gains, dB':21}" + "".join(f"   TX {tx}" for tx in range(n_tx)))
     for rx, gains in enumerate(found.gains_db):
         click.echo(f"{'':17}RX {rx}" + "".join(f"{gain:7.1f}" for gain in gains))
@@ -110,4 +124,6 @@ def _bring_up(radios: tuple[Any, Any], n_tx: int, n_rx: int, settings: dict[str,
     click.echo(f"{'SNR':17}{found.snr_db:.1f} dB")
     click.echo(f"{'level':17}{found.level_db:.1f} dB of full scale, {found.clipped} values clipped")
     click.echo(f"{'carrier offset':17}{round(hertz)} Hz, {round(ppm, 2) + 0:.2f} ppm")
+    if found.condition_db is not None:
+        click.echo(f"{'condition number':17}{found.condition_db:.1f} dB; 0 is the best")
     return problems + found.problems

@@ -58,13 +58,31 @@ def open_radios(
         raise click.UsageError("a USRP needs --freq; nothing is sent without it")
     from ..radio import open_usrp
 
-    given = {name: value for name, value in settings.items() if value is not None}
+    sides = {side: address for side, address in (("tx", tx), ("rx", rx)) if address is not None}
+    plans = {
+        address: _keywords(settings, [side for side in sides if sides[side] == address])
+        for address in sides.values()
+    }
     opened = {}
-    for address in dict.fromkeys(a for a in (tx, rx) if a is not None):
-        given |= {"n_tx": n_tx * (address == tx), "n_rx": n_rx * (address == rx)}
-        opened[address] = open_usrp(address, **given)
+    for address, keywords in plans.items():
+        keywords |= {"n_tx": n_tx * (address == tx), "n_rx": n_rx * (address == rx)}
+        opened[address] = open_usrp(address, **keywords)
         click.echo(opened[address].description, err=True)
     return None if tx is None else opened[tx], None if rx is None else opened[rx]
+
+
+def _keywords(settings: dict[str, Any], sides: list[str]) -> dict[str, Any]:
+    """For the device that serves these ends. An end's own source replaces the common one."""
+    given = {name: value for name, value in settings.items() if value is not None}
+    for name in ("clock_source", "time_source"):
+        own = {side: given.pop(f"{side}_{name}", None) for side in ("tx", "rx")}
+        if len(chosen := {own[side] for side in sides} - {None}) > 1:
+            raise click.UsageError(
+                f"both ends are one USRP, which has one {name.replace('_', ' ')}"
+            )
+        if chosen:
+            given[name] = chosen.pop()
+    return given
 
 
 @contextmanager

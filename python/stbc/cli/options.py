@@ -75,16 +75,18 @@ seconds = click.option(
 
 def radio(*sides: str) -> Callable:
     """The keywords of `open_usrp`, for `tx`, `rx` or both."""
-    gains = {"tx": "In dB.  [default: 0]", "rx": "In dB.  [default: the middle of the range]"}
+    gain = "In dB.  [default: the radio's starting gain]"
     sources = "internal, external, gpsdo or mimo.  [default: external for several boxes]"
     for_each = (
         (
-            click.option(
-                f"--{side}-gain", *["--gain"][len(sides) - 1 :], type=float, help=gains[side]
-            ),
+            click.option(f"--{side}-gain", *["--gain"][len(sides) - 1 :], type=float, help=gain),
             click.option(f"--{side}-antenna", metavar="NAME", help="In place of the usual port."),
             click.option(
                 f"--{side}-subdev", metavar="SPEC", help="In place of the usual channels."
+            ),
+            *(
+                click.option(f"--{side}-{kind}-source", metavar="NAME", help="For this end alone.")
+                for kind in ("clock", "time")
             ),
         )
         for side in sides

@@ -7,10 +7,11 @@ import numpy as np
 
 from ..phy import Report
 from ..phy.report import decibels
+from .levels import Gain, judge_levels
 
 _DEAD_DB = 20  # below the best antenna
 _ISOLATED_DB = 12  # above the other paths into the same receiver, which suggests a cable
-_LOW_SNR_DB = 10
+_ILL_CONDITIONED_DB = 25  # Rayleigh fading exceeds this on 2% of 2x2 channels
 
 
 class Findings(NamedTuple):
@@ -19,34 +20,40 @@ class Findings(NamedTuple):
     level_db: float
     clipped: int
     carrier_offset: float  # in subcarrier spacings
+    condition_db: float | None  # the largest singular value over the least; None for one antenna
     problems: list[str]
 
 
-def examine(reports: Sequence[Report]) -> Findings:
+def examine(reports: Sequence[Report], tx: Gain, rx: Gain) -> Findings:
     """From reports that have a channel, all with the same antennas."""
     channels = np.array([report.channel for report in reports])
     gains = 10 * np.log10(np.mean(np.abs(channels) ** 2, axis=(0, 1)) + 1e-30)
     snr_db = decibels(float(np.mean([10 ** (report.snr_db / 10) for report in reports])))
+    level_db = float(np.median([report.level_db for report in reports]))
     clipped = sum(report.clipped for report in reports)
+    condition_db = _condition_db(channels)
     problems = [
         f"{side} antenna {antenna} is dead or unplugged: {gains.max() - best:.0f} dB below the best"
         for side, bests in (("transmit", gains.max(axis=0)), ("receive", gains.max(axis=1)))
         for antenna, best in enumerate(bests)
         if best < gains.max() - _DEAD_DB
     ]
-    problems = problems or _swaps(gains)
-    if clipped:
-        problems.append("the receiver clips; lower --rx-gain, or add attenuation")
-    elif snr_db < _LOW_SNR_DB:
-        problems.append("the signal is weak; raise --tx-gain in small steps")
-    return Findings(
-        gains,
-        snr_db,
-        max(report.level_db for report in reports),
-        clipped,
-        float(np.median([report.carrier_offset for report in reports])),
-        problems,
-    )
+    if not problems and condition_db is not None and condition_db > _ILL_CONDITIONED_DB:
+        problems.append(
+            "the channel is ill conditioned: the receivers hear nearly the same mixture; move the "
+            "antennas apart, or give each receiver its own cable"
+        )
+    problems = (problems or _swaps(gains)) + judge_levels(level_db, snr_db, clipped, tx, rx)
+    offset = float(np.median([report.carrier_offset for report in reports]))
+    return Findings(gains, snr_db, level_db, clipped, offset, condition_db, problems)
+
+
+def _condition_db(channels: np.ndarray) -> float | None:
+    """The median over packets and subcarriers."""
+    if min(channels.shape[2:]) < 2:
+        return None
+    values = np.linalg.svd(channels, compute_uv=False) + 1e-15
+    return float(np.median(20 * np.log10(values[..., 0] / values[..., -1])))
 
 
 def _swaps(gains: np.ndarray) -> list[str]:

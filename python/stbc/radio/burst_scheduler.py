@@ -1,6 +1,5 @@
 import math
 import time
-from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -10,9 +9,14 @@ from gnuradio import blocks, gr
 from .. import _kernels
 from .._checks import real_number, whole_number
 from ..blocks.base import Block
+from . import sharing
+from .master_clock import settle_clock
+from .profiles import profile_of
+from .sink_reports import BurstLedger, SinkReport
 
 _TIME = pmt.intern("tx_time")
 _MAX_LEAD = 2.0
+_LEAST_GAP = 100e-6  # a USRP is busy for a moment after a burst, and would find the next one late
 _MAX_BURST = 3 * _kernels.MAX_BURST_SAMPLES  # with the most padding at both ends
 _OUTPUT_ITEMS = 1 << 20  # a device may buffer next to nothing itself
 _SINK_ITEMS = 1 << 15  # for each burst, the sink reads every tag that it is offered
@@ -20,16 +24,8 @@ _NAP = 0.005
 _CLOCK_LIFETIME = 0.5  # asking a real device takes a round trip, with the GIL held
 _REPORT_DELAY = 0.25  # the sink polls for reports, and sleeps in between
 
-_EVENTS = {
-    "burst_ack": "acknowledged",
-    "time_error": "late",
-    "underflow": "underflows",
-    "underflow_in_packet": "underflows",
-    "seq_error": "sequence_errors",
-    "seq_error_in_burst": "sequence_errors",
-}
 _ADVICE = {
-    "late": "a burst reached the USRP too late and was dropped; the lead time is growing",
+    "late": "a burst reached the USRP too late, and was dropped or cut; the lead time is growing",
     "underflows": "the USRP ran out of samples inside a burst; try a lower rate",
     "sequence_errors": "samples were lost on the way to the USRP; check the network",
 }
@@ -38,16 +34,17 @@ _ADVICE = {
 class burst_scheduler(gr.hier_block2):
     """Length-tagged bursts in; the same with a `tx_time` tag out, for a `usrp_sink`.
 
-    A burst leaves only once all of it is here. It follows the last one directly if there is time,
-    or else is timed `lead` ahead. Nothing is timed more than twice that ahead, which holds the
-    sender back. When the input ends, the flowgraph stays alive until the last burst has been sent.
+    A burst leaves only once all of it is here. It follows the last one after the gap if there is
+    time, or else is timed `lead` ahead. Nothing is timed more than twice that ahead, which
+    holds the sender back. When the input ends, the flowgraph lives until the last burst is sent.
 
-    Input `async_msgs`: the sink's output of that name. Each late report doubles the lead, to 2 s.
+    Input `async_msgs`: the sink's output of that name. Late bursts double the lead, up to 2 s.
 
     Args:
         usrp: the sink, whose time and rate are read once the flowgraph runs. Its
-            `max_noutput_items` is set.
-        lead, gap, warm_up: in seconds. `gap` lies between bursts, and `warm_up` before the first.
+            `max_noutput_items` is set. A B210 that would move in frequency is refused.
+        lead, gap, warm_up: in seconds. `gap` lies between bursts, and is never less than 100 us.
+            `warm_up` comes before the first.
     """
 
     def __init__(
@@ -66,6 +63,7 @@ class burst_scheduler(gr.hier_block2):
         ports = gr.io_signature(n_ports, n_ports, gr.sizeof_gr_complex)
         super().__init__("stbc_burst_scheduler", ports, ports)
         self._timer = _BurstTimer(usrp, n_ports, lead, gap, warm_up, length_tag)
+        settle_clock(usrp, profile_of(usrp), usrp.input_signature().max_streams())
         usrp.set_max_noutput_items(_SINK_ITEMS)
         self.message_port_register_hier_in("async_msgs")
         self.msg_connect(self, "async_msgs", self._timer, "async_msgs")
@@ -85,8 +83,8 @@ class burst_scheduler(gr.hier_block2):
     def counts(self) -> dict[str, int]:
         """`bursts` timed, `stray_samples` dropped for want of a tag, and the sink's reports.
 
-        Those are `acknowledged`, `late`, `underflows` and `sequence_errors`, each for the channel
-        with the most.
+        Those are bursts `acknowledged` and `late`, `underflows` and `sequence_errors`, each for the
+        channel with the most.
         """
         return self._timer.counts
 
@@ -99,25 +97,23 @@ class _BurstTimer(Block):
         super().__init__("burst_scheduler", ports, ports)
         self._usrp = usrp
         self.lead = real_number("lead", lead, 1e-6, _MAX_LEAD)
-        self._gap = real_number("gap", gap, 0, 3600)
+        self._gap = max(real_number("gap", gap, 0, 3600), _LEAST_GAP)
         self._warm_up = real_number("warm_up", warm_up, 0, 3600)
         self._length_key = pmt.intern(length_tag)
         self._burst = np.empty((n_ports, 0), np.complex64)
         self._counts = {"bursts": 0, "stray_samples": 0}
-        self._events: Counter[tuple[str, int]] = Counter()
+        self._ledger = BurstLedger(n_ports)
         self.ended_at: float | None = None
         self._reports_port = self._add_input("async_msgs", self._on_async)
         self._reset()
 
     @property
     def counts(self) -> dict[str, int]:
-        counts = self._counts | dict.fromkeys(_EVENTS.values(), 0)
-        for (name, _), count in list(self._events.items()):
-            counts[name] = max(counts[name], count)
-        return counts
+        return self._counts | self._ledger.counts
 
     def start(self) -> bool:
         self._reset()
+        sharing.transmitting.add(self._usrp)
         return super().start()
 
     def _reset(self) -> None:
@@ -127,7 +123,12 @@ class _BurstTimer(Block):
         self._read_at = -math.inf
         self._origin: int | None = None  # whole seconds; times count from here, for precision
         self._offset = self._rate = 0.0
+        self._forget_times()
+
+    def _forget_times(self) -> None:
         self._free_at = self._lead_holds_from = -math.inf
+        self._pause = 0.0
+        self._ledger.forget()
 
     def stop(self) -> bool:
         """A stopped sink goes on reporting. That aborts the process once this block is gone, and
@@ -139,6 +140,7 @@ class _BurstTimer(Block):
         if self._origin is not None:
             pending = min(self._free_at - self._now(), 2 * self.lead)
             time.sleep(max(0, pending + _REPORT_DELAY))
+        sharing.transmitting.discard(self._usrp)
         return super().stop()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
@@ -205,13 +207,15 @@ class _BurstTimer(Block):
             return False
         # A running train is never further ahead than the buffers hold, which may be less than the
         # lead. Insisting on the lead there would leave the radio idle most of the time.
-        start = self._free_at + self._gap
+        start = self._free_at + self._gap + self._pause
         if start < now + min(self.lead, _OUTPUT_ITEMS / 2 / self._rate):
             start = now + self.lead
         if start > now + 2 * self.lead:
             return False
         start = math.ceil(start * self._rate - 1e-3) / self._rate
         self._free_at = start + self._gathered / self._rate
+        self._pause = 0
+        self._ledger.expect(start)
         seconds, fraction = divmod(start, 1)
         stamp = pmt.make_tuple(
             pmt.from_uint64(self._origin + int(seconds)), pmt.from_double(fraction)
@@ -245,24 +249,25 @@ class _BurstTimer(Block):
                 self._origin = reading.get_full_secs()
             offset = reading.get_full_secs() - self._origin + reading.get_frac_secs() - before
             if offset < self._offset - _MAX_LEAD:  # someone has set the time back
-                self._free_at = self._lead_holds_from = -math.inf
+                self._forget_times()
             self._offset = offset
         return time.monotonic() + self._offset
 
     def _on_async(self, message: Any) -> None:
-        try:
-            report = pmt.to_python(pmt.cdr(message))
-            codes = pmt.dict_ref(pmt.cdr(message), pmt.intern("event_code"), pmt.PMT_NIL)
-            names = {_EVENTS[str(pmt.nth(i, codes))] for i in range(pmt.length(codes))}
-            channel = int(report["channel"])
-        except (ValueError, RuntimeError, TypeError, LookupError):
+        if (report := SinkReport.parse(message)) is None:
             self._notices.warn("ignored a message that is not from a USRP sink's async_msgs")
             return
-        for name in names:
-            self._events[name, channel] += 1
-            if name in _ADVICE and channel == 0:
+        if report.time is None or self._origin is None:
+            noticed = self._now()
+        else:
+            noticed = report.time[0] - self._origin + report.time[1]
+        late = self._ledger.enter(report.names, report.channel, noticed)
+        for name in report.names & _ADVICE.keys() if report.channel == 0 else ():
+            for _ in range(len(late) if name == "late" else 1):
                 self._notices.warn(_ADVICE[name])
         # Bursts that were timed before the last increase say nothing about it.
-        if "late" in names and (now := self._now()) > self._lead_holds_from:
+        if late and late[-1] >= self._lead_holds_from:
             self.lead = min(2 * self.lead, _MAX_LEAD)
-            self._lead_holds_from = max(now, self._free_at) + _REPORT_DELAY / 2
+            self._lead_holds_from = self._free_at
+            # An RFNoC radio discards no faster than it sends, so only a pause lets it catch up.
+            self._pause = min(noticed - late[0], _MAX_LEAD)

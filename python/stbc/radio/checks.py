@@ -2,25 +2,35 @@
 
 import logging
 import math
-import time
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from .profiles import FOUR_ANTENNAS, Profile, profile_for
+from .master_clock import settle_clock
+from .profiles import FOUR_ANTENNAS, Profile, profile_of
+from .synchronisation import Sources, locks, require_one_time, require_reference, synchronise
 
-_LOCK_TIMEOUT = 2.0
 _RATE_TOLERANCE = 1e-6
 _TUNING_TOLERANCE_HZ = 100
 
 _log = logging.getLogger(__name__)
 
 
-def check_usrp(usrp: Any, frequency: float, rate: float) -> str:
+def check_usrp(
+    usrp: Any,
+    frequency: float,
+    rate: float,
+    *,
+    clock_source: str | None = None,
+    time_source: str | None = None,
+) -> str:
     """Raises ValueError unless a `usrp_sink` or `usrp_source` is fit for a MIMO link.
 
     It must have all its channels, at this frequency and rate in Hz, be locked, and have its boxes
     in step. Returns a line that says what was read back.
+
+    Args:
+        clock_source, time_source: if either is given, all boxes are first switched and their time
+            is set, as `open_usrp` does it. `auto` is its default.
     """
     if not frequency:
         raise ValueError("give a frequency; nothing is sent or received without one")
@@ -29,7 +39,11 @@ def check_usrp(usrp: Any, frequency: float, rate: float) -> str:
     channels = range(signature)
     try:
         require_channels(usrp, profile, len(channels))
-        _check_boxes(usrp, profile)
+        if clock_source or time_source:
+            _switch_sources(usrp, profile, clock_source, time_source)
+        require_reference(usrp, profile)
+        require_one_time(usrp)
+        settle_clock(usrp, profile, len(channels))
         for channel in channels:
             _check_tuning(usrp, channel, frequency)
         _check_rate(usrp, profile, rate)
@@ -42,8 +56,20 @@ def check_usrp(usrp: Any, frequency: float, rate: float) -> str:
     )
 
 
-def profile_of(usrp: Any) -> Profile:
-    return profile_for(usrp.get_usrp_info(0)["mboard_id"])
+def _switch_sources(usrp: Any, profile: Profile, clock: str | None, timing: str | None) -> None:
+    clock, timing = (None if source == "auto" else source for source in (clock, timing))
+    sources = Sources.choose(clock, timing, usrp.get_num_mboards())
+    present = usrp.get_clock_source(0), usrp.get_time_source(0)
+    for name, wanted, now in zip(Sources._fields, sources, present, strict=True):
+        if wanted not in (None, now) and not profile.keeps_tuning:
+            raise ValueError(
+                f"this {profile.name} would lose its tuning; add {name}_source={wanted} to its "
+                "address"
+            )
+    try:
+        synchronise(usrp, profile, sources)
+    except RuntimeError as error:  # UHD's
+        raise ValueError(str(error)) from None
 
 
 def require_channels(usrp: Any, profile: Profile, wanted: int) -> None:
@@ -67,53 +93,6 @@ def _sources(usrp: Any) -> str:
     return f"clock source {clocks}, time source {'/'.join(map(usrp.get_time_source, boxes))}"
 
 
-def _locks(read: Callable[[], Any]) -> bool:
-    deadline = time.monotonic() + _LOCK_TIMEOUT
-    while not read().to_bool():
-        if time.monotonic() > deadline:
-            return False
-        time.sleep(0.05)
-    return True
-
-
-def require_reference(usrp: Any, profile: Profile) -> None:
-    clocks = [usrp.get_clock_source(box) for box in range(usrp.get_num_mboards())]
-    if len(clocks) > 1 and "internal" in clocks and sorted(clocks) != ["internal", "mimo"]:
-        raise ValueError(
-            "several boxes need one reference: feed them all 10 MHz and PPS, and choose the clock "
-            "and time source external"
-        )
-    for box, clock in enumerate(clocks):
-        sensor = "mimo_locked" if clock == "mimo" else "ref_locked"
-        telling = clock != "internal" or profile.locks_internally
-        if telling and sensor in usrp.get_mboard_sensor_names(box):  # noqa: SIM102
-            if not _locks(partial(usrp.get_mboard_sensor, sensor, box)):
-                advice = "power-cycle it" if clock == "internal" else "check its 10 MHz input"
-                raise ValueError(
-                    f"the reference of box {box} is unlocked, on clock source {clock}; {advice}"
-                )
-
-
-def _in_step(usrp: Any, box: int) -> bool:
-    """A box that sees no edges may read 0 for the last one, just as one that was set to 0 does."""
-    edges = [usrp.get_time_last_pps(b).get_real_secs() for b in (0, box)]
-    before, now, after = (usrp.get_time_now(b).get_real_secs() for b in (0, box, 0))
-    return edges[0] == edges[1] and before <= now <= after
-
-
-def _check_boxes(usrp: Any, profile: Profile) -> None:
-    require_reference(usrp, profile)
-    for box in range(1, usrp.get_num_mboards()):
-        if "mimo" in (usrp.get_time_source(0), usrp.get_time_source(box)):
-            continue  # the cable carries the time itself, and there may be no PPS
-        # An edge may fall between two readings, but not twice running.
-        if not any(_in_step(usrp, box) for _ in range(2)):
-            raise ValueError(
-                f"box {box} is not in step with box 0; check its PPS cable, and set the time at a "
-                "PPS edge"
-            )
-
-
 def _check_tuning(usrp: Any, channel: int, frequency: float) -> None:
     if abs((tuned := usrp.get_center_freq(channel)) - frequency) > _TUNING_TOLERANCE_HZ:
         reach = usrp.get_freq_range(channel)
@@ -124,7 +103,7 @@ def _check_tuning(usrp: Any, channel: int, frequency: float) -> None:
     names = usrp.get_sensor_names(channel)
     # An N310 has two oscillators, and leaves the one for low bands off above them.
     for sensor in {"lo_locked", "ad9371_lo_locked"} & set(names):
-        if not _locks(partial(usrp.get_sensor, sensor, channel)):
+        if not locks(partial(usrp.get_sensor, sensor, channel)):
             raise ValueError(
                 f"the oscillator of channel {channel} is unlocked; check the reference, or try "
                 "another frequency"

@@ -3,14 +3,19 @@
 import logging
 import math
 import re
-import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from .. import _kernels
 from .._checks import real_number, whole_number
-from .checks import check_usrp, profile_of, require_channels, require_reference
-from .profiles import FOUR_ANTENNAS, Profile
-from .simulated import DEVICE_TYPE, load_simulated_usrp
+from . import sharing
+from .checks import check_usrp, require_channels
+from .host import usb_needs
+from .master_clock import fitting_clock
+from .profiles import FOUR_ANTENNAS, Profile, profile_of
+from .simulated import DEVICE_TYPE, load_simulated_usrp, with_simulated_gains
+from .synchronisation import Sources, synchronise
 
 LENGTH_TAG = "packet_len"
 
@@ -46,6 +51,9 @@ class _Side(NamedTuple):
     gain: float | None
     subdevices: str | None
     antenna: str | None
+    frequency: float
+    rate: float
+    lo_offset: float | None
 
 
 def open_usrp(
@@ -55,7 +63,7 @@ def open_usrp(
     n_tx: int = 0,
     n_rx: int = 0,
     rate: float = 1.25e6,
-    tx_gain: float = 0,
+    tx_gain: float | None = None,
     rx_gain: float | None = None,
     lo_offset: float | None = None,
     clock_source: str | None = None,
@@ -67,11 +75,15 @@ def open_usrp(
 ) -> Usrp:
     """Opens, synchronises, tunes and checks a device; raises ValueError with what would work.
 
+    Opening a device again with other settings changes them for its first user too. That logs a
+    warning, and is refused while a `burst_scheduler` sends on it.
+
     Args:
         address: UHD's device address, such as `type=b200` or `addr0=...,addr1=...`.
         frequency, rate: in Hz. The device must meet both.
         n_tx, n_rx: channels in each direction.
-        tx_gain, rx_gain: in dB. The receiver's default is the middle of its range.
+        tx_gain, rx_gain: in dB; by default the radio's starting gains, which suit 40 dB of
+            attenuation.
         lo_offset: in Hz; by default the rate, which puts the oscillator's leakage out of band.
         clock_source, time_source: by default those of the address; with several boxes, external.
         tx_subdev, rx_subdev, tx_antenna, rx_antenna: replace the choices of the radio's profile.
@@ -82,31 +94,43 @@ def open_usrp(
     n_tx = whole_number("n_tx", n_tx, 0, _kernels.MAX_TX)
     n_rx = whole_number("n_rx", n_rx, 0, _kernels.MAX_RX)
     wanted = (
-        _Side("tx", n_tx, tx_gain, tx_subdev, tx_antenna),
-        _Side("rx", n_rx, rx_gain, rx_subdev, rx_antenna),
+        _Side("tx", n_tx, tx_gain, tx_subdev, tx_antenna, frequency, rate, lo_offset),
+        _Side("rx", n_rx, rx_gain, rx_subdev, rx_antenna, frequency, rate, lo_offset),
     )
     if not (sides := [side for side in wanted if side.channels]):
         raise ValueError("give n_tx or n_rx, the number of channels")
     try:
         blocks = {side.name: _make_block(address, side) for side in sides}
         first = next(iter(blocks.values()))
-        profile = profile_of(first)
+        profile = with_simulated_gains(profile_of(first), keys)
         if profile.pairs_channels and {n_tx, n_rx} == {1, 2}:
             raise ValueError(f"a {profile.name} needs as many transmit as receive channels")
-        for side in sides:
-            _choose_subdevices(blocks[side.name], profile, side)
-            blocks[side.name].set_samp_rate(rate)
-        clock = clock_source or keys.get("clock_source")
-        at_pps = _synchronise(first, profile, clock, time_source or keys.get("time_source"))
-        lines = []
-        for side in sides:
-            _tune(blocks[side.name], profile, side, frequency, lo_offset)
-            lines.append(f"{side.name}: {check_usrp(blocks[side.name], frequency, rate)}")
+        sources = Sources.choose(
+            clock_source or keys.get("clock_source"),
+            time_source or keys.get("time_source"),
+            first.get_num_mboards(),
+        )
+        clock = None
+        if profile.shared_clock and "master_clock_rate" not in keys:
+            clock = fitting_clock(profile, rate, min(max(n_tx, n_rx), len(profile.subdevices)))
+        _set_up(blocks, profile, sides, sources, clock)
+        with _streamers(address, blocks, n_rx):
+            lines = [f"{name}: {check_usrp(b, frequency, rate)}" for name, b in blocks.items()]
     except (RuntimeError, LookupError) as error:  # UHD's
-        raise ValueError(f"USRP {address}: {_explain(error)}") from None
+        raise ValueError(f"USRP {address}: {_explain(error, keys)}") from None
     # A B210 sets its time again when streaming starts, which takes up to two PPS edges.
-    warm_up = 2.5 if at_pps and profile.pairs_channels else 0.3
+    warm_up = 2.5 if sources.uses_pps and profile.pairs_channels else 0.3
     return Usrp(blocks.get("tx"), blocks.get("rx"), warm_up, "\n".join(lines))
+
+
+def starting_gains(address: str, usrp: Usrp) -> dict[str, float]:
+    """What `open_usrp` takes by default, for each direction that is open."""
+    blocks = {name: b for name, b in (("tx", usrp.sink), ("rx", usrp.source)) if b is not None}
+    keys = _parse_address(address)
+    return {
+        name: _starting_gain(block, with_simulated_gains(profile_of(block), keys), name)
+        for name, block in blocks.items()
+    }
 
 
 def _parse_address(address: str) -> dict[str, str]:
@@ -128,10 +152,12 @@ def _parse_address(address: str) -> dict[str, str]:
     return keys
 
 
-def _explain(error: Exception) -> str:
+def _explain(error: Exception, keys: dict[str, str]) -> str:
     text = " ".join(str(error).split())
     if "No devices found" in text:
-        return "no such device; check its power, its cable and the address"
+        may_be_usb = keys.get("type", "b200") == "b200" and not any("addr" in key for key in keys)
+        lacks = [f"{n.name}: {n.text}" for n in usb_needs() if not n.is_met] if may_be_usb else []
+        return ". ".join(["no such device; check its power, its cable and the address", *lacks])
     return re.sub(r"^(\w+Error: )+", "", text)
 
 
@@ -143,14 +169,58 @@ def _uhd() -> Any:
     return uhd
 
 
+def _stream_args(channels: int) -> Any:
+    return _uhd().stream_args(cpu_format="fc32", channels=list(range(channels)))
+
+
 def _make_block(address: str, side: _Side) -> Any:
-    uhd = _uhd()
-    stream = uhd.stream_args(cpu_format="fc32", channels=list(range(side.channels)))
+    uhd, stream = _uhd(), _stream_args(side.channels)
     if side.name == "tx":
         return uhd.usrp_sink(address, stream, LENGTH_TAG)
     source = uhd.usrp_source(address, stream)
     source.set_recv_timeout(0.05, False)  # many packets a call, which suits a Python reader
     return source
+
+
+@contextmanager
+def _streamers(address: str, blocks: dict[str, Any], n_rx: int) -> Iterator[None]:
+    """UHD may change settings when it makes a streamer, and a flowgraph would hide its errors."""
+    if "tx" in blocks:
+        blocks["tx"].start()  # it sends nothing before it has samples
+    # The source itself would begin to stream, so one that is told not to stands in.
+    stand_in = _uhd().usrp_source(address, _stream_args(n_rx), False) if n_rx else None
+    if stand_in is not None:
+        stand_in.start()
+    yield
+
+
+def _set_up(
+    blocks: dict[str, Any],
+    profile: Profile,
+    sides: list[_Side],
+    sources: Sources,
+    clock: float | None,
+) -> None:
+    """The master clock comes first, because the rates and the tuning rest on it."""
+    common = {"master clock": clock, "clock source": sources.clock, "time source": sources.time}
+    common = {name: value for name, value in common.items() if value is not None}
+    settings = {
+        side.name: common
+        | {f"{side.name} {name}": getattr(side, name) for name in side._fields[1:]}
+        for side in sides
+    }
+    earlier = sharing.announce(blocks, settings.get("tx", {}) | settings.get("rx", {}))
+    first = blocks[sides[0].name]
+    if clock is not None and clock != earlier.get("master clock"):
+        first.set_clock_rate(clock, 0)
+    for side in sides:
+        _choose_subdevices(blocks[side.name], profile, side)
+        blocks[side.name].set_samp_rate(side.rate)
+    if not common.items() <= earlier.items():  # or it would reset an earlier user's time
+        synchronise(first, profile, sources)
+    for side in sides:
+        _tune(blocks[side.name], profile, side)
+        sharing.record(side.name, blocks[side.name], settings[side.name])
 
 
 def _choose_subdevices(block: Any, profile: Profile, side: _Side) -> None:
@@ -162,42 +232,33 @@ def _choose_subdevices(block: Any, profile: Profile, side: _Side) -> None:
     require_channels(block, profile, side.channels)
 
 
-def _synchronise(block: Any, profile: Profile, clock: str | None, timing: str | None) -> bool:
-    """Returns whether the time was set at a PPS edge. One box on its own needs no setting."""
-    boxes = block.get_num_mboards()
-    if "mimo" in (clock, timing):
-        if boxes != 2:
-            raise ValueError(f"a MIMO cable joins exactly two N210s, but there are {boxes} boxes")
-        block.set_clock_source("mimo", 1)
-        block.set_time_source("mimo", 1)
-        block.set_time_now(_uhd().time_spec(0.0), 0)
-        time.sleep(0.1)  # for the time to cross the cable
-        return False
-    if boxes > 1:
-        clock = clock or "external"
-        timing = timing or clock
-    for box in range(boxes):
-        if clock:
-            block.set_clock_source(clock, box)
-        if timing:
-            block.set_time_source(timing, box)
-    require_reference(block, profile)  # a time set on an unlocked clock would drift
-    if at_pps := timing not in (None, "none"):
-        block.set_time_unknown_pps(_uhd().time_spec(0.0))
-    return at_pps
+def _lo_offset(block: Any, wanted: float | None) -> float:
+    rate, clock = block.get_samp_rate(), block.get_clock_rate(0)
+    if wanted is not None:
+        if abs(real_number("lo_offset", wanted, -1e9, 1e9)) > (room := (clock - rate) / 2):
+            raise ValueError(
+                f"an lo_offset of {wanted / 1e6:.9g} MHz would wrap the signal round the master "
+                f"clock of {clock / 1e6:.9g} MHz; at this rate it can be {room / 1e6:.9g} at most"
+            )
+        return wanted
+    # The shifted band has to stay within 80% of the converters' own.
+    if (offset := min(rate, 0.4 * clock - rate / 2)) > rate / 2:
+        return offset
+    _log.warning("at this rate there is no room to move the oscillator out of the band")
+    return 0
 
 
-def _tune(
-    block: Any, profile: Profile, side: _Side, frequency: float, lo_offset: float | None
-) -> None:
-    if lo_offset is None:
-        rate = block.get_samp_rate()
-        # The shifted band has to stay within 80% of the converters' own.
-        lo_offset = min(rate, 0.4 * block.get_clock_rate(0) - rate / 2)
-        if lo_offset <= rate / 2:
-            _log.warning("at this rate there is no room to move the oscillator out of the band")
-            lo_offset = 0
-    request = _uhd().tune_request(frequency, real_number("lo_offset", lo_offset, -1e9, 1e9))
+def _starting_gain(block: Any, profile: Profile, name: str) -> float:
+    reach = block.get_gain_range(0)
+    gain = profile.tx_gain if name == "tx" else profile.rx_gain
+    if gain is None:
+        return (reach.start() + reach.stop()) / 2
+    return min(max(gain, reach.start()), reach.stop())
+
+
+def _tune(block: Any, profile: Profile, side: _Side) -> None:
+    request = _uhd().tune_request(side.frequency, _lo_offset(block, side.lo_offset))
+    gain = _starting_gain(block, profile, side.name) if side.gain is None else side.gain
     for channel in range(side.channels):
         antennas = block.get_antennas(channel)
         usual = profile.tx_antenna if side.name == "tx" else profile.rx_antenna
@@ -209,5 +270,4 @@ def _tune(
             block.set_antenna(antenna, channel)
         block.set_center_freq(request, channel)
         reach = block.get_gain_range(channel)
-        gain = (reach.start() + reach.stop()) / 2 if side.gain is None else side.gain
         block.set_gain(real_number(f"{side.name}_gain", gain, reach.start(), reach.stop()), channel)

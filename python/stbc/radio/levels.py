@@ -1,0 +1,110 @@
+"""How far a link's levels are from right, and which gain cures that."""
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..io.tracks import Chunk
+from ..phy.report import decibels
+
+# Against full scale. Above the range the peaks clip, and below it the converter's noise shows.
+_LOWEST_DB, _BEST_DB, _HIGHEST_DB = -45, -25, -12
+_CONVERTER_NOISE_DB = -65  # a noise floor above this comes from the antenna
+_LOWEST_SNR_DB, _GOOD_SNR_DB = 15, 25
+_BLOCK = 256
+
+
+class Gain(NamedTuple):
+    """In dB. `start` is the radio's starting gain."""
+
+    now: float
+    lowest: float
+    highest: float
+    start: float
+
+    @classmethod
+    def of(cls, block: Any, start: float) -> "Gain":
+        reach = block.get_gain_range(0)
+        return cls(block.get_gain(0), reach.start(), reach.stop(), start)
+
+
+class Meter:
+    """Finds the loudest stretch, since a receiver that is far overloaded decodes nothing."""
+
+    def __init__(self) -> None:
+        self._power = 0.0
+
+    @property
+    def loudest_db(self) -> float:
+        return decibels(self._power)
+
+    def watch(self, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
+        for chunk in chunks:
+            for stream in chunk.streams:
+                blocks = stream[: len(stream) // _BLOCK * _BLOCK].reshape(-1, _BLOCK)
+                self._power = max(self._power, float(blocks.var(axis=1).max(initial=0)))
+            yield chunk
+
+
+def before_clipping(level_db: float) -> float:
+    """The level of the Gaussian signal that has this level once I and Q are clipped at 1."""
+    levels = np.arange(-20, 30.1, 0.5)
+    limit = 10 ** (-levels / 20)  # over the rms, and so over sqrt(2) times that of I or Q
+    kept = special.erf(limit) - 2 / math.sqrt(math.pi) * limit * np.exp(-(limit**2))
+    clipped = 10 * np.log10(kept / limit**2 + 2 * special.erfc(limit))
+    return level_db if level_db < clipped[0] else float(np.interp(level_db, clipped, levels))
+
+
+def judge_levels(level_db: float, snr_db: float, clipped: int, tx: Gain, rx: Gain) -> list[str]:
+    """Names one cure at a time, because each changes the other readings."""
+    level_db = before_clipping(level_db)
+    if clipped or level_db > _HIGHEST_DB:
+        return [_too_high(level_db, tx, rx, "the receiver clips: " * bool(clipped))]
+    is_weak = snr_db < _LOWEST_SNR_DB
+    if level_db < _LOWEST_DB and not (is_weak and level_db - snr_db > _CONVERTER_NOISE_DB):
+        short = round(_BEST_DB - level_db)
+        step = min(short, math.floor(rx.highest - rx.now))
+        cures = [_change("rx", rx, step)] * (step > 0) + [_louder(tx, short - step)] * (
+            step < short
+        )
+        return [f"the level is {short} dB too low; {', and '.join(cures)}"]
+    if is_weak:
+        short = round(_GOOD_SNR_DB - snr_db)
+        return [f"the signal is weak: the SNR is {short} dB too low; {_louder(tx, short)}"]
+    return []
+
+
+def judge_silence(loudest_db: float, tx: Gain, rx: Gain) -> str:
+    """For when no packet was found."""
+    if loudest_db > _HIGHEST_DB / 2:
+        return _too_high(before_clipping(loudest_db), tx, rx, "nothing was heard, and it clips: ")
+    for name, gain in (("tx", tx), ("rx", rx)):
+        if (short := math.floor(gain.start - gain.now)) > 0:
+            return (
+                f"nothing was heard, and --{name}-gain is {short} dB too low for a first try; "
+                f"{_change(name, gain, short)}"
+            )
+    return "nothing was heard; check the cables, then raise --tx-gain in steps"
+
+
+def _too_high(level_db: float, tx: Gain, rx: Gain, lead: str) -> str:
+    excess = max(3, round(level_db - _BEST_DB))
+    sent = min(excess, max(0, math.floor(tx.now - tx.start)))  # what could do harm comes first
+    heard = min(excess - sent, math.floor(rx.now - rx.lowest))
+    cures = [_change("tx", tx, -sent)] * (sent > 0) + [_change("rx", rx, -heard)] * (heard > 0)
+    if rest := excess - sent - heard:
+        cures.append(f"add {rest} dB of attenuation")
+    return f"{lead}the level is {excess} dB too high; {', and '.join(cures)}"
+
+
+def _louder(tx: Gain, step: int) -> str:
+    if tx.now + step > tx.highest:
+        return f"take {step} dB of attenuation out, or bring the antennas closer"
+    return _change("tx", tx, step) + ", never on a bare cable" * (tx.now + step > tx.start)
+
+
+def _change(side: str, gain: Gain, step: int) -> str:
+    return f"{'raise' if step > 0 else 'lower'} --{side}-gain to {gain.now + step:g}"

@@ -1,0 +1,71 @@
+"""Counts what a `usrp_sink` reports on its `async_msgs` port."""
+
+from collections import Counter, deque
+from typing import Any, NamedTuple
+
+import pmt
+
+_EVENTS = {
+    "burst_ack": "acknowledged",
+    "time_error": "late",
+    "underflow": "underflows",
+    "underflow_in_packet": "underflows",
+    "seq_error": "sequence_errors",
+    "seq_error_in_burst": "sequence_errors",
+}
+_MOST_PENDING = 1 << 14  # the port may not be connected
+
+
+class SinkReport(NamedTuple):
+    names: set[str]
+    channel: int
+    time: tuple[int, float] | None  # the device's, in whole seconds and a fraction
+
+    @classmethod
+    def parse(cls, message: Any) -> "SinkReport | None":
+        try:
+            fields = pmt.to_python(pmt.cdr(message))
+            codes = pmt.dict_ref(pmt.cdr(message), pmt.intern("event_code"), pmt.PMT_NIL)
+            names = {_EVENTS[str(pmt.nth(i, codes))] for i in range(pmt.length(codes))}
+            channel, stamp = int(fields["channel"]), fields.get("time_spec")
+            return cls(names, channel, stamp and (int(stamp[0]), float(stamp[1])))
+        except (ValueError, RuntimeError, TypeError, LookupError):
+            return None
+
+
+class BurstLedger:
+    """A USRP reports each late transport packet, and only with the time at which it noticed.
+
+    It takes bursts in order. So those that were due by then, and that it has not acknowledged, are
+    the late ones.
+    """
+
+    def __init__(self, channels: int) -> None:
+        self._pending = [deque[float](maxlen=_MOST_PENDING) for _ in range(channels)]
+        self._events: Counter[tuple[str, int]] = Counter()
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """Each for the channel with the most."""
+        counts = dict.fromkeys(_EVENTS.values(), 0)
+        for (name, _), count in list(self._events.items()):
+            counts[name] = max(counts[name], count)
+        return counts
+
+    def expect(self, start: float) -> None:
+        for pending in self._pending:
+            pending.append(start)
+
+    def forget(self) -> None:
+        """For when the device's time has been set back."""
+        for pending in self._pending:
+            pending.clear()
+
+    def enter(self, names: set[str], channel: int, time: float) -> list[float]:
+        """Returns the starts of the bursts that this report is the first to show as late."""
+        pending, settled = self._pending[channel % len(self._pending)], []
+        while names & {"late", "acknowledged"} and pending and pending[0] <= time:
+            settled.append(pending.popleft())
+        for name in names:
+            self._events[name, channel] += len(settled) if name == "late" else 1
+        return settled if "late" in names else []
