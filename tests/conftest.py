@@ -1,4 +1,5 @@
 import signal
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -33,6 +34,14 @@ def pytest_runtest_setup(item):
 @pytest.fixture
 def rng():
     return np.random.default_rng(2024)
+
+
+@pytest.fixture
+def outcomes():
+    """A fuzzer counts what is `taken` and `refused` here. It proves nothing unless both occur."""
+    counts = Counter()
+    yield counts
+    assert min(counts["taken"], counts["refused"]) >= max(1, counts.total() / 20), counts
 
 
 @pytest.fixture(params=_kernels.instruction_sets())

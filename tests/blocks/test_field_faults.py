@@ -10,18 +10,26 @@ import pytest
 from air import GOOD_CHANNEL, over_the_air
 from gnuradio import gr
 from gnuradio.stbc import blocks
-from gnuradio.stbc.phy import Receiver
+from gnuradio.stbc.phy import Receiver, Transmitter
 from graphs import connect, pdu, post, receive, sinks_on, store_on, transmit, wait_until
 from reference import gaussian
 
 
 def test_dc_and_tones_give_no_packets_and_hide_none(rng):
-    receiver, started = Receiver(2), time.process_time()
     noise, time_axis = 0.005 * gaussian(rng, 2, 10**6), np.arange(10**6)
     tones = [np.exp(2j * np.pi * cycles * time_axis) for cycles in (0.11, 8 / 64, 0.0003)]
-    for interference in [1] * 10 + tones + [sum(tones)]:
-        assert receiver.push(noise + 0.16 * interference) == []
-    assert time.process_time() - started < 14  # the length of the input at 1 MS/s
+
+    traffic = np.tile(Transmitter(2).burst(bytes(20)), 1000)[:, : 10**6]
+
+    def cost(signal):
+        receiver, samples = Receiver(2), (noise + signal).astype(np.complex64)
+        started = time.thread_time()
+        assert bool(receiver.push(samples)) == (signal is traffic)
+        return time.thread_time() - started
+
+    # They repeat as a preamble does, so they could set the search off at every sample.
+    for interference in [1, *tones, sum(tones)]:
+        assert np.median([cost(0.16 * interference) / cost(traffic) for _ in range(5)]) < 3
 
     payloads = [rng.bytes(500) for _ in range(10)]
     samples, _ = transmit(payloads, 2, "golden:qam64")

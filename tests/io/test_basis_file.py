@@ -153,13 +153,16 @@ def test_any_basis_survives_export_and_import(tmp_path, n_tx, n_slots, rank, suf
     st.integers(0, 6),
     st.text("{}[]();,.+-*/^`=#% \n\\ijIe019\v\f", max_size=5),
 )
-def test_mangled_text_gives_matrices_or_a_message(text, where, cut, insert):
+def test_mangled_text_gives_matrices_or_a_message(outcomes, text, where, cut, insert):
     try:
         matrices = parse_matrices(text[:where] + insert + text[where + cut :])
     except ValueError as error:
         assert str(error).startswith(("line", "matrix", "it holds"))
+        assert cut or insert
+        outcomes["refused"] += 1
     else:
         assert np.array(matrices, complex).ndim in (2, 3)
+        outcomes["taken"] += 1
 
 
 @pytest.mark.timeout(20)

@@ -32,7 +32,11 @@ def losses(scheme, fec, medium, late=0, **faults):
     lost = []
     for snr_db in SNRS_DB:
         channel = Channel(
-            n_tx=n_tx, snr_db=snr_db, signal_power=LINK_POWER, coherence=bursts[0].shape[1], **faults
+            n_tx=n_tx,
+            snr_db=snr_db,
+            signal_power=LINK_POWER,
+            coherence=bursts[0].shape[1],
+            **faults,
         )
         receiver = Receiver(2)
         arrived = delivered(receiver.push(channel.process(np.hstack(bursts))) + receiver.finish())

@@ -151,18 +151,26 @@ def test_a_forged_length_hides_no_later_packet(rng):
     ]
 
 
+def field(width):
+    return st.integers(0, min(2**width, 70) - 1) | st.sampled_from([0, 1, 2**width - 1])
+
+
 @settings(max_examples=300)
 @given(
-    st.tuples(
-        *(st.integers(0, min(2**w, 70) - 1) | st.sampled_from([0, 1, 2**w - 1]) for w in _WIDTHS)
-    )
+    st.sampled_from([*CODES, *OTHER_SCHEMES]),
+    st.tuples(*map(field, _WIDTHS)),
+    st.sets(st.integers(0, len(_WIDTHS) - 1)),
 )
-def test_no_header_stops_the_receiver(values):
+def test_no_header_stops_the_receiver(outcomes, name, wild, changed):
+    """Some fields of a valid header are replaced, because a wholly random one is never valid."""
+    valid = (1, 99, 0, 0, *SchemeFields.of(stbc.scheme(name)))
+    values = [(wild if index in changed else valid)[index] for index in range(len(valid))]
     version, length, sequence, fec, *scheme = values
-    header = Header(length + 1, sequence, fec, SchemeFields(*scheme), min(version + 1, 2))
+    header = Header(length + 1, sequence, fec, SchemeFields(*scheme), version)
     assert Header.from_word(int("".join(map(str, header.to_bits())), 2)) == header
     reports = receive(np.hstack([forged(header), Transmitter(2).burst(b"next")]))
     assert [report.ok for report in reports] == [False, True]
+    outcomes["refused" if reports[0].status == "unsupported" else "taken"] += 1
 
 
 def test_a_ruined_header_is_reported(rng):

@@ -1,11 +1,12 @@
 import pickle
+from functools import partial
 
 import itpp
 import numpy as np
 import pytest
 from gnuradio import stbc
 from gnuradio.stbc.schemes.properties import describe
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from reference import all_bits, needs_itpp
 
@@ -152,11 +153,24 @@ WORDS = "golden a2 gcrs_ vblast_ _sph golden_p 4 _ 2 13 : qam4 bpsk / , = hold s
 WORDS += "mmse + ar zf k ml nan"
 
 
-@given(st.lists(st.sampled_from(WORDS.split()) | st.text(max_size=2), max_size=7).map("".join))
-def test_any_string_parses_back_or_is_refused(text):
-    for make in (stbc.scheme, lambda name: stbc.detector("golden", name)):
-        try:
-            made = make(text)
-        except ValueError:
-            continue
+NOISE = st.lists(st.sampled_from(WORDS.split()) | st.text(max_size=2), max_size=4).map("".join)
+SCHEMES = ["golden:qam16/bpsk,hold=5", "gcrs_4_2", "a2_sph:bpsk", "golden_p13", "vblast_4:qam4"]
+DETECTORS = ["ml", "ml,budget=400", "mmse+ar+zf", "mmse+kbest,k=4"]
+
+
+@pytest.mark.parametrize(
+    ("make", "valid"), [(stbc.scheme, SCHEMES), (partial(stbc.detector, "golden"), DETECTORS)]
+)
+@settings(max_examples=500)
+@given(st.data(), st.integers(0, 25), st.integers(0, 25), NOISE)
+def test_any_string_parses_back_or_is_refused(make, valid, outcomes, data, where, cut, insert):
+    text = data.draw(st.sampled_from(valid))
+    text = text[:where] + insert + text[where + cut :]
+    try:
+        made = make(text)
+    except ValueError:
+        assert text not in valid
+        outcomes["refused"] += 1
+    else:
         assert str(make(str(made))) == str(made)
+        outcomes["taken"] += 1
