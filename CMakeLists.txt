@@ -24,7 +24,7 @@ include(GNUInstallDirs)
 include(cmake/KernelDependencies.cmake)
 include(cmake/GnuRadioPython.cmake)
 pkg_check_modules(EIGEN REQUIRED IMPORTED_TARGET eigen3)
-pkg_check_modules(UHD uhd>=4.0)
+pkg_check_modules(UHD uhd>=4.3) # earlier headers are not valid C++20
 find_path(UHD_HEADERS uhd/device.hpp HINTS ${UHD_INCLUDE_DIRS})
 find_path(BOOST_HEADERS boost/config.hpp HINTS ${UHD_INCLUDE_DIRS})
 find_package(pybind11 REQUIRED)
@@ -35,7 +35,7 @@ add_subdirectory(python/stbc/bindings)
 if(UHD_FOUND AND UHD_HEADERS AND BOOST_HEADERS)
     add_subdirectory(lib/simulated_usrp)
 else()
-    message(STATUS "No simulated USRP: it needs the headers of UHD and Boost")
+    message(STATUS "No simulated USRP: it needs the headers of UHD 4.3 or later, and of Boost")
 endif()
 
 # A wheel holds the Python package and nothing else.

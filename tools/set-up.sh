@@ -5,7 +5,7 @@ set -euo pipefail
 root=$1 build=$2 purpose=$3
 
 apt_packages=(g++ cmake ninja-build pkg-config libhwy-dev libfftw3-dev libeigen3-dev pybind11-dev
-    python3-dev python3-venv python3-scipy python3-matplotlib libuhd-dev libboost-dev)
+    python3-dev python3-venv python3-scipy python3-matplotlib libuhd-dev libboost-dev uhd-host)
 conda_packages=(cxx-compiler cmake ninja pkg-config libhwy fftw eigen pybind11 pip scipy
     matplotlib-base gnuradio-uhd gnuradio-qtgui libboost-headers)
 case $purpose in
@@ -38,18 +38,49 @@ find_python() {
 
 can_apt() { have apt-get && { ((EUID == 0)) || have sudo; }; }
 
+as_root=()
+((EUID == 0)) || as_root=(sudo)
+
+apt_update() {
+    [[ -v apt_is_current ]] || "${as_root[@]}" apt-get update -qq || return
+    apt_is_current=yes
+}
+
 apt_install() {
-    local package missing=() as_root=()
+    local package missing=()
     for package; do
         [[ $(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null) == installed ]] ||
             missing+=("$package")
     done
     ((${#missing[@]})) || return 0
-    ((EUID == 0)) || as_root=(sudo)
     say "installing with apt: ${missing[*]}"
-    "${as_root[@]}" apt-get update -qq &&
-        "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
-            apt-get install -y -qq --no-install-recommends "${missing[@]}"
+    apt_update && "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
+        apt-get install -y -qq --no-install-recommends "${missing[@]}"
+}
+
+# The version that apt has or would install, without Debian's epoch.
+apt_version() {
+    LC_ALL=C apt-cache policy "$1" 2>/dev/null | sed -n 's/^ *Candidate: \([0-9]*:\)\?\([0-9].*\)/\2/p'
+}
+
+# Names what is too old to build with, for this Python or for the one that apt would bring.
+too_old() {
+    local name least found library package
+    while read -r name least library package; do
+        if [[ $name == NumPy ]]; then
+            found=$("${1:-false}" -c 'import numpy; print(numpy.__version__)' 2>/dev/null) || true
+        else
+            found=$(pkg-config --modversion "$library" 2>/dev/null) || true
+        fi
+        found=${found:-$(apt_version "$package")}
+        if [[ -n $found ]] && ! printf '%s\n' "$least" "$found" | sort -VC; then
+            printf '%s is %s, and %s is needed; ' "$name" "${found%%[-+~]*}" "$least"
+        fi
+    done <<'END'
+NumPy 1.24 - python3-numpy
+Highway 1.0.3 libhwy libhwy-dev
+UHD 4.3 uhd libuhd-dev
+END
 }
 
 conda_install() {
@@ -57,7 +88,7 @@ conda_install() {
     shift 2
     tool=$(type -P micromamba mamba conda | head -n 1 || true)
     if [[ -z $tool ]]; then
-        say "cannot install $*: this needs apt (as root or with sudo), micromamba, mamba or conda"
+        say "cannot install from conda-forge: put micromamba, mamba or conda on PATH, and run this again"
         exit 1
     fi
     # Later builds of Qwt are for Qt 6, and abort every plot of GNU Radio's Qt 5 widgets.
@@ -66,22 +97,34 @@ conda_install() {
     "$tool" "$action" -y -q -p "$prefix" --override-channels -c conda-forge "$@"
 }
 
+is_conda() { [[ -d $("$1" -c 'import sys; print(sys.base_prefix)')/conda-meta ]]; }
+
 python=${STBC_PYTHON:-$(find_python)}
 if [[ -z $python ]]; then
     say "found no GNU Radio 3.10"
-    if can_apt && apt_install gnuradio gir1.2-gtk-3.0; then
-        python=$(find_python)
-    fi
-    if [[ -z $python ]]; then
-        conda_install create "$build/conda" 'gnuradio-core=3.10' gnuradio-grc "${conda_packages[@]}"
-        python=$build/conda/bin/python
-    fi
+    if can_apt; then apt_update || true; fi
+fi
+old=
+if [[ -z $python ]] || ! is_conda "$python"; then
+    old=$(too_old "$python")
+fi
+if [[ -n $old && -n ${STBC_PYTHON:-} ]]; then
+    say "${old}unset STBC_PYTHON to use conda-forge instead" && exit 1
+elif [[ -n $old ]]; then # as on Ubuntu 22.04
+    say "${old}using conda-forge instead"
+    python=
+elif [[ -z $python ]] && can_apt && apt_install gnuradio gir1.2-gtk-3.0; then
+    python=$(find_python)
+fi
+if [[ -z $python ]]; then
+    conda_install create "$build/conda" 'gnuradio-core=3.10' gnuradio-grc "${conda_packages[@]}"
+    python=$build/conda/bin/python
 fi
 has_gnuradio "$python" || { say "$python cannot import GNU Radio 3.10" && exit 1; }
 
 prefix=$("$python" -c 'import sys; print(sys.base_prefix)')
 paths=$build/venv/bin
-if [[ -d $prefix/conda-meta ]]; then
+if is_conda "$python"; then
     missing=()
     for package in "${conda_packages[@]}"; do
         compgen -G "$prefix/conda-meta/$package-[0-9]*" >/dev/null || missing+=("$package")
@@ -94,6 +137,11 @@ elif ! { can_apt && apt_install "${apt_packages[@]}" "${extra_packages[@]}"; }; 
 fi
 export PATH=$paths:$PATH
 
+# A venv and a build for another Python, such as one found too old, cannot be reused.
+base='import os, sys; print(os.path.realpath(sys._base_executable))'
+if [[ -e $build/venv && $("$build/venv/bin/python" -c "$base") != $("$python" -c "$base") ]]; then
+    rm -rf "$build/venv" "$build/cmake" "$build"/set-up-for-*
+fi
 [[ -x $build/venv/bin/python ]] || "$python" -m venv --system-site-packages "$build/venv"
 python=$build/venv/bin/python
 "$python" - "$root/pyproject.toml" "$purpose" >"$build/requirements.txt" <<'END'
