@@ -40,7 +40,7 @@ void weigh_lags(const float* covariance, const float* const* diagonals, const cf
                 int extent, Band* lags)
 {
     for (int lag = 0; lag < extent; lag += lanes) {
-        Complex sums[together];
+        Complex sums[together]{};
         for (Complex& sum : sums)
             sum = {zero(), zero()};
         for (int i = lag; i < (extent - lag) * span; i += span) {
@@ -72,7 +72,7 @@ void score_centres(const Band* lags, int extent, std::span<const TileValue> wave
     for (const TileValue* wave = waves.data(); wave != waves.data() + waves.size();
          wave += extent) {
         for (int first = 0; first < tile; first += lanes) {
-            Complex sums[together];
+            Complex sums[together]{};
             for (Complex& sum : sums)
                 sum = {zero(), zero()};
             for (int lag = 1; lag < extent; ++lag) {
@@ -104,7 +104,7 @@ void score_centres(const Band* lags, int extent, std::span<const TileValue> wave
 void apply_filter(const float* rows, const cf32* in, cf32* out)
 {
     constexpr int vectors = span / lanes;
-    Complex sums[vectors];
+    Complex sums[vectors]{};
     for (Complex& sum : sums)
         sum = {zero(), zero()};
     for (int k = 0; k < span; ++k) {

@@ -163,7 +163,7 @@ void add_periodicity(const cf32* samples, int period, int count, float* metric)
         }
         const V per_sample = splat(0.5F / period);
         for (int t = 0; t < windows; t += lanes) {
-            Complex sums[2];
+            Complex sums[2]{};
             V inverse[2];
             for (int w = 0; w < 2; ++w) {
                 const int at = t + w * dsp::hops_per_period;

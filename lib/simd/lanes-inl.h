@@ -154,6 +154,7 @@ private:
     hwy::AlignedFreeUniquePtr<float[]> d_floats;
 };
 
+/// Declare it with braces: on NEON, GCC fails to compile its implicit constructor.
 struct Complex {
     V re, im;
 };
@@ -181,7 +182,7 @@ HWY_INLINE float* floats(cf32* values) { return reinterpret_cast<float*>(values)
 
 HWY_INLINE Complex load(const cf32* values)
 {
-    Complex result;
+    Complex result{};
     hn::LoadInterleaved2(df, floats(values), result.re, result.im);
     return result;
 }

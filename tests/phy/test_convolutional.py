@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
-from gnuradio import blocks, fec, gr
 from gnuradio.stbc import _kernels
 from reference import all_bits
 
 
 def test_the_code_is_that_of_gr_fec(rng):
+    from gnuradio import blocks, fec, gr  # the emulated run of this file has no GNU Radio
+
     bits = rng.integers(0, 2, 400, np.uint8)
     coder = fec.cc_encoder_make(400, 7, 2, [109, 79], 0, fec.CC_TERMINATED, False)
     graph, sink = gr.top_block(), blocks.vector_sink_b()

@@ -1,0 +1,50 @@
+#!/usr/bin/env bash
+# Cross-compiles the module for aarch64, and runs the kernels' tests under qemu-user.
+# usage: ./dev run tools/test-aarch64.sh [PYTEST ARGS]
+# It needs Debian, with the packages g++-aarch64-linux-gnu and qemu-user.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+for tool in aarch64-linux-gnu-g++ qemu-aarch64; do
+    command -v $tool >/dev/null ||
+        { echo "run: sudo apt install g++-aarch64-linux-gnu qemu-user" >&2 && exit 1; }
+done
+
+work=$STBC_BUILD_DIR/aarch64
+sysroot=$work/sysroot libs=$work/sysroot/usr/lib/aarch64-linux-gnu
+
+# The arm64 packages are unpacked here, with apt state of their own, so the system stays as it is.
+if [[ ! -e $work/unpacked ]]; then
+    mkdir -p "$work"/apt/{lists,archives}/partial "$sysroot"
+    : >"$work/apt/status"
+    apt=(apt-get -qq -o APT::Architecture=arm64 -o APT::Architectures=arm64
+        -o APT::Sandbox::User="$(id -un)" -o Dir::State="$work/apt" -o Dir::Cache="$work/apt"
+        -o Dir::State::status="$work/apt/status" -o Debug::NoLocking=true)
+    "${apt[@]}" update
+    "${apt[@]}" install -y --download-only --no-install-recommends libhwy-dev libfftw3-dev \
+        libeigen3-dev libpython3-dev python3-{scipy,matplotlib,click,rich,yaml,hypothesis,pytest,pytest-timeout}
+    for package in "$work"/apt/archives/*.deb; do dpkg-deb -x "$package" "$sysroot"; done
+    find "$sysroot" -type l -lname '/*' -printf '%l\0%p\0' |
+        while read -rd '' target && read -rd '' link; do ln -sfn "$sysroot$target" "$link"; done
+    touch "$work/unpacked"
+fi
+
+printf '#!/bin/sh\nexec qemu-aarch64 -L "%s" -E LD_LIBRARY_PATH="%s" "%s" "$@"\n' \
+    "$sysroot" "$libs/blas:$libs/lapack" "$sysroot/usr/bin/python3" >"$work/python"
+chmod +x "$work/python"
+
+unset PYTHONPATH UHD_MODULE_PATH
+PKG_CONFIG_SYSROOT_DIR=$sysroot PKG_CONFIG_LIBDIR=$libs/pkgconfig:$sysroot/usr/share/pkgconfig \
+    cmake -S . -B "$work/cmake" -G Ninja --log-level=WARNING \
+    -DCMAKE_SYSTEM_NAME=Linux -DCMAKE_SYSTEM_PROCESSOR=aarch64 \
+    -DCMAKE_CXX_COMPILER=aarch64-linux-gnu-g++ -DCMAKE_CXX_FLAGS="-idirafter $sysroot/usr/include" \
+    -DCMAKE_FIND_ROOT_PATH="$sysroot" -DCMAKE_FIND_ROOT_PATH_MODE_PROGRAM=NEVER \
+    -DCMAKE_FIND_ROOT_PATH_MODE_LIBRARY=ONLY \
+    -DPython_EXECUTABLE="$work/python" -DPython_INCLUDE_DIR="$(echo "$sysroot"/usr/include/python3.*)"
+ninja -C "$work/cmake" -j "$(nproc)" _kernels
+
+export STBC_BUILD_DIR=$work PYTHONPATH=$work/cmake/site PYTHONDONTWRITEBYTECODE=1
+"$work/python" -c 'from gnuradio.stbc import _kernels as k; assert k.instruction_set() == "NEON"'
+# Emulation is slow, so these are the tests that run once for each instruction set.
+exec "$work/python" -m pytest -q -p no:cacheprovider --timeout 1800 \
+    tests/{detectors,schemes,channels,phy} -k NEON "$@"
