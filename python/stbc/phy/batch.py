@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .decoding import Decoder
+from .decoding import Decoder, Payloads
 from .payload import Layout
 from .report import Report
 
@@ -34,4 +34,4 @@ class PayloadBatch:
         y, h, noise_var = (array[: len(reports)] for array in (self.y, self.h, self.noise_var))
         for report, channel in zip(reports, h.copy(), strict=True):
             report.channel = channel
-        return self._decoder.decode(y, h, noise_var, self._layout, reports)
+        return self._decoder.decode(Payloads(y, h, noise_var), self._layout, reports)

@@ -23,6 +23,17 @@ _LIVE_CLIP = 12.0
 _DISTORTED = 1.5
 
 
+class Payloads(NamedTuple):
+    """What a detector takes, with a row for each packet."""
+
+    y: np.ndarray
+    h: np.ndarray
+    noise_var: np.ndarray
+
+    def only(self, index: int) -> "Payloads":
+        return Payloads(*(array[index : index + 1] for array in self))
+
+
 @dataclass
 class Decoder:
     """Decodes the payloads of one scheme."""
@@ -37,52 +48,32 @@ class Decoder:
         """Whether each packet starts from the last one's result."""
         return bool(self.detector._recipe.options.get("warm"))
 
-    def decode(
-        self,
-        y: np.ndarray,
-        h: np.ndarray,
-        noise_var: np.ndarray,
-        layout: Layout,
-        reports: list[Report],
-    ) -> list[Report]:
-        """Fills in the rest of the reports, and returns them. The arrays have a row for each."""
-        cells = self._decode_once(y, h, noise_var, layout, reports)
+    def decode(self, payloads: Payloads, layout: Layout, reports: list[Report]) -> list[Report]:
+        """Fills in the rest of the reports on these payloads, and returns them."""
+        cells = self._decode_once(payloads, layout, reports)
         if self._is_soft(layout):
             for index, report in enumerate(reports):
                 if not report.ok:
-                    self._retry(y[index], h[index], noise_var[index], cells[index], layout, report)
+                    self._retry(payloads.only(index), cells[index], layout, report)
         return reports
 
     def _is_soft(self, layout: Layout) -> bool:
         return layout.fec != "none" and not self.detector._why_not_soft
 
-    def _retry(
-        self,
-        y: np.ndarray,
-        h: np.ndarray,
-        noise_var: np.ndarray,
-        llr: np.ndarray,
-        layout: Layout,
-        report: Report,
-    ) -> None:
+    def _retry(self, payload: Payloads, llr: np.ndarray, layout: Layout, report: Report) -> None:
         """The payload's peaks meet more distortion than the training's. Where that outweighs the
         noise, all LLRs reach the clip, and the outer code is left with hard decisions."""
-        met = residual_variance(self.detector.scheme, y, h, llr.reshape(len(y), -1) > 0)
+        y, h, noise_var = payload
+        bits = llr.reshape(layout.blocks, -1) > 0
+        met = residual_variance(self.detector.scheme, y[0], h[0], bits)
         if np.isfinite(met).all() and np.any(met > _DISTORTED * noise_var):
-            raised, spent = np.maximum(noise_var, met), report.nodes or 0
-            self._decode_once(y[None], h[None], raised[None], layout, [report])
+            spent = report.nodes or 0
+            self._decode_once(Payloads(y, h, np.maximum(noise_var, met)), layout, [report])
             report.nodes = spent + (report.nodes or 0)
 
-    def _decode_once(
-        self,
-        y: np.ndarray,
-        h: np.ndarray,
-        noise_var: np.ndarray,
-        layout: Layout,
-        reports: list[Report],
-    ) -> np.ndarray:
+    def _decode_once(self, payloads: Payloads, layout: Layout, reports: list[Report]) -> np.ndarray:
         """Returns each packet's bits or LLRs."""
-        batch = _kernels.Batch(*(a.reshape(-1, *a.shape[2:]) for a in (y, h, noise_var)))
+        batch = _kernels.Batch(*(array.reshape(-1, *array.shape[2:]) for array in payloads))
         if self._is_soft(layout):
             cells, nodes, over_budget = self.detector._soft(batch)
         else:
