@@ -2,6 +2,7 @@
 
 #include <gnuradio/stbc/air_format.h>
 
+#include <algorithm>
 #include <cmath>
 
 namespace gr::stbc::simulated
@@ -82,7 +83,10 @@ RxChain::RxChain(const Options& own, const Options& path, double rate)
 void RxChain::process(const cf32* in, size_t count, const Tuning& tuning, int64_t first,
                       cf32* out) const
 {
-    d_random.split(tuning.antenna).gaussians(first, count, d_converter_noise_var, out);
+    if (d_converter_noise_var > 0)
+        d_random.split(tuning.antenna).gaussians(first, count, d_converter_noise_var, out);
+    else
+        std::fill_n(out, count, cf32{});
     const float gain = amplitude(d_gain_db + tuning.gain_db);
     for (size_t i = 0; i < count; ++i)
         out[i] += gain * in[i];
