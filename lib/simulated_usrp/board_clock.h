@@ -66,7 +66,7 @@ private:
 
     std::mutex d_mutex;
     double d_offset;
-    double d_edge; ///< the air's time of the last one that was seen to
+    double d_edge; ///< the air's time of the last PPS edge that has taken effect
     double d_latched = 0;
     bool d_sees_pps;
     bool d_latches_old_time;

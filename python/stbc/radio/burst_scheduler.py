@@ -262,9 +262,10 @@ class _BurstTimer(Block):
         else:
             noticed = report.time[0] - self._origin + report.time[1]
         late = self._ledger.enter(report.names, report.channel, noticed)
-        for name in report.names & _ADVICE.keys() if report.channel == 0 else ():
-            for _ in range(len(late) if name == "late" else 1):
-                self._notices.warn(_ADVICE[name])
+        if report.channel == 0:
+            for name in report.names & _ADVICE.keys():
+                for _ in range(len(late) if name == "late" else 1):
+                    self._notices.warn(_ADVICE[name])
         # Bursts that were timed before the last increase say nothing about it.
         if late and late[-1] >= self._lead_holds_from:
             self.lead = min(2 * self.lead, _MAX_LEAD)

@@ -62,14 +62,14 @@ def judge_levels(level_db: float, snr_db: float, clipped: int, tx: Gain, rx: Gai
     """Names one cure at a time, because each changes the other readings."""
     level_db = before_clipping(level_db)
     if clipped or level_db > _HIGHEST_DB:
-        return [_too_high(level_db, tx, rx, "the receiver clips: " * bool(clipped))]
+        return [_too_high(level_db, tx, rx, "the receiver clips: " if clipped else "")]
     is_weak = snr_db < _LOWEST_SNR_DB
     if level_db < _LOWEST_DB and not (is_weak and level_db - snr_db > _CONVERTER_NOISE_DB):
         short = round(_BEST_DB - level_db)
         step = min(short, math.floor(rx.highest - rx.now))
-        cures = [_change("rx", rx, step)] * (step > 0) + [_louder(tx, short - step)] * (
-            step < short
-        )
+        cures = [_change("rx", rx, step)] if step > 0 else []
+        if step < short:
+            cures.append(_louder(tx, short - step))
         return [f"the level is {short} dB too low; {', and '.join(cures)}"]
     if is_weak:
         short = round(_GOOD_SNR_DB - snr_db)
@@ -94,7 +94,9 @@ def _too_high(level_db: float, tx: Gain, rx: Gain, lead: str) -> str:
     excess = max(3, round(level_db - _BEST_DB))
     sent = min(excess, max(0, math.floor(tx.now - tx.start)))  # what could do harm comes first
     heard = min(excess - sent, math.floor(rx.now - rx.lowest))
-    cures = [_change("tx", tx, -sent)] * (sent > 0) + [_change("rx", rx, -heard)] * (heard > 0)
+    cures = [_change("tx", tx, -sent)] if sent > 0 else []
+    if heard > 0:
+        cures.append(_change("rx", rx, -heard))
     if rest := excess - sent - heard:
         cures.append(f"add {rest} dB of attenuation")
     return f"{lead}the level is {excess} dB too high; {', and '.join(cures)}"
@@ -103,7 +105,8 @@ def _too_high(level_db: float, tx: Gain, rx: Gain, lead: str) -> str:
 def _louder(tx: Gain, step: int) -> str:
     if tx.now + step > tx.highest:
         return f"take {step} dB of attenuation out, or bring the antennas closer"
-    return _change("tx", tx, step) + ", never on a bare cable" * (tx.now + step > tx.start)
+    caution = ", never on a bare cable" if tx.now + step > tx.start else ""
+    return _change("tx", tx, step) + caution
 
 
 def _change(side: str, gain: Gain, step: int) -> str:
