@@ -1,86 +1,29 @@
-"""A second transmitter, written from docs/air-format.md, must produce the same samples."""
+"""Our bursts are those of the manual, and those that the first release sent."""
 
-import binascii
-import zlib
+import json
 
 import numpy as np
 import pytest
+from air_format import burst, payload_words
 from gnuradio import stbc
 from gnuradio.stbc.phy import Transmitter
+from reference import ROOT
 
-s = [1] * 15
-for _ in range(32767):
-    s.append(s[-14] ^ s[-15])
-S = np.array(s[15:])
+RELEASED = json.loads((ROOT / "tests" / "fixtures" / "bursts-1.json").read_text())
 
-
-def bits_of(value, width):
-    return [value >> i & 1 for i in reversed(range(width))]
-
-
-def convolve(bits):
-    taps = [bits_of(polynomial, 7)[::-1] for polynomial in (109, 79)]
-    return np.transpose([np.convolve(bits, t) % 2 for t in taps]).ravel()
-
-
-def crc16(bits):
-    # Inverting the first 16 bits stands for the initial value, and lets zeros pad the front.
-    inverted = [bit ^ (i < 16) for i, bit in enumerate(bits)]
-    return binascii.crc_hqx(np.packbits([0] * (-len(bits) % 8) + inverted).tobytes(), 0)
-
-
-def payload_words(scheme, payload, sequence, fec, n_data):
-    bits = np.unpackbits(np.frombuffer(payload + zlib.crc32(payload).to_bytes(4, "big"), np.uint8))
-    bits = bits ^ S.take(8 * 1021 * sequence + np.arange(len(bits)), mode="wrap")
-    if fec:
-        bits = convolve(bits)
-        bits = bits[np.resize([1, 1] if fec == 1 else [1, 1, 1, 0, 0, 1], len(bits)) == 1]
-    per_carrier = -(-len(bits) // (n_data * scheme.n_bits)) * scheme.n_bits
-    cells, i = np.resize(S, n_data * per_carrier), np.arange(len(bits))
-    step = next(m for m in range(19 * n_data // 48, n_data) if np.gcd(m, n_data) == 1)
-    places = i * step % n_data * per_carrier + (i // n_data + i % n_data) % per_carrier
-    cells[places if fec else i] = bits
-    words = scheme.encode(cells.reshape(-1, scheme.n_bits))
-    return (
-        words.reshape(n_data, -1, scheme.n_tx, scheme.n_slots)
-        .transpose(2, 1, 3, 0)
-        .reshape(scheme.n_tx, -1, n_data)
-    )
-
-
-def burst(scheme, fields, payload, sequence, fec, size, prefix):
-    half = np.arange(13 * size // 32)
-    k = np.r_[-3 - half[::-1], 3 + half]
-    pilot = (np.abs(k) - 3) % 13 == 6
-    n_tx, n_data = scheme.n_tx, np.sum(~pilot)
-    known = (2.0 * S[23716 : 23716 + 2 * len(k)] - 1).view(complex) / 2**0.5
-    cover = np.fft.fft(np.eye(n_tx)) / n_tx**0.5
-    signs = 2 * S[1000:] - 1
-
-    values = (1, len(payload) - 1, sequence, fec, n_tx - 1, *fields)
-    widths = (4, 14, 24, 3, 3, 8, 30, 3, 3, 1, 5)
-    header = [bit for v, w in zip(values, widths, strict=True) for bit in bits_of(v, w)]
-    cell = np.arange(-(-240 // n_data) * n_data)
-    cells = convolve(header + bits_of(crc16(header), 16))[77 * cell % 240] ^ S[2000 + cell]
-    head = known * signs[: len(cell) // n_data, None]
-    head[:, ~pilot] = (2 * cells - 1).reshape(-1, n_data)
-
-    def symbol(values, periods=1):
-        period = np.exp(2j * np.pi * np.outer(np.arange(size), k) / size) @ values
-        return np.r_[period[-prefix:], np.tile(period, periods)] * 0.2 / len(k) ** 0.5
-
-    antennas = []
-    for a, rows in enumerate(payload_words(scheme, payload, sequence, fec, n_data)):
-        delay = np.exp(-2j * np.pi * k * (0, 4, 2, 6, 1, 5, 3, 7)[a] / size) / n_tx**0.5
-        parts = [symbol(known * delay, 3), *(symbol(row * delay) for row in head)]
-        parts += [symbol(known * cover[a, t // 2]) for t in range(2 * n_tx)]
-        for t, row in enumerate(rows):
-            grid = known * signs[t]
-            grid[pilot] *= cover[a, (t + np.arange(pilot.sum())) % n_tx]
-            grid[~pilot] = row
-            parts.append(symbol(grid))
-        antennas.append(np.concatenate(parts))
-    return np.array(antennas)
+CATALOGUE = """golden alamouti vblast dtb_pi4 dtb_half dtb_pi6 a2 dort rate4 a4 a4_ri a4_ri_eq
+maxord maxord_89 c1 c2 c3 6x3 6x3_ri 6x2 8x4 8x3 8x2 sr sr_unrot bhv"""
+OWN_BASIS = [[[1, 0], [0, 1]], [[0, 1j], [0.5, 0]]]
+NUMBERS = [
+    *((name, number, 0) for number, name in enumerate(CATALOGUE.split(), 1)),
+    ("vblast_3", 27, 3),
+    ("golden_p13", 28, 13),
+    ("gcrs_4_2", 64, 0x402),
+    ("gcrs_255_223,labels=ring", 64, 0x1FFDF),
+    ("golden_rep", 65, 0),
+    ("golden_rep_hbar", 66, 0),
+    (OWN_BASIS, 0, 0xF9C54F0),
+]
 
 
 @pytest.mark.parametrize(
@@ -98,5 +41,31 @@ def test_the_documented_format(name, fields, fec, size, prefix, rng):
         scheme.n_tx, scheme, ["none", "1/2", "3/4"][fec], fft_size=size, prefix=prefix, padding=0
     )
     transmitter.sequence = 70_001
-    expected = burst(scheme, fields, payload, 70_001, fec, size, prefix)
+    words = payload_words(scheme, payload, 70_001, fec, 3 * size // 4)
+    expected = burst((1, 332, 70_001, fec, scheme.n_tx - 1, *fields), words, size, prefix)
     assert np.abs(transmitter.burst(payload) - expected).max() < 1e-5
+
+
+@pytest.mark.parametrize(("name", "code", "parameter"), NUMBERS)
+def test_the_numbers_that_name_codes(name, code, parameter):
+    scheme = stbc.scheme(name)
+    values = 1, 0, 0, 0, scheme.n_tx - 1, code, parameter, 1, 1, 0, 0
+    expected = burst(values, payload_words(scheme, b"x", 0, 0, 48))
+    sent = Transmitter(scheme.n_tx, scheme, padding=0).burst(b"x")
+    assert np.abs(sent[:, :608] - expected[:, :608]).max() < 1e-5
+
+
+def signature(scheme, fec, length, sequence, **options):
+    """A burst's shape and four projections. One wrong cell moves each by about 0.1."""
+    transmitter = Transmitter(stbc.scheme(scheme).n_tx, scheme, fec, **options)
+    transmitter.sequence = sequence
+    samples = transmitter.burst(bytes(i * i % 251 for i in range(length)))
+    chirps = np.exp(1j * np.outer([0.1, 0.37, 0.71, 1.3], np.arange(samples.size) ** 2))
+    return list(samples.shape), (chirps @ samples.ravel()).view(float)
+
+
+@pytest.mark.parametrize("case", RELEASED, ids=lambda case: str(list(case["burst"].values())))
+def test_the_bursts_of_the_first_release(case):
+    shape, projections = signature(**case["burst"])
+    assert shape == case["shape"]
+    assert projections == pytest.approx(case["projections"], abs=2e-3)

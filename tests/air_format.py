@@ -1,0 +1,84 @@
+"""A second transmitter, in NumPy, written from docs/air-format.md."""
+
+import binascii
+import zlib
+
+import numpy as np
+
+# Version, length - 1, sequence, fec, n_tx - 1, code, parameter, two alphabets, shaped, hold - 1.
+WIDTHS = (4, 14, 24, 3, 3, 8, 30, 3, 3, 1, 5)
+
+s = [1] * 15
+for _ in range(32767):
+    s.append(s[-14] ^ s[-15])
+S = np.array(s[15:])
+
+
+def bits_of(value, width):
+    return [value >> i & 1 for i in reversed(range(width))]
+
+
+def convolve(bits):
+    taps = [bits_of(polynomial, 7)[::-1] for polynomial in (109, 79)]
+    return np.transpose([np.convolve(bits, t) % 2 for t in taps]).ravel()
+
+
+def crc16(bits):
+    # Inverting the first 16 bits stands for the initial value, and lets zeros pad the front.
+    inverted = [bit ^ (i < 16) for i, bit in enumerate(bits)]
+    return binascii.crc_hqx(np.packbits([0] * (-len(bits) % 8) + inverted).tobytes(), 0)
+
+
+def payload_words(scheme, payload, sequence, fec, n_data):
+    bits = np.unpackbits(np.frombuffer(payload + zlib.crc32(payload).to_bytes(4, "big"), np.uint8))
+    bits = bits ^ S.take(8 * 1021 * sequence + np.arange(len(bits)), mode="wrap")
+    if callable(fec):
+        bits = fec(bits)
+    elif fec:
+        bits = convolve(bits)
+        bits = bits[np.resize([1, 1] if fec == 1 else [1, 1, 1, 0, 0, 1], len(bits)) == 1]
+    per_carrier = -(-len(bits) // (n_data * scheme.n_bits)) * scheme.n_bits
+    cells, i = np.resize(S, n_data * per_carrier), np.arange(len(bits))
+    step = next(m for m in range(19 * n_data // 48, n_data) if np.gcd(m, n_data) == 1)
+    places = i * step % n_data * per_carrier + (i // n_data + i % n_data) % per_carrier
+    cells[places if fec else i] = bits
+    words = scheme.encode(cells.reshape(-1, scheme.n_bits))
+    return (
+        words.reshape(n_data, -1, scheme.n_tx, scheme.n_slots)
+        .transpose(2, 1, 3, 0)
+        .reshape(scheme.n_tx, -1, n_data)
+    )
+
+
+def burst(values, words, size=64, prefix=16):
+    """From the header's values and the payload's cells, (n_tx, symbols, data subcarriers)."""
+    half = np.arange(13 * size // 32)
+    k = np.r_[-3 - half[::-1], 3 + half]
+    pilot = (np.abs(k) - 3) % 13 == 6
+    n_tx, n_data = len(words), np.sum(~pilot)
+    known = (2.0 * S[23716 : 23716 + 2 * len(k)] - 1).view(complex) / 2**0.5
+    cover = np.fft.fft(np.eye(n_tx)) / n_tx**0.5
+    signs = 2 * S[1000:] - 1
+
+    header = [bit for v, w in zip(values, WIDTHS, strict=True) for bit in bits_of(v, w)]
+    cell = np.arange(-(-240 // n_data) * n_data)
+    cells = convolve(header + bits_of(crc16(header), 16))[77 * cell % 240] ^ S[2000 + cell]
+    head = known * signs[: len(cell) // n_data, None]
+    head[:, ~pilot] = (2 * cells - 1).reshape(-1, n_data)
+
+    def symbol(values, periods=1):
+        period = np.exp(2j * np.pi * np.outer(np.arange(size), k) / size) @ values
+        return np.r_[period[-prefix:], np.tile(period, periods)] * 0.2 / len(k) ** 0.5
+
+    antennas = []
+    for a, rows in enumerate(words):
+        delay = np.exp(-2j * np.pi * k * (0, 4, 2, 6, 1, 5, 3, 7)[a] / size) / n_tx**0.5
+        parts = [symbol(known * delay, 3), *(symbol(row * delay) for row in head)]
+        parts += [symbol(known * cover[a, t // 2]) for t in range(2 * n_tx)]
+        for t, row in enumerate(rows):
+            grid = known * signs[t]
+            grid[pilot] *= cover[a, (t + np.arange(pilot.sum())) % n_tx]
+            grid[~pilot] = row
+            parts.append(symbol(grid))
+        antennas.append(np.concatenate(parts))
+    return np.array(antennas)
