@@ -15,7 +15,7 @@ def draw_blocks(
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """y, h and noise_var on Rayleigh channels, with the fewest receive antennas (at least two)."""
     rng = np.random.default_rng(1)
-    n_rx = scheme._usual_rx
+    n_rx = max(2, scheme.min_rx)
 
     def gaussian(*shape: int) -> np.ndarray:
         return rng.normal(0, np.sqrt(0.5), (*shape, 2)).view(complex)[..., 0]

@@ -7,38 +7,48 @@ add_library(gnuradio-stbc STATIC
     channel/taps.cc
     coding/convolutional.cc
     coding/lattice_code.cc
+    coding/punctured_code.cc
     coding/reed_solomon.cc
-    detect/algebraic_reduction.cc
-    detect/codebook.cc
-    detect/coded_modulation.cc
-    detect/coset_metrics.cc
-    detect/dense_soft_search.cc
-    detect/exhaustive.cc
-    detect/factorisation.cc
-    detect/kbest_search.cc
+    detect/coded/coded_modulation.cc
+    detect/coded/coset_metrics.cc
+    detect/coded/word_search.cc
+    detect/detectors.cc
     detect/lattice_detector.cc
-    detect/linear_search.cc
-    detect/lll.cc
-    detect/plan.cc
-    detect/real_system.cc
-    detect/soft_search.cc
-    detect/sphere_search.cc
-    detect/stack_search.cc
+    detect/preprocess/algebraic_reduction.cc
+    detect/preprocess/factorisation.cc
+    detect/preprocess/lll.cc
+    detect/preprocess/real_system.cc
+    detect/search/codebook.cc
+    detect/search/exhaustive.cc
+    detect/search/kbest_search.cc
+    detect/search/linear_search.cc
+    detect/search/sphere_search.cc
+    detect/search/stack_search.cc
+    detect/soft/dense_soft_search.cc
+    detect/soft/soft_search.cc
     detect/structure.cc
-    detect/word_search.cc
-    phy/air_format.cc
-    phy/channel_smoother.cc
+    detect/tree_layout.cc
+    interrupt.cc
+    phy/decode_queue.cc
     phy/demodulator.cc
     phy/dsp.cc
-    phy/header_code.cc
-    phy/header_receiver.cc
+    phy/estimation/channel_estimator.cc
+    phy/estimation/channel_smoother.cc
+    phy/estimation/tracking.cc
+    phy/estimation/wiener_filter.cc
+    phy/format/air_format.cc
+    phy/format/frame_format.cc
+    phy/format/header_code.cc
+    phy/format/message.cc
     phy/modulator.cc
-    phy/payload_receiver.cc
-    phy/preamble.cc
+    phy/ofdm_demodulator.cc
+    phy/packet_plan.cc
+    phy/packet_receiver.cc
+    phy/payload_decoder.cc
     phy/symbol_lanes.cc
-    phy/tracking.cc
-    phy/training.cc
-    phy/wiener_filter.cc
+    phy/sync/frame_synchroniser.cc
+    phy/sync/header_receiver.cc
+    phy/sync/preamble.cc
     simd/instruction_set.cc
 )
 add_library(gnuradio::gnuradio-stbc ALIAS gnuradio-stbc)
@@ -47,7 +57,7 @@ target_include_directories(gnuradio-stbc
     PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:include>
     PRIVATE .)
 target_link_libraries(gnuradio-stbc
-    PRIVATE PkgConfig::STBC_HWY stbc::fftw $<BUILD_INTERFACE:PkgConfig::EIGEN>)
+    PRIVATE PkgConfig::STBC_HWY stbc::fftw Threads::Threads $<BUILD_INTERFACE:PkgConfig::EIGEN>)
 
 # Lets GCC vectorise complex products. Unlike -ffast-math it keeps NaN tests working.
 target_compile_options(gnuradio-stbc PRIVATE

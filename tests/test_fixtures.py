@@ -7,9 +7,9 @@ import shutil
 import pytest
 from command import stbc
 from gnuradio import stbc as package
-from gnuradio.stbc.experiments import results
-from gnuradio.stbc.io import sigmf_reader
-from gnuradio.stbc.phy import header
+from gnuradio.stbc import _kernels
+from gnuradio.stbc.io.recordings import sigmf_reader
+from gnuradio.stbc.results import rows
 from reference import ROOT
 
 FIXTURES = ROOT / "tests" / "fixtures"
@@ -21,7 +21,7 @@ def rows_of(path, columns):
         return [[row[name] for name in columns] for row in csv.DictReader(file)]
 
 
-@pytest.mark.parametrize("version", range(1, header.FORMAT_VERSION + 1))
+@pytest.mark.parametrize("version", [v for v in range(16) if _kernels.knows_air_format(v)])
 def test_a_file_in_every_air_format(version, tmp_path):
     done = stbc("rx", "--iq", FIXTURES / f"air-{version}", "-o", tmp_path / "out", "--json")
     assert (tmp_path / "out").read_bytes() == bytes(range(120))
@@ -40,7 +40,7 @@ def test_a_recorded_measurement_scores_as_it_did(version, tmp_path):
     assert rows_of(tmp_path / "again.csv", COUNTS) == expected
 
 
-@pytest.mark.parametrize("version", range(1, results.FORMAT_VERSION + 1))
+@pytest.mark.parametrize("version", range(1, rows.FORMAT_VERSION + 1))
 def test_results_in_every_format_plot_and_resume(version, tmp_path):
     path = shutil.copy(FIXTURES / f"simulated-{version}.csv", tmp_path)
     stbc("plot", path, FIXTURES / f"measured-{version}.csv", "-o", tmp_path / "x.png")

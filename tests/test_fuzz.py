@@ -6,9 +6,9 @@ import struct
 
 import numpy as np
 import pytest
-from gnuradio.stbc.experiments.curves import read_curves
-from gnuradio.stbc.io.iq import Recording
-from gnuradio.stbc.io.transfer import FileReceiver
+from gnuradio.stbc.io.recordings.iq import Recording
+from gnuradio.stbc.results.curves import read_curves
+from gnuradio.stbc.transfer.framing import FileReceiver
 from hypothesis import given
 from hypothesis import strategies as st
 from reference import ROOT

@@ -9,8 +9,9 @@ apt_packages=(g++ cmake ninja-build pkg-config libhwy-dev libfftw3-dev libeigen3
 conda_packages=(cxx-compiler cmake ninja pkg-config libhwy fftw eigen pybind11 pip scipy
     matplotlib-base gnuradio-uhd gnuradio-qtgui libboost-headers)
 case $purpose in
-test) extra_packages=(libitpp-dev libfec-dev) ;; # outside references; their tests skip without them
-lint) extra_packages=(libitpp-dev clang-format clang-tidy) ;;
+# IT++ and libfec are outside references. The tests that need any of these skip without it.
+test) extra_packages=(libitpp-dev libfec-dev libgtest-dev) ;;
+lint) extra_packages=(libitpp-dev libgtest-dev clang-format clang-tidy) ;;
 *) extra_packages=() ;;
 esac
 

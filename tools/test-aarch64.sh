@@ -47,4 +47,4 @@ export STBC_BUILD_DIR=$work PYTHONPATH=$work/cmake/site PYTHONDONTWRITEBYTECODE=
 "$work/python" -c 'from gnuradio.stbc import _kernels as k; assert k.instruction_set() == "NEON"'
 # Emulation is slow, so these are the tests that run once for each instruction set.
 exec "$work/python" -m pytest -q -p no:cacheprovider --timeout 1800 \
-    tests/{detectors,schemes,channels,phy} -k NEON "$@"
+    tests/{detectors,schemes,fec,channels,phy} -k NEON "$@"

@@ -107,11 +107,11 @@ void StreamChannel::rotate(size_t count, cf32* gains)
     d_random.split(phase_label)
         .gaussians(d_output_count, count, 2 * d_settings.phase_step_var, d_scratch.data());
     for (size_t i = 0; i < count; ++i) {
-        const cf32 turn = std::polar(1.0F, static_cast<float>(d_phase));
+        const cf32 phasor = std::polar(1.0F, static_cast<float>(d_phase));
         for (auto& stream : d_received)
-            stream[i] *= turn;
+            stream[i] *= phasor;
         for (size_t entry = 0; entry < size && gains != nullptr; ++entry)
-            gains[i * size + entry] *= turn;
+            gains[i * size + entry] *= phasor;
         d_phase += two_pi * d_settings.carrier_offset + d_scratch[i].real();
         if (std::abs(d_phase) > two_pi)
             d_phase = std::remainder(d_phase, two_pi);

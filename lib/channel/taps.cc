@@ -41,7 +41,7 @@ void StreamChannel::Taps::refresh()
         d_step =
             static_cast<uint64_t>(std::clamp(cycles_per_step / d_settings.doppler, 1.0, 1024.0));
         for (Wave& wave : d_waves)
-            wave.turn = std::polar(1.0, two_pi * d_settings.doppler * wave.direction * d_step);
+            wave.rotation = std::polar(1.0, two_pi * d_settings.doppler * wave.direction * d_step);
     }
     shape();
 }
@@ -85,7 +85,7 @@ size_t StreamChannel::Taps::advance(size_t most)
     if (d_step > 0 && d_age >= d_step) {
         if (d_settings.doppler > 0) {
             for (Wave& wave : d_waves)
-                wave.value *= wave.turn;
+                wave.value *= wave.rotation;
             d_age = 0;
             shape();
         }

@@ -27,8 +27,8 @@ private:
 
     struct Wave {
         std::complex<double> value;
-        std::complex<double> turn; ///< per step
-        double direction;          ///< cosine of its angle of arrival
+        std::complex<double> rotation; ///< per step
+        double direction;              ///< cosine of its angle of arrival
     };
 
     void shape();

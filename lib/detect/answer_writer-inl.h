@@ -8,7 +8,7 @@
 
 #include <gnuradio/stbc/observations.h>
 
-#include "detect/triangle-inl.h"
+#include "detect/triangular_system-inl.h"
 
 #include <bit>
 
@@ -19,22 +19,22 @@ namespace gr::stbc::HWY_NAMESPACE
 class AnswerWriter
 {
 public:
-    AnswerWriter(const LatticeCode& code, const Plan& plan)
-        : d_code(code), d_plan(plan), d_n_bits(code.n_bits()), d_unsorted(plan.size),
-          d_rows(d_n_bits), d_position(plan.size)
+    AnswerWriter(const LatticeCode& code, const TreeLayout& layout)
+        : d_code(code), d_layout(layout), d_n_bits(code.n_bits()), d_unsorted(layout.size),
+          d_rows(d_n_bits), d_position(layout.size)
     {
-        for (int k = 0; k < plan.size; ++k) {
-            d_position[plan.symbol[k]] = k;
-            d_levels.push_back(code.levels(plan.symbol[k]));
+        for (int k = 0; k < layout.size; ++k) {
+            d_position[layout.symbol[k]] = k;
+            d_levels.push_back(code.levels(layout.symbol[k]));
         }
-        for (int symbol = 0; symbol < plan.size; ++symbol) {
+        for (int symbol = 0; symbol < layout.size; ++symbol) {
             for (int mask = code.levels(symbol) / 2; mask > 0; mask /= 2)
                 d_sources.push_back({d_position[symbol], mask});
         }
         d_sources.resize(d_sources.size() + 3, {0, 1});
     }
 
-    void write_bits(const Triangle& system, Answer& answer, int count, uint8_t* bits)
+    void write_bits(const TriangularSystem& system, Answer& answer, int count, uint8_t* bits)
     {
         static_assert(std::endian::native == std::endian::little);
         unsort(system, answer.amplitudes.data(), 1);
@@ -43,7 +43,7 @@ public:
         auto* words = reinterpret_cast<VInt*>(d_rows.data());
         auto* labels = reinterpret_cast<VInt*>(d_unsorted.data());
         const V* amplitudes = answer.amplitudes.data();
-        for (int k = 0, size = d_plan.size; k < size; ++k)
+        for (int k = 0, size = d_layout.size; k < size; ++k)
             labels[k] = gray_labels(amplitudes[k], d_levels[k]);
         const BitSource* source = d_sources.data();
         const int n_bits = d_n_bits;
@@ -66,8 +66,8 @@ public:
         }
     }
 
-    void write_llr(const Triangle& system, Answer& answer, Mask valid, float clip, int count,
-                   float* llr)
+    void write_llr(const TriangularSystem& system, Answer& answer, Mask valid, float clip,
+                   int count, float* llr)
     {
         for (int bit = 0; bit < d_code.bits_of(0); ++bit)
             unsort(system, &answer.llr[bit], max_symbol_bits);
@@ -75,7 +75,7 @@ public:
         // A search that ran out of budget can leave a bit with no rival word.
         const V limit = splat(std::min(clip, 1e30F));
         int written = 0;
-        for (int symbol = 0; symbol < d_plan.size; ++symbol) {
+        for (int symbol = 0; symbol < d_layout.size; ++symbol) {
             for (int bit = d_code.bits_of(symbol) - 1; bit >= 0; --bit) {
                 const V value = answer.llr[d_position[symbol] * max_symbol_bits + bit] * precision;
                 const Mask known = hn::AndNot(hn::IsNaN(value), valid);
@@ -112,10 +112,10 @@ private:
     };
 
     /// Undoes each lane's sorting on values[position * stride].
-    void unsort(const Triangle& system, V* values, int stride)
+    void unsort(const TriangularSystem& system, V* values, int stride)
     {
-        const int begin = d_plan.sort_from;
-        const int end = d_plan.size;
+        const int begin = d_layout.sort_from;
+        const int end = d_layout.size;
         for (int k = begin; k < end; ++k) {
             const V wanted = splat(static_cast<float>(k));
             V value = zero();
@@ -128,11 +128,11 @@ private:
     }
 
     const LatticeCode& d_code;
-    const Plan& d_plan;
+    const TreeLayout& d_layout;
     int d_n_bits;
     Vectors d_unsorted;
     Vectors d_rows;
-    std::vector<int> d_position;      ///< of each symbol in the plan
+    std::vector<int> d_position;      ///< of each symbol in the layout
     std::vector<int> d_levels;        ///< at each position, even after a reduction
     std::vector<BitSource> d_sources; ///< for each bit, and some to fill the last word
 };

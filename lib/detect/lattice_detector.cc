@@ -6,9 +6,10 @@
 #include <hwy/foreach_target.h>
 
 #include "detect/answer_writer-inl.h"
-#include "detect/basis_change-inl.h"
-#include "detect/golden_filter-inl.h"
-#include "detect/list_search.h"
+#include "detect/preprocess/basis_change-inl.h"
+#include "detect/preprocess/golden_filter-inl.h"
+#include "detect/search/list_search.h"
+#include "interrupt.h"
 #include "require.h"
 
 #include <cmath>
@@ -27,10 +28,10 @@ public:
     Pipeline(const LatticeDetector& detector, const Observations& in, const Decisions& out,
              float* llr)
         : d_code(detector.code()), d_stages(detector.stages()), d_in(in), d_out(out), d_llr(llr),
-          d_plan(d_code, d_stages, llr != nullptr), d_plain_plan(d_plan.plain()),
-          d_channels(in.n_rx, d_code.n_tx()), d_factors(d_code, d_plan, in.n_rx), d_basis(d_code),
-          d_received(d_factors.rows()), d_system(d_plan.size), d_answer(d_plan.size),
-          d_writer(d_code, d_plan)
+          d_layout(d_code, d_stages, llr != nullptr), d_plain_layout(d_layout.plain()),
+          d_channels(in.n_rx, d_code.n_tx()), d_factors(d_code, d_layout, in.n_rx), d_basis(d_code),
+          d_received(d_factors.rows()), d_system(d_layout.size), d_answer(d_layout.size),
+          d_writer(d_code, d_layout)
     {
         if (d_stages.search == Search::stack)
             d_list_search = make_stack_search(d_stages.bias, d_stages.memory);
@@ -94,7 +95,7 @@ private:
             d_basis.from_units(units + 4 * first, count);
         if (d_stages.reduction == Reduction::lll) {
             d_factors.factorise();
-            d_basis.from_lll(d_factors.triangle(), count, swaps ? swaps + first : nullptr);
+            d_basis.from_lll(d_factors.r_factor(), count, swaps ? swaps + first : nullptr);
             d_factors.build(d_channels);
         }
         if (reduced())
@@ -128,6 +129,10 @@ private:
 
     void decode(size_t first, int count, LaneMap map)
     {
+        if (d_filter)
+            d_countdown.step();
+        else
+            check_interrupt();
         load_received(first, count);
         const Mask finite = d_filter ? d_filter->decide(map, d_received, d_answer.amplitudes.data())
                                      : d_factors.rotate(d_channels, map, d_received, d_system);
@@ -153,31 +158,32 @@ private:
     void search(Mask live)
     {
         if (d_stages.search == Search::zf) {
-            search_zf(d_plan, d_system, unbiased(), d_llr != nullptr, d_answer);
+            search_zf(d_layout, d_system, unbiased(), d_llr != nullptr, d_answer);
         } else if (d_stages.search == Search::dfe) {
-            search_dfe(d_plan, d_system, d_answer);
+            search_dfe(d_layout, d_system, d_answer);
         } else if (d_list_search) {
             search_each_lane(live);
         } else {
-            search_in_step(d_plan, hn::AndNot(d_system.coupled, live));
-            search_in_step(d_plain_plan, hn::And(d_system.coupled, live));
+            search_in_step(d_layout, hn::AndNot(d_system.coupled, live));
+            search_in_step(d_plain_layout, hn::And(d_system.coupled, live));
         }
     }
 
-    void search_in_step(const Plan& plan, Mask live)
+    void search_in_step(const TreeLayout& layout, Mask live)
     {
         if (none(live))
             return;
         if (d_llr == nullptr)
-            search_sphere(plan, d_system, live, d_answer);
+            search_sphere(layout, d_system, live, d_answer);
         else if (std::isfinite(d_stages.clip) ||
-                 !search_soft_densely(plan, d_system, live, d_answer))
-            search_soft(plan, d_system, splat(d_stages.clip) * d_system.noise_var, live, d_answer);
+                 !search_soft_densely(layout, d_system, live, d_answer))
+            search_soft(layout, d_system, splat(d_stages.clip) * d_system.noise_var, live,
+                        d_answer);
     }
 
     void search_each_lane(Mask live)
     {
-        const int size = d_plan.size;
+        const int size = d_layout.size;
         HWY_ALIGN float wanted[lanes];
         HWY_ALIGN float noise_var[lanes];
         HWY_ALIGN float over_budget[lanes] = {};
@@ -193,7 +199,7 @@ private:
                 continue;
             d_system.r.get_lane(lane, r, size * size);
             d_system.z.get_lane(lane, z, size);
-            const Effort effort = d_list_search->run({d_plan, r, z, noise_var[lane]}, amplitudes,
+            const Effort effort = d_list_search->run({d_layout, r, z, noise_var[lane]}, amplitudes,
                                                      d_llr != nullptr ? llr : nullptr);
             d_answer.amplitudes.set_lane(lane, amplitudes, size);
             if (d_llr != nullptr)
@@ -210,15 +216,16 @@ private:
     const Observations& d_in;
     const Decisions& d_out;
     float* d_llr;
-    Plan d_plan;
-    Plan d_plain_plan;
+    TreeLayout d_layout;
+    TreeLayout d_plain_layout;
     ChannelLanes d_channels;
     Factorisation d_factors;
     BasisChange d_basis;
     Vectors d_received;
-    Triangle d_system;
+    TriangularSystem d_system;
     Answer d_answer;
     AnswerWriter d_writer;
+    InterruptCountdown d_countdown;
     std::unique_ptr<ListSearch> d_list_search;
     std::optional<GoldenFilter> d_filter; ///< stands in for the factorisation and the search
 };

@@ -119,10 +119,10 @@ size_t count_clipped(const cf32* samples, size_t count)
     return clipped;
 }
 
-void derotate(const cf32* in, const cf32& offset, const cf32* ramp, const cf32& turn, int count,
+void derotate(const cf32* in, const cf32& offset, const cf32* ramp, const cf32& rotation, int count,
               cf32* out)
 {
-    const Complex dc = splat(offset), factor = splat(turn);
+    const Complex dc = splat(offset), factor = splat(rotation);
     for (int i = 0; i < count; i += lanes)
         store((load(in + i) - dc) * (load(ramp + i) * factor), out + i);
 }
@@ -212,10 +212,10 @@ size_t dsp::count_clipped(const cf32* samples, size_t count)
     return HWY_DYNAMIC_DISPATCH(count_clipped)(samples, count);
 }
 
-void dsp::derotate(const cf32* in, const cf32& offset, const cf32* ramp, const cf32& turn,
+void dsp::derotate(const cf32* in, const cf32& offset, const cf32* ramp, const cf32& rotation,
                    int count, cf32* out)
 {
-    HWY_DYNAMIC_DISPATCH(derotate)(in, offset, ramp, turn, count, out);
+    HWY_DYNAMIC_DISPATCH(derotate)(in, offset, ramp, rotation, count, out);
 }
 
 void dsp::phasors(const float* positions, float phase, float slope, int count, cf32* out)

@@ -20,8 +20,8 @@ size_t zero_invalid(cf32* samples, size_t count);
 /// The number of I and Q values at full scale or beyond.
 size_t count_clipped(const cf32* samples, size_t count);
 
-/// out = (in - offset) * ramp * turn, all padded.
-void derotate(const cf32* in, const cf32& offset, const cf32* ramp, const cf32& turn, int count,
+/// out = (in - offset) * ramp * rotation, all padded.
+void derotate(const cf32* in, const cf32& offset, const cf32* ramp, const cf32& rotation, int count,
               cf32* out);
 
 /// out = exp(i (phase + slope * positions)), both padded.

@@ -1,7 +1,7 @@
 #include <gnuradio/stbc/modulator.h>
 
 #include "phy/fft.h"
-#include "phy/header_code.h"
+#include "phy/format/header_code.h"
 #include "require.h"
 
 #include <numbers>
@@ -64,9 +64,9 @@ size_t Modulator::modulate(const HeaderFields& header, const PayloadShape& shape
         for (int column = 0; column < shape.n_tx; ++column)
             cover[column] = training_cover(shape.n_tx, antenna, column);
         for (int used = 0; used < n_used; ++used) {
-            const int turns = d_grid.frequencies()[used] * cyclic_delays[antenna];
+            const int cycles = d_grid.frequencies()[used] * cyclic_delays[antenna];
             delay[used] = std::polar(cover[0].real(),
-                                     -2 * std::numbers::pi_v<float> * turns / d_grid.fft_size());
+                                     -2 * std::numbers::pi_v<float> * cycles / d_grid.fft_size());
             spectrum[d_grid.bin(used)] = known[used] * delay[used];
         }
         out = emit(out, preamble_periods);
@@ -90,9 +90,9 @@ size_t Modulator::modulate(const HeaderFields& header, const PayloadShape& shape
             for (size_t carrier = 0; carrier < data_bins.size(); ++carrier)
                 spectrum[data_bins[carrier]] = value[carrier * shape.rows * block_size];
             const float sign = pilot_sign(symbol);
-            int turn = symbol;
+            int column = symbol;
             for (const int used : d_grid.pilots())
-                spectrum[d_grid.bin(used)] = known[used] * sign * cover[turn++ % shape.n_tx];
+                spectrum[d_grid.bin(used)] = known[used] * sign * cover[column++ % shape.n_tx];
             out = emit(out);
         }
     }

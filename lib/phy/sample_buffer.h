@@ -36,6 +36,16 @@ public:
         return &d_streams[antenna][index - d_begin];
     }
 
+    /// A buffer of only these samples, to be read and not appended to.
+    SampleBuffer copy(int64_t begin, int64_t end) const
+    {
+        SampleBuffer part(n_rx(), begin, 0);
+        for (int rx = 0; rx < n_rx(); ++rx)
+            part.d_streams[rx].assign(at(rx, begin), at(rx, begin) + (end - begin));
+        part.d_end = end;
+        return part;
+    }
+
     void forget_before(int64_t index) { d_needed = std::clamp(index, d_needed, d_end); }
 
     void append(std::span<const cf32* const> antennas, size_t count)

@@ -55,7 +55,7 @@ HWY_INLINE void two_stages(Slice slice, int size, int quarter, const cf32* twidd
 {
     const int step = size / (4 * quarter);
     for (int j = 0; j < quarter; ++j) {
-        const auto turned = [&](Complex value, int power) HWY_ATTR {
+        const auto twiddled = [&](Complex value, int power) HWY_ATTR {
             return Twiddled ? value * splat(twiddles[power * j * step]) : value;
         };
         for (int at = j; at < size; at += 4 * quarter) {
@@ -64,24 +64,24 @@ HWY_INLINE void two_stages(Slice slice, int size, int quarter, const cf32* twidd
             const Complex even = a + c, odd = b + d, across = a - c;
             const Complex sideways{b.im - d.im, d.re - b.re};
             slice.set(at, even + odd);
-            slice.set(at + quarter, turned(even - odd, 2));
-            slice.set(at + 2 * quarter, turned(across + sideways, 1));
-            slice.set(at + 3 * quarter, turned(across - sideways, 3));
+            slice.set(at + quarter, twiddled(even - odd, 2));
+            slice.set(at + 2 * quarter, twiddled(across + sideways, 1));
+            slice.set(at + 3 * quarter, twiddled(across - sideways, 3));
         }
     }
 }
 
 /// Copies `Run` symbols at a time, which have to be neighbours in the output.
 template <int Run>
-HWY_INLINE void scatter(const cf32* turned, const int* offsets, int count, cf32* out)
+HWY_INLINE void scatter(const cf32* derotated, const int* offsets, int count, cf32* out)
 {
     if (count == lanes) {
 #pragma GCC unroll 16
         for (int i = 0; i < lanes; i += Run)
-            std::memcpy(out + offsets[i], turned + i, Run * sizeof(cf32));
+            std::memcpy(out + offsets[i], derotated + i, Run * sizeof(cf32));
     } else {
         for (int i = 0; i < count; i += Run)
-            std::memcpy(out + offsets[i], turned + i, Run * sizeof(cf32));
+            std::memcpy(out + offsets[i], derotated + i, Run * sizeof(cf32));
     }
 }
 
@@ -122,22 +122,22 @@ void write_tile(const TileValue* bins, int n_rx, int size, std::span<const int> 
         const V phases = hn::MulAdd(slopes, splat(static_cast<float>(lowest_frequency)),
                                     hn::LoadU(df, &output.phases[first]));
         const Complex step = phasor(slopes);
-        Complex turn = phasor(phases) * splat(output.gain);
+        Complex rotation = phasor(phases) * splat(output.gain);
         cf32* out = output.values;
         for (const int place : places) {
             for (int rx = 0; rx < n_rx && place >= 0; ++rx) {
                 const TileValue& bin = bins[rx * size + place];
                 const Complex value{hn::Load(df, &bin.re[first]), hn::Load(df, &bin.im[first])};
-                HWY_ALIGN float turned[2 * lanes];
-                hn::StoreInterleaved2((value * turn).re, (value * turn).im, df, turned);
-                const auto* values = reinterpret_cast<const cf32*>(turned);
+                HWY_ALIGN float derotated[2 * lanes];
+                hn::StoreInterleaved2((value * rotation).re, (value * rotation).im, df, derotated);
+                const auto* values = reinterpret_cast<const cf32*>(derotated);
                 if (lanes > 1 && slots % 2 == 0)
                     scatter<std::min(lanes, 2)>(values, &offsets[first], count, out + rx * slots);
                 else
                     scatter<1>(values, &offsets[first], count, out + rx * slots);
             }
             out += place >= 0 ? carrier_stride : 0;
-            turn = turn * step;
+            rotation = rotation * step;
         }
     }
 }

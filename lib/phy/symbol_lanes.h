@@ -47,7 +47,7 @@ public:
         PerSymbol<int> offsets;
     };
 
-    /// Turns the data subcarriers of `bins` (n_rx, fft_size), and writes them out.
+    /// Derotates the data subcarriers of `bins` (n_rx, fft_size), and writes them out.
     void write(const TileValue* bins, int n_rx, const Output& output) const;
 
 private:

@@ -46,7 +46,7 @@ public:
         dsp::phasors(d_times.data(), 0, d_slope, d_grid.fft_size(), d_ramp.data());
     }
 
-    /// A window is multiplied by ramp() and scale(), and turned by phase_at() its start.
+    /// A window is multiplied by ramp() and scale(), and derotated by phase_at() its start.
     const cf32* ramp() const { return d_ramp.data(); }
     float scale() const { return d_scale; }
     float phase_at(int64_t start) const
@@ -59,9 +59,9 @@ public:
     {
         if (const float angle = phase_at(start); angle != d_angle) {
             d_angle = angle;
-            d_turn = std::polar(d_scale, angle);
+            d_phasor = std::polar(d_scale, angle);
         }
-        dsp::derotate(d_samples.at(antenna, start), d_tuning.dc[antenna], d_ramp.data(), d_turn,
+        dsp::derotate(d_samples.at(antenna, start), d_tuning.dc[antenna], d_ramp.data(), d_phasor,
                       d_grid.fft_size(), d_fft.in());
         return d_fft.run();
     }
@@ -85,7 +85,7 @@ private:
     double d_slope = 0;
     float d_angle = 0;
     float d_scale = 1 / (d_grid.amplitude() * d_grid.fft_size());
-    cf32 d_turn = d_scale;
+    cf32 d_phasor = d_scale;
 };
 
 } // namespace gr::stbc

@@ -5,13 +5,17 @@ transmit power is 1 per slot, so with unit-variance H the SNR is 1 / noise_var.
 """
 
 import os
+import sys
 
-from . import _kernels
+from . import _kernels, experiments  # noqa: F401
+from ._moved import MovedModules
 from ._version import __version__
 from .codes import Code
 from .detectors import Detection, Detector, detector
-from .experiments import simulate
+from .fec import outer_code
+from .measurement import measure
 from .schemes import Scheme, scheme
+from .simulation import simulate
 
 __all__ = [
     "Code",
@@ -20,9 +24,13 @@ __all__ = [
     "Scheme",
     "__version__",
     "detector",
+    "measure",
+    "outer_code",
     "scheme",
     "simulate",
 ]
+
+sys.meta_path.append(MovedModules())
 
 if os.environ.get("STBC_INSTRUCTION_SET"):
     _kernels.use_instruction_set(os.environ["STBC_INSTRUCTION_SET"])

@@ -32,8 +32,9 @@ def one_of(name: str, value: Any, choices: Collection[str]) -> str:
 
 
 def suggestion(word: str, choices: Collection[str]) -> str:
-    close = difflib.get_close_matches(word.lower(), choices, n=1)
-    return f" Did you mean {close[0]!r}?" if close else ""
+    written = {choice.lower(): choice for choice in choices}
+    close = difflib.get_close_matches(word.lower(), written, n=1)
+    return f" Did you mean {written[close[0]]!r}?" if close else ""
 
 
 def number_array(name: str, value: Any, kinds: str = "iufc") -> np.ndarray:
@@ -45,6 +46,15 @@ def number_array(name: str, value: Any, kinds: str = "iufc") -> np.ndarray:
     if array.dtype.kind not in kinds:
         wanted = "complex" if "c" in kinds else "real" if "f" in kinds else "whole"
         raise TypeError(f"{name} must hold {wanted} numbers, got dtype {array.dtype}")
+    return array
+
+
+def bit_rows(bits: Any, width: int, owner: object) -> np.ndarray:
+    array = number_array("bits", bits, "biu")
+    if array.ndim != 2 or array.shape[1] != width:
+        raise ValueError(f"bits must have shape (N, {width}) for {owner}, got {array.shape}")
+    if array.size and (array.max() > 1 or (array.dtype.kind == "i" and array.min() < 0)):
+        raise ValueError(f"bits must be 0 or 1, got values from {array.min()} to {array.max()}")
     return array
 
 

@@ -1,9 +1,47 @@
-"""Ctrl-C around pools of threads."""
+"""Ctrl-C, for kernels, pools of threads and commands.
+
+A kernel runs Python's signal handlers as it goes, so in the main thread Ctrl-C simply raises.
+"""
 
 import signal
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+
+from . import _kernels
+
+_GRACE = 0.4  # seconds for which kernels may go on after a request to stop
+
+_thread = threading.local()
+
+
+class Interrupted(KeyboardInterrupt):
+    """A kernel was broken off, because its thread's condition held."""
+
+
+def break_kernels_when(condition: Callable[[], bool] | None) -> None:
+    """Applies to the calling thread."""
+    _thread.condition = condition
+
+
+def check_interrupt() -> None:
+    if (condition := getattr(_thread, "condition", None)) and condition():
+        raise Interrupted
+
+
+_kernels.set_poll(check_interrupt)
+
+
+@contextmanager
+def _handling(numbers: tuple[int, ...], handler: Callable[..., object]) -> Iterator[None]:
+    in_main = threading.current_thread() is threading.main_thread()  # no other gets signals
+    before = {number: signal.signal(number, handler) for number in numbers if in_main}
+    try:
+        yield
+    finally:
+        for number, earlier in before.items():
+            signal.signal(number, earlier)
 
 
 @contextmanager
@@ -12,15 +50,40 @@ def interrupt_postponed() -> Iterator[None]:
 
     Raised inside `concurrent.futures`, it can leave a lock held, and the workers then never end.
     """
-    in_main = threading.current_thread() is threading.main_thread()
-    if not in_main or not callable(handler := signal.getsignal(signal.SIGINT)):
+    if not callable(handler := signal.getsignal(signal.SIGINT)):
         yield
         return
     caught = []
-    signal.signal(signal.SIGINT, lambda *arguments: caught.append(arguments))
     try:
-        yield
+        with _handling((signal.SIGINT,), lambda *arguments: caught.append(arguments)):
+            yield
     finally:
-        signal.signal(signal.SIGINT, handler)
         if caught:
             handler(*caught[0])
+
+
+@contextmanager
+def interruption() -> Iterator[threading.Event]:
+    """A first Ctrl-C asks the work to stop at a clean point; a second one breaks it off.
+
+    If kernels are still running a moment after the first, they raise `Interrupted`.
+    """
+    stop, deadline = threading.Event(), float("inf")
+
+    def on_signal(*_: object) -> None:
+        if stop.is_set():
+            raise KeyboardInterrupt
+        stop.set()
+
+    def is_overdue() -> bool:
+        nonlocal deadline
+        if stop.is_set():
+            deadline = min(deadline, time.monotonic() + _GRACE)
+        return time.monotonic() > deadline
+
+    break_kernels_when(is_overdue)
+    try:
+        with _handling((signal.SIGINT, signal.SIGTERM), on_signal), suppress(KeyboardInterrupt):
+            yield stop
+    finally:
+        break_kernels_when(None)

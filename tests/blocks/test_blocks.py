@@ -4,7 +4,7 @@ import pytest
 from air import over_the_air
 from gnuradio import blocks as stock
 from gnuradio import fec, gr, stbc
-from gnuradio.stbc import _kernels, blocks
+from gnuradio.stbc import blocks
 from graphs import connect, pdu, post, receive, sinks_on, store_on, stored, transmit, wait_until
 
 
@@ -145,7 +145,7 @@ def test_encoder_and_decoder_on_the_channel_blocks_matrices(name, detector, rng,
 @pytest.mark.parametrize("output", ["fec_byte", "fec_float"])
 def test_gr_fec_decodes_the_soft_output(output, rng):
     messages, h = rng.integers(0, 2, (20, 394)), [[1, 0.3], [0.2j, 1]]
-    coded = np.concatenate([_kernels.convolutional_encode(message) for message in messages])
+    coded = stbc.outer_code("1/2,k=394").encode(messages).ravel()
     viterbi = fec.cc_decoder.make(394, 7, 2, [109, 79], 0, -1, fec.CC_TERMINATED, False)
     outer = (
         fec.decoder(viterbi, 1, 1) if output == "fec_byte" else fec.extended_decoder(viterbi, None)

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 from gnuradio import stbc
+from gnuradio.stbc.analysis.determinants import search_box
+from gnuradio.stbc.analysis.properties import describe, min_det_between_words
 from gnuradio.stbc.codes import MOD_1_PLUS_I, MOD_2, CyclicAlgebra
 from gnuradio.stbc.codes.catalogue import CODES, FAMILIES
 from gnuradio.stbc.codes.code import gram_matrix
-from gnuradio.stbc.codes.determinants import search_box
-from gnuradio.stbc.schemes.properties import describe, min_det_between_words
 from reference import all_bits
 
 # Rank, quaternionic, exponent, least |det| found, a unit of all determinants, normalised least.
@@ -119,7 +119,9 @@ def test_a4_word_of_least_determinant():
 )
 def test_golden_and_dtb_determinants(name, minima):
     schemes = [stbc.scheme(name, alphabet) for alphabet in ("qam4", "qam16", "qam64")]
-    assert [min_det_between_words(s, effort=60) for s in schemes] == pytest.approx(minima, abs=6e-5)
+    assert [min_det_between_words(s.modulation, effort=60) for s in schemes] == pytest.approx(
+        minima, abs=6e-5
+    )
 
 
 @pytest.mark.parametrize(

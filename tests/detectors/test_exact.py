@@ -83,7 +83,7 @@ def test_gcrs_qam16_ml_agrees_with_all_65536_words(rng, instruction_set):
     parity = labels ^ labels >> 1  # a Gray pair's two bits differ in the odd cosets
     coset = sum((parity >> 2 * i & 1) << i for i in range(8))
     by_coset = np.argsort(coset, kind="stable")
-    words = scheme._outer.encode(np.indices((256, 256)).reshape(2, -1).T)
+    words = scheme.modulation.outer.encode(np.indices((256, 256)).reshape(2, -1).T)
     totals = 0
     for m in range(4):
         metrics = np.array(list(all_metrics(inner, y[..., 2 * m : 2 * m + 2], h)))

@@ -201,7 +201,7 @@ def test_hard_decoding_of_a_repetition_code_detects_errors(rng):
 def test_hard_decoding_corrects_counts_and_passes_failures_through(rng):
     scheme, plain = stbc.scheme("gcrs_8_4"), stbc.scheme("golden,hold=8")
     bits, *seen = transmit(rng, scheme, 3000, 9)
-    sent = scheme._outer.encode(np.packbits(bits, axis=1))
+    sent = scheme.modulation.outer.encode(np.packbits(bits, axis=1))
     alone = stbc.detector(plain).decode(*seen)
     wrong = np.sum(np.packbits(alone, axis=1) != sent, axis=1)
     found = stbc.detector(scheme, "hard").detect(*seen)

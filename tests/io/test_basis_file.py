@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import scipy.io
 from gnuradio import stbc
-from gnuradio.stbc.io.basis_file import write_code
-from gnuradio.stbc.io.basis_text import parse_matrices
-from gnuradio.stbc.schemes.properties import describe
+from gnuradio.stbc.analysis.properties import describe
+from gnuradio.stbc.io.arrays.basis_file import write_code
+from gnuradio.stbc.io.arrays.basis_text import parse_matrices
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from reference import gaussian, outside_data

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 import sigmf
 from command import stbc
-from gnuradio.stbc.io.iq import Recording
-from gnuradio.stbc.io.sigmf_writer import SigmfWriter
+from gnuradio.stbc.io.recordings.iq import Recording
+from gnuradio.stbc.io.recordings.sigmf_writer import SigmfWriter
 from reference import gaussian
 
 

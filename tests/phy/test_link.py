@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 from air import GOOD_CHANNEL, delivered, over_the_air, receive
+from air_format import WIDTHS, burst
 from gnuradio import stbc
 from gnuradio.stbc.codes.catalogue import CODES
 from gnuradio.stbc.phy import Receiver, Transmitter
-from gnuradio.stbc.phy.header import _WIDTHS, Header, SchemeFields
+from gnuradio.stbc.phy.header import SchemeFields
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from reference import gaussian
@@ -137,12 +138,29 @@ def test_hard_decoding_reports_its_corrections(rng):
     assert report.blocks > report.corrected > report.failed > 0
 
 
+def header_values(name, length):
+    n_tx, even, odd, air = SchemeFields.of(stbc.scheme(name))
+    return (
+        1,
+        length - 1,
+        0,
+        0,
+        n_tx - 1,
+        air.code,
+        air.parameter,
+        even,
+        odd,
+        air.shaped,
+        air.hold - 1,
+    )
+
+
 def forged(header):
-    return Transmitter(2)._modulator.modulate(header.to_bits(), np.zeros((48, 1, 2, 2)), 2, 20)[0]
+    return np.pad(burst(header, np.zeros((2, 2, 48))), ((0, 0), (20, 20)))
 
 
 def test_a_forged_length_hides_no_later_packet(rng):
-    header = Header(16384, 5, 0, SchemeFields.of(stbc.scheme("alamouti:bpsk")))
+    header = header_values("alamouti:bpsk", 16384)
     samples = np.hstack([forged(header), Transmitter(2).burst(b"next"), forged(header)])
     assert [r.status for r in receive(over_the_air(rng, samples))] == [
         "cut_short",
@@ -158,16 +176,13 @@ def field(width):
 @settings(max_examples=300)
 @given(
     st.sampled_from([*CODES, *OTHER_SCHEMES]),
-    st.tuples(*map(field, _WIDTHS)),
-    st.sets(st.integers(0, len(_WIDTHS) - 1)),
+    st.tuples(*map(field, WIDTHS)),
+    st.sets(st.integers(0, len(WIDTHS) - 1)),
 )
 def test_no_header_stops_the_receiver(outcomes, name, wild, changed):
     """Some fields of a valid header are replaced, because a wholly random one is never valid."""
-    valid = (1, 99, 0, 0, *SchemeFields.of(stbc.scheme(name)))
-    values = [(wild if index in changed else valid)[index] for index in range(len(valid))]
-    version, length, sequence, fec, *scheme = values
-    header = Header(length + 1, sequence, fec, SchemeFields(*scheme), version)
-    assert Header.from_word(int("".join(map(str, header.to_bits())), 2)) == header
+    valid = header_values(name, 100)
+    header = [(wild if index in changed else valid)[index] for index in range(len(valid))]
     reports = receive(np.hstack([forged(header), Transmitter(2).burst(b"next")]))
     assert [report.ok for report in reports] == [False, True]
     outcomes["refused" if reports[0].status == "unsupported" else "taken"] += 1

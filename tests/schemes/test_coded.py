@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from gnuradio import stbc
 from gnuradio.stbc import _kernels
+from gnuradio.stbc.analysis.block_determinants import reed_solomon_properties, zero_spectrum
 from gnuradio.stbc.codes import MOD_2
-from gnuradio.stbc.schemes.block_determinants import coded_properties, zero_spectrum
 
 
 def amplitudes(scheme, data):
@@ -74,7 +74,9 @@ def test_reed_solomon_agrees_with_libfec(n, k, rng):
 
 
 def test_minimum_determinants():
-    short, longer = (coded_properties(stbc.scheme(name)) for name in ("gcrs_4_2", "gcrs_6_3"))
+    short, longer = (
+        reed_solomon_properties(stbc.scheme(name).modulation) for name in ("gcrs_4_2", "gcrs_6_3")
+    )
     assert (short["delta_min_zero"], short["delta_min_pair"]) == (23, 21)
     assert short["asymptotic_gain_db"] == pytest.approx(10 * np.log10(21**0.5 / 2))
     assert (longer["delta_min_zero"], longer["delta_min_pair"], longer["delta_min_bound"]) == (
@@ -85,6 +87,11 @@ def test_minimum_determinants():
 
 
 def test_repetition_spectra():
-    assert zero_spectrum(stbc.scheme("golden_rep"))[:4] == [(4, 66), (8, 120), (10, 48), (16, 202)]
+    assert zero_spectrum(stbc.scheme("golden_rep").modulation)[:4] == [
+        (4, 66),
+        (8, 120),
+        (10, 48),
+        (16, 202),
+    ]
     hbar = [(4, 12), (8, 63), (9, 42), (10, 4), (12, 40)]
-    assert zero_spectrum(stbc.scheme("golden_rep_hbar"))[:5] == hbar
+    assert zero_spectrum(stbc.scheme("golden_rep_hbar").modulation)[:5] == hbar

@@ -5,7 +5,7 @@ import itpp
 import numpy as np
 import pytest
 from gnuradio import stbc
-from gnuradio.stbc.schemes.properties import describe
+from gnuradio.stbc.analysis.properties import describe
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from reference import all_bits, needs_itpp
@@ -77,7 +77,7 @@ def test_a4_sph_codebook():
     g = (1, 3, 1, 1, 1, 3, 1, 1, 1, 1, 1, 1, -1, -1, 1, 1)
     assert last == pytest.approx(np.tensordot(g, scheme.code.basis, 1), abs=1e-5)
     assert 4 / scheme.scale**2 == pytest.approx(117.0559, abs=1e-4)
-    assert np.sum(np.abs(scheme._words).max(axis=1) == 5) == 64
+    assert np.sum(np.abs(scheme.modulation.words).max(axis=1) == 5) == 64
     found = describe(scheme)
     assert found["papr_db"] == pytest.approx(7.88, abs=6e-3)
     assert np.quantile(found["antenna_power"], [0, 1]) == pytest.approx((0.990, 1.010), abs=6e-4)

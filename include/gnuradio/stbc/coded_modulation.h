@@ -64,6 +64,10 @@ public:
     void encode(const uint8_t* bits, size_t n_blocks, cf32* x) const;
     void detect_ml(const Observations& in, const Decisions& out) const;
 
+    /// ML for each codeword. Two copies can only show an error, so the first one's class passes
+    /// through, and `corrected` (n_blocks) gets -1 where the classes differ and 0 elsewhere.
+    void detect_hard(const Observations& in, const Decisions& out, int32_t* corrected) const;
+
 private:
     LatticeCode d_code;
     std::array<ByteMap, 2> d_cosets;

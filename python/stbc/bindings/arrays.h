@@ -4,6 +4,7 @@
 
 #include <gnuradio/stbc/types.h>
 
+#include "interrupt.h"
 #include "require.h"
 
 #include <pybind11/complex.h>
@@ -60,17 +61,35 @@ inline std::vector<const cf32*> pointers_to(const std::vector<Array<cf32>>& stre
     return pointers;
 }
 
-/// Runs `kernel` while other Python threads go on. It may read arrays, but not make or drop them.
+/// Runs Python's signal handlers, and the function given to `set_poll`; throws what they raise.
+void poll_python();
+
+/// Runs `kernel` while other Python threads go on, and lets Ctrl-C break it off. It may read
+/// arrays, but not make or drop them.
 template <class Kernel>
 auto without_gil(Kernel kernel)
 {
     const py::gil_scoped_release released;
+    const InterruptScope scope(poll_python);
     return kernel();
+}
+
+/// Runs kernel(row) in that way for each row of `matrix`.
+template <class Kernel>
+void for_each_row(const py::array& matrix, Kernel kernel)
+{
+    without_gil([&] {
+        for (py::ssize_t row = 0; row < matrix.shape(0); ++row) {
+            check_interrupt();
+            kernel(row);
+        }
+    });
 }
 
 void bind_coding(py::module_& module);
 void bind_detect(py::module_& module);
 void bind_phy(py::module_& module);
+void bind_plug_ins(py::module_& module);
 void bind_channel(py::module_& module);
 
 } // namespace gr::stbc::bindings

@@ -1,31 +1,49 @@
 #include <gnuradio/stbc/codebook.h>
 #include <gnuradio/stbc/coded_modulation.h>
-#include <gnuradio/stbc/convolutional.h>
 #include <gnuradio/stbc/structure.h>
 
 #include "arrays.h"
+#include "coding/encoder.h"
+#include "coding/outer_code.h"
 
 namespace gr::stbc::bindings
 {
 namespace
 {
 
-template <class Kernel>
-Array<cf32> encode_with(const LatticeCode& code, int codewords, int n_bits,
-                        const Array<uint8_t>& bits, Kernel kernel)
-{
-    require_shape(bits, {any, n_bits});
-    Array<cf32> x(Shape{bits.shape(0), code.n_tx(), codewords * code.n_slots()});
-    without_gil([&] { kernel(bits.data(), bits.shape(0), x.mutable_data()); });
-    return x;
-}
+template <class Derived>
+using EncoderClass = py::class_<Derived, Encoder, std::shared_ptr<Derived>>;
 
-template <class Encoder>
-Array<cf32> encode_blocks(const Encoder& encoder, const Array<uint8_t>& bits, int codewords)
+void bind_encoders(py::module_& module)
 {
-    return encode_with(
-        encoder.code(), codewords, encoder.n_bits(), bits,
-        [&](const uint8_t* in, size_t count, cf32* x) { encoder.encode(in, count, x); });
+    py::class_<LatticeCode>(module, "LatticeCode")
+        .def(py::init([](const Array<cf32>& basis, std::vector<int> levels) {
+            require_shape(basis, {any, any, any});
+            return LatticeCode(basis.shape(1), basis.shape(2), to_vector(basis), std::move(levels));
+        }));
+    py::class_<Encoder, std::shared_ptr<Encoder>>(module, "Encoder")
+        .def_property_readonly("n_tx", &Encoder::n_tx)
+        .def_property_readonly("n_slots", &Encoder::n_slots)
+        .def_property_readonly("n_bits", &Encoder::n_bits)
+        .def("encode", [](const Encoder& encoder, const Array<uint8_t>& bits) {
+            require_shape(bits, {any, encoder.n_bits()});
+            Array<cf32> x(Shape{bits.shape(0), encoder.n_tx(), encoder.n_slots()});
+            without_gil([&] { encoder.encode(bits.data(), bits.shape(0), x.mutable_data()); });
+            return x;
+        });
+    EncoderClass<LatticeEncoder>(module, "LatticeEncoder").def(py::init<LatticeCode, int>());
+    EncoderClass<BlockEncoder<Codebook>>(module, "CodebookEncoder")
+        .def(py::init([](const LatticeCode& code, const Array<int8_t>& words) {
+            return BlockEncoder(Codebook(code, to_vector(words)));
+        }));
+    EncoderClass<BlockEncoder<GoldenReedSolomon>>(module, "ReedSolomonEncoder")
+        .def(py::init([](const LatticeCode& code, const ReedSolomon& outer, const ByteMap& cosets) {
+            return BlockEncoder(GoldenReedSolomon(code, outer, cosets));
+        }));
+    EncoderClass<BlockEncoder<GoldenRepetition>>(module, "RepetitionEncoder")
+        .def(py::init([](const LatticeCode& code, const std::array<ByteMap, 2>& cosets) {
+            return BlockEncoder(GoldenRepetition(code, cosets));
+        }));
 }
 
 void bind_outer_codes(py::module_& module)
@@ -48,17 +66,28 @@ void bind_outer_codes(py::module_& module)
             return std::pair(corrected, word);
         });
 
-    module.def("convolutional_encode", [](const Array<uint8_t>& bits) {
-        Array<uint8_t> coded(convolutional_length(bits.size()));
-        without_gil([&] { convolutional_encode(bits.data(), bits.size(), coded.mutable_data()); });
-        return coded;
-    });
-    module.def("viterbi_decode", [](const Array<float>& llr) {
-        require(llr.size() % 2 == 0 && llr.size() >= 12, "need two LLRs per bit, and the tail's");
-        Array<uint8_t> bits(llr.size() / 2 - convolutional_tail);
-        without_gil([&] { viterbi_decode(llr.data(), bits.size(), bits.mutable_data()); });
-        return bits;
-    });
+    py::class_<OuterCode, std::shared_ptr<OuterCode>>(module, "OuterCode")
+        .def("coded_bits", &OuterCode::coded_bits)
+        .def("encode",
+             [](const OuterCode& code, const Array<uint8_t>& bits) {
+                 require_shape(bits, {any, any});
+                 const size_t k = bits.shape(1), n = code.coded_bits(k);
+                 Array<uint8_t> coded(Shape{bits.shape(0), static_cast<py::ssize_t>(n)});
+                 for_each_row(bits, [&](size_t row) {
+                     code.encode({bits.data() + row * k, k}, coded.mutable_data() + row * n);
+                 });
+                 return coded;
+             })
+        .def("decode", [](const OuterCode& code, const Array<float>& llr, size_t k) {
+            const size_t n = code.coded_bits(k);
+            require_shape(llr, {any, static_cast<py::ssize_t>(n)});
+            Array<uint8_t> bits(Shape{llr.shape(0), static_cast<py::ssize_t>(k)});
+            for_each_row(llr, [&](size_t row) {
+                code.decode(llr.data() + row * n, {bits.mutable_data() + row * k, k});
+            });
+            return bits;
+        });
+    module.def("punctured_convolutional_code", punctured_convolutional_code);
 }
 
 } // namespace
@@ -66,41 +95,9 @@ void bind_outer_codes(py::module_& module)
 void bind_coding(py::module_& module)
 {
     bind_outer_codes(module);
+    bind_encoders(module);
     module.attr("MAX_EXACT_GROUPING") = max_exact_grouping;
     module.def("best_groups", best_groups);
-
-    py::class_<LatticeCode>(module, "LatticeCode")
-        .def(py::init([](const Array<cf32>& basis, std::vector<int> levels) {
-            require_shape(basis, {any, any, any});
-            return LatticeCode(basis.shape(1), basis.shape(2), to_vector(basis), std::move(levels));
-        }))
-        .def("encode", [](const LatticeCode& code, const Array<uint8_t>& bits, int codewords) {
-            require(codewords >= 1 && codewords <= 255, "a block has 1 to 255 codewords");
-            return encode_with(code, codewords, codewords * code.n_bits(), bits,
-                               [&](const uint8_t* in, size_t count, cf32* x) {
-                                   code.encode(in, count, codewords, x);
-                               });
-        });
-
-    py::class_<Codebook>(module, "Codebook")
-        .def(py::init([](const LatticeCode& code, const Array<int8_t>& words) {
-            return Codebook(code, to_vector(words));
-        }))
-        .def("encode", [](const Codebook& book, const Array<uint8_t>& bits) {
-            return encode_blocks(book, bits, 1);
-        });
-
-    py::class_<GoldenReedSolomon>(module, "GoldenReedSolomon")
-        .def(py::init<const LatticeCode&, ReedSolomon, const ByteMap&>())
-        .def("encode", [](const GoldenReedSolomon& code, const Array<uint8_t>& bits) {
-            return encode_blocks(code, bits, code.codewords());
-        });
-
-    py::class_<GoldenRepetition>(module, "GoldenRepetition")
-        .def(py::init<LatticeCode, const std::array<ByteMap, 2>&>())
-        .def("encode", [](const GoldenRepetition& code, const Array<uint8_t>& bits) {
-            return encode_blocks(code, bits, code.codewords());
-        });
 }
 
 } // namespace gr::stbc::bindings

@@ -1,62 +1,71 @@
 #include <gnuradio/stbc/algebraic_reduction.h>
-#include <gnuradio/stbc/codebook.h>
-#include <gnuradio/stbc/coded_modulation.h>
 #include <gnuradio/stbc/exhaustive.h>
 
 #include "arrays.h"
-
-#include <optional>
+#include "detect/detectors.h"
 
 namespace gr::stbc::bindings
 {
 namespace
 {
 
-/// Keeps the arrays of an Observations alive. `noise_var` is (1 or M, 1 or n_rx).
-struct Batch {
-    Array<cf32> y;
-    Array<cf32> h;
-    Array<float> noise_var;
-
-    Observations view(int n_tx, int n_slots) const
-    {
-        require_shape(y, {any, any, any});
-        require_shape(h, {any, y.shape(1), n_tx});
-        require_shape(noise_var, {any, any});
-        require(y.shape(1) >= 1 && y.shape(1) <= max_rx, "1 to 16 receive antennas");
-        require(y.shape(2) >= n_slots && y.shape(2) % n_slots == 0, "y holds whole codewords");
-        require(h.shape(0) == 0 ? y.shape(0) == 0 : y.shape(0) % h.shape(0) == 0,
-                "each channel serves equally many blocks");
-        for (int axis = 0; axis < 2; ++axis)
-            require(noise_var.shape(axis) == 1 || noise_var.shape(axis) == h.shape(axis),
-                    "noise_var does not fit h");
-        Observations in{y.data(), h.data(), noise_var.data()};
-        in.n_blocks = y.shape(0);
-        in.n_channels = h.shape(0);
-        in.n_rx = static_cast<int>(y.shape(1));
-        in.codewords = static_cast<int>(y.shape(2) / n_slots);
-        in.noise_channel_stride = noise_var.shape(0) == 1 ? 0 : noise_var.shape(1);
-        in.noise_antenna_stride = noise_var.shape(1) == 1 ? 0 : 1;
-        return in;
-    }
-
-    Observations view(const LatticeCode& code) const { return view(code.n_tx(), code.n_slots()); }
-};
-
-/// Calls kernel(decisions, values) and returns (values, nodes, over_budget); bits unless T is
-/// float.
-template <class T, class Kernel>
-py::tuple decide(size_t rows, int n_bits, Kernel kernel)
+/// `noise_var` is (1 or M, 1 or n_rx).
+Observations view(const Encoder& encoder, const Array<cf32>& y, const Array<cf32>& h,
+                  const Array<float>& noise_var)
 {
-    Array<T> values(Shape{static_cast<py::ssize_t>(rows), n_bits});
-    Array<uint32_t> nodes(rows);
-    Array<bool> over_budget(rows);
-    Decisions out{nullptr, nodes.mutable_data(),
-                  reinterpret_cast<uint8_t*>(over_budget.mutable_data())};
-    if constexpr (std::is_same_v<T, uint8_t>)
-        out.bits = values.mutable_data();
-    without_gil([&] { kernel(out, values.mutable_data()); });
-    return py::make_tuple(values, nodes, over_budget);
+    require_shape(y, {any, any, encoder.n_slots()});
+    require_shape(h, {any, y.shape(1), encoder.n_tx()});
+    require_shape(noise_var, {any, any});
+    require(y.shape(1) >= 1 && y.shape(1) <= max_rx, "1 to 16 receive antennas");
+    require(h.shape(0) == 0 ? y.shape(0) == 0 : y.shape(0) % h.shape(0) == 0,
+            "each channel serves equally many blocks");
+    for (int axis = 0; axis < 2; ++axis)
+        require(noise_var.shape(axis) == 1 || noise_var.shape(axis) == h.shape(axis),
+                "noise_var does not fit h");
+    Observations in{y.data(), h.data(), noise_var.data()};
+    in.n_blocks = y.shape(0);
+    in.n_channels = h.shape(0);
+    in.n_rx = static_cast<int>(y.shape(1));
+    in.codewords = encoder.codewords();
+    in.noise_channel_stride = noise_var.shape(0) == 1 ? 0 : noise_var.shape(1);
+    in.noise_antenna_stride = noise_var.shape(1) == 1 ? 0 : 1;
+    return in;
+}
+
+/// Returns those arrays of a Detection that the detector writes, by name.
+py::dict detect(const Detector& detector, const Array<cf32>& y, const Array<cf32>& h,
+                const Array<float>& noise_var, bool soft, const std::optional<Array<cf32>>& start)
+{
+    const Observations in = view(*detector.encoder(), y, h, noise_var);
+    const Detector::Traits& traits = detector.traits();
+    const py::ssize_t blocks = y.shape(0), channels = h.shape(0);
+    py::dict arrays;
+    const auto add = [&](const char* name, auto array) {
+        arrays[name] = array;
+        return array.mutable_data();
+    };
+    Detection out;
+    out.nodes = add("nodes", Array<uint32_t>(blocks));
+    out.over_budget = reinterpret_cast<uint8_t*>(add("over_budget", Array<bool>(blocks)));
+    if (soft) {
+        out.llr = add("llr", Array<float>(Shape{blocks, detector.encoder()->n_bits()}));
+        without_gil([&] { detector.llr(in, out); });
+        return arrays;
+    }
+    out.bits = add("bits", Array<uint8_t>(Shape{blocks, detector.encoder()->n_bits()}));
+    if (traits.corrected)
+        out.corrected = add("corrected", Array<int32_t>(blocks));
+    if (traits.passes)
+        out.passes = add("passes", Array<uint32_t>(channels));
+    if (traits.units)
+        out.units = add("units", Array<cf32>(Shape{channels, 2, 2}));
+    if (traits.units && start) {
+        require_shape(*start, {channels, 2, 2});
+        std::copy_n(start->data(), start->size(), out.units);
+        out.start_from_units = true;
+    }
+    without_gil([&] { detector.detect(in, out); });
+    return arrays;
 }
 
 void bind_stages(py::module_& module)
@@ -84,110 +93,24 @@ void bind_stages(py::module_& module)
         .def_readwrite("clip", &Stages::clip);
 }
 
-void bind_lattice_detector(py::module_& module)
-{
-    py::class_<LatticeDetector>(module, "LatticeDetector")
-        .def(py::init<LatticeCode, Stages>())
-        .def("detect",
-             [](const LatticeDetector& detector, const Batch& batch,
-                const std::optional<Array<cf32>>& units) {
-                 const Observations in = batch.view(detector.code());
-                 if (units)
-                     require_shape(*units, {batch.h.shape(0), 2, 2});
-                 const bool counts_swaps = detector.stages().reduction == Reduction::lll;
-                 Array<uint32_t> swaps(counts_swaps && in.n_blocks > 0 ? in.n_channels : 0);
-                 const py::tuple found =
-                     decide<uint8_t>(in.n_blocks * in.codewords, detector.code().n_bits(),
-                                     [&](const Decisions& out, uint8_t* /*bits*/) {
-                                         detector.detect(in, out, units ? units->data() : nullptr,
-                                                         swaps.mutable_data());
-                                     });
-                 return py::make_tuple(found, swaps);
-             })
-        .def("llr", [](const LatticeDetector& detector, const Batch& batch) {
-            const Observations in = batch.view(detector.code());
-            return decide<float>(
-                in.n_blocks * in.codewords, detector.code().n_bits(),
-                [&](const Decisions& out, float* llr) { detector.llr(in, llr, out); });
-        });
-
-    module.def("golden_generators", golden_generators);
-    module.def("reduce_golden", [](const Batch& batch, float loading, bool chain,
-                                   const std::optional<Array<cf32>>& start) {
-        const Observations in = batch.view(2, 2);
-        Array<cf32> units(Shape{batch.h.shape(0), 2, 2});
-        Array<uint32_t> passes(in.n_channels);
-        UnitStart from = chain ? UnitStart::previous_channel : UnitStart::identity;
-        if (start) {
-            require_shape(*start, {batch.h.shape(0), 2, 2});
-            std::copy_n(start->data(), start->size(), units.mutable_data());
-            from = UnitStart::given;
-        }
-        without_gil(
-            [&] { reduce_golden(in, loading, from, units.mutable_data(), passes.mutable_data()); });
-        return py::make_tuple(units, passes);
-    });
-}
-
-void bind_other_detectors(py::module_& module)
-{
-    module.attr("MAX_EXHAUSTIVE_BITS") = max_exhaustive_bits;
-    module.def("exhaustive_bits", [](const LatticeCode& code, const Batch& batch) {
-        const Observations in = batch.view(code);
-        return decide<uint8_t>(
-            in.n_blocks * in.codewords, code.n_bits(),
-            [&](const Decisions& out, uint8_t* /*bits*/) { detect_exhaustively(code, in, out); });
-    });
-    module.def("exhaustive_llr", [](const LatticeCode& code, const Batch& batch) {
-        const Observations in = batch.view(code);
-        return decide<float>(
-            in.n_blocks * in.codewords, code.n_bits(),
-            [&](const Decisions& out, float* llr) { detect_exhaustively(code, in, out, llr); });
-    });
-    module.def(
-        "search_codebook", [](const Codebook& book, const Batch& batch, std::optional<int> budget) {
-            const Observations in = batch.view(book.code());
-            return decide<uint8_t>(
-                in.n_blocks, book.n_bits(), [&](const Decisions& out, uint8_t* /*bits*/) {
-                    budget ? book.detect(in, *budget, out) : book.detect_exhaustively(in, out);
-                });
-        });
-    module.def("reed_solomon_ml",
-               [](const GoldenReedSolomon& code, const Batch& batch, int budget) {
-                   const Observations in = batch.view(code.code());
-                   return decide<uint8_t>(in.n_blocks, code.n_bits(),
-                                          [&](const Decisions& out, uint8_t* /*bits*/) {
-                                              code.detect_ml(in, budget, out);
-                                          });
-               });
-    module.def("reed_solomon_hard", [](const GoldenReedSolomon& code, const Batch& batch) {
-        const Observations in = batch.view(code.code());
-        Array<int32_t> corrected(in.n_blocks);
-        const py::tuple found = decide<uint8_t>(
-            in.n_blocks, code.n_bits(), [&](const Decisions& out, uint8_t* /*bits*/) {
-                code.detect_hard(in, out, corrected.mutable_data());
-            });
-        return py::make_tuple(found, corrected);
-    });
-    module.def("repetition_ml", [](const GoldenRepetition& code, const Batch& batch) {
-        const Observations in = batch.view(code.code());
-        return decide<uint8_t>(
-            in.n_blocks, code.n_bits(),
-            [&](const Decisions& out, uint8_t* /*bits*/) { code.detect_ml(in, out); });
-    });
-}
-
 } // namespace
 
 void bind_detect(py::module_& module)
 {
-    py::class_<Batch>(module, "Batch")
-        .def(py::init<Array<cf32>, Array<cf32>, Array<float>>())
-        .def_readonly("y", &Batch::y)
-        .def_readonly("h", &Batch::h);
     bind_stages(module);
-    bind_lattice_detector(module);
-    bind_other_detectors(module);
+    py::class_<Detector, std::shared_ptr<Detector>>(module, "Detector")
+        .def_property_readonly("is_soft", [](const Detector& own) { return own.traits().soft; })
+        .def_property_readonly("has_units", [](const Detector& own) { return own.traits().units; })
+        .def("detect", detect, py::arg("y"), py::arg("h"), py::arg("noise_var"),
+             py::arg("soft") = false, py::arg("start") = py::none());
+    module.def("staged_detector", staged_detector);
+    module.def("exhaustive_detector", exhaustive_detector);
+    module.def("codebook_detector", codebook_detector);
+    module.def("reed_solomon_detector", reed_solomon_detector);
+    module.def("repetition_detector", repetition_detector);
+    module.def("tracking_units", tracking_units);
+    module.def("golden_generators", golden_generators);
+    module.attr("MAX_EXHAUSTIVE_BITS") = max_exhaustive_bits;
 }
 
 } // namespace gr::stbc::bindings

@@ -5,6 +5,8 @@
 namespace
 {
 
+pybind11::handle poll_function; // never dropped, as kernels may outlast the module
+
 /// Python makes a new state for each call from a foreign thread, and maps and unmaps its stack.
 /// One more claim on the interpreter, which the thread holds already, lets the state live on.
 void keep_thread_state(bool keep)
@@ -26,6 +28,15 @@ pybind11::array view_items(const pybind11::capsule& buffer, const pybind11::dtyp
 
 } // namespace
 
+void gr::stbc::bindings::poll_python()
+{
+    const py::gil_scoped_acquire acquired;
+    if (PyErr_CheckSignals() != 0)
+        throw py::error_already_set();
+    if (poll_function)
+        poll_function();
+}
+
 PYBIND11_MODULE(_kernels, module)
 {
     using namespace gr::stbc;
@@ -38,8 +49,10 @@ PYBIND11_MODULE(_kernels, module)
     module.def("use_instruction_set", use_instruction_set);
     module.def("keep_thread_state", keep_thread_state);
     module.def("view_items", view_items);
+    module.def("set_poll", [](pybind11::function poll) { poll_function = poll.release(); });
     bindings::bind_coding(module);
     bindings::bind_detect(module);
     bindings::bind_phy(module);
+    bindings::bind_plug_ins(module);
     bindings::bind_channel(module);
 }

@@ -1,7 +1,7 @@
-#include <gnuradio/stbc/demodulator.h>
-#include <gnuradio/stbc/modulator.h>
-
-#include "arrays.h"
+#include "callback.h"
+#include "phy/format/message.h"
+#include "phy/packet_receiver.h"
+#include "phy/packet_transmitter.h"
 
 #include <cstring>
 
@@ -12,101 +12,215 @@ namespace
 
 void bind_format(py::module_& module)
 {
-    module.attr("HEADER_FIELD_BITS") = header_field_bits;
+    module.def("knows_air_format",
+               [](uint32_t version) { return FrameFormat::find(version) != nullptr; });
     module.attr("MAX_BURST_SAMPLES") = max_burst_samples;
+    module.attr("MAX_PAYLOAD_BYTES") = max_payload_bytes;
+    module.attr("SEQUENCE_MODULUS") = 1 << sequence_field_bits;
     module.attr("TRANSMIT_RMS") = transmit_rms;
-    module.def("pseudo_random_bits", [] {
-        return Array<uint8_t>(pseudo_random_bits().size(), pseudo_random_bits().data());
-    });
     py::class_<Numerology>(module, "Numerology")
         .def(py::init<int, int>())
         .def_property_readonly("fft_size", &Numerology::fft_size)
-        .def_property_readonly("prefix", &Numerology::prefix)
         .def_property_readonly("n_used", &Numerology::n_used)
-        .def_property_readonly("n_data", &Numerology::n_data)
-        .def("burst_samples", [](const Numerology& grid, int n_tx, int n_slots, int rows) {
-            return grid.burst_samples({n_tx, n_slots, rows});
+        .def_property_readonly("shortest_burst", [](const Numerology& grid) {
+            return grid.burst_samples({1, 1, 1});
         });
+    py::class_<Header>(module, "Header")
+        .def(py::init<>())
+        .def_readwrite("length", &Header::length)
+        .def_readwrite("fec", &Header::fec)
+        .def_readwrite("n_tx", &Header::n_tx)
+        .def_readwrite("code", &Header::code)
+        .def_readwrite("parameter", &Header::parameter)
+        .def_readwrite("even_alphabet", &Header::even_alphabet)
+        .def_readwrite("odd_alphabet", &Header::odd_alphabet)
+        .def_readwrite("shaped", &Header::shaped)
+        .def_readwrite("hold", &Header::hold);
+    py::class_<PacketPlan, std::shared_ptr<PacketPlan>>(module, "PacketPlan")
+        .def(py::init<const Numerology&, const Header&, std::shared_ptr<Encoder>,
+                      std::shared_ptr<OuterCode>>());
+    py::class_<PacketKind>(module, "PacketKind")
+        .def(py::init<>())
+        .def("serve",
+             [](PacketKind& kind, std::shared_ptr<PacketPlan> plan,
+                std::shared_ptr<Detector> detector) {
+                 kind.plan = std::move(plan);
+                 kind.detector = std::move(detector);
+             })
+        .def_readwrite("scheme_name", &PacketKind::scheme_name)
+        .def_readwrite("fec_name", &PacketKind::fec_name)
+        .def_readwrite("detector_name", &PacketKind::detector_name)
+        .def_readwrite("reason", &PacketKind::reason);
 }
 
-py::tuple modulate(Modulator& modulator, const HeaderFields& header, const Array<cf32>& x,
-                   int n_ports, int padding)
+py::tuple send(PacketTransmitter& transmitter, const PacketPlan& plan, const py::bytes& payload,
+               uint32_t sequence, int n_ports, int padding)
 {
-    const Numerology& grid = modulator.numerology();
-    require_shape(x, {grid.n_data(), any, any, any});
-    const PayloadShape shape{static_cast<int>(x.shape(2)), static_cast<int>(x.shape(3)),
-                             static_cast<int>(x.shape(1))};
-    require(n_ports >= shape.n_tx && padding >= 0, "too few ports, or negative padding");
-    Array<cf32> burst(Shape{n_ports, grid.burst_samples(shape) + 2 * py::ssize_t{padding}});
-    const std::vector<cf32*> antennas = rows_of(burst, shape.n_tx, padding);
+    require(n_ports >= plan.shape().n_tx && padding >= 0, "too few ports, or negative padding");
+    const std::string_view bytes(payload);
+    Array<cf32> burst(Shape{n_ports, plan.samples() + 2 * py::ssize_t{padding}});
+    const std::vector<cf32*> antennas = rows_of(burst, plan.shape().n_tx, padding);
     const size_t clipped = without_gil([&] {
         std::memset(static_cast<void*>(burst.mutable_data()), 0, burst.nbytes());
-        return modulator.modulate(header, shape, x.data(), antennas);
+        return transmitter.send(plan,
+                                {reinterpret_cast<const uint8_t*>(bytes.data()), bytes.size()},
+                                sequence, antennas);
     });
     return py::make_tuple(burst, clipped);
 }
 
-/// Keeps alive the arrays that it has been pushed.
-struct HoldingDemodulator : Demodulator {
-    using Demodulator::Demodulator;
-
-    void hold(std::vector<Array<cf32>> arrays)
+/// Collects the arguments of a Report.
+class Fields
+{
+public:
+    template <class T>
+    void set(const char* name, const T& value)
     {
-        const std::vector<const cf32*> antennas = pointers_to(arrays);
-        push(antennas, arrays[0].size());
-        streams = std::move(arrays);
+        py::object object;
+        if constexpr (py::detail::is_pyobject<T>::value)
+            object = value;
+        else
+            object = py::cast(value);
+        // This interns the name, which makes matching it to an argument fast.
+        if (PyDict_SetItemString(dict.ptr(), name, object.ptr()) != 0)
+            throw py::error_already_set();
     }
 
-    std::vector<Array<cf32>> streams;
+    py::dict dict;
 };
 
-/// The fields as one big-endian number.
-py::bytes packed_header(const HoldingDemodulator& demodulator)
+void add_observations(Fields& report, const Packet& packet)
 {
-    std::array<uint8_t, (header_field_bits + 7) / 8> packed{};
-    size_t place = 8 * packed.size() - header_field_bits;
-    for (const unsigned bit : demodulator.burst().header) {
-        packed[place / 8] |= bit << (7 - place % 8);
-        ++place;
-    }
-    return {reinterpret_cast<const char*>(packed.data()), packed.size()};
+    const PacketPlan& plan = *packet.kind->plan;
+    const auto blocks = static_cast<py::ssize_t>(plan.blocks());
+    const auto n_rx = std::ssize(packet.noise_var);
+    Array<float> noise_var(Shape{plan.n_data(), n_rx});
+    for (int carrier = 0; carrier < plan.n_data(); ++carrier)
+        std::ranges::copy(packet.noise_var, noise_var.mutable_data(carrier));
+    Fields arrays;
+    arrays.set("y", Array<cf32>(Shape{blocks, n_rx, plan.shape().n_slots}, packet.y.data()));
+    arrays.set("h", Array<cf32>(Shape{plan.n_data(), n_rx, plan.shape().n_tx}, packet.h.data()));
+    arrays.set("noise_var", noise_var);
+    if (!packet.llr.empty())
+        arrays.set("llr", Array<float>(Shape{blocks, plan.encoder().n_bits()}, packet.llr.data()));
+    report.set("observations", arrays.dict);
 }
 
-/// In the order of a Report's fields.
-py::tuple measured(const Burst& burst)
+void add_payload(Fields& report, const Packet& packet)
 {
-    return py::make_tuple(burst.start, burst.snr_db(), burst.level_db(), burst.clipped,
-                          burst.carrier_offset);
+    const PacketPlan& plan = *packet.kind->plan;
+    const Shape matrices{plan.n_data(), std::ssize(packet.noise_var), plan.shape().n_tx};
+    report.set("clock_offset_ppm", 1e6 * packet.burst.clock_offset);
+    report.set("channel", Array<cf32>(matrices, packet.h.data()));
+    report.set("payload", py::bytes(reinterpret_cast<const char*>(packet.payload.data()),
+                                    packet.payload.size()));
+    report.set("blocks", plan.blocks());
+    report.set("nodes", packet.nodes);
+    report.set("block_nodes", Array<uint32_t>(plan.blocks(), packet.block_nodes.data()));
+    report.set("over_budget", packet.over_budget);
+    if (packet.passes)
+        report.set("passes", packet.passes);
+    if (packet.corrected) {
+        report.set("corrected", packet.corrected);
+        report.set("failed", packet.failed);
+    }
 }
 
-template <class T>
-using Target = py::array_t<T, py::array::c_style>;
-
-/// Fills the arrays from entry `index` on. Returns each burst's sequence number, clock offset and
-/// what measured() gives.
-py::list take_payloads(HoldingDemodulator& demodulator, Target<cf32>& y, Target<cf32>& h,
-                       Target<float>& noise_var, py::ssize_t index)
+py::dict report_of(const Packet& packet)
 {
-    const PayloadShape shape = demodulator.ready_shape();
-    const py::ssize_t n_data = demodulator.numerology().n_data(), n_rx = demodulator.n_rx();
-    require_shape(y, {any, n_data * shape.rows, n_rx, shape.n_slots});
-    require_shape(h, {y.shape(0), n_data, n_rx, shape.n_tx});
-    require_shape(noise_var, {y.shape(0), n_data, n_rx});
-    require(index >= 0 && index < y.shape(0), "there is no room for the payload");
-    cf32* own_y = y.mutable_data(index);
-    cf32* own_h = h.mutable_data(index);
-    const size_t most = y.shape(0) - index;
-    float* noise = noise_var.mutable_data(index);
-    py::list taken;
-    for (const Burst& burst :
-         without_gil([&] { return demodulator.take_payloads(own_y, own_h, most); })) {
-        for (py::ssize_t i = 0; i < n_data * n_rx; i += n_rx) {
-            for (const float variance : burst.noise_var)
-                *noise++ = variance;
-        }
-        taken.append(py::make_tuple(burst.sequence(), burst.clock_offset, measured(burst)));
-    }
-    return taken;
+    constexpr const char* statuses[] = {"ok", "bad_crc", "bad_header", "unsupported", "cut_short"};
+    const bool decoded =
+        packet.status == PacketStatus::ok || packet.status == PacketStatus::bad_crc;
+    Fields report;
+    report.set("status", statuses[static_cast<int>(packet.status)]);
+    report.set("start", packet.burst.start);
+    report.set("snr_db", packet.burst.snr_db());
+    report.set("level_db", packet.burst.level_db());
+    report.set("clipped", packet.burst.clipped);
+    report.set("carrier_offset", packet.burst.carrier_offset);
+    if (!packet.failure.empty())
+        report.set("reason", packet.failure);
+    if (!packet.header)
+        return report.dict;
+
+    const PacketKind& kind = *packet.kind;
+    report.set("sequence", packet.header->sequence);
+    report.set("length", packet.header->length);
+    if (!kind.scheme_name.empty())
+        report.set("scheme", kind.scheme_name);
+    if (!kind.fec_name.empty())
+        report.set("fec", kind.fec_name);
+    if (kind.plan)
+        report.set("samples", kind.plan->samples());
+    if (packet.status == PacketStatus::cut_short)
+        return report.dict;
+    if (!kind.detector_name.empty())
+        report.set("detector", kind.detector_name);
+    if (packet.failure.empty() && !kind.reason.empty())
+        report.set("reason", kind.reason);
+    if (decoded)
+        add_payload(report, packet);
+    if (!packet.y.empty() && packet.keep != Keep::channel)
+        add_observations(report, packet);
+    return report.dict;
+}
+
+PacketReceiver::Resolver resolver_of(py::object function)
+{
+    return [resolve = Callback(std::move(function))](const Header& header) {
+        const py::gil_scoped_acquire acquired;
+        return resolve(header).cast<PacketKind>();
+    };
+}
+
+using Patience = std::optional<double>; ///< seconds from now, or no limit
+
+Deadline deadline_of(Patience seconds)
+{
+    if (!seconds)
+        return no_deadline;
+    return Deadline::clock::now() + std::chrono::microseconds(std::lround(1e6 * *seconds));
+}
+
+template <auto method>
+auto patiently(PacketReceiver& receiver, Patience seconds)
+{
+    return without_gil([&] { return (receiver.*method)(deadline_of(seconds)); });
+}
+
+void bind_receiver(py::module_& module)
+{
+    py::class_<PacketReceiver>(module, "PacketReceiver")
+        .def(py::init([](const Numerology& grid, int n_rx, int threads, bool observe,
+                         int64_t first_sample, py::object resolve) {
+            return std::make_unique<PacketReceiver>(grid, n_rx, threads, observe, first_sample,
+                                                    resolver_of(std::move(resolve)));
+        }))
+        .def("set_resolver",
+             [](PacketReceiver& receiver, py::object resolve) {
+                 receiver.set_resolver(resolver_of(std::move(resolve)));
+             })
+        .def("observe_next", &PacketReceiver::observe_next)
+        .def("push",
+             [](PacketReceiver& receiver, const std::vector<Array<cf32>>& streams,
+                Patience seconds) {
+                 const std::vector<const cf32*> antennas = pointers_to(streams);
+                 without_gil(
+                     [&] { receiver.push(antennas, streams[0].size(), deadline_of(seconds)); });
+             })
+        .def("flush", patiently<&PacketReceiver::flush>)
+        .def("catch_up", patiently<&PacketReceiver::catch_up>)
+        .def("drain", patiently<&PacketReceiver::drain>)
+        .def("cancel", &PacketReceiver::cancel, py::call_guard<py::gil_scoped_release>())
+        .def("take",
+             [](PacketReceiver& receiver) {
+                 py::list reports;
+                 for (const Packet& packet : receiver.take())
+                     reports.append(report_of(packet));
+                 return reports;
+             })
+        .def_property_readonly("pending", &PacketReceiver::pending)
+        .def_property_readonly("invalid_samples", &PacketReceiver::invalid_samples);
 }
 
 } // namespace
@@ -114,34 +228,10 @@ py::list take_payloads(HoldingDemodulator& demodulator, Target<cf32>& y, Target<
 void bind_phy(py::module_& module)
 {
     bind_format(module);
-    py::class_<Modulator>(module, "Modulator")
-        .def(py::init<Numerology>())
-        .def("modulate", modulate);
-
-    // Plain numbers, because making an enum object costs more than most polls.
-    static_assert(static_cast<int>(Demodulator::Event::none) == 0);
-    module.attr("HEADER") = static_cast<int>(Demodulator::Event::header);
-    module.attr("PAYLOAD") = static_cast<int>(Demodulator::Event::payload);
-    py::class_<HoldingDemodulator>(module, "Demodulator")
-        .def(py::init<const Numerology&, int, int64_t>())
-        .def_property_readonly("invalid_samples", &Demodulator::invalid_samples)
-        .def_property_readonly("flush_samples", &Demodulator::flush_samples)
-        .def_property_readonly("end", &Demodulator::end)
-        .def("restart", &Demodulator::restart)
-        .def("push", &HoldingDemodulator::hold)
-        .def(
-            "poll",
-            [](HoldingDemodulator& demodulator) { return static_cast<int>(demodulator.poll()); },
-            py::call_guard<py::gil_scoped_release>())
-        .def("header", packed_header)
-        .def("measured",
-             [](const HoldingDemodulator& demodulator) { return measured(demodulator.burst()); })
-        .def("expect",
-             [](HoldingDemodulator& demodulator, int n_tx, int n_slots, int rows) {
-                 demodulator.expect({n_tx, n_slots, rows});
-             })
-        .def("take_payloads", take_payloads, py::arg().noconvert(), py::arg().noconvert(),
-             py::arg().noconvert(), py::arg());
+    py::class_<PacketTransmitter>(module, "PacketTransmitter")
+        .def(py::init<const Numerology&>())
+        .def("send", send);
+    bind_receiver(module);
 }
 
 } // namespace gr::stbc::bindings

@@ -1,4 +1,4 @@
-"""What keeps a Python block alive and lets it see every sample."""
+"""What our Python blocks share."""
 
 import itertools
 import logging
@@ -11,17 +11,17 @@ from gnuradio import gr
 
 from .. import _kernels
 from .._notices import Notices
+from .lifetime import hold
 
 # Large buffers spread the scheduler's cost for a Python call over many samples.
 BUFFER_ITEMS = 1 << 17
 
 WORK_DONE = -1
 
-DISPLAY_INTERVAL = 0.1  # seconds
+# A flowgraph can stop, as on Ctrl-C, only between calls. So they aim to take no longer than this.
+CALL_SECONDS = 0.1
 
-# A flowgraph holds only the C++ half of a Python block, and crashes if the other half has been
-# collected. Nothing tells a block that its last flowgraph is gone, so connected ones are kept.
-_connected: dict[int, "Block"] = {}
+DISPLAY_INTERVAL = 0.1  # seconds
 
 
 class Block(gr.basic_block):
@@ -35,7 +35,7 @@ class Block(gr.basic_block):
             self.set_min_output_buffer(port, BUFFER_ITEMS)
 
     def to_basic_block(self) -> Any:
-        _connected[id(self)] = self
+        hold(self)
         return super().to_basic_block()
 
     def start(self) -> bool:
@@ -61,8 +61,13 @@ class Block(gr.basic_block):
     def _add_input(self, name: str, handler: Callable[[Any], None]) -> Any:
         port = pmt.intern(name)
         self.message_port_register_in(port)
-        self.set_msg_handler(port, handler)
+        self._handle(port, handler)
         return port
+
+    def _handle(self, port: Any, handler: Any) -> None:
+        # GNU Radio calls the method of this name. It also keeps what it is given, and a bound
+        # method would be a cycle that holds the block's buffers until a full garbage collection.
+        self.set_msg_handler(port, handler.__func__)
 
     def _add_output(self, name: str) -> Any:
         port = pmt.intern(name)
@@ -79,6 +84,7 @@ class BufferedBlock(Block):
     def __init__(self, name: str, inputs: list, outputs: list) -> None:
         super().__init__(name, inputs, outputs)
         self._backlog: list[np.ndarray] = [np.empty(0)]
+        self._most_items = BUFFER_ITEMS
 
     def _transform(self, streams: list[np.ndarray]) -> list[np.ndarray]:
         """Equally long inputs to equally long outputs, which must not be views of the inputs."""
@@ -89,7 +95,7 @@ class BufferedBlock(Block):
 
     def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         if not len(self._backlog[0]):
-            taken = min(map(len, inputs))
+            taken = min(self._most_items, *map(len, inputs))
             self._backlog = self._transform([stream[:taken] for stream in inputs])
             self.consume_each(taken)
         count = min(len(self._backlog[0]), *map(len, outputs))

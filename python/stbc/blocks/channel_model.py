@@ -5,10 +5,14 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..channels import Channel
+from .. import _kernels
+from .._checks import whole_number
 from ..channels.block_fading import BlockFading
+from ..channels.stream import TracedChannel
 from ..phy import LINK_POWER
 from .base import BufferedBlock
+
+_DRAWN_MATRICES = 1 << 16  # from a user's function; the fades then repeat
 
 
 class channel_model(BufferedBlock):
@@ -20,7 +24,7 @@ class channel_model(BufferedBlock):
             the decoder block takes it. With a profile it is the sum of the taps.
         settings: the fields of `stbc.channels.ChannelSettings`. Here `signal_power` defaults to
             the packet link's; give 1 after an encoder. `matrix` may also name a file of measured
-            channels, as `stbc sim --channel` takes it.
+            channels or be your own function, as `stbc.simulate` takes them.
     """
 
     def __init__(
@@ -33,8 +37,8 @@ class channel_model(BufferedBlock):
         **settings: Any,
     ) -> None:
         _check_offset(channel_output, settings)
-        settings = _with_matrices(settings, n_rx, n_tx)
-        channel = Channel(n_tx=n_tx, n_rx=n_rx, **({"signal_power": LINK_POWER} | settings))
+        settings = _with_matrices(settings, n_rx, n_tx, settings.get("seed", 0))
+        channel = TracedChannel(n_tx=n_tx, n_rx=n_rx, **({"signal_power": LINK_POWER} | settings))
         matrices = [(np.complex64, (n_rx * n_tx,))] if channel_output else []
         super().__init__("channel_model", [np.complex64] * n_tx, [np.complex64] * n_rx + matrices)
         self._channel = channel
@@ -45,7 +49,7 @@ class channel_model(BufferedBlock):
         """Changes settings while running, as `stbc.channels.Channel.configure` does."""
         _check_offset(self._channel_output, changes)
         now = self._channel.settings
-        self._channel.configure(**_with_matrices(changes, now.n_rx, now.n_tx))
+        self._channel.configure(**_with_matrices(changes, now.n_rx, now.n_tx, now.seed))
 
     def _transform(self, streams: list[np.ndarray]) -> list[np.ndarray]:
         count = len(streams[0])
@@ -58,21 +62,27 @@ class channel_model(BufferedBlock):
             if pieces:
                 self._channel.refade()
             pieces.append(
-                self._channel._process([s[begin:end] for s in streams], self._channel_output)
+                self._channel.process_with_gains(
+                    [s[begin:end] for s in streams], self._channel_output
+                )
             )
         received = np.concatenate([samples for samples, _ in pieces], axis=1)
         gains = np.concatenate([matrices for _, matrices in pieces])
         return [*received, gains.reshape(-1, len(received) * len(streams))]
 
 
-def _with_matrices(settings: dict[str, Any], n_rx: int, n_tx: int) -> dict[str, Any]:
-    if not isinstance(source := settings.get("matrix"), str | os.PathLike):
+def _with_matrices(settings: dict[str, Any], n_rx: int, n_tx: int, seed: int) -> dict[str, Any]:
+    source = settings.get("matrix")
+    if not (isinstance(source, str | os.PathLike) or callable(source)):
         return settings
     fading = BlockFading.parse(source, link=False)
-    if fading.measured is None:
-        raise ValueError(f"matrix must be an array or a file, got the model {source!r}")
+    if fading.is_model:
+        raise ValueError(f"matrix must be an array, a file or a function, got the model {source!r}")
     fading.require_antennas(n_rx, n_tx)
-    return settings | {"matrix": fading.measured[:, :n_rx, :n_tx]}
+    if fading.measured is not None:
+        return settings | {"matrix": fading.measured[:, :n_rx, :n_tx]}
+    random = _kernels.RandomStream(whole_number("seed", seed, 0, 2**64 - 1))
+    return settings | {"matrix": fading.draw(random, 0, _DRAWN_MATRICES, n_rx, n_tx)}
 
 
 def _check_offset(channel_output: bool, settings: dict[str, Any]) -> None:

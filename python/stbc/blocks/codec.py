@@ -1,14 +1,19 @@
 """The encoder and decoder on their own, for users who bring their own waveform."""
 
+import time
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import schemes
-from .._checks import number_array, one_of, real_number, whole_number
+from .._checks import as_complex64, number_array, one_of, real_number, whole_number
+from .._plug_ins import PlugInError
 from ..detectors import Detector
-from ..detectors.parse import from_recipe
-from ..detectors.recipe import LIVE_BUDGET, Recipe
-from .base import BufferedBlock
+from ..detectors.base import require_antennas, require_soft
+from ..detectors.parse import parse_spec
+from ..schemes.detector_spec import LIVE_BUDGET, DetectorSpec
+from .base import BUFFER_ITEMS, CALL_SECONDS, BufferedBlock
 
 _OUTPUT_TYPES = {"bits": np.uint8, "llr": np.float32, "fec_float": np.float32, "fec_byte": np.uint8}
 
@@ -62,7 +67,7 @@ class encoder(_BlockCodec):
             self.counts["invalid_bits"] += invalid
             self._notices.warn("input bytes above 1 count as their lowest bit; unpack them first")
         self.counts["blocks"] += len(bits)
-        words = self._scheme._encode(bits)
+        words = self._scheme.modulation.encoder.encode(bits)
         return [words[:, antenna].ravel() for antenna in range(self._scheme.n_tx)]
 
 
@@ -70,7 +75,8 @@ class decoder(_BlockCodec):
     """One stream per antenna in, aligned with the encoder's; bits or LLRs out.
 
     Args:
-        detector: tree searches get `budget=20000` unless it says otherwise.
+        detector: as `stbc.detector` takes it. Tree searches get `budget=20000` unless it says
+            otherwise. Where your own fails, the output is zeros, counted as over budget.
         channel: a matrix (n_rx, n_tx). Without one, a last input takes the matrix at each
             sample, row by row, and each block is decoded with the mean over its slots.
         output: `bits`; `llr`; or LLRs scaled for gr-fec, as `fec_float` for its extended decoder
@@ -82,7 +88,7 @@ class decoder(_BlockCodec):
         self,
         scheme: schemes.Scheme | str = "golden",
         n_rx: int = 2,
-        detector: str = "ml",
+        detector: Any = "ml",
         noise_var: float = 0.01,
         channel: ArrayLike | None = None,
         output: str = "bits",
@@ -97,19 +103,19 @@ class decoder(_BlockCodec):
         self.set_relative_rate(chosen.n_bits, chosen.n_slots)
         self._scheme, self._n_rx, self._output = chosen, n_rx, output
         self._channel = None if channel is None else self._checked_channel(channel)
-        self._detector = self._checked_detector(detector)
+        self._use(detector)
         self._noise_var = _checked_noise(noise_var)
         self.counts = {"blocks": 0, "blocks_over_budget": 0}
 
     def configure(
         self,
-        detector: str | None = None,
+        detector: Any = None,
         noise_var: float | None = None,
         channel: ArrayLike | None = None,
     ) -> None:
         """Changes these while running; `channel` only if the block was made with one."""
         if detector is not None:
-            self._detector = self._checked_detector(detector)
+            self._use(detector)
         if noise_var is not None:
             self._noise_var = _checked_noise(noise_var)
         if channel is not None:
@@ -117,18 +123,20 @@ class decoder(_BlockCodec):
                 raise ValueError("this decoder takes its channel from its last input")
             self._channel = self._checked_channel(channel)
 
-    def _checked_detector(self, name: str) -> Detector:
-        made = from_recipe(self._scheme, Recipe.parse(name).with_defaults(budget=LIVE_BUDGET))
-        made._require_antennas(self._n_rx)
+    def _use(self, detector: Any) -> None:
+        if isinstance(spec := parse_spec(detector), DetectorSpec):
+            spec = spec.with_defaults(budget=LIVE_BUDGET)
+        made = Detector(self._scheme, spec)
+        require_antennas(made, self._n_rx)
         if self._output != "bits":
-            made._require_soft()
-        return made
+            require_soft(made)
+        self._detector, self._most_items = made, self._length
 
     def _checked_channel(self, channel: ArrayLike) -> np.ndarray:
         matrix, shape = number_array("channel", channel), (self._n_rx, self._scheme.n_tx)
         if matrix.shape != shape:
             raise ValueError(f"channel must have shape {shape}, got {matrix.shape}")
-        return matrix[None]
+        return as_complex64(matrix[None])
 
     def _transform(self, streams: list[np.ndarray]) -> list[np.ndarray]:
         blocks = self._whole_blocks(streams)
@@ -136,22 +144,35 @@ class decoder(_BlockCodec):
         if h is None:
             with np.errstate(all="ignore"):  # the detector flags what is not finite
                 h = blocks[-1].mean(axis=1).reshape(-1, self._n_rx, self._scheme.n_tx)
-        detector = self._detector
-        batch = detector._batch(y, h, self._noise_var)
-        if self._output == "bits":
-            found = detector._detect(batch, None)
-            values, over_budget = found.bits, found.over_budget
-        else:
-            values, _, over_budget = detector._soft(batch)
-        self.counts["blocks"] += len(y)
-        if flagged := int(np.count_nonzero(over_budget)):
-            self.counts["blocks_over_budget"] += flagged
-            self._notices.warn("some blocks were not finite, or ran out of their node budget")
+        started = time.monotonic()
+        values = self._detect(y, h)
+        self._pace(len(streams[0]), time.monotonic() - started)
         if self._output == "fec_float":
             values = np.clip(values * _FEC_STEPS, -127, 127) / _EXTENDED_DECODER_GAIN
         elif self._output == "fec_byte":
             values = np.clip(np.rint(128 + values * _FEC_STEPS), 0, 255)
         return [values.ravel()]
+
+    def _detect(self, y: np.ndarray, h: np.ndarray) -> np.ndarray:
+        soft = self._output != "bits"
+        self.counts["blocks"] += len(y)
+        try:
+            found = self._detector.kernel.detect(y, h, np.full((1, 1), self._noise_var), soft)
+        except PlugInError as error:
+            self.counts["blocks_over_budget"] += len(y)
+            self._notices.warn(f"put out zeros: {error}")
+            return np.zeros((len(y), self._scheme.n_bits))
+        if flagged := int(np.count_nonzero(found["over_budget"])):
+            self.counts["blocks_over_budget"] += flagged
+            self._notices.warn("some blocks were not finite, or ran out of their node budget")
+        return found["llr" if soft else "bits"]
+
+    def _pace(self, items: int, seconds: float) -> None:
+        """Sizes the next call so that it stays short, however slow the detector is."""
+        if seconds > CALL_SECONDS:
+            self._most_items = max(self._length, items // 4)
+        elif items == self._most_items and seconds < CALL_SECONDS / 8:
+            self._most_items = min(8 * items, BUFFER_ITEMS)
 
 
 def _checked_scheme(scheme: schemes.Scheme | str, n_tx: int | None) -> schemes.Scheme:

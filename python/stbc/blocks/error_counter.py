@@ -27,13 +27,11 @@ class error_counter(Block):
         self._decoded: dict[int, bytes | None] = {}
         names = ("packets", "packet_errors", "lost", "bits", "bit_errors", "refused")
         self._counts = dict.fromkeys(names, 0)
-        self._handlers = [
-            (self._add_input("sent", self._on_sent), self._on_sent),
-            (self._add_input("reports", self._on_report), self._on_report),
-        ]
+        self._sent_port = self._add_input("sent", self._on_sent)
+        self._report_port = self._add_input("reports", self._on_report)
         self._counts_port = self._add_output("counts")
         self._inputs_done = 0
-        self.set_msg_handler(pmt.intern("system"), self._on_system)
+        self._handle(pmt.intern("system"), self._on_system)
 
     @property
     def counts(self) -> dict[str, int]:
@@ -48,7 +46,7 @@ class error_counter(Block):
     def _on_system(self, message: Any) -> None:
         """GNU Radio ends a block when either input is done, but reports lag the transmitter."""
         self._inputs_done += 1
-        if self._inputs_done >= len(self._handlers):
+        if self._inputs_done >= 2:
             self.system_handler(message)
 
     def _on_sent(self, message: Any) -> None:
@@ -103,7 +101,7 @@ class error_counter(Block):
         self._counts["bit_errors"] += difference.bit_count()
 
     def stop(self) -> bool:
-        for port, handler in self._handlers:
+        for port, handler in (self._sent_port, self._on_sent), (self._report_port, self._on_report):
             while not self.empty_p(port):
                 handler(self.delete_head_nowait(port))
         self._inputs_done = 0

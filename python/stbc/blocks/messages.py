@@ -19,23 +19,6 @@ def bytes_to_pmt(data: bytes) -> Any:
     return pmt.deserialize_str(_U8VECTOR.pack(0x0A, 0, len(data), 1) + data)
 
 
-@lru_cache(maxsize=64)
-def _packet_template(scheme: str) -> tuple[bytes, bytes, bytes]:
-    """The wire format of a received PDU, around the SNR and the sequence number."""
-    marks = {"scheme": scheme, "sequence": 0x7E7D7C7B, "snr_db": -1.2345}
-    wire = pmt.serialize_str(pmt.cons(to_dict(marks), pmt.PMT_NIL))[:-1]
-    before, rest = wire.split(struct.pack(">d", marks["snr_db"]))
-    return before, *rest.split(struct.pack(">i", marks["sequence"]))
-
-
-def received_pdu(sequence: int, scheme: str, snr_db: float, payload: bytes) -> Any:
-    """As `to_pdu` would make it, but in one call: each costs more than decoding 100 bytes."""
-    before, between, after = _packet_template(scheme)
-    numbers = struct.pack(">d", snr_db), between, struct.pack(">i", sequence)
-    vector = _U8VECTOR.pack(0x0A, 0, len(payload), 1), payload
-    return pmt.deserialize_str(b"".join((before, *numbers, after, *vector)))
-
-
 def _array_to_pmt(array: np.ndarray) -> Any:
     return pmt.init_c32vector(array.size, array.ravel().tolist())
 
@@ -51,16 +34,28 @@ _CONVERTERS = {
 
 
 def to_dict(values: Mapping[str, Any]) -> Any:
-    """Leaves out values that are None, and private names."""
+    """Leaves out values that are None."""
     result = _EMPTY
     for name, value in values.items():
-        if value is not None and name[0] != "_":
+        if value is not None:
             result = pmt.dict_add(result, _key(name), _CONVERTERS[type(value)](value))
     return result
 
 
 def to_pdu(metadata: Mapping[str, Any], payload: bytes | np.ndarray) -> Any:
     return pmt.cons(to_dict(metadata), _CONVERTERS[type(payload)](payload))
+
+
+@lru_cache(maxsize=64)
+def _naming(scheme: str | None) -> Any:
+    return to_dict({"scheme": scheme})
+
+
+def received_pdu(sequence: int, scheme: str | None, snr_db: float, payload: bytes) -> Any:
+    """As `to_pdu` would make it, with fewer calls."""
+    metadata = pmt.dict_add(_naming(scheme), _key("sequence"), pmt.from_long(sequence))
+    metadata = pmt.dict_add(metadata, _key("snr_db"), pmt.from_double(snr_db))
+    return pmt.cons(metadata, bytes_to_pmt(payload))
 
 
 def from_pdu(message: Any) -> tuple[Any, bytes]:

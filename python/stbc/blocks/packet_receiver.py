@@ -1,19 +1,21 @@
 import math
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from ..codes import Code
-from ..phy import Receiver, Report
+from .. import schemes
+from ..phy import Report
 from ..phy.constellation import equalise
-from ..schemes import Scheme
-from .base import DISPLAY_INTERVAL, Block
+from ..phy.receiver import SteppedReceiver
+from .base import CALL_SECONDS, DISPLAY_INTERVAL, Block
 from .messages import received_pdu, to_dict, to_pdu
 from .time_tags import TimeTags
 
 _POINTS_SHOWN = 1024
+_STOP_SECONDS = 0.3  # for the packets that a stopped flowgraph leaves undecoded
 
 
 class packet_receiver(Block):
@@ -28,31 +30,33 @@ class packet_receiver(Block):
 
     Args:
         on_report: called with each `Report`, in the block's thread.
-        options: `fft_size`, `prefix` and `threads`. These and the other arguments are those of
-            `stbc.phy.Receiver`.
+        options: `fft_size`, `prefix`, `threads` and `observations`. These and the other arguments
+            are those of `stbc.phy.Receiver`. Observations go only to `on_report`.
     """
 
     def __init__(
         self,
         n_rx: int = 2,
-        detector: str = "ml",
-        codes: Iterable[str | Code] = (),
+        detector: Any = "ml",
+        codes: Any = (),
         *,
         on_report: Callable[[Report], object] | None = None,
         **options: Any,
     ) -> None:
-        receiver = Receiver(n_rx, detector, codes, **options)
+        receiver = SteppedReceiver(n_rx, detector, codes, **options)
         super().__init__("packet_receiver", [np.complex64] * n_rx, [])
         self._receiver = receiver
         self._on_report = on_report
         self._held = self._overflows = 0
-        self._times = TimeTags()
+        self._times = TimeTags(self._notices)
         self._pdu_port = self._add_output("pdus")
         self._report_port = self._add_output("reports")
         self._constellation_port = self._add_output("constellation")
+        self._observes = bool(options.get("observations"))
+        self._scheme_named = lru_cache(maxsize=16)(schemes.scheme)
         self._shown_at = -math.inf
 
-    def configure(self, detector: str) -> None:
+    def configure(self, detector: Any) -> None:
         """Changes the detector from the next packet on."""
         self._receiver.configure(detector)
 
@@ -61,44 +65,61 @@ class packet_receiver(Block):
         """As `stbc.phy.Receiver.counts`, and `overflows`."""
         return self._receiver.counts | {"overflows": self._overflows}
 
-    def start(self) -> bool:
-        self._receiver._on_payload = (
-            self._show if self._is_heard(self._constellation_port) else None
-        )
-        return super().start()
-
     def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
-        count = min(map(len, inputs))
-        receiver = self._receiver
-        reports = [] if count > self._held else receiver._collect(len(receiver._outbox) - 1)
-        for begin, end, lost in self._times.stretches(self, self._held, count):
-            if lost is not None:
-                self._overflows += 1
-                self._notices.warn("the radio overflowed; try a lower rate or a faster detector")
-                reports += receiver.finish()
-            reports += receiver._start([stream[begin:end] for stream in inputs])
-        self._publish(reports)
-        # While threads are decoding, one sample stays unconsumed. That makes the scheduler call
+        kernel, count = self._receiver.kernel, min(map(len, inputs))
+        if count == self._held:
+            kernel.drain(CALL_SECONDS / 10)
+        elif kernel.catch_up(CALL_SECONDS):
+            self._push(inputs, count)
+        else:
+            count = self._held
+        self._publish(self._receiver.take())
+        # While packets are undecoded, one sample stays unconsumed. That makes the scheduler call
         # again, even if the stream pauses or ends.
-        self._held = min(1, len(receiver._outbox))
+        self._held = min(1, kernel.pending, count)
         self.consume_each(count - self._held)
         return 0
 
     def stop(self) -> bool:
-        self._held, self._times = 0, TimeTags()
-        self._publish(self._receiver.finish())
+        # With a sample held, the stream has not ended, and someone is waiting for us to stop.
+        kernel, patience = self._receiver.kernel, _STOP_SECONDS if self._held else None
+        kernel.flush(None if patience is None else 0)
+        if not kernel.drain(patience):
+            kernel.cancel()
+        self._held, self._times = 0, TimeTags(self._notices)
+        self._publish(self._receiver.take())
         return super().stop()
 
-    def _show(self, scheme: Scheme, y: np.ndarray, h: np.ndarray, noise_var: np.ndarray) -> None:
-        if time.monotonic() > self._shown_at + DISPLAY_INTERVAL:
-            self._shown_at = time.monotonic()
+    def _push(self, inputs: list[np.ndarray], count: int) -> None:
+        kernel = self._receiver.kernel
+        if self._is_show_due():
+            kernel.observe_next()
+        for begin, end, lost in self._times.stretches(self, self._held, count):
+            if lost is not None:
+                self._overflows += 1
+                self._notices.warn("the radio overflowed; try a lower rate or a faster detector")
+                kernel.flush(CALL_SECONDS)
+            kernel.push([stream[begin:end] for stream in inputs], CALL_SECONDS)
+
+    def _is_show_due(self) -> bool:
+        is_time = time.monotonic() > self._shown_at + DISPLAY_INTERVAL
+        return is_time and self._is_heard(self._constellation_port)
+
+    def _show(self, report: Report) -> None:
+        if report.observations and report.scheme and self._is_show_due():
+            self._shown_at, scheme = time.monotonic(), self._scheme_named(report.scheme)
             with np.errstate(all="ignore"):
-                points = equalise(scheme, y, h, noise_var.astype(float), _POINTS_SHOWN)
-                self.message_port_pub(self._constellation_port, to_pdu({}, np.nan_to_num(points)))
+                points = np.nan_to_num(equalise(scheme, report.observations, _POINTS_SHOWN))
+            self.message_port_pub(self._constellation_port, to_pdu({}, points))
+        if not self._observes:
+            report.observations = None
 
     def _publish(self, reports: list[Report]) -> None:
         if not reports:
             return
+        for report in reports:
+            if report.observations:
+                self._show(report)
         if self._is_heard(self._pdu_port):
             self._send(self._pdu_port, [_pdu_of(report) for report in reports if report.ok])
         if self._is_heard(self._report_port):
@@ -119,11 +140,10 @@ class packet_receiver(Block):
 
 
 def _pdu_of(report: Report) -> Any:
-    return received_pdu(
-        report.sequence or 0, report.scheme or "", report.snr_db, report.payload or b""
-    )
+    return received_pdu(report.sequence or 0, report.scheme, report.snr_db, report.payload or b"")
 
 
 def _dictionary_of(report: Report) -> Any:
     antennas = () if report.channel is None else report.channel.shape[1:]
-    return to_dict(vars(report) | dict(zip(("n_rx", "n_tx"), antennas, strict=False)))
+    fields = vars(report) | {"block_nodes": None, "observations": None}
+    return to_dict(fields | dict(zip(("n_rx", "n_tx"), antennas, strict=False)))

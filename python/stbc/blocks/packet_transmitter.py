@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from .. import schemes
-from .._checks import whole_number
+from .._checks import one_of, whole_number
+from ..fec.outer import FECS
 from ..phy import Transmitter
 from .burst_source import BurstSource
 from .messages import entry, from_pdu, to_pdu
@@ -17,7 +18,7 @@ _Packet = tuple[bytes, schemes.Scheme | None, str | None]
 class packet_transmitter(BurstSource):
     """PDUs in; one length-tagged stream of bursts per antenna out.
 
-    Input `pdus`: 1 to 16,384 bytes each. The metadata may name a `scheme` and a `fec`.
+    Input `pdus`: 1 to 16,384 bytes each. The metadata may name a `scheme` and a built-in `fec`.
     Output `sent`: each packet again, with its `sequence`, for an error counter.
 
     Args:
@@ -31,7 +32,7 @@ class packet_transmitter(BurstSource):
         self,
         n_ports: int = 2,
         scheme: schemes.Scheme | str = "golden",
-        fec: str = "none",
+        fec: Any = "none",
         *,
         queue_size: int = 1024,
         length_tag: str = "packet_len",
@@ -48,7 +49,7 @@ class packet_transmitter(BurstSource):
         self._add_input("pdus", self._on_pdu)
         self._sent_port = self._add_output("sent")
 
-    def configure(self, scheme: schemes.Scheme | str | None = None, fec: str | None = None) -> None:
+    def configure(self, scheme: schemes.Scheme | str | None = None, fec: Any = None) -> None:
         """Changes the defaults from the next burst on."""
         self._transmitter.configure(scheme, fec)
 
@@ -74,7 +75,9 @@ class packet_transmitter(BurstSource):
             metadata, payload = from_pdu(message)
             name = entry(metadata, "scheme", str)
             scheme = None if name is None else self._scheme_named(name)
-            self._queue.append((payload, scheme, entry(metadata, "fec", str)))
+            if (fec := entry(metadata, "fec", str)) is not None:
+                one_of("fec", fec, FECS)  # a message must not make us run a file
+            self._queue.append((payload, scheme, fec))
         except ValueError as error:
             self._drop("refused", error)
 

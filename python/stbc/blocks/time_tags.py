@@ -5,13 +5,16 @@ from typing import Any
 
 import pmt
 
+from .._notices import Notices
+
 _TIME, _RATE = pmt.intern("rx_time"), pmt.intern("rx_rate")
 
 
 class TimeTags:
     """A retune brings a tag too, so only a time that does not fit the sample count is a loss."""
 
-    def __init__(self) -> None:
+    def __init__(self, notices: Notices) -> None:
+        self._notices = notices
         self._rate = 0.0
         self._anchor: tuple[int, int, float] | None = None  # offset, seconds, fraction
 
@@ -39,5 +42,5 @@ class TimeTags:
                     self._rate = pmt.to_double(rate.value)
             except (ValueError, RuntimeError, TypeError, IndexError, OverflowError):
                 self._anchor = None
-                block._notices.warn("ignored an rx_time or rx_rate tag that is not in UHD's form")
+                self._notices.warn("ignored an rx_time or rx_rate tag that is not in UHD's form")
         return found

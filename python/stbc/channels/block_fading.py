@@ -8,13 +8,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .. import _kernels
 from .._checks import as_complex64, number_array
 from .._options import join_options, real_option, refuse_unknown, split_options, whole_option
-from ..io.array_file import choose_array, is_array_file, is_matlab_file, read_arrays
+from .._plug_ins import PlugIn, is_reference, refuse_bare_file
+from ..io.arrays.array_file import choose_array, is_array_file, is_matlab_file, read_arrays
 from .stream import fading
+from .user import draw_matrices
 
 MAX_MEASURED_ENTRIES = 1 << 24
 
@@ -36,14 +37,18 @@ class BlockFading:
     name: str
     options: dict[str, float] = field(default_factory=dict)
     measured: np.ndarray | None = None  # (count, n_rx, n_tx), of mean power 1
+    function: PlugIn | None = None
 
     @classmethod
-    def parse(cls, source: "str | os.PathLike[str] | ArrayLike", link: bool) -> "BlockFading":
+    def parse(cls, source: Any, link: bool) -> "BlockFading":
+        if callable(source):
+            return cls._from_function(source, {})
         if not isinstance(source, str | os.PathLike):
             return cls._from_matrices(number_array("channel", source), {})
         name, written = split_options(str(source))
+        is_function = isinstance(source, str) and is_reference(name) and not os.path.isfile(name)
         ranges = (_SPATIAL if name in _MODELS else {}) | (_LINK if link else _KNOWLEDGE)
-        extras = ("key",) if name not in _MODELS else ("taps",) if link else ()
+        extras = ("taps",) * link if name in _MODELS else () if is_function else ("key",)
         refuse_unknown(written, (*ranges, *extras), f"channel {name}{' on the link' * link}")
         written = _MODELS.get(name, {}) | written
         options = {k: real_option(k, v, *ranges[k]) for k, v in written.items() if k in ranges}
@@ -51,10 +56,18 @@ class BlockFading:
             options["taps"] = whole_option("taps", written["taps"], 1, 1024)
         if name in _MODELS:
             return cls(name, options)
+        if is_function:
+            return cls._from_function(name, options)
+        refuse_bare_file("channel", name)
         try:
             return cls._from_matrices(_read_matrices(Path(name), written.get("key")), options)
         except ValueError as error:
             raise ValueError(f"channel {name}: {error}") from error
+
+    @classmethod
+    def _from_function(cls, source: Any, options: dict[str, float]) -> "BlockFading":
+        function = PlugIn("channel", source)
+        return cls(function.name, options, function=function)
 
     @classmethod
     def _from_matrices(cls, array: np.ndarray, options: dict[str, float]) -> "BlockFading":
@@ -73,6 +86,11 @@ class BlockFading:
     def __str__(self) -> str:
         return join_options(self.name, self.options)
 
+    @property
+    def is_model(self) -> bool:
+        """Whether a stream channel can fade like this by itself."""
+        return self.measured is None and self.function is None
+
     def require_antennas(self, n_rx: int, n_tx: int) -> None:
         if self.measured is not None and np.any(np.array(self.measured.shape[1:]) < (n_rx, n_tx)):
             raise ValueError(
@@ -84,6 +102,9 @@ class BlockFading:
         self, random: _kernels.RandomStream, first: int, count: int, n_rx: int, n_tx: int
     ) -> np.ndarray:
         """Matrices number `first` on, (count, n_rx, n_tx)."""
+        if self.function is not None:
+            key = int(random.words(0, 1)[0])
+            return draw_matrices(self.function, key, first, count, n_rx, n_tx)
         if self.measured is not None:
             chosen = random.words(first, count) % np.uint64(len(self.measured))
             return self.measured[chosen, :n_rx, :n_tx]

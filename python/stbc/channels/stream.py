@@ -104,6 +104,14 @@ class Channel:
         return received[:, :count], gains
 
 
+class TracedChannel(Channel):
+    def process_with_gains(
+        self, samples: Sequence[np.ndarray], wanted: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Also returns the matrix at each sample, (samples, n_rx, n_tx), if that is wanted."""
+        return self._process(samples, wanted)
+
+
 def fading(
     n_rx: int, n_tx: int, rice_k: float, tx_correlation: float, rx_correlation: float
 ) -> _kernels.Fading:

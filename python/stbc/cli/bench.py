@@ -3,7 +3,7 @@
 import click
 
 from .. import _kernels, schemes
-from ..experiments.speed import receiver_speed
+from ..measurement.speed import receiver_speed
 
 # SNRs at which most uncoded packets arrive.
 _USUAL = {

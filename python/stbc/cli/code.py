@@ -7,10 +7,10 @@ from typing import Any
 import click
 
 from .. import schemes
+from ..analysis.properties import describe
 from ..codes.catalogue import CODES
-from ..io.basis_file import write_code
+from ..io.arrays.basis_file import write_code
 from ..schemes.coded import REPETITIONS
-from ..schemes.properties import describe
 
 _FAMILIES = {
     "vblast_N": "spatial multiplexing on N antennas",
@@ -44,7 +44,7 @@ def code(name: str | None, as_json: bool, plot: Path | None, export: Path | None
     if export:
         click.echo(f"stbc: wrote the basis; use it as {write_code(scheme.code, export)}", err=True)
     if plot:
-        from ..experiments.code_figure import draw_code
+        from ..results.code_figure import draw_code
 
         draw_code(scheme, plot)
     properties = describe(scheme)

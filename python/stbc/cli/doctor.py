@@ -10,12 +10,12 @@ import numpy as np
 
 from .. import _kernels, schemes
 from .._version import __version__
-from ..experiments.speed import receiver_speed
-from ..phy import Receiver, Report, Transmitter
-from . import companion, ends, options
+from ..ends.radios import open_radios
+from ..ends.setup import Setup
+from ..measurement.bring_up import TEST_PACKETS, Trial, try_radios
+from ..measurement.speed import receiver_speed
+from . import companion, options
 
-_TEST_PACKETS = 100
-_TEST_SCHEMES = {2: "alamouti:qam4", 4: "a4:bpsk"}
 _MARGIN = 0.5  # of one core, which leaves room for the driver and for slow packets
 
 
@@ -30,16 +30,20 @@ def doctor(
     register: bool, usrp: str | None, rx_usrp: str | None, n_tx: str, n_rx: int, **settings: Any
 ) -> None:
     """Check the installation; with --usrp, send test packets and judge the cabling."""
-    if usrp is None:
-        options.refuse_radio_options(settings | {"rx_usrp": rx_usrp})
-    radios = usrp is not None and ends.open_radios(usrp, int(n_tx), rx_usrp or usrp, n_rx, settings)
+    if usrp is None and rx_usrp is not None:
+        raise click.UsageError("--rx-usrp applies only to a USRP")
+    setup, sender, receiver = Setup.of(settings, usrp is not None), None, None
+    if usrp is not None:
+        sender, receiver = open_radios(usrp, int(n_tx), rx_usrp or usrp, n_rx, setup, options.say)
     if register:
         click.echo(f"stbc: copied the block descriptions to {companion.register()}", err=True)
     problems: list[str] = []
     for name, text in _installation(problems):
         click.echo(f"{name:17}{text}")
-    if radios and usrp:
-        problems += _bring_up(radios, (usrp, rx_usrp or usrp), int(n_tx), n_rx, settings)
+    if sender and receiver and usrp:
+        trial = try_radios(sender, receiver, (usrp, rx_usrp or usrp), int(n_tx), n_rx, setup)
+        _show(trial, setup)
+        problems += trial.problems
     for problem in problems:
         click.echo(f"{'problem':17}{problem}")
     sys.exit(int(bool(problems)))
@@ -87,43 +91,18 @@ def _radio_support() -> Iterator[tuple[str, str]]:
     )
 
 
-def _bring_up(
-    radios: tuple[Any, Any],
-    addresses: tuple[str, str],
-    n_tx: int,
-    n_rx: int,
-    settings: dict[str, Any],
-) -> list[str]:
-    from ..radio.bring_up import examine
-    from ..radio.levels import Gain, Meter, judge_silence
-    from ..radio.usrp import starting_gains
-
-    transmitter = Transmitter(n_tx, _TEST_SCHEMES[n_tx], sample_rate=settings["rate"])
-    bursts = (transmitter.burst(bytes(100)) for _ in range(_TEST_PACKETS))
-    reports: list[Report] = []
-    listener = ends.Listener([(Receiver(n_rx, "mmse+zf"), reports.append)])
-    counts: dict[str, int] = {}
-    sender, receiver = radios
-    tx_gain = Gain.of(sender.sink, starting_gains(addresses[0], sender)["tx"])
-    rx_gain = Gain.of(receiver.source, starting_gains(addresses[1], receiver)["rx"])
-    meter = Meter()
-    with ends.interruption() as stop, ends.on_air(sender, bursts, receiver, stop, counts) as chunks:
-        listener.listen(meter.watch(chunks), lambda: False)
-    ours = [r for r in reports if r.channel is not None and r.scheme == _TEST_SCHEMES[n_tx]]
-    click.echo(f"{'test packets':17}{len(ours)} of {_TEST_PACKETS} found")
-    troubled = ends.show_troubles(counts | {"overflows": listener.overflows})
-    problems = ["this machine did not keep up with the radio"] if troubled else []
-    if not ours:
-        return [*problems, judge_silence(meter.loudest_db, tx_gain, rx_gain)]
-    found = examine(ours, tx_gain, rx_gain)
+def _show(trial: Trial, setup: Setup) -> None:
+    click.echo(f"{'test packets':17}{trial.found} of {TEST_PACKETS} found")
+    if (found := trial.findings) is None:
+        return
+    n_tx = found.gains_db.shape[1]
     click.echo(f"{'path gains, dB':21}" + "".join(f"   TX {tx}" for tx in range(n_tx)))
     for rx, gains in enumerate(found.gains_db):
         click.echo(f"{'':17}RX {rx}" + "".join(f"{gain:7.1f}" for gain in gains))
-    hertz = found.carrier_offset * settings["rate"] / transmitter._grid.fft_size
-    ppm = 1e6 * hertz / settings["frequency"]
+    hertz = found.carrier_offset * setup.rate / setup.grid["fft_size"]
+    ppm = 1e6 * hertz / setup.radio["frequency"]
     click.echo(f"{'SNR':17}{found.snr_db:.1f} dB")
     click.echo(f"{'level':17}{found.level_db:.1f} dB of full scale, {found.clipped} values clipped")
     click.echo(f"{'carrier offset':17}{round(hertz)} Hz, {round(ppm, 2) + 0:.2f} ppm")
     if found.condition_db is not None:
         click.echo(f"{'condition number':17}{found.condition_db:.1f} dB; 0 is the best")
-    return problems + found.problems

@@ -1,21 +1,19 @@
 """Options and checks that several commands share."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import click
 from click.core import ParameterSource
 
-from ..io.transfer import FRAME_BYTES, FileSender
-from ..phy.grid import numerology as make_grid
+from ..ends.setup import DEFAULT_GRID, DEFAULT_RATE
+from ..fec.outer import FECS
 from ..phy.header import MAX_PAYLOAD_BYTES
-from ..phy.payload import FECS, layout_for
-from ..schemes import Scheme
+from ..transfer.framing import FRAME_BYTES
 
 PATH = click.Path(path_type=Path)
-FEC = click.Choice(list(FECS))
 
 
 class _Hertz(click.ParamType):
@@ -44,10 +42,13 @@ def combined(*decorators: Callable) -> Callable:
     return apply
 
 
+fec = click.option(
+    "--fec", default="none", metavar="|".join([*FECS, "FILE.py:Name"]), help="Outer code."
+)
 sending = combined(
     click.argument("file", type=click.File("rb")),
     click.option("--scheme", default="golden:qam4", help="CODE[:ALPHABET]; see `stbc code`."),
-    click.option("--fec", type=FEC, default="none", help="Outer code."),
+    fec,
     click.option(
         "--packet-bytes",
         type=click.IntRange(1, MAX_PAYLOAD_BYTES),
@@ -59,10 +60,16 @@ sending = combined(
     ),
 )
 numerology = combined(
-    click.option("--fft-size", default=64, help="Subcarriers: 64, 128, 256, 512 or 1024."),
-    click.option("--prefix", default=16, help="Cyclic prefix, in samples."),
+    click.option(
+        "--fft-size",
+        default=DEFAULT_GRID["fft_size"],
+        help="Subcarriers: 64, 128, 256, 512 or 1024.",
+    ),
+    click.option("--prefix", default=DEFAULT_GRID["prefix"], help="Cyclic prefix, in samples."),
 )
-detector = click.option("--detector", default="ml", help="For example ml or mmse+ar+dfe.")
+detector = click.option(
+    "--detector", default="ml", help="For example ml, mmse+ar+dfe or FILE.py:Name."
+)
 iq = click.option(
     "--iq", metavar="PATH[,PATH...]", help="A SigMF recording, or one raw file per antenna."
 )
@@ -93,7 +100,9 @@ def radio(*sides: str) -> Callable:
     )
     return combined(
         click.option("--freq", "frequency", type=_Hertz(), help="The carrier; a USRP needs it."),
-        click.option("--rate", type=_Hertz(), default="1.25M", help="Samples per second."),
+        click.option(
+            "--rate", type=_Hertz(), default=f"{DEFAULT_RATE / 1e6:g}M", help="Samples per second."
+        ),
         *(option for options in for_each for option in options),
         click.option("--lo-offset", type=_Hertz(), help="[default: the rate]"),
         click.option("--clock-source", metavar="NAME", help=sources),
@@ -101,41 +110,16 @@ def radio(*sides: str) -> Callable:
     )
 
 
-def was_given(name: str) -> bool:
-    return click.get_current_context().get_parameter_source(name) != ParameterSource.DEFAULT
+def say(line: str) -> None:
+    click.echo(line, err=True)
+
+
+def given(arguments: dict[str, Any]) -> dict[str, Any]:
+    """Those that the user typed. The others may come from a recording."""
+    source = click.get_current_context().get_parameter_source
+    return {name: v for name, v in arguments.items() if source(name) != ParameterSource.DEFAULT}
 
 
 def require_one_of(iq: str | None, usrp: str | None) -> None:
     if (iq is None) == (usrp is None):
         raise click.UsageError("give either --iq or --usrp")
-
-
-def refuse_radio_options(settings: dict[str, Any]) -> None:
-    """Frequency and rate describe a file too; the others would be ignored."""
-    for name in settings.keys() - {"frequency", "rate"}:
-        if settings[name] is not None:
-            raise click.UsageError(f"--{name.replace('_', '-')} applies only to a USRP")
-
-
-def refuse_overwriting(inputs: Iterable[Path], outputs: Iterable[Path | None]) -> None:
-    seen = [path.resolve() for path in inputs]
-    for output in filter(None, outputs):
-        if output.resolve() in seen:
-            raise ValueError(f"{output} is named twice, and would be overwritten")
-        seen.append(output.resolve())
-
-
-def refuse_existing(paths: Iterable[Path]) -> None:
-    for path in paths:
-        if path.is_file() and path.stat().st_size:
-            raise ValueError(
-                f"{path} exists, and may not be repeatable; remove it or choose another"
-            )
-
-
-def file_sender(
-    file: IO[bytes], packet_bytes: int, repeat: int, scheme: Scheme, fec: str, grid: dict[str, Any]
-) -> FileSender:
-    sender = FileSender(file, min(packet_bytes, MAX_PAYLOAD_BYTES - FRAME_BYTES), repeat)
-    layout_for(scheme, sender.longest_packet, fec, make_grid(**grid))  # fails before any is sent
-    return sender

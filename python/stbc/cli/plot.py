@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from ..experiments.curves import RATES, Estimate, read_curves
+from ..results.curves import RATES, Estimate, read_curves
 
 
 @click.command()
@@ -49,8 +49,8 @@ def plot(
     title: str,
 ) -> None:
     """Draw the results of `stbc sim`, and print the gaps between the curves."""
-    from ..experiments.figures import new_figure, save
-    from ..experiments.rate_figure import draw_curves, draw_outage, offset_db
+    from ..results.figures import new_figure, save
+    from ..results.rate_figure import draw_curves, draw_outage, offset_db
 
     if outage and axis == "time":
         raise click.UsageError("--outage needs --x snr or --x ebn0")

@@ -5,8 +5,7 @@ from pathlib import Path
 import click
 
 from .._checks import one_of
-from ..experiments.papers import ITEMS
-from ..io.files import replacing
+from ..papers.claims import ITEMS
 
 
 @click.command()
@@ -24,27 +23,15 @@ def reproduce(names: tuple[str, ...], quick: bool, only_list: bool, output: Path
     """Redo the source papers' figures and tables: those in NAMES, or all."""
     from rich.console import Console
 
-    from ..experiments import reproduction
+    from ..papers import reproduction
 
     chosen = [one_of("a name", name, ITEMS) for name in names if name != "all"] or list(ITEMS)
     if only_list:
         click.echo("\n".join(f"{name:18}{ITEMS[name].title}" for name in chosen))
         return
-    output.mkdir(parents=True, exist_ok=True)
     limits = reproduction.QUICK if quick else reproduction.FULL
-    sections = []
-    for name in chosen:
-        with Console(stderr=True).status(name) as status:
-            findings, figures = reproduction.reproduce(name, output, limits, status.update)
-        table = [("Claim", "Published", "Ours", "Verdict"), ("---",) * 4, *findings]
-        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-        lines = ["| " + " | ".join(map(str.ljust, row, widths)) + " |" for row in table]
-        title = ITEMS[name].title
-        sections.append(
-            "\n\n".join(
-                [f"## {title}", "\n".join(lines), *(f"![{f.stem}]({f.name})" for f in figures)]
-            )
-        )
-        click.echo(sections[-1] + "\n")
-    with replacing(output / "report.md") as scratch:
-        scratch.write_text("\n\n".join(sections) + "\n", encoding="utf-8")
+    with Console(stderr=True).status("") as status:
+        for section in reproduction.write_report(chosen, output, limits, status.update):
+            status.stop()
+            click.echo(section + "\n")
+            status.start()

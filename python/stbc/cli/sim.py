@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from ..experiments import simulate
+from ..simulation import simulate
 from . import options
 from .tables import print_rows
 
@@ -27,7 +27,9 @@ class _Count(click.ParamType):
 
 @click.command()
 @click.option("--scheme", multiple=True, required=True, help="CODE[:ALPHABET]; may repeat.")
-@click.option("--detector", multiple=True, default=["ml"], help="May repeat.")
+@click.option(
+    "--detector", multiple=True, default=["ml"], help="A string, or FILE.py:Name; may repeat."
+)
 @click.option("--snr", required=True, metavar="LIST", help="In dB: 10,12,14 or START:STEP:STOP.")
 @click.option("--rx", type=int, help="Receive antennas.  [default: as needed, at least 2]")
 @click.option(
@@ -39,11 +41,11 @@ class _Count(click.ParamType):
     "--channel",
     default="rayleigh",
     metavar="MODEL | FILE",
-    help="rayleigh, rice,k=K, correlated,tx=R,rx=R, or measured matrices.",
+    help="rayleigh, rice,k=K, correlated,tx=R,rx=R, measured matrices, or FILE.py:Name.",
 )
 @click.option("--link", is_flag=True, help="Run the whole OFDM link, and count packet errors too.")
 @click.option("--packet-bytes", type=int, help="On the link, which it implies.  [default: 1500]")
-@click.option("--fec", type=options.FEC, default="none", help="The link's outer code.")
+@options.fec
 @click.option("--workers", type=int, help="Local threads.  [default: all cores]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")
 @click.option(

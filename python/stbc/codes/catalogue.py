@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import lru_cache, partial
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import _kernels
 from . import comparison, four_antenna, many_antenna, two_antenna
-from .code import Code
+from .code import USER_PREFIX, Code
 
 _GOLDEN = (
     'Belfiore, Rekaya, Viterbo, "The Golden Code: A 2x2 Full-Rate Space-Time Code with '
@@ -80,6 +80,11 @@ FAMILIES = {
     "golden_p": Entry(28, two_antenna.golden_family, _GOLDEN),
 }
 
+_USER_NUMBER = 0
+
+# The users' codes that this process has seen, so that a printed fingerprint parses back.
+_seen: dict[str, Code] = {}
+
 
 def find_entry(name: str) -> tuple[Entry, tuple[int, ...]] | None:
     """The entry for `name`, and the arguments that build it."""
@@ -103,3 +108,29 @@ def named_code(name: str) -> Code:
     code = Code(parts.view(complex), entry.citation)
     code.name = name
     return code
+
+
+def remember(code: Code) -> Code:
+    if code.name.startswith(USER_PREFIX):
+        _seen[code.name] = code
+    return code
+
+
+def find_code(name: str, users: Mapping[str, Code] = _seen) -> Code | None:
+    """A code of the catalogue, or one of `users`."""
+    if find_entry(name):
+        return named_code("vblast" if name == "vblast_2" else name)
+    return users.get(name)
+
+
+def number_of(code: Code) -> tuple[int, int]:
+    """The number and the parameter that name a code in packet headers."""
+    if found := find_entry(code.name):
+        return found[0].number, sum(found[1])
+    return _USER_NUMBER, int(code.name.removeprefix(USER_PREFIX), 16)
+
+
+def name_of_number(number: int, parameter: int) -> str | None:
+    names = {entry.number: name for name, entry in CODES.items()}
+    names |= {entry.number: f"{prefix}{parameter}" for prefix, entry in FAMILIES.items()}
+    return (names | {_USER_NUMBER: f"{USER_PREFIX}{parameter:07x}"}).get(number)

@@ -1,6 +1,5 @@
-"""What all detectors share: the checks on their arguments and the form of their results."""
+"""The public face of a detector: the checks on its arguments and the form of its results."""
 
-import abc
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,10 +7,10 @@ from numpy.typing import ArrayLike
 
 from .. import _kernels
 from .._checks import as_complex64, number_array
+from .._plug_ins import PlugIn
 from ..schemes import Scheme
-from .recipe import Recipe
-
-DEFAULT_BUDGET = 1_000_000
+from ..schemes.detector_spec import DetectorSpec
+from .user import user_kernel
 
 _FLOAT32_MAX = float(np.finfo(np.float32).max)
 
@@ -38,7 +37,7 @@ class Detection:
     units: np.ndarray | None = None
 
 
-class Detector(abc.ABC):
+class Detector:
     """Finds X in Y = H X + W. Made by `stbc.detector`; it keeps no state, so threads may share it.
 
     All methods take:
@@ -47,11 +46,12 @@ class Detector(abc.ABC):
         noise_var: the variance of the complex noise: a scalar, (M,) or (M, n_rx).
     """
 
-    def __init__(self, scheme: Scheme, recipe: Recipe) -> None:
-        self.scheme = scheme
-        self._recipe = recipe
-        self._min_rx = 1 if recipe.mmse or recipe.search == "exhaustive" else scheme.min_rx
-        self._budget = int(recipe.options.get("budget", DEFAULT_BUDGET))
+    def __init__(self, scheme: Scheme, spec: DetectorSpec | PlugIn) -> None:
+        self.scheme, self.spec = scheme, spec
+        if isinstance(spec, PlugIn):
+            self.kernel = user_kernel(spec, scheme)
+        else:
+            self.kernel = scheme.modulation.detector(spec)
 
     def decode(self, y: ArrayLike, h: ArrayLike, noise_var: ArrayLike) -> np.ndarray:
         """The bits, uint8 (N, n_bits)."""
@@ -61,58 +61,40 @@ class Detector(abc.ABC):
         self, y: ArrayLike, h: ArrayLike, noise_var: ArrayLike, start: ArrayLike | None = None
     ) -> Detection:
         """The bits, and what they cost. For `ar`, `start` takes the `units` of an earlier call."""
-        batch = self._batch(y, h, noise_var)
-        if start is None:
-            return self._detect(batch, None)
-        if self._recipe.reduction != "ar":
-            raise ValueError(f"start applies only to detectors with ar, not to {self}")
-        units = number_array("start", start)
-        if units.shape != (len(batch.h), 2, 2):
-            raise ValueError(f"start must have shape ({len(batch.h)}, 2, 2), got {units.shape}")
-        return self._detect(batch, as_complex64(units))
+        y, h, noise = self._checked(y, h, noise_var)
+        if start is not None:
+            if not self.kernel.has_units:
+                raise ValueError(f"start applies only to detectors with ar, not to {self}")
+            start = as_complex64(number_array("start", start))
+            if start.shape != (len(h), 2, 2):
+                raise ValueError(f"start must have shape ({len(h)}, 2, 2), got {start.shape}")
+        found = self.kernel.detect(y, h, noise, start=start)
+        if "passes" in found and len(y):
+            found["passes"] = np.repeat(found["passes"], len(y) // len(h))
+        else:
+            found["passes"] = np.zeros(len(y), np.uint32)
+        return Detection(**found)
 
     def llr(self, y: ArrayLike, h: ArrayLike, noise_var: ArrayLike) -> np.ndarray:
         """Max-log LLRs, float32 (N, n_bits), positive for a 1."""
-        self._require_soft()
-        batch = self._batch(y, h, noise_var)
+        require_soft(self)
+        arrays = self._checked(y, h, noise_var)
         if not np.all(noise_var):
             raise ValueError("noise_var must be above 0 for LLRs, got 0")
-        return self._soft(batch)[0]
+        return self.kernel.detect(*arrays, soft=True)["llr"]
 
     def __str__(self) -> str:
-        return str(self._recipe)
+        return str(self.spec)
 
     def __repr__(self) -> str:
         return f"stbc.detector({str(self.scheme)!r}, {str(self)!r})"
 
     def __reduce__(self) -> tuple:
-        return type(self), (self.scheme, self._recipe)
+        return Detector, (self.scheme, self.spec)
 
-    @abc.abstractmethod
-    def _detect(self, batch: _kernels.Batch, start: np.ndarray | None) -> Detection: ...
-
-    @property
-    def _why_not_soft(self) -> str:
-        return f"{self.scheme} has no LLRs: it is a shaped or coded scheme"
-
-    def _require_soft(self) -> None:
-        if self._why_not_soft:
-            raise ValueError(self._why_not_soft)
-
-    def _soft(self, batch: _kernels.Batch) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """LLRs, nodes and flags."""
-        raise ValueError(self._why_not_soft)
-
-    def _require_antennas(self, n_rx: int) -> None:
-        if not 1 <= n_rx <= _kernels.MAX_RX:
-            raise ValueError(f"y must have 1 to {_kernels.MAX_RX} receive antennas, got {n_rx}")
-        if n_rx < self._min_rx:
-            raise ValueError(
-                f"{self.scheme} needs at least {self._min_rx} receive antennas with detector "
-                f"{self}, got {n_rx}; detectors that begin with mmse work with fewer"
-            )
-
-    def _batch(self, y: ArrayLike, h: ArrayLike, noise_var: ArrayLike) -> _kernels.Batch:
+    def _checked(
+        self, y: ArrayLike, h: ArrayLike, noise_var: ArrayLike
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         y, h = number_array("y", y), number_array("h", h)
         slots, n_tx = self.scheme.n_slots, self.scheme.n_tx
         if y.ndim != 3 or y.shape[2] != slots:
@@ -126,16 +108,30 @@ class Detector(abc.ABC):
             )
         if len(y) and (len(h) == 0 or len(y) % len(h)):
             raise ValueError(f"h has {len(h)} channels, which must divide the {len(y)} blocks of y")
-        self._require_antennas(n_rx)
-        return _kernels.Batch(as_complex64(y), as_complex64(h), _noise(noise_var, len(h), n_rx))
+        require_antennas(self, n_rx)
+        return as_complex64(y), as_complex64(h), _noise(noise_var, len(h), n_rx)
 
 
-def plain_detection(
-    found: tuple[np.ndarray, ...], corrected: np.ndarray | None = None
-) -> Detection:
-    """The result of a detector without a reduction."""
-    bits, nodes, over_budget = found
-    return Detection(bits, nodes, over_budget, np.zeros(len(bits), np.uint32), corrected)
+def require_antennas(detector: Detector, n_rx: int) -> None:
+    spec, scheme = detector.spec, detector.scheme
+    if not 1 <= n_rx <= _kernels.MAX_RX:
+        raise ValueError(f"y must have 1 to {_kernels.MAX_RX} receive antennas, got {n_rx}")
+    takes_any = isinstance(spec, PlugIn) or spec.mmse or spec.search == "exhaustive"
+    if n_rx < scheme.min_rx and not takes_any:
+        raise ValueError(
+            f"{scheme} needs at least {scheme.min_rx} receive antennas with detector "
+            f"{spec}, got {n_rx}; detectors that begin with mmse work with fewer"
+        )
+
+
+def require_soft(detector: Detector) -> None:
+    if detector.kernel.is_soft:
+        return
+    if isinstance(detector.spec, PlugIn):
+        raise detector.spec.error("has no LLRs: it lacks a method llr(y, h, noise_var)")
+    if detector.scheme.modulation.detector(DetectorSpec("ml")).is_soft:
+        raise ValueError(f"detector {detector} has no LLRs; ml, sphere, mmse+zf and kbest have")
+    raise ValueError(f"{detector.scheme} has no LLRs: it is a shaped or coded scheme")
 
 
 def _noise(noise_var: ArrayLike, n_channels: int, n_rx: int) -> np.ndarray:

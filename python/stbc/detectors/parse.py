@@ -1,42 +1,37 @@
 """Chooses the detector for a scheme and a detector string."""
 
+from typing import Any
+
 from .. import schemes
+from .._plug_ins import PlugIn, is_reference, refuse_bare_file
 from ..schemes import Scheme
-from ..schemes.coded import ReedSolomonScheme
-from ..schemes.uncoded import LatticeScheme, ShapedScheme
+from ..schemes.detector_spec import DetectorSpec
 from .base import Detector
-from .lattice import ExhaustiveDetector, StagedDetector
-from .listed import CodebookDetector, ReedSolomonDetector, RepetitionDetector
-from .recipe import Recipe
 
 
-def detector(scheme: Scheme | str, name: str = "ml") -> Detector:
-    """A detector from a string such as `ml`, `mmse+ar+dfe` or `mmse+kbest,k=16`.
+def detector(scheme: Scheme | str, name: Any = "ml") -> Detector:
+    """A detector from a string such as `ml`, `mmse+ar+dfe` or `mmse+kbest,k=16`, or your own.
 
     `ml` is the fastest exact method for the scheme, and `exhaustive` tries every word. Other
     names join stages with `+`: optional `mmse`, optional `ar` or `lll`, then `zf`, `dfe`,
     `sphere`, `stack` or `kbest`. Coded schemes take `ml` and `hard`.
+
+    Your own is a class, `FILE.py:Name` or `module:Name`. It is made as `Name(scheme)`, and has
+    `decode(y, h, noise_var)` and optionally `llr`, as a `Detector` has them.
     """
-    return from_recipe(schemes.scheme(scheme), Recipe.parse(name))
+    return Detector(schemes.scheme(scheme), parse_spec(name))
 
 
-def from_recipe(scheme: Scheme, recipe: Recipe) -> Detector:
-    if isinstance(scheme, LatticeScheme):
-        if recipe.search == "hard":
-            raise ValueError(
-                f"detector hard is for coded schemes such as gcrs_4_2, not for {scheme}; use ml"
-            )
-        lattice = ExhaustiveDetector if recipe.search == "exhaustive" else StagedDetector
-        return lattice(scheme, recipe)
-
-    def require(*searches: str) -> None:
-        if recipe.mmse or recipe.reduction or recipe.search not in searches:
-            raise ValueError(f"{scheme} takes the detector {' or '.join(searches)}, got {recipe}")
-
-    if isinstance(scheme, ShapedScheme):
-        require("ml", "sphere", "exhaustive")
-        return CodebookDetector(scheme, recipe)
-    require("ml", "hard")
-    if isinstance(scheme, ReedSolomonScheme):
-        return ReedSolomonDetector(scheme, recipe)
-    return RepetitionDetector(scheme, recipe)
+def parse_spec(source: Any) -> DetectorSpec | PlugIn:
+    if isinstance(source, DetectorSpec | PlugIn):
+        return source
+    if isinstance(source, Detector):
+        return source.spec
+    if isinstance(source, str) and not is_reference(source):
+        refuse_bare_file("detector", source)
+        return DetectorSpec.parse(source)
+    if isinstance(source, bytes) or not (
+        isinstance(source, str) or callable(source) or hasattr(source, "decode")
+    ):
+        raise TypeError(f"detector must be a string such as 'ml', or a class, got {source!r}")
+    return PlugIn("detector", source)

@@ -1,5 +1,5 @@
-"""Error-rate experiments and their figures."""
+"""An import path of the first release."""
 
-from .simulation import simulate
+from ..simulation import simulate
 
 __all__ = ["simulate"]

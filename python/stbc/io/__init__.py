@@ -1,3 +1,5 @@
-"""Files: basis matrices, sample streams, file transfer and results."""
+"""Files: basis matrices, measured channels and samples."""
 
-__all__: list[str] = []
+from .recordings.iq import read_iq
+
+__all__ = ["read_iq"]

@@ -3,7 +3,7 @@
 import codecs
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -53,3 +53,19 @@ def replacing(path: Path) -> Iterator[Path]:
         os.replace(scratch, target)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def refuse_overwriting(inputs: Iterable[Path], outputs: Iterable[Path | None]) -> None:
+    seen = [path.resolve() for path in inputs]
+    for output in filter(None, outputs):
+        if output.resolve() in seen:
+            raise ValueError(f"{output} is named twice, and would be overwritten")
+        seen.append(output.resolve())
+
+
+def refuse_existing(paths: Iterable[Path]) -> None:
+    for path in paths:
+        if path.is_file() and path.stat().st_size:
+            raise ValueError(
+                f"{path} exists, and may not be repeatable; remove it or choose another"
+            )

@@ -2,7 +2,7 @@
 
 from .grid import LINK_POWER
 from .receiver import Receiver
-from .report import Report
+from .report import Observations, Report
 from .transmitter import Transmitter
 
-__all__ = ["LINK_POWER", "Receiver", "Report", "Transmitter"]
+__all__ = ["LINK_POWER", "Observations", "Receiver", "Report", "Transmitter"]

@@ -3,17 +3,13 @@
 import numpy as np
 
 from ..schemes import Scheme
+from .report import Observations
 
 
-def equalise(
-    scheme: Scheme, y: np.ndarray, h: np.ndarray, noise_var: np.ndarray, most: int
-) -> np.ndarray:
-    """Up to `most` unbiased MMSE estimates from all subcarriers, of mean power near 1.
-
-    Args:
-        y, h, noise_var: as a detector takes them, with one variance per antenna.
-    """
-    basis, n_carriers = scheme._basis, len(h)
+def equalise(scheme: Scheme, seen: Observations, most: int) -> np.ndarray:
+    """Up to `most` unbiased MMSE estimates from all subcarriers, of mean power near 1."""
+    y, h, noise_var = seen.y, seen.h, seen.noise_var[0].astype(float)
+    basis, n_carriers = scheme.modulation.basis, len(h)
     rank, slots = len(basis), basis.shape[2]
     rows = max(1, 2 * most // (n_carriers * rank))
     weights = 1 / np.sqrt(noise_var[:, None] + 1e-20)
@@ -21,7 +17,7 @@ def equalise(
     columns = np.einsum("crt,kts->ckrs", h * weights, scheme.scale * basis)
     matched = np.einsum("ckrs,cbrs->ckb", columns.conj(), words).real
     gram = np.einsum("ckrs,clrs->ckl", columns.conj(), columns).real
-    powers = (scheme._levels**2 - 1) / 3
+    powers = (scheme.modulation.levels**2 - 1) / 3
     # The second term keeps a noiseless, singular channel solvable.
     loaded = gram + np.diag(0.5 / powers) + 1e-9 * np.abs(gram).max() * np.eye(rank)
     inverse = _invert(loaded)
@@ -29,7 +25,7 @@ def equalise(
     symbols = (np.einsum("ckl,clb->ckb", inverse, matched) / bias).transpose(0, 2, 1).reshape(
         -1
     ) / np.sqrt(2 * powers.mean())
-    if "bpsk" not in scheme._alphabet:
+    if "bpsk" not in scheme.modulation.spec.alphabet:
         symbols = symbols[: len(symbols) // 2 * 2].view(complex)
     return symbols[:most].astype(np.complex64)
 

@@ -5,11 +5,30 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from .._plug_ins import PlugInError
+
 STATUSES = ("ok", "bad_crc", "bad_header", "unsupported", "cut_short")
 
 
 def decibels(power: float) -> float:
     return 10 * math.log10(max(power, 1e-30))
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """A payload as a detector takes it. The blocks of each subcarrier are consecutive.
+
+    Attributes:
+        y: complex64 (blocks, n_rx, n_slots), with the carrier's and the clock's drift removed.
+        h: complex64 (data subcarriers, n_rx, n_tx).
+        noise_var: float32 (data subcarriers, n_rx), as used for the last try at decoding.
+        llr: float32 (blocks, n_bits), positive for a 1; None if the detector has no soft output.
+    """
+
+    y: np.ndarray
+    h: np.ndarray
+    noise_var: np.ndarray
+    llr: np.ndarray | None = None
 
 
 @dataclass
@@ -32,6 +51,8 @@ class Report:
         blocks, nodes, over_budget: blocks decoded, their tree nodes, and how many were cut short.
         passes: the mean over the blocks, from `ar` or `lll`.
         corrected, failed: bytes that `hard` corrected, and blocks where it gave up.
+        block_nodes: the tree nodes of each block.
+        observations: with `observations=True`, for every payload that was demodulated.
     """
 
     status: str
@@ -56,8 +77,15 @@ class Report:
     failed: int | None = None
     channel: np.ndarray | None = field(default=None, repr=False)
     payload: bytes | None = field(default=None, repr=False)
-    _block_nodes: np.ndarray | None = field(default=None, repr=False)
+    block_nodes: np.ndarray | None = field(default=None, repr=False)
+    observations: Observations | None = field(default=None, repr=False)
 
     @property
     def ok(self) -> bool:
         return self.status == "ok"
+
+
+def require_working_plug_in(report: Report) -> None:
+    """For those who count errors: a fault in the user's code is not one of the link."""
+    if report.status == "unsupported" and report.detector is not None:
+        raise PlugInError(report.reason)

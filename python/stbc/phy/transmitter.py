@@ -1,18 +1,29 @@
 """Packets to bursts."""
 
 import math
+from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 
 from .. import _kernels, schemes
-from .._checks import one_of, real_number, whole_number
+from .._checks import real_number, whole_number
+from ..fec import outer_code
+from ..fec.base import OuterCode
 from ..schemes import Scheme
 from .grid import numerology
-from .header import SEQUENCE_MODULUS, Header, SchemeFields
-from .payload import FECS, layout_for
+from .header import SEQUENCE_MODULUS, plan_for
+
+_USUAL_PADDING = 100e-6
 
 # Enough for a resampler's delay and a cut tail, however low the sample rate.
 _LEAST_PADDING = 48
+
+
+def padding_samples(sample_rate: float, padding: float = _USUAL_PADDING) -> int:
+    rate = real_number("sample_rate", sample_rate, 1, 1e9)
+    samples = real_number("padding", padding, 0, _kernels.MAX_BURST_SAMPLES / rate) * rate
+    return max(math.ceil(samples - 1e-6), _LEAST_PADDING) if samples else 0
 
 
 class Transmitter:
@@ -20,7 +31,7 @@ class Transmitter:
 
     Args:
         n_ports: antennas. A scheme with fewer sends zeros on the rest.
-        scheme, fec: for packets that name none. `fec` is `none`, `1/2` or `3/4`.
+        scheme, fec: for packets that name none. `fec` is as `stbc.outer_code` takes it.
         sample_rate, padding: `padding` seconds of zeros at each end let a radio settle. Unless it
             is 0, it is at least 48 samples.
 
@@ -33,50 +44,45 @@ class Transmitter:
         self,
         n_ports: int = 2,
         scheme: Scheme | str = "golden",
-        fec: str = "none",
+        fec: Any = "none",
         *,
         fft_size: int = 64,
         prefix: int = 16,
         sample_rate: float = 1e6,
-        padding: float = 100e-6,
+        padding: float = _USUAL_PADDING,
     ) -> None:
         self.n_ports = whole_number("n_ports", n_ports, 1, _kernels.MAX_TX)
-        self._grid = numerology(fft_size, prefix)
-        self._modulator = _kernels.Modulator(self._grid)
-        rate = real_number("sample_rate", sample_rate, 1, 1e9)
-        samples = real_number("padding", padding, 0, _kernels.MAX_BURST_SAMPLES / rate) * rate
-        self._padding = max(math.ceil(samples - 1e-6), _LEAST_PADDING) if samples else 0
+        grid = numerology(fft_size, prefix)
+        self._kernel = _kernels.PacketTransmitter(grid)
+        self._plan_for = lru_cache(maxsize=32)(partial(plan_for, grid))
+        self._padding = padding_samples(sample_rate, padding)
         self._defaults = self._choose(scheme, fec)
         self.sequence = 0
         self.clipped = 0
 
-    def configure(self, scheme: Scheme | str | None = None, fec: str | None = None) -> None:
+    def configure(self, scheme: Scheme | str | None = None, fec: Any = None) -> None:
         """Changes the defaults. Any thread may call this."""
         self._defaults = self._choose(scheme, fec)
 
     def burst(
-        self, payload: bytes, scheme: Scheme | str | None = None, fec: str | None = None
+        self, payload: bytes, scheme: Scheme | str | None = None, fec: Any = None
     ) -> np.ndarray:
         """The samples of 1 to 16,384 bytes, complex64 (n_ports, samples)."""
         if not isinstance(payload, bytes | bytearray):
             raise TypeError(f"payload must be bytes, got {type(payload).__name__}")
-        scheme, fec = self._choose(scheme, fec)
-        layout = layout_for(scheme, len(payload), fec, self._grid)
+        plan = self._plan_for(*self._choose(scheme, fec), len(payload))
         sequence = whole_number("sequence", self.sequence, 0, SEQUENCE_MODULUS - 1)
-        header = Header(len(payload), sequence, list(FECS).index(fec), SchemeFields.of(scheme))
-        words = scheme._encode(layout.pack(bytes(payload), sequence))
-        by_carrier = words.reshape(-1, layout.rows, scheme.n_tx, scheme.n_slots)
-        samples, clipped = self._modulator.modulate(
-            header.to_bits(), by_carrier, self.n_ports, self._padding
+        samples, clipped = self._kernel.send(
+            plan, bytes(payload), sequence, self.n_ports, self._padding
         )
         self.sequence = (sequence + 1) % SEQUENCE_MODULUS
         self.clipped += clipped
         return samples
 
-    def _choose(self, scheme: Scheme | str | None, fec: str | None) -> tuple[Scheme, str]:
+    def _choose(self, scheme: Scheme | str | None, fec: Any) -> tuple[Scheme, OuterCode]:
         chosen = self._defaults[0] if scheme is None else schemes.scheme(scheme)
         if chosen.n_tx > self.n_ports:
             raise ValueError(
                 f"scheme {chosen} needs {chosen.n_tx} antennas, but there are {self.n_ports} ports"
             )
-        return chosen, one_of("fec", self._defaults[1] if fec is None else fec, FECS)
+        return chosen, self._defaults[1] if fec is None else outer_code(fec)

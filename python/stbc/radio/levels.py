@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from ..io.tracks import Chunk
+from ..io.recordings.tracks import Chunk
 from ..phy.report import decibels
 
 # Against full scale. Above the range the peaks clip, and below it the converter's noise shows.

@@ -13,7 +13,7 @@ from gnuradio import gr
 from ..blocks.base import BUFFER_ITEMS, Block
 from ..blocks.burst_source import BurstSource
 from ..blocks.time_tags import TimeTags
-from ..io.tracks import Chunk
+from ..io.recordings.tracks import Chunk
 from .burst_scheduler import burst_scheduler
 from .usrp import LENGTH_TAG, Usrp
 
@@ -44,7 +44,7 @@ class _Tap(Block):
     def __init__(self, n_ports: int) -> None:
         super().__init__("tap", [np.complex64] * n_ports, [])
         self.chunks: queue.SimpleQueue[Chunk] = queue.SimpleQueue()
-        self._times = TimeTags()
+        self._times = TimeTags(self._notices)
 
     def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         if self.chunks.qsize() >= _QUEUED_CHUNKS:
@@ -55,6 +55,13 @@ class _Tap(Block):
             self.chunks.put(Chunk([stream[begin:end].copy() for stream in inputs], lost))
         self.consume_each(count)
         return 0
+
+
+class _Scheduler(burst_scheduler):
+    @property
+    def progress(self) -> tuple[int, float | None]:
+        """The samples handed on so far, and the time at which it ended, if it has."""
+        return self._timer.nitems_written(0), self._timer.ended_at
 
 
 class Session(ExitStack):
@@ -69,9 +76,7 @@ class Session(ExitStack):
         if sender is not None:
             ports = sender.sink.input_signature().max_streams()
             self._feeder = _Feeder(ports, bursts)
-            self._scheduler = burst_scheduler(
-                sender.sink, ports, lead=_LEAD, warm_up=sender.warm_up
-            )
+            self._scheduler = _Scheduler(sender.sink, ports, lead=_LEAD, warm_up=sender.warm_up)
             self._connect(ports, self._feeder, self._scheduler, sender.sink)
             self._graph.msg_connect(sender.sink, "async_msgs", self._scheduler, "async_msgs")
         if receiver is not None:
@@ -120,12 +125,12 @@ class Session(ExitStack):
             return None
         if self._feeder.failure is not None:
             raise self._feeder.failure
-        timer = self._scheduler._timer
-        if (progress := timer.nitems_written(0)) > self._progress:
+        progress, ended_at = self._scheduler.progress
+        if progress > self._progress:
             self._progress, self._progress_at = progress, time.monotonic()
-        elif not timer.ended_at and time.monotonic() > self._progress_at + 2 * _PATIENCE:
+        elif not ended_at and time.monotonic() > self._progress_at + 2 * _PATIENCE:
             raise OSError("the USRP takes no samples; see UHD's messages above")
-        return timer.ended_at
+        return ended_at
 
     def _connect(self, ports: int, *blocks: Any) -> None:
         for port in range(ports):

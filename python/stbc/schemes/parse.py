@@ -2,25 +2,21 @@
 
 import os
 import re
-from functools import lru_cache
 from pathlib import Path
 
 from numpy.typing import ArrayLike
 
-from .._checks import one_of, suggestion
-from .._options import refuse_unknown, split_options, whole_option
+from .._checks import suggestion
+from .._options import refuse_unknown, split_options
 from ..codes import Code
-from ..codes.catalogue import CODES, find_entry, named_code
+from ..codes.catalogue import CODES, find_code, remember
 from ..codes.code import USER_PREFIX
-from ..io.basis_file import FILE_OPTIONS, read_code
-from .base import Alphabet, Scheme, parse_alphabet
-from .coded import REPETITIONS, ReedSolomonScheme, RepetitionScheme
-from .uncoded import MAX_HOLD, SHAPED_SUFFIX, LatticeScheme, ShapedScheme
-
-_CODE_OPTIONS = ("hold", "shape")
-
-# Every user's code that this process has seen, so that its fingerprint parses back.
-_user_codes: dict[str, Code] = {}
+from ..io.arrays.basis_file import FILE_OPTIONS, read_code
+from .base import Scheme
+from .coded import REPETITIONS
+from .families import find_spec
+from .modulation import Alphabet, SchemeSpec, parse_alphabet
+from .uncoded import CODE_OPTIONS, SHAPED_SUFFIX
 
 
 def scheme(
@@ -42,7 +38,7 @@ def scheme(
     elif code is None or isinstance(code, bytes | int | float):
         raise TypeError(f"code must be a scheme string, a Code or basis matrices, got {code!r}")
     else:
-        text = _remember(code if isinstance(code, Code) else Code(code)).name
+        text = remember(code if isinstance(code, Code) else Code(code)).name
 
     head, options = split_options(text)
     name, colon, written = head.rpartition(":")
@@ -53,54 +49,20 @@ def scheme(
     if alphabet is not None:
         written, more_options = split_options(alphabet)
         options |= more_options
-    return _resolve(name.strip(), parse_alphabet(written), options)
+    return Scheme(_resolve(name.strip(), parse_alphabet(written), options))
 
 
-def restore(text: str, code: Code) -> Scheme:
-    """Unpickles a scheme in a process that has not seen its code."""
-    _remember(code)
-    return scheme(text)
-
-
-def _remember(code: Code) -> Code:
-    if code.name.startswith(USER_PREFIX):
-        _user_codes[code.name] = code
-    return code
-
-
-def _resolve(name: str, alphabet: Alphabet, options: dict[str, str]) -> Scheme:
-    if name in REPETITIONS:
-        refuse_unknown(options, (), name)
-        return RepetitionScheme(name, alphabet)
-    if match := re.fullmatch(r"gcrs_([0-9]{1,9})_([0-9]{1,9})", name):
-        refuse_unknown(options, ("labels",), name)
-        labels = options.get("labels", "direct")
-        return ReedSolomonScheme(int(match[1]), int(match[2]), alphabet, labels)
-
-    plain = name.removesuffix(SHAPED_SUFFIX)
-    shaped = one_of("option shape", options.get("shape", "cube"), ("cube", "sphere")) == "sphere"
-    if find_entry(plain) or plain in _user_codes:
-        refuse_unknown(options, _CODE_OPTIONS, name)
-        code = _user_codes.get(plain) or named_code("vblast" if plain == "vblast_2" else plain)
-        shaped |= plain != name
-    elif name and os.path.exists(os.path.expanduser(name)):
-        refuse_unknown(options, _CODE_OPTIONS + FILE_OPTIONS, name)
-        code = _remember(read_code(Path(name).expanduser(), options))
-    elif re.fullmatch(USER_PREFIX + "[0-9a-f]{7}", plain):
+def _resolve(name: str, alphabet: Alphabet, options: dict[str, str]) -> SchemeSpec:
+    if spec := find_spec(name, alphabet, options, find_code):
+        return spec
+    if name and os.path.exists(os.path.expanduser(name)):
+        refuse_unknown(options, CODE_OPTIONS + FILE_OPTIONS, name)
+        code = remember(read_code(Path(name).expanduser(), options))
+        return _resolve(code.name, alphabet, {k: options[k] for k in CODE_OPTIONS if k in options})
+    if re.fullmatch(USER_PREFIX + "[0-9a-f]{7}", plain := name.removesuffix(SHAPED_SUFFIX)):
         raise ValueError(f"{plain} is the fingerprint of a user's code; give its basis file")
-    else:
-        close = suggestion(name, [*CODES, *REPETITIONS, "gcrs_4_2", "a4_sph", "golden_p13"])
-        raise ValueError(
-            f"scheme: {name!r} is neither a catalogue code nor a file.{close} "
-            "`stbc code` lists the catalogue."
-        )
-
-    hold = whole_option("hold", options.get("hold", "1"), 1, MAX_HOLD)
-    if shaped and hold > 1:
-        raise ValueError("option hold does not apply to a shaped scheme")
-    return _shaped(code, alphabet) if shaped else LatticeScheme(code, alphabet, hold)
-
-
-@lru_cache(maxsize=16)
-def _shaped(code: Code, alphabet: Alphabet) -> Scheme:
-    return ShapedScheme(code, alphabet)
+    close = suggestion(name, [*CODES, *REPETITIONS, "gcrs_4_2", "a4_sph", "golden_p13"])
+    raise ValueError(
+        f"scheme: {name!r} is neither a catalogue code nor a file.{close} "
+        "`stbc code` lists the catalogue."
+    )

@@ -1,57 +1,162 @@
 """Schemes without an outer code."""
 
-from functools import cached_property
+import math
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from .. import _kernels
+from .._checks import one_of
+from .._options import refuse_unknown, whole_option
 from ..codes import Code
+from ..codes.catalogue import name_of_number, number_of
 from ..codes.code import best_groups, gram_matrix
 from ..codes.shaping import MAX_SHAPED_BITS, least_energy_words
-from .base import Alphabet, Scheme
+from .detector_spec import DetectorSpec
+from .modulation import AirName, Alphabet, CodeFinder, Modulation, Options, SchemeSpec
 
+CODE_OPTIONS = ("hold", "shape")
 SHAPED_SUFFIX = "_sph"
-MAX_HOLD = 32
+
+_MAX_HOLD = 32
+_DEFAULT_CLIP = 30.0
+_KBEST_CLIP = 8.0  # a short list misses rivals that are near, so it cannot claim more
+
+# Up to this many metrics per codeword, LLRs need no clipping to be affordable.
+_UNCLIPPED_METRICS = 1 << 13
 
 # These lattices are orders, whose natural points include zero.
 _SHAPED_ON_ALL_INTEGERS = ("maxord", "maxord_89")
 
 
-class LatticeScheme(Scheme):
+def _read_options(name: str, options: Options) -> tuple[bool, int]:
+    """Whether they ask for shaping, and the hold."""
+    refuse_unknown(options, CODE_OPTIONS, name)
+    shape = one_of("option shape", options.get("shape", "cube"), ("cube", "sphere"))
+    return shape == "sphere", whole_option("hold", options.get("hold", "1"), 1, _MAX_HOLD)
+
+
+class LatticeModulation(Modulation):
     """Gray-labelled PAM on every symbol. A block is `hold` codewords that meet one channel."""
 
-    def __init__(self, code: Code, alphabet: Alphabet, hold: int = 1) -> None:
-        super().__init__(code.name, code, alphabet, hold)
-        self.n_bits = hold * int(np.log2(self._levels).sum())
-        if hold > 1:
-            self._options["hold"] = hold
+    encoder: _kernels.LatticeEncoder
+
+    def __init__(self, spec: SchemeSpec) -> None:
+        super().__init__(spec)
+        hold = int(dict(spec.options).get("hold", 1))
+        self.encoder = _kernels.LatticeEncoder(self._lattice(), hold)
+        self.air_name = AirName(*number_of(spec.code), hold=hold)
+
+    @classmethod
+    def parse(
+        cls, name: str, alphabet: Alphabet, options: Options, find_code: CodeFinder
+    ) -> SchemeSpec | None:
+        if (code := find_code(name)) is None:
+            return None
+        _, hold = _read_options(name, options)
+        return SchemeSpec(cls, code.name, alphabet, code, (("hold", str(hold)),) * (hold > 1))
+
+    @classmethod
+    def name_on_air(cls, air: AirName) -> tuple[str, Options] | None:
+        name = name_of_number(air.code, air.parameter)
+        return None if name is None else (name, {"hold": str(air.hold)} if air.hold > 1 else {})
+
+    def detector(self, spec: DetectorSpec) -> _kernels.Detector:
+        if spec.search == "hard":
+            raise ValueError(
+                f"detector hard is for coded schemes such as gcrs_4_2, not for {self.spec}; use ml"
+            )
+        if spec.search == "exhaustive":
+            return self._exhaustive()
+        if spec.reduction == "ar" and (self.spec.name != "golden" or len(self.levels) < 8):
+            raise ValueError(
+                f"ar works only for the Golden code with QAM, not for {self.spec}; "
+                "lll works for any"
+            )
+        stages = _kernels.Stages()
+        stages.mmse = spec.mmse
+        stages.reduction = getattr(_kernels.Reduction, spec.reduction or "none")
+        stages.search = getattr(_kernels.Search, spec.search.replace("ml", "sphere"))
+        stages.groups = self._groups if spec.search == "ml" else []
+        stages.budget = spec.budget()
+        stages.bias = spec.options.get("bias", stages.bias)
+        stages.memory = int(spec.options.get("memory", stages.memory))
+        stages.survivors = int(spec.options.get("k", stages.survivors))
+        stages.clip = spec.options.get("clip", self._default_clip(spec.search, stages.groups))
+        return _kernels.staged_detector(self.encoder, stages, spec.is_warm)
 
     @cached_property
     def _groups(self) -> list[list[int]]:
-        return self.code.groups if len(self._basis) == self.code.rank else best_groups(self._basis)
+        code = self.spec.code
+        return code.groups if len(self.basis) == code.rank else best_groups(self.basis)
 
-    def _encode(self, bits: np.ndarray) -> np.ndarray:
-        return self._lattice.encode(bits, self._codewords)
+    def _default_clip(self, search: str, groups: list[list[int]]) -> float:
+        if search == "kbest":
+            return _KBEST_CLIP
+        levels = self.levels.tolist()
+        points = [math.prod(levels[k] for k in group) for group in groups] or [1]
+        metrics = math.prod(levels) // math.prod(points) * sum(points)
+        return math.inf if search == "zf" or metrics <= _UNCLIPPED_METRICS else _DEFAULT_CLIP
+
+    def _exhaustive(self) -> _kernels.Detector:
+        if (bits := int(np.log2(self.levels).sum())) > _kernels.MAX_EXHAUSTIVE_BITS:
+            raise ValueError(
+                f"{self.spec} has 2^{bits} words, and exhaustive tries at most "
+                f"2^{_kernels.MAX_EXHAUSTIVE_BITS}; ml gives the same answers"
+            )
+        return _kernels.exhaustive_detector(self.encoder)
 
 
-class ShapedScheme(Scheme):
+class ShapedModulation(Modulation):
     """As many words as the alphabet would give, but the lattice points of least energy."""
 
-    def __init__(self, code: Code, alphabet: Alphabet) -> None:
-        super().__init__(code.name + SHAPED_SUFFIX, code, alphabet)
-        self.n_bits = int(np.log2(self._levels).sum())
-        if self.n_bits > MAX_SHAPED_BITS:
+    encoder: _kernels.CodebookEncoder
+
+    def __init__(self, spec: SchemeSpec) -> None:
+        super().__init__(spec)
+        if (n_bits := int(np.log2(self.levels).sum())) > MAX_SHAPED_BITS:
             raise ValueError(
-                f"{self} would have 2^{self.n_bits} words; spherical shaping allows at most "
+                f"{spec} would have 2^{n_bits} words; spherical shaping allows at most "
                 f"2^{MAX_SHAPED_BITS}"
             )
-        odd = code.name not in _SHAPED_ON_ALL_INTEGERS
-        self._words = least_energy_words(gram_matrix(self._basis), 2**self.n_bits, odd)
-        self._codebook = _kernels.Codebook(self._lattice, self._words)
+        odd = spec.code.name not in _SHAPED_ON_ALL_INTEGERS
+        self.words = least_energy_words(gram_matrix(self.basis), 2**n_bits, odd)
+        self.encoder = _kernels.CodebookEncoder(self._lattice(), self.words)
+        self.air_name = AirName(*number_of(spec.code), shaped=1)
 
-    def _moments(self) -> np.ndarray:
-        words = self._words.astype(float)
+    @classmethod
+    def of(cls, spec: SchemeSpec) -> Modulation:
+        return _shaped(spec, spec.code)
+
+    @classmethod
+    def parse(
+        cls, name: str, alphabet: Alphabet, options: Options, find_code: CodeFinder
+    ) -> SchemeSpec | None:
+        if (code := find_code(name.removesuffix(SHAPED_SUFFIX))) is None:
+            return None
+        shaped, hold = _read_options(name, options)
+        if not shaped and not name.endswith(SHAPED_SUFFIX):
+            return None
+        if hold > 1:
+            raise ValueError("option hold does not apply to a shaped scheme")
+        return SchemeSpec(cls, code.name + SHAPED_SUFFIX, alphabet, code)
+
+    @classmethod
+    def name_on_air(cls, air: AirName) -> tuple[str, Options] | None:
+        name = name_of_number(air.code, air.parameter)
+        return (name + SHAPED_SUFFIX, {}) if name and air.shaped else None
+
+    def detector(self, spec: DetectorSpec) -> _kernels.Detector:
+        self._require_search(spec, "ml", "sphere", "exhaustive")
+        budget = None if spec.search == "exhaustive" else spec.budget()
+        return _kernels.codebook_detector(self.encoder, budget)
+
+    def moments(self) -> np.ndarray:
+        words = self.words.astype(float)
         return words.T @ words / len(words)
 
-    def _encode(self, bits: np.ndarray) -> np.ndarray:
-        return self._codebook.encode(bits)
+
+@lru_cache(maxsize=16)
+def _shaped(spec: SchemeSpec, code: Code) -> Modulation:
+    """Listing the words is slow. Codes of one name may differ in scale, so `code` is in the key."""
+    return ShapedModulation(spec)

@@ -1,0 +1,37 @@
+// The built-in detectors, by the encoder that each serves.
+#pragma once
+
+#include <gnuradio/stbc/codebook.h>
+#include <gnuradio/stbc/coded_modulation.h>
+
+#include "detect/detector.h"
+
+#include <optional>
+
+namespace gr::stbc
+{
+
+template <class Code>
+using EncoderOf = std::shared_ptr<BlockEncoder<Code>>;
+
+/// With `warm`, algebraic reduction starts each channel from the unit of the one before.
+std::shared_ptr<Detector> staged_detector(const std::shared_ptr<LatticeEncoder>& encoder,
+                                          const Stages& stages, bool warm);
+
+std::shared_ptr<Detector> exhaustive_detector(const std::shared_ptr<LatticeEncoder>& encoder);
+
+/// Without a budget it tries every word.
+std::shared_ptr<Detector> codebook_detector(const EncoderOf<Codebook>& encoder,
+                                            std::optional<int> budget);
+
+/// Without a budget it is the bounded-distance decoder.
+std::shared_ptr<Detector> reed_solomon_detector(const EncoderOf<GoldenReedSolomon>& encoder,
+                                                std::optional<int> budget);
+
+std::shared_ptr<Detector> repetition_detector(const EncoderOf<GoldenRepetition>& encoder,
+                                              bool hard);
+
+/// Starts the algebraic reduction of each call from the units that the last call found.
+std::shared_ptr<Detector> tracking_units(const std::shared_ptr<Detector>& detector);
+
+} // namespace gr::stbc

@@ -1,0 +1,88 @@
+// Householder QR of the real channel matrix, with one channel in each lane.
+#if defined(STBC_FACTORISATION_INL_H) == defined(HWY_TARGET_TOGGLE)
+#ifdef STBC_FACTORISATION_INL_H
+#undef STBC_FACTORISATION_INL_H
+#else
+#define STBC_FACTORISATION_INL_H
+#endif
+
+#include "detect/preprocess/channel_lanes-inl.h"
+#include "detect/triangular_system-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::stbc::HWY_NAMESPACE
+{
+
+class Factorisation
+{
+public:
+    Factorisation(const LatticeCode& code, const TreeLayout& layout, int n_rx);
+
+    /// Forms the matrix whose column k is H B_k, with the layout's regulariser below it.
+    void build(const ChannelLanes& channels);
+
+    /// Substitutes g = T (w - 1) + 1 in the built matrix, so that odd w map to odd g.
+    /// `transform` is T, row-major and unimodular.
+    void change_basis(const Vectors& transform);
+
+    /// Factorises the built matrix in place.
+    void factorise();
+
+    /// Multiplies the reflections out, which makes rotate() faster if each channel has this many
+    /// codewords. Call it after every factorise(), or never.
+    void expect_codewords(const ChannelLanes& channels, size_t per_channel);
+
+    /// Fills the system's `error_gain`.
+    void invert();
+
+    const TriangularSystem& r_factor() const { return d_r_factor; }
+
+    /// Gives each lane of `system` the R factor of its channel.
+    void spread(LaneMap map, TriangularSystem& system) const;
+
+    /// Sets system.z from `received`, which has rows() vectors and is overwritten.
+    /// Returns the lanes that are finite; the others get z = 0.
+    Mask rotate(const ChannelLanes& channels, LaneMap map, Vectors& received,
+                TriangularSystem& system) const;
+
+    int rows() const { return d_rows; }
+
+private:
+    /// One non-zero entry of a basis matrix.
+    struct Term {
+        int antenna;
+        cf32 value;
+    };
+
+    V* column(int index) { return &d_matrix[index * d_rows]; }
+    void pivot(int k);
+    template <class Rows, class Size>
+    void reflect_columns(Rows row_count, Size column_count);
+    template <class Rows, class Size>
+    void reflect_received(Rows row_count, Size column_count, LaneMap map, V* received, V* z) const;
+
+    template <class Rows, class Size>
+    void multiply_received(Rows rows, Size size, LaneMap map, const V* received, V* z) const;
+
+    const LatticeCode& d_code;
+    const TreeLayout& d_layout;
+    int d_n_rx;
+    int d_signal_rows;
+    int d_rows;
+    bool d_has_offset = false;
+    bool d_inverted = false;
+    bool d_multiplied_out = false;
+    std::vector<Term> d_terms;
+    std::vector<int> d_term_ends; ///< for each position and slot
+    Vectors d_matrix;             ///< column-major; the last column is the offset of a new basis
+    Vectors d_reflector_weights;
+    Vectors d_rotation; ///< (signal rows, rows): each row's image under the reflections
+    Vectors d_signs;
+    Vectors d_scratch;
+    TriangularSystem d_r_factor;
+};
+
+} // namespace gr::stbc::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif

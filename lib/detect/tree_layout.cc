@@ -1,0 +1,81 @@
+#include "detect/tree_layout.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace gr::stbc
+{
+namespace
+{
+
+/// Soft output visits every point of a group, which pays only up to this many bits.
+constexpr int max_soft_group_bits = 8;
+
+bool groups_pay(const LatticeCode& code, const Stages& stages, bool soft)
+{
+    if (stages.search != Search::sphere || stages.reduction != Reduction::none)
+        return false;
+    return std::ranges::all_of(stages.groups, [&](const std::vector<int>& group) {
+        int bits = 0;
+        for (const int k : group)
+            bits += code.bits_of(k);
+        return !soft || bits <= max_soft_group_bits;
+    });
+}
+
+float largest_norm(const LatticeCode& code)
+{
+    float largest = 0;
+    for (int k = 0; k < code.n_symbols(); ++k) {
+        float energy = 0;
+        for (int antenna = 0; antenna < code.n_tx(); ++antenna) {
+            for (int slot = 0; slot < code.n_slots(); ++slot)
+                energy += std::norm(code.basis(k, antenna, slot));
+        }
+        largest = std::max(largest, energy);
+    }
+    return std::sqrt(largest);
+}
+
+} // namespace
+
+TreeLayout::TreeLayout(const LatticeCode& code, const Stages& stages, bool soft)
+    : size(code.n_symbols()), budget(stages.budget), column_scale(largest_norm(code))
+{
+    if (groups_pay(code, stages, soft)) {
+        for (const auto& group : stages.groups) {
+            symbol.insert(symbol.end(), group.begin(), group.end());
+            group_ends.push_back(static_cast<int>(symbol.size()));
+        }
+    }
+    const int grouped = static_cast<int>(symbol.size());
+    if (group_ends.empty())
+        group_ends = {1};
+    for (int k = 0; k < size; ++k) {
+        if (std::ranges::find(symbol, k) == symbol.end())
+            symbol.push_back(k);
+    }
+
+    const bool reduced = stages.reduction != Reduction::none;
+    for (const int k : symbol)
+        levels.push_back(reduced ? unbounded_levels : code.levels(k));
+    uniform = std::ranges::count(levels, levels[0]) == size;
+
+    const bool binary = uniform && levels[0] == 2;
+    const bool tiny_tree = binary && size - grouped <= 4 && stages.search == Search::sphere;
+    sort_from = uniform && !reduced && !tiny_tree && stages.search != Search::zf ? grouped : size;
+
+    // With amplitudes of +-1, |g|^2 is the same for all words. Adding it to the metric changes no
+    // decision, yet it lifts the small diagonal entries of R that make a tree wide.
+    exact_regulariser = !stages.mmse && binary && !tiny_tree && stages.search == Search::sphere;
+    regularised = stages.mmse || exact_regulariser;
+}
+
+TreeLayout TreeLayout::plain() const
+{
+    TreeLayout result = *this;
+    result.group_ends = {1};
+    return result;
+}
+
+} // namespace gr::stbc

@@ -1,0 +1,37 @@
+#pragma once
+
+#include <gnuradio/stbc/lattice_detector.h>
+
+#include <vector>
+
+namespace gr::stbc
+{
+
+/// Levels of a symbol after a reduction, where the alphabet's edges are unknown.
+inline constexpr int unbounded_levels = 1 << 16;
+
+/// How one code is laid out for one search. Position 0 is the bottom of the tree.
+///
+/// The *head* is the first positions, in decoupled groups that are solved one by one once the
+/// *tail*, the rest, is fixed. A code without structure has a head of one symbol.
+struct TreeLayout {
+    TreeLayout(const LatticeCode& code, const Stages& stages, bool soft);
+
+    /// The same layout, ignoring the groups.
+    TreeLayout plain() const;
+
+    int head() const { return group_ends.back(); }
+
+    int size;
+    int budget;
+    std::vector<int> symbol;     ///< at each position, before sorting
+    std::vector<int> levels;     ///< at each position
+    std::vector<int> group_ends; ///< one past each group's last position
+    int sort_from;               ///< positions from here on are sorted for each channel
+    bool uniform;                ///< all positions have the same levels
+    bool regularised;            ///< the channel matrix gets one more row per symbol
+    bool exact_regulariser;      ///< those rows only speed up the search
+    float column_scale;          ///< norm of the largest basis matrix
+};
+
+} // namespace gr::stbc

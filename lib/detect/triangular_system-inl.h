@@ -1,0 +1,82 @@
+// What passes between the factorisation and the searches, with one codeword in each lane.
+#if defined(STBC_TRIANGULAR_SYSTEM_INL_H) == defined(HWY_TARGET_TOGGLE)
+#ifdef STBC_TRIANGULAR_SYSTEM_INL_H
+#undef STBC_TRIANGULAR_SYSTEM_INL_H
+#else
+#define STBC_TRIANGULAR_SYSTEM_INL_H
+#endif
+
+#include "detect/tree_layout.h"
+#include "simd/lanes-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::stbc::HWY_NAMESPACE
+{
+
+inline constexpr int max_symbol_bits = 4;
+
+/// The problem of finding odd integers g that minimise |z - R g|^2.
+struct TriangularSystem {
+    explicit TriangularSystem(int symbols)
+        : size(symbols), r(size * size), half_inverse(size), z(size), symbol(size), error_gain(size)
+    {
+    }
+
+    int size;
+    Vectors r;            ///< row-major, upper triangular, with no negative diagonal entry
+    Vectors half_inverse; ///< 1 / (2 R_kk), or 0 where R_kk is 0
+    Vectors z;
+    Vectors symbol;     ///< which of the layout's positions sorting has put here
+    Vectors error_gain; ///< the diagonal of (R^T R)^-1; only `zf` fills and reads it
+    V noise_var;        ///< of the complex noise; each entry of z has half of it
+    Mask coupled;       ///< rounding or a singular channel has broken the head's zero pattern
+};
+
+/// What a search found.
+struct Answer {
+    explicit Answer(int symbols) : amplitudes(symbols), llr(symbols * max_symbol_bits) {}
+
+    Vectors amplitudes;
+    Vectors llr; ///< for each position, least significant bit first; in units of the metric
+    VInt nodes;
+    Mask over_budget;
+};
+
+/// The odd integer in [-top, top] that is nearest to twice `half`.
+HWY_INLINE V nearest_odd(V half, V top)
+{
+    return clamp(hn::MulAdd(hn::Floor(half), splat(2.0F), splat(1.0F)), hn::Neg(top), top);
+}
+
+HWY_INLINE VInt gray_labels(V amplitude, int levels)
+{
+    const VInt rank = hn::ShiftRight<1>(hn::ConvertTo(di, amplitude) + hn::Set(di, levels - 1));
+    return hn::Xor(rank, hn::ShiftRight<1>(rank));
+}
+
+// Each search writes only the lanes of `live`, adds to `nodes` and sets `over_budget`.
+
+/// Schnorr-Euchner search of the tail, with the head solved group by group.
+void search_sphere(const TreeLayout& layout, const TriangularSystem& system, Mask live,
+                   Answer& answer);
+
+/// The same search, kept going until every LLR below `clip` (a metric) is exact.
+void search_soft(const TreeLayout& layout, const TriangularSystem& system, V clip, Mask live,
+                 Answer& answer);
+
+/// The same LLRs, unclipped, from all words. False unless the layout is of a shape that this suits.
+bool search_soft_densely(const TreeLayout& layout, const TriangularSystem& system, Mask live,
+                         Answer& answer);
+
+// These write all lanes.
+
+void search_dfe(const TreeLayout& layout, const TriangularSystem& system, Answer& answer);
+
+/// `unbias` removes the shrinkage of an MMSE filter, and needs `error_gain`, as `soft` does.
+void search_zf(const TreeLayout& layout, const TriangularSystem& system, bool unbias, bool soft,
+               Answer& answer);
+
+} // namespace gr::stbc::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif

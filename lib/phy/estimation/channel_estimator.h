@@ -1,0 +1,52 @@
+#pragma once
+
+#include "phy/sync/header_receiver.h"
+
+namespace gr::stbc
+{
+
+struct Training {
+    int64_t window = 0; ///< where the first training symbol was read; the channel refers to it
+    int shift = 0;      ///< from there to the best place for the payload's windows
+    double drift = 0;   ///< in samples per symbol
+    double drift_information = 0;
+};
+
+/// Estimates the channel, the noise and the timing from the training symbols.
+///
+/// Each is sent twice, so the two copies differ only by noise, clock drift and inter-symbol
+/// interference.
+class ChannelEstimator
+{
+public:
+    ChannelEstimator(const Numerology& grid, const SampleBuffer& samples, SymbolReader& reader,
+                     ChannelSmoother& smoother);
+
+    /// Tunes the reader to the burst, and updates `found.burst`.
+    Training train(Acquisition& found, int n_tx);
+
+    /// (n_rx, n_tx, n_used)
+    const std::vector<cf32>& channel() const { return d_channel; }
+
+private:
+    ChannelSmoother::Window estimate(Training& training, Burst& burst);
+    void remove_drift(Training& training, const Burst& burst);
+    int least_isi(const Acquisition& found, int64_t window) const;
+
+    cf32* spectrum(int rx, int symbol)
+    {
+        return &d_spectra[(rx * 2 * d_n_tx + symbol) * d_grid.n_used()];
+    }
+
+    const Numerology& d_grid;
+    const SampleBuffer& d_samples;
+    SymbolReader& d_reader;
+    ChannelSmoother& d_smoother;
+    int d_n_tx = 0;
+    std::vector<float> d_frequencies; ///< padded
+    std::vector<cf32> d_phasors;
+    std::vector<cf32> d_spectra;
+    std::vector<cf32> d_channel;
+};
+
+} // namespace gr::stbc

@@ -1,0 +1,89 @@
+#pragma once
+
+#include <gnuradio/stbc/air_format.h>
+
+#include "phy/symbol_lanes.h"
+
+#include <map>
+#include <span>
+
+namespace gr::stbc
+{
+
+/// Wiener smoothing of channel estimates across subcarriers.
+///
+/// The channel is taken to be spread evenly over a window of delays, whose centre and width are
+/// chosen for each burst by maximum likelihood. A flat channel is thus averaged over the whole
+/// band and a long one is not blurred; the centre also says where the FFT window belongs.
+class ChannelSmoother
+{
+public:
+    /// Subcarriers are smoothed in bands of 52, laid out on this many consecutive frequencies.
+    static constexpr int span = 64;
+
+    /// So many candidates share a pass over the tables. The usual prefix has no more.
+    static constexpr int widths_together = 9;
+
+    /// One band of one path: real parts, then imaginary parts, each followed by `span` zeros.
+    using Band = std::array<float, 4 * span>;
+
+    struct Window {
+        float centre; ///< in samples
+        float width;
+    };
+
+    explicit ChannelSmoother(const Numerology& grid);
+
+    /// Smooths `paths` (antennas, paths_per_antenna, n_used) in place.
+    ///
+    /// `error_var` is the variance of the raw estimates at each antenna. It is raised where they
+    /// lie clearly further than that from any smooth channel. Repeated symbols cannot show such
+    /// distortion, because an IQ image, an amplifier or a converter distorts each copy alike.
+    Window smooth(cf32* paths, int paths_per_antenna, std::span<float> error_var);
+
+    /// Call at most once after smooth(), with its result. The widest window exceeds the prefix, and
+    /// at a high SNR the faintest detail decides where it lies, so its centre is no guide to the
+    /// timing. This gives the window of the strong paths alone.
+    Window strong_paths(Window all);
+
+private:
+    struct Filter {
+        alignas(64) std::array<float, span * span> rows;
+        alignas(64) std::array<float, span * span> diagonals; ///< (k, lag) is rows(k, k + lag)
+        double log_det;
+        float noise_dimensions; ///< trace(I - W): the residual's power, for noise of variance 1
+    };
+
+    /// What the smoothing took out of one antenna's paths.
+    struct Residual {
+        float power = 0;
+        float expected = 0; ///< if the assumed variance is right
+        float dimensions = 0;
+    };
+
+    void tabulate_waves();
+    const Filter& filter(int width, int snr_step);
+    Window most_likely_window(float snr, int& width);
+    Window fit(const cf32* paths, int paths_per_antenna, std::span<const float> error_var,
+               Residual* residuals);
+
+    const Numerology& d_grid;
+    std::vector<int> d_offsets; ///< of a band's subcarriers from its first
+    std::vector<float> d_positions;
+    std::vector<float> d_widths;
+    std::map<std::pair<int, int>, Filter> d_filters;
+    std::vector<Band> d_bands;
+    float d_mean_snr = 0; ///< of d_bands
+    std::vector<cf32> d_smoothed;
+    alignas(64) std::array<float, 2 * span * span> d_covariance{};
+    std::vector<cf32> d_centring; ///< each lag's phasor for a centre in the middle of the prefix
+
+    /// (centres / tile, lags): the phasor for each distance from there. Lag 0 holds the distances.
+    std::vector<TileValue> d_waves;
+};
+
+/// The real filter matrix of that smoother for subcarriers at `offsets`, and log det(I + snr K).
+double design_wiener_filter(std::span<const int> offsets, double width_over_size, double snr,
+                            float* rows, int stride);
+
+} // namespace gr::stbc

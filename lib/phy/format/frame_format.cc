@@ -1,0 +1,91 @@
+#include "phy/format/frame_format.h"
+
+#include "bits.h"
+
+#include <algorithm>
+#include <numeric>
+
+namespace gr::stbc
+{
+namespace
+{
+
+constexpr int version_bits = 4;
+
+constexpr FrameFormat::Field fields_1[] = {
+    {&Header::version, version_bits},
+    {&Header::length, 14, 1},
+    {&Header::sequence, sequence_field_bits},
+    {&Header::fec, 3},
+    {&Header::n_tx, 3, 1},
+    {&Header::code, 8},
+    {&Header::parameter, 30},
+    {&Header::even_alphabet, 3},
+    {&Header::odd_alphabet, 3},
+    {&Header::shaped, 1},
+    {&Header::hold, 5, 1},
+};
+
+/// Neighbouring coded bits go to distant subcarriers, and to different bits of a block.
+std::vector<uint32_t> diagonal_interleaver(size_t count, size_t n_data, size_t per_carrier)
+{
+    size_t step = 19 * n_data / 48;
+    while (std::gcd(step, n_data) != 1)
+        ++step;
+    std::vector<uint32_t> cells(count);
+    for (size_t i = 0; i < count; ++i)
+        cells[i] = i * step % n_data * per_carrier + (i / n_data + i % n_data) % per_carrier;
+    return cells;
+}
+
+constexpr FrameFormat formats[] = {
+    {1, fields_1, diagonal_interleaver},
+};
+
+} // namespace
+
+const FrameFormat* FrameFormat::find(uint32_t version)
+{
+    const FrameFormat* found = std::ranges::find(formats, version, &FrameFormat::version);
+    return found == std::end(formats) ? nullptr : found;
+}
+
+uint32_t FrameFormat::version_of(const HeaderFields& bits)
+{
+    return read_bits(bits.data(), version_bits);
+}
+
+HeaderFields FrameFormat::pack(const Header& header) const
+{
+    HeaderFields bits{};
+    uint8_t* next = bits.data();
+    for (const Field& field : fields) {
+        const uint32_t value = header.*field.member - field.least;
+        require(value >> field.bits == 0, "a value does not fit its field of the header");
+        write_bits(value, field.bits, next);
+        next += field.bits;
+    }
+    return bits;
+}
+
+Header FrameFormat::unpack(const HeaderFields& bits) const
+{
+    Header header;
+    const uint8_t* next = bits.data();
+    for (const Field& field : fields) {
+        header.*field.member = read_bits(next, field.bits) + field.least;
+        next += field.bits;
+    }
+    return header;
+}
+
+PayloadShape FrameFormat::shape(const Numerology& grid, const Encoder& encoder, size_t bits)
+{
+    const size_t per_row = grid.n_data() * encoder.n_bits();
+    const size_t rows = std::min<size_t>((bits + per_row - 1) / per_row, max_burst_samples);
+    const PayloadShape shape{encoder.n_tx(), encoder.n_slots(), static_cast<int>(rows)};
+    grid.burst_samples(shape);
+    return shape;
+}
+
+} // namespace gr::stbc

@@ -1,0 +1,59 @@
+#pragma once
+
+#include <gnuradio/stbc/air_format.h>
+
+#include "coding/encoder.h"
+
+#include <compare>
+
+namespace gr::stbc
+{
+
+/// What a header says. docs/air-format.md has the tables that give the numbers their meaning.
+struct Header {
+    uint32_t version = 1;
+    uint32_t length = 1; ///< payload bytes
+    uint32_t sequence = 0;
+    uint32_t fec = 0;
+    uint32_t n_tx = 1;
+    uint32_t code = 0;
+    uint32_t parameter = 0;
+    uint32_t even_alphabet = 0;
+    uint32_t odd_alphabet = 0;
+    uint32_t shaped = 0;
+    uint32_t hold = 1;
+
+    auto operator<=>(const Header&) const = default;
+};
+
+/// One version of the air format: its header's fields, its payload's shape and its interleaver.
+/// A new version is a new row in the table of frame_format.cc.
+struct FrameFormat {
+    struct Field {
+        uint32_t Header::*member;
+        int bits;
+        uint32_t least = 0; ///< the value that is sent as zero
+    };
+
+    /// The cell of each of `count` coded bits, among `per_carrier` on each of `n_data` subcarriers.
+    using Interleaver = std::vector<uint32_t> (*)(size_t count, size_t n_data, size_t per_carrier);
+
+    /// Null if the version is unknown.
+    static const FrameFormat* find(uint32_t version);
+
+    /// The version is in the same place in every format.
+    static uint32_t version_of(const HeaderFields& bits);
+
+    /// Throws std::invalid_argument if a value does not fit its field.
+    HeaderFields pack(const Header& header) const;
+    Header unpack(const HeaderFields& bits) const;
+
+    /// The fewest rows that hold `bits`. Throws std::invalid_argument if no burst is that long.
+    static PayloadShape shape(const Numerology& grid, const Encoder& encoder, size_t bits);
+
+    uint32_t version;
+    std::span<const Field> fields;
+    Interleaver interleaver;
+};
+
+} // namespace gr::stbc

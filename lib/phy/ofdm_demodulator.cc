@@ -1,0 +1,218 @@
+#include "phy/ofdm_demodulator.h"
+
+namespace gr::stbc
+{
+namespace
+{
+
+constexpr double max_clock_offset = 200e-6;
+
+} // namespace
+
+OfdmDemodulator::OfdmDemodulator(Baseband& baseband)
+    : d_grid(baseband.grid), d_samples(baseband.samples), d_n_rx(d_samples.n_rx()),
+      d_reader(baseband.reader), d_estimator(d_grid, d_samples, d_reader, baseband.smoother),
+      d_transform(d_grid)
+{
+    for (const int used : d_grid.pilots())
+        d_pilot_frequencies.push_back(d_grid.frequencies()[used]);
+}
+
+void OfdmDemodulator::expect_pilots(const Burst& burst)
+{
+    const int n_tx = d_shape.n_tx;
+    cf32 cover[max_tx][max_tx];
+    for (int i = 0; i < n_tx * n_tx; ++i)
+        cover[i / n_tx][i % n_tx] = training_cover(n_tx, i / n_tx, i % n_tx);
+    d_pilot_filters.resize(n_pilots() * d_n_rx);
+    d_pilot_snr = 0;
+    for (int symbol = 0; symbol < n_tx; ++symbol) {
+        double weight = 0, first_moment = 0, second_moment = 0;
+        for (int pilot = 0; pilot < n_pilots(); ++pilot) {
+            const int used = d_grid.pilots()[pilot];
+            float snr = 1e-9F;
+            for (int rx = 0; rx < d_n_rx; ++rx) {
+                cf32 expected = 0;
+                for (int tx = 0; tx < n_tx; ++tx)
+                    expected += d_estimator.channel()[(rx * n_tx + tx) * d_grid.n_used() + used] *
+                                cover[tx][(symbol + pilot) % n_tx];
+                expected *= d_grid.known()[used];
+                const cf32 matched = std::conj(expected) * (d_reader.scale() / burst.noise_var[rx]);
+                PilotFilter& filter = d_pilot_filters[pilot * d_n_rx + rx];
+                for (int i = symbol; i < tile + n_tx; i += n_tx) {
+                    filter.re[i] = matched.real();
+                    filter.im[i] = matched.imag();
+                }
+                snr += std::norm(expected) / burst.noise_var[rx];
+            }
+            const double frequency = d_pilot_frequencies[pilot];
+            weight += snr;
+            first_moment += snr * frequency;
+            second_moment += snr * frequency * frequency;
+        }
+        d_leverage[symbol] = second_moment - first_moment * first_moment / weight + 1e-9;
+        d_pilot_snr += weight / n_tx;
+    }
+}
+
+/// The window moves by whole samples. This phase slope, per subcarrier, undoes the remaining delay.
+float OfdmDemodulator::slope_of(int symbol, double drift) const
+{
+    return (drift * time_of(symbol) - d_windows[symbol].shift) * (two_pi / d_grid.fft_size());
+}
+
+/// Sets d_aligned to the pilots of these symbols, with the delay of `drift` undone.
+void OfdmDemodulator::align_pilots(int begin, int end, double drift)
+{
+    const int count = (end - begin) * n_pilots();
+    d_angles.resize(dsp::padded(count));
+    d_aligned.resize(d_angles.size());
+    float* angle = d_angles.data();
+    for (int symbol = begin; symbol < end; ++symbol) {
+        const float slope = slope_of(symbol, drift);
+        for (const float frequency : d_pilot_frequencies)
+            *angle++ = d_windows[symbol].phase + frequency * slope;
+    }
+    dsp::phasors(d_angles.data(), 0, 1, d_angles.size(), d_aligned.data());
+    for (int i = 0; i < count; ++i)
+        d_aligned[i] *= d_pilots[begin * n_pilots() + i];
+}
+
+/// Transforms the tile from symbol `first` on, with windows that follow `drift`.
+void OfdmDemodulator::read_tile(int first, const Acquisition& found, const Training& training,
+                                double drift)
+{
+    const int count = std::min(tile, d_shape.symbols() - first);
+    const int64_t last_start = found.payload_end(d_grid, d_shape) - d_grid.fft_size();
+    PerSymbol<int64_t> starts{};
+    for (int i = 0; i < count; ++i) {
+        const int64_t nominal =
+            training.window + (d_shape.training_symbols() + first + i) * d_grid.symbol_samples();
+        const auto delay = static_cast<int64_t>(std::floor(drift * time_of(first + i) + 0.5));
+        starts[i] = std::min(nominal + training.shift + delay, last_start);
+        d_windows[first + i] = {static_cast<int>(starts[i] - nominal),
+                                d_reader.phase_at(starts[i])};
+    }
+    for (int rx = 0; rx < d_n_rx; ++rx) {
+        PerSymbol<const cf32*> windows;
+        for (int i = 0; i < tile; ++i)
+            windows[i] = d_samples.at(rx, starts[std::min(i, count - 1)]);
+        d_transform.run(windows, found.tuning.dc[rx], d_reader.ramp(), bins_of(first, rx));
+    }
+
+    combine_pilots(first, count);
+}
+
+/// Fills d_pilots for a tile's symbols, side by side so that the compiler can use vectors.
+void OfdmDemodulator::combine_pilots(int first, int count)
+{
+    const int pilots = n_pilots();
+    PerSymbol<float> signs{};
+    for (int i = 0; i < count; ++i)
+        signs[i] = pilot_sign(first + i);
+    const int column = first % d_shape.n_tx;
+    for (int pilot = 0; pilot < pilots; ++pilot) {
+        TileValue sum{};
+        for (int rx = 0; rx < d_n_rx; ++rx) {
+            const TileValue& bin = bins_of(first, rx)[d_transform.place_of(d_grid.pilots()[pilot])];
+            const PilotFilter& filter = d_pilot_filters[pilot * d_n_rx + rx];
+            for (int i = 0; i < tile; ++i) {
+                sum.re[i] += filter.re[column + i] * bin.re[i] - filter.im[column + i] * bin.im[i];
+                sum.im[i] += filter.re[column + i] * bin.im[i] + filter.im[column + i] * bin.re[i];
+            }
+        }
+        for (int i = 0; i < count; ++i)
+            d_pilots[(first + i) * pilots + pilot] = sum[i] * signs[i];
+    }
+}
+
+/// What delay is left in a symbol shows as a phase slope across its aligned pilots.
+void OfdmDemodulator::measure_delay(int symbol, double drift, const cf32* aligned,
+                                    DriftFit& fit) const
+{
+    cf32 common = 0;
+    cf32 weighted = 0;
+    for (int pilot = 0; pilot < n_pilots(); ++pilot) {
+        common += aligned[pilot];
+        weighted += aligned[pilot] * d_pilot_frequencies[pilot];
+    }
+    const float strength = std::sqrt(std::norm(common));
+    if (!(strength > 0))
+        return;
+    const double radians_per_sample = two_pi / d_grid.fft_size();
+    const double leverage = d_leverage[symbol % d_shape.n_tx] * radians_per_sample;
+    const double phase_slope = (weighted * std::conj(common)).imag();
+    fit.add(time_of(symbol), drift * time_of(symbol) - phase_slope / (strength * leverage),
+            2 * leverage * radians_per_sample);
+}
+
+/// Transforms the payload, moving the window with the clock; returns the drift per symbol.
+double OfdmDemodulator::read_symbols(const Acquisition& found, const Training& training)
+{
+    const double max_drift = max_clock_offset * d_grid.symbol_samples();
+    DriftFit fit(training.drift, training.drift_information);
+    double drift = std::clamp(training.drift, -max_drift, max_drift);
+    // The longer the fit has run, the further it can be trusted ahead.
+    for (int begin = 0, stop = 0; begin < d_shape.symbols(); begin = stop) {
+        if (begin % tile == 0)
+            read_tile(begin, found, training, drift);
+        stop = std::min(begin + std::clamp(begin, 1, tile), d_shape.symbols());
+        align_pilots(begin, stop, drift);
+        for (int symbol = begin; symbol < stop; ++symbol)
+            measure_delay(symbol, drift, &d_aligned[(symbol - begin) * n_pilots()], fit);
+        drift = std::fmin(std::fmax(fit.slope(), -max_drift), max_drift);
+    }
+    return drift;
+}
+
+void OfdmDemodulator::find_phases(double drift, double cfo_var)
+{
+    align_pilots(0, d_shape.symbols(), drift);
+    d_phases.clear();
+    for (const cf32* aligned = d_aligned.data(); std::ssize(d_phases) < d_shape.symbols();
+         aligned += n_pilots())
+        d_phases.push_back(std::arg(std::reduce(aligned, aligned + n_pilots())));
+    smooth_phases(d_phases, time_of(0), 1 / (2 * d_pilot_snr), cfo_var);
+}
+
+void OfdmDemodulator::write_symbols(double drift, cf32* y)
+{
+    const int slots = d_shape.n_slots;
+    TileTransform::Output output{};
+    output.gain = d_reader.scale();
+    output.values = y;
+    output.carrier_stride = d_shape.symbols() * d_n_rx;
+    output.n_slots = slots;
+    for (int first = 0; first < d_shape.symbols(); first += tile) {
+        output.symbols = std::min(tile, d_shape.symbols() - first);
+        for (int i = 0, symbol = first; i < output.symbols; ++i, ++symbol) {
+            output.phases[i] = d_windows[symbol].phase - wrapped(d_phases[symbol]);
+            output.slopes[i] = slope_of(symbol, drift);
+            output.offsets[i] = symbol + symbol / slots * (d_n_rx - 1) * slots;
+        }
+        d_transform.write(bins_of(first, 0), d_n_rx, output);
+    }
+}
+
+void OfdmDemodulator::receive(Acquisition& found, const PayloadShape& shape, cf32* y, cf32* h)
+{
+    d_shape = shape;
+    const int n_used = d_grid.n_used();
+    d_bins.resize((shape.symbols() + tile - 1) / tile * d_n_rx * d_grid.fft_size());
+    d_pilots.resize(shape.symbols() * n_pilots());
+    d_windows.resize(shape.symbols());
+
+    Burst& burst = found.burst;
+    const Training training = d_estimator.train(found, shape.n_tx);
+    expect_pilots(burst);
+    const double drift = read_symbols(found, training);
+    burst.clock_offset = -drift / d_grid.symbol_samples();
+    find_phases(drift, found.cfo_var);
+    write_symbols(drift, y);
+    for (const int used : d_grid.data()) {
+        for (int path = 0; path < d_n_rx * shape.n_tx; ++path)
+            *h++ = d_estimator.channel()[path * n_used + used];
+    }
+}
+
+} // namespace gr::stbc

@@ -1,0 +1,60 @@
+#pragma once
+
+#include <gnuradio/stbc/demodulator.h>
+
+#include "detect/detector.h"
+#include "phy/packet_plan.h"
+
+#include <optional>
+#include <string>
+
+namespace gr::stbc
+{
+
+/// What a header means to one receiver. A kind that it cannot serve has a reason and no plan.
+struct PacketKind {
+    std::shared_ptr<const PacketPlan> plan;
+    std::shared_ptr<const Detector> detector; ///< for the plan's encoder
+
+    // For the reports. What is not known is empty.
+    std::string scheme_name;
+    std::string fec_name;
+    std::string detector_name;
+    std::string reason;
+
+    bool is_sequential() const
+    {
+        return detector->traits().sequential || (plan->outer() && plan->outer()->is_sequential());
+    }
+};
+
+enum class PacketStatus { ok, bad_crc, bad_header, unsupported, cut_short };
+
+/// How much of a detector's input and output a packet keeps.
+enum class Keep { channel, observations, observations_and_llr };
+
+/// One detected packet, good or bad.
+struct Packet {
+    PacketStatus status = PacketStatus::cut_short;
+    Burst burst;
+    std::optional<Header> header;           ///< if it was read, and its version is known
+    std::shared_ptr<const PacketKind> kind; ///< null without a header
+    std::string failure;                    ///< why it is unsupported, if its kind does not say
+
+    Keep keep = Keep::channel;
+    std::vector<cf32> y;          ///< (blocks, n_rx, n_slots)
+    std::vector<cf32> h;          ///< (n_data, n_rx, n_tx)
+    std::vector<float> noise_var; ///< (n_rx), as the detector was last given it
+    std::vector<float> llr;       ///< (blocks, n_bits); empty if the detector has no soft output
+
+    // These hold only if the status is `ok` or `bad_crc`.
+    std::vector<uint8_t> payload;
+    std::vector<uint32_t> block_nodes; ///< of the last try
+    uint64_t nodes = 0;                ///< of all tries
+    size_t over_budget = 0;            ///< blocks
+    std::optional<double> passes;      ///< the mean over the subcarriers
+    std::optional<size_t> corrected;   ///< bytes
+    std::optional<size_t> failed;      ///< blocks
+};
+
+} // namespace gr::stbc

@@ -1,0 +1,63 @@
+#include "phy/packet_plan.h"
+
+#include "phy/format/message.h"
+
+#include <algorithm>
+
+namespace gr::stbc
+{
+
+PacketPlan::PacketPlan(const Numerology& grid, const Header& header,
+                       std::shared_ptr<const Encoder> encoder,
+                       std::shared_ptr<const OuterCode> outer)
+    : d_format(FrameFormat::find(header.version)), d_header(header), d_encoder(std::move(encoder)),
+      d_outer(std::move(outer)), d_n_data(grid.n_data())
+{
+    require(d_format != nullptr, "the air format is unknown");
+    d_format->pack(header);
+    const size_t bits = message_bits(length());
+    const size_t sent_bits = d_outer ? d_outer->coded_bits(bits) : bits;
+    d_shape = FrameFormat::shape(grid, *d_encoder, sent_bits);
+    d_samples = grid.burst_samples(d_shape);
+    if (d_outer)
+        d_cell_of = d_format->interleaver(sent_bits, d_n_data, cells() / d_n_data);
+}
+
+HeaderFields PacketPlan::header(uint32_t sequence) const
+{
+    Header numbered = d_header;
+    numbered.sequence = sequence;
+    return d_format->pack(numbered);
+}
+
+void PacketPlan::map(const uint8_t* payload, uint32_t sequence, uint8_t* cells) const
+{
+    const std::vector<uint8_t>& filler = pseudo_random_bits();
+    for (size_t first = 0; first < this->cells(); first += filler.size())
+        std::copy_n(filler.data(), std::min(filler.size(), this->cells() - first), cells + first);
+    if (!d_outer)
+        return write_message({payload, length()}, sequence, cells);
+    std::vector<uint8_t> message(message_bits(length()));
+    std::vector<uint8_t> coded(d_cell_of.size());
+    write_message({payload, length()}, sequence, message.data());
+    d_outer->encode(message, coded.data());
+    const uint8_t* bit = coded.data();
+    for (const uint32_t cell : d_cell_of)
+        cells[cell] = *bit++;
+}
+
+bool PacketPlan::demap(const uint8_t* cells, uint32_t sequence, std::vector<uint8_t>& payload) const
+{
+    return read_message({cells, message_bits(length())}, sequence, payload);
+}
+
+bool PacketPlan::demap(const float* cells, uint32_t sequence, std::vector<uint8_t>& payload) const
+{
+    std::vector<float> llr(d_cell_of.size());
+    std::ranges::transform(d_cell_of, llr.begin(), [&](uint32_t cell) { return cells[cell]; });
+    std::vector<uint8_t> message(message_bits(length()));
+    d_outer->decode(llr.data(), message);
+    return read_message(message, sequence, payload);
+}
+
+} // namespace gr::stbc

@@ -1,0 +1,70 @@
+#pragma once
+
+#include "phy/baseband.h"
+#include "phy/sync/header_receiver.h"
+
+namespace gr::stbc
+{
+
+/// Finds bursts in a stream, reads their headers, and says when their payloads are complete.
+/// The events and their order do not depend on how the stream is cut into calls.
+class FrameSynchroniser
+{
+public:
+    using Event = Demodulator::Event;
+
+    explicit FrameSynchroniser(Baseband& baseband);
+
+    /// How far before a candidate the search for its header can read. As many zeros at the end of
+    /// a stream let everything in it be examined.
+    int look_back() const { return 2 * d_grid.fft_size(); }
+
+    /// Forgets all samples, and any payload that is awaited.
+    void restart(int64_t first_sample);
+
+    /// poll() reads these samples in place, so they must last until it returns Event::none.
+    void push(std::span<const cf32* const> antennas, size_t count);
+
+    Event poll();
+
+    /// The subject of the last event.
+    Acquisition& acquisition() { return *d_subject; }
+
+    /// After Event::header: asks for Event::payload once a payload of this shape has arrived.
+    void expect(const PayloadShape& shape);
+
+    /// The shape given to expect(); throws std::invalid_argument if no payload is complete.
+    const PayloadShape& ready_shape() const;
+
+    /// After Event::payload: counts its clipped samples and ends the wait. Its samples stay in the
+    /// buffer until the next poll().
+    Acquisition& close_payload();
+
+    /// After expect(): whether the next event is the payload. If not, expect() is undone.
+    bool payload_is_next();
+
+private:
+    /// How far past a candidate the search for its header can read.
+    int look_ahead() const;
+    Event examine(int64_t candidate);
+    Event next_event();
+    bool take_piece();
+
+    const Numerology& d_grid;
+    SampleBuffer& d_samples;
+    SchmidlCox d_scan;
+    PreambleMatcher d_matcher;
+    HeaderReceiver d_header;
+
+    Acquisition d_current; ///< the last burst with a good header
+    Acquisition d_failed;
+    Acquisition* d_subject = &d_current;
+    bool d_may_expect = false;
+    std::optional<PayloadShape> d_awaited;
+    int64_t d_awaited_end = 0;
+
+    std::vector<const cf32*> d_offered;
+    size_t d_offered_count = 0;
+};
+
+} // namespace gr::stbc

@@ -1,0 +1,219 @@
+#include "phy/sync/preamble.h"
+
+namespace gr::stbc
+{
+namespace
+{
+
+constexpr int peak_reach = dsp::hops_per_period;
+constexpr std::array whole_offsets{0, -1, 1, -2, 2, -3, 3}; ///< in subcarrier spacings
+
+/// Of a response's energy, the share within the prefix that leaves no doubt.
+constexpr float clear_share = 0.85F;
+
+/// Squared correlation per antenna; a preamble reaches it from an SNR of about 2 dB.
+constexpr float threshold_in_burst = 0.3F;
+
+/// Delay-profile entries have mean 1; only what stands above this counts as a path.
+constexpr float profile_floor = 1.5F;
+
+} // namespace
+
+SchmidlCox::SchmidlCox(const Numerology& grid, const SampleBuffer& samples, int64_t first)
+    : d_samples(samples), d_period(grid.fft_size()), d_hop(d_period / dsp::hops_per_period),
+      // On noise, 2 * period * metric has mean and variance n_rx; about 1% of windows pass.
+      d_threshold((samples.n_rx() + 2.5F * std::sqrt(static_cast<float>(samples.n_rx())) + 1) /
+                  (2 * d_period))
+{
+    restart(first);
+}
+
+void SchmidlCox::restart(int64_t first)
+{
+    d_first = first - peak_reach * d_hop;
+    d_cursor = peak_reach;
+    d_burst_end = first;
+    d_metric.clear();
+}
+
+void SchmidlCox::measure_up_to(int count)
+{
+    const int known = static_cast<int>(d_metric.size());
+    if (count <= known)
+        return;
+    d_metric.resize(count);
+    for (int rx = 0; rx < d_samples.n_rx(); ++rx)
+        dsp::add_periodicity(d_samples.at(rx, d_first + known * d_hop), d_period, count - known,
+                             &d_metric[known]);
+}
+
+std::optional<int64_t> SchmidlCox::next(int64_t last)
+{
+    constexpr int batch = 512;
+    const float strong = threshold_in_burst * d_samples.n_rx();
+    while (position() <= last) {
+        if (d_cursor + peak_reach >= std::ssize(d_metric)) {
+            const int stale = d_cursor - peak_reach;
+            d_metric.erase(d_metric.begin(),
+                           d_metric.begin() + std::min<int>(stale, d_metric.size()));
+            d_first += stale * d_hop;
+            d_cursor = peak_reach;
+            measure_up_to(std::min<int64_t>(batch, (last - d_first) / d_hop) + peak_reach + 1);
+        }
+        const int64_t candidate = position();
+        const float* here = &d_metric[d_cursor++];
+        const float threshold = candidate < d_burst_end ? strong : d_threshold;
+        if (*here > threshold && std::max_element(here - peak_reach, here + peak_reach + 1) == here)
+            return candidate;
+    }
+    return std::nullopt;
+}
+
+bool SchmidlCox::peek(int64_t last)
+{
+    const bool found = next(last).has_value();
+    d_cursor -= found ? 1 : 0;
+    return found;
+}
+
+void SchmidlCox::skip_to(int64_t index)
+{
+    d_cursor = std::max<int64_t>(d_cursor, (index - d_first) / d_hop);
+}
+
+PreambleMatcher::PreambleMatcher(const Numerology& grid, const SampleBuffer& samples,
+                                 SymbolReader& reader)
+    : d_grid(grid), d_samples(samples), d_reader(reader), d_inverse(grid.fft_size(), Fft::inverse),
+      d_folded(samples.n_rx() * grid.fft_size()), d_profile(2 * grid.fft_size())
+{
+    // A Hann window keeps the nearest subcarrier out of the DC estimate.
+    const int length = preamble_periods * grid.fft_size();
+    for (int i = 0; i < length; ++i)
+        d_taper.push_back((1 - std::cos(two_pi * (i + 0.5) / length)) / length);
+}
+
+PeriodicSignal PreambleMatcher::measure(int64_t start) const
+{
+    const int period = d_grid.fft_size();
+    const int length = preamble_periods * period;
+    PeriodicSignal signal;
+    cf32 autocorrelation = 0;
+    for (int rx = 0; rx < d_samples.n_rx(); ++rx) {
+        const cf32* x = d_samples.at(rx, start);
+        cf32 dc = 0;
+        for (int i = 0; i < length; ++i)
+            dc += x[i] * d_taper[i];
+        float energy = 0;
+        cf32 lagged = 0;
+        for (int i = 0; i < period; ++i) {
+            const cf32 first = x[i] - dc;
+            const cf32 second = x[i + period] - dc;
+            const cf32 third = x[i + 2 * period] - dc;
+            energy += std::norm(first) + std::norm(second) + std::norm(third);
+            lagged += second * std::conj(first) + third * std::conj(second);
+        }
+        const cf32 correlation = energy > 1e-35F ? lagged * (1.5F / energy) : 0;
+        signal.tuning.dc[rx] = dc;
+        signal.power[rx] = energy / length;
+        signal.correlation[rx] = std::sqrt(std::norm(correlation));
+        autocorrelation += correlation * signal.correlation[rx];
+    }
+    signal.tuning.origin = start;
+    signal.tuning.carrier_offset = std::arg(autocorrelation) / two_pi;
+    return signal;
+}
+
+/// Adds up the three periods' spectra; false if their energy is in a few bins, as a tone's is.
+bool PreambleMatcher::fold_periods(const PeriodicSignal& signal)
+{
+    const int size = d_grid.fft_size();
+    d_reader.tune(signal.tuning);
+    std::ranges::fill(d_folded, 0);
+    std::ranges::fill(d_profile, 0);
+    for (int rx = 0; rx < d_samples.n_rx(); ++rx) {
+        if (signal.correlation[rx] == 0)
+            continue;
+        const float weight = std::sqrt(signal.correlation[rx] / signal.power[rx]);
+        cf32* folded = &d_folded[rx * size];
+        for (int period = 0; period < preamble_periods; ++period) {
+            const cf32* bins = d_reader.bins(rx, signal.tuning.origin + period * size);
+            for (int k = 0; k < size; ++k)
+                folded[k] += bins[k] * weight;
+        }
+        for (int k = 0; k < size; ++k)
+            d_profile[k] += std::norm(folded[k]);
+    }
+    float sum = 0;
+    float squares = 0;
+    for (int k = 0; k < size; ++k) {
+        sum += d_profile[k];
+        squares += d_profile[k] * d_profile[k];
+    }
+    return sum * sum > squares * d_grid.n_used() / 8;
+}
+
+/// With the right whole carrier offset, removing the known sequence leaves a short response.
+PreambleMatcher::Fit PreambleMatcher::fit_delays(int shift)
+{
+    const int size = d_grid.fft_size();
+    std::fill_n(d_profile.begin(), size, 0);
+    for (int rx = 0; rx < d_samples.n_rx(); ++rx) {
+        for (int used = 0; used < d_grid.n_used(); ++used)
+            d_inverse.in()[d_grid.bin(used)] =
+                d_folded[rx * size + d_grid.bin(used, shift)] * std::conj(d_grid.known()[used]);
+        const cf32* response = d_inverse.run();
+        for (int delay = 0; delay < size; ++delay)
+            d_profile[delay] += std::norm(response[delay]);
+    }
+    const float mean = std::reduce(d_profile.begin(), d_profile.begin() + size) / size;
+    if (!(mean > 0))
+        return {};
+    for (int delay = 0; delay < size; ++delay)
+        d_profile[delay] = d_profile[size + delay] = d_profile[delay] / mean;
+
+    const auto excess = [&](int delay) { return std::max(d_profile[delay] - profile_floor, 0.0F); };
+    const int width = d_grid.prefix() + cyclic_delays.back();
+    Fit fit;
+    int best_start = 0;
+    float running = 0;
+    for (int end = 0; end < size + width - 1; ++end) {
+        running += excess(end) - (end >= width ? excess(end - width) : 0);
+        if (end + 1 >= width && running > fit.score) {
+            fit.score = running;
+            best_start = end + 1 - width;
+        }
+    }
+    for (int delay = best_start; delay < best_start + width && fit.score > 0; ++delay) {
+        fit.share += d_profile[delay] / size;
+        fit.centre += delay * excess(delay) / fit.score;
+    }
+    return fit;
+}
+
+std::optional<PreambleMatcher::Match> PreambleMatcher::match(int64_t start)
+{
+    const PeriodicSignal signal = measure(start);
+    if (!fold_periods(signal))
+        return std::nullopt;
+    Fit best;
+    int best_shift = 0;
+    for (const int shift : whole_offsets) {
+        if (const Fit fit = fit_delays(shift); fit.score > best.score) {
+            best = fit;
+            best_shift = shift;
+        }
+        if (best.share > clear_share) // a wrong offset spreads the response over all delays
+            break;
+    }
+    const int size = d_grid.fft_size();
+    // Noise scores less the more antennas average it.
+    if (best.score < size * (0.13F + 0.2F / std::sqrt(static_cast<float>(d_samples.n_rx()))))
+        return std::nullopt;
+    // The paths' centre of mass goes in the middle of the prefix.
+    const float offset = std::remainder(best.centre - d_grid.prefix() / 2.0F, size);
+    const float correlation = std::ranges::max(signal.correlation);
+    return Match{start + std::lround(offset), signal.tuning.carrier_offset + best_shift,
+                 best.share > clear_share && correlation > 0.6F};
+}
+
+} // namespace gr::stbc

@@ -1,0 +1,1 @@
+"""What follows from a code without simulating it: determinants, properties and outage."""

@@ -1,0 +1,83 @@
+"""Opens and runs the USRPs of a command. GNU Radio is loaded only then."""
+
+import logging
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..io.recordings.tracks import Chunk
+from .setup import Say, Setup
+
+if TYPE_CHECKING:
+    from ..radio import Usrp
+
+_TROUBLES = {
+    "overflows": "the receiver fell behind; lower --rate, or use --record and decode later",
+    "late": "bursts came too late to be sent; close other programs",
+    "underflows": "the transmitter fell behind; lower --rate",
+    "sequence_errors": "the network dropped samples",
+}
+
+_log = logging.getLogger(__name__)
+
+
+def open_radios(
+    tx: str | None, n_tx: int, rx: str | None, n_rx: int, setup: Setup, say: Say
+) -> tuple["Usrp | None", "Usrp | None"]:
+    """The sender and the receiver, which are one device if their addresses agree."""
+    if setup.radio["frequency"] is None:
+        raise ValueError("a USRP needs --freq, the frequency; nothing is sent without it")
+    from ..radio import open_usrp
+
+    sides = {side: address for side, address in (("tx", tx), ("rx", rx)) if address is not None}
+    wanted = {
+        address: _keywords(setup.radio, [side for side in sides if sides[side] == address])
+        for address in sides.values()
+    }
+    opened = {}
+    for address, keywords in wanted.items():
+        keywords |= {"n_tx": n_tx * (address == tx), "n_rx": n_rx * (address == rx)}
+        opened[address] = open_usrp(address, **keywords)
+        say(opened[address].description)
+    return None if tx is None else opened[tx], None if rx is None else opened[rx]
+
+
+def _keywords(settings: dict[str, Any], sides: list[str]) -> dict[str, Any]:
+    """For the device that serves these ends. An end's own source replaces the common one."""
+    given = dict(settings)
+    for name in ("clock_source", "time_source"):
+        own = {side: given.pop(f"{side}_{name}", None) for side in ("tx", "rx")}
+        if len(chosen := {own[side] for side in sides} - {None}) > 1:
+            raise ValueError(f"both ends are one USRP, which has one {name.replace('_', ' ')}")
+        if chosen:
+            given[name] = chosen.pop()
+    return given
+
+
+@contextmanager
+def on_air(
+    sender: "Usrp | None",
+    bursts: Iterable[np.ndarray],
+    receiver: "Usrp | None",
+    stop: threading.Event,
+    counts: dict[str, int],
+) -> Iterator[Iterator[Chunk]]:
+    """Yields what is received. Afterwards `counts` holds the sender's."""
+    from ..radio.session import Session
+
+    with Session(sender, bursts, receiver) as session:
+        try:
+            yield session.run(stop)
+        finally:
+            counts |= session.counts
+
+
+def warn_of_troubles(counts: dict[str, int]) -> bool:
+    """Returns whether there were any."""
+    troubles = [name for name in _TROUBLES if counts.get(name)]
+    for name in troubles:
+        _log.warning("%s: %d; %s", name.replace("_", " "), counts[name], _TROUBLES[name])
+    return bool(troubles)

@@ -1,0 +1,56 @@
+"""The settings that the commands and their functions share."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+from .._checks import suggestion
+from ..io.recordings.iq import Recording
+
+DEFAULT_RATE = 1.25e6
+DEFAULT_GRID = {"fft_size": 64, "prefix": 16}
+
+_OF_EACH_END = ("gain", "antenna", "subdev", "clock_source", "time_source")
+_OF_A_USRP = (
+    "lo_offset",
+    "clock_source",
+    "time_source",
+    *(f"{side}_{name}" for side in ("tx", "rx") for name in _OF_EACH_END),
+)
+
+Say = Callable[[str], object]  # takes a line of progress
+
+
+class Setup(NamedTuple):
+    """Attributes:
+    grid: `fft_size` and `prefix`.
+    radio: the keywords of `open_usrp`, and those for one end's clock and time source.
+    """
+
+    grid: dict[str, Any]
+    radio: dict[str, Any]
+
+    @classmethod
+    def of(
+        cls, settings: Mapping[str, Any], has_usrp: bool, recording: Recording | None = None
+    ) -> "Setup":
+        """What a recording says of itself replaces the defaults, but not the user's settings."""
+        known = (*DEFAULT_GRID, "frequency", "rate", *_OF_A_USRP)
+        for name in settings.keys() - known:
+            raise TypeError(f"there is no argument {name!r}.{suggestion(name, known)}")
+        given = _known(settings)
+        for name in () if has_usrp else given.keys() & _OF_A_USRP:
+            raise ValueError(f"--{name.replace('_', '-')} applies only to a USRP")
+        stored = {}
+        if recording is not None:
+            stored = {name: recording.settings.get(name) for name in DEFAULT_GRID}
+            stored |= {"rate": recording.sample_rate, "frequency": recording.frequency}
+        radio = DEFAULT_GRID | {"rate": DEFAULT_RATE, "frequency": None} | _known(stored) | given
+        return cls({name: radio.pop(name) for name in DEFAULT_GRID}, radio)
+
+    @property
+    def rate(self) -> float:
+        return self.radio["rate"]
+
+
+def _known(settings: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in settings.items() if value is not None}

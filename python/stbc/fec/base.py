@@ -1,0 +1,45 @@
+"""What all outer codes share."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _kernels
+from .._checks import bit_rows, number_array
+from .._plug_ins import PlugIn
+
+
+@dataclass(frozen=True, eq=False)
+class OuterCode:
+    """Maps `k` bits to `n`. Made by `stbc.outer_code`."""
+
+    name: str
+    k: int
+    n: int
+    rate: float = field(repr=False)  # without any tail
+    number: int = field(repr=False)  # in packet headers
+    kernel: _kernels.OuterCode | None = field(repr=False)
+    fingerprint: int = field(default=0, repr=False)  # of a user's code
+    plug_in: PlugIn | None = field(default=None, repr=False)
+
+    def encode(self, bits: ArrayLike) -> np.ndarray:
+        """Bits (N, k) to uint8 bits (N, n)."""
+        array = bit_rows(bits, self.k, f"outer code {self}")
+        return array.astype(np.uint8) if self.kernel is None else self.kernel.encode(array)
+
+    def decode(self, llr: ArrayLike) -> np.ndarray:
+        """LLRs (N, n), positive for a 1, to uint8 bits (N, k)."""
+        array = number_array("llr", llr, "iuf")
+        if array.ndim != 2 or array.shape[1] != self.n:
+            raise ValueError(
+                f"llr must have shape (N, {self.n}) for outer code {self}, got {array.shape}"
+            )
+        if not np.all(np.abs(array) < 1e30):
+            raise ValueError("llr must be finite and below 1e30")
+        if self.kernel is None:
+            return (array > 0).astype(np.uint8)
+        return self.kernel.decode(array, self.k)
+
+    def __str__(self) -> str:
+        return self.name

@@ -1,0 +1,1 @@
+"""Files of matrices: bases and measured channels."""

@@ -1,0 +1,206 @@
+"""`stbc.measure`."""
+
+import logging
+import math
+import os
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._interrupts import interruption
+from ..detectors import Detector
+from ..detectors.base import require_antennas
+from ..ends.listener import Listener, open_recorder, until
+from ..ends.radios import on_air, open_radios, warn_of_troubles
+from ..ends.setup import Say, Setup
+from ..io.files import check_output, refuse_existing, refuse_overwriting, replacing
+from ..io.recordings.iq import Paths, Recording, split_paths
+from ..io.recordings.sigmf_writer import sigmf_files
+from ..phy import Receiver, Transmitter
+from ..phy.grid import numerology
+from ..phy.header import plan_for
+from ..results.rows import write_rows
+from ..schemes.base import usual_rx
+from ..simulation.selection import listed, pair_up
+from .schedule import Schedule, choose_schedule
+from .scoring import Score
+
+# Seconds of signal without a packet, after which the other end is taken to have finished.
+_SILENCE, _SILENCE_IN_LAST_CYCLE = 10, 2
+
+_log = logging.getLogger(__name__)
+
+
+class Measurement(list[dict[str, Any]]):
+    """The rows, as `stbc.simulate` returns them. An end that only transmits has none.
+
+    Attributes:
+        complete: whether all cycles were heard, or at such an end were sent without trouble.
+        sent, total: packets sent from here, and in the whole measurement.
+    """
+
+    complete = False
+    sent = total = 0
+
+
+def measure(
+    scheme: Any = None,
+    detector: Any = "ml",
+    *,
+    tx_usrp: str | None = None,
+    rx_usrp: str | None = None,
+    iq: Paths | None = None,
+    levels: Any = None,
+    packets: int | None = None,
+    packet_bytes: int | None = None,
+    fec: Any = None,
+    seed: int | None = None,
+    fading: Any = None,
+    rx: int | None = None,
+    output: "str | os.PathLike[str] | None" = None,
+    record: "str | os.PathLike[str] | None" = None,
+    seconds: float | None = None,
+    say: Say = _log.info,
+    **settings: Any,
+) -> Measurement:
+    """Measures error rates over the air, as `stbc measure` does; returns a dictionary per point.
+
+    Give both USRPs; or one on each of two machines, with the same arguments; or score a recording
+    again with `iq`. What is None comes from that recording, or else has its default. Ctrl-C ends
+    the run and keeps its counts.
+
+    Args:
+        scheme, detector: one or several, as for `stbc.simulate`.
+        tx_usrp, rx_usrp: device addresses, which may be the same.
+        levels: transmit levels in dB up to 0, as numbers or like `-20:4:0`. By default 0.
+        packets, packet_bytes: for each scheme and level; by default 200 of 500 bytes.
+        fec: as `stbc.outer_code` takes it; by default none.
+        fading: a channel of `stbc.simulate`, for the transmitter to emulate.
+        rx: receive antennas; by default as many as the schemes need, and at least 2.
+        output, record: a CSV file, with the channels beside it; and a SigMF recording.
+        seconds: of signal, after which a receiver stops.
+        say: takes each line of progress.
+        settings: `frequency`, `rate` and the other keywords of `stbc.radio.open_usrp`; a clock or
+            time source for one end, such as `tx_clock_source`; `fft_size` and `prefix`.
+    """
+    if (iq is None) == (tx_usrp is None and rx_usrp is None):
+        raise ValueError("give --tx-usrp, --rx-usrp or both; or else --iq")
+    receives = iq is not None or rx_usrp is not None
+    if not receives and (output or record):
+        raise ValueError("only the receiving end takes -o and --record")
+    csv, sigmf = (None if path is None else Path(path) for path in (output, record))
+    recording = None if iq is None else Recording(split_paths(iq), rx)
+    setup = Setup.of(settings, recording is None, recording)
+    given = {"scheme": scheme, "levels": levels, "packets": packets, "packet_bytes": packet_bytes}
+    given |= {"fec": fec, "seed": seed, "fading": fading}
+    schedule, emulated = choose_schedule(given, recording and recording.settings.get("plan"))
+    for chosen in schedule.schemes:
+        plan_for(numerology(**setup.grid), chosen, schedule.fec, schedule.packet_bytes)
+    if rx is None:
+        rx = recording.channels if recording else usual_rx(*schedule.schemes)
+    scored = _make_receivers(schedule, listed(detector), rx, setup) if receives else []
+    _check_outputs(csv, sigmf, recording)
+
+    widest = schedule.widest
+    ports = widest.n_tx if emulated is None else rx
+    transmitter = Transmitter(widest.n_tx, widest, sample_rate=setup.rate, **setup.grid)
+    if emulated is not None:
+        emulated.require_antennas(ports, widest.n_tx)
+    sender = radio = None
+    if recording is None:
+        sender, radio = open_radios(tx_usrp, ports, rx_usrp, rx, setup, say)
+
+    counts: dict[str, int] = {}
+    with ExitStack() as stack:
+        (notices := logging.getLogger(Receiver.__module__)).addFilter(_is_no_stand_in)
+        stack.callback(notices.removeFilter, _is_no_stand_in)
+        notes = {"plan": schedule.fields()}
+        recorder = open_recorder(sigmf, rx, setup, radio, **notes) if sigmf else None
+        listener = stack.enter_context(Listener([(r, s.add) for r, s in scored], setup, recorder))
+        stop = stack.enter_context(interruption())
+        if recording is not None:
+            chunks = until(stop, recording.chunks())
+        else:
+            bursts = schedule.bursts(transmitter, emulated, ports)
+            chunks = stack.enter_context(on_air(sender, bursts, radio, stop, counts))
+            say(f"stbc: {schedule.total} packets in all; Ctrl-C stops")
+        listens_only = radio is not None and sender is None
+        ending = _Ending(schedule, scored[0][1], listener) if listens_only else None
+        listener.listen(chunks, lambda: ending is not None and ending.is_reached(), seconds)
+
+    troubled = warn_of_troubles(counts | {"overflows": listener.overflows})
+    result = _conclude(schedule, [score for _, score in scored], csv) if receives else Measurement()
+    result.sent, result.total = counts.get("bursts", 0), schedule.total
+    if not receives:
+        result.complete = not troubled and not stop.is_set()
+    return result
+
+
+class _Ending:
+    """Tells when the packets of a separate transmitter have ended."""
+
+    def __init__(self, schedule: Schedule, score: Score, listener: Listener) -> None:
+        self._schedule, self._score, self._listener = schedule, score, listener
+        self._last, self._heard_at = -1, math.inf
+
+    def is_reached(self) -> bool:
+        score, now = self._score, self._listener.seconds
+        if score.last != self._last:
+            self._last, self._heard_at = score.last, now
+        patience = _SILENCE_IN_LAST_CYCLE if score.in_last_cycle else _SILENCE
+        return score.last == self._schedule.total - 1 or now > self._heard_at + patience
+
+
+def _make_receivers(
+    schedule: Schedule, wanted: list, n_rx: int, setup: Setup
+) -> list[tuple[Receiver, Score]]:
+    by_name: dict[str, list[Detector]] = {}
+    for pair in pair_up(list(schedule.schemes), wanted):
+        require_antennas(pair, n_rx)
+        by_name.setdefault(str(pair), []).append(pair)
+    codes = [schedule.fec, *(scheme.code for scheme in schedule.schemes)]
+    return [
+        (Receiver(n_rx, pairs[0], codes, **setup.grid), Score(schedule, pairs, n_rx))
+        for pairs in by_name.values()
+    ]
+
+
+def _is_no_stand_in(record: logging.LogRecord) -> bool:
+    """Where a detector does not fit, the receiver falls back to ml, but those rows are left out."""
+    return "with ml" not in record.getMessage()
+
+
+def _channels_beside(output: Path) -> Path:
+    return output.with_name(output.stem + ".channels.npy")
+
+
+def _check_outputs(output: Path | None, record: Path | None, recording: Recording | None) -> None:
+    paths = [] if output is None else [output, _channels_beside(output)]
+    paths += [] if record is None else sigmf_files(record)
+    refuse_overwriting(recording.files if recording else [], paths)
+    refuse_existing(paths)
+    for path in paths:
+        check_output(path)
+
+
+def _conclude(schedule: Schedule, scores: list[Score], output: Path | None) -> Measurement:
+    rows = Measurement(row for score in scores for row in score.rows())
+    first = scores[0]
+    first.require_packets()
+    if not rows:
+        _log.warning("no whole cycle of packets arrived; try `stbc doctor --usrp`")
+        return rows
+    rows.sort(key=lambda row: (row["scheme"], row["detector"], row["level_db"]))
+    if output is not None:
+        write_rows(output, rows)
+        if (channels := first.channels()) is not None:
+            with replacing(_channels_beside(output)) as scratch, scratch.open("wb") as file:
+                np.save(file, channels)
+    if first.foreign:
+        _log.warning("ignored %d packets of some other transmission", first.foreign)
+    rows.complete = first.cycles >= schedule.packets
+    if not rows.complete:
+        _log.warning("only %d of %d cycles were heard", first.cycles, schedule.packets)
+    return rows

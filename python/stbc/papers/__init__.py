@@ -1,0 +1,1 @@
+"""The source papers' figures and tables, as `stbc reproduce` redoes them."""

@@ -1,0 +1,124 @@
+"""Runs one item of `claims`, draws it and judges each published value."""
+
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from ..io.files import replacing
+from ..results.code_figure import draw_code
+from ..results.curves import ErrorCurve, Estimate, curve_of
+from ..results.figures import new_figure, save
+from ..results.rate_figure import draw_curves
+from ..schemes import scheme
+from ..simulation.run import simulate
+from ..simulation.sweep import Limits
+from .claims import ITEMS, Gap, Item, Run, Value
+
+QUICK = Limits(errors=400, max_blocks=4_000_000)
+FULL = Limits(errors=1500, max_blocks=15_000_000)
+
+# The papers' gains were read off plots.
+TOLERANCE_DB = 0.3
+_LARGEST_USEFUL_ERROR_DB = 0.4
+
+
+class Finding(NamedTuple):
+    claim: str
+    published: str
+    ours: str
+    verdict: str
+
+
+def write_report(
+    names: Iterable[str], folder: Path, limits: Limits, announce: Callable[[str], object]
+) -> Iterator[str]:
+    """Yields each item's section in Markdown, and then writes them all to report.md."""
+    folder.mkdir(parents=True, exist_ok=True)
+    sections = []
+    for name in names:
+        findings, figures = reproduce(name, folder, limits, announce)
+        table = [("Claim", "Published", "Ours", "Verdict"), ("---",) * 4, *findings]
+        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+        lines = ["| " + " | ".join(map(str.ljust, row, widths)) + " |" for row in table]
+        pictures = [f"![{figure.stem}]({figure.name})" for figure in figures]
+        sections.append("\n\n".join([f"## {ITEMS[name].title}", "\n".join(lines), *pictures]))
+        yield sections[-1]
+    with replacing(folder / "report.md") as scratch:
+        scratch.write_text("\n\n".join(sections) + "\n", encoding="utf-8")
+
+
+def reproduce(
+    name: str, folder: Path, limits: Limits, announce: Callable[[str], object]
+) -> tuple[list[Finding], list[Path]]:
+    """The findings, and the figures written. Each curve has its own CSV, so a rerun resumes."""
+    item = ITEMS[name]
+    runs = dict.fromkeys(
+        [*(r for gap in item.gaps for r in (gap.worse, gap.better)), *item.extra_runs]
+    )
+    curves = {}
+    for run in runs:
+        announce(f"{name}: {_label(run)}")
+        curves[run] = _curve(run, item, folder, limits)
+
+    figures = [folder / f"{name}-{code}.png" for code in item.code_pictures]
+    for code, path in zip(item.code_pictures, figures, strict=True):
+        draw_code(scheme(code), path)
+    if curves:
+        figure = new_figure(7, 5)
+        draw_curves(figure.subplots(), list(curves.values()), item.rate, item.axis)
+        figures.append(folder / f"{name}.png")
+        save(figure, figures[-1])
+    announce(f"{name}: tables")
+    return [
+        *(_judge_gap(gap, curves) for gap in item.gaps),
+        *map(_judge_value, item.values),
+    ], figures
+
+
+def _label(run: Run) -> str:
+    return run.scheme + f" {run.detector}" * (run.detector != "ml")
+
+
+def _curve(run: Run, item: Item, folder: Path, limits: Limits) -> ErrorCurve:
+    stem = "".join(c if c.isalnum() else "_" for c in _label(run))
+    rows = simulate(
+        *run, errors=limits.errors, max_blocks=limits.max_blocks, output=folder / f"{stem}.csv"
+    )
+    return curve_of(_label(run), rows, item.rate)
+
+
+def _judge_gap(gap: Gap, curves: dict[Run, ErrorCurve]) -> Finding:
+    claim = f"{_label(gap.better)} over {_label(gap.worse)} at {gap.target:.0e}"
+    published = f"{gap.published:g} dB"
+    worse, better = (curves[run].crossing(gap.target) for run in (gap.worse, gap.better))
+    if worse is None or better is None:
+        return Finding(claim, published, "", "too few errors to judge")
+    ours = worse - better
+    spaced = Estimate(ours.value + gap.spacing_db, ours.error)
+    text = (
+        f"{ours} at equal energy; {spaced.value:.2f} at equal spacing"
+        if gap.spacing_db
+        else str(ours)
+    )
+    return Finding(claim, published, text, verdict(gap.published, ours, spaced))
+
+
+def verdict(published: float, ours: Estimate, at_equal_spacing: Estimate) -> str:
+    def miss(estimate: Estimate) -> float:
+        return abs(estimate.value - published) - TOLERANCE_DB - estimate.error
+
+    if min(miss(ours), miss(at_equal_spacing)) > 0:
+        return "does not hold"
+    if ours.error > _LARGEST_USEFUL_ERROR_DB:
+        return "too few errors to judge"
+    return "holds" if miss(ours) <= 0 else "holds only at equal spacing"
+
+
+def _judge_value(value: Value) -> Finding:
+    if value.compute is None:
+        return Finding(value.label, f"{value.published:.5g}", "", "not reproduced")
+    ours = value.compute()
+    holds = abs(ours - value.published) <= value.tolerance
+    return Finding(
+        value.label, f"{value.published:.5g}", f"{ours:.5g}", "holds" if holds else "does not hold"
+    )

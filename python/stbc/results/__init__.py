@@ -1,0 +1,1 @@
+"""Result rows: their tables, curves and plots."""

@@ -1,0 +1,141 @@
+"""Error-rate curves from result rows, and where they cross a target."""
+
+import itertools
+import math
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from .. import schemes
+from ..schemes.detector_spec import is_built_in
+from .intervals import interval
+from .rows import FORMAT_VERSION
+from .tables import Row, read_table
+
+# Each rate's name, and its columns of errors and of trials.
+RATES = {
+    "bler": ("block error rate", "block_errors", "blocks"),
+    "ber": ("bit error rate", "bit_errors", "bits"),
+    "per": ("packet error rate", "packet_errors", "packets"),
+}
+
+_SETTINGS = ("n_rx", "channel", "packet_bytes", "fec", "seed")
+
+
+class Sample(NamedTuple):
+    snr_db: float
+    rate: float
+    low: float
+    high: float
+    seconds_per_block: float | None = None
+
+
+class Estimate(NamedTuple):
+    value: float
+    error: float  # two standard deviations
+
+    def __sub__(self, other: "Estimate") -> "Estimate":
+        return Estimate(self.value - other.value, math.hypot(self.error, other.error))
+
+    def __str__(self) -> str:
+        return f"{self.value:.2f} ± {self.error:.2f}"
+
+
+@dataclass
+class ErrorCurve:
+    label: str
+    samples: list[Sample]
+    bits_per_slot: float | None = None
+    antennas: tuple[int, int] | None = None  # n_rx and n_tx
+
+    def crossing(self, target: float) -> Estimate | None:
+        """The SNR at `target`, by a line through the two points around it; never extrapolated."""
+        for a, b in itertools.pairwise(self.samples):
+            if a.rate >= target >= b.rate and a.rate > b.rate and min(a.low, b.low) > 0:
+                slope = math.log(a.rate / b.rate) / (b.snr_db - a.snr_db)
+                share = math.log(a.rate / target) / math.log(a.rate / b.rate)
+                # The points share their draws, so their errors are taken to add in full.
+                spread = (1 - share) * math.log(a.high / a.low) + share * math.log(b.high / b.low)
+                return Estimate(a.snr_db + share * (b.snr_db - a.snr_db), spread / 2 / slope)
+        return None
+
+
+def curve_of(label: str, rows: Sequence[Mapping[str, Any]], rate: str) -> ErrorCurve:
+    """From the rows that `simulate` returns."""
+    samples = [Sample(r["snr_db"], r[rate], r[f"{rate}_low"], r[f"{rate}_high"]) for r in rows]
+    return ErrorCurve(label, samples, rows[0]["bits_per_slot"])
+
+
+def read_curves(paths: Iterable[Path], rate: str) -> list[ErrorCurve]:
+    """One curve for each file, scheme, detector and setting, labelled by what tells it apart."""
+    groups: dict[tuple[str, ...], list[Row]] = defaultdict(list)
+    for path in dict.fromkeys(paths):
+        rows = read_table(path, ("scheme", "detector", "snr_db", *RATES[rate][1:]))
+        if not rows:
+            raise ValueError(f"{path} has no rows")
+        for row in rows:
+            cells = row.cells
+            if not cells["scheme"] or not cells["detector"]:
+                raise ValueError(f"{row.where}: the scheme or the detector is missing")
+            if cells.get("format") and row.count("format") > FORMAT_VERSION:
+                raise ValueError(f"{path} was written by a later version of gr-stbc")
+            if cells.get("level_db") and row.count(RATES[rate][2]) == 0:
+                continue  # a level at which every packet was lost
+            settings = (f"{name} {cells[name]}" if cells.get(name) else "" for name in _SETTINGS)
+            key = (_plain(cells["scheme"]), _detector(cells["detector"]), *settings, str(path))
+            groups[key].append(row)
+
+    differing = [i for i in range(2, 2 + len(_SETTINGS)) if len({key[i] for key in groups}) > 1]
+    labels = [", ".join(filter(None, (key[i] for i in (0, 1, *differing)))) for key in groups]
+    return [
+        _read_curve(label + f" ({key[-1]})" * (labels.count(label) > 1), rows, rate)
+        for label, (key, rows) in zip(labels, groups.items(), strict=True)
+    ]
+
+
+def _plain(name: str) -> str:
+    """Our names are in lower case, and a spreadsheet's autocorrection must not split a curve."""
+    return unicodedata.normalize("NFKC", name).lower().rstrip(".")
+
+
+def _detector(name: str) -> str:
+    """A user's detector keeps its capitals."""
+    return _plain(name) if is_built_in(_plain(name)) else name
+
+
+def _read_curve(label: str, rows: list[Row], rate: str) -> ErrorCurve:
+    samples: dict[float, Sample] = {}
+    for row in rows:
+        sample = _read_sample(row, rate)
+        if samples.setdefault(sample.snr_db, sample) != sample:
+            raise ValueError(f"{row.where}: a second, different row for {sample.snr_db:g} dB")
+    curve, first = ErrorCurve(label, sorted(samples.values())), rows[0]
+    if all(first.cells.get(name) for name in ("bits_per_slot", "n_rx", "n_tx")):
+        curve.bits_per_slot = first.number("bits_per_slot")
+        curve.antennas = first.count("n_rx"), first.count("n_tx")
+    elif not any(mark in first.cells["scheme"] for mark in "./\\"):  # a file never names a path
+        try:
+            scheme = schemes.scheme(first.cells["scheme"])
+            curve.bits_per_slot = scheme.n_bits / scheme.n_slots
+        except ValueError:
+            pass  # only Eb/N0 needs it, and says so
+    return curve
+
+
+def _read_sample(row: Row, rate: str) -> Sample:
+    _, error_column, total_column = RATES[rate]
+    errors, total = row.count(error_column), row.count(total_column)
+    if not errors <= total > 0:
+        raise ValueError(f"{row.where}: {errors} {error_column} in {total} {total_column}")
+    low, high = interval(errors, total, total, errors)
+    if row.cells.get(f"{rate}_low") and row.cells.get(f"{rate}_high"):
+        # The file's interval allows for bursts of errors, but a spreadsheet may have rounded it.
+        stated = row.number(f"{rate}_low"), row.number(f"{rate}_high")
+        if 0 < stated[0] <= low or errors == 0:
+            low, high = stated[0], max(stated[1], high)
+    timed = row.cells.get("decode_seconds") and row.cells.get("blocks")
+    seconds = row.number("decode_seconds") / max(row.count("blocks"), 1) if timed else None
+    return Sample(row.number("snr_db"), errors / total, low, high, seconds)

@@ -1,0 +1,105 @@
+"""CSV files: written plainly, and read back even after a spreadsheet has saved them."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import IO, Any, NamedTuple
+
+from ..io.files import decode_text
+
+_MAX_BYTES = 1 << 28
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+class TableWriter:
+    def __init__(self, file: IO[str], columns: Sequence[str]) -> None:
+        self._writer = csv.writer(file, lineterminator="\n")
+        self._columns = columns
+        self._writer.writerow(columns)
+
+    def write(self, rows: Iterable[Mapping[str, Any]]) -> None:
+        self._writer.writerows([_cell(row.get(name)) for name in self._columns] for row in rows)
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS):
+        return "'" + value
+    return f"{value:.10g}" if isinstance(value, float) else value
+
+
+class Row(NamedTuple):
+    cells: dict[str, str]
+    where: str  # file and line, for messages
+
+    def number(self, column: str) -> float:
+        """A lone comma is a decimal comma: these columns never reach a thousand by much."""
+        text = self.cells[column].replace("\u2212", "-")
+        return self._finite(column, text if "." in text else text.replace(",", ".", 1))
+
+    def count(self, column: str) -> int:
+        """A whole number, so a separator before three digits groups thousands."""
+        text = self.cells[column]
+        if re.fullmatch(
+            r"[1-9]\d{0,2}([.,' \u00a0\u202f\u2019])\d{3}(\1\d{3})*([.,]0{1,2})?", text
+        ):
+            return int(re.sub(r"[.,]0{1,2}$|\D", "", text))
+        if text.isascii() and text.isdigit():
+            return int(text)
+        value = self._finite(column, text.replace(",", "."))
+        if value < 0 or value != int(value):
+            raise ValueError(f"{self.where}: {column} must be a count, got {text!r}")
+        return int(value)
+
+    def _finite(self, column: str, text: str) -> float:
+        try:
+            value = float(text)
+        except ValueError:
+            value = math.nan
+        if not math.isfinite(value):
+            raise ValueError(f"{self.where}: {column} must be a number, got {self.cells[column]!r}")
+        return value
+
+
+def read_table(path: Path, required: Collection[str]) -> list[Row]:
+    """The rows below the first line that names all `required` columns."""
+    if path.stat().st_size > _MAX_BYTES:
+        raise ValueError(f"{path} is larger than {_MAX_BYTES} bytes")
+    try:
+        text = decode_text(path.read_bytes())
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}; save it as CSV") from None
+    lines = text.split("\n")
+    for number, line in enumerate(lines[:100]):
+        for delimiter in ",;\t|":
+            names = [_name(cell) for cell in line.split(delimiter)]
+            if set(required) <= set(names):
+                return _rows(path, "\n".join(lines[number + 1 :]), delimiter, names, number + 1)
+    raise ValueError(f"{path} has no header row with the columns {', '.join(required)}")
+
+
+def _name(cell: str) -> str:
+    return re.sub(r"\s+", "_", cell.strip().strip("\"'\ufeff").strip().lower())
+
+
+def _rows(path: Path, text: str, delimiter: str, names: list[str], above: int) -> list[Row]:
+    for name in names:
+        if name and names.count(name) > 1:
+            raise ValueError(f"{path} has two columns called {name}")
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
+    rows = []
+    try:
+        for record in reader:
+            cells = [cell.strip().removeprefix("'") for cell in record]
+            where = f"{path}, line {above + reader.line_num}"
+            if not any(cells) or cells[0].startswith("#") or [_name(c) for c in cells] == names:
+                continue
+            if any(cells[len(names) :]):
+                raise ValueError(f"{where}: {len(cells)} cells, but {len(names)} columns")
+            cells += [""] * (len(names) - len(cells))
+            rows.append(Row({n: c for n, c in zip(names, cells, strict=False) if n}, where))
+    except csv.Error as error:
+        raise ValueError(f"{path}, line {above + reader.line_num}: {error}") from None
+    return rows

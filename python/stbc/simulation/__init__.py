@@ -1,0 +1,5 @@
+"""Monte Carlo error rates, on threads or a Dask cluster."""
+
+from .run import simulate
+
+__all__ = ["simulate"]

@@ -1,0 +1,189 @@
+"""The rows of a simulation, and the CSV file that holds them and lets a run resume."""
+
+import fcntl
+import logging
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from .._version import __version__
+from ..io.files import check_output
+from ..results.intervals import interval
+from ..results.rows import COLUMNS, FORMAT_VERSION, write_rows
+from ..results.tables import Row, read_table
+from .tally import Tally
+from .trials import Point, Setting
+
+_COUNTS = ("blocks", "block_errors", "bits", "bit_errors", "over_budget")
+_HIDDEN = ("trials", "trial_errors", "block_errors_squared", "bit_errors_squared", "nodes")
+
+_ADVICE = "it is left alone; choose another output"
+
+Key = tuple[str, str, float]
+
+_log = logging.getLogger(__name__)
+
+
+def _shared_cells(setting: Setting) -> dict[str, Any]:
+    link = setting.packet_bytes is not None
+    return {
+        "n_rx": setting.n_rx,
+        "channel": str(setting.channel),
+        "packet_bytes": setting.packet_bytes,
+        "fec": setting.fec.name if link else None,
+        "seed": setting.seed,
+        "format": FORMAT_VERSION,
+    }
+
+
+def row_of(point: Point, t: Tally) -> dict[str, Any]:
+    """docs/experiments.md defines the columns."""
+    setting, scheme = point.setting, point.detector.scheme
+    rate = scheme.n_bits / scheme.n_slots * setting.fec.rate
+    row: dict[str, Any] = dict.fromkeys(COLUMNS) | _shared_cells(setting)
+    row |= zip(("scheme", "detector", "snr_db"), point.key, strict=True)
+    row |= {name: getattr(t, name) for name in _COUNTS}
+    scored = t.blocks // point.blocks_per_trial  # a measurement leaves lost packets out
+    rates = {
+        "bler": (t.block_errors, t.blocks, scored, t.block_errors_squared),
+        "ber": (t.bit_errors, t.bits, scored, t.bit_errors_squared),
+    }
+    if setting.packet_bytes is not None:
+        row |= {"packets": t.trials, "packet_errors": t.trial_errors, "packets_lost": t.lost}
+        rates["per"] = (t.trial_errors, t.trials, t.trials, t.trial_errors)
+    for name, (errors, total, trials, squares) in rates.items():
+        if total:
+            row[name] = errors / total
+            row[f"{name}_low"], row[f"{name}_high"] = interval(errors, total, trials, squares)
+    marks = "".join(f"/{role}-{digest}" for role, digest in point.digests.items())
+    hidden = [str(getattr(t, name)) for name in _HIDDEN]
+    bins = [f"{b}:{n}" for b, n in sorted(t.node_bins.items())]
+    return row | {
+        "ebn0_db": point.snr_db - 10 * math.log10(rate),
+        "bits_per_slot": rate,
+        "nodes_mean": t.nodes / t.node_bins.total() if t.node_bins else None,
+        "nodes_p999": t.node_quantile(0.999),
+        "seconds": round(t.seconds, 6),
+        "decode_seconds": round(t.decode_seconds, 6),
+        "n_tx": scheme.n_tx,
+        "version": __version__,
+        "state": " ".join([f"s{marks}", *hidden, *bins]),
+    }
+
+
+def _tally_of(row: Row) -> Tally:
+    try:
+        words = row.cells["state"].split()[1:]
+        hidden = dict(zip(_HIDDEN, map(int, words[: len(_HIDDEN)]), strict=True))
+        bins = Counter({int(b): int(n) for b, n in (w.split(":") for w in words[len(_HIDDEN) :])})
+        if hidden["trials"] < 1 or row.count("blocks") % hidden["trials"]:
+            raise ValueError
+    except ValueError:
+        raise ValueError(f"{row.where}: the counts were edited, so the run cannot resume") from None
+    counts: dict[str, Any] = hidden | {name: row.count(name) for name in _COUNTS}
+    counts["lost"] = row.count("packets_lost") if row.cells["packets_lost"] else 0
+    times = {name: row.number(name) for name in ("seconds", "decode_seconds")}
+    return Tally(**counts | times, node_bins=bins)
+
+
+def _require_same_code(row: Row, wanted: dict[str, str], roles: Iterable[str]) -> None:
+    """The first word of the state holds a digest of each plug-in that the counts came from."""
+    marks = row.cells["state"].split()[0].lower().split("/")[1:]
+    stored = dict(mark.partition("-")[::2] for mark in marks)
+    for role in roles:
+        if stored.get(role) != wanted.get(role):
+            raise ValueError(
+                f"{row.where} was counted with another {role} called {row.cells[role]}, or its "
+                f"source has changed since; {_ADVICE}"
+            )
+
+
+def _as_written(row: Row) -> dict[str, Any]:
+    """The row's cells, with any decimal commas of a spreadsheet undone."""
+    text = ("scheme", "detector", "channel", "fec", "version", "state")
+    whole: tuple[str, ...] = (*_COUNTS, "packets", "packet_errors", "packets_lost")
+    whole += ("nodes_p999", "packet_bytes", "seed")
+    return {
+        name: cell or None
+        if name in text or not cell
+        else row.count(name)
+        if name in whole
+        else row.number(name)
+        for name, cell in row.cells.items()
+    }
+
+
+class ResultFile:
+    """Holds the tallies of all points. With no path, it holds them only in memory."""
+
+    def __init__(self, path: Path | None, points: list[Point]) -> None:
+        self._path = path
+        self._rows: dict[Key, dict[str, Any]] = {}
+        self._unsaved: dict[Key, Point] = {}
+        self.tallies: dict[Key, Tally] = {}
+        if path is not None and path.exists() and path.stat().st_size:
+            self._load(path, points)
+        if others := len(self._rows.keys() - {point.key for point in points}):
+            _log.warning("%s also holds %d points not asked for now; they stay", path, others)
+
+    def _load(self, path: Path, points: list[Point]) -> None:
+        setting, by_detector = points[0].setting, {point.key[1]: point for point in points}
+        try:
+            rows = read_table(path, COLUMNS)
+        except ValueError as error:
+            raise ValueError(
+                f"{path} exists, but is no result file of `stbc sim`; {_ADVICE}"
+            ) from error
+        for row in rows:
+            if extra := set(row.cells) - set(COLUMNS):
+                raise ValueError(
+                    f"{path} has added columns ({', '.join(sorted(extra))}); {_ADVICE}"
+                )
+            cells = _as_written(row)
+            for name, value in _shared_cells(setting).items():
+                if cells[name] != value:
+                    raise ValueError(
+                        f"{path} was made with {name} {row.cells[name] or 'unset'}, not "
+                        f"{'unset' if value is None else value}; {_ADVICE}"
+                    )
+            key = (cells["scheme"], cells["detector"], cells["snr_db"])
+            if key in self._rows:
+                raise ValueError(f"{row.where} repeats an earlier point; {_ADVICE}")
+            self._rows[key], self.tallies[key] = cells, _tally_of(row)
+            roles = ("channel", "fec") + ("detector",) * (key[1] in by_detector)
+            _require_same_code(row, by_detector.get(key[1], points[0]).digests, roles)
+
+    def add(self, point: Point, tally: Tally) -> None:
+        self.tallies[point.key] = self.tallies.get(point.key, Tally()) + tally
+        self._unsaved[point.key] = point
+
+    def save(self) -> None:
+        if self._path is None or not self._unsaved:
+            return
+        self._rows |= {key: row_of(p, self.tallies[key]) for key, p in self._unsaved.items()}
+        self._unsaved.clear()
+        write_rows(self._path, (self._rows[key] for key in sorted(self._rows)))
+
+
+@contextmanager
+def exclusive(path: Path | None) -> Iterator[None]:
+    """Keeps a second run off the same file. The lock dies with its process."""
+    if path is None:
+        yield
+        return
+    check_output(path)
+    lock = path.with_name(f".{path.name}.lock")
+    with lock.open("w") as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise ValueError(f"another run is writing {path}") from None
+        except OSError:
+            _log.warning("cannot lock %s; make sure that no other run writes it", path)
+        try:
+            yield
+        finally:
+            lock.unlink(missing_ok=True)

@@ -1,0 +1,68 @@
+"""What a simulation counts. Tallies add up, so work can be split and resumed."""
+
+from collections import Counter
+from dataclasses import dataclass, field, fields
+
+import numpy as np
+
+from ..phy import Report
+
+# A float32's exponent and first three fraction bits make bins an eighth of an octave wide.
+_BIN_SHIFT = 20
+
+
+@dataclass
+class Tally:
+    """A *trial* is what fades independently: a block, or on the link a packet.
+
+    The sums of squares are over trials; they give intervals that allow for errors in bursts.
+    """
+
+    trials: int = 0
+    trial_errors: int = 0
+    lost: int = 0
+    blocks: int = 0
+    block_errors: int = 0
+    block_errors_squared: int = 0
+    bits: int = 0
+    bit_errors: int = 0
+    bit_errors_squared: int = 0
+    over_budget: int = 0
+    nodes: int = 0
+    seconds: float = 0.0
+    decode_seconds: float = 0.0
+    node_bins: Counter[int] = field(default_factory=Counter)
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))
+
+    def add_packet(self, sent: bytes, report: Report | None, block_bits: int) -> None:
+        """Adds a packet's errors. Without a report it is lost, and wrong in all its blocks."""
+        payload = report.payload if report and report.payload else bytes(len(sent))
+        wrong = np.unpackbits(np.frombuffer(payload, np.uint8) ^ np.frombuffer(sent, np.uint8))
+        by_block = np.logical_or.reduceat(wrong, np.arange(0, len(wrong), block_bits))
+        blocks, bits = int(by_block.sum()) if report else len(by_block), int(wrong.sum())
+        self.trial_errors += not (report and report.ok)
+        self.lost += not report
+        self.block_errors += blocks
+        self.block_errors_squared += blocks**2
+        self.bits += len(wrong)
+        self.bit_errors += bits
+        self.bit_errors_squared += bits**2
+        if report and report.block_nodes is not None:
+            self.over_budget += report.over_budget or 0
+            self.add_nodes(report.block_nodes)
+
+    def add_nodes(self, nodes: np.ndarray) -> None:
+        self.nodes += int(nodes.sum(dtype=np.uint64))
+        counts = np.bincount(nodes.astype(np.float32).view(np.int32) >> _BIN_SHIFT)
+        self.node_bins.update({int(b): int(counts[b]) for b in np.flatnonzero(counts)})
+
+    def node_quantile(self, share: float) -> int | None:
+        """Exact below 16, and rounded up by at most an eighth beyond."""
+        left = share * self.node_bins.total()
+        for index in sorted(self.node_bins):
+            left -= self.node_bins[index]
+            if left <= 0:
+                return int(np.int32((index + 1 << _BIN_SHIFT) - 1).view(np.float32))
+        return None

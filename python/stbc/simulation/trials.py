@@ -1,0 +1,151 @@
+"""Runs any stretch of a point's trials, whose draws depend only on the seed and their number."""
+
+import math
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _kernels
+from .._interrupts import check_interrupt
+from .._plug_ins import PlugIn
+from ..channels import Channel
+from ..channels.block_fading import BlockFading
+from ..detectors import Detector
+from ..fec.base import OuterCode
+from ..phy import LINK_POWER, Receiver, Transmitter
+from ..phy.header import SEQUENCE_MODULUS
+from ..phy.report import require_working_plug_in
+from .tally import Tally
+
+_DATA, _FADING, _NOISE, _KNOWLEDGE = range(4)
+
+# Slots per kernel call: few enough for the cache, enough that Python's share is small.
+_BATCH_SLOTS = 1 << 14
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What all points of a result file share."""
+
+    channel: BlockFading
+    n_rx: int
+    seed: int
+    packet_bytes: int | None  # set for the whole link
+    fec: OuterCode
+
+    def random(self, purpose: int) -> _kernels.RandomStream:
+        return _kernels.RandomStream(self.seed).split(purpose)
+
+
+@dataclass(frozen=True)
+class Point:
+    setting: Setting
+    detector: Detector
+    snr_db: float
+
+    @property
+    def key(self) -> tuple[str, str, float]:
+        return str(self.detector.scheme), str(self.detector), self.snr_db
+
+    @property
+    def digests(self) -> dict[str, str]:
+        """Of the user's code that takes part, by its column."""
+        setting = self.setting
+        parts = {"channel": setting.channel.function, "fec": setting.fec.plug_in}
+        every = parts | {"detector": self.detector.spec}
+        return {role: part.digest for role, part in every.items() if isinstance(part, PlugIn)}
+
+    @property
+    def blocks_per_trial(self) -> int:
+        length = self.setting.packet_bytes
+        return 1 if length is None else math.ceil(8 * length / self.detector.scheme.n_bits)
+
+    def next_boundary(self, trials: int) -> int:
+        """Where a point may next stop. Chunks start small, for slow detectors, and then grow."""
+        scheme = self.detector.scheme
+        work = scheme.n_slots * scheme.n_tx * scheme.n_bits * scheme.code.rank
+        largest = max(64, (1 << 26) // (work * self.blocks_per_trial))
+        if trials >= 4 * largest:
+            return (trials // largest + 1) * largest
+        boundary = 0
+        while boundary <= trials:
+            boundary += max(16, largest // 64, boundary // 3)
+        return min(boundary, 4 * largest)
+
+
+def run_trials(point: Point, first: int, end: int) -> Tally:
+    started = time.perf_counter()
+    tally = Tally(trials=end - first, blocks=(end - first) * point.blocks_per_trial)
+    if point.setting.packet_bytes is not None:
+        _run_packets(point, range(first, end), point.setting.packet_bytes, tally)
+    else:
+        batch = max(16, _BATCH_SLOTS // point.detector.scheme.n_slots)
+        for start in range(first, end, batch):
+            check_interrupt()
+            _run_blocks(point, start, min(batch, end - start), tally)
+    tally.seconds = time.perf_counter() - started
+    return tally
+
+
+def _run_blocks(point: Point, first: int, count: int, tally: Tally) -> None:
+    setting, scheme = point.setting, point.detector.scheme
+    noise_var = 10 ** (-point.snr_db / 10)
+
+    def gaussians(purpose: int, variance: float, *shape: int) -> np.ndarray:
+        size = math.prod(shape)
+        return (
+            setting.random(purpose)
+            .gaussians(first * size, count * size, variance)
+            .reshape(count, *shape)
+        )
+
+    bits = (
+        setting.random(_DATA).bits(first * scheme.n_bits, count * scheme.n_bits).reshape(count, -1)
+    )
+    h = setting.channel.draw(setting.random(_FADING), first, count, setting.n_rx, scheme.n_tx)
+    noise = gaussians(_NOISE, noise_var, setting.n_rx, scheme.n_slots)
+    y = _kernels.propagate(h, scheme.modulation.encoder.encode(bits), noise)
+    if csi_error := setting.channel.options.get("csi_error"):
+        h = h + gaussians(_KNOWLEDGE, csi_error, *h.shape[1:])
+
+    started = time.perf_counter()
+    found = point.detector.detect(y, h, noise_var)
+    tally.decode_seconds += time.perf_counter() - started
+
+    blocks, wrong_bits, squares = _kernels.count_errors(bits, found.bits)
+    tally.trial_errors += blocks
+    tally.block_errors += blocks
+    tally.block_errors_squared += blocks
+    tally.bits += bits.size
+    tally.bit_errors += wrong_bits
+    tally.bit_errors_squared += squares
+    tally.over_budget += int(np.count_nonzero(found.over_budget))
+    tally.add_nodes(found.nodes)
+
+
+def _run_packets(point: Point, numbers: range, length: int, tally: Tally) -> None:
+    setting, scheme = point.setting, point.detector.scheme
+    transmitter = Transmitter(scheme.n_tx, scheme, setting.fec)
+    receiver = Receiver(setting.n_rx, point.detector, [scheme.code, setting.fec])
+    options = setting.channel.link_settings() | {"n_tx": scheme.n_tx, "n_rx": setting.n_rx}
+    options |= {"snr_db": point.snr_db, "signal_power": LINK_POWER}
+    for number in numbers:
+        sent = np.packbits(setting.random(_DATA).bits(8 * length * number, 8 * length)).tobytes()
+        transmitter.sequence = number % SEQUENCE_MODULUS
+        burst = transmitter.burst(sent)
+        fading = setting.random(_FADING)
+        if not setting.channel.is_model:
+            options["matrix"] = setting.channel.draw(fading, number, 1, setting.n_rx, scheme.n_tx)
+        received = Channel(seed=int(fading.split(number).words(0, 1)[0]), **options).process(burst)
+
+        # Silence up to a multiple of the scan's step keeps each packet apart from the last.
+        silence = 256 + -received.shape[1] % 64
+        started = time.perf_counter()
+        reports = receiver.push(np.pad(received, ((0, 0), (0, silence)))) + receiver.finish()
+        tally.decode_seconds += time.perf_counter() - started
+
+        for report in reports:
+            require_working_plug_in(report)
+        found = next((r for r in reports if r.payload and r.length == length), None)
+        tally.add_packet(sent, found, scheme.n_bits)

@@ -1,0 +1,1 @@
+"""Sends and receives files, as `stbc tx`, `rx` and `loopback` do."""

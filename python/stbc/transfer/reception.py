@@ -1,0 +1,68 @@
+"""Gathers a receiver's reports into a file, a log, a dump and a summary."""
+
+import dataclasses
+import time
+from collections import Counter
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from ..io.files import check_output
+from ..phy.report import Report, decibels
+from ..results.tables import TableWriter
+from .dump import Dump
+from .framing import FileReceiver
+
+_LOG_COLUMNS = [field.name for field in dataclasses.fields(Report) if field.repr]
+
+
+class Reception(ExitStack):
+    """Attributes:
+    counts, sent: the receiver's counts and the packets sent, for whoever knows them to set.
+    """
+
+    def __init__(
+        self, output: Path | None, log: Path | None = None, dump: Path | None = None
+    ) -> None:
+        super().__init__()
+        self.output = output
+        self._dump = None if dump is None else Dump(dump)
+        self.file = self.enter_context(FileReceiver(output))
+        self._log = None
+        if log is not None:
+            check_output(log)
+            self._log = TableWriter(self.enter_context(log.open("w", newline="")), _LOG_COLUMNS)
+        self.statuses: Counter[str] = Counter()
+        self.counts: dict[str, int] = {}
+        self.sent: int | None = None
+        self.good_bytes = 0
+        self.started = time.perf_counter()
+        self._schemes: Counter[str] = Counter()
+        self._snr_sum = 0.0
+
+    def add(self, report: Report) -> None:
+        self.statuses[report.status] += 1
+        self._snr_sum += 10 ** (report.snr_db / 10)
+        if self._log is not None:
+            self._log.write([vars(report)])
+        if self._dump is not None:
+            self._dump.add(report)
+        if report.ok and report.payload:
+            self._schemes[str(report.scheme)] += 1
+            self.good_bytes += len(report.payload)
+            self.file.accept(report.payload)
+
+    def summary(self) -> dict[str, Any]:
+        """Once the context has closed."""
+        detected, good = self.statuses.total(), self.statuses["ok"]
+        return {
+            "packets_ok": good,
+            "packets_bad": detected - good,
+            "complete": self.file.complete,
+            "bytes": self.file.size,
+            "missing": self.file.missing,
+            "packets_ignored": self.file.ignored,
+            "schemes": dict(self._schemes),
+            "snr_db": round(decibels(self._snr_sum / detected), 2) if detected else None,
+            "counts": self.counts,
+        }

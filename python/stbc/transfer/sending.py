@@ -1,0 +1,110 @@
+"""What `stbc tx` does."""
+
+from pathlib import Path
+from typing import IO, Any, NamedTuple
+
+from .. import schemes
+from .._interrupts import interruption
+from ..ends.listener import open_recorder
+from ..ends.radios import on_air, open_radios, warn_of_troubles
+from ..ends.setup import Say, Setup
+from ..fec import outer_code
+from ..fec.base import OuterCode
+from ..io.files import refuse_overwriting
+from ..io.recordings.iq import Paths, split_paths
+from ..io.recordings.raw_iq import RawWriter
+from ..io.recordings.sigmf_reader import split_name
+from ..io.recordings.sigmf_writer import SigmfWriter, sigmf_files
+from ..phy import Transmitter
+from ..phy.grid import numerology
+from ..phy.header import MAX_PAYLOAD_BYTES, plan_for
+from ..phy.transmitter import padding_samples
+from ..schemes import Scheme
+from .framing import FRAME_BYTES, FileSender
+
+
+class Written(NamedTuple):
+    packets: int
+    scheme: Scheme
+    samples: int  # per antenna
+    clipped: int
+
+
+class Sent(NamedTuple):
+    packets: int
+    counts: dict[str, int]  # as `burst_scheduler.counts`
+    complete: bool
+
+
+def packets_of(
+    file: IO[bytes], packet_bytes: int, repeat: int, scheme: Scheme, fec: OuterCode, setup: Setup
+) -> FileSender:
+    sender = FileSender(file, min(packet_bytes, MAX_PAYLOAD_BYTES - FRAME_BYTES), repeat)
+    plan_for(
+        numerology(**setup.grid), scheme, fec, sender.longest_packet
+    )  # fails before any is sent
+    return sender
+
+
+def send_file(
+    file: IO[bytes],
+    usrp: str,
+    scheme: Scheme | str,
+    fec: Any,
+    packet_bytes: int,
+    repeat: int,
+    say: Say,
+    **settings: Any,
+) -> Sent:
+    chosen, outer, setup = schemes.scheme(scheme), outer_code(fec), Setup.of(settings, True)
+    transmitter = Transmitter(chosen.n_tx, chosen, outer, sample_rate=setup.rate, **setup.grid)
+    sender = packets_of(file, packet_bytes, repeat, chosen, outer, setup)
+    radio, _ = open_radios(usrp, chosen.n_tx, None, 0, setup, say)
+    counts: dict[str, int] = {}
+    bursts = map(transmitter.burst, sender)
+    with interruption() as stop, on_air(radio, bursts, None, stop, counts) as running:
+        for _ in running:
+            pass
+    return Sent(len(sender), counts, not warn_of_troubles(counts) and not stop.is_set())
+
+
+def write_samples(
+    file: IO[bytes],
+    iq: Paths,
+    scheme: Scheme | str,
+    fec: Any,
+    packet_bytes: int,
+    repeat: int,
+    **settings: Any,
+) -> Written:
+    chosen, outer, setup = schemes.scheme(scheme), outer_code(fec), Setup.of(settings, False)
+    paths, padding = split_paths(iq), padding_samples(setup.rate)
+    ports = max(chosen.n_tx, len(paths))
+    transmitter = Transmitter(ports, chosen, outer, sample_rate=setup.rate, **setup.grid)
+    sender = packets_of(file, packet_bytes, repeat, chosen, outer, setup)
+    with _open_writer(paths, Path(file.name), chosen, setup) as writer:
+        for sequence, burst in enumerate(map(transmitter.burst, sender)):
+            start = writer.samples + padding
+            writer.write(burst)
+            if isinstance(writer, SigmfWriter):
+                fields = {"sequence": sequence, "scheme": str(chosen), "fec": outer.name}
+                writer.annotate(start, burst.shape[1] - 2 * padding, "sent", fields)
+    return Written(len(sender), chosen, writer.samples, transmitter.clipped)
+
+
+def _open_writer(
+    paths: list[Path], source: Path, scheme: Scheme, setup: Setup
+) -> RawWriter | SigmfWriter:
+    is_named_sigmf = any(split_name(path)[1] for path in paths)
+    if len(paths) == 1 and (is_named_sigmf or (scheme.n_tx > 1 and not paths[0].suffix)):
+        refuse_overwriting([source], sigmf_files(paths[0]))
+        return open_recorder(paths[0], scheme.n_tx, setup)
+    if is_named_sigmf:
+        raise ValueError("one SigMF recording holds all antennas, so --iq takes only one")
+    if len(paths) < scheme.n_tx:
+        raise ValueError(
+            f"{scheme} needs {scheme.n_tx} antennas, but --iq names {len(paths)} files; "
+            "NAME.sigmf-meta would hold them all"
+        )
+    refuse_overwriting([source], paths)
+    return RawWriter(paths)
