@@ -19,3 +19,8 @@ if(has_pytest)
     set_tests_properties(kernels_against_references PROPERTIES
         ENVIRONMENT "PYTHONPATH=${STBC_SITE}:$ENV{PYTHONPATH};PYTHONDONTWRITEBYTECODE=1")
 endif()
+
+find_package(GTest CONFIG QUIET)
+if(GTest_FOUND)
+    add_subdirectory(tests/cpp)
+endif()
