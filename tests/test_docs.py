@@ -23,8 +23,11 @@ def follow(page, folder):
     for target in re.findall(r"\]\(([^)#]+)", text):
         assert (page.parent / target).exists()
     with ExitStack() as terminals:
-        for language, snippet in re.findall(r"```(python|sh)\n(.*?)```", text, re.S):
-            if language == "python":
+        snippets = re.findall(r"```(python|sh)(?: file=(\S+))?\n(.*?)```", text, re.S)
+        for language, file, snippet in snippets:
+            if file:
+                (folder / file).write_text(snippet)
+            elif language == "python":
                 subprocess.run([sys.executable, "-c", snippet], cwd=folder, check=True, timeout=100)
             elif snippet.lstrip().startswith("stbc rx --usrp"):
                 words = shlex.split(snippet.replace("\\\n", ""))[1:]

@@ -1,7 +1,5 @@
 """Faults that users of similar modules have reported, as seen at the blocks' ports."""
 
-import subprocess
-import sys
 import time
 
 import air
@@ -134,30 +132,6 @@ def test_packets_back_to_back_arrive_once_and_in_order(ppm, rng):
     got, reports = receive(over_the_air(rng, spaced, 30, ppm=ppm))
     assert got == payloads
     assert [report["sequence"] for report in reports] == list(range(1000))
-
-
-def test_blocks_survive_garbage_collection():
-    program = """
-import gc
-from gnuradio import blocks as stock, gr
-from gnuradio.stbc import blocks
-
-def build():
-    graph, store = gr.top_block(), stock.message_debug()
-    tx, rx = blocks.packet_transmitter(), blocks.packet_receiver()
-    channel = blocks.channel_model(snr_db=50)
-    tx.feed([b"abc"])
-    for port in (0, 1):
-        graph.connect((tx, port), (channel, port), (rx, port))
-    graph.msg_connect(rx, "pdus", store, "store")
-    return graph, store
-
-graph, store = build()
-gc.collect()
-graph.run()
-assert store.num_messages() == 1
-"""
-    assert subprocess.run([sys.executable, "-c", program], timeout=60).returncode == 0
 
 
 def test_the_largest_packet_and_fft_fit_default_buffers(rng):

@@ -2,12 +2,11 @@ import csv
 import io
 import re
 import signal
-import subprocess
-import sys
 from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
+from cluster import start, start_cluster
 from command import COMMAND, stbc
 from gnuradio.stbc.papers.reproduction import verdict
 from gnuradio.stbc.results.curves import Estimate, read_curves
@@ -42,13 +41,6 @@ def uninterrupted(tmp_path_factory):
     return counts(path)
 
 
-def start(stack, *command):
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    stack.callback(process.wait)
-    stack.callback(process.kill)
-    return process
-
-
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
 def test_a_stopped_run_resumes_to_the_same_counts(how, uninterrupted):
     with ExitStack() as stack:
@@ -65,25 +57,8 @@ def test_a_stopped_run_resumes_to_the_same_counts(how, uninterrupted):
 
 
 def test_dask_gives_the_same_counts_though_a_worker_dies(uninterrupted):
-    distributed = pytest.importorskip("distributed")
-    local = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with ExitStack() as stack:
-        cluster = stack.enter_context(
-            distributed.LocalCluster(n_workers=0, scheduler_kwargs=local, host="127.0.0.1")
-        )
-        worker = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
-        worker += [
-            "--host",
-            "127.0.0.1",
-            "--no-dashboard",
-            "--dashboard-address",
-            "127.0.0.1:0",
-            "--no-nanny",
-            "--nthreads",
-            "1",
-        ]
-        victim, _ = start(stack, *worker), start(stack, *worker)
-        wait_until(lambda: len(cluster.scheduler.workers) == 2)
+        cluster, (victim, _) = start_cluster(stack)
         run = start(
             stack, *COMMAND, *LONG_RUN, "--scheduler", cluster.scheduler_address, "-o", "r.csv"
         )

@@ -37,6 +37,8 @@ def pair_up(scheme_names: list, detectors: list) -> list[Detector]:
         try:
             made[pair] = Detector(pair[0], specs[pair[1]])
         except ValueError as error:
+            if not isinstance(error.__cause__ or error, ValueError | NotImplementedError):
+                raise  # a fault in a plug-in, and no refusal
             misfits[pair] = error
     for pair, misfit in misfits.items():
         if any(part not in {fitting[i] for fitting in made} for i, part in enumerate(pair)):

@@ -1,0 +1,73 @@
+"""What the blocks assume of GNU Radio beyond its public calls. docs/architecture.md says why."""
+
+import inspect
+import threading
+
+import numpy as np
+import pmt
+import pytest
+from gnuradio import blocks as stock
+from gnuradio import gr
+from gnuradio.stbc.blocks.base import Block, BufferedBlock
+from gnuradio.stbc.blocks.messages import bytes_to_pmt
+from graphs import wait_until
+
+
+class Probe(BufferedBlock):
+    def __init__(self):
+        super().__init__("probe", [(np.float32, (3,))], [(np.float32, (3,))])
+        self.local, self.calls, self.callers = threading.local(), [], set()
+
+    def _transform(self, streams):
+        self.local.calls = getattr(self.local, "calls", 0) + 1
+        self.calls.append(self.local.calls)
+        self.callers.add(inspect.stack(0)[2].filename)
+        return [streams[0].copy()]
+
+
+class StockProbe(Probe):
+    handle_general_work = gr.basic_block.handle_general_work
+
+
+def probed(kind):
+    graph, probe, sink = gr.top_block(), kind(), stock.vector_sink_f(3)
+    source = stock.vector_source_f(range(3000), vlen=3)
+    graph.connect(source, probe, sink)
+    probe._most_items = 100
+    graph.run()
+    return probe, list(sink.data())
+
+
+def test_the_gateway_calls_our_override_and_its_own_gives_the_same():
+    (ours, data), (_, stock_data) = probed(Probe), probed(StockProbe)
+    assert data == stock_data == list(range(3000))
+    assert ours.callers == {inspect.getfile(Block)}
+
+
+def test_start_work_and_stop_share_a_thread_whose_state_is_kept():
+    assert probed(Probe)[0].calls == list(range(1, 11))
+
+
+@pytest.mark.parametrize("length", [0, 1, 255, 256, 16384])
+def test_the_wire_format_of_a_byte_vector(length, rng):
+    data = rng.bytes(length)
+    assert pmt.equal(bytes_to_pmt(data), pmt.init_u8vector(length, list(data)))
+
+
+def test_the_gateway_calls_a_message_handler_by_its_name():
+    class Listener(Block):
+        def __init__(self):
+            super().__init__("listener", [], [])
+            self.heard = []
+            self._add_input("in", self._on_message)
+
+        def _on_message(self, message):
+            self.heard.append(pmt.to_python(message))
+
+    graph, listener = gr.top_block(), Listener()
+    graph.msg_connect(stock.message_strobe(pmt.from_long(7), 10), "strobe", listener, "in")
+    graph.start()
+    wait_until(lambda: listener.heard)
+    graph.stop()
+    graph.wait()
+    assert listener.heard[0] == 7
