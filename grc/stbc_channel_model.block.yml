@@ -218,7 +218,7 @@ documentation: |-
     Rice K: the power of a direct path over the scattered power, linear.
     Correlation: antennas i and j correlate by this to the power |i - j|.
     Tap Powers: relative linear powers, one sample apart.
-    Fixed Matrix: RX by TX, such as [[1, 0], [0, 1]], in place of the fading. A list of matrices, or a file of measured ones such as "run.channels.npy", is used in turn.
+    Fixed Matrix: RX by TX, such as [[1, 0], [0, 1]], in place of the fading. A list of matrices, or a file of measured ones such as "run.channels.npy", is used in turn. So are those of your own function, named in quotes as "FILE.py:Name".
     TX Gains, RX Gains: a factor for each antenna, such as [1, 0] to switch the second off.
     Phase Noise: the linewidth of an oscillator that all antennas share.
     Front Ends: None leaves a fault out. The images and the leakage are levels against the signal, such as -35. Back-off is how far each antenna's mean power lies below its amplifier's saturation. The ADC also clips I and Q at 1.

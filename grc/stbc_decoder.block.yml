@@ -77,6 +77,7 @@ documentation: |-
 
     Scheme: CODE[:ALPHABET]. Pick one, or type any name that `stbc code` lists, or the path of a basis file.
     TX Antennas: must be the scheme's number.
+    Detector: pick one, type stages such as mmse+kbest,k=32, or name your own as FILE.py:Name.
     Noise Variance: 1 / SNR, on a channel of unit gain.
     Fixed Channel: a matrix, RX by TX. With None, the "h" input takes the matrix at each sample, row by row, and each block is decoded with the mean over its slots.
     Output: a positive LLR means 1. The last two forms are scaled for gr-fec's decoders.

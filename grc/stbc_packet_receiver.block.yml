@@ -72,9 +72,9 @@ templates:
 documentation: |-
     Finds bursts and decodes them. It follows each packet's scheme and number of antennas.
 
-    Detector: pick one, or type stages such as mmse+kbest,k=32. Where it does not fit a packet's scheme, ml stands in.
-    Own Codes: a list of basis files, such as ["my.npy"], for codes outside the catalogue.
-    Threads: how many decode payloads. Packets keep their order.
+    Detector: pick one, or type stages such as mmse+kbest,k=32. Where it does not fit a packet's scheme, ml stands in. Your own is FILE.py:Name.
+    Own Codes: a list of the basis files and outer codes that are not built in, such as ["my.npy", "mine.py:MyCode"].
+    Threads: how many decode packets, which keep their order.
 
     "pdus" carries the packets whose CRC holds. "reports" carries a dictionary for every packet detected: status, scheme, sequence, SNR, carrier offset, level, clipping, channel and the decoded bytes. "constellation" carries equalised symbols for a QT GUI Constellation Sink of type Complex Message.
 

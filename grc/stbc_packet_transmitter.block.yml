@@ -86,10 +86,10 @@ documentation: |-
     Turns each PDU of 1 to 16,384 bytes into one MIMO-OFDM burst, with a length tag on every port.
 
     Scheme: CODE[:ALPHABET]. Pick one, or type any name that `stbc code` lists, or the path of a basis file. A scheme with fewer antennas than ports sends zeros on the rest.
-    Outer Code: the rate of a K=7 convolutional code, interleaved across subcarriers.
+    Outer Code: the rate of a K=7 convolutional code, interleaved across subcarriers. Your own is FILE.py:Name, which the receiver needs in its Own Codes.
     Padding: zeros at each end of a burst, while a radio settles.
     Queue Size: PDUs that may wait. Any more are dropped, counted and logged.
 
-    A PDU's metadata may name its own "scheme" and "fec". The "sent" port feeds an Error Counter.
+    A PDU's metadata may name its own "scheme" and a built-in "fec". The "sent" port feeds an Error Counter.
 
 file_format: 1
