@@ -30,9 +30,10 @@ void check_interrupt();
 class InterruptCountdown
 {
 public:
-    void step()
+    /// `steps` is a power of two, and the same in every call.
+    void step(unsigned steps = 1)
     {
-        if (++d_steps % 2048 == 0) [[unlikely]]
+        if ((d_steps += steps) % 2048 == 0) [[unlikely]]
             check_interrupt();
     }
 

@@ -81,6 +81,7 @@ long = y.reshape(-1, 2, 48)[:4]
     [
         "stbc.detector(dense).llr(y, h, 1.0)",
         "stbc.detector(dense, 'sphere,budget=1e9').decode(y[:1], h, 1.0)",
+        "stbc.detector('golden:qam256').llr(9 * y.reshape(-1, 2, 2), np.ones((1, 2, 2)), 1.0)",
         "stbc.detector(dense, 'stack').decode(y, h, 1.0)",
         "stbc.detector('golden:qam64', 'exhaustive').decode(y[:, :, :2], h[:, :, :2], 1.0)",
         "stbc.detector('gcrs_24_12', 'ml,budget=1e9').decode(long, h[:, :2, :2], 1.0)",

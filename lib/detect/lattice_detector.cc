@@ -129,8 +129,8 @@ private:
 
     void decode(size_t first, int count, LaneMap map)
     {
-        if (d_filter)
-            d_countdown.step();
+        if (d_filter || d_code.n_bits() <= 16) // so quick that reading the clock would show
+            d_countdown.step(32);
         else
             check_interrupt();
         load_received(first, count);

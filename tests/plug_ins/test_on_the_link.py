@@ -115,6 +115,7 @@ def test_a_file_is_sent_and_received_with_own_parts():
     command("tx", "sent", "--iq", "air.sigmf-meta", *fec)
     rx = ["rx", "--iq", "air.sigmf-meta", "-o", "got"]
     assert "own outer code" in command(*rx, status=1).stderr
+    assert "FILE.py:Name" in command(*rx, "--fec", "mine.py", status=2).stderr
     assert "Raises" in command(*rx, *fec, "--detector", "mine.py:Raises", status=1).stderr
     command(*rx, *fec, *detector, "--log", "log.csv")
     (row,) = csv.DictReader(Path("log.csv").read_text().splitlines())

@@ -37,30 +37,42 @@ public:
     double llr(int bit) const { return d_least[bit][0] - d_least[bit][1]; }
 
 private:
+    double leaf(const double* residual, const double* column, double amplitude, uint32_t word)
+    {
+        double metric = 0;
+        for (int i = 0; i < d_system.rows(); ++i) {
+            const double error = residual[i] - amplitude * column[i];
+            metric += error * error;
+        }
+        if (metric < d_best_metric) {
+            d_best_metric = metric;
+            d_best = word;
+        }
+        return metric;
+    }
+
     double visit(int k, const double* residual, uint32_t word)
     {
-        if (k == d_code.n_symbols()) {
-            const double metric = d_system.dot(residual, residual);
-            if (metric < d_best_metric) {
-                d_best_metric = metric;
-                d_best = word;
-            }
-            return metric;
-        }
-        if (k + 3 < d_code.n_symbols()) // the last levels are too quick to be worth a step
-            d_countdown.step();
+        d_countdown.step();
+        const bool last = k + 1 == d_code.n_symbols();
         const int levels = d_code.levels(k);
         const int width = d_code.bits_of(k);
-        double* next = &d_residuals[k * d_system.rows()];
+        const int rows = d_system.rows();
+        const double* column = d_system.column(k);
+        double* next = &d_residuals[k * rows];
+        std::array<double, 2>* slots = &d_least[d_code.first_bit(k)];
         double least = infinity;
         for (int rank = 0; rank < levels; ++rank) {
-            for (int i = 0; i < d_system.rows(); ++i)
-                next[i] = residual[i] - (2 * rank + 1 - levels) * d_system.column(k)[i];
+            const double amplitude = 2 * rank + 1 - levels;
+            for (int i = 0; !last && i < rows; ++i)
+                next[i] = residual[i] - amplitude * column[i];
             const unsigned label = gray_label(rank);
-            const double found = visit(k + 1, next, word << width | label);
+            const uint32_t longer = word << width | label;
+            const double found =
+                last ? leaf(residual, column, amplitude, longer) : visit(k + 1, next, longer);
             least = std::min(least, found);
             for (int bit = 0; bit < width; ++bit) {
-                double& slot = d_least[d_code.first_bit(k) + bit][label >> (width - 1 - bit) & 1U];
+                double& slot = slots[bit][label >> (width - 1 - bit) & 1U];
                 slot = std::min(slot, found);
             }
         }

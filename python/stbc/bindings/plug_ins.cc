@@ -125,10 +125,9 @@ void bind_plug_ins(py::module_& module)
                                                                              "PythonOuterCode")
         .def(py::init<py::ssize_t, py::ssize_t, py::object, py::object>());
 
-    // NOLINTNEXTLINE(performance-unnecessary-value-param): pybind11 fixes the signature
     py::register_local_exception_translator([](std::exception_ptr thrown) {
         try {
-            std::rethrow_exception(thrown);
+            std::rethrow_exception(std::move(thrown));
         } catch (const PlugInFailure& failure) {
             try {
                 std::rethrow_if_nested(failure);

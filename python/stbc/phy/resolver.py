@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from .. import _kernels, schemes
 from .._options import split_options
-from .._plug_ins import PlugIn, PlugInError, is_reference
+from .._plug_ins import PlugIn, PlugInError, is_reference, refuse_bare_file
 from ..codes import Code
 from ..detectors import Detector
 from ..detectors.base import require_antennas
@@ -36,7 +36,7 @@ class KnownCodes:
             if _names_outer_code(code):
                 outer.append(outer_code(code))
             else:
-                basis = schemes.scheme(code).code
+                basis = _basis(code)
                 self.bases[basis.name] = basis
         self.outer = list({(code.number, code.fingerprint): code for code in outer}.values())
 
@@ -46,6 +46,14 @@ def _names_outer_code(code: Any) -> bool:
         return is_users_outer_code(code)
     is_scheme = code.strip().rpartition(":")[2] in ALPHABETS
     return split_options(code)[0] in FECS or (is_reference(code) and not is_scheme)
+
+
+def _basis(code: Any) -> Code:
+    try:
+        return schemes.scheme(code).code
+    except ValueError:
+        refuse_bare_file("outer code", str(code))
+        raise
 
 
 class _Served(NamedTuple):
