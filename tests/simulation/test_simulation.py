@@ -154,6 +154,14 @@ def test_outage_matches_the_chi_square_form():
     assert outage_probability(1, 2, 2, snr_db) == pytest.approx(expected, rel=0.015)
 
 
+@pytest.mark.parametrize("cell", ["golden:qam4,", "ml,", "5,"])
+def test_a_row_that_no_longer_names_its_point_is_refused(cell, tmp_path):
+    stbc.simulate("golden", 5, output=(path := tmp_path / "r.csv"))
+    path.write_text(path.read_text().replace(cell, ",", 1))
+    with pytest.raises(ValueError, match="line 2 lacks its scheme, detector or snr_db"):
+        stbc.simulate("golden", 5, output=path)
+
+
 def test_other_settings_and_other_files_are_left_alone(tmp_path, rng):
     path, other = tmp_path / "r.csv", tmp_path / "notes.csv"
     other.write_text("a,b\n1,2\n")

@@ -150,6 +150,8 @@ class ResultFile:
                         f"{'unset' if value is None else value}; {_ADVICE}"
                     )
             key = (cells["scheme"], cells["detector"], cells["snr_db"])
+            if None in key:
+                raise ValueError(f"{row.where} lacks its scheme, detector or snr_db; {_ADVICE}")
             if key in self._rows:
                 raise ValueError(f"{row.where} repeats an earlier point; {_ADVICE}")
             self._rows[key], self.tallies[key] = cells, _tally_of(row)
