@@ -5,6 +5,7 @@ one antenna per second of CPU time, in all threads and with the file sources.
 """
 
 import statistics
+import subprocess
 import tempfile
 import time
 from collections.abc import Callable
@@ -107,6 +108,13 @@ def transmit(name: str, samples: int) -> float:
     return rate_of(graph, samples, time.process_time)
 
 
+def command_seconds(paths: list[Path], threads: int) -> float:
+    started = time.perf_counter()
+    command = ["stbc", "rx", "--iq", ",".join(map(str, paths)), "--threads", str(threads)]
+    assert b"packets" in subprocess.run(command, capture_output=True).stdout
+    return time.perf_counter() - started
+
+
 def main(folder: Path) -> None:
     (theirs,) = save(their_capture(), folder / "theirs")
     golden = save(our_capture("golden", SNR_DB), folder / "golden")
@@ -133,6 +141,9 @@ def main(folder: Path) -> None:
     print(
         f"\n`a4:qam16` at 24 dB: two threads are {statistics.median(speedups):.2f}x as fast as one."
     )
+    hard = save(our_capture("a4:qam16", 12), folder / "hard")
+    speedups = [command_seconds(hard, 1) / command_seconds(hard, 2) for _ in range(RUNS)]
+    print(f"At 12 dB, for `stbc rx` with its start: {statistics.median(speedups):.2f}x.")
 
 
 if __name__ == "__main__":
