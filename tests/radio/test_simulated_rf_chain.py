@@ -40,10 +40,12 @@ def spectrum(samples):
     ],
 )
 def test_levels_follow_the_link_budget(model, gains, output_dbm, noise_figure, ranges, request):
-    keys = {"model": model, "attenuation": 40, "phase_noise": 0} | CLEAN
+    # The tone must stand 45 dB above the noise in its bin, which then moves it by only 0.035 dB.
+    loss = 40 if output_dbm > -50 else 20
+    keys = {"model": model, "attenuation": loss, "phase_noise": 0} | CLEAN
     keys |= {"master_clock_rate": "250e6"} if model == "x410" else {}
     powers = spectrum(heard_tone(request, keys, keys, gains, 0.3))
-    assert db(powers[TONE]) == pytest.approx(output_dbm + db(0.09) - 40 + gains[1], abs=0.5)
+    assert db(powers[TONE]) == pytest.approx(output_dbm + db(0.09) - loss + gains[1], abs=0.25)
     noise_dbm = -174 + db(RATE) + noise_figure
     assert db(powers.sum() - powers[TONE]) == pytest.approx(noise_dbm + gains[1], abs=0.15)
     blocks = [opened(kind, simulated(model=model), 1) for kind in ("tx", "rx")]
