@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 from gnuradio import stbc
+from gnuradio.stbc.schemes.base import usual_rx
 
 Timer = Callable[[], float]
 
@@ -15,7 +16,7 @@ def draw_blocks(
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """y, h and noise_var on Rayleigh channels, with the fewest receive antennas (at least two)."""
     rng = np.random.default_rng(1)
-    n_rx = max(2, scheme.min_rx)
+    n_rx = usual_rx(scheme)
 
     def gaussian(*shape: int) -> np.ndarray:
         return rng.normal(0, np.sqrt(0.5), (*shape, 2)).view(complex)[..., 0]

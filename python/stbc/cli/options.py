@@ -8,8 +8,9 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from ..ends.setup import DEFAULT_GRID, DEFAULT_RATE
+from ..ends.setup import DEFAULT_RATE
 from ..fec.outer import FECS
+from ..phy.grid import DEFAULT_GRID
 from ..phy.header import MAX_PAYLOAD_BYTES
 from ..transfer.framing import FRAME_BYTES
 

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 from .._checks import suggestion
 from ..io.recordings.iq import Recording
+from ..phy.grid import DEFAULT_GRID
 
 DEFAULT_RATE = 1.25e6
-DEFAULT_GRID = {"fft_size": 64, "prefix": 16}
 
 _OF_EACH_END = ("gain", "antenna", "subdev", "clock_source", "time_source")
 _OF_A_USRP = (
@@ -21,9 +21,11 @@ Say = Callable[[str], object]  # takes a line of progress
 
 
 class Setup(NamedTuple):
-    """Attributes:
-    grid: `fft_size` and `prefix`.
-    radio: the keywords of `open_usrp`, and those for one end's clock and time source.
+    """The numerology and the radio's settings, with their defaults filled in.
+
+    Attributes:
+        grid: `fft_size` and `prefix`.
+        radio: the keywords of `open_usrp`, and those for one end's clock and time source.
     """
 
     grid: dict[str, Any]

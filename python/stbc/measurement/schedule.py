@@ -148,9 +148,10 @@ def choose_schedule(given: dict[str, Any], stored: Any) -> tuple[Schedule, Block
         if "csi_error" in fading.options:
             raise ValueError("--fading takes no csi_error: the receiver estimates the channel")
         chosen["fading"] = str(fading)
-    for name in chosen.keys() & {"scheme", "levels"}:
-        is_text = name == "levels" and isinstance(chosen[name], str)
-        chosen[name] = number_list(name, chosen[name]) if is_text else listed(chosen[name])
+    if "scheme" in chosen:
+        chosen["scheme"] = listed(chosen["scheme"])
+    if "levels" in chosen:
+        chosen["levels"] = number_list("levels", chosen["levels"])
     if stored is None:
         if not chosen.get("scheme"):
             raise ValueError("give at least one --scheme")

@@ -131,10 +131,8 @@ class Score:
             tally.add_packet(schedule.payload_of(sequence), report, scheme.n_bits)
             self._snr_sums[level] += 10 ** (report.snr_db / 10)
             self._heard[level] += 1
-            if (scheme, level) == (
-                schedule.widest,
-                schedule.levels[0],
-            ) and report.channel is not None:
+            is_kept = scheme == schedule.widest and level == schedule.levels[0]
+            if is_kept and report.channel is not None:
                 self._keep(report.channel)
         self._open.clear()
 

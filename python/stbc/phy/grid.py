@@ -4,6 +4,7 @@ from .. import _kernels
 from .._checks import whole_number
 
 FFT_SIZES = (64, 128, 256, 512, 1024)
+DEFAULT_GRID = {"fft_size": 64, "prefix": 16}
 
 
 def numerology(fft_size: int, prefix: int) -> _kernels.Numerology:
@@ -12,7 +13,7 @@ def numerology(fft_size: int, prefix: int) -> _kernels.Numerology:
     return _kernels.Numerology(fft_size, whole_number("prefix", prefix, 8, fft_size // 4))
 
 
-USUAL_GRID = numerology(64, 16)
+USUAL_GRID = numerology(**DEFAULT_GRID)
 
 # The signal power against which a channel must set its noise for the SNR to hold per subcarrier.
 LINK_POWER = _kernels.TRANSMIT_RMS**2 * USUAL_GRID.fft_size / USUAL_GRID.n_used

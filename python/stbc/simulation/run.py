@@ -118,7 +118,7 @@ def _setting(
 
 
 def _snr_values(snr: str | float | Iterable[float]) -> list[float]:
-    values = number_list("snr", snr) if isinstance(snr, str) else listed(snr)
+    values = number_list("snr", snr)
     if not 1 <= len(values) <= MAX_POINTS:
         raise ValueError(f"snr must give 1 to {MAX_POINTS} values, got {len(values)}")
     return sorted({round(real_number("snr", value, -100, 200), 6) + 0.0 for value in values})

@@ -48,8 +48,11 @@ def pair_up(scheme_names: list, detectors: list) -> list[Detector]:
     return list(made.values())
 
 
-def number_list(name: str, text: str) -> list[float]:
-    return [value for part in text.split(",") for value in _range(name, part)]
+def number_list(name: str, given: Any) -> list:
+    """From text such as `10,12` or `START:STEP:STOP`. Other values are listed, but not checked."""
+    if not isinstance(given, str):
+        return listed(given)
+    return [value for part in given.split(",") for value in _range(name, part)]
 
 
 def _range(name: str, text: str) -> list[float]:

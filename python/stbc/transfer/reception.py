@@ -17,8 +17,10 @@ _LOG_COLUMNS = [field.name for field in dataclasses.fields(Report) if field.repr
 
 
 class Reception(ExitStack):
-    """Attributes:
-    counts, sent: the receiver's counts and the packets sent, for whoever knows them to set.
+    """Takes reports while it is open.
+
+    Attributes:
+        counts, sent: the receiver's counts and the packets sent, for whoever knows them to set.
     """
 
     def __init__(

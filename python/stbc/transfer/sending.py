@@ -40,9 +40,8 @@ def packets_of(
     file: IO[bytes], packet_bytes: int, repeat: int, scheme: Scheme, fec: OuterCode, setup: Setup
 ) -> FileSender:
     sender = FileSender(file, min(packet_bytes, MAX_PAYLOAD_BYTES - FRAME_BYTES), repeat)
-    plan_for(
-        numerology(**setup.grid), scheme, fec, sender.longest_packet
-    )  # fails before any is sent
+    # A packet that is too long fails here, before any is sent.
+    plan_for(numerology(**setup.grid), scheme, fec, sender.longest_packet)
     return sender
 
 
