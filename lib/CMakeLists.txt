@@ -5,8 +5,13 @@ add_library(gnuradio-stbc STATIC
     channel/resampler.cc
     channel/stream_channel.cc
     channel/taps.cc
+    coding/bcjr.cc
     coding/convolutional.cc
+    coding/fixed_point.cc
     coding/lattice_code.cc
+    coding/ldpc/ldpc_code.cc
+    coding/ldpc/matrix.cc
+    coding/ldpc/min_sum.cc
     coding/punctured_code.cc
     coding/reed_solomon.cc
     detect/coded/coded_modulation.cc
@@ -25,6 +30,7 @@ add_library(gnuradio-stbc STATIC
     detect/search/sphere_search.cc
     detect/search/stack_search.cc
     detect/soft/dense_soft_search.cc
+    detect/soft/expectation_propagation.cc
     detect/soft/soft_search.cc
     detect/structure.cc
     detect/tree_layout.cc

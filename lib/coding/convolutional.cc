@@ -6,32 +6,18 @@
 
 #include <gnuradio/stbc/convolutional.h>
 
+#include "coding/trellis.h"
 #include "simd/lanes-inl.h"
 
-#include <array>
-#include <bit>
 #include <vector>
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::stbc::HWY_NAMESPACE
 {
 
-constexpr unsigned polynomials[2] = {109, 79};
-constexpr int states = 64;
-constexpr int butterflies = states / 2;
-
-/// `window` holds the last seven input bits, the newest lowest.
-constexpr uint8_t coded_bit(unsigned window, int output)
-{
-    return std::popcount(window & polynomials[output]) & 1;
-}
-
-constexpr auto outputs = [] {
-    std::array<std::array<uint8_t, 2>, size_t{2} * states> table{};
-    for (unsigned window = 0; window < table.size(); ++window)
-        table[window] = {coded_bit(window, 0), coded_bit(window, 1)};
-    return table;
-}();
+using trellis::butterflies;
+using trellis::outputs;
+using trellis::states;
 
 void encode_terminated(const uint8_t* bits, size_t n_bits, uint8_t* coded)
 {
@@ -44,8 +30,6 @@ void encode_terminated(const uint8_t* bits, size_t n_bits, uint8_t* coded)
 
 void decode_terminated(const float* llr, size_t n_bits, uint8_t* bits)
 {
-    // States s and s + 32 lead to 2s and 2s + 1. Both polynomials tap both ends of the window,
-    // so the four branches share one metric up to its sign.
     HWY_ALIGN float signs[2][butterflies];
     for (int i = 0; i < 2 * butterflies; ++i)
         signs[i % 2][i / 2] = 2.0F * outputs[i / 2 * 2][i % 2] - 1;

@@ -1,6 +1,7 @@
 #include <gnuradio/stbc/convolutional.h>
 
-#include "coding/outer_code.h"
+#include "coding/bcjr.h"
+#include "coding/fixed_point.h"
 #include "require.h"
 
 #include <algorithm>
@@ -9,6 +10,12 @@ namespace gr::stbc
 {
 namespace
 {
+
+/// Max-log decoding is too sure of itself.
+constexpr float extrinsic_scale = 0.7F;
+
+/// Max-log decoding does not depend on the LLRs' scale, so they are given the one that fits best.
+constexpr float fixed_point_mean = bcjr_limit / 6.0F;
 
 class PuncturedCode final : public OuterCode
 {
@@ -43,10 +50,37 @@ public:
         viterbi_decode(all.data(), message.size(), message.data());
     }
 
+    bool is_soft() const override { return true; }
+
+    bool decode_checked(const float* llr, std::span<uint8_t> message, const Check& check,
+                        float* extrinsic) const override
+    {
+        const bool punctured = d_sent.size() < d_period;
+        std::vector<int16_t> all(convolutional_length(message.size()));
+        std::vector<int16_t> sent(punctured ? coded_bits(message.size()) : 0);
+        const std::span given(llr, coded_bits(message.size()));
+        const float scale = fixed_point_mean / typical_magnitude(given);
+        to_fixed_point(given, scale, bcjr_limit, (punctured ? sent : all).data());
+        if (const int16_t* next = sent.data(); punctured)
+            for_each_sent(all.size(), [&](size_t i) { all[i] = *next++; });
+        // Puncturing lets wrong paths run for longer before they fall behind.
+        if (bcjr_decode(all.data(), punctured ? 96 : 48, message, check, extrinsic != nullptr))
+            return true;
+        const float factor = extrinsic_scale / (2 * scale);
+        if (extrinsic != nullptr)
+            for_each_sent(all.size(), [&](size_t i) { *extrinsic++ = all[i] * factor; });
+        return false;
+    }
+
 private:
     template <class Visit>
     void for_each_sent(size_t length, Visit visit) const
     {
+        if (d_sent.size() == d_period) { // a plain loop, which the compiler vectorises
+            for (size_t i = 0; i < length; ++i)
+                visit(i);
+            return;
+        }
         for (size_t first = 0; first < length; first += d_period) {
             for (const size_t offset : d_sent) {
                 if (first + offset < length)

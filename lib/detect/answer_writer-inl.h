@@ -72,7 +72,7 @@ public:
         for (int bit = 0; bit < d_code.bits_of(0); ++bit)
             unsort(system, &answer.llr[bit], max_symbol_bits);
         const V precision = splat(1.0F) / system.noise_var;
-        // A search that ran out of budget can leave a bit with no rival word.
+        // A clipped search leaves a bit with no rival word.
         const V limit = splat(std::min(clip, 1e30F));
         int written = 0;
         for (int symbol = 0; symbol < d_layout.size; ++symbol) {

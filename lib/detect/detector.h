@@ -24,7 +24,8 @@ class Detector
 {
 public:
     struct Traits {
-        bool soft = false; ///< it has llr()
+        bool soft = false;   ///< it has llr()
+        bool priors = false; ///< llr() takes `in.prior`
         bool corrected = false;
         bool passes = false;
         bool units = false;

@@ -71,8 +71,9 @@ std::shared_ptr<Detector> staged_detector(const std::shared_ptr<LatticeEncoder>&
                                           const Stages& stages, bool warm)
 {
     const bool reduced = stages.reduction != Reduction::none;
-    const Detector::Traits traits{.soft = !reduced && stages.search != Search::dfe &&
-                                          stages.search != Search::stack,
+    const bool soft = !reduced && stages.search != Search::dfe && stages.search != Search::stack;
+    const Detector::Traits traits{.soft = soft,
+                                  .priors = soft,
                                   .passes = reduced,
                                   .units = stages.reduction == Reduction::algebraic};
     const float loading = stages.mmse ? encoder->n_tx() : 0;
@@ -91,7 +92,7 @@ std::shared_ptr<Detector> staged_detector(const std::shared_ptr<LatticeEncoder>&
 
 std::shared_ptr<Detector> exhaustive_detector(const std::shared_ptr<LatticeEncoder>& encoder)
 {
-    return make(encoder, {.soft = true},
+    return make(encoder, {.soft = true, .priors = true},
                 by_block([encoder](const Observations& in, const Detection& out) {
                     detect_exhaustively(encoder->code(), in, out, out.llr);
                 }));

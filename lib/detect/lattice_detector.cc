@@ -9,6 +9,7 @@
 #include "detect/preprocess/basis_change-inl.h"
 #include "detect/preprocess/golden_filter-inl.h"
 #include "detect/search/list_search.h"
+#include "detect/soft/priors-inl.h"
 #include "interrupt.h"
 #include "require.h"
 
@@ -36,7 +37,13 @@ public:
         if (d_stages.search == Search::stack)
             d_list_search = make_stack_search(d_stages.bias, d_stages.memory);
         if (d_stages.search == Search::kbest)
-            d_list_search = make_kbest_search(d_stages.survivors);
+            d_lane_search = make_kbest_search(d_layout, d_stages.survivors);
+        if (d_stages.search == Search::ep)
+            d_lane_search = make_expectation_propagation(d_layout, d_stages.rounds);
+        if (llr != nullptr && in.prior != nullptr)
+            d_priors.emplace(d_code, d_layout);
+        if (d_priors && d_stages.search == Search::zf && d_stages.mmse) // they shape its filter
+            d_lane_search = make_expectation_propagation(d_layout, 1);
         if (GoldenFilter::suits(d_code, d_stages))
             d_filter.emplace(d_code, d_stages.mmse, in.n_rx);
     }
@@ -138,13 +145,18 @@ private:
                                      : d_factors.rotate(d_channels, map, d_received, d_system);
         d_answer.nodes = hn::Zero(di);
         d_answer.over_budget = hn::Not(finite);
+        const size_t first_bit = first * d_code.n_bits();
+        if (d_priors)
+            d_priors->read(d_in.prior + first_bit, count, d_system);
         if (!d_filter) {
-            search(hn::And(finite, first_lanes(count)));
+            const Mask live = hn::And(finite, first_lanes(count));
+            search(live);
+            if (d_llr != nullptr)
+                replace_unfinished(hn::And(live, d_answer.over_budget));
             if (reduced())
                 d_basis.undo(map, d_answer.amplitudes);
         }
 
-        const size_t first_bit = first * d_code.n_bits();
         if (d_llr != nullptr) {
             const Mask heard =
                 hn::And(finite, hn::TableLookupLanes(d_channels.scale(), map) > zero());
@@ -157,7 +169,9 @@ private:
 
     void search(Mask live)
     {
-        if (d_stages.search == Search::zf) {
+        if (d_lane_search) {
+            d_lane_search->run(d_system, d_llr != nullptr, d_answer);
+        } else if (d_stages.search == Search::zf) {
             search_zf(d_layout, d_system, unbiased(), d_llr != nullptr, d_answer);
         } else if (d_stages.search == Search::dfe) {
             search_dfe(d_layout, d_system, d_answer);
@@ -175,10 +189,24 @@ private:
             return;
         if (d_llr == nullptr)
             search_sphere(layout, d_system, live, d_answer);
-        else if (std::isfinite(d_stages.clip) ||
+        else if ((std::isfinite(d_stages.clip) && !d_priors) ||
                  !search_soft_densely(layout, d_system, live, d_answer))
             search_soft(layout, d_system, splat(d_stages.clip) * d_system.noise_var, live,
                         d_answer);
+    }
+
+    /// A search that was cut short has missed rivals, so it is sure of bits that may be wrong.
+    void replace_unfinished(Mask unfinished)
+    {
+        if (none(unfinished))
+            return;
+        if (!d_stand_in) {
+            d_stand_in = make_expectation_propagation(d_layout, d_stages.rounds);
+            d_second_answer.emplace(d_layout.size);
+        }
+        d_stand_in->run(d_system, true, *d_second_answer);
+        for (int i = 0; i < d_layout.size * max_symbol_bits; ++i)
+            d_answer.llr[i] = hn::IfThenElse(unfinished, d_second_answer->llr[i], d_answer.llr[i]);
     }
 
     void search_each_lane(Mask live)
@@ -193,17 +221,13 @@ private:
         float r[max_symbols * max_symbols];
         float z[max_symbols];
         float amplitudes[max_symbols];
-        float llr[max_symbols * max_symbol_bits] = {};
         for (int lane = 0; lane < lanes; ++lane) {
             if (wanted[lane] == 0)
                 continue;
             d_system.r.get_lane(lane, r, size * size);
             d_system.z.get_lane(lane, z, size);
-            const Effort effort = d_list_search->run({d_layout, r, z, noise_var[lane]}, amplitudes,
-                                                     d_llr != nullptr ? llr : nullptr);
+            const Effort effort = d_list_search->run({d_layout, r, z, noise_var[lane]}, amplitudes);
             d_answer.amplitudes.set_lane(lane, amplitudes, size);
-            if (d_llr != nullptr)
-                d_answer.llr.set_lane(lane, llr, size * max_symbol_bits);
             nodes[lane] = effort.nodes;
             over_budget[lane] = effort.over_budget ? 1 : 0;
         }
@@ -227,6 +251,10 @@ private:
     AnswerWriter d_writer;
     InterruptCountdown d_countdown;
     std::unique_ptr<ListSearch> d_list_search;
+    std::unique_ptr<LaneSearch> d_lane_search;
+    std::unique_ptr<LaneSearch> d_stand_in;
+    std::optional<Answer> d_second_answer;
+    std::optional<PriorReader> d_priors;
     std::optional<GoldenFilter> d_filter; ///< stands in for the factorisation and the search
 };
 
@@ -253,6 +281,11 @@ LatticeDetector::LatticeDetector(LatticeCode code, Stages stages)
 {
     require(d_stages.budget >= 1 && d_stages.budget <= 1000000000, "the budget is 1 to 10^9 nodes");
     require(d_stages.survivors >= 1 && d_stages.memory >= 2 * max_symbols, "too few paths kept");
+    require(d_stages.survivors <= 1 << 20 || d_stages.search != Search::kbest,
+            "too many paths kept");
+    require(d_stages.rounds >= 1, "ep needs a round");
+    require(d_stages.search != Search::ep || d_stages.reduction == Reduction::none,
+            "ep needs the alphabet's edges, which a reduction hides");
     require(d_stages.clip > 0 && d_stages.bias >= 0, "clip and bias cannot be negative");
     require(d_stages.reduction != Reduction::algebraic ||
                 (d_code.n_symbols() == 8 && d_code.n_tx() == 2 && d_code.n_slots() == 2),

@@ -63,7 +63,8 @@ TreeLayout::TreeLayout(const LatticeCode& code, const Stages& stages, bool soft)
 
     const bool binary = uniform && levels[0] == 2;
     const bool tiny_tree = binary && size - grouped <= 4 && stages.search == Search::sphere;
-    sort_from = uniform && !reduced && !tiny_tree && stages.search != Search::zf ? grouped : size;
+    const bool in_any_order = stages.search == Search::zf || stages.search == Search::ep;
+    sort_from = uniform && !reduced && !tiny_tree && !in_any_order ? grouped : size;
 
     // With amplitudes of +-1, |g|^2 is the same for all words. Adding it to the metric changes no
     // decision, yet it lifts the small diagonal entries of R that make a tree wide.

@@ -9,6 +9,8 @@
 #include "detect/tree_layout.h"
 #include "simd/lanes-inl.h"
 
+#include <memory>
+
 HWY_BEFORE_NAMESPACE();
 namespace gr::stbc::HWY_NAMESPACE
 {
@@ -18,8 +20,15 @@ inline constexpr int max_symbol_bits = 4;
 /// The problem of finding odd integers g that minimise |z - R g|^2.
 struct TriangularSystem {
     explicit TriangularSystem(int symbols)
-        : size(symbols), r(size * size), half_inverse(size), z(size), symbol(size), error_gain(size)
+        : size(symbols), r(size * size), half_inverse(size), z(size), symbol(size),
+          error_gain(size), prior(size * max_symbol_bits)
     {
+    }
+
+    /// Null without priors.
+    const V* priors_of(int position) const
+    {
+        return has_priors ? &prior[position * max_symbol_bits] : nullptr;
     }
 
     int size;
@@ -28,8 +37,11 @@ struct TriangularSystem {
     Vectors z;
     Vectors symbol;     ///< which of the layout's positions sorting has put here
     Vectors error_gain; ///< the diagonal of (R^T R)^-1; only `zf` fills and reads it
+    Vectors prior;      ///< laid out like Answer::llr, and in its units
+    V loading;          ///< the regulariser adds this, over its energy, for each g_k^2
     V noise_var;        ///< of the complex noise; each entry of z has half of it
     Mask coupled;       ///< rounding or a singular channel has broken the head's zero pattern
+    bool has_priors = false;
 };
 
 /// What a search found.
@@ -75,6 +87,17 @@ void search_dfe(const TreeLayout& layout, const TriangularSystem& system, Answer
 /// `unbias` removes the shrinkage of an MMSE filter, and needs `error_gain`, as `soft` does.
 void search_zf(const TreeLayout& layout, const TriangularSystem& system, bool unbias, bool soft,
                Answer& answer);
+
+/// A search of fixed cost. It holds working memory between codewords.
+class LaneSearch
+{
+public:
+    virtual ~LaneSearch() = default;
+    virtual void run(const TriangularSystem& system, bool soft, Answer& answer) = 0;
+};
+
+std::unique_ptr<LaneSearch> make_kbest_search(const TreeLayout& layout, int survivors);
+std::unique_ptr<LaneSearch> make_expectation_propagation(const TreeLayout& layout, int rounds);
 
 } // namespace gr::stbc::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();

@@ -25,9 +25,12 @@ struct BrokenOff {
 class DecodeQueue::Worker
 {
 public:
+    explicit Worker(Pace& pace) : d_pace(pace), d_decoder(pace) {}
+
     /// Fills the packet's `y` and `h`, and completes its burst.
     void demodulate(OfdmDemodulator& ofdm, Acquisition& acquisition, Packet& packet)
     {
+        const Pace::Timer timer(d_pace);
         const PacketPlan& plan = *packet.kind->plan;
         const size_t n_rx = acquisition.burst.noise_var.size();
         packet.y.swap(d_spare_y);
@@ -54,6 +57,7 @@ public:
     }
 
 private:
+    Pace& d_pace;
     std::unique_ptr<Baseband> d_baseband;
     std::unique_ptr<OfdmDemodulator> d_ofdm;
     PayloadDecoder d_decoder;
@@ -61,7 +65,8 @@ private:
 };
 
 DecodeQueue::DecodeQueue(Numerology grid, int threads)
-    : d_grid(std::move(grid)), d_pool_size(threads - 1), d_owner(std::make_unique<Worker>())
+    : d_grid(std::move(grid)), d_pace(threads), d_pool_size(threads - 1),
+      d_owner(std::make_unique<Worker>(d_pace))
 {
     require(threads >= 1, "a receiver needs a thread");
 }
@@ -134,7 +139,7 @@ void DecodeQueue::retire_finished()
 
 void DecodeQueue::serve()
 {
-    Worker worker;
+    Worker worker(d_pace);
     const InterruptScope scope([this] {
         if (d_cancelling)
             throw BrokenOff{};

@@ -30,6 +30,8 @@ public:
     /// Packets that take() has not returned yet.
     size_t size() const { return d_ready.size() + d_jobs.size(); }
 
+    Pace& pace() { return d_pace; }
+
     void add_finished(Packet packet);
 
     /// Takes a packet whose payload is complete in `source`, on which `ofdm` works. With a pool it
@@ -74,6 +76,7 @@ private:
     void serve();
 
     const Numerology d_grid;
+    Pace d_pace;
     size_t d_pool_size;
     bool d_owner_helps = true;
     std::unique_ptr<Worker> d_owner;

@@ -5,16 +5,24 @@
 #include "detect/detector.h"
 #include "phy/packet_plan.h"
 
+#include <algorithm>
 #include <optional>
 #include <string>
 
 namespace gr::stbc
 {
 
+/// One step of the ladder that a packet climbs while its CRC fails.
+struct Rung {
+    std::shared_ptr<const Detector> detector; ///< for the plan's encoder
+    int tries = 1;                            ///< more need priors and a soft outer code
+    std::string name;
+};
+
 /// What a header means to one receiver. A kind that it cannot serve has a reason and no plan.
 struct PacketKind {
     std::shared_ptr<const PacketPlan> plan;
-    std::shared_ptr<const Detector> detector; ///< for the plan's encoder
+    std::vector<Rung> rungs; ///< only soft detectors with an outer code can have several
 
     // For the reports. What is not known is empty.
     std::string scheme_name;
@@ -24,7 +32,9 @@ struct PacketKind {
 
     bool is_sequential() const
     {
-        return detector->traits().sequential || (plan->outer() && plan->outer()->is_sequential());
+        const auto in_order = [](const Rung& rung) { return rung.detector->traits().sequential; };
+        return std::ranges::any_of(rungs, in_order) ||
+               (plan->outer() && plan->outer()->is_sequential());
     }
 };
 
@@ -43,12 +53,15 @@ struct Packet {
 
     Keep keep = Keep::channel;
     std::vector<cf32> y;          ///< (blocks, n_rx, n_slots)
-    std::vector<cf32> h;          ///< (n_data, n_rx, n_tx)
+    std::vector<cf32> h;          ///< (n_data, n_rx, n_tx), or any number that divides the blocks
     std::vector<float> noise_var; ///< (n_rx), as the detector was last given it
     std::vector<float> llr;       ///< (blocks, n_bits); empty if the detector has no soft output
 
     // These hold only if the status is `ok` or `bad_crc`.
     std::vector<uint8_t> payload;
+    size_t rung = 0; ///< of the last try
+    int tries = 0;
+    bool hurried = false;              ///< a live radio left no time for the next try
     std::vector<uint32_t> block_nodes; ///< of the last try
     uint64_t nodes = 0;                ///< of all tries
     size_t over_budget = 0;            ///< blocks

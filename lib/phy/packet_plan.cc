@@ -3,6 +3,7 @@
 #include "phy/format/message.h"
 
 #include <algorithm>
+#include <limits>
 
 namespace gr::stbc
 {
@@ -21,6 +22,19 @@ PacketPlan::PacketPlan(const Numerology& grid, const Header& header,
     d_samples = grid.burst_samples(d_shape);
     if (d_outer)
         d_cell_of = d_format->interleaver(sent_bits, d_n_data, cells() / d_n_data);
+}
+
+PacketPlan::PacketPlan(const Header& header, std::shared_ptr<const Encoder> encoder,
+                       std::shared_ptr<const OuterCode> outer)
+    : d_format(FrameFormat::find(header.version)), d_header(header), d_encoder(std::move(encoder)),
+      d_outer(std::move(outer)), d_n_data(1)
+{
+    require(d_format != nullptr && d_outer != nullptr, "this needs a format and an outer code");
+    const size_t sent_bits = d_outer->coded_bits(message_bits(length()));
+    require(sent_bits < size_t{1} << 30U, "the outer code makes the payload too long");
+    const size_t rows = (sent_bits + d_encoder->n_bits() - 1) / d_encoder->n_bits();
+    d_shape = {d_encoder->n_tx(), d_encoder->n_slots(), static_cast<int>(rows)};
+    d_cell_of = d_format->interleaver(sent_bits, 1, cells());
 }
 
 HeaderFields PacketPlan::header(uint32_t sequence) const
@@ -51,13 +65,31 @@ bool PacketPlan::demap(const uint8_t* cells, uint32_t sequence, std::vector<uint
     return read_message({cells, message_bits(length())}, sequence, payload);
 }
 
-bool PacketPlan::demap(const float* cells, uint32_t sequence, std::vector<uint8_t>& payload) const
+bool PacketPlan::demap(const float* cells, uint32_t sequence, std::vector<uint8_t>& payload,
+                       float* priors, Workspace& work) const
 {
-    std::vector<float> llr(d_cell_of.size());
-    std::ranges::transform(d_cell_of, llr.begin(), [&](uint32_t cell) { return cells[cell]; });
-    std::vector<uint8_t> message(message_bits(length()));
-    d_outer->decode(llr.data(), message);
-    return read_message(message, sequence, payload);
+    work.llr.resize(d_cell_of.size());
+    work.extrinsic.resize(d_cell_of.size());
+    work.message.resize(message_bits(length()));
+    std::ranges::transform(d_cell_of, work.llr.begin(), [&](uint32_t cell) { return cells[cell]; });
+    const auto check = [&] { return read_message(work.message, sequence, payload); };
+    if (d_outer->decode_checked(work.llr.data(), work.message, check,
+                                priors == nullptr ? nullptr : work.extrinsic.data()))
+        return true;
+    if (priors == nullptr)
+        return false;
+
+    // The cells that the code leaves free hold the filler, which is known.
+    constexpr float certain = std::numeric_limits<float>::infinity();
+    const std::vector<uint8_t>& filler = pseudo_random_bits();
+    for (size_t first = 0; first < this->cells(); first += filler.size()) {
+        std::transform(filler.data(), &filler[0] + std::min(filler.size(), this->cells() - first),
+                       priors + first, [](uint8_t bit) { return bit != 0 ? certain : -certain; });
+    }
+    const float* next = work.extrinsic.data();
+    for (const uint32_t cell : d_cell_of)
+        priors[cell] = *next++;
+    return false;
 }
 
 } // namespace gr::stbc

@@ -14,9 +14,20 @@ namespace gr::stbc
 class PacketPlan
 {
 public:
+    /// Memory that the caller keeps from one packet to the next.
+    struct Workspace {
+        std::vector<float> llr;
+        std::vector<float> extrinsic;
+        std::vector<uint8_t> message;
+    };
+
     /// `outer` is null for none. Throws std::invalid_argument if the header does not fit its format
     /// or the burst would be too long.
     PacketPlan(const Numerology& grid, const Header& header, std::shared_ptr<const Encoder> encoder,
+               std::shared_ptr<const OuterCode> outer);
+
+    /// A payload alone, without OFDM: one row of blocks after another, as if on one subcarrier.
+    PacketPlan(const Header& header, std::shared_ptr<const Encoder> encoder,
                std::shared_ptr<const OuterCode> outer);
 
     const Encoder& encoder() const { return *d_encoder; }
@@ -35,10 +46,13 @@ public:
     /// Writes all cells() for a payload of length() bytes.
     void map(const uint8_t* payload, uint32_t sequence, uint8_t* cells) const;
 
-    /// Both fill `payload` and return whether its CRC holds. They take the cells' bits if there is
-    /// no outer code, and their LLRs if there is one.
+    /// Fills `payload` from the cells' bits, and returns whether its CRC holds.
     bool demap(const uint8_t* cells, uint32_t sequence, std::vector<uint8_t>& payload) const;
-    bool demap(const float* cells, uint32_t sequence, std::vector<uint8_t>& payload) const;
+
+    /// The same from the cells' LLRs, for a plan with an outer code. If the CRC fails, `priors`,
+    /// unless it is null, gets what a soft outer code has learnt of each cell.
+    bool demap(const float* cells, uint32_t sequence, std::vector<uint8_t>& payload, float* priors,
+               Workspace& work) const;
 
 private:
     const FrameFormat* d_format;

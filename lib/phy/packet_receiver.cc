@@ -52,8 +52,11 @@ std::shared_ptr<const PacketKind> PacketReceiver::kind_of(Header header)
         return known->second;
 
     auto kind = std::make_shared<const PacketKind>(d_resolver(header));
-    require(!kind->plan || (kind->plan->n_data() == d_baseband.grid.n_data() && kind->detector &&
-                            same_size(*kind->detector->encoder(), kind->plan->encoder())),
+    const auto fits = [&](const Rung& rung) {
+        return rung.detector && same_size(*rung.detector->encoder(), kind->plan->encoder());
+    };
+    require(!kind->plan || (kind->plan->n_data() == d_baseband.grid.n_data() &&
+                            !kind->rungs.empty() && std::ranges::all_of(kind->rungs, fits)),
             "a plan needs this receiver's grid, and a detector for its own scheme");
     if (d_kinds.size() == most_kinds)
         d_kinds.clear();
@@ -98,9 +101,15 @@ void PacketReceiver::receive(std::span<const cf32* const> antennas, size_t count
                              Deadline deadline)
 {
     using Event = FrameSynchroniser::Event;
-    d_synchroniser.push(antennas, count);
+    const auto timed = [this](const auto& step) {
+        const Pace::Timer timer(d_queue.pace());
+        return step();
+    };
+    d_queue.pace().earn(count);
+    timed([&] { d_synchroniser.push(antennas, count); });
     try {
-        for (Event event{}; (event = d_synchroniser.poll()) != Event::none;) {
+        for (Event event{};
+             (event = timed([&] { return d_synchroniser.poll(); })) != Event::none;) {
             if (event == Event::header) {
                 on_header();
             } else if (event == Event::bad_header) {

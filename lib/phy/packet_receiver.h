@@ -12,8 +12,9 @@ namespace gr::stbc
 /// Takes packets from samples to checked bytes. For one thread at a time, except as noted.
 ///
 /// The packets and their order depend neither on the number of threads, nor on how the samples are
-/// cut into calls, nor on deadlines. If a call throws, as on Ctrl-C, the rest of its samples count
-/// as a gap, undecoded packets are cut short, and the receiver can be used again.
+/// cut into calls, nor on deadlines, unless set_live() says otherwise. If a call throws, as on
+/// Ctrl-C, the rest of its samples count as a gap, undecoded packets are cut short, and the
+/// receiver can be used again.
 class PacketReceiver
 {
 public:
@@ -27,6 +28,10 @@ public:
 
     /// Applies from the next header on. Any thread may call this.
     void set_resolver(Resolver resolver);
+
+    /// Says that the samples come from a radio that cannot wait, or with 0 that they do not. The
+    /// receiver then leaves out the tries that it has no time for. Any thread may call this.
+    void set_live(double sample_rate) { d_queue.pace().set_sample_rate(sample_rate); }
 
     /// Lets the next payload keep its observations.
     void observe_next() { d_next_keep = std::max(d_keep, Keep::observations); }

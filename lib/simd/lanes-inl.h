@@ -22,6 +22,8 @@ namespace gr::stbc::HWY_NAMESPACE
 
 namespace hn = hwy::HWY_NAMESPACE;
 
+#define STBC_INLINE_LAMBDA HWY_ATTR __attribute__((always_inline))
+
 inline constexpr hn::ScalableTag<float> df;
 inline constexpr hn::ScalableTag<int32_t> di;
 inline constexpr hn::ScalableTag<uint32_t> du;

@@ -2,7 +2,7 @@
 
 import enum
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 
@@ -52,6 +52,8 @@ class RepetitionEncoder(Encoder):
     def __init__(self, code: LatticeCode, cosets: list[list[int]], /) -> None: ...
 
 class OuterCode:
+    is_soft: bool
+    def decode_softly(self, llr: np.ndarray, k: int, /) -> tuple[np.ndarray, np.ndarray]: ...
     def coded_bits(self, message_bits: int, /) -> int: ...
     def encode(self, bits: np.ndarray, /) -> np.ndarray: ...
     def decode(self, llr: np.ndarray, message_bits: int, /) -> np.ndarray: ...
@@ -60,6 +62,7 @@ class PythonOuterCode(OuterCode):
     def __init__(self, k: int, n: int, encode: Callable, decode: Callable, /) -> None: ...
 
 def punctured_convolutional_code(pattern: list[bool], /) -> OuterCode: ...
+def ldpc_code(numerator: int, denominator: int, iterations: int, /) -> OuterCode: ...
 
 class Reduction(enum.Enum):
     none = 0
@@ -72,6 +75,7 @@ class Search(enum.Enum):
     sphere = 2
     stack = 3
     kbest = 4
+    ep = 5
 
 class Stages:
     mmse: bool
@@ -83,9 +87,11 @@ class Stages:
     memory: int
     survivors: int
     clip: float
+    rounds: int
 
 class Detector:
     is_soft: bool
+    takes_priors: bool
     has_units: bool
     def detect(
         self,
@@ -94,10 +100,13 @@ class Detector:
         noise_var: np.ndarray,
         soft: bool = False,
         start: Any = None,
+        prior: Any = None,
     ) -> dict[str, np.ndarray]: ...
 
 class PythonDetector(Detector):
-    def __init__(self, encoder: Encoder, decode: Callable, llr: Callable | None, /) -> None: ...
+    def __init__(
+        self, encoder: Encoder, decode: Callable, llr: Callable | None, priors: bool, /
+    ) -> None: ...
 
 def staged_detector(encoder: LatticeEncoder, stages: Stages, warm: bool, /) -> Detector: ...
 def exhaustive_detector(encoder: LatticeEncoder, /) -> Detector: ...
@@ -115,6 +124,8 @@ class Numerology:
     def __init__(self, fft_size: int, prefix: int, /) -> None: ...
 
 class Header:
+    version: int
+    midamble: int
     length: int
     fec: int
     n_tx: int
@@ -126,16 +137,25 @@ class Header:
     hold: int
 
 class PacketPlan:
+    blocks: int
+    @overload
     def __init__(
         self, grid: Numerology, header: Header, encoder: Encoder, outer: OuterCode | None, /
     ) -> None: ...
+    @overload
+    def __init__(self, header: Header, encoder: Encoder, outer: OuterCode | None, /) -> None: ...
+    def map(self, payload: bytes, sequence: int, /) -> np.ndarray: ...
 
 class PacketKind:
     scheme_name: str
     fec_name: str
     detector_name: str
     reason: str
-    def serve(self, plan: PacketPlan, detector: Detector, /) -> None: ...
+    def serve(self, plan: PacketPlan, rungs: Sequence[tuple[Detector, int, str]], /) -> None: ...
+
+def decode_payload(
+    kind: PacketKind, y: np.ndarray, h: np.ndarray, noise_var: float, sequence: int, /
+) -> tuple[str, dict[str, Any]]: ...
 
 class PacketTransmitter:
     def __init__(self, grid: Numerology, /) -> None: ...
@@ -157,6 +177,7 @@ class PacketReceiver:
         /,
     ) -> None: ...
     def set_resolver(self, resolve: Callable[[Header], PacketKind], /) -> None: ...
+    def set_live(self, sample_rate: float, /) -> None: ...
     def observe_next(self) -> None: ...
     def push(self, streams: Sequence[np.ndarray], seconds: float | None, /) -> None: ...
     def flush(self, seconds: float | None, /) -> None: ...

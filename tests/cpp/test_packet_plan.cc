@@ -78,7 +78,8 @@ TEST(PacketPlan, ACodedPacketSurvivesANotchOfSixSubcarriers)
     for (int first = 0; first + 6 <= plan->n_data(); ++first) {
         std::vector<float> llr = llr_of(cells);
         std::fill_n(&llr[first * per_carrier], 6 * per_carrier, 0.0F);
-        EXPECT_TRUE(plan->demap(llr.data(), 0, read));
+        PacketPlan::Workspace work;
+        EXPECT_TRUE(plan->demap(llr.data(), 0, read, nullptr, work));
         EXPECT_EQ(read, payload);
     }
 }

@@ -43,7 +43,7 @@ PacketReceiver::Resolver resolver(
     return [detector = std::make_shared<Hooked>(hook, sequential)](const Header& header) {
         PacketKind kind;
         if (header.fec < 2)
-            kind.plan = plan_for(header), kind.detector = detector;
+            kind.plan = plan_for(header), kind.rungs = {{detector, 1, ""}};
         return kind;
     };
 }

@@ -10,7 +10,7 @@ namespace gr::stbc
 {
 
 enum class Reduction { none, algebraic, lll };
-enum class Search { zf, dfe, sphere, stack, kbest };
+enum class Search { zf, dfe, sphere, stack, kbest, ep };
 
 /// The stages of a detector, in the order that they run.
 struct Stages {
@@ -26,6 +26,7 @@ struct Stages {
     int memory = 65536;   ///< `stack`: most nodes stored
     int survivors = 16;   ///< `kbest`: paths kept per level
     float clip = std::numeric_limits<float>::infinity(); ///< largest |LLR|
+    int rounds = 4;                                      ///< `ep`: the first is the MMSE filter
 };
 
 /// Detection on the QR factorisation of the code's real channel matrix.
@@ -47,7 +48,9 @@ public:
                 uint32_t* swaps = nullptr) const;
 
     /// Max-log LLRs (codewords, n_bits), positive for a 1; `out.bits` is not used.
-    /// Needs `sphere`, `zf` or `kbest`, and no reduction.
+    /// With `in.prior` they are extrinsic: each uses the priors of all bits but its own.
+    /// A codeword that runs out of budget gets the LLRs of `ep`.
+    /// Needs `sphere`, `zf`, `kbest` or `ep`, and no reduction.
     void llr(const Observations& in, float* llr, const Decisions& out = {}) const;
 
 private:

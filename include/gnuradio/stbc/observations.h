@@ -17,6 +17,10 @@ struct Observations {
     size_t noise_channel_stride = 0; ///< 0 shares one value between channels
     size_t noise_antenna_stride = 0; ///< 0 shares one value between antennas
 
+    /// For soft output only: null, or (n_blocks, codewords * n_bits) LLRs of what is known of the
+    /// bits beforehand. An infinite one is certain, and NaN counts as 0.
+    const float* prior = nullptr;
+
     size_t blocks_per_channel() const { return n_blocks / n_channels; }
     float noise(size_t channel, int antenna) const
     {

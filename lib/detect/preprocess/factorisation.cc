@@ -118,6 +118,7 @@ void Factorisation::build(const ChannelLanes& channels)
         d_r_factor.symbol[k] = splat(static_cast<float>(k));
     }
     d_r_factor.noise_var = channels.noise_var();
+    d_r_factor.loading = loading * loading;
     d_has_offset = false;
 }
 
@@ -250,6 +251,7 @@ void Factorisation::spread(LaneMap map, TriangularSystem& system) const
     for (int k = 0; k < size && d_inverted; ++k)
         system.error_gain[k] = hn::TableLookupLanes(d_r_factor.error_gain[k], map);
     system.noise_var = hn::TableLookupLanes(d_r_factor.noise_var, map);
+    system.loading = hn::TableLookupLanes(d_r_factor.loading, map);
     const V coupled = hn::IfThenElseZero(d_r_factor.coupled, splat(1.0F));
     system.coupled = hn::TableLookupLanes(coupled, map) > zero();
 }

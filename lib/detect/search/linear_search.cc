@@ -6,7 +6,7 @@
 #include <hwy/foreach_target.h>
 
 #include "detect/search/extent.h"
-#include "detect/triangular_system-inl.h"
+#include "detect/soft/priors-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::stbc::HWY_NAMESPACE
@@ -42,20 +42,6 @@ HWY_INLINE void substitute(const TriangularSystem& system, V* amplitudes, const 
         substitute(system.size, system, amplitudes, decide);
 }
 
-/// Max-log LLRs of one PAM symbol seen alone; `precision` turns a squared error into a metric.
-void demap(V estimate, V precision, int levels, V* llr)
-{
-    for (int bit = 0; 1 << bit < levels; ++bit) {
-        V least[2] = {infinity(), infinity()};
-        for (int rank = 0; rank < levels; ++rank) {
-            const V error = estimate - splat(static_cast<float>(2 * rank + 1 - levels));
-            V& slot = least[gray_label(rank) >> bit & 1U];
-            slot = hn::Min(slot, error * error);
-        }
-        llr[bit] = (least[0] - least[1]) * precision;
-    }
-}
-
 } // namespace
 
 void search_dfe(const TreeLayout& layout, const TriangularSystem& system, Answer& answer)
@@ -84,7 +70,14 @@ void search_zf(const TreeLayout& layout, const TriangularSystem& system, bool un
         if (soft) {
             const V precision =
                 hn::IfThenElseZero(system.error_gain[k] > zero(), shrinkage / system.error_gain[k]);
-            demap(estimate, precision, levels, &answer.llr[k * max_symbol_bits]);
+            with_levels(levels, [&](auto count) HWY_ATTR {
+                V metrics[count];
+                for (int rank = 0; rank < count; ++rank) {
+                    const V error = estimate - amplitude_of(rank, count);
+                    metrics[rank] = error * error * precision;
+                }
+                demap(metrics, count, system.priors_of(k), &answer.llr[k * max_symbol_bits]);
+            });
         }
         amplitudes[k] = nearest_odd(estimate * splat(0.5F), splat(levels - 1.0F));
     }

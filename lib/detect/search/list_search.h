@@ -1,4 +1,4 @@
-// Tree searches that keep a list of open paths, and so work on one codeword at a time.
+// A tree search that keeps a list of open paths, and so works on one codeword at a time.
 #pragma once
 
 #include "detect/tree_layout.h"
@@ -77,11 +77,10 @@ class ListSearch
 public:
     virtual ~ListSearch() = default;
 
-    /// Fills `amplitudes` (size), and `llr` (size, 4) as in Answer unless it is null.
-    virtual Effort run(const Problem& problem, float* amplitudes, float* llr) = 0;
+    /// Fills `amplitudes` (size).
+    virtual Effort run(const Problem& problem, float* amplitudes) = 0;
 };
 
 std::unique_ptr<ListSearch> make_stack_search(float bias, int memory);
-std::unique_ptr<ListSearch> make_kbest_search(int survivors);
 
 } // namespace gr::stbc

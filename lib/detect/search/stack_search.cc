@@ -14,7 +14,7 @@ class StackSearch final : public ListSearch
 public:
     StackSearch(float bias, int memory) : d_bias(bias), d_memory(memory) {}
 
-    Effort run(const Problem& problem, float* amplitudes, float* /*llr*/) override
+    Effort run(const Problem& problem, float* amplitudes) override
     {
         const int size = problem.layout.size;
         d_reward = d_bias * problem.noise_var / 2;

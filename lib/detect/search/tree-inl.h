@@ -21,8 +21,6 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::stbc::HWY_NAMESPACE
 {
 
-#define STBC_INLINE_LAMBDA HWY_ATTR __attribute__((always_inline))
-
 template <class Step>
 HWY_NOINLINE auto call(const Step& step)
 {

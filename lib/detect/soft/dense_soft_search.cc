@@ -1,7 +1,7 @@
-// Max-log LLRs of a binary code from the metrics of all its words, with no branch on the data.
+// Max-log LLRs of a small code from the metrics of all its words, with no branch on the data.
 //
-// Up to a constant, |z - R g|^2 is a sum of terms s_i s_j and s_i over the signs s. The tail is
-// split into an upper and a lower half, so that a head pattern's share of each comes from a table.
+// Up to a constant, |z - R g|^2 is a sum of terms g_i g_j and g_i. The tail is split into an upper
+// and a lower half, so that a head pattern's share of each comes from a table.
 #include "simd/targets.h"
 
 #undef HWY_TARGET_INCLUDE
@@ -9,8 +9,7 @@
 #include <hwy/foreach_target.h>
 
 #include "detect/search/tree-inl.h"
-
-#include <bit>
+#include "detect/soft/priors-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::stbc::HWY_NAMESPACE
@@ -19,25 +18,27 @@ namespace gr::stbc::HWY_NAMESPACE
 namespace
 {
 
-/// Two groups and two halves of the tail, each a *part* of N symbols. In a *pattern* of a part,
-/// bit j is set if symbol j is positive.
-template <int N>
+/// Two groups and two halves of the tail, each a *part* of N symbols. A *pattern* of a part holds
+/// the ranks of its amplitudes, the first symbol's lowest.
+template <int N, int Levels>
 class DenseSoftSearch
 {
 public:
     static constexpr int size = 4 * N;
-    static constexpr int patterns = 1 << N;
+    static constexpr int bits = bits_for(Levels);
+    static constexpr int patterns = 1 << N * bits;
 
     /// As the tree search would count them.
-    static constexpr int nodes = patterns * patterns * (2 * N + 2) - 2;
+    static constexpr int nodes =
+        (patterns * patterns - 1) * Levels / (Levels - 1) + patterns * patterns * 2 * N;
 
-    explicit DenseSoftSearch(const TriangularSystem& system)
+    explicit DenseSoftSearch(const TriangularSystem& system) : d_system(system)
     {
         for (int i = 0; i < size; ++i) {
             d_pull[i] = zero();
             for (int k = 0; k <= i; ++k)
                 d_pull[i] = hn::MulAdd(system.r[k * size + i], system.z[k], d_pull[i]);
-            for (int j = i + 1; j < size; ++j) {
+            for (int j = Levels == 2 ? i + 1 : i; j < size; ++j) {
                 V sum = zero();
                 for (int k = 0; k <= i; ++k)
                     sum = hn::MulAdd(system.r[k * size + i], system.r[k * size + j], sum);
@@ -52,6 +53,8 @@ public:
             for (int group = 0; group < 2; ++group)
                 coupling<pairs>(group, lower_part, lower, false, d_lower_share[group][lower]);
         }
+        for (int part = 0; part < 4 && system.has_priors; ++part)
+            add_priors(part);
     }
 
     void run(Mask live, Answer& answer)
@@ -59,14 +62,19 @@ public:
         for (int upper = 0; upper < patterns; ++upper)
             search_below(upper);
         for (int k = 0; k < size; ++k) {
-            V least[2] = {infinity(), infinity()};
-            for (int pattern = 0; pattern < patterns; ++pattern) {
-                const V own = k < 2 * N ? d_own[k / N][pattern] : zero();
-                V& slot = least[pattern >> (k % N) & 1];
-                slot = hn::Min(slot, d_least[k / N][pattern] + own);
+            for (int bit = 0; bit < bits; ++bit) {
+                V least[2] = {infinity(), infinity()};
+#pragma GCC unroll 16
+                for (int pattern = 0; pattern < patterns; ++pattern) {
+                    const V own = k < 2 * N ? d_own[k / N][pattern] : zero();
+                    V& slot = least[gray_label(rank(pattern, k % N)) >> bit & 1U];
+                    slot = hn::Min(slot, d_least[k / N][pattern] + own);
+                }
+                const V prior = d_system.has_priors ? d_system.priors_of(k)[bit] : zero();
+                V& llr = answer.llr[k * max_symbol_bits + bit];
+                llr =
+                    hn::IfThenElse(live, hn::MulSub(least[0] - least[1], splat(2.0F), prior), llr);
             }
-            V& llr = answer.llr[k * max_symbol_bits];
-            llr = hn::IfThenElse(live, (least[0] - least[1]) * splat(2.0F), llr);
         }
         answer.nodes = hn::IfThenElse(hn::RebindMask(di, live), hn::Set(di, nodes), answer.nodes);
     }
@@ -78,7 +86,8 @@ private:
     /// A pattern and its opposite share their own metric, and their couplings differ in sign.
     static constexpr int pairs = patterns / 2;
 
-    static HWY_INLINE V sign(int pattern, int j) { return splat(pattern >> j & 1 ? 1.0F : -1.0F); }
+    static constexpr int rank(int pattern, int j) { return pattern >> j * bits & (Levels - 1); }
+    static HWY_INLINE V value(int pattern, int j) { return amplitude_of(rank(pattern, j), Levels); }
 
     /// Halved, as all metrics here are.
     void own_metrics(int first, V* out) const
@@ -86,11 +95,32 @@ private:
         for (int pattern = 0; pattern < pairs; ++pattern) {
             V sum = zero();
             for (int i = 0; i < N; ++i) {
-                for (int j = i + 1; j < N; ++j)
+                for (int j = Levels == 2 ? i + 1 : i; j < N; ++j) {
+                    const V product = value(pattern, i) * value(pattern, j);
                     sum = hn::MulAdd(d_gram[first + i][first + j],
-                                     sign(pattern, i) * sign(pattern, j), sum);
+                                     i == j ? product * splat(0.5F) : product, sum);
+                }
             }
             out[pattern] = out[patterns - 1 - pattern] = sum;
+        }
+    }
+
+    /// A group's opposite patterns must go on sharing their own metric. They share their mean
+    /// cost, and the difference joins the coupling.
+    void add_priors(int part)
+    {
+        V costs[patterns];
+        for (int pattern = 0; pattern < patterns; ++pattern) {
+            V sum = zero();
+            for (int j = 0; j < N; ++j)
+                sum += symbol_cost(d_system.priors_of(part * N + j), Levels, rank(pattern, j));
+            costs[pattern] = sum * splat(0.5F);
+        }
+        for (int pattern = 0; pattern < patterns; ++pattern) {
+            const V mean = (costs[pattern] + costs[patterns - 1 - pattern]) * splat(0.5F);
+            d_own[part][pattern] += part < 2 ? mean : costs[pattern];
+            for (int lower = 0; part < 2 && pattern < pairs && lower < patterns; ++lower)
+                d_lower_share[part][lower][pattern] += costs[pattern] - mean;
         }
     }
 
@@ -104,14 +134,15 @@ private:
             weights[i] = with_pull ? hn::Neg(d_pull[part * N + i]) : zero();
             for (int j = 0; j < N; ++j)
                 weights[i] =
-                    hn::MulAdd(d_gram[part * N + i][later * N + j], sign(fixed, j), weights[i]);
+                    hn::MulAdd(d_gram[part * N + i][later * N + j], value(fixed, j), weights[i]);
             all_negative -= weights[i];
         }
-        out[0] = all_negative;
+        out[0] = all_negative * splat(Levels - 1.0F);
 #pragma GCC unroll 16
         for (unsigned pattern = 1; pattern < Count; ++pattern) {
-            const V flipped = weights[std::countr_zero(pattern)];
-            out[pattern] = hn::MulAdd(flipped, splat(2.0F), out[pattern & (pattern - 1)]);
+            const int raised = std::countr_zero(pattern) / bits;
+            out[pattern] =
+                hn::MulAdd(weights[raised], splat(2.0F), out[pattern - (1U << raised * bits)]);
         }
     }
 
@@ -120,7 +151,7 @@ private:
     {
         V base = d_own[upper_part][upper];
         for (int j = 0; j < N; ++j)
-            base = hn::NegMulAdd(d_pull[upper_part * N + j], sign(upper, j), base);
+            base = hn::NegMulAdd(d_pull[upper_part * N + j], value(upper, j), base);
         V tails[patterns], upper_share[2][pairs];
         coupling<patterns>(lower_part, upper_part, upper, true, tails);
         V best[2][patterns];
@@ -176,20 +207,23 @@ private:
         }
     }
 
-    V d_gram[size][size]; ///< R^T R, above the diagonal
+    const TriangularSystem& d_system;
+    V d_gram[size][size]; ///< R^T R, the upper triangle
     V d_pull[size];       ///< R^T z
     V d_own[4][patterns];
     V d_lower_share[2][patterns][pairs];
     V d_least[4][patterns]; ///< over all words with that pattern; for a group, without d_own
 };
 
-template <int N>
+template <int N, int Levels>
 HWY_NOINLINE bool search(const TreeLayout& layout, const TriangularSystem& system, Mask live,
                          Answer& answer)
 {
-    if (!FixedShape<4 * N, 2, N, true>::fits(layout) || layout.budget < DenseSoftSearch<N>::nodes)
+    using Dense = DenseSoftSearch<N, Levels>;
+    if (!FixedShape<4 * N, 2, N, Levels == 2>::fits(layout) || layout.levels[0] != Levels ||
+        layout.budget < Dense::nodes)
         return false;
-    DenseSoftSearch<N>(system).run(live, answer);
+    Dense(system).run(live, answer);
     return true;
 }
 
@@ -198,7 +232,8 @@ HWY_NOINLINE bool search(const TreeLayout& layout, const TriangularSystem& syste
 bool search_soft_densely(const TreeLayout& layout, const TriangularSystem& system, Mask live,
                          Answer& answer)
 {
-    return search<2>(layout, system, live, answer) || search<4>(layout, system, live, answer);
+    return search<2, 2>(layout, system, live, answer) ||
+           search<2, 4>(layout, system, live, answer) || search<4, 2>(layout, system, live, answer);
 }
 
 } // namespace gr::stbc::HWY_NAMESPACE

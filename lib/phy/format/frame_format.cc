@@ -26,6 +26,21 @@ constexpr FrameFormat::Field fields_1[] = {
     {&Header::hold, 5, 1},
 };
 
+constexpr FrameFormat::Field fields_2[] = {
+    {&Header::version, version_bits},
+    {&Header::length, 14, 1},
+    {&Header::sequence, sequence_field_bits},
+    {&Header::fec, 3},
+    {&Header::n_tx, 3, 1},
+    {&Header::code, 8},
+    {&Header::midamble, 2},
+    {&Header::parameter, 28},
+    {&Header::even_alphabet, 3},
+    {&Header::odd_alphabet, 3},
+    {&Header::shaped, 1},
+    {&Header::hold, 5, 1},
+};
+
 /// Neighbouring coded bits go to distant subcarriers, and to different bits of a block.
 std::vector<uint32_t> diagonal_interleaver(size_t count, size_t n_data, size_t per_carrier)
 {
@@ -38,8 +53,23 @@ std::vector<uint32_t> diagonal_interleaver(size_t count, size_t n_data, size_t p
     return cells;
 }
 
+/// A Fisher-Yates shuffle of all cells, driven by Knuth's 64-bit linear congruential generator.
+std::vector<uint32_t> random_interleaver(size_t count, size_t n_data, size_t per_carrier)
+{
+    std::vector<uint32_t> cells(n_data * per_carrier);
+    std::iota(cells.begin(), cells.end(), 0);
+    uint64_t state = 0;
+    for (size_t i = 0; i < count; ++i) {
+        state = state * 6364136223846793005U + 1442695040888963407U;
+        std::swap(cells[i], cells[i + ((state >> 32U) * (cells.size() - i) >> 32U)]);
+    }
+    cells.resize(count);
+    return cells;
+}
+
 constexpr FrameFormat formats[] = {
     {1, fields_1, diagonal_interleaver},
+    {2, fields_2, random_interleaver},
 };
 
 } // namespace

@@ -22,6 +22,7 @@ struct Header {
     uint32_t odd_alphabet = 0;
     uint32_t shaped = 0;
     uint32_t hold = 1;
+    uint32_t midamble = 0; ///< 0 for none; format 2 reserves the other values
 
     auto operator<=>(const Header&) const = default;
 };

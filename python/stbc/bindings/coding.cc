@@ -46,6 +46,28 @@ void bind_encoders(py::module_& module)
         }));
 }
 
+/// With no early exit, so that it is vectorised. Here the row is about to be read anyway.
+bool is_moderate(const float* llr, size_t count)
+{
+    int moderate = 1;
+    for (size_t i = 0; i < count; ++i)
+        moderate &= static_cast<int>(std::abs(llr[i]) < 1e30F);
+    return moderate != 0;
+}
+
+/// The bits and the priors that the link's receiver would get from a packet whose CRC fails.
+py::tuple decode_softly(const OuterCode& code, const Array<float>& llr, py::ssize_t k)
+{
+    require(code.is_soft(), "this outer code has no soft output");
+    require_shape(llr, {static_cast<py::ssize_t>(code.coded_bits(k))});
+    Array<uint8_t> bits(k);
+    Array<float> extrinsic(llr.size());
+    code.decode_checked(
+        llr.data(), {bits.mutable_data(), static_cast<size_t>(k)}, [] { return false; },
+        extrinsic.mutable_data());
+    return py::make_tuple(bits, extrinsic);
+}
+
 void bind_outer_codes(py::module_& module)
 {
     py::class_<ReedSolomon>(module, "ReedSolomon")
@@ -68,6 +90,7 @@ void bind_outer_codes(py::module_& module)
 
     py::class_<OuterCode, std::shared_ptr<OuterCode>>(module, "OuterCode")
         .def("coded_bits", &OuterCode::coded_bits)
+        .def_property_readonly("is_soft", &OuterCode::is_soft)
         .def("encode",
              [](const OuterCode& code, const Array<uint8_t>& bits) {
                  require_shape(bits, {any, any});
@@ -78,16 +101,19 @@ void bind_outer_codes(py::module_& module)
                  });
                  return coded;
              })
+        .def("decode_softly", decode_softly)
         .def("decode", [](const OuterCode& code, const Array<float>& llr, size_t k) {
             const size_t n = code.coded_bits(k);
             require_shape(llr, {any, static_cast<py::ssize_t>(n)});
             Array<uint8_t> bits(Shape{llr.shape(0), static_cast<py::ssize_t>(k)});
             for_each_row(llr, [&](size_t row) {
+                require(is_moderate(llr.data() + row * n, n), "llr must be finite and below 1e30");
                 code.decode(llr.data() + row * n, {bits.mutable_data() + row * k, k});
             });
             return bits;
         });
     module.def("punctured_convolutional_code", punctured_convolutional_code);
+    module.def("ldpc_code", ldpc_code);
 }
 
 } // namespace

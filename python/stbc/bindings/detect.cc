@@ -34,9 +34,10 @@ Observations view(const Encoder& encoder, const Array<cf32>& y, const Array<cf32
 
 /// Returns those arrays of a Detection that the detector writes, by name.
 py::dict detect(const Detector& detector, const Array<cf32>& y, const Array<cf32>& h,
-                const Array<float>& noise_var, bool soft, const std::optional<Array<cf32>>& start)
+                const Array<float>& noise_var, bool soft, const std::optional<Array<cf32>>& start,
+                const std::optional<Array<float>>& prior)
 {
-    const Observations in = view(*detector.encoder(), y, h, noise_var);
+    Observations in = view(*detector.encoder(), y, h, noise_var);
     const Detector::Traits& traits = detector.traits();
     const py::ssize_t blocks = y.shape(0), channels = h.shape(0);
     py::dict arrays;
@@ -47,6 +48,10 @@ py::dict detect(const Detector& detector, const Array<cf32>& y, const Array<cf32
     Detection out;
     out.nodes = add("nodes", Array<uint32_t>(blocks));
     out.over_budget = reinterpret_cast<uint8_t*>(add("over_budget", Array<bool>(blocks)));
+    if (prior) {
+        require_shape(*prior, {blocks, detector.encoder()->n_bits()});
+        in.prior = prior->data();
+    }
     if (soft) {
         out.llr = add("llr", Array<float>(Shape{blocks, detector.encoder()->n_bits()}));
         without_gil([&] { detector.llr(in, out); });
@@ -79,7 +84,8 @@ void bind_stages(py::module_& module)
         .value("dfe", Search::dfe)
         .value("sphere", Search::sphere)
         .value("stack", Search::stack)
-        .value("kbest", Search::kbest);
+        .value("kbest", Search::kbest)
+        .value("ep", Search::ep);
     py::class_<Stages>(module, "Stages")
         .def(py::init<>())
         .def_readwrite("mmse", &Stages::mmse)
@@ -90,7 +96,8 @@ void bind_stages(py::module_& module)
         .def_readwrite("bias", &Stages::bias)
         .def_readwrite("memory", &Stages::memory)
         .def_readwrite("survivors", &Stages::survivors)
-        .def_readwrite("clip", &Stages::clip);
+        .def_readwrite("clip", &Stages::clip)
+        .def_readwrite("rounds", &Stages::rounds);
 }
 
 } // namespace
@@ -100,9 +107,11 @@ void bind_detect(py::module_& module)
     bind_stages(module);
     py::class_<Detector, std::shared_ptr<Detector>>(module, "Detector")
         .def_property_readonly("is_soft", [](const Detector& own) { return own.traits().soft; })
+        .def_property_readonly("takes_priors",
+                               [](const Detector& own) { return own.traits().priors; })
         .def_property_readonly("has_units", [](const Detector& own) { return own.traits().units; })
         .def("detect", detect, py::arg("y"), py::arg("h"), py::arg("noise_var"),
-             py::arg("soft") = false, py::arg("start") = py::none());
+             py::arg("soft") = false, py::arg("start") = py::none(), py::arg("prior") = py::none());
     module.def("staged_detector", staged_detector);
     module.def("exhaustive_detector", exhaustive_detector);
     module.def("codebook_detector", codebook_detector);

@@ -10,6 +10,8 @@ namespace gr::stbc::bindings
 namespace
 {
 
+constexpr const char* statuses[] = {"ok", "bad_crc", "bad_header", "unsupported", "cut_short"};
+
 void bind_format(py::module_& module)
 {
     module.def("knows_air_format",
@@ -27,6 +29,8 @@ void bind_format(py::module_& module)
         });
     py::class_<Header>(module, "Header")
         .def(py::init<>())
+        .def_readwrite("version", &Header::version)
+        .def_readwrite("midamble", &Header::midamble)
         .def_readwrite("length", &Header::length)
         .def_readwrite("fec", &Header::fec)
         .def_readwrite("n_tx", &Header::n_tx)
@@ -38,14 +42,27 @@ void bind_format(py::module_& module)
         .def_readwrite("hold", &Header::hold);
     py::class_<PacketPlan, std::shared_ptr<PacketPlan>>(module, "PacketPlan")
         .def(py::init<const Numerology&, const Header&, std::shared_ptr<Encoder>,
-                      std::shared_ptr<OuterCode>>());
+                      std::shared_ptr<OuterCode>>())
+        .def(py::init<const Header&, std::shared_ptr<Encoder>, std::shared_ptr<OuterCode>>())
+        .def_property_readonly("blocks", &PacketPlan::blocks)
+        .def("map", [](const PacketPlan& plan, const std::string& payload, uint32_t sequence) {
+            require(payload.size() == plan.length(), "the payload's length is not the plan's");
+            Array<uint8_t> cells(
+                Shape{static_cast<py::ssize_t>(plan.blocks()), plan.encoder().n_bits()});
+            without_gil([&] {
+                plan.map(reinterpret_cast<const uint8_t*>(payload.data()), sequence,
+                         cells.mutable_data());
+            });
+            return cells;
+        });
     py::class_<PacketKind>(module, "PacketKind")
         .def(py::init<>())
         .def("serve",
              [](PacketKind& kind, std::shared_ptr<PacketPlan> plan,
-                std::shared_ptr<Detector> detector) {
+                const std::vector<std::tuple<std::shared_ptr<Detector>, int, std::string>>& rungs) {
                  kind.plan = std::move(plan);
-                 kind.detector = std::move(detector);
+                 for (const auto& [detector, tries, name] : rungs)
+                     kind.rungs.push_back({detector, tries, name});
              })
         .def_readwrite("scheme_name", &PacketKind::scheme_name)
         .def_readwrite("fec_name", &PacketKind::fec_name)
@@ -109,9 +126,10 @@ void add_observations(Fields& report, const Packet& packet)
 void add_payload(Fields& report, const Packet& packet)
 {
     const PacketPlan& plan = *packet.kind->plan;
-    const Shape matrices{plan.n_data(), std::ssize(packet.noise_var), plan.shape().n_tx};
-    report.set("clock_offset_ppm", 1e6 * packet.burst.clock_offset);
-    report.set("channel", Array<cf32>(matrices, packet.h.data()));
+    report.set("detector", packet.kind->rungs[packet.rung].name);
+    report.set("tries", packet.tries);
+    if (packet.hurried)
+        report.set("hurried", true);
     report.set("payload", py::bytes(reinterpret_cast<const char*>(packet.payload.data()),
                                     packet.payload.size()));
     report.set("blocks", plan.blocks());
@@ -128,7 +146,6 @@ void add_payload(Fields& report, const Packet& packet)
 
 py::dict report_of(const Packet& packet)
 {
-    constexpr const char* statuses[] = {"ok", "bad_crc", "bad_header", "unsupported", "cut_short"};
     const bool decoded =
         packet.status == PacketStatus::ok || packet.status == PacketStatus::bad_crc;
     Fields report;
@@ -158,11 +175,45 @@ py::dict report_of(const Packet& packet)
         report.set("detector", kind.detector_name);
     if (packet.failure.empty() && !kind.reason.empty())
         report.set("reason", kind.reason);
-    if (decoded)
+    if (decoded) {
+        const PacketPlan& plan = *kind.plan;
+        const Shape matrices{plan.n_data(), std::ssize(packet.noise_var), plan.shape().n_tx};
+        report.set("clock_offset_ppm", 1e6 * packet.burst.clock_offset);
+        report.set("channel", Array<cf32>(matrices, packet.h.data()));
         add_payload(report, packet);
+    }
     if (!packet.y.empty() && packet.keep != Keep::channel)
         add_observations(report, packet);
     return report.dict;
+}
+
+/// Decodes a payload whose channel is known. Returns its status, and a Report's fields.
+py::tuple decode_payload(const PacketKind& kind, const Array<cf32>& y, const Array<cf32>& h,
+                         float noise_var, uint32_t sequence)
+{
+    require(kind.plan && !kind.rungs.empty(), "this kind of packet is not served");
+    const PacketPlan& plan = *kind.plan;
+    require_shape(y, {static_cast<py::ssize_t>(plan.blocks()), any, plan.shape().n_slots});
+    require_shape(h, {any, y.shape(1), plan.shape().n_tx});
+    require(h.size() > 0 && y.shape(0) % h.shape(0) == 0,
+            "each channel serves equally many blocks");
+    Packet packet;
+    packet.header = Header{.sequence = sequence};
+    packet.kind = std::make_shared<PacketKind>(kind);
+    packet.burst.noise_var.assign(y.shape(1), noise_var);
+    packet.y = to_vector(y);
+    packet.h = to_vector(h);
+    without_gil([&] {
+        thread_local Pace unhurried;
+        thread_local PayloadDecoder decoder(unhurried);
+        decoder.decode(packet);
+    });
+    Fields report;
+    if (packet.status == PacketStatus::unsupported)
+        report.set("reason", packet.failure);
+    else
+        add_payload(report, packet);
+    return py::make_tuple(statuses[static_cast<int>(packet.status)], report.dict);
 }
 
 PacketReceiver::Resolver resolver_of(py::object function)
@@ -200,6 +251,7 @@ void bind_receiver(py::module_& module)
              [](PacketReceiver& receiver, py::object resolve) {
                  receiver.set_resolver(resolver_of(std::move(resolve)));
              })
+        .def("set_live", &PacketReceiver::set_live)
         .def("observe_next", &PacketReceiver::observe_next)
         .def("push",
              [](PacketReceiver& receiver, const std::vector<Array<cf32>>& streams,
@@ -232,6 +284,7 @@ void bind_phy(py::module_& module)
         .def(py::init<const Numerology&>())
         .def("send", send);
     bind_receiver(module);
+    module.def("decode_payload", decode_payload);
 }
 
 } // namespace gr::stbc::bindings

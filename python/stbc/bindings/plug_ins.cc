@@ -21,8 +21,9 @@ void copy_answer(const py::object& answer, size_t count, T* out)
 class PythonDetector final : public Detector
 {
 public:
-    PythonDetector(const std::shared_ptr<Encoder>& encoder, py::object decode, py::object llr)
-        : Detector(encoder, {.soft = !llr.is_none(), .sequential = true}),
+    PythonDetector(const std::shared_ptr<Encoder>& encoder, py::object decode, py::object llr,
+                   bool priors)
+        : Detector(encoder, {.soft = !llr.is_none(), .priors = priors, .sequential = true}),
           d_decode(std::move(decode)), d_llr(std::move(llr))
     {
     }
@@ -62,7 +63,12 @@ private:
         const auto channels = static_cast<py::ssize_t>(in.n_channels);
         const Array<cf32> y(Shape{blocks, in.n_rx, encoder()->n_slots()}, in.y);
         const Array<cf32> h(Shape{channels, in.n_rx, encoder()->n_tx()}, in.h);
-        copy_answer(method(y, h, noise_of(in)), in.n_blocks * encoder()->n_bits(), values);
+        const py::object answer =
+            in.prior == nullptr
+                ? method(y, h, noise_of(in))
+                : method(y, h, noise_of(in),
+                         Array<float>(Shape{blocks, encoder()->n_bits()}, in.prior));
+        copy_answer(answer, in.n_blocks * encoder()->n_bits(), values);
     }
 
     Callback d_decode;
@@ -120,7 +126,7 @@ private:
 void bind_plug_ins(py::module_& module)
 {
     py::class_<PythonDetector, Detector, std::shared_ptr<PythonDetector>>(module, "PythonDetector")
-        .def(py::init<const std::shared_ptr<Encoder>&, py::object, py::object>());
+        .def(py::init<const std::shared_ptr<Encoder>&, py::object, py::object, bool>());
     py::class_<PythonOuterCode, OuterCode, std::shared_ptr<PythonOuterCode>>(module,
                                                                              "PythonOuterCode")
         .def(py::init<py::ssize_t, py::ssize_t, py::object, py::object>());

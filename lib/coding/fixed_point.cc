@@ -1,0 +1,102 @@
+#include "simd/targets.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "coding/fixed_point.cc"
+#include <hwy/foreach_target.h>
+
+#include "coding/fixed_point.h"
+#include "simd/lanes-inl.h"
+
+#include <cmath>
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::stbc::HWY_NAMESPACE
+{
+
+namespace
+{
+
+/// Calls visit(values, first, count) for each vector; the last is filled up with zeros.
+template <class Visit>
+HWY_INLINE void for_each_vector(std::span<const float> llr, const Visit& visit)
+{
+    const auto clean = [](V x) STBC_INLINE_LAMBDA { return hn::IfThenZeroElse(hn::IsNaN(x), x); };
+    size_t first = 0;
+    for (; first + lanes <= llr.size(); first += lanes)
+        visit(clean(hn::LoadU(df, &llr[first])), first, lanes);
+    float rest[lanes] = {};
+    std::ranges::copy(llr.subspan(first), rest);
+    visit(clean(hn::LoadU(df, rest)), first, static_cast<int>(llr.size() - first));
+}
+
+template <class Integer>
+void quantise(std::span<const float> llr, float scale, int limit, Integer* out)
+{
+    const hn::Rebind<Integer, hn::ScalableTag<float>> narrow;
+    const V top = splat(static_cast<float>(limit));
+    for_each_vector(llr, [&](V x, size_t first, int count) STBC_INLINE_LAMBDA {
+        const VInt whole = hn::NearestInt(clamp(x * splat(scale), hn::Neg(top), top));
+        Integer values[lanes];
+        hn::StoreU(hn::DemoteTo(narrow, whole), narrow, values);
+        std::copy_n(values, count, out + first);
+    });
+}
+
+} // namespace
+
+/// An outlier is 64 times the geometric mean, which the exponents give.
+float limited_mean(std::span<const float> llr)
+{
+    V logarithms = zero(), count = zero();
+    for_each_vector(llr, [&](V x, size_t /*first*/, int /*count*/) STBC_INLINE_LAMBDA {
+        const VInt exponent = hn::ShiftRight<23>(hn::BitCast(di, hn::Abs(x)));
+        logarithms += hn::ConvertTo(df, exponent);
+        count += hn::IfThenElseZero(hn::RebindMask(df, exponent > hn::Zero(di)), splat(1.0F));
+    });
+    const float known = std::max(hn::GetLane(hn::SumOfLanes(df, count)), 1.0F);
+    const float octave = hn::GetLane(hn::SumOfLanes(df, logarithms)) / known - 127;
+    const V outlier = splat(std::exp2(std::clamp(octave + 6, -100.0F, 100.0F)));
+    V sum = zero();
+    for_each_vector(llr, [&](V x, size_t /*first*/, int /*count*/)
+                             STBC_INLINE_LAMBDA { sum += hn::Min(hn::Abs(x), outlier); });
+    return std::max(hn::GetLane(hn::SumOfLanes(df, sum)) / known, 1e-30F);
+}
+
+void to_shorts(std::span<const float> llr, float scale, int limit, int16_t* out)
+{
+    quantise(llr, scale, limit, out);
+}
+
+void to_bytes(std::span<const float> llr, float scale, int limit, int8_t* out)
+{
+    quantise(llr, scale, limit, out);
+}
+
+} // namespace gr::stbc::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::stbc
+{
+
+HWY_EXPORT(limited_mean);
+HWY_EXPORT(to_shorts);
+HWY_EXPORT(to_bytes);
+
+float typical_magnitude(std::span<const float> llr)
+{
+    return HWY_DYNAMIC_DISPATCH(limited_mean)(llr);
+}
+
+void to_fixed_point(std::span<const float> llr, float scale, int limit, int16_t* out)
+{
+    HWY_DYNAMIC_DISPATCH(to_shorts)(llr, scale, limit, out);
+}
+
+void to_fixed_point(std::span<const float> llr, float scale, int limit, int8_t* out)
+{
+    HWY_DYNAMIC_DISPATCH(to_bytes)(llr, scale, limit, out);
+}
+
+} // namespace gr::stbc
+#endif
