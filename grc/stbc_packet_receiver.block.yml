@@ -12,8 +12,13 @@ parameters:
 -   id: detector
     label: Detector
     dtype: string
-    default: ml
-    options: ['ml', 'mmse+ar+dfe', 'mmse+ar+zf', 'mmse+lll+dfe', 'mmse+kbest', 'mmse+dfe', 'mmse+zf', 'sphere', 'stack', 'hard']
+    default: auto
+    options: ['auto', 'ml', 'ep', 'mmse+ar+dfe', 'mmse+ar+zf', 'mmse+lll+dfe', 'mmse+kbest', 'mmse+dfe', 'mmse+zf', 'sphere', 'stack', 'hard']
+-   id: iterations
+    label: Iterations
+    dtype: int
+    default: 4
+    hide: part
 -   id: codes
     label: Own Codes
     dtype: raw
@@ -34,6 +39,11 @@ parameters:
     label: Threads
     dtype: int
     default: 1
+    hide: part
+-   id: live_rate
+    label: Live Rate
+    dtype: real
+    default: 0
     hide: part
 
 inputs:
@@ -56,6 +66,8 @@ outputs:
 asserts:
 - ${ 1 <= n_rx <= 16 }
 - ${ threads >= 1 }
+- ${ 1 <= iterations <= 64 }
+- ${ live_rate >= 0 }
 - ${ fft_size in (64, 128, 256, 512, 1024) }
 - ${ 8 <= prefix <= fft_size // 4 }
 
@@ -64,7 +76,7 @@ templates:
     make: |-
         stbc_blocks.packet_receiver(
             ${n_rx}, ${detector}, ${codes}, fft_size=${fft_size}, prefix=${prefix},
-            threads=${threads})
+            threads=${threads}, iterations=${iterations}, live_rate=${live_rate})
     # Keywords are quoted, or GRC would rewrite any that shares a variable's name.
     callbacks:
     - 'configure(**{"detector": ${detector}})'
@@ -72,9 +84,11 @@ templates:
 documentation: |-
     Finds bursts and decodes them. It follows each packet's scheme and number of antennas.
 
-    Detector: pick one, or type stages such as mmse+kbest,k=32. Where it does not fit a packet's scheme, ml stands in. Your own is FILE.py:Name.
+    Detector: auto tries cheap detectors first and better ones while the CRC fails, and without an outer code it is ml. Or pick one, or type stages such as mmse+kbest,k=32. Where it does not fit a packet's scheme, ml stands in. Your own is FILE.py:Name.
+    Iterations: the most passes of detector and outer code over a packet.
     Own Codes: a list of the basis files and outer codes that are not built in, such as ["my.npy", "mine.py:MyCode"].
     Threads: how many decode packets, which keep their order.
+    Live Rate: the sample rate of a radio that cannot wait, so that the receiver tries less when it falls behind. Leave it at 0 for files, and for a USRP Source, whose tags give it.
 
     "pdus" carries the packets whose CRC holds. "reports" carries a dictionary for every packet detected: status, scheme, sequence, SNR, carrier offset, level, clipping, channel and the decoded bytes. "constellation" carries equalised symbols for a QT GUI Constellation Sink of type Complex Message.
 

@@ -18,7 +18,7 @@ parameters:
     label: Outer Code
     dtype: string
     default: none
-    options: ['none', '1/2', '3/4']
+    options: ['none', '1/2', '3/4', 'ldpc:1/2', 'ldpc:2/3', 'ldpc:3/4', 'ldpc:5/6']
 -   id: sample_rate
     label: Sample Rate
     dtype: real
@@ -86,7 +86,7 @@ documentation: |-
     Turns each PDU of 1 to 16,384 bytes into one MIMO-OFDM burst, with a length tag on every port.
 
     Scheme: CODE[:ALPHABET]. Pick one, or type any name that `stbc code` lists, or the path of a basis file. A scheme with fewer antennas than ports sends zeros on the rest.
-    Outer Code: the rate of a K=7 convolutional code, interleaved across subcarriers. Your own is FILE.py:Name, which the receiver needs in its Own Codes.
+    Outer Code: the rate of a K=7 convolutional code or of an 802.11n LDPC code, interleaved across subcarriers. Your own is FILE.py:Name, which the receiver needs in its Own Codes.
     Padding: zeros at each end of a burst, while a radio settles.
     Queue Size: PDUs that may wait. Any more are dropped, counted and logged.
 

@@ -26,18 +26,20 @@ class packet_receiver(Block):
     `stbc.phy.Report`. Its `channel` is flattened from (subcarriers, `n_rx`, `n_tx`).
     Output `constellation`: up to ten PDUs a second of equalised symbols, for a Qt sink.
 
-    A jump in a USRP's `rx_time` tags is an overflow, and costs only the packet in progress.
+    A jump in a USRP's `rx_time` tags is an overflow, and costs only the packet in progress. Those
+    tags also give the `live_rate`, which behind any other radio is yours to give.
 
     Args:
         on_report: called with each `Report`, in the block's thread.
-        options: `fft_size`, `prefix`, `threads` and `observations`. These and the other arguments
-            are those of `stbc.phy.Receiver`. Observations go only to `on_report`.
+        options: `fft_size`, `prefix`, `threads`, `iterations`, `live_rate` and `observations`.
+            These and the other arguments are those of `stbc.phy.Receiver`. Observations go only to
+            `on_report`.
     """
 
     def __init__(
         self,
         n_rx: int = 2,
-        detector: Any = "ml",
+        detector: Any = "auto",
         codes: Any = (),
         *,
         on_report: Callable[[Report], object] | None = None,
@@ -48,7 +50,7 @@ class packet_receiver(Block):
         self._receiver = receiver
         self._on_report = on_report
         self._held = self._overflows = 0
-        self._times = TimeTags(self._notices)
+        self._times, self._live_rate = TimeTags(self._notices), 0.0
         self._pdu_port = self._add_output("pdus")
         self._report_port = self._add_output("reports")
         self._constellation_port = self._add_output("constellation")
@@ -94,7 +96,11 @@ class packet_receiver(Block):
         kernel = self._receiver.kernel
         if self._is_show_due():
             kernel.observe_next()
-        for begin, end, lost in self._times.stretches(self, self._held, count):
+        stretches = self._times.stretches(self, self._held, count)
+        if self._times.live_rate not in (0, self._live_rate):
+            self._live_rate = self._times.live_rate
+            kernel.set_live(self._live_rate)
+        for begin, end, lost in stretches:
             if lost is not None:
                 self._overflows += 1
                 self._notices.warn("the radio overflowed; try a lower rate or a faster detector")

@@ -11,11 +11,15 @@ _TIME, _RATE = pmt.intern("rx_time"), pmt.intern("rx_rate")
 
 
 class TimeTags:
-    """A retune brings a tag too, so only a time that does not fit the sample count is a loss."""
+    """A retune brings a tag too, so only a time that does not fit the sample count is a loss.
+
+    Attributes:
+        live_rate: the sample rate if the tags are a USRP's own, and 0 if a file replays them.
+    """
 
     def __init__(self, notices: Notices) -> None:
         self._notices = notices
-        self._rate = 0.0
+        self._rate = self.live_rate = 0.0
         self._anchor: tuple[int, int, float] | None = None  # offset, seconds, fraction
 
     def stretches(self, block: Any, begin: int, end: int) -> list[tuple[int, int, int | None]]:
@@ -40,6 +44,7 @@ class TimeTags:
                 self._anchor = tag.offset, seconds, fraction
                 for rate in block.get_tags_in_range(0, tag.offset, tag.offset + 1, _RATE):
                     self._rate = pmt.to_double(rate.value)
+                    self.live_rate = self._rate if "usrp_source" in str(rate.srcid) else 0
             except (ValueError, RuntimeError, TypeError, IndexError, OverflowError):
                 self._anchor = None
                 self._notices.warn("ignored an rx_time or rx_rate tag that is not in UHD's form")

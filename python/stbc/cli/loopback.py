@@ -13,6 +13,7 @@ from .summary import conclude
 @options.sending
 @click.option("-o", "--output", type=options.PATH, required=True, help="Where the copy goes.")
 @options.detector
+@options.iterations
 @click.option("--snr", default=40.0, help="Mean SNR per data subcarrier, in dB.")
 @click.option("--rx", "n_rx", type=int, help="Receive antennas.  [default: as needed, at least 2]")
 @click.option("--seed", default=0, help="Of the fading and the noise.")

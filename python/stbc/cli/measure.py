@@ -27,9 +27,8 @@ from .tables import print_rows
     metavar="MODEL | FILE",
     help="Emulate this channel of `stbc sim` in the transmitter.",
 )
-@click.option(
-    "--detector", multiple=True, default=["ml"], help="A string, or FILE.py:Name; may repeat."
-)
+@options.detectors
+@options.iterations
 @click.option("--rx", type=int, help="Receive antennas.  [default: as needed, at least 2]")
 @click.option("-o", "--output", type=options.PATH, help="CSV file; the channels go beside it.")
 @options.record

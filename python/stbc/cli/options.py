@@ -12,6 +12,7 @@ from ..ends.setup import DEFAULT_RATE
 from ..fec.outer import FECS
 from ..phy.grid import DEFAULT_GRID
 from ..phy.header import MAX_PAYLOAD_BYTES
+from ..phy.ladder import DEFAULT_ITERATIONS
 from ..transfer.framing import FRAME_BYTES
 
 PATH = click.Path(path_type=Path)
@@ -44,7 +45,7 @@ def combined(*decorators: Callable) -> Callable:
 
 
 fec = click.option(
-    "--fec", default="none", metavar="|".join([*FECS, "FILE.py:Name"]), help="Outer code."
+    "--fec", default="none", metavar="CODE", help=f"Outer code: {', '.join(FECS)} or FILE.py:Name."
 )
 sending = combined(
     click.argument("file", type=click.File("rb")),
@@ -69,7 +70,18 @@ numerology = combined(
     click.option("--prefix", default=DEFAULT_GRID["prefix"], help="Cyclic prefix, in samples."),
 )
 detector = click.option(
-    "--detector", default="ml", help="For example ml, mmse+ar+dfe or FILE.py:Name."
+    "--detector", default="auto", help="For example ml, ep, mmse+ar+dfe or FILE.py:Name."
+)
+detectors = click.option(
+    "--detector",
+    multiple=True,
+    callback=lambda _context, _parameter, given: given or None,
+    help="A string, or FILE.py:Name; may repeat.  [default: auto with --fec, else ml]",
+)
+iterations = click.option(
+    "--iterations",
+    default=DEFAULT_ITERATIONS,
+    help="Most passes of detector and outer code over a packet.",
 )
 iq = click.option(
     "--iq", metavar="PATH[,PATH...]", help="A SigMF recording, or one raw file per antenna."

@@ -15,6 +15,7 @@ from .summary import conclude
 @click.option("-o", "--output", type=options.PATH, help="Where the file goes, if it arrives whole.")
 @options.record
 @options.detector
+@options.iterations
 @click.option(
     "--code",
     "--fec",

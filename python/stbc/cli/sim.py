@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from ..simulation import simulate
+from ..simulation.run import DEFAULT_PACKET_BYTES
 from . import options
 from .tables import print_rows
 
@@ -27,9 +28,7 @@ class _Count(click.ParamType):
 
 @click.command()
 @click.option("--scheme", multiple=True, required=True, help="CODE[:ALPHABET]; may repeat.")
-@click.option(
-    "--detector", multiple=True, default=["ml"], help="A string, or FILE.py:Name; may repeat."
-)
+@options.detectors
 @click.option("--snr", required=True, metavar="LIST", help="In dB: 10,12,14 or START:STEP:STOP.")
 @click.option("--rx", type=int, help="Receive antennas.  [default: as needed, at least 2]")
 @click.option(
@@ -44,8 +43,16 @@ class _Count(click.ParamType):
     help="rayleigh, rice,k=K, correlated,tx=R,rx=R, measured matrices, or FILE.py:Name.",
 )
 @click.option("--link", is_flag=True, help="Run the whole OFDM link, and count packet errors too.")
-@click.option("--packet-bytes", type=int, help="On the link, which it implies.  [default: 1500]")
+@click.option(
+    "--packet-bytes",
+    type=int,
+    help=f"Implies --link, but for --fades.  [default: {DEFAULT_PACKET_BYTES}]",
+)
 @options.fec
+@options.iterations
+@click.option(
+    "--fades", type=int, help="Known channels in each coded packet, without OFDM.  [default: 1]"
+)
 @click.option("--workers", type=int, help="Local threads.  [default: all cores]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")
 @click.option(
@@ -60,8 +67,11 @@ def sim(link: bool, **arguments: Any) -> None:
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TimeElapsedColumn, TimeRemainingColumn
 
+    if link and arguments["fades"] is not None:
+        raise click.UsageError("--fades is for packets without OFDM; leave out it or --link")
     if link and arguments["packet_bytes"] is None:
-        arguments["packet_bytes"] = 1500
+        arguments["packet_bytes"] = DEFAULT_PACKET_BYTES
+    arguments["iterations"] = options.given(arguments).get("iterations")  # a file may have its own
     console = Console(stderr=True)
     columns = (
         BarColumn(),
@@ -83,5 +93,5 @@ def sim(link: bool, **arguments: Any) -> None:
         click.echo("stbc: interrupted; the same command resumes", err=True)
         sys.exit(1)
 
-    rates = ["bler", "ber"] + ["per"] * (arguments["packet_bytes"] is not None)
+    rates = ["bler", "ber"] + ["per"] * (rows[0]["packets"] is not None)
     print_rows(rows, ["snr_db", "blocks", *rates])

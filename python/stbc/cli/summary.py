@@ -28,6 +28,8 @@ def _text(reception: Reception) -> str:
     ]
     if overflows := summary["counts"].get("overflows"):
         lines.append(f"overflows   {overflows}")
+    if hurried := summary["counts"].get("hurried"):
+        lines.append(f"hurried     {hurried} packets given up early, to keep up with the radio")
     if summary["snr_db"] is not None:
         lines.append(f"SNR         {summary['snr_db']:.1f} dB, mean over the packets")
     megabits = 8e-6 * reception.good_bytes

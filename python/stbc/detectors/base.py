@@ -9,7 +9,7 @@ from .. import _kernels
 from .._checks import as_complex64, number_array
 from .._plug_ins import PlugIn
 from ..schemes import Scheme
-from ..schemes.detector_spec import DetectorSpec
+from ..schemes.detector_spec import AUTO, ML, DetectorSpec
 from .user import user_kernel
 
 _FLOAT32_MAX = float(np.finfo(np.float32).max)
@@ -49,9 +49,12 @@ class Detector:
     def __init__(self, scheme: Scheme, spec: DetectorSpec | PlugIn) -> None:
         self.scheme, self.spec = scheme, spec
         if isinstance(spec, PlugIn):
-            self.kernel = user_kernel(spec, scheme)
+            self.kernel = self._soft_kernel = user_kernel(spec, scheme)
+        elif spec == AUTO:  # without a CRC, nothing tells it to stop below its last rung
+            self.kernel = scheme.modulation.detector(ML)
+            self._soft_kernel = scheme.modulation.detector([ML, *scheme.modulation.ladder()][-1])
         else:
-            self.kernel = scheme.modulation.detector(spec)
+            self.kernel = self._soft_kernel = scheme.modulation.detector(spec)
 
     def decode(self, y: ArrayLike, h: ArrayLike, noise_var: ArrayLike) -> np.ndarray:
         """The bits, uint8 (N, n_bits)."""
@@ -75,13 +78,21 @@ class Detector:
             found["passes"] = np.zeros(len(y), np.uint32)
         return Detection(**found)
 
-    def llr(self, y: ArrayLike, h: ArrayLike, noise_var: ArrayLike) -> np.ndarray:
-        """Max-log LLRs, float32 (N, n_bits), positive for a 1."""
+    def llr(
+        self, y: ArrayLike, h: ArrayLike, noise_var: ArrayLike, prior: ArrayLike | None = None
+    ) -> np.ndarray:
+        """Max-log LLRs, float32 (N, n_bits), positive for a 1.
+
+        `prior`, (N, n_bits), holds LLRs of what is known beforehand; an infinite one is certain.
+        The result is then extrinsic: each bit's LLR uses every prior but its own.
+        """
         require_soft(self)
         arrays = self._checked(y, h, noise_var)
         if not np.all(noise_var):
             raise ValueError("noise_var must be above 0 for LLRs, got 0")
-        return self.kernel.detect(*arrays, soft=True)["llr"]
+        if prior is not None:
+            prior = self._checked_prior(prior, len(arrays[0]))
+        return self._soft_kernel.detect(*arrays, soft=True, prior=prior)["llr"]
 
     def __str__(self) -> str:
         return str(self.spec)
@@ -111,12 +122,23 @@ class Detector:
         require_antennas(self, n_rx)
         return as_complex64(y), as_complex64(h), _noise(noise_var, len(h), n_rx)
 
+    def _checked_prior(self, prior: ArrayLike, n_blocks: int) -> np.ndarray:
+        if not self.kernel.takes_priors:
+            raise ValueError(f"detector {self} takes no priors: its llr lacks an argument prior")
+        array = number_array("prior", prior, "iuf")
+        if array.shape != (shape := (n_blocks, self.scheme.n_bits)):
+            raise ValueError(f"prior must have shape {shape} for {self.scheme}, got {array.shape}")
+        if np.isnan(array).any():
+            raise ValueError("prior must not hold NaN; 0 stands for a bit that is unknown")
+        with np.errstate(over="ignore"):
+            return array.astype(np.float32, copy=False)
+
 
 def require_antennas(detector: Detector, n_rx: int) -> None:
     spec, scheme = detector.spec, detector.scheme
     if not 1 <= n_rx <= _kernels.MAX_RX:
         raise ValueError(f"y must have 1 to {_kernels.MAX_RX} receive antennas, got {n_rx}")
-    takes_any = isinstance(spec, PlugIn) or spec.mmse or spec.search == "exhaustive"
+    takes_any = isinstance(spec, PlugIn) or spec.mmse or spec.search in ("exhaustive", "ep")
     if n_rx < scheme.min_rx and not takes_any:
         raise ValueError(
             f"{scheme} needs at least {scheme.min_rx} receive antennas with detector "
@@ -129,8 +151,8 @@ def require_soft(detector: Detector) -> None:
         return
     if isinstance(detector.spec, PlugIn):
         raise detector.spec.error("has no LLRs: it lacks a method llr(y, h, noise_var)")
-    if detector.scheme.modulation.detector(DetectorSpec("ml")).is_soft:
-        raise ValueError(f"detector {detector} has no LLRs; ml, sphere, mmse+zf and kbest have")
+    if detector.scheme.modulation.detector(ML).is_soft:
+        raise ValueError(f"detector {detector} has no LLRs; ml, sphere, mmse+zf, kbest and ep have")
     raise ValueError(f"{detector.scheme} has no LLRs: it is a shaped or coded scheme")
 
 

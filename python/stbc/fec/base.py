@@ -1,5 +1,6 @@
 """What all outer codes share."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -22,6 +23,8 @@ class OuterCode:
     kernel: _kernels.OuterCode | None = field(repr=False)
     fingerprint: int = field(default=0, repr=False)  # of a user's code
     plug_in: PlugIn | None = field(default=None, repr=False)
+    air_format: int = field(default=1, repr=False)  # the first that has it
+    options: Mapping[str, str] = field(default_factory=dict, repr=False)
 
     def encode(self, bits: ArrayLike) -> np.ndarray:
         """Bits (N, k) to uint8 bits (N, n)."""
@@ -35,11 +38,12 @@ class OuterCode:
             raise ValueError(
                 f"llr must have shape (N, {self.n}) for outer code {self}, got {array.shape}"
             )
+        if self.kernel is not None:
+            with np.errstate(over="ignore"):  # the kernel refuses what is too large
+                return self.kernel.decode(array.astype(np.float32, copy=False), self.k)
         if not np.all(np.abs(array) < 1e30):
             raise ValueError("llr must be finite and below 1e30")
-        if self.kernel is None:
-            return (array > 0).astype(np.uint8)
-        return self.kernel.decode(array, self.k)
+        return (array > 0).astype(np.uint8)
 
     def __str__(self) -> str:
         return self.name

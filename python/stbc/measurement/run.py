@@ -21,6 +21,7 @@ from ..io.recordings.sigmf_writer import sigmf_files
 from ..phy import Receiver, Transmitter
 from ..phy.grid import numerology
 from ..phy.header import plan_for
+from ..phy.ladder import DEFAULT_ITERATIONS
 from ..results.rows import write_rows
 from ..schemes.base import usual_rx
 from ..simulation.selection import listed, pair_up
@@ -47,7 +48,7 @@ class Measurement(list[dict[str, Any]]):
 
 def measure(
     scheme: Any = None,
-    detector: Any = "ml",
+    detector: Any = None,
     *,
     tx_usrp: str | None = None,
     rx_usrp: str | None = None,
@@ -56,6 +57,7 @@ def measure(
     packets: int | None = None,
     packet_bytes: int | None = None,
     fec: Any = None,
+    iterations: int = DEFAULT_ITERATIONS,
     seed: int | None = None,
     fading: Any = None,
     rx: int | None = None,
@@ -77,6 +79,7 @@ def measure(
         levels: transmit levels in dB up to 0, as numbers or like `-20:4:0`. By default 0.
         packets, packet_bytes: for each scheme and level; by default 200 of 500 bytes.
         fec: as `stbc.outer_code` takes it; by default none.
+        iterations: as `stbc.phy.Receiver` takes them.
         fading: a channel of `stbc.simulate`, for the transmitter to emulate.
         rx: receive antennas; by default as many as the schemes need, and at least 2.
         output, record: a CSV file, with the channels beside it; and a SigMF recording.
@@ -100,7 +103,10 @@ def measure(
         plan_for(numerology(**setup.grid), chosen, schedule.fec, schedule.packet_bytes)
     if rx is None:
         rx = recording.channels if recording else usual_rx(*schedule.schemes)
-    scored = _make_receivers(schedule, listed(detector), rx, setup) if receives else []
+    if detector is None:
+        detector = "ml" if schedule.fec.kernel is None else "auto"
+    options = {"iterations": iterations, "live_rate": 0 if recording else setup.rate, **setup.grid}
+    scored = _make_receivers(schedule, listed(detector), rx, options) if receives else []
     _check_outputs(csv, sigmf, recording)
 
     widest = schedule.widest
@@ -131,6 +137,12 @@ def measure(
         listener.listen(chunks, lambda: ending is not None and ending.is_reached(), seconds)
 
     troubled = warn_of_troubles(counts | {"overflows": listener.overflows})
+    if hurried := sum(receiver.counts["hurried"] for receiver, _ in scored):
+        _log.warning(
+            "%d packets were given up early to keep up with the radio, and count as errors; "
+            "use --record, and score the recording with --iq",
+            hurried,
+        )
     result = _conclude(schedule, [score for _, score in scored], csv) if receives else Measurement()
     result.sent, result.total = counts.get("bursts", 0), schedule.total
     if not receives:
@@ -154,15 +166,19 @@ class _Ending:
 
 
 def _make_receivers(
-    schedule: Schedule, wanted: list, n_rx: int, setup: Setup
+    schedule: Schedule, wanted: list, n_rx: int, options: dict[str, Any]
 ) -> list[tuple[Receiver, Score]]:
     by_name: dict[str, list[Detector]] = {}
     for pair in pair_up(list(schedule.schemes), wanted):
         require_antennas(pair, n_rx)
         by_name.setdefault(str(pair), []).append(pair)
     codes = [schedule.fec, *(scheme.code for scheme in schedule.schemes)]
+    shared = options | {"live_rate": options["live_rate"] * len(by_name)}  # they take turns
     return [
-        (Receiver(n_rx, pairs[0], codes, **setup.grid), Score(schedule, pairs, n_rx))
+        (
+            Receiver(n_rx, pairs[0], codes, **shared),
+            Score(schedule, pairs, n_rx, options["iterations"]),
+        )
         for pairs in by_name.values()
     ]
 

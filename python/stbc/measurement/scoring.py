@@ -9,6 +9,7 @@ import numpy as np
 from ..channels.block_fading import MAX_MEASURED_ENTRIES, BlockFading
 from ..detectors import Detector
 from ..phy import Report
+from ..phy.ladder import DEFAULT_ITERATIONS
 from ..phy.report import decibels, require_working_plug_in
 from ..simulation.result_file import row_of
 from ..simulation.tally import Tally
@@ -31,8 +32,14 @@ class Score:
         foreign: packets that are no part of the schedule.
     """
 
-    def __init__(self, schedule: Schedule, detectors: Sequence[Detector], n_rx: int) -> None:
-        self._schedule, self._n_rx = schedule, n_rx
+    def __init__(
+        self,
+        schedule: Schedule,
+        detectors: Sequence[Detector],
+        n_rx: int,
+        iterations: int = DEFAULT_ITERATIONS,
+    ) -> None:
+        self._schedule, self._n_rx, self._iterations = schedule, n_rx, iterations
         self._detectors = {detector.scheme: detector for detector in detectors}
         self._scored_names = set(map(str, self._detectors))
         self._first_cycle: int | None = None
@@ -90,7 +97,12 @@ class Score:
         schedule, snrs = self._schedule, self._snr_by_level()
         path = "air" if schedule.fading == NO_FADING else f"air+{schedule.fading}"
         setting = Setting(
-            BlockFading(path), self._n_rx, schedule.seed, schedule.packet_bytes, schedule.fec
+            BlockFading(path),
+            self._n_rx,
+            schedule.seed,
+            schedule.packet_bytes,
+            schedule.fec,
+            self._iterations,
         )
         rows = []
         for place in range(schedule.cycle):

@@ -5,6 +5,7 @@ from functools import partial
 from typing import NamedTuple
 
 from .. import _kernels
+from .._checks import whole_number
 from .._options import join_options
 from ..codes import Code
 from ..codes.catalogue import find_code
@@ -65,14 +66,29 @@ class SchemeFields(NamedTuple):
         return _ALPHABETS[self.even_alphabet], _ALPHABETS[self.odd_alphabet]
 
 
+def air_format_for(fec: OuterCode, wanted: int | None) -> int:
+    """Unless one is wanted, the oldest that will do, so that older receivers can follow."""
+    if wanted is None:
+        return fec.air_format
+    if not _kernels.knows_air_format(version := whole_number("air_format", wanted, 0, 15)):
+        raise ValueError(f"air_format must be 1 or 2, got {version}")
+    if version < fec.air_format:
+        raise ValueError(f"outer code {fec} needs air format {fec.air_format}, not {version}")
+    return version
+
+
 def plan_for(
-    grid: _kernels.Numerology, scheme: Scheme, fec: OuterCode, length: int
+    grid: _kernels.Numerology,
+    scheme: Scheme,
+    fec: OuterCode,
+    length: int,
+    air_format: int | None = None,
 ) -> _kernels.PacketPlan:
     """Raises ValueError if there can be no such packet."""
     if not 1 <= length <= MAX_PAYLOAD_BYTES:
         raise ValueError(f"payload must have 1 to {MAX_PAYLOAD_BYTES} bytes, got {length}")
     header = _kernels.Header()
-    header.length, header.fec = length, fec.number
+    header.version, header.length, header.fec = air_format_for(fec, air_format), length, fec.number
     header.n_tx, header.even_alphabet, header.odd_alphabet, air = SchemeFields.of(scheme)
     header.code, header.shaped, header.hold = air.code, air.shaped, air.hold
     header.parameter = air.parameter ^ fec.fingerprint

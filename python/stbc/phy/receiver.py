@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _kernels
-from .._checks import as_streams, whole_number
+from .._checks import as_streams, real_number, whole_number
 from .._notices import Notices
 from .grid import numerology
+from .ladder import DEFAULT_ITERATIONS, Ladders
 from .report import STATUSES, Observations, Report
 from .resolver import KnownCodes, Resolver
 
@@ -23,20 +24,26 @@ class Receiver:
 
     Args:
         n_rx: receive antennas.
-        detector: as `stbc.detector` takes it. Where a built-in one does not fit a packet's scheme,
-            `ml` stands in and the report says so. Tree searches get `budget=20000` unless it says
-            otherwise. If your own fails, the packet is `unsupported` and its `reason` says why.
+        detector: as `stbc.detector` takes it. `auto` tries cheap LLRs first, and better ones while
+            the CRC fails; without an outer code it is `ml`. Where a built-in one does not fit a
+            packet's scheme, `ml` stands in and the report says so. Tree searches get
+            `budget=20000` unless it says otherwise. If your own fails, the packet is `unsupported`
+            and its `reason` says why.
         codes: your own codes to accept: space-time codes as basis files or `Code` objects, and
             outer codes as `stbc.outer_code` takes them.
         threads: how many decode packets, the caller's included; packets keep their order.
         first_sample: the index by which reports count the first sample.
         observations: gives each report the detector's input and its LLRs.
+        iterations: the most times that a soft detector and a built-in outer code work on a packet,
+            each learning from the other. 1 is a single pass.
+        live_rate: the sample rate of a radio that cannot wait. The receiver then gives up on a
+            packet early when it falls behind, so its reports depend on timing.
     """
 
     def __init__(
         self,
         n_rx: int = 2,
-        detector: Any = "ml",
+        detector: Any = "auto",
         codes: Any = (),
         *,
         fft_size: int = 64,
@@ -44,28 +51,34 @@ class Receiver:
         threads: int = 1,
         first_sample: int = 0,
         observations: bool = False,
+        iterations: int = DEFAULT_ITERATIONS,
+        live_rate: float = 0,
     ) -> None:
         self.n_rx = whole_number("n_rx", n_rx, 1, _kernels.MAX_RX)
         self._grid = numerology(fft_size, prefix)
         self._codes = KnownCodes(codes)
+        self._iterations = iterations
         self._kernel = _kernels.PacketReceiver(
             self._grid,
             self.n_rx,
             whole_number("threads", threads, 1, 256),
             bool(observations),
             whole_number("first_sample", first_sample, 0, 1 << 62),
-            Resolver(detector, self.n_rx, self._codes, self._grid),
+            self._resolver(detector),
         )
-        self._counts = dict.fromkeys((*STATUSES, "blocks_over_budget", "invalid_samples"), 0)
+        self._kernel.set_live(real_number("live_rate", live_rate, 0, 1e12))
+        self._counts = dict.fromkeys(
+            (*STATUSES, "blocks_over_budget", "invalid_samples", "hurried"), 0
+        )
         self._notices = Notices(logging.getLogger(__name__))
 
     def configure(self, detector: Any) -> None:
         """Changes the detector from the next packet on. Any thread may call this."""
-        self._kernel.set_resolver(Resolver(detector, self.n_rx, self._codes, self._grid))
+        self._kernel.set_resolver(self._resolver(detector))
 
     @property
     def counts(self) -> dict[str, int]:
-        """Packets by status, `blocks_over_budget`, and `invalid_samples` that were zeroed."""
+        """Packets by status, and `blocks_over_budget`, zeroed `invalid_samples` and `hurried`."""
         return dict(self._counts)
 
     def push(self, samples: Sequence[ArrayLike] | np.ndarray, *, wait: bool = True) -> list[Report]:
@@ -85,6 +98,9 @@ class Receiver:
         self._kernel.drain(None)
         return self._take()
 
+    def _resolver(self, detector: Any) -> Resolver:
+        return Resolver(Ladders(detector, self._iterations, self.n_rx), self._codes, self._grid)
+
     def _take(self) -> list[Report]:
         if (invalid := self._kernel.invalid_samples) > self._counts["invalid_samples"]:
             self._counts["invalid_samples"] = invalid
@@ -96,6 +112,11 @@ class Receiver:
             reports.append(report := Report(**fields))
             self._counts[report.status] += 1
             self._counts["blocks_over_budget"] += report.over_budget or 0
+            if report.hurried:
+                self._counts["hurried"] += 1
+                self._notices.warn(
+                    "gave up early on a packet to keep up; try more threads or a lower rate"
+                )
             if report.reason:
                 self._notices.warn("dropped a packet: " * (report.payload is None) + report.reason)
         return reports

@@ -23,6 +23,7 @@ class Observations:
         h: complex64 (data subcarriers, n_rx, n_tx).
         noise_var: float32 (data subcarriers, n_rx), as used for the last try at decoding.
         llr: float32 (blocks, n_bits), positive for a 1; None if the detector has no soft output.
+            They are the last try's, so extrinsic to its priors if it was not the first.
     """
 
     y: np.ndarray
@@ -38,6 +39,7 @@ class Report:
     Attributes:
         status: `ok`; `bad_crc`; `bad_header`; `unsupported`, for a packet that this receiver
             cannot serve; or `cut_short`, when another packet or the stream's end came first.
+        detector: the one of the last try; under `auto`, the rung that served.
         reason: explains `unsupported`, or why `detector` is not the one asked for.
         start, samples: the index of the preamble's first sample, and the burst's length from there.
         snr_db: per data subcarrier, averaged over the receive antennas that carry any noise.
@@ -53,6 +55,8 @@ class Report:
         corrected, failed: bytes that `hard` corrected, and blocks where it gave up.
         block_nodes: the tree nodes of each block.
         observations: with `observations=True`, for every payload that was demodulated.
+        tries: how often a detector ran on the payload, each followed by a check of the CRC.
+        hurried: the receiver left out further tries, to keep up with a live radio.
     """
 
     status: str
@@ -79,6 +83,8 @@ class Report:
     payload: bytes | None = field(default=None, repr=False)
     block_nodes: np.ndarray | None = field(default=None, repr=False)
     observations: Observations | None = field(default=None, repr=False)
+    tries: int | None = None
+    hurried: bool = False
 
     @property
     def ok(self) -> bool:

@@ -3,26 +3,19 @@
 from collections.abc import Iterable
 from contextlib import suppress
 from functools import lru_cache, partial
-from typing import Any, NamedTuple
+from typing import Any
 
 from .. import _kernels, schemes
 from .._options import split_options
-from .._plug_ins import PlugIn, PlugInError, is_reference, refuse_bare_file
+from .._plug_ins import PlugInError, is_reference, refuse_bare_file
 from ..codes import Code
-from ..detectors import Detector
-from ..detectors.base import require_antennas
-from ..detectors.parse import parse_spec
 from ..fec import outer_code
 from ..fec.base import OuterCode
 from ..fec.outer import FECS, is_users_outer_code
 from ..fec.user import USER_NUMBER
-from ..schemes import Scheme
-from ..schemes.detector_spec import LIVE_BUDGET, DetectorSpec
 from ..schemes.modulation import ALPHABETS
 from .header import SchemeFields, plan_for
-
-# An LLR this large is as good as certain to the outer code, and a low limit prunes the search.
-_LIVE_CLIP = 12.0
+from .ladder import Ladders
 
 
 class KnownCodes:
@@ -56,21 +49,11 @@ def _basis(code: Any) -> Code:
         raise
 
 
-class _Served(NamedTuple):
-    kernel: _kernels.Detector
-    name: str
-    reason: str = ""  # why it is not the detector that was asked for
-
-
 class Resolver:
-    def __init__(
-        self, detector: Any, n_rx: int, codes: KnownCodes, grid: _kernels.Numerology
-    ) -> None:
-        spec = parse_spec(detector)
-        self._detector_name = str(spec)
+    def __init__(self, ladders: Ladders, codes: KnownCodes, grid: _kernels.Numerology) -> None:
+        self._ladders = ladders
         self._outer, self._grid = codes.outer, grid
         self._scheme_of = lru_cache(maxsize=64)(partial(SchemeFields.scheme, users=codes.bases))
-        self._serve = lru_cache(maxsize=64)(partial(_serve, spec, n_rx))
 
     def __call__(self, header: _kernels.Header) -> _kernels.PacketKind:
         kind = _kernels.PacketKind()
@@ -80,17 +63,25 @@ class Resolver:
             fec = self._outer_code_of(header)
             fields = SchemeFields.read(header, fec.fingerprint)
             kind.scheme_name, kind.fec_name = fields.text(), fec.name
-            served = self._serve(scheme := self._scheme_of(fields))
-            kind.serve(plan_for(self._grid, scheme, fec, header.length), served.kernel)
-            kind.detector_name, kind.reason = served.name, served.reason
+            if header.midamble:
+                raise ValueError("midambles are unknown to this version")
+            ladder = self._ladders(scheme := self._scheme_of(fields), fec)
+            kind.serve(
+                plan_for(self._grid, scheme, fec, header.length, header.version), ladder.rungs
+            )
+            kind.detector_name, kind.reason = ladder.rungs[0].name, ladder.reason
         except PlugInError as error:
-            kind.detector_name, kind.reason = self._detector_name, str(error)
+            kind.detector_name, kind.reason = str(self._ladders.spec), str(error)
         except ValueError as error:
             kind.reason = str(error)
         return kind
 
     def _outer_code_of(self, header: _kernels.Header) -> OuterCode:
-        candidates = [code for code in self._outer if code.number == header.fec]
+        candidates = [
+            code
+            for code in self._outer
+            if code.number == header.fec and code.air_format <= header.version
+        ]
         if header.fec != USER_NUMBER:
             if not candidates:
                 raise ValueError(f"outer code {header.fec} is unknown to this version")
@@ -101,22 +92,3 @@ class Resolver:
                 return code
         also = ", or a basis file that goes with it," * bool(candidates)
         raise ValueError(f"the sender's own outer code{also} was not given to the receiver")
-
-
-def _serve(spec: DetectorSpec | PlugIn, n_rx: int, scheme: Scheme) -> _Served:
-    if isinstance(spec, PlugIn):  # ml never stands in, or its results would pass for the user's
-        return _Served(Detector(scheme, spec).kernel, spec.name)
-    reason = ""
-    try:
-        detector = _live(scheme, spec)
-    except ValueError as error:
-        spec, reason = DetectorSpec("ml"), f"decoded with ml: {error}"
-        detector = _live(scheme, spec)
-    require_antennas(detector, n_rx)
-    kernel = _kernels.tracking_units(detector.kernel) if spec.is_warm else detector.kernel
-    return _Served(kernel, str(spec), reason)
-
-
-def _live(scheme: Scheme, spec: DetectorSpec) -> Detector:
-    clip = {} if spec.search == "kbest" else {"clip": _LIVE_CLIP}
-    return Detector(scheme, spec.with_defaults(budget=LIVE_BUDGET, **clip))

@@ -8,11 +8,11 @@ import numpy as np
 
 from .. import _kernels, schemes
 from .._checks import real_number, whole_number
-from ..fec import outer_code
 from ..fec.base import OuterCode
+from ..fec.outer import link_code
 from ..schemes import Scheme
 from .grid import numerology
-from .header import SEQUENCE_MODULUS, plan_for
+from .header import SEQUENCE_MODULUS, air_format_for, plan_for
 
 _USUAL_PADDING = 100e-6
 
@@ -34,6 +34,7 @@ class Transmitter:
         scheme, fec: for packets that name none. `fec` is as `stbc.outer_code` takes it.
         sample_rate, padding: `padding` seconds of zeros at each end let a radio settle. Unless it
             is 0, it is at least 48 samples.
+        air_format: 1 or 2. By default a burst is format 1 unless its outer code needs 2.
 
     Attributes:
         sequence: the number of the next packet.
@@ -50,11 +51,13 @@ class Transmitter:
         prefix: int = 16,
         sample_rate: float = 1e6,
         padding: float = _USUAL_PADDING,
+        air_format: int | None = None,
     ) -> None:
         self.n_ports = whole_number("n_ports", n_ports, 1, _kernels.MAX_TX)
         grid = numerology(fft_size, prefix)
         self._kernel = _kernels.PacketTransmitter(grid)
-        self._plan_for = lru_cache(maxsize=32)(partial(plan_for, grid))
+        self._plan_for = lru_cache(maxsize=32)(partial(plan_for, grid, air_format=air_format))
+        self._air_format = air_format
         self._padding = padding_samples(sample_rate, padding)
         self._defaults = self._choose(scheme, fec)
         self.sequence = 0
@@ -85,4 +88,6 @@ class Transmitter:
             raise ValueError(
                 f"scheme {chosen} needs {chosen.n_tx} antennas, but there are {self.n_ports} ports"
             )
-        return chosen, self._defaults[1] if fec is None else outer_code(fec)
+        outer = self._defaults[1] if fec is None else link_code(fec)
+        air_format_for(outer, self._air_format)
+        return chosen, outer

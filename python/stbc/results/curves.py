@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from .. import schemes
 from ..schemes.detector_spec import is_built_in
 from .intervals import interval
-from .rows import FORMAT_VERSION
+from .rows import FORMAT_VERSION, migrated
 from .tables import Row, read_table
 
 # Each rate's name, and its columns of errors and of trials.
@@ -22,7 +22,7 @@ RATES = {
     "per": ("packet error rate", "packet_errors", "packets"),
 }
 
-_SETTINGS = ("n_rx", "channel", "packet_bytes", "fec", "seed")
+_SETTINGS = ("n_rx", "channel", "packet_bytes", "fec", "iterations", "fades", "seed")
 
 
 class Sample(NamedTuple):
@@ -76,7 +76,7 @@ def read_curves(paths: Iterable[Path], rate: str) -> list[ErrorCurve]:
         rows = read_table(path, ("scheme", "detector", "snr_db", *RATES[rate][1:]))
         if not rows:
             raise ValueError(f"{path} has no rows")
-        for row in rows:
+        for row in map(migrated, rows):
             cells = row.cells
             if not cells["scheme"] or not cells["detector"]:
                 raise ValueError(f"{row.where}: the scheme or the detector is missing")

@@ -6,9 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from ..io.files import replacing
-from .tables import TableWriter
+from .tables import Row, TableWriter
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+
+# Those that format 1 lacks. They come last, so that the others keep their places.
+ADDED_COLUMNS = ["iterations", "fades"]
 
 COLUMNS = [
     "scheme",
@@ -47,7 +50,17 @@ COLUMNS = [
     "version",
     "format",
     "state",
+    *ADDED_COLUMNS,
 ]
+
+
+def migrated(row: Row) -> Row:
+    """A row of format 1 as today's. Its receiver made one pass, and its packets used OFDM."""
+    if not row.cells.get("format") or row.count("format") != 1:
+        return row
+    is_coded = row.cells.get("fec", "") not in ("", "none")
+    added = {"iterations": "1" * is_coded, "fades": "", "format": str(FORMAT_VERSION)}
+    return Row(row.cells | added, row.where)
 
 
 def write_rows(path: Path, rows: Iterable[dict[str, Any]]) -> None:

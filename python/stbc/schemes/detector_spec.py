@@ -11,7 +11,9 @@ from .._options import join_options, real_option, refuse_unknown, split_options,
 # A receiver that falls behind its radio loses far more than one hard block.
 LIVE_BUDGET = 20_000
 
-_GRAMMAR = re.compile(r"(ml|exhaustive|hard)|(mmse\+)?(?:(ar|lll)\+)?(zf|dfe|sphere|stack|kbest)")
+_GRAMMAR = re.compile(
+    r"(auto|ml|ep|exhaustive|hard)|(mmse\+)?(?:(ar|lll)\+)?(zf|dfe|sphere|stack|kbest)"
+)
 
 
 def is_built_in(name: str) -> bool:
@@ -24,6 +26,7 @@ _READERS: dict[str, Callable[[str, str], float]] = {
     "memory": partial(whole_option, low=128, high=1 << 24),
     "k": partial(whole_option, low=1, high=1 << 16),
     "clip": partial(real_option, low=1e-3, high=math.inf),
+    "rounds": partial(whole_option, low=1, high=100),
     "warm": partial(whole_option, low=0, high=1),
 }
 _OPTIONS_OF = {
@@ -31,6 +34,7 @@ _OPTIONS_OF = {
     "sphere": ("budget", "clip"),
     "stack": ("budget", "bias", "memory"),
     "kbest": ("budget", "k", "clip"),
+    "ep": ("rounds", "clip"),
 }
 
 
@@ -47,8 +51,9 @@ class DetectorSpec:
         match = _GRAMMAR.fullmatch(head.replace(" ", ""))
         if match is None:
             raise ValueError(
-                f"detector {text!r} is not ml, exhaustive, hard, or [mmse+][ar+|lll+]SEARCH with "
-                "SEARCH one of zf, dfe, sphere, stack, kbest; nor is it FILE.py:Name"
+                f"detector {text!r} is not auto, ml, ep, exhaustive, hard, or "
+                "[mmse+][ar+|lll+]SEARCH with SEARCH one of zf, dfe, sphere, stack, kbest; "
+                "nor is it FILE.py:Name"
             )
         search = match[1] or match[4]
         known = _OPTIONS_OF.get(search, ()) + (("warm",) if match[3] == "ar" else ())
@@ -73,3 +78,7 @@ class DetectorSpec:
     def __str__(self) -> str:
         stages = ["mmse" * self.mmse, self.reduction, self.search]
         return join_options("+".join(filter(None, stages)), self.options)
+
+
+AUTO = DetectorSpec("auto")
+ML = DetectorSpec("ml")

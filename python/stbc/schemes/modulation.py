@@ -96,6 +96,10 @@ class Modulation(abc.ABC):
     def detector(self, spec: DetectorSpec) -> _kernels.Detector:
         """Raises ValueError if the detector does not fit."""
 
+    def ladder(self) -> list[DetectorSpec]:
+        """The soft detectors of `auto`, from the cheapest to the best. Without any, it is `ml`."""
+        return []
+
     def moments(self) -> np.ndarray:
         """The mean of g g^T over all words."""
         return np.diag((self.levels**2 - 1) / 3)

@@ -82,8 +82,13 @@ class LatticeModulation(Modulation):
         stages.bias = spec.options.get("bias", stages.bias)
         stages.memory = int(spec.options.get("memory", stages.memory))
         stages.survivors = int(spec.options.get("k", stages.survivors))
+        stages.rounds = int(spec.options.get("rounds", stages.rounds))
         stages.clip = spec.options.get("clip", self._default_clip(spec.search, stages.groups))
         return _kernels.staged_detector(self.encoder, stages, spec.is_warm)
+
+    def ladder(self) -> list[DetectorSpec]:
+        best = "ml" if self._metrics(self._groups) <= _UNCLIPPED_METRICS else "mmse+kbest"
+        return [DetectorSpec.parse(name) for name in ("mmse+zf", "ep", best)]
 
     @cached_property
     def _groups(self) -> list[list[int]]:
@@ -93,10 +98,14 @@ class LatticeModulation(Modulation):
     def _default_clip(self, search: str, groups: list[list[int]]) -> float:
         if search == "kbest":
             return _KBEST_CLIP
+        is_cheap = search in ("zf", "ep") or self._metrics(groups) <= _UNCLIPPED_METRICS
+        return math.inf if is_cheap else _DEFAULT_CLIP
+
+    def _metrics(self, groups: list[list[int]]) -> int:
+        """How many a search of all words computes."""
         levels = self.levels.tolist()
         points = [math.prod(levels[k] for k in group) for group in groups] or [1]
-        metrics = math.prod(levels) // math.prod(points) * sum(points)
-        return math.inf if search == "zf" or metrics <= _UNCLIPPED_METRICS else _DEFAULT_CLIP
+        return math.prod(levels) // math.prod(points) * sum(points)
 
     def _exhaustive(self) -> _kernels.Detector:
         if (bits := int(np.log2(self.levels).sum())) > _kernels.MAX_EXHAUSTIVE_BITS:

@@ -10,9 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from .._version import __version__
+from ..fec.base import OuterCode
 from ..io.files import check_output
+from ..phy.ladder import DEFAULT_ITERATIONS
 from ..results.intervals import interval
-from ..results.rows import COLUMNS, FORMAT_VERSION, write_rows
+from ..results.rows import ADDED_COLUMNS, COLUMNS, FORMAT_VERSION, migrated, write_rows
 from ..results.tables import Row, read_table
 from .tally import Tally
 from .trials import Point, Setting
@@ -34,9 +36,41 @@ def _shared_cells(setting: Setting) -> dict[str, Any]:
         "channel": str(setting.channel),
         "packet_bytes": setting.packet_bytes,
         "fec": setting.fec.name if link else None,
+        "iterations": None if setting.fec.kernel is None else setting.iterations,
+        "fades": setting.fades,
         "seed": setting.seed,
-        "format": FORMAT_VERSION,
     }
+
+
+def receiver_defaults(path: Path | None, fec: OuterCode) -> tuple[str, int]:
+    """The detector and iterations of a run that names none. A file goes on as it began."""
+    if fec.kernel is None:
+        return "ml", DEFAULT_ITERATIONS
+    rows = [_as_written(row) for row in _read(path)]
+    detectors = {row["detector"] for row in rows}
+    detector = "ml" if "ml" in detectors and "auto" not in detectors else "auto"
+    return detector, (rows and rows[0]["iterations"]) or DEFAULT_ITERATIONS
+
+
+def _read(path: Path | None) -> list[Row]:
+    if path is None or not path.is_file() or not path.stat().st_size:
+        return []
+    try:
+        rows = read_table(path, [name for name in COLUMNS if name not in ADDED_COLUMNS])
+    except ValueError as error:
+        raise ValueError(
+            f"{path} exists, but is no result file of `stbc sim`; {_ADVICE}"
+        ) from error
+    for row in rows:
+        if extra := set(row.cells) - set(COLUMNS):
+            raise ValueError(f"{path} has added columns ({', '.join(sorted(extra))}); {_ADVICE}")
+        if not 1 <= (version := row.count("format")) <= FORMAT_VERSION:
+            raise ValueError(
+                f"{path} was made with format {version}, not {FORMAT_VERSION}; {_ADVICE}"
+            )
+        if version > 1 and (missing := set(COLUMNS) - set(row.cells)):
+            raise ValueError(f"{path} has lost columns ({', '.join(sorted(missing))}); {_ADVICE}")
+    return [migrated(row) for row in rows]
 
 
 def row_of(point: Point, t: Tally) -> dict[str, Any]:
@@ -70,6 +104,7 @@ def row_of(point: Point, t: Tally) -> dict[str, Any]:
         "decode_seconds": round(t.decode_seconds, 6),
         "n_tx": scheme.n_tx,
         "version": __version__,
+        "format": FORMAT_VERSION,
         "state": " ".join([f"s{marks}", *hidden, *bins]),
     }
 
@@ -105,7 +140,7 @@ def _as_written(row: Row) -> dict[str, Any]:
     """The row's cells, with any decimal commas of a spreadsheet undone."""
     text = ("scheme", "detector", "channel", "fec", "version", "state")
     whole: tuple[str, ...] = (*_COUNTS, "packets", "packet_errors", "packets_lost")
-    whole += ("nodes_p999", "packet_bytes", "seed")
+    whole += ("nodes_p999", "packet_bytes", "iterations", "fades", "seed")
     return {
         name: cell or None
         if name in text or not cell
@@ -124,24 +159,14 @@ class ResultFile:
         self._rows: dict[Key, dict[str, Any]] = {}
         self._unsaved: dict[Key, Point] = {}
         self.tallies: dict[Key, Tally] = {}
-        if path is not None and path.exists() and path.stat().st_size:
+        if path is not None:
             self._load(path, points)
         if others := len(self._rows.keys() - {point.key for point in points}):
             _log.warning("%s also holds %d points not asked for now; they stay", path, others)
 
     def _load(self, path: Path, points: list[Point]) -> None:
         setting, by_detector = points[0].setting, {point.key[1]: point for point in points}
-        try:
-            rows = read_table(path, COLUMNS)
-        except ValueError as error:
-            raise ValueError(
-                f"{path} exists, but is no result file of `stbc sim`; {_ADVICE}"
-            ) from error
-        for row in rows:
-            if extra := set(row.cells) - set(COLUMNS):
-                raise ValueError(
-                    f"{path} has added columns ({', '.join(sorted(extra))}); {_ADVICE}"
-                )
+        for row in _read(path):
             cells = _as_written(row)
             for name, value in _shared_cells(setting).items():
                 if cells[name] != value:

@@ -17,16 +17,20 @@ from .._interrupts import break_kernels_when
 from ..channels.block_fading import BlockFading
 from ..detectors import Detector
 from ..detectors.base import require_antennas
-from ..fec import outer_code
+from ..fec.base import OuterCode
+from ..fec.outer import link_code
 from ..io.files import unless_discarded
 from ..phy.grid import USUAL_GRID
 from ..phy.header import MAX_PAYLOAD_BYTES, plan_for
+from ..phy.ladder import checked_iterations
 from ..schemes import Scheme
 from ..schemes.base import usual_rx
-from .result_file import ResultFile, exclusive, row_of
+from .result_file import ResultFile, exclusive, receiver_defaults, row_of
 from .selection import MAX_POINTS, listed, number_list, pair_up
 from .sweep import Curve, Limits, Progress, run_curves
-from .trials import Point, Setting
+from .trials import Point, Setting, bare_payload
+
+DEFAULT_PACKET_BYTES = 1500
 
 _log = logging.getLogger(__name__)
 
@@ -34,7 +38,7 @@ _log = logging.getLogger(__name__)
 def simulate(
     scheme: str | Scheme | Iterable[str | Scheme],
     snr: str | float | Iterable[float],
-    detector: Any = "ml",
+    detector: Any = None,
     *,
     rx: int | None = None,
     errors: int = 200,
@@ -43,6 +47,8 @@ def simulate(
     channel: Any = "rayleigh",
     packet_bytes: int | None = None,
     fec: Any = "none",
+    iterations: int | None = None,
+    fades: int | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     output: "str | os.PathLike[str] | None" = None,
@@ -55,20 +61,30 @@ def simulate(
 
     Args:
         snr: in dB: numbers, or a string such as `10,12,14` or `START:STEP:STOP`.
-        detector: one or several, as `stbc.detector` takes them.
+        detector: one or several, as `stbc.detector` takes them. By default `auto` under an outer
+            code, and else `ml`.
         rx: receive antennas; by default as many as the schemes need, and at least 2.
         errors: a point stops after this many block errors, or on the link packet errors.
         channel: a model such as `rice,k=5`, or measured matrices (..., n_rx, n_tx) or their file,
             or your own `function(rng, n_blocks, n_rx, n_tx)` that returns such matrices.
-        packet_bytes: runs the whole OFDM link, with packets of this size and the outer code `fec`,
-            as `stbc.outer_code` takes it.
+        packet_bytes: runs the whole OFDM link, with packets of this size.
+        fec: the packets' outer code, as `stbc.outer_code` takes it. Without `packet_bytes` it
+            implies `fades=1`.
+        iterations: as `stbc.phy.Receiver` takes them; by default 4.
+        fades: runs coded packets, by default of 1,500 bytes, without OFDM. Each meets this many
+            independent channels, one after another, and the receiver knows them.
         workers: local threads; by default one per core.
         scheduler: the address of a Dask scheduler, to use instead.
-        output: a CSV file, kept up to date. If it exists, the run resumes from it.
+        output: a CSV file, kept up to date. If it exists, the run resumes from it, by default
+            with the iterations that it has, and with `ml` if it has that and not `auto`.
         progress: called now and then with the trials done and a guess at their final number.
     """
-    pairs = pair_up(listed(scheme), listed(detector))
-    setting = _setting(pairs, rx, seed, channel, packet_bytes, fec)
+    path = None if output is None else unless_discarded(Path(output))
+    outer = link_code(fec)
+    usual_detector, usual_iterations = receiver_defaults(path, outer)
+    pairs = pair_up(listed(scheme), listed(usual_detector if detector is None else detector))
+    passes = checked_iterations(usual_iterations if iterations is None else iterations)
+    setting = _setting(pairs, rx, seed, channel, packet_bytes, outer, passes, fades)
     limits = Limits(
         whole_number("errors", errors, 1, 10**18), whole_number("max_blocks", max_blocks, 1, 10**18)
     )
@@ -77,7 +93,6 @@ def simulate(
         for snrs in [_snr_values(snr)]
         for pair in pairs
     ]
-    path = None if output is None else unless_discarded(Path(output))
     with exclusive(path):
         results = ResultFile(path, [point for curve in points for point in curve])
         with _executor(workers, scheduler) as (executor, count):
@@ -98,23 +113,40 @@ def _setting(
     seed: int,
     channel: Any,
     packet_bytes: int | None,
-    fec: Any,
+    fec: OuterCode,
+    iterations: int,
+    fades: int | None,
 ) -> Setting:
-    fading = BlockFading.parse(channel, link=packet_bytes is not None)
+    if fec.kernel is None and fades is not None:
+        raise ValueError("fades are those of a coded packet; give fec too")
+    if fec.kernel is not None and packet_bytes is None:
+        packet_bytes, fades = DEFAULT_PACKET_BYTES, 1 if fades is None else fades
+    if packet_bytes is not None:
+        packet_bytes = whole_number("packet_bytes", packet_bytes, 1, MAX_PAYLOAD_BYTES)
+    if fades is not None:
+        fades = whole_number("fades", fades, 1, 1 << 30)
+    fading = BlockFading.parse(channel, link=packet_bytes is not None and fades is None)
     if rx is None:
         needed = usual_rx(*(pair.scheme for pair in pairs))
         rx = needed if fading.measured is None else fading.measured.shape[1]
     rx = whole_number("rx", rx, 1, _kernels.MAX_RX)
-    if (outer := outer_code(fec)).kernel is not None and packet_bytes is None:
-        raise ValueError("fec belongs to the packet link; give packet_bytes too")
+    seed = whole_number("seed", seed, 0, 10**15 - 1)  # a spreadsheet keeps 15 digits
+    setting = Setting(fading, rx, seed, packet_bytes, fec, iterations, fades)
     for pair in pairs:
         require_antennas(pair, rx)
         fading.require_antennas(rx, pair.scheme.n_tx)
         if packet_bytes is not None:
-            packet_bytes = whole_number("packet_bytes", packet_bytes, 1, MAX_PAYLOAD_BYTES)
-            plan_for(USUAL_GRID, pair.scheme, outer, packet_bytes)
-    # A spreadsheet keeps 15 digits.
-    return Setting(fading, rx, whole_number("seed", seed, 0, 10**15 - 1), packet_bytes, outer)
+            _require_room(setting, pair, packet_bytes)
+    return setting
+
+
+def _require_room(setting: Setting, pair: Detector, length: int) -> None:
+    if setting.fades is None:
+        plan_for(USUAL_GRID, pair.scheme, setting.fec, length)
+    elif (blocks := bare_payload(setting, pair, length).blocks) < setting.fades:
+        raise ValueError(
+            f"a packet has {blocks} blocks of {pair.scheme}, too few for {setting.fades} fades"
+        )
 
 
 def _snr_values(snr: str | float | Iterable[float]) -> list[float]:

@@ -15,6 +15,8 @@ from ..detectors import Detector
 from ..fec.base import OuterCode
 from ..phy import LINK_POWER, Receiver, Transmitter
 from ..phy.header import SEQUENCE_MODULUS
+from ..phy.ladder import Ladders
+from ..phy.payload import BarePayload
 from ..phy.report import require_working_plug_in
 from .tally import Tally
 
@@ -31,8 +33,10 @@ class Setting:
     channel: BlockFading
     n_rx: int
     seed: int
-    packet_bytes: int | None  # set for the whole link
+    packet_bytes: int | None  # set where packets are counted
     fec: OuterCode
+    iterations: int = 1
+    fades: int | None = None  # in a packet; set for packets without OFDM
 
     def random(self, purpose: int) -> _kernels.RandomStream:
         return _kernels.RandomStream(self.seed).split(purpose)
@@ -77,8 +81,9 @@ class Point:
 def run_trials(point: Point, first: int, end: int) -> Tally:
     started = time.perf_counter()
     tally = Tally(trials=end - first, blocks=(end - first) * point.blocks_per_trial)
-    if point.setting.packet_bytes is not None:
-        _run_packets(point, range(first, end), point.setting.packet_bytes, tally)
+    if (length := point.setting.packet_bytes) is not None:
+        run = _run_packets if point.setting.fades is None else _run_payloads
+        run(point, range(first, end), length, tally)
     else:
         batch = max(16, _BATCH_SLOTS // point.detector.scheme.n_slots)
         for start in range(first, end, batch):
@@ -88,26 +93,34 @@ def run_trials(point: Point, first: int, end: int) -> Tally:
     return tally
 
 
+def _gaussians(
+    setting: Setting, purpose: int, variance: float, first: int, shape: tuple[int, ...]
+) -> np.ndarray:
+    """Rows number `first` on."""
+    size = math.prod(shape[1:])
+    return setting.random(purpose).gaussians(first * size, shape[0] * size, variance).reshape(shape)
+
+
+def _as_known(setting: Setting, h: np.ndarray, first: int) -> np.ndarray:
+    csi_error = setting.channel.options.get("csi_error")
+    return h + _gaussians(setting, _KNOWLEDGE, csi_error, first, h.shape) if csi_error else h
+
+
+def _payload(setting: Setting, number: int, length: int) -> bytes:
+    return np.packbits(setting.random(_DATA).bits(8 * length * number, 8 * length)).tobytes()
+
+
 def _run_blocks(point: Point, first: int, count: int, tally: Tally) -> None:
     setting, scheme = point.setting, point.detector.scheme
     noise_var = 10 ** (-point.snr_db / 10)
-
-    def gaussians(purpose: int, variance: float, *shape: int) -> np.ndarray:
-        size = math.prod(shape)
-        return (
-            setting.random(purpose)
-            .gaussians(first * size, count * size, variance)
-            .reshape(count, *shape)
-        )
 
     bits = (
         setting.random(_DATA).bits(first * scheme.n_bits, count * scheme.n_bits).reshape(count, -1)
     )
     h = setting.channel.draw(setting.random(_FADING), first, count, setting.n_rx, scheme.n_tx)
-    noise = gaussians(_NOISE, noise_var, setting.n_rx, scheme.n_slots)
+    noise = _gaussians(setting, _NOISE, noise_var, first, (count, setting.n_rx, scheme.n_slots))
     y = _kernels.propagate(h, scheme.modulation.encoder.encode(bits), noise)
-    if csi_error := setting.channel.options.get("csi_error"):
-        h = h + gaussians(_KNOWLEDGE, csi_error, *h.shape[1:])
+    h = _as_known(setting, h, first)
 
     started = time.perf_counter()
     found = point.detector.detect(y, h, noise_var)
@@ -124,14 +137,44 @@ def _run_blocks(point: Point, first: int, count: int, tally: Tally) -> None:
     tally.add_nodes(found.nodes)
 
 
+def bare_payload(setting: Setting, detector: Detector, length: int) -> BarePayload:
+    ladder = Ladders(detector, setting.iterations, setting.n_rx)(detector.scheme, setting.fec)
+    return BarePayload(detector.scheme, setting.fec, length, ladder)
+
+
+def _run_payloads(point: Point, numbers: range, length: int, tally: Tally) -> None:
+    setting, scheme = point.setting, point.detector.scheme
+    noise_var, fades = 10 ** (-point.snr_db / 10), setting.fades or 1
+    coder = bare_payload(setting, point.detector, length)
+    blocks = coder.blocks
+    fade_of = np.arange(blocks) * fades // blocks
+    for number in numbers:
+        check_interrupt()
+        sent, first = _payload(setting, number, length), number * fades
+        h = setting.channel.draw(setting.random(_FADING), first, fades, setting.n_rx, scheme.n_tx)
+        shape = blocks, setting.n_rx, scheme.n_slots
+        noise = _gaussians(setting, _NOISE, noise_var, number * blocks, shape)
+        y = _kernels.propagate(h[fade_of], coder.encode(sent), noise)
+        h = _as_known(setting, h, first)
+
+        started = time.perf_counter()
+        report = coder.decode(y, h[fade_of] if blocks % fades else h, noise_var)
+        tally.decode_seconds += time.perf_counter() - started
+
+        require_working_plug_in(report)
+        tally.add_packet(sent, report, scheme.n_bits)
+
+
 def _run_packets(point: Point, numbers: range, length: int, tally: Tally) -> None:
     setting, scheme = point.setting, point.detector.scheme
     transmitter = Transmitter(scheme.n_tx, scheme, setting.fec)
-    receiver = Receiver(setting.n_rx, point.detector, [scheme.code, setting.fec])
+    receiver = Receiver(
+        setting.n_rx, point.detector, [scheme.code, setting.fec], iterations=setting.iterations
+    )
     options = setting.channel.link_settings() | {"n_tx": scheme.n_tx, "n_rx": setting.n_rx}
     options |= {"snr_db": point.snr_db, "signal_power": LINK_POWER}
     for number in numbers:
-        sent = np.packbits(setting.random(_DATA).bits(8 * length * number, 8 * length)).tobytes()
+        sent = _payload(setting, number, length)
         transmitter.sequence = number % SEQUENCE_MODULUS
         burst = transmitter.burst(sent)
         fading = setting.random(_FADING)

@@ -22,6 +22,7 @@ def loop_back(
     packet_bytes: int,
     repeat: int,
     detector: Any,
+    iterations: int,
     snr: float,
     n_rx: int | None,
     seed: int,
@@ -47,7 +48,9 @@ def loop_back(
             failures.append(error)
 
     codes = [chosen.code, outer]
-    receiver = blocks.packet_receiver(n_rx, made, codes, on_report=on_report, **setup.grid)
+    receiver = blocks.packet_receiver(
+        n_rx, made, codes, on_report=on_report, iterations=iterations, **setup.grid
+    )
     transmitter.feed(itertools.takewhile(lambda _: not failures, sender))
     graph = gr.top_block()
     for port in range(chosen.n_tx):

@@ -13,6 +13,7 @@ from ..io.files import refuse_existing, refuse_overwriting
 from ..io.recordings.iq import Paths, Recording, split_paths
 from ..io.recordings.sigmf_writer import sigmf_files
 from ..phy import Receiver
+from ..phy.ladder import DEFAULT_ITERATIONS
 from .reception import Reception
 
 
@@ -25,7 +26,8 @@ def receive_file(
     record: Path | None = None,
     log: Path | None = None,
     dump: Path | None = None,
-    detector: Any = "ml",
+    detector: Any = "auto",
+    iterations: int = DEFAULT_ITERATIONS,
     codes: Sequence[Any] = (),
     seconds: float | None = None,
     threads: int = 1,
@@ -39,8 +41,16 @@ def receive_file(
     refuse_existing(recorded)
     setup = Setup.of(settings, usrp is not None, recording)
     n_rx = recording.channels if recording else 2 if n_rx is None else n_rx
-    observes = dump is not None
-    receiver = Receiver(n_rx, detector, codes, threads=threads, observations=observes, **setup.grid)
+    receiver = Receiver(
+        n_rx,
+        detector,
+        codes,
+        threads=threads,
+        observations=dump is not None,
+        iterations=iterations,
+        live_rate=0 if usrp is None else setup.rate,
+        **setup.grid,
+    )
     radio = None if usrp is None else open_radios(None, 0, usrp, n_rx, setup, say)[1]
 
     with ExitStack() as stack:

@@ -1,0 +1,75 @@
+"""Which detectors a receiver tries on a packet, and how often, while its CRC fails."""
+
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
+
+from .. import _kernels
+from .._checks import whole_number
+from .._plug_ins import PlugIn
+from ..detectors import Detector
+from ..detectors.base import require_antennas
+from ..detectors.parse import parse_spec
+from ..fec.base import OuterCode
+from ..schemes import Scheme
+from ..schemes.detector_spec import AUTO, LIVE_BUDGET, ML, DetectorSpec
+
+DEFAULT_ITERATIONS = 4
+
+# An LLR this large is as good as certain to the outer code, and a low limit prunes the search.
+_LIVE_CLIP = 12.0
+
+
+class Rung(NamedTuple):
+    kernel: _kernels.Detector
+    tries: int
+    name: str
+
+
+class Ladder(NamedTuple):
+    rungs: list[Rung]
+    reason: str = ""  # why it is not the detector that was asked for
+
+
+def checked_iterations(iterations: int) -> int:
+    return whole_number("iterations", iterations, 1, 64)
+
+
+class Ladders:
+    """One receiver's ladder for each scheme and outer code."""
+
+    def __init__(self, detector: Any, iterations: int, n_rx: int) -> None:
+        self.spec = parse_spec(detector)
+        self._iterations = checked_iterations(iterations)
+        self._chosen = lru_cache(maxsize=64)(partial(_chosen, self.spec, n_rx))
+
+    def __call__(self, scheme: Scheme, fec: OuterCode) -> Ladder:
+        """Raises ValueError if no detector can serve."""
+        chosen = self._chosen(scheme)
+        if self.spec == AUTO and fec.kernel is not None and (specs := scheme.modulation.ladder()):
+            rungs = [Rung(scheme.modulation.detector(spec), 1, str(spec)) for spec in specs]
+            chosen = Ladder(rungs)
+        if fec.kernel is None or not fec.kernel.is_soft or not chosen.rungs[-1].kernel.takes_priors:
+            return chosen
+        # A first rung of several is there for easy packets, and is not worth repeating.
+        once = chosen.rungs[: len(chosen.rungs) > 1]
+        repeated = [rung._replace(tries=self._iterations) for rung in chosen.rungs[len(once) :]]
+        return chosen._replace(rungs=once + repeated)
+
+
+def _chosen(spec: DetectorSpec | PlugIn, n_rx: int, scheme: Scheme) -> Ladder:
+    if isinstance(spec, PlugIn):  # ml never stands in, or its results would pass for the user's
+        return Ladder([Rung(Detector(scheme, spec).kernel, 1, spec.name)])
+    spec, reason = ML if spec == AUTO else spec, ""
+    try:
+        detector = _live(scheme, spec)
+    except ValueError as error:
+        spec, reason = ML, f"decoded with ml: {error}"
+        detector = _live(scheme, spec)
+    require_antennas(detector, n_rx)
+    kernel = _kernels.tracking_units(detector.kernel) if spec.is_warm else detector.kernel
+    return Ladder([Rung(kernel, 1, str(spec))], reason)
+
+
+def _live(scheme: Scheme, spec: DetectorSpec) -> Detector:
+    clip = {"clip": _LIVE_CLIP} if spec.search in ("ml", "sphere") else {}
+    return Detector(scheme, spec.with_defaults(budget=LIVE_BUDGET, **clip))

@@ -1,0 +1,39 @@
+"""A packet's payload without OFDM, header or channel estimate, as papers simulate it."""
+
+import numpy as np
+
+from .. import _kernels
+from ..fec.base import OuterCode
+from ..schemes import Scheme
+from .ladder import Ladder
+from .report import Report
+
+# Its interleaver spreads the bits over time as well, which is where these fades lie.
+_AIR_FORMAT = 2
+
+
+class BarePayload:
+    """Encodes and decodes as the link does: scrambler, CRC, outer code and interleaver.
+
+    Attributes:
+        blocks: of the scheme, in one payload.
+    """
+
+    def __init__(self, scheme: Scheme, fec: OuterCode, length: int, ladder: Ladder) -> None:
+        header = _kernels.Header()
+        header.version, header.length = _AIR_FORMAT, length
+        self._encoder = scheme.modulation.encoder
+        self._plan = _kernels.PacketPlan(header, self._encoder, fec.kernel)
+        self._kind = _kernels.PacketKind()
+        self._kind.serve(self._plan, ladder.rungs)
+        self._detector = ladder.rungs[0].name
+        self.blocks = self._plan.blocks
+
+    def encode(self, payload: bytes) -> np.ndarray:
+        """The words, (blocks, n_tx, n_slots)."""
+        return self._encoder.encode(self._plan.map(payload, 0))
+
+    def decode(self, y: np.ndarray, h: np.ndarray, noise_var: float) -> Report:
+        """Takes what a detector takes. The report says nothing of a burst."""
+        status, fields = _kernels.decode_payload(self._kind, y, h, noise_var, 0)
+        return Report(status, 0, np.nan, np.nan, 0, 0, **{"detector": self._detector} | fields)
