@@ -2,11 +2,15 @@
 
 import binascii
 import zlib
+from fractions import Fraction
 
 import numpy as np
+from gnuradio import stbc
 
 # Version, length - 1, sequence, fec, n_tx - 1, code, parameter, two alphabets, shaped, hold - 1.
+# In format 2 the parameter's first two bits are the midamble field, which is 0.
 WIDTHS = (4, 14, 24, 3, 3, 8, 30, 3, 3, 1, 5)
+LDPC_RATES = {3: "1/2", 4: "2/3", 5: "3/4", 6: "5/6"}
 
 s = [1] * 15
 for _ in range(32767):
@@ -29,11 +33,42 @@ def crc16(bits):
     return binascii.crc_hqx(np.packbits([0] * (-len(bits) % 8) + inverted).tobytes(), 0)
 
 
-def payload_words(scheme, payload, sequence, fec, n_data):
+def ldpc_words(rate, bits):
+    """Each word's length, and the message and parity bits of it that are sent."""
+    for n in 1944, 1296, 648:
+        k = int(n * Fraction(rate))
+        count = -(-bits // k)
+        if 3 * bits > 2 * count * k:
+            break
+    messages = [bits // count + (i < bits % count) for i in range(count)]
+    return [(n, m, max(-(-m * (n - k) // k), n - k - (n - k) // 12)) for m in messages]
+
+
+def ldpc_encode(rate, bits):
+    """The whole words come from our encoder, which has its own tests."""
+    parts = []
+    for n, message, parity in ldpc_words(rate, len(bits)):
+        code, own, bits = stbc.outer_code(f"ldpc:{rate},n={n}"), bits[:message], bits[message:]
+        parts += [own, code.encode([np.pad(own, (0, code.k - message))])[0, code.k :][:parity]]
+    return np.concatenate(parts)
+
+
+def shuffled(count, cells):
+    order, x = list(range(cells)), 0
+    for i in range(count):
+        x = (6364136223846793005 * x + 1442695040888963407) % 2**64
+        j = i + x // 2**32 * (cells - i) // 2**32
+        order[i], order[j] = order[j], order[i]
+    return order[:count]
+
+
+def payload_words(scheme, payload, sequence, fec, n_data, version=1):
     bits = np.unpackbits(np.frombuffer(payload + zlib.crc32(payload).to_bytes(4, "big"), np.uint8))
     bits = bits ^ S.take(8 * 1021 * sequence + np.arange(len(bits)), mode="wrap")
     if callable(fec):
         bits = fec(bits)
+    elif fec in LDPC_RATES:
+        bits = ldpc_encode(LDPC_RATES[fec], bits)
     elif fec:
         bits = convolve(bits)
         bits = bits[np.resize([1, 1] if fec == 1 else [1, 1, 1, 0, 0, 1], len(bits)) == 1]
@@ -41,6 +76,8 @@ def payload_words(scheme, payload, sequence, fec, n_data):
     cells, i = np.resize(S, n_data * per_carrier), np.arange(len(bits))
     step = next(m for m in range(19 * n_data // 48, n_data) if np.gcd(m, n_data) == 1)
     places = i * step % n_data * per_carrier + (i // n_data + i % n_data) % per_carrier
+    if version == 2:
+        places = shuffled(len(bits), len(cells))
     cells[places if fec else i] = bits
     words = scheme.encode(cells.reshape(-1, scheme.n_bits))
     return (

@@ -26,9 +26,10 @@ class BruteForce:
 
 class SoftBruteForce(BruteForce):
     def llr(self, y, h, noise_var, prior=None):
-        metrics = self.metrics(y, h, noise_var)
+        prior = np.zeros((len(y), self.bits.shape[1])) if prior is None else prior.clip(-1e4, 1e4)
+        metrics = self.metrics(y, h, noise_var) - prior.astype(float) @ self.bits.T
         columns = [metrics[:, bit == 0].min(1) - metrics[:, bit == 1].min(1) for bit in self.bits.T]
-        return np.transpose(columns)
+        return np.transpose(columns) - prior
 
 
 class Raises(BruteForce):

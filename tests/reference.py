@@ -60,14 +60,15 @@ def assert_least_metric(scheme, bits, y, h, least=None):
     assert np.all(metrics_of(scheme, bits, y, h) <= least + rounding)
 
 
-def max_log_llr(scheme, y, h, noise_var):
+def max_log_llr(scheme, y, h, noise_var, prior=None):
+    """Each bit's LLR counts the priors of the other bits."""
     ones = all_bits(scheme.n_bits).T == 1
-    return (
-        np.array(
-            [[m[~one].min() - m[one].min() for one in ones] for m in all_metrics(scheme, y, h)]
-        )
-        / noise_var
-    )
+    priors = np.zeros((len(y), scheme.n_bits)) if prior is None else np.clip(prior, -1e7, 1e7)
+    rows = []
+    for metrics, known in zip(all_metrics(scheme, y, h), priors, strict=True):
+        costs = metrics / noise_var - known @ ones
+        rows.append(np.array([costs[~one].min() - costs[one].min() for one in ones]) - known)
+    return np.array(rows)
 
 
 def block_errors(scheme, detectors, snr_db, n_blocks, seed=1):

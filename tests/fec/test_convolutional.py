@@ -47,3 +47,34 @@ def test_rate_3_4_keeps_four_bits_of_six(k, rng):
 def test_mistakes_are_explained(act, message):
     with pytest.raises(ValueError, match=message):
         act()
+
+
+def max_log_bcjr(llr, k):
+    """The extrinsic LLRs of the rate 1/2 code, over the whole trellis."""
+    registers = np.arange(128)
+    outputs = np.array([[bin(r & p).count("1") % 2 for p in (109, 79)] for r in registers])
+    gains = llr.reshape(-1, 2) @ outputs.T
+    gains[k:, 1::2] = -np.inf
+    before, after = registers >> 1, registers & 63
+    ends = np.where(np.arange(64) == 0, 0.0, -np.inf)
+    forward, backward = [ends], [ends]
+    for gain, late_gain in zip(gains, gains[::-1], strict=True):
+        forward.append((forward[-1][before] + gain).reshape(2, 64).max(0))
+        backward.append((backward[-1][after] + late_gain).reshape(64, 2).max(1))
+    paths = np.array(forward[:-1])[:, before] + gains + np.array(backward[-2::-1])[:, after]
+    totals = [paths[:, bit == 1].max(1) - paths[:, bit == 0].max(1) for bit in outputs.T]
+    return np.transpose(totals).ravel() - llr
+
+
+@pytest.mark.parametrize("k", [40, 777, 12_032])
+@pytest.mark.parametrize(("rate", "mean"), [("1/2", 2.0), ("3/4", 4.5)])
+def test_the_windowed_bcjr_is_the_whole_one(rate, mean, k, rng, instruction_set):
+    code, bits = stbc.outer_code(f"{rate},k={k}"), rng.integers(0, 2, (1, k))
+    llr = (2.0 * code.encode(bits) - 1) * mean + rng.normal(0, np.sqrt(2 * mean), (1, code.n))
+    kept = np.resize([1, 1] if rate == "1/2" else [1, 1, 1, 0, 0, 1], 2 * k + 12) == 1
+    unpunctured = np.zeros(len(kept))
+    unpunctured[kept] = llr[0]
+    expected = 0.7 * max_log_bcjr(unpunctured, k)[kept]
+    decided, extrinsic = code.kernel.decode_softly(llr.astype(np.float32), k)
+    assert np.mean(np.abs(np.clip(extrinsic[0], -15, 15) - np.clip(expected, -15, 15)) < 0.5) > 0.99
+    assert np.mean(decided != code.decode(llr)) < 0.01

@@ -13,6 +13,7 @@ RELEASED = json.loads((ROOT / "tests" / "fixtures" / "bursts-1.json").read_text(
 
 CATALOGUE = """golden alamouti vblast dtb_pi4 dtb_half dtb_pi6 a2 dort rate4 a4 a4_ri a4_ri_eq
 maxord maxord_89 c1 c2 c3 6x3 6x3_ri 6x2 8x4 8x3 8x2 sr sr_unrot bhv"""
+FECS = ["none", "1/2", "3/4", "ldpc:1/2", "ldpc:2/3", "ldpc:3/4", "ldpc:5/6"]
 OWN_BASIS = [[[1, 0], [0, 1]], [[0, 1j], [0.5, 0]]]
 NUMBERS = [
     *((name, number, 0) for number, name in enumerate(CATALOGUE.split(), 1)),
@@ -44,6 +45,32 @@ def test_the_documented_format(name, fields, fec, size, prefix, rng):
     words = payload_words(scheme, payload, 70_001, fec, 3 * size // 4)
     expected = burst((1, 332, 70_001, fec, scheme.n_tx - 1, *fields), words, size, prefix)
     assert np.abs(transmitter.burst(payload) - expected).max() < 1e-5
+
+
+@pytest.mark.parametrize("fec", enumerate(FECS), ids=str)
+@pytest.mark.parametrize("length", [1, 70, 333, 1500])
+def test_the_documented_format_2(fec, length, rng):
+    (number, name), scheme, payload = fec, stbc.scheme("golden_p13:qam16"), rng.bytes(length)
+    transmitter = Transmitter(2, scheme, name, padding=0, air_format=2)
+    transmitter.sequence = 9
+    words = payload_words(scheme, payload, 9, number, 48, version=2)
+    expected = burst((2, length - 1, 9, number, 1, 28, 13, 2, 2, 0, 0), words)
+    assert np.abs(transmitter.burst(payload) - expected).max() < 1e-5
+
+
+@pytest.mark.parametrize("fec", FECS)
+def test_a_burst_is_format_1_unless_it_needs_more(fec):
+    version = 2 if fec.startswith("ldpc") else 1
+    usual, named = (Transmitter(2, fec=fec, air_format=v).burst(b"x") for v in (None, version))
+    assert np.array_equal(usual, named)
+
+
+@pytest.mark.parametrize(
+    ("fec", "version", "message"), [("ldpc:1/2", 1, "needs air format 2"), ("1/2", 3, "1 or 2")]
+)
+def test_a_format_that_cannot_serve_is_refused(fec, version, message):
+    with pytest.raises(ValueError, match=message):
+        Transmitter(2, fec=fec, air_format=version)
 
 
 @pytest.mark.parametrize(("name", "code", "parameter"), NUMBERS)

@@ -193,7 +193,6 @@ def test_other_settings_and_other_files_are_left_alone(tmp_path, rng):
         ({"channel": "rician"}, "rice"),
         ({"channel": "rayleigh,taps=3"}, "no option"),
         ({"channel": np.ones((5, 2, 1))}, "1 transmit"),
-        ({"fec": "1/2"}, "packet_bytes"),
     ],
 )
 def test_mistakes_are_explained(change, message):
