@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from gnuradio import stbc
+from gnuradio.stbc.codes.catalogue import CODES
 from hypothesis import given
 from hypothesis import strategies as st
 from own_parts import SoftBruteForce
@@ -223,7 +224,7 @@ def test_auto_decides_as_ml_outside_a_packet(name, rng):
 
 @pytest.mark.parametrize("text", ["ep", "mmse+kbest"])
 def test_every_linear_code_decodes_without_noise(text):
-    for name in (*(*CODES, "vblast_8"), "vblast_8"):
+    for name in (*CODES, "vblast_8"):
         scheme, rng = stbc.scheme(name), np.random.default_rng(1)
         bits, *seen = transmit(rng, scheme, 20, 60, scheme.min_rx + 1)
         assert np.array_equal(stbc.detector(scheme, text).llr(*seen) > 0, bits), name
