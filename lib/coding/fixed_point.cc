@@ -44,7 +44,7 @@ void quantise(std::span<const float> llr, float scale, int limit, Integer* out)
 
 } // namespace
 
-/// An outlier is 64 times the geometric mean, which the exponents give.
+/// An outlier is 16 times the geometric mean, which the exponents give.
 float limited_mean(std::span<const float> llr)
 {
     V logarithms = zero(), count = zero();
@@ -55,7 +55,7 @@ float limited_mean(std::span<const float> llr)
     });
     const float known = std::max(hn::GetLane(hn::SumOfLanes(df, count)), 1.0F);
     const float octave = hn::GetLane(hn::SumOfLanes(df, logarithms)) / known - 127;
-    const V outlier = splat(std::exp2(std::clamp(octave + 6, -100.0F, 100.0F)));
+    const V outlier = splat(std::exp2(std::clamp(octave + 4, -100.0F, 100.0F)));
     V sum = zero();
     for_each_vector(llr, [&](V x, size_t /*first*/, int /*count*/)
                              STBC_INLINE_LAMBDA { sum += hn::Min(hn::Abs(x), outlier); });

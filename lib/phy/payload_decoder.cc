@@ -73,7 +73,7 @@ void PayloadDecoder::find_llr(Packet& packet, const float* prior, uint32_t* node
     in.prior = prior;
     d_llr.resize(packet.kind->plan->cells());
     detector_of(packet).llr(in, {{nullptr, nodes, d_over_budget.data()}, d_llr.data()});
-    if (packet.keep == Keep::observations_and_llr)
+    if (packet.keep == Keep::observations_and_llr && prior == nullptr)
         packet.llr = d_llr;
 }
 
@@ -175,10 +175,11 @@ void PayloadDecoder::decode(Packet& packet)
         } else {
             const Pace::Timer timer(d_pace);
             intact = decode_hard(packet);
-            // These LLRs are only for the observer, so their effort is not counted.
-            if (soft && packet.keep == Keep::observations_and_llr)
-                find_llr(packet, nullptr, std::vector<uint32_t>(plan.blocks()).data());
         }
+        // The observer gets LLRs without priors. The effort for them is not counted.
+        if (soft && packet.keep == Keep::observations_and_llr &&
+            (plan.outer() == nullptr || packet.tries > 1))
+            find_llr(packet, nullptr, std::vector<uint32_t>(plan.blocks()).data());
         packet.status = intact ? PacketStatus::ok : PacketStatus::bad_crc;
     } catch (const PlugInFailure& failure) {
         packet.status = PacketStatus::unsupported;

@@ -71,7 +71,8 @@ def propagated(scheme, y, h, noise_var, prior, rounds):
     gram = np.einsum("mik,mil->mkl", columns, columns) * 2 / noise_var
     matched = np.einsum("mik,mi->mk", columns, rows) * 2 / noise_var
     mean = np.tanh(prior / 2)
-    precision = 1 / np.maximum(1 - mean**2, 0.005)
+    doubt = np.maximum(1 - mean**2, 0.005)
+    precision = 1 / doubt
     pull = mean * precision
     for floor in 0.5 ** np.arange(1, rounds + 1):
         covariance = np.linalg.inv(gram + precision[:, :, None] * np.eye(scheme.n_bits))
@@ -79,8 +80,8 @@ def propagated(scheme, y, h, noise_var, prior, rounds):
         cavity_precision = 1 / variance - precision
         cavity_pull = np.einsum("mkl,ml->mk", covariance, matched + pull) / variance - pull
         mean = np.tanh(cavity_pull + prior / 2)
-        total = 1 / np.maximum(1 - mean**2, floor)
-        step = 0.4 * (total > cavity_precision)
+        total = 1 / np.maximum(1 - mean**2, np.minimum(floor, doubt))
+        step = 0.4 * (total > cavity_precision) * (doubt > 0.005)
         precision = precision + step * (total - cavity_precision - precision)
         pull = pull + step * (mean * total - cavity_pull - pull)
     return 2 * cavity_pull

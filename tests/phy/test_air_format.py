@@ -47,7 +47,7 @@ def test_the_documented_format(name, fields, fec, size, prefix, rng):
     assert np.abs(transmitter.burst(payload) - expected).max() < 1e-5
 
 
-@pytest.mark.parametrize("fec", enumerate(FECS), ids=str)
+@pytest.mark.parametrize("fec", list(enumerate(FECS)), ids=str)
 @pytest.mark.parametrize("length", [1, 70, 333, 1500])
 def test_the_documented_format_2(fec, length, rng):
     (number, name), scheme, payload = fec, stbc.scheme("golden_p13:qam16"), rng.bytes(length)

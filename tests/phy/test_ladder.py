@@ -34,13 +34,13 @@ def lost(payloads, samples, *arguments, **options):
     return set(payloads) - arrived
 
 
-def hopeless(rng, transmitter, length, count=1):
+def hopeless(rng, transmitter, length, count=1, snr_db=15):
     """Bursts whose header and training are sound, and whose payload is noise."""
     bursts = [transmitter.burst(rng.bytes(length)) for _ in range(count)]
     for burst in bursts:
         payload = burst[:, PAYLOAD_START:-100]
         payload[:] = 0.1 * gaussian(rng, *payload.shape)
-    return over_the_air(rng, np.hstack(bursts), 15)
+    return over_the_air(rng, np.hstack(bursts), snr_db)
 
 
 @pytest.mark.parametrize(
@@ -121,7 +121,7 @@ def test_auto_is_ml_where_nothing_is_soft(scheme, fec):
     ],
 )
 def test_the_tries_at_a_packet_are_bounded(fec, detector, iterations, most, rng):
-    samples = hopeless(rng, Transmitter(2, "golden:qam16", fec), 100, 20)
+    samples = hopeless(rng, Transmitter(2, "golden:qam16", fec), 100, 20, snr_db=30)
     reports = receive(samples, detector, [Thrice], iterations=iterations)
     assert [r.status for r in reports] == ["bad_crc"] * 20
     assert max(r.tries for r in reports) == most

@@ -15,10 +15,11 @@ namespace
 using ldpc::Matrix;
 
 /// Steps of the decoder's 8-bit numbers for an LLR of 1, unless that puts the LLRs' mean outside
-/// these bounds. Its offset is one step.
+/// these bounds. Its offset is one step. The upper bound is multiplied by the rate: a stronger code
+/// meets more wrong LLRs, and its checks must be able to outweigh them.
 constexpr float usual_scale = 4;
 constexpr float least_mean = 8;
-constexpr float most_mean = 40;
+constexpr float most_mean = 48;
 
 constexpr int received_limit = 100;
 constexpr int8_t known_zero = -127;
@@ -115,7 +116,8 @@ private:
             const int sent = word.message + word.parity;
             const std::span received(llr + word.coded_start, sent);
             const float mean = typical_magnitude(received);
-            const float scale = std::clamp(usual_scale, least_mean / mean, most_mean / mean);
+            const float most = most_mean * matrix.k() / matrix.n();
+            const float scale = std::clamp(usual_scale, least_mean / mean, most / mean);
             int8_t given[longest], found[longest];
             to_fixed_point(received, scale, received_limit, given);
             std::fill(std::copy_n(given, word.message, found), found + matrix.k(), known_zero);

@@ -64,6 +64,8 @@ public:
             d_countdown.step(16);
         }
         answer.nodes = hn::Set(di, nodes);
+        if (soft)
+            remove_regulariser(system);
         const V least = take_best(answer.amplitudes.data());
         if (soft)
             find_llr(system, least, answer);
@@ -199,6 +201,24 @@ private:
         d_count = width;
     }
 
+    V loading_of(const TriangularSystem& system, int k) const
+    {
+        return system.loading * splat(3.0F / (d_layout.levels[k] * d_layout.levels[k] - 1));
+    }
+
+    /// It guides the search well, but LLRs from its metrics would favour small amplitudes.
+    void remove_regulariser(const TriangularSystem& system)
+    {
+        for (int k = 0; k < system.size; ++k) {
+            const V loading = loading_of(system, k), top = splat(d_layout.levels[k] - 1.0F);
+            const VInt* words = words_of(k);
+            for (int path = 0, shift = shift_of(k); path < d_count; ++path) {
+                const V amplitude = amplitude_in(words[path], shift, top);
+                d_metrics[path] = hn::NegMulAdd(loading * amplitude, amplitude, d_metrics[path]);
+            }
+        }
+    }
+
     /// Writes the best path, and returns its metric. The keys' order is too coarse to tell it.
     V take_best(V* amplitudes)
     {
@@ -229,7 +249,8 @@ private:
             d_errors[k] = error;
         }
         for (int k = 0; k < size; ++k) {
-            V energy = zero(), pull = zero();
+            V energy = hn::Neg(loading_of(system, k));
+            V pull = loading_of(system, k) * answer.amplitudes[k];
             for (int i = 0; i <= k; ++i) {
                 energy = hn::MulAdd(system.r[i * size + k], system.r[i * size + k], energy);
                 pull = hn::MulAdd(system.r[i * size + k], d_errors[i], pull);

@@ -65,7 +65,7 @@ public:
           d_gram(d_padded * (d_padded + 1)), d_factor(d_padded * (d_padded + 1)),
           d_columns(together * (d_padded + 1)), d_inverse_diagonal(d_padded), d_pull(d_padded),
           d_whitened(d_padded), d_sites(2 * d_padded), d_cavities(2 * d_padded),
-          d_costs(layout.size * max_levels)
+          d_costs(layout.size * max_levels), d_prior_variances(layout.size)
     {
         for (int k = layout.size; k < d_padded; ++k)
             sites()[k].precision = splat(1.0F);
@@ -167,6 +167,7 @@ private:
         V* costs = &d_costs[k * max_levels];
         if (!system.has_priors) {
             std::fill_n(costs, levels, zero());
+            d_prior_variances[k] = splat((levels * levels - 1) / 3.0F);
             sites()[k] = {splat(3.0F / (levels * levels - 1)), zero()};
             return;
         }
@@ -175,11 +176,13 @@ private:
             costs[rank] = symbol_cost(system.priors_of(k), levels, rank) * per_noise;
         V mean, variance;
         moments(costs, levels, mean, variance);
-        const V precision = splat(1.0F) / hn::Max(variance, splat(last_floor));
+        d_prior_variances[k] = hn::Max(variance, splat(last_floor));
+        const V precision = splat(1.0F) / d_prior_variances[k];
         sites()[k] = {precision, mean * precision};
     }
 
-    /// A floor under the variance keeps early rounds from settling on a wrong word.
+    /// A floor under the variance keeps early rounds from settling on a wrong word. It does not
+    /// take back what the priors knew.
     template <class Levels>
     HWY_INLINE void refit(int k, Levels levels, float floor)
     {
@@ -189,9 +192,10 @@ private:
             costs[rank] = d_costs[k * max_levels + rank] + cavity.cost(amplitude_of(rank, levels));
         V mean, variance;
         moments(costs, levels, mean, variance);
-        const V total = splat(1.0F) / hn::Max(variance, splat(floor));
+        const V total = splat(1.0F) / hn::Max(variance, hn::Min(splat(floor), d_prior_variances[k]));
         const V precision = total - cavity.precision;
-        const V step = hn::IfThenElseZero(precision > zero(), splat(damping));
+        const Mask in_doubt = d_prior_variances[k] > splat(last_floor);
+        const V step = hn::IfThenElseZero(hn::And(in_doubt, precision > zero()), splat(damping));
         Gaussian& site = sites()[k];
         site.precision = hn::MulAdd(step, precision - site.precision, site.precision);
         site.pull = hn::MulAdd(step, hn::MulSub(mean, total, cavity.pull) - site.pull, site.pull);
@@ -292,6 +296,7 @@ private:
     Vectors d_sites;
     Vectors d_cavities;
     Vectors d_costs; ///< of each amplitude, from the priors
+    Vectors d_prior_variances;
     InterruptCountdown d_countdown;
 };
 

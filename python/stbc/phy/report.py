@@ -22,7 +22,8 @@ class Observations:
         y: complex64 (blocks, n_rx, n_slots), with the carrier's and the clock's drift removed.
         h: complex64 (data subcarriers, n_rx, n_tx).
         noise_var: float32 (data subcarriers, n_rx), as used for the last try at decoding.
-        llr: float32 (blocks, n_bits), positive for a 1; None if the detector has no soft output.
+        llr: float32 (blocks, n_bits), positive for a 1, from the report's detector without
+            priors; None if it has no soft output.
             They are the last try's, so extrinsic to its priors if it was not the first.
     """
 
