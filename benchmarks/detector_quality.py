@@ -5,13 +5,13 @@ from curves import snr_at
 from gnuradio import stbc
 from workload import draw_blocks, seconds_of
 
-SMALL = ["ml", "stack", "mmse+kbest", "mmse+ar+dfe", "mmse+lll+dfe", "mmse+ar+zf", "mmse+lll+zf"]
-LARGE = ["ml", "mmse+stack,bias=2", "mmse+kbest", "mmse+lll+dfe", "mmse+dfe"]
+SMALL = ["ml", "stack", "mmse+kbest", "ep", "mmse+ar+dfe", "mmse+lll+dfe", "mmse+ar+zf", "mmse+lll+zf"]
+LARGE = ["ml", "mmse+stack,bias=2", "mmse+kbest", "ep", "mmse+lll+dfe", "mmse+dfe"]
 CODED = ["ml", "ml,budget=20000", "hard"]
 
 # Scheme, SNRs that bracket a block error rate of 1e-3, and detectors.
 CASES = [
-    ("golden:qam16", "25:2:33", SMALL),
+    ("golden:qam16", "25:2:39", SMALL),
     ("a4:qam16", "22:2:34", LARGE),
     ("gcrs_6_3", "10:2:18", ["ml,budget=1e9", *CODED]),
     ("gcrs_12_6", "10:2:18", CODED[1:]),

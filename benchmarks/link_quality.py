@@ -34,8 +34,6 @@ def main() -> None:
             print(f"| `{name}`, {label}: loss to a known channel at 1% BLER | {link - known} dB |")
 
     for name, fec, label, snrs in [
-        ("golden:qam4", "none", "multipath", "21:2:25"),
-        ("golden:qam16", "1/2", "multipath", "14:2:18"),
         ("golden:bpsk", "none", "flat", "16,18"),
         ("gcrs_4_2", "none", "flat", "12,14"),
     ]:

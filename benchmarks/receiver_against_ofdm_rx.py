@@ -10,6 +10,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from gnuradio import blocks as stock
@@ -36,11 +37,13 @@ def save(samples: np.ndarray, stem: Path) -> list[Path]:
     return paths
 
 
-def our_capture(name: str, snr_db: float, gain: float = 1) -> np.ndarray:
+def our_capture(
+    name: str, snr_db: float, gain: float = 1, fec: str = "none", **fading: Any
+) -> np.ndarray:
     n_tx = stbc.scheme(name).n_tx
-    transmitter = Transmitter(n_tx, name, padding=0)
+    transmitter = Transmitter(n_tx, name, fec, padding=0)
     settings = {"snr_db": snr_db, "signal_power": blocks.LINK_POWER, "carrier_offset_hz": 3e3}
-    channel = Channel(n_tx=n_tx, profile=[4, 2, 1], **settings)
+    channel = Channel(n_tx=n_tx, **{"profile": [4, 2, 1]} | fading, **settings)
     bursts = []
     for payload in payloads():
         channel.refade()
@@ -76,7 +79,10 @@ def rate_of(graph: gr.top_block, samples: int, clock: Callable[[], float]) -> fl
 
 
 def receive(
-    paths: list[Path], clock: Callable[[], float] = time.process_time, **options: int
+    paths: list[Path],
+    clock: Callable[[], float] = time.process_time,
+    arriving: float = 0.5,
+    **options: int,
 ) -> float:
     graph, receiver = gr.top_block(), blocks.packet_receiver(len(paths), **options)
     for port, path in enumerate(paths):
@@ -85,7 +91,7 @@ def receive(
         graph.connect(source, (receiver, port))
     graph.msg_connect(receiver, "pdus", stock.message_debug(), "store")
     rate = rate_of(graph, paths[0].stat().st_size // 8, clock)
-    assert "noise" in paths[0].name or receiver.counts["ok"] > PACKETS / 2
+    assert "noise" in paths[0].name or receiver.counts["ok"] >= arriving * PACKETS
     return rate
 
 

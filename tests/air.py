@@ -43,7 +43,7 @@ def delivered(reports):
     return [report.payload for report in reports if report.ok]
 
 
-def faded_packets(transmitter, count, length, snr_db, detector="ml", **settings):
+def faded_packets(transmitter, count, length, snr_db, detector="auto", **settings):
     """Yields each payload and its report, or None, with a new fade for every packet."""
     rng, receiver = np.random.default_rng(0), Receiver(2, detector)
     channel = Channel(n_tx=transmitter.n_ports, snr_db=snr_db, signal_power=LINK_POWER, **settings)

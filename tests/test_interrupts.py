@@ -121,7 +121,8 @@ graph.run()
     "words",
     [
         "sim --scheme golden:qam64 --detector exhaustive --snr 20 -o r.csv",
-        "sim --scheme c3:qam256 --link --fec 1/2 --snr 15 -o r.csv",
+        "sim --scheme c3:qam256 --link --fec 1/2 --detector ml --snr 15 -o r.csv",
+        "sim --scheme c3:qam256 --fec ldpc:1/2 --errors 1000000 --snr 15 -o r.csv",
         "rx --iq air.sigmf-meta --detector exhaustive",
         "rx --iq air.sigmf-meta --detector exhaustive --threads 2",
         "loopback sent -o copy --scheme golden:qam64 --detector exhaustive",

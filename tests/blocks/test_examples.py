@@ -85,6 +85,19 @@ def test_grc_takes_a_typed_scheme_and_a_fixed_channel(compiled):
     assert (compiled / "bit_errors.u8").read_bytes() == bytes(800_000)
 
 
+def test_grc_passes_on_the_outer_code_and_the_receivers_effort(compiled):
+    graph = yaml.safe_load((ROOT / "examples" / "loopback_2x2.grc").read_text())
+    settings = {block["id"]: block["parameters"] for block in graph["blocks"]}
+    settings["stbc_packet_transmitter"]["fec"] = "ldpc:2/3"
+    settings["stbc_packet_receiver"] |= {"detector": "ep", "iterations": "2", "live_rate": "1e3"}
+    graph["options"]["parameters"]["id"] = "coded"
+    (compiled / "coded.grc").write_text(yaml.safe_dump(graph))
+    compile_examples([compiled / "coded.grc"], compiled)
+    program = (compiled / "coded.py").read_text()
+    assert all(part in program for part in ("ldpc:2/3", "iterations=2", "live_rate=1e3"))
+    assert run_program(compiled, "coded").returncode == 0
+
+
 LAB = """
 def error_rate():
     until(lambda: graph.errors.counts["packets"] > error_rate.seen + 10)

@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -24,6 +25,17 @@ def test_loopback(options, data):
     printed = stbc("loopback", "in", "-o", "out", *options.split()).stdout
     assert Path("out").read_bytes() == data
     assert all(word in printed for word in ("14 ok", "SNR", "Mbit/s"))
+
+
+@pytest.mark.parametrize("fec", ["1/2", "ldpc:1/2"])
+def test_iteration_is_on_unless_turned_off(fec, data):
+    link = f"--scheme golden:qam16 --fec {fec} --repeat 10 --snr 13".split()
+    iterated, once = (
+        int(re.search(r"(\d+) ok", stbc("loopback", "in", "-o", "out", *link, *more).stdout)[1])
+        for more in ([], ["--iterations", 1])
+    )
+    assert iterated > once
+    assert Path("out").read_bytes() == data
 
 
 def test_output_can_be_discarded(data):

@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+from air import over_the_air, receive
 from air_format import burst, payload_words
 from gnuradio import stbc
 from gnuradio.stbc.phy import Transmitter
@@ -56,6 +57,14 @@ def test_the_documented_format_2(fec, length, rng):
     words = payload_words(scheme, payload, 9, number, 48, version=2)
     expected = burst((2, length - 1, 9, number, 1, 28, 13, 2, 2, 0, 0), words)
     assert np.abs(transmitter.burst(payload) - expected).max() < 1e-5
+
+
+def test_a_header_that_announces_midambles_is_unsupported(rng):
+    words = payload_words(stbc.scheme("golden"), b"x", 0, 1, 48, version=2)
+    plain, marked = (burst((2, 0, 0, 1, 1, 1, m << 28, 1, 1, 0, 0), words) for m in (0, 1))
+    reports = receive(over_the_air(rng, np.pad(np.hstack([marked, plain]), [(0, 0), (99, 99)])))
+    assert [report.status for report in reports] == ["unsupported", "ok"]
+    assert "midambles" in reports[0].reason
 
 
 @pytest.mark.parametrize("fec", FECS)
