@@ -24,6 +24,9 @@ PACKETS = 2000
 SNR_DB = 25
 RUNS = 15
 
+# Otherwise every stock block announces its buffer, among the tables.
+gr.logging().set_default_level(gr.log_levels.warn)
+
 
 def payloads() -> list[bytes]:
     rng = np.random.default_rng(1)

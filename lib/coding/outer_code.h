@@ -27,6 +27,13 @@ public:
     /// From coded_bits(message.size()) LLRs, positive for a 1. NaN gives arbitrary bits.
     virtual void decode(const float* llr, std::span<uint8_t> message) const = 0;
 
+    /// Several messages of `bits` bits each, which some codes decode faster together.
+    virtual void decode_rows(const float* llr, std::span<uint8_t> messages, size_t bits) const
+    {
+        for (size_t first = 0; first < messages.size(); first += bits, llr += coded_bits(bits))
+            decode(llr, messages.subspan(first, bits));
+    }
+
     /// Whether decode_checked() can give extrinsic LLRs.
     virtual bool is_soft() const { return false; }
 

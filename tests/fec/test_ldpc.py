@@ -138,3 +138,11 @@ def test_mistakes_are_explained(text, message):
 def test_llrs_that_are_not_finite_are_refused(value):
     with pytest.raises(ValueError, match="finite"):
         stbc.outer_code("ldpc:1/2,n=648").decode(np.full((1, 648), value))
+
+
+@pytest.mark.parametrize("n", PARITY)
+def test_a_words_result_does_not_depend_on_those_beside_it(n, rng, instruction_set):
+    code = stbc.outer_code(f"ldpc:1/2,n={n}")
+    bits, llr = over_bpsk(rng, code, 1.1, 21)
+    assert 0 < frame_errors(code, bits, llr) < 21
+    assert np.array_equal(code.decode(llr), np.vstack([code.decode([row]) for row in llr]))

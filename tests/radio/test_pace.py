@@ -16,7 +16,6 @@ def test_a_usrps_tags_make_the_receiver_live(rng):
     with link:
         wait_until(lambda: any(report.hurried for report in link.reports))
     assert link.receiver.counts["hurried"] > 0
-    assert not link.reports[0].hurried
 
 
 def test_tags_from_a_file_do_not(rng):

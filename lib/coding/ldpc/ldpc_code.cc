@@ -6,6 +6,7 @@
 #include "require.h"
 
 #include <algorithm>
+#include <cstring>
 
 namespace gr::stbc
 {
@@ -21,6 +22,7 @@ constexpr float usual_scale = 4;
 constexpr float least_mean = 8;
 constexpr float most_mean = 48;
 
+constexpr int longest = ldpc::word_lengths[2];
 constexpr int received_limit = 100;
 constexpr int8_t known_zero = -127;
 
@@ -34,6 +36,41 @@ struct Word {
     size_t coded_start;
     int message;
     int parity;
+};
+
+/// The LLRs of a word's sent bits, in the decoder's numbers.
+class Received
+{
+public:
+    /// Also writes all n LLRs of the word to `whole`.
+    void read(const Matrix& matrix, const Word& word, const float* llr, int8_t* whole)
+    {
+        const std::span sent(llr + word.coded_start, word.message + word.parity);
+        const float mean = typical_magnitude(sent);
+        const float most = most_mean * matrix.k() / matrix.n();
+        d_scale = std::clamp(usual_scale, least_mean / mean, most / mean);
+        to_fixed_point(sent, d_scale, received_limit, d_llr);
+        std::fill(std::copy_n(d_llr, word.message, whole), whole + matrix.k(), known_zero);
+        std::fill(std::copy_n(d_llr + word.message, word.parity, whole + matrix.k()),
+                  whole + matrix.n(), 0);
+    }
+
+    void write_extrinsic(const Matrix& matrix, const Word& word, ldpc::SoftWord& decoded,
+                         float* extrinsic) const
+    {
+        int8_t* found = decoded.llr;
+        std::memmove(found + word.message, found + matrix.k(), word.parity);
+        float* out = extrinsic + word.coded_start;
+        const int sent = word.message + word.parity;
+        for (int i = 0; i < sent && decoded.solved; ++i)
+            out[i] = found[i] > 0 ? solved_llr : -solved_llr;
+        for (int i = 0; i < sent && !decoded.solved; ++i)
+            out[i] = (found[i] - d_llr[i]) * (extrinsic_scale / d_scale);
+    }
+
+private:
+    float d_scale = 0;
+    int8_t d_llr[longest];
 };
 
 class LdpcCode final : public OuterCode
@@ -65,7 +102,12 @@ public:
 
     void decode(const float* llr, std::span<uint8_t> message) const override
     {
-        decode_words(llr, message, nullptr);
+        decode_words(llr, message, message.size(), nullptr);
+    }
+
+    void decode_rows(const float* llr, std::span<uint8_t> messages, size_t bits) const override
+    {
+        decode_words(llr, messages, bits, nullptr);
     }
 
     bool is_soft() const override { return true; }
@@ -73,12 +115,12 @@ public:
     bool decode_checked(const float* llr, std::span<uint8_t> message, const Check& check,
                         float* extrinsic) const override
     {
-        decode_words(llr, message, extrinsic);
+        decode_words(llr, message, message.size(), extrinsic);
         return check();
     }
 
 private:
-    static constexpr int longest = ldpc::word_lengths[2];
+    static constexpr size_t batch = 8;
 
     /// The longest code in which the message fills more than two thirds of its words.
     const Matrix& matrix_for(size_t bits) const
@@ -108,33 +150,37 @@ private:
         return word.coded_start;
     }
 
-    void decode_words(const float* llr, std::span<uint8_t> message, float* extrinsic) const
+    /// Decodes messages of `bits` bits each.
+    void decode_words(const float* llr, std::span<uint8_t> messages, size_t bits,
+                      float* extrinsic) const
     {
+        const Matrix& matrix = matrix_for(bits);
+        std::vector<Word> words;
+        for (size_t first = 0, coded = 0; first < messages.size(); first += bits) {
+            coded += for_each_word(bits, [&](const Matrix& /*matrix*/, Word word) {
+                word.message_start += first;
+                word.coded_start += coded;
+                words.push_back(word);
+            });
+        }
         InterruptCountdown countdown;
-        for_each_word(message.size(), [&](const Matrix& matrix, const Word& word) {
-            countdown.step(64);
-            const int sent = word.message + word.parity;
-            const std::span received(llr + word.coded_start, sent);
-            const float mean = typical_magnitude(received);
-            const float most = most_mean * matrix.k() / matrix.n();
-            const float scale = std::clamp(usual_scale, least_mean / mean, most / mean);
-            int8_t given[longest], found[longest];
-            to_fixed_point(received, scale, received_limit, given);
-            std::fill(std::copy_n(given, word.message, found), found + matrix.k(), known_zero);
-            std::fill(std::copy_n(given + word.message, word.parity, found + matrix.k()),
-                      found + matrix.n(), 0);
-            const bool solved = min_sum_decode(matrix, d_iterations, found);
-            std::transform(found, found + word.message, &message[word.message_start],
-                           [](int8_t value) { return value > 0; });
-            if (extrinsic == nullptr)
-                return;
-            std::copy(found + matrix.k(), found + matrix.k() + word.parity, found + word.message);
-            float* out = extrinsic + word.coded_start;
-            for (int i = 0; i < sent && solved; ++i)
-                out[i] = found[i] > 0 ? solved_llr : -solved_llr;
-            for (int i = 0; i < sent && !solved; ++i)
-                out[i] = (found[i] - given[i]) * (extrinsic_scale / scale);
-        });
+        for (size_t first = 0; first < words.size(); first += batch) {
+            countdown.step(256);
+            const size_t count = std::min(batch, words.size() - first);
+            Received received[batch];
+            ldpc::SoftWord soft[batch];
+            for (size_t i = 0; i < count; ++i)
+                received[i].read(matrix, words[first + i], llr, soft[i].llr);
+            min_sum_decode(matrix, d_iterations, {soft, count});
+            for (size_t i = 0; i < count; ++i) {
+                const Word& word = words[first + i];
+                std::transform(soft[i].llr, soft[i].llr + word.message,
+                               &messages[word.message_start],
+                               [](int8_t value) { return value > 0; });
+                if (extrinsic != nullptr)
+                    received[i].write_extrinsic(matrix, word, soft[i], extrinsic);
+            }
+        }
     }
 
     std::vector<Matrix> d_matrices; ///< shortest first

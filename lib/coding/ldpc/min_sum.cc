@@ -1,8 +1,9 @@
-// The lanes hold the z checks of one layer.
+// The lanes hold the z checks of one layer, for a few words in turn. One word alone would leave
+// lanes empty, and each layer waiting for the one before.
 //
 // A column's LLRs are stored in the rotation of the layer that last wrote them, with the first few
 // repeated at the end, so that a load at an offset gives another rotation. A layer reads one copy
-// of a column and writes a second. Lanes past z repeat the first checks.
+// of a column and writes a second. Lanes past the last check repeat the first.
 #include "simd/targets.h"
 
 #undef HWY_TARGET_INCLUDE
@@ -42,17 +43,18 @@ constexpr int largest_message = 48;
 constexpr int most_degree = 22;
 
 /// Here a negative LLR stands for a 1, so that the sign bits add up as the bits do.
-template <int Z>
+template <int Checks, int Words>
 class MinSum
 {
 public:
+    /// `llr` is (n, Words).
     MinSum(const ldpc::Matrix& matrix, const int8_t* llr) : d_plan(plan_for(matrix))
     {
         std::fill_n(d_messages, d_plan.edges * vectors, hn::Zero(db));
         for (int column = 0; column < block_columns; ++column) {
-            int8_t repeated[4 * Z];
-            for (int copy = 0; copy < 4; ++copy)
-                std::memcpy(repeated + copy * Z, llr + column * Z, Z * sizeof *llr);
+            int8_t repeated[3 * width];
+            for (int copy = 0; copy < 3; ++copy)
+                std::memcpy(repeated + copy * width, llr + column * width, width * sizeof *llr);
             for (int v = 0; v < vectors; ++v) {
                 const int8_t* source = repeated + d_plan.rotation[column] + v * byte_lanes;
                 write(place_of(column, 0), v, negated(hn::LoadU(db, source)));
@@ -68,10 +70,11 @@ public:
         d_phase = 1 - d_phase;
     }
 
-    bool checks_hold() const
+    /// Those of `words` whose checks all hold. Such a set has a bit for each word.
+    unsigned solved_among(unsigned words) const
     {
         const Edge* edge = d_plan.edge[d_phase];
-        for (int layer = 0; layer < d_plan.layers; ++layer) {
+        for (int layer = 0; layer < d_plan.layers && words != 0; ++layer) {
             VByte parity[vectors];
             std::fill_n(parity, vectors, hn::Zero(db));
             VByte failed = hn::Zero(db);
@@ -84,27 +87,36 @@ public:
             }
             for (int v = 0; v < vectors; ++v)
                 failed = hn::Or(failed, parity[v]);
-            if (!hn::AllFalse(db, failed < hn::Zero(db)))
-                return false;
+            uint64_t bits = 0;
+            hn::StoreMaskBits(db, failed < hn::Zero(db), reinterpret_cast<uint8_t*>(&bits));
+            for (int shift = Words; shift < byte_lanes; shift *= 2)
+                bits |= bits >> shift;
+            words &= ~bits;
         }
-        return true;
+        return words;
     }
 
-    void copy_to(int8_t* llr) const
+    /// Writes only the LLRs of `words`. `llr` is (n, Words), with a vector's room after it.
+    void copy_to(int8_t* llr, unsigned words) const
     {
+        int8_t flags[byte_lanes];
+        for (int lane = 0; lane < byte_lanes; ++lane)
+            flags[lane] = static_cast<int8_t>(words >> lane % Words & 1U);
+        const auto wanted = hn::LoadU(db, flags) > hn::Zero(db);
         for (int column = 0; column < block_columns; ++column) {
             const int8_t* stored = d_llr + place_of(column, d_phase * d_plan.uses[column]);
-            int8_t values[vectors * byte_lanes];
             for (int v = 0; v < vectors; ++v) {
-                const int start = (Z - d_plan.rotation[column] + v * byte_lanes) % Z;
-                hn::StoreU(negated(hn::LoadU(db, stored + start)), db, values + v * byte_lanes);
+                const int start = (width - d_plan.rotation[column] + v * byte_lanes) % width;
+                const VByte found = negated(hn::LoadU(db, stored + start));
+                int8_t* out = llr + column * width + v * byte_lanes;
+                hn::StoreU(hn::IfThenElse(wanted, found, hn::LoadU(db, out)), db, out);
             }
-            std::memcpy(llr + column * Z, values, Z * sizeof *llr);
         }
     }
 
 private:
-    static constexpr int vectors = (Z + byte_lanes - 1) / byte_lanes;
+    static constexpr int width = Checks * Words;
+    static constexpr int vectors = (width + byte_lanes - 1) / byte_lanes;
     static constexpr int column_size = (vectors + 1) * byte_lanes;
 
     /// Places in d_llr.
@@ -132,7 +144,7 @@ private:
         for (const auto& layer : matrix.layers) {
             plan.edges += plan.degree[plan.layers++] = static_cast<int>(layer.size());
             for (const auto [column, shift] : layer) {
-                plan.rotation[column] = shift;
+                plan.rotation[column] = shift * Words;
                 ++plan.uses[column];
             }
         }
@@ -143,14 +155,14 @@ private:
             for (const auto& layer : matrix.layers) {
                 for (const auto [column, shift] : layer) {
                     for (int v = 0; v < vectors; ++v) {
-                        const int row = Z + shift + v * byte_lanes;
+                        const int row = width + shift * Words + v * byte_lanes;
                         edge->source[v] =
-                            place_of(column, writes[column]) + (row - rotation[column]) % Z;
+                            place_of(column, writes[column]) + (row - rotation[column]) % width;
                         edge->at_rest[v] = place_of(column, phase * plan.uses[column]) +
-                                           (row - plan.rotation[column]) % Z;
+                                           (row - plan.rotation[column]) % width;
                     }
                     edge++->target = place_of(column, ++writes[column]);
-                    rotation[column] = shift;
+                    rotation[column] = shift * Words;
                 }
             }
         }
@@ -170,7 +182,7 @@ private:
     {
         hn::Store(llr, db, d_llr + place + v * byte_lanes);
         if (v == 0)
-            hn::StoreU(llr, db, d_llr + place + Z);
+            hn::StoreU(llr, db, d_llr + place + width);
     }
 
     /// With the degree known to the compiler, a check's inputs stay in registers.
@@ -193,7 +205,6 @@ private:
             return hn::BitCast(db, hn::SaturatedSub(size - hn::ShiftRight<3>(size + hn::Set(dm, 4)),
                                                     hn::Set(dm, 1)));
         };
-#pragma GCC unroll 3
         for (int v = 0; v < vectors; ++v, messages += Degree) {
             VByte inputs[Degree];
             VByte parity = hn::Zero(db);
@@ -227,25 +238,57 @@ private:
     int d_phase = 0;
 };
 
-template <int Z>
-HWY_NOINLINE bool run(const ldpc::Matrix& matrix, int iterations, int8_t* llr)
+/// A word leaves as soon as it is solved, so its result does not depend on the others.
+template <int Checks, int Words>
+HWY_NOINLINE void run_together(const ldpc::Matrix& matrix, int iterations,
+                               std::span<ldpc::SoftWord> words)
 {
-    MinSum<Z> decoder(matrix, llr);
-    bool solved = false;
-    for (int i = 0; i < iterations && !solved; ++i) {
-        decoder.iterate();
-        solved = decoder.checks_hold();
+    constexpr int n = Checks * block_columns;
+    const int8_t* given[Words];
+    for (size_t w = 0; w < Words; ++w)
+        given[w] = words[std::min(w, words.size() - 1)].llr;
+    int8_t mixed[n * Words + byte_lanes] = {};
+    for (int i = 0; i < n; ++i) {
+        for (int w = 0; w < Words; ++w)
+            mixed[i * Words + w] = given[w][i];
     }
-    decoder.copy_to(llr);
-    return solved;
+    MinSum<Checks, Words> decoder(matrix, mixed);
+    unsigned unsolved = (1U << words.size()) - 1;
+    for (int i = 1; i <= iterations && unsolved != 0; ++i) {
+        decoder.iterate();
+        const unsigned solved = decoder.solved_among(unsolved);
+        if (const unsigned leaving = i == iterations ? unsolved : solved; leaving != 0)
+            decoder.copy_to(mixed, leaving);
+        unsolved &= ~solved;
+    }
+    int8_t found[Words][n];
+    for (int i = 0; i < n; ++i) {
+        for (int w = 0; w < Words; ++w)
+            found[w][i] = mixed[i * Words + w];
+    }
+    for (size_t w = 0; w < words.size(); ++w) {
+        std::copy_n(found[w], n, words[w].llr);
+        words[w].solved = (unsolved >> w & 1U) == 0;
+    }
+}
+
+/// `Wide` words go together in vectors of 64 bytes. More would not fit the first cache.
+template <int Checks, int Wide>
+void run(const ldpc::Matrix& matrix, int iterations, std::span<ldpc::SoftWord> words)
+{
+    constexpr size_t together = std::max(1, Wide * byte_lanes / 64);
+    for (size_t first = 0; first < words.size(); first += together) {
+        run_together<Checks, together>(
+            matrix, iterations, words.subspan(first, std::min(together, words.size() - first)));
+    }
 }
 
 } // namespace
 
-bool decode_layers(const ldpc::Matrix& matrix, int iterations, int8_t* llr)
+void decode_layers(const ldpc::Matrix& matrix, int iterations, std::span<ldpc::SoftWord> words)
 {
-    const auto decode = matrix.z == 27 ? run<27> : matrix.z == 54 ? run<54> : run<81>;
-    return decode(matrix, iterations, llr);
+    const auto decode = matrix.z == 27 ? run<27, 8> : matrix.z == 54 ? run<54, 4> : run<81, 4>;
+    decode(matrix, iterations, words);
 }
 
 } // namespace gr::stbc::HWY_NAMESPACE
@@ -257,9 +300,9 @@ namespace gr::stbc
 
 HWY_EXPORT(decode_layers);
 
-bool ldpc::min_sum_decode(const Matrix& matrix, int iterations, int8_t* llr)
+void ldpc::min_sum_decode(const Matrix& matrix, int iterations, std::span<SoftWord> words)
 {
-    return HWY_DYNAMIC_DISPATCH(decode_layers)(matrix, iterations, llr);
+    HWY_DYNAMIC_DISPATCH(decode_layers)(matrix, iterations, words);
 }
 
 } // namespace gr::stbc

@@ -2,13 +2,18 @@
 
 #include "coding/ldpc/matrix.h"
 
+#include <span>
+
 namespace gr::stbc::ldpc
 {
 
-/// Layered min-sum decoding of one word. A check sends 7/8 of its least input, less 1.
-///
-/// `llr` has n() values, positive for a 1, and gets the result. Returns whether all checks hold,
-/// which also ends the iterations.
-bool min_sum_decode(const Matrix& matrix, int iterations, int8_t* llr);
+struct SoftWord {
+    int8_t llr[word_lengths[2]]; ///< the first n(), positive for a 1
+    bool solved;                 ///< all checks hold, which also ends the iterations
+};
+
+/// Layered min-sum decoding in place. A check sends 7/8 of its least input, less 1. Eight words
+/// at a time are quickest.
+void min_sum_decode(const Matrix& matrix, int iterations, std::span<SoftWord> words);
 
 } // namespace gr::stbc::ldpc

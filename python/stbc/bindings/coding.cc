@@ -106,9 +106,15 @@ void bind_outer_codes(py::module_& module)
             const size_t n = code.coded_bits(k);
             require_shape(llr, {any, static_cast<py::ssize_t>(n)});
             Array<uint8_t> bits(Shape{llr.shape(0), static_cast<py::ssize_t>(k)});
-            for_each_row(llr, [&](size_t row) {
-                require(is_moderate(llr.data() + row * n, n), "llr must be finite and below 1e30");
-                code.decode(llr.data() + row * n, {bits.mutable_data() + row * k, k});
+            without_gil([&] {
+                constexpr size_t batch = 8;
+                for (size_t row = 0, rows = llr.shape(0); row < rows; row += batch) {
+                    check_interrupt();
+                    const size_t count = std::min(batch, rows - row);
+                    const float* given = llr.data() + row * n;
+                    require(is_moderate(given, count * n), "llr must be finite and below 1e30");
+                    code.decode_rows(given, {bits.mutable_data() + row * k, count * k}, k);
+                }
             });
             return bits;
         });
