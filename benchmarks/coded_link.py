@@ -1,4 +1,4 @@
-"""Measures the link with an outer code, for docs/outer-codes.md. Takes about ten minutes."""
+"""Measures the link with an outer code, for docs/outer-codes.md. Takes about a quarter of an hour."""
 
 import tempfile
 from pathlib import Path
@@ -15,12 +15,12 @@ RUNS = 7
 
 # Scheme, outer code, detector, iterations, and SNRs that bracket a packet error rate of 1%.
 ERROR_RATES = [
-    ("golden:qam4", "none", "auto", 4, "21:2:25"),
-    ("golden:qam16", "1/2", "mmse+zf", 1, "17:1:21"),
-    ("golden:qam16", "1/2", "ml", 1, "16:1:19"),
-    ("golden:qam16", "1/2", "auto", 4, "12:1:15"),
-    ("golden:qam16", "ldpc:1/2", "auto", 4, "12:1:15"),
-    ("vblast:qam16", "ldpc:1/2", "auto", 4, "12:1:15"),
+    ("golden:qam4", "none", "auto", 4, "23,25"),
+    ("golden:qam16", "1/2", "mmse+zf", 1, "19,20"),
+    ("golden:qam16", "1/2", "ml", 1, "17,18"),
+    ("golden:qam16", "1/2", "auto", 4, "12:1:14"),
+    ("golden:qam16", "ldpc:1/2", "auto", 4, "12:1:14"),
+    ("vblast:qam16", "ldpc:1/2", "auto", 4, "12:1:14"),
     ("a4:qam16", "1/2", "auto", 4, "11:1:14"),
 ]
 
