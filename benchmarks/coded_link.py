@@ -1,4 +1,4 @@
-"""Measures the link with an outer code, for docs/outer-codes.md. Takes about a quarter of an hour."""
+"""Measures the link with an outer code, for docs/outer-codes.md. Takes about 20 minutes."""
 
 import tempfile
 from pathlib import Path
@@ -21,7 +21,7 @@ ERROR_RATES = [
     ("golden:qam16", "1/2", "auto", 4, "12:1:14"),
     ("golden:qam16", "ldpc:1/2", "auto", 4, "12:1:14"),
     ("vblast:qam16", "ldpc:1/2", "auto", 4, "12:1:14"),
-    ("a4:qam16", "1/2", "auto", 4, "11:1:14"),
+    ("a4:qam16", "1/2", "auto", 4, "12,13"),
 ]
 
 # Scheme, outer code, SNR in dB, and receive antennas.

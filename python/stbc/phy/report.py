@@ -24,7 +24,6 @@ class Observations:
         noise_var: float32 (data subcarriers, n_rx), as used for the last try at decoding.
         llr: float32 (blocks, n_bits), positive for a 1, from the report's detector without
             priors; None if it has no soft output.
-            They are the last try's, so extrinsic to its priors if it was not the first.
     """
 
     y: np.ndarray
