@@ -43,7 +43,15 @@ def error_rates() -> None:
     link = {"packet_bytes": 1500, "channel": PROFILES["multipath"], "max_blocks": 10**8}
     for name, fec, detector, iterations, snrs in ERROR_RATES:
         found = snr_at(
-            1e-2, name, snrs, detector, rate="per", fec=fec, iterations=iterations, errors=150, **link
+            1e-2,
+            name,
+            snrs,
+            detector,
+            rate="per",
+            fec=fec,
+            iterations=iterations,
+            errors=150,
+            **link,
         )
         print(f"| `{name}` | `{fec}` | `{detector}` | {iterations} | {found} |", flush=True)
 

@@ -5,7 +5,16 @@ from curves import snr_at
 from gnuradio import stbc
 from workload import draw_blocks, seconds_of
 
-SMALL = ["ml", "stack", "mmse+kbest", "ep", "mmse+ar+dfe", "mmse+lll+dfe", "mmse+ar+zf", "mmse+lll+zf"]
+SMALL = [
+    "ml",
+    "stack",
+    "mmse+kbest",
+    "ep",
+    "mmse+ar+dfe",
+    "mmse+lll+dfe",
+    "mmse+ar+zf",
+    "mmse+lll+zf",
+]
 LARGE = ["ml", "mmse+stack,bias=2", "mmse+kbest", "ep", "mmse+lll+dfe", "mmse+dfe"]
 CODED = ["ml", "ml,budget=20000", "hard"]
 

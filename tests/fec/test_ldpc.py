@@ -18,7 +18,12 @@ PARITY = {
 # Eb/N0 in dB, and the frame error rates of floating-point sum-product and of min-sum scaled by
 # 0.75, both layered with 20 iterations. Each is from 200 errors.
 FRAME_ERRORS = {
-    648: [(2.0, 5.7e-3, 1.8e-2), (2.75, 5.9e-3, 6.9e-3), (3.25, 6.5e-3, 7.1e-3), (4, 5.5e-3, 5.6e-3)],
+    648: [
+        (2.0, 5.7e-3, 1.8e-2),
+        (2.75, 5.9e-3, 6.9e-3),
+        (3.25, 6.5e-3, 7.1e-3),
+        (4, 5.5e-3, 5.6e-3),
+    ],
     1296: [(1.5, 0.019, 0.064), (2.25, 0.022, 0.035), (2.75, 0.026, 0.033), (3.5, 0.027, 0.028)],
     1944: [(1.5, 6.1e-3, 0.041), (2.0, 0.062, 0.1), (2.75, 0.01, 0.013), (3.5, 9.7e-3, 0.011)],
 }
@@ -83,7 +88,9 @@ def test_iterations_count_as_in_aff3ct(iterations, sum_product, rng):
 @every_code
 def test_every_instruction_set_decides_alike(n, rate, instruction_set):
     code = stbc.outer_code(f"ldpc:{rate},n={n}")
-    _, llr = over_bpsk(np.random.default_rng(0), code, FRAME_ERRORS[n][RATES.index(rate)][0] - 0.5, 30)
+    _, llr = over_bpsk(
+        np.random.default_rng(0), code, FRAME_ERRORS[n][RATES.index(rate)][0] - 0.5, 30
+    )
     here = code.decode(llr)
     stbc._kernels.use_instruction_set("plain")
     assert np.array_equal(here, code.decode(llr))

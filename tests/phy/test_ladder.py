@@ -134,12 +134,18 @@ def test_noise_passes_the_crc_no_more_often_than_the_tries_explain(fec, rng):
     tries = sum(r.tries or 0 for r in reports)
     assert tries > 25_000
     assert_rate(len(delivered(reports)), tries, 0, 2.0**-32)
-    assert stats.chisquare(np.bincount([r.payload[0] for r in reports], minlength=256)).pvalue > 1e-4
+    assert (
+        stats.chisquare(np.bincount([r.payload[0] for r in reports], minlength=256)).pvalue > 1e-4
+    )
 
 
 def test_a_users_detector_is_iterated_as_ours_is():
     sent = capture("golden", "1/2", 5, 30, 100)
-    own, ours, once = lost(*sent, SoftBruteForce), lost(*sent, "ml"), lost(*sent, "ml", iterations=1)
+    own, ours, once = (
+        lost(*sent, SoftBruteForce),
+        lost(*sent, "ml"),
+        lost(*sent, "ml", iterations=1),
+    )
     assert own == ours < once
 
 

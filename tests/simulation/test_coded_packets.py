@@ -46,7 +46,12 @@ def test_ldpc_without_fading_gives_the_codes_own_curve():
     """Sum-product and scaled min-sum lose 1.9% and 6.4% of (1296, 648) words at 1.5 dB."""
     settings = {"fec": "ldpc:1/2", "channel": "rice,k=1e6", "fades": 1, "iterations": 1}
     (row,) = stbc.simulate(
-        snr=1.5 - 3.0103, detector="ml", packet_bytes=77, max_blocks=10**6, **settings, **ONE_ANTENNA
+        snr=1.5 - 3.0103,
+        detector="ml",
+        packet_bytes=77,
+        max_blocks=10**6,
+        **settings,
+        **ONE_ANTENNA,
     )
     assert row["ebn0_db"] == pytest.approx(1.5, abs=1e-3)
     assert_rate(row["packet_errors"], row["packets"], 0.019, 0.064)
@@ -93,7 +98,9 @@ def test_curves_that_differ_in_fades_or_iterations_stay_apart(tmp_path):
         assert "per" in command(*run, *more, "-o", path).stdout.lower()
     command("plot", *paths, "--y", "per", "-o", tmp_path / "x.svg")
     assert len({curve.label for curve in read_curves(paths, "per")}) == 3
-    assert "--link" in command(*run, "--fades", 2, "--link", "-o", tmp_path / "x.csv", status=2).stderr
+    assert (
+        "--link" in command(*run, "--fades", 2, "--link", "-o", tmp_path / "x.csv", status=2).stderr
+    )
 
 
 @pytest.mark.parametrize(

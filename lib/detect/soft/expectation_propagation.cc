@@ -192,7 +192,8 @@ private:
             costs[rank] = d_costs[k * max_levels + rank] + cavity.cost(amplitude_of(rank, levels));
         V mean, variance;
         moments(costs, levels, mean, variance);
-        const V total = splat(1.0F) / hn::Max(variance, hn::Min(splat(floor), d_prior_variances[k]));
+        const V total =
+            splat(1.0F) / hn::Max(variance, hn::Min(splat(floor), d_prior_variances[k]));
         const V precision = total - cavity.precision;
         const Mask in_doubt = d_prior_variances[k] > splat(last_floor);
         const V step = hn::IfThenElseZero(hn::And(in_doubt, precision > zero()), splat(damping));
