@@ -169,3 +169,11 @@ def test_bench_times_a_receiver_that_really_decodes():
     assert (name, lost) == ("golden:qam4", "0.0%")
     assert float(bits) / float(samples) == pytest.approx(12_000 / 6248, rel=0.1)
     assert 0 < int(median) <= int(tail)
+
+
+def test_two_spellings_of_an_accent_are_one_curve(tmp_path):
+    path = tmp_path / "r.csv"
+    rows = "golden,D\u00e9tect,10,100,9\ngolden,De\u0301tect,12,100,3\n"
+    path.write_text("scheme,detector,snr_db,blocks,block_errors\n" + rows, encoding="utf-8")
+    (curve,) = read_curves([path], "bler")
+    assert curve.label == "golden, D\u00e9tect"

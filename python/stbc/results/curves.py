@@ -103,7 +103,7 @@ def _plain(name: str) -> str:
 
 def _detector(name: str) -> str:
     """A user's detector keeps its capitals."""
-    return _plain(name) if is_built_in(_plain(name)) else name
+    return _plain(name) if is_built_in(_plain(name)) else unicodedata.normalize("NFKC", name)
 
 
 def _read_curve(label: str, rows: list[Row], rate: str) -> ErrorCurve:
