@@ -85,7 +85,10 @@ def read_curves(paths: Iterable[Path], rate: str) -> list[ErrorCurve]:
             if cells.get("level_db") and row.count(RATES[rate][2]) == 0:
                 continue  # a level at which every packet was lost
             settings = (f"{name} {cells[name]}" if cells.get(name) else "" for name in _SETTINGS)
-            key = (_plain(cells["scheme"]), _detector(cells["detector"]), *settings, str(path))
+            scheme, detector = (
+                unicodedata.normalize("NFKC", cells[name]) for name in ("scheme", "detector")
+            )
+            key = (_plain(scheme), _detector(detector), *settings, str(path))
             groups[key].append(row)
 
     differing = [i for i in range(2, 2 + len(_SETTINGS)) if len({key[i] for key in groups}) > 1]
@@ -98,12 +101,12 @@ def read_curves(paths: Iterable[Path], rate: str) -> list[ErrorCurve]:
 
 def _plain(name: str) -> str:
     """Our names are in lower case, and a spreadsheet's autocorrection must not split a curve."""
-    return unicodedata.normalize("NFKC", name).lower().rstrip(".")
+    return name.lower().rstrip(".")
 
 
 def _detector(name: str) -> str:
     """A user's detector keeps its capitals."""
-    return _plain(name) if is_built_in(_plain(name)) else unicodedata.normalize("NFKC", name)
+    return _plain(name) if is_built_in(_plain(name)) else name
 
 
 def _read_curve(label: str, rows: list[Row], rate: str) -> ErrorCurve:
