@@ -21,6 +21,7 @@ _MAX_BURST = 3 * _kernels.MAX_BURST_SAMPLES  # with the most padding at both end
 _OUTPUT_ITEMS = 1 << 20  # a device may buffer next to nothing itself
 _SINK_ITEMS = 1 << 15  # for each burst, the sink reads every tag that it is offered
 _NAP = 0.005
+_CALL_SHARE = 0.1  # of the lead
 _CLOCK_LIFETIME = 0.5  # asking a real device takes a round trip, with the GIL held
 _REPORT_DELAY = 0.25  # the sink polls for reports, and sleeps in between
 
@@ -149,7 +150,9 @@ class _BurstTimer(Block):
     def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         available, room = min(map(len, inputs)), min(map(len, outputs))
         taken, written = min(self._held, available), 0
-        while written < room:
+        # Nothing leaves before this call returns, and meanwhile the first burst's lead runs down.
+        leave_at = time.monotonic() + _CALL_SHARE * self.lead
+        while written < room and not (written and time.monotonic() > leave_at):
             if not self._is_whole() and taken < available:
                 taken += self._gather(inputs, taken, available)
             elif self._is_whole() and (self._released or self._schedule(written)):
