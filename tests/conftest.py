@@ -1,5 +1,7 @@
+import fcntl
 import signal
 from collections import Counter
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -24,6 +26,24 @@ def pytest_configure(config):
     settings.load_profile("long" if config.getoption("--slow") else "seeded")
     # A shell's background job ignores Ctrl-C, and the commands under test would inherit that.
     signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)  # first, so that waiting uses none of the timeout
+def pytest_runtest_protocol(item):
+    """A test marked `whole_machine` runs while the other workers wait."""
+    if not hasattr(item.config, "workerinput"):
+        return (yield)
+    common = Path(item.config.option.basetemp).parent
+    with open(common / "cores.lock", "w") as cores:
+        # Without a queue, short tests would keep overtaking the one that waits to be alone.
+        with open(common / "queue.lock", "w") as queue:
+            fcntl.flock(queue, fcntl.LOCK_EX)
+            alone = item.get_closest_marker("whole_machine")
+            fcntl.flock(cores, fcntl.LOCK_EX if alone else fcntl.LOCK_SH)
+        try:
+            return (yield)
+        finally:
+            fcntl.flock(cores, fcntl.LOCK_UN)  # a forked child would hold it past the close
 
 
 def pytest_runtest_setup(item):

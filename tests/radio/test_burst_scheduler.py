@@ -43,6 +43,7 @@ def test_a_train_of_bursts_arrives_whole_from_every_transmit_core(keys, rng):
     assert link.delivered() == payloads
 
 
+@pytest.mark.whole_machine  # six streams in real time take more than one core
 @pytest.mark.parametrize("keys", [{"model": "n310"}, {"model": "x310", "boards": 2}])
 def test_four_antennas_reach_two_through_fading_and_offsets(keys, rng):
     payloads = [rng.bytes(300) for _ in range(200)]
