@@ -34,6 +34,11 @@ parameters:
     dtype: int
     default: 0
     hide: part
+-   id: interferers
+    label: Interferers
+    dtype: raw
+    default: '[]'
+    hide: part
 -   id: channel_output
     label: Channel Output
     dtype: bool
@@ -59,6 +64,18 @@ parameters:
     default: 0
     category: Fading
     hide: part
+-   id: speed_kmh
+    label: Speed (km/h)
+    dtype: real
+    default: 0
+    category: Fading
+    hide: part
+-   id: carrier_hz
+    label: Carrier (Hz)
+    dtype: real
+    default: 2.4e9
+    category: Fading
+    hide: part
 -   id: rice_k
     label: Rice K
     dtype: real
@@ -78,9 +95,21 @@ parameters:
     category: Fading
     hide: part
 -   id: profile
-    label: Tap Powers
-    dtype: real_vector
+    label: Profile
+    dtype: raw
     default: '[1]'
+    category: Fading
+    hide: part
+-   id: delays_ns
+    label: Delays (ns)
+    dtype: raw
+    default: None
+    category: Fading
+    hide: part
+-   id: delay_spread_ns
+    label: TDL Delay Spread (ns)
+    dtype: raw
+    default: None
     category: Fading
     hide: part
 -   id: matrix
@@ -170,7 +199,8 @@ outputs:
 asserts:
 - ${ 1 <= n_tx <= 8 }
 - ${ 1 <= n_rx <= 16 }
-- ${ min(coherence, doppler_hz, rice_k, phase_noise_hz) >= 0 }
+- ${ min(coherence, doppler_hz, speed_kmh, rice_k, phase_noise_hz) >= 0 }
+- ${ not (doppler_hz and speed_kmh) }
 - ${ max(abs(tx_correlation), abs(rx_correlation)) <= 1 }
 - ${ abs(clock_offset_ppm) <= 999 }
 - ${ not (channel_output and clock_offset_ppm) }
@@ -187,11 +217,15 @@ templates:
             carrier_offset_hz=${carrier_offset_hz}, clock_offset_ppm=${clock_offset_ppm},
             phase_noise_hz=${phase_noise_hz}, tx_image_db=${tx_image_db},
             rx_image_db=${rx_image_db}, lo_leakage_db=${lo_leakage_db}, backoff_db=${backoff_db},
-            adc_bits=${adc_bits})
+            adc_bits=${adc_bits}, speed_kmh=${speed_kmh}, carrier_hz=${carrier_hz},
+            delays_ns=${delays_ns}, delay_spread_ns=${delay_spread_ns}, interferers=${interferers})
     # Keywords are quoted, or GRC would rewrite any that shares a variable's name.
     callbacks:
     - 'configure(**{"snr_db": ${snr_db}})'
     - 'configure(**{"doppler_hz": ${doppler_hz}})'
+    - 'configure(**{"speed_kmh": ${speed_kmh}})'
+    - 'configure(**{"carrier_hz": ${carrier_hz}})'
+    - 'configure(**{"interferers": ${interferers}})'
     - 'configure(**{"rice_k": ${rice_k}})'
     - 'configure(**{"tx_correlation": ${tx_correlation}})'
     - 'configure(**{"rx_correlation": ${rx_correlation}})'
@@ -214,10 +248,12 @@ documentation: |-
 
     SNR: the mean over the fading, per receive antenna; on the packet link, per data subcarrier.
     Samples per Fade: with 0, each Fade Tag on the first input starts a new fade, so every burst gets its own.
-    Doppler: above 0, the fading is continuous instead.
+    Interferers: such as [{"sir_db": 15, "frequency_hz": 1e5}] for a tone. "bandwidth_hz" makes it noise. Without a frequency, the seed draws one.
+    Doppler, or Speed and Carrier: above 0, the fading is continuous instead.
     Rice K: the power of a direct path over the scattered power, linear.
     Correlation: antennas i and j correlate by this to the power |i - j|.
-    Tap Powers: relative linear powers, one sample apart.
+    Profile: relative linear powers, one sample apart or at the Delays. Or in quotes "tdl-a" to "tdl-e", "epa", "eva", "etu", "tgn-a" to "tgn-f" (802.11n), or a CSV file with the columns delay_ns and power_db.
+    TDL Delay Spread: None is 100 ns.
     Fixed Matrix: RX by TX, such as [[1, 0], [0, 1]], in place of the fading. A list of matrices, or a file of measured ones such as "run.channels.npy", is used in turn. So are those of your own function, named in quotes as "FILE.py:Name".
     TX Gains, RX Gains: a factor for each antenna, such as [1, 0] to switch the second off.
     Phase Noise: the linewidth of an oscillator that all antennas share.

@@ -1,6 +1,9 @@
 add_library(gnuradio-stbc STATIC
+    channel/convolution.cc
     channel/fading.cc
     channel/front_end.cc
+    channel/interference.cc
+    channel/profiles.cc
     channel/random.cc
     channel/resampler.cc
     channel/stream_channel.cc

@@ -1,7 +1,6 @@
 #include "channel/resampler.h"
 
-#include <cmath>
-#include <numbers>
+#include "channel/sinc.h"
 
 namespace gr::stbc
 {
@@ -10,21 +9,10 @@ StreamChannel::Resampler::Resampler(int n_antennas)
     : d_history(n_antennas, std::vector<cf32>(length - 1))
 {
     constexpr double kaiser_beta = 7.5;
-    const auto bessel_i0 = [](double x) {
-        double sum = 1;
-        double term = 1;
-        for (int k = 1; k < 30; ++k)
-            sum += term *= x * x / (4.0 * k * k);
-        return sum;
-    };
     for (int phase = 0; phase <= phases; ++phase) {
         for (int tap = 0; tap < length; ++tap) {
             const double t = tap + 1 - resampler_delay - static_cast<double>(phase) / phases;
-            const double edge = t / resampler_delay;
-            const double window = bessel_i0(kaiser_beta * std::sqrt(1 - edge * edge));
-            const double sinc =
-                t == 0 ? 1 : std::sin(std::numbers::pi * t) / (std::numbers::pi * t);
-            d_filters.push_back(static_cast<float>(sinc * window / bessel_i0(kaiser_beta)));
+            d_filters.push_back(static_cast<float>(kaiser_sinc(t, resampler_delay, kaiser_beta)));
         }
     }
 }

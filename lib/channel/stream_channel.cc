@@ -1,3 +1,5 @@
+#include "channel/convolution.h"
+#include "channel/interference.h"
 #include "channel/resampler.h"
 #include "channel/taps.h"
 #include "require.h"
@@ -16,6 +18,13 @@ constexpr double max_clock_offset = 1e-3;
 constexpr double two_pi = 2 * std::numbers::pi;
 
 enum Label : uint64_t { fading_label, phase_label, first_noise_label };
+constexpr uint64_t first_interferer_label = first_noise_label + max_rx;
+
+/// How many samples of a buffer of sent ones precede the piece in hand.
+size_t history_of(const std::vector<cf32>& sent)
+{
+    return sent.size() - piece - convolution_overrun;
+}
 
 void check(const ChannelSettings& settings)
 {
@@ -23,6 +32,14 @@ void check(const ChannelSettings& settings)
     require(fading.n_rx >= 1 && fading.n_rx <= max_rx && fading.n_tx >= 1 && fading.n_tx <= max_tx,
             "a channel has 1 to 8 inputs and 1 to 16 outputs");
     require(!settings.tap_powers.empty(), "a channel needs a tap");
+    require(settings.tap_delays.empty() || settings.tap_delays.size() == settings.tap_powers.size(),
+            "each tap needs a delay");
+    for (const double delay : settings.tap_delays)
+        require(delay >= 0 && delay <= StreamChannel::max_tap_delay,
+                "a path's delay is 0 to 4096 samples");
+    for (const Interferer& interferer : settings.interferers)
+        require(interferer.bandwidth >= 0 && interferer.bandwidth <= 1,
+                "an interferer is at most as wide as the sample rate");
     require(settings.matrices.size() % (fading.n_rx * fading.n_tx) == 0,
             "the matrices do not fit the antennas");
     require(settings.path_gains.empty() ||
@@ -36,11 +53,11 @@ void check(const ChannelSettings& settings)
 } // namespace
 
 StreamChannel::StreamChannel(const ChannelSettings& settings, uint64_t seed)
-    : d_settings(settings), d_random(seed), d_scratch(max_output(piece))
+    : d_settings(settings), d_random(seed), d_scratch(max_output(piece) + convolution_overrun)
 {
     check(settings);
     d_taps = std::make_unique<Taps>(d_settings, d_random.split(fading_label));
-    d_sent.assign(settings.fading.n_tx, std::vector<cf32>(settings.tap_powers.size() + piece));
+    d_sent.assign(settings.fading.n_tx, std::vector<cf32>(piece + convolution_overrun));
     d_received.assign(settings.fading.n_rx, d_scratch);
     change(settings);
 }
@@ -57,6 +74,10 @@ void StreamChannel::change(const ChannelSettings& settings)
     d_settings = settings;
     d_settings.path_gains.resize(settings.fading.n_rx * settings.fading.n_tx, 1);
     d_taps->refresh();
+    for (auto& sent : d_sent) {
+        if (const size_t history = d_taps->count() - 1; history > history_of(sent))
+            sent.insert(sent.begin(), history - history_of(sent), 0);
+    }
     if (settings.clock_offset != 0 && !d_resampler)
         d_resampler = std::make_unique<Resampler>(settings.fading.n_rx);
 }
@@ -70,32 +91,29 @@ size_t StreamChannel::max_output(size_t count) const
 
 void StreamChannel::fade(size_t count, cf32* gains)
 {
-    const size_t n_taps = d_settings.tap_powers.size();
-    const size_t size = d_sent.size() * d_received.size();
-    for (auto& stream : d_received)
-        std::fill_n(stream.begin(), count, 0);
+    const size_t n_tx = d_sent.size();
+    const size_t size = n_tx * d_received.size();
+    const cf32* sent[max_tx];
     for (size_t done = 0, span = 0; done < count; done += span) {
         span = d_taps->advance(count - done);
-        const cf32* gain = d_taps->values();
-        for (size_t tap = 0; tap < n_taps; ++tap) {
-            const float* path_gain = d_settings.path_gains.data();
-            for (auto& received : d_received) {
-                for (const auto& sent : d_sent) {
-                    const cf32 value = *gain++ * *path_gain++;
-                    const cf32* from = &sent[n_taps - 1 - tap + done];
-                    for (size_t i = 0; i < span; ++i)
-                        received[done + i] += value * from[i];
-                }
+        const cf32* values = d_taps->values();
+        const cf32* slopes = d_taps->slopes();
+        const auto age = static_cast<float>(d_taps->age() - span);
+        for (size_t tx = 0; tx < n_tx; ++tx)
+            sent[tx] = &d_sent[tx][history_of(d_sent[tx]) + done];
+        for (size_t rx = 0; rx < d_received.size(); ++rx)
+            convolve({values + rx * n_tx, slopes ? slopes + rx * n_tx : nullptr, d_taps->count(),
+                      size, age},
+                     {sent, n_tx}, span, &d_received[rx][done]);
+        for (size_t entry = 0; entry < size && gains != nullptr; ++entry) {
+            cf32 value = 0, slope = 0;
+            for (size_t i = entry; i < d_taps->count() * size; i += size) {
+                value += values[i];
+                slope += slopes ? slopes[i] : 0;
             }
+            for (size_t i = 0; i < span; ++i)
+                gains[(done + i) * size + entry] = value + slope * (age + static_cast<float>(i));
         }
-        if (gains == nullptr)
-            continue;
-        cf32* sum = gains + done * size;
-        std::fill_n(sum, size, 0);
-        for (size_t i = 0; i < n_taps * size; ++i)
-            sum[i % size] += d_taps->values()[i] * d_settings.path_gains[i % size];
-        for (size_t i = 1; i < span; ++i)
-            std::copy_n(sum, size, sum + i * size);
     }
 }
 
@@ -121,7 +139,7 @@ void StreamChannel::rotate(size_t count, cf32* gains)
 size_t StreamChannel::process_piece(std::span<const cf32* const> in, size_t first, size_t count,
                                     std::span<cf32* const> out, size_t written, cf32* gains)
 {
-    const size_t history = d_settings.tap_powers.size() - 1;
+    const size_t history = history_of(d_sent[0]);
     for (int tx = 0; tx < std::ssize(d_sent); ++tx) {
         cf32* sent = d_sent[tx].data() + history;
         std::copy_n(in[tx] + first, count, sent);
@@ -134,6 +152,9 @@ size_t StreamChannel::process_piece(std::span<const cf32* const> in, size_t firs
     if (d_resampler)
         count = d_resampler->process(d_received, count, d_settings.clock_offset);
     rotate(count, gains);
+    uint64_t label = first_interferer_label;
+    for (const Interferer& interferer : d_settings.interferers)
+        add_interference(interferer, d_random.split(label++), d_output_count, count, d_received);
     for (size_t rx = 0; rx < d_received.size(); ++rx) {
         cf32* target = out[rx] + written;
         d_random.split(first_noise_label + rx)

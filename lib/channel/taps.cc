@@ -1,8 +1,8 @@
 #include "channel/taps.h"
 
+#include "channel/sinc.h"
+
 #include <algorithm>
-#include <cmath>
-#include <numbers>
 
 namespace gr::stbc
 {
@@ -11,15 +11,18 @@ namespace
 
 constexpr double two_pi = 2 * std::numbers::pi;
 
-/// Continuous fading moves in steps of at most this many cycles, 50 dB below the signal.
-constexpr double cycles_per_step = 5e-4;
+/// Continuous fading follows straight lines for at most this many cycles, which errs by -70 dB.
+constexpr double cycles_per_step = 0.01;
+
+/// A path's response is then flat to -45 dB, out to the OFDM band's edge.
+constexpr double kaiser_beta = 4.5;
 
 } // namespace
 
 StreamChannel::Taps::Taps(const ChannelSettings& settings, RandomStream random)
     : d_settings(settings), d_random(random.split(0)),
-      d_values(settings.tap_powers.size() * settings.fading.n_rx * settings.fading.n_tx),
-      d_waves(d_values.size() * waves_per_entry)
+      d_size(settings.fading.n_rx * settings.fading.n_tx),
+      d_paths(settings.tap_powers.size() * d_size), d_waves(d_paths.size() * waves_per_entry)
 {
     std::vector<uint64_t> words(d_waves.size());
     random.split(1).words(0, words.size(), words.data());
@@ -31,63 +34,119 @@ StreamChannel::Taps::Taps(const ChannelSettings& settings, RandomStream random)
         d_waves[i].value = std::polar(1 / std::sqrt(waves_per_entry),
                                       two_pi * static_cast<uint32_t>(words[i]) * 0x1p-32);
     }
-    refresh();
+    d_waves.push_back({1, 1, 0});
+}
+
+void StreamChannel::Taps::spread_paths()
+{
+    d_spreads.clear();
+    d_count = 0;
+    for (size_t path = 0; path < d_settings.tap_powers.size(); ++path) {
+        const float amplitude = std::sqrt(d_settings.tap_powers[path]);
+        Spread spread{static_cast<int>(path), {amplitude}};
+        if (!d_settings.tap_delays.empty()) {
+            const double delay = d_settings.tap_delays[path];
+            spread = {static_cast<int>(delay) + 1, {}};
+            for (int tap = spread.first; tap < spread.first + 2 * interpolation_delay; ++tap)
+                spread.weights.push_back(amplitude * kaiser_sinc(tap - interpolation_delay - delay,
+                                                                 interpolation_delay, kaiser_beta));
+        }
+        d_count = std::max<int>(d_count, spread.first + spread.weights.size());
+        d_spreads.push_back(std::move(spread));
+    }
 }
 
 void StreamChannel::Taps::refresh()
 {
-    d_step = d_settings.coherence;
-    if (d_settings.doppler > 0) {
-        d_step =
-            static_cast<uint64_t>(std::clamp(cycles_per_step / d_settings.doppler, 1.0, 1024.0));
+    spread_paths();
+    if (d_doppler > 0) { // back from the step's end to the present
+        const double cycles = -d_doppler * static_cast<double>(d_step - d_age);
         for (Wave& wave : d_waves)
-            wave.rotation = std::polar(1.0, two_pi * d_settings.doppler * wave.direction * d_step);
+            wave.value *= std::polar(1.0, two_pi * cycles * wave.direction);
     }
-    shape();
+    d_doppler = d_settings.doppler;
+    d_step = d_settings.coherence;
+    shape(d_values);
+    if (d_doppler > 0) {
+        d_step = static_cast<uint64_t>(std::clamp(cycles_per_step / d_doppler, 1.0, 1024.0));
+        d_waves.back().direction = d_settings.direct_doppler;
+        for (Wave& wave : d_waves)
+            wave.rotation = std::polar(1.0, two_pi * d_doppler * wave.direction * d_step);
+        start_step();
+    }
 }
 
-void StreamChannel::Taps::shape()
+void StreamChannel::Taps::start_step()
 {
-    const size_t size = d_settings.fading.n_rx * d_settings.fading.n_tx;
-    if (!d_settings.matrices.empty()) {
-        const size_t index = d_fade % (d_settings.matrices.size() / size);
-        for (size_t i = 0; i < d_values.size(); ++i)
-            d_values[i] = i < size ? d_settings.matrices[index * size + i] : 0;
-        return;
-    }
-    if (d_settings.doppler > 0) {
-        std::ranges::fill(d_values, 0);
-        for (size_t i = 0; i < d_waves.size(); ++i)
-            d_values[i / waves_per_entry] += cf32(d_waves[i].value);
+    for (Wave& wave : d_waves)
+        wave.value *= wave.rotation;
+    shape(d_next);
+    d_slopes.resize(d_next.size());
+    for (size_t i = 0; i < d_next.size(); ++i)
+        d_slopes[i] = (d_next[i] - d_values[i]) / static_cast<float>(d_step);
+    d_age = 0;
+}
+
+void StreamChannel::Taps::draw_paths()
+{
+    if (d_doppler > 0) {
+        std::ranges::fill(d_paths, 0);
+        for (size_t i = 0; i + 1 < d_waves.size(); ++i)
+            d_paths[i / waves_per_entry] += cf32(d_waves[i].value);
     } else {
-        d_random.gaussians(d_fade * d_values.size(), d_values.size(), 1, d_values.data());
+        d_random.gaussians(d_fade * d_paths.size(), d_paths.size(), 1, d_paths.data());
     }
+    // The direct path arrives first. Shaping is linear, so a turn back and forth moves only that.
+    const cf32 direct(d_waves.back().value);
+    for (size_t i = 0; i < d_size; ++i)
+        d_paths[i] *= std::conj(direct);
     Fading fading = d_settings.fading;
-    for (size_t tap = 0; tap < d_settings.tap_powers.size(); ++tap) {
-        fading.shape(&d_values[tap * size], 1);
-        fading.rice_k = 0; // the direct path arrives first
-        for (size_t i = tap * size; i < (tap + 1) * size; ++i)
-            d_values[i] *= std::sqrt(d_settings.tap_powers[tap]);
+    fading.shape(d_paths.data(), 1);
+    for (size_t i = 0; i < d_size; ++i)
+        d_paths[i] *= direct;
+    fading.rice_k = 0;
+    fading.shape(d_paths.data() + d_size, d_spreads.size() - 1);
+}
+
+void StreamChannel::Taps::shape(std::vector<cf32>& taps)
+{
+    taps.assign(d_count * d_size, 0);
+    if (d_settings.matrices.empty()) {
+        draw_paths();
+        const cf32* path = d_paths.data();
+        for (const auto& [first, weights] : d_spreads) {
+            cf32* tap = &taps[first * d_size];
+            for (const float weight : weights) {
+                for (size_t i = 0; i < d_size; ++i)
+                    *tap++ += path[i] * weight;
+            }
+            path += d_size;
+        }
+    } else {
+        const size_t index = d_fade % (d_settings.matrices.size() / d_size);
+        std::copy_n(&d_settings.matrices[index * d_size], d_size, taps.begin());
+    }
+    for (size_t first = 0; first < taps.size(); first += d_size) {
+        for (size_t i = 0; i < d_size; ++i)
+            taps[first + i] *= d_settings.path_gains[i];
     }
 }
 
 void StreamChannel::Taps::refade()
 {
-    if (d_settings.doppler > 0 || d_age == 0)
+    if (d_doppler > 0 || d_age == 0)
         return;
     ++d_fade;
     d_age = 0;
-    shape();
+    shape(d_values);
 }
 
 size_t StreamChannel::Taps::advance(size_t most)
 {
     if (d_step > 0 && d_age >= d_step) {
-        if (d_settings.doppler > 0) {
-            for (Wave& wave : d_waves)
-                wave.value *= wave.rotation;
-            d_age = 0;
-            shape();
+        if (d_doppler > 0) {
+            d_values.swap(d_next);
+            start_step();
         }
         refade();
     }

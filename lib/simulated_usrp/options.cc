@@ -1,5 +1,7 @@
 #include "options.h"
 
+#include "channel/profiles.h"
+
 #include <uhd/exception.hpp>
 
 #include <algorithm>
@@ -14,8 +16,24 @@ namespace gr::stbc::simulated
 namespace
 {
 
-constexpr std::array path_keys{"attenuation", "channel", "dead_rx", "dead_tx", "doppler",
-                               "phase_noise", "ppm",     "seed",    "snr",     "taps"};
+constexpr std::array path_keys{"attenuation",
+                               "channel",
+                               "dead_rx",
+                               "dead_tx",
+                               "delays",
+                               "doppler",
+                               "interferer_freq",
+                               "interferer_width",
+                               "phase_noise",
+                               "powers",
+                               "ppm",
+                               "profile",
+                               "seed",
+                               "sir",
+                               "snr",
+                               "speed",
+                               "spread",
+                               "taps"};
 
 struct Range {
     double fallback;
@@ -25,7 +43,7 @@ struct Range {
 };
 
 // Built on first use: UHD may load this library while its own statics are being made.
-const std::map<std::string, Range>& numbers()
+const std::map<std::string, Range>& ranges()
 {
     static const std::map<std::string, Range> table{
         {"attenuation", {40, 0, 200}},
@@ -33,18 +51,25 @@ const std::map<std::string, Range>& numbers()
         {"dead_rx", {-1, 0, max_antennas - 1, true}},
         {"dead_tx", {-1, 0, max_antennas - 1, true}},
         {"doppler", {0, 0, 1e4}},
+        {"delays", {0, 0, 1e6}},
         {"drop", {1000, 1, 1e9, true}},
         {"drop_every", {0, 1, 1e15, true}},
         {"image", {-35, -200, 0}},
+        {"interferer_freq", {0, -1e9, 1e9}},
+        {"interferer_width", {0, 0, 1e9}},
         {"leakage", {-46, -200, 0}},
         {"master_clock_rate", {0, 1e6, 1e9}},
         {"no_pps", {-1, 0, max_antennas - 1, true}},
         {"phase_noise", {0.2, 0, 1e4}},
+        {"powers", {0, -200, 200}},
         {"ppm", {0, -100, 100}},
         {"rx_buffer", {1, 1e-3, 10}},
         {"saturation", {0, -100, 100}},
         {"seed", {0, 0, 1e15, true}},
+        {"sir", {200, -100, 200}},
         {"snr", {30, -100, 200}},
+        {"speed", {0, 0, 2000}},
+        {"spread", {nominal_delay_spread_ns, 0, 1e5}},
         {"taps", {1, 1, 256, true}},
     };
     return table;
@@ -56,6 +81,7 @@ const std::map<std::string, std::vector<std::string>>& choices()
     static const std::map<std::string, std::vector<std::string>> table{
         {"channel", {"rayleigh", "fixed", "cables", "swapped"}},
         {"model", {"n310", "b210", "x310", "x410", "n210"}},
+        {"profile", profile_names()},
         {"unlocked", {"none", "ref", "lo"}},
     };
     return table;
@@ -77,15 +103,31 @@ std::string joined(const std::vector<std::string>& words)
     return text;
 }
 
+double parsed(const std::string& key, const std::string& written)
+{
+    const Range range = ranges().at(key);
+    const char* last = written.data() + written.size();
+    double value = NAN;
+    const bool whole_text = std::from_chars(written.data(), last, value).ptr == last;
+    if (!whole_text || !(value >= range.low && value <= range.high) ||
+        (range.whole && value != std::floor(value)))
+        refuse(key, " must be a ", range.whole ? "whole " : "", "number from ", range.low, " to ",
+               range.high, ", got '", written, "'");
+    return value;
+}
+
 } // namespace
 
 Options::Options(uhd::device_addr_t address) : d_address(std::move(address))
 {
     std::vector<std::string> known{"air",    "clock_source", "name",        "play", "record",
                                    "serial", "shared",       "time_source", "type"};
-    for (const auto& [key, range] : numbers()) {
+    for (const auto& [key, range] : ranges()) {
         known.push_back(key);
-        number(key);
+        if (key == "delays" || key == "powers")
+            numbers(key);
+        else
+            number(key);
     }
     for (const auto& [key, words] : choices()) {
         known.push_back(key);
@@ -104,11 +146,29 @@ Options::Options(uhd::device_addr_t address) : d_address(std::move(address))
     if (has("master_clock_rate") && !clocks.empty() &&
         std::ranges::count(clocks, number("master_clock_rate")) == 0)
         refuse("model ", model().key, " has no master_clock_rate ", text("master_clock_rate"));
+    check_path();
+}
+
+void Options::check_path() const
+{
+    const auto given = [this](std::initializer_list<const char*> keys) {
+        return std::ranges::count_if(keys, [this](const char* key) { return has(key); });
+    };
     if (has_rf_chain() && has("snr"))
         refuse("with attenuation the noise is the model's own, so leave out snr");
     const bool fades = choice("channel") == "rayleigh" || choice("channel") == "fixed";
-    if (!fades && (has("taps") || has("doppler")))
+    if (!fades && given({"taps", "profile", "delays", "doppler", "speed"}) > 0)
         refuse("cables have no taps and no doppler");
+    if (given({"taps", "profile", "delays"}) > 1)
+        refuse("give only one of taps, profile and delays");
+    if (given({"doppler", "speed"}) > 1)
+        refuse("give doppler or speed, not both");
+    if (numbers("delays").size() != numbers("powers").size())
+        refuse("delays and powers must be equally many, as in delays=0/300,powers=0/-6");
+    if (has("spread") && !text("profile").starts_with("tdl"))
+        refuse("spread applies only to the profiles tdl-a to tdl-e");
+    if (!has("sir") && given({"interferer_freq", "interferer_width"}) > 0)
+        refuse("an interferer needs its sir");
 }
 
 const Model& Options::model() const
@@ -120,18 +180,16 @@ int Options::boards() const { return static_cast<int>(number("boards")); }
 
 double Options::number(const std::string& key) const
 {
-    const Range range = numbers().at(key);
-    if (!has(key))
-        return range.fallback;
-    const std::string written = text(key);
-    const char* last = written.data() + written.size();
-    double value = NAN;
-    const bool parsed = std::from_chars(written.data(), last, value).ptr == last;
-    if (!parsed || !(value >= range.low && value <= range.high) ||
-        (range.whole && value != std::floor(value)))
-        refuse(key, " must be a ", range.whole ? "whole " : "", "number from ", range.low, " to ",
-               range.high, ", got '", written, "'");
-    return value;
+    return has(key) ? parsed(key, text(key)) : ranges().at(key).fallback;
+}
+
+std::vector<double> Options::numbers(const std::string& key) const
+{
+    std::vector<double> values;
+    std::istringstream list(text(key) + "/");
+    for (std::string word; has(key) && std::getline(list, word, '/');)
+        values.push_back(parsed(key, word));
+    return values;
 }
 
 std::string Options::choice(const std::string& key) const

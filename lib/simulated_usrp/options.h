@@ -33,6 +33,9 @@ public:
     double number(const std::string& key) const;
     std::string choice(const std::string& key) const;
 
+    /// Of a list with slashes between its entries; empty where the key is absent.
+    std::vector<double> numbers(const std::string& key) const;
+
     /// Adds the keys of `other` that describe the path between the antennas and are absent here.
     void adopt_path_of(const Options& other);
 
@@ -40,6 +43,8 @@ public:
     std::string path_address() const;
 
 private:
+    void check_path() const;
+
     uhd::device_addr_t d_address;
 };
 

@@ -1,8 +1,11 @@
 #include "path.h"
 
+#include "channel/profiles.h"
+
+#include <uhd/exception.hpp>
+
 #include <algorithm>
 #include <numbers>
-#include <numeric>
 #include <utility>
 
 namespace gr::stbc::simulated
@@ -26,6 +29,33 @@ std::vector<cf32> cables(int n_rx, bool swapped)
     return matrix;
 }
 
+DelayProfile profile_for(const Options& options)
+{
+    if (options.has("profile"))
+        return named_profile(options.choice("profile"),
+                             options.has("spread") ? std::optional(options.number("spread"))
+                                                   : std::nullopt);
+    DelayProfile profile{options.numbers("delays"), {}};
+    for (const double decibels : options.numbers("powers"))
+        profile.powers.push_back(std::pow(10, decibels / 10));
+    for (int tap = 0; !options.has("delays") && tap < options.number("taps"); ++tap)
+        profile.powers.push_back(std::exp(-0.5 * tap));
+    return profile;
+}
+
+/// One beyond the sampled band does not pass the receiver's filters.
+std::vector<Interferer> interferers_for(const Options& options, double rate)
+{
+    const double offset = options.number("interferer_freq") / rate;
+    if (!options.has("sir") || std::abs(offset) > 0.5)
+        return {};
+    const double width = options.number("interferer_width") / rate;
+    const double power = link_power * std::pow(10, -options.number("sir") / 10);
+    return {{static_cast<float>(power / std::max(width, 1.0)),
+             options.has("interferer_freq") ? std::optional(offset) : std::nullopt,
+             std::min(width, 1.0)}};
+}
+
 ChannelSettings settings_for(const Options& options, const RxChain& chain, int n_rx, double rate,
                              double frequency)
 {
@@ -35,6 +65,7 @@ ChannelSettings settings_for(const Options& options, const RxChain& chain, int n
     settings.phase_step_var = 2 * std::numbers::pi * chain.linewidth() / rate;
     settings.clock_offset = 1e-6 * options.number("ppm");
     settings.carrier_offset = settings.clock_offset * frequency / rate;
+    settings.interferers = interferers_for(options, rate);
     for (int rx = 0; rx < n_rx; ++rx) {
         for (int tx = 0; tx < max_antennas; ++tx) {
             const bool dead = options.number("dead_rx") == rx || options.number("dead_tx") == tx;
@@ -46,13 +77,13 @@ ChannelSettings settings_for(const Options& options, const RxChain& chain, int n
         settings.matrices = cables(n_rx, kind == "swapped");
         return settings;
     }
-    settings.doppler = options.number("doppler") / rate;
-    auto& powers = settings.tap_powers;
-    while (std::ssize(powers) < options.number("taps"))
-        powers.push_back(powers.back() * std::exp(-0.5F));
-    const float total = std::accumulate(powers.begin(), powers.end(), 0.0F);
-    for (float& power : powers)
-        power /= total;
+    const double doppler =
+        options.number("doppler") + doppler_shift(options.number("speed"), frequency);
+    settings.doppler = doppler / rate;
+    profile_for(options).apply(rate, settings);
+    if (!settings.tap_delays.empty() &&
+        std::ranges::max(settings.tap_delays) > StreamChannel::max_tap_delay)
+        throw uhd::value_error("simulated USRP: at this rate a path is over 4096 samples late");
     return settings;
 }
 

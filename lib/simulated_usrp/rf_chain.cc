@@ -1,7 +1,5 @@
 #include "rf_chain.h"
 
-#include <gnuradio/stbc/air_format.h>
-
 #include <algorithm>
 #include <cmath>
 
@@ -14,9 +12,6 @@ constexpr double air_dbm = -25; ///< the power of a sample of magnitude 1 on the
 constexpr double thermal_dbm = -174;
 constexpr int wire_bits = 16;
 constexpr uint64_t converter_label = 1000; ///< beyond those of the path, which has the same seed
-
-/// The link's power per subcarrier, with 52 of 64 in use.
-constexpr double link_power = transmit_rms * transmit_rms * 64 / 52;
 
 float power(double db) { return static_cast<float>(std::pow(10, db / 10)); }
 float amplitude(double db) { return power(db / 2); }

@@ -6,11 +6,15 @@
 
 #include "options.h"
 
+#include <gnuradio/stbc/air_format.h>
 #include <gnuradio/stbc/front_end.h>
 #include <gnuradio/stbc/random.h>
 
 namespace gr::stbc::simulated
 {
+
+/// The link's power per subcarrier, with 52 of 64 in use. `snr` and `sir` refer to it.
+inline constexpr double link_power = transmit_rms * transmit_rms * 64 / 52;
 
 /// How one channel is set at this moment.
 struct Tuning {

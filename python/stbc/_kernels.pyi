@@ -16,6 +16,7 @@ MAX_BURST_SAMPLES: int
 MAX_PAYLOAD_BYTES: int
 SEQUENCE_MODULUS: int
 TRANSMIT_RMS: float
+MAX_TAP_DELAY: float
 
 def instruction_sets() -> list[str]: ...
 def instruction_set() -> str: ...
@@ -206,11 +207,24 @@ class FrontEnd:
     saturation: float
     bits: int
 
+class Interferer:
+    def __init__(self, power: float, frequency: float | None, bandwidth: float, /) -> None: ...
+
+class DelayProfile:
+    delays_ns: list[float]
+    powers: list[float]
+    def __init__(self, delays_ns: list[float], powers: list[float], /) -> None: ...
+    def apply(self, sample_rate: float, settings: ChannelSettings, /) -> None: ...
+
+def profile_names() -> list[str]: ...
+def named_profile(name: str, delay_spread_ns: float | None, /) -> DelayProfile: ...
+def doppler_shift(speed_kmh: float, carrier_hz: float, /) -> float: ...
+
 class ChannelSettings:
     transmitter: FrontEnd
     receiver: FrontEnd
     fading: Fading
-    tap_powers: list[float]
+    interferers: list[Interferer]
     path_gains: list[float]
     coherence: int
     doppler: float

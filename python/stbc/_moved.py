@@ -15,7 +15,7 @@ _NOW_IN = {
     "io.recordings": tuple(f"io.{name}" for name in _RECORDINGS),
     "measurement": ("experiments.scoring", "experiments.speed"),
     "papers": ("experiments.reproduction",),
-    "results": ("io.tables", *(f"experiments.{name}" for name in _FIGURES)),
+    "results": tuple(f"experiments.{name}" for name in _FIGURES),
     "simulation": tuple(f"experiments.{n}" for n in ("selection", "sweep", "tally", "trials")),
 }
 MOVED = {old: f"{new}.{old.partition('.')[2]}" for new, olds in _NOW_IN.items() for old in olds} | {

@@ -8,9 +8,9 @@ from pathlib import Path
 import pytest
 from cluster import start, start_cluster
 from command import COMMAND, stbc
+from gnuradio.stbc.io.tables import TableWriter
 from gnuradio.stbc.papers.reproduction import verdict
 from gnuradio.stbc.results.curves import Estimate, read_curves
-from gnuradio.stbc.results.tables import TableWriter
 from graphs import wait_until
 
 LONG_RUN = [

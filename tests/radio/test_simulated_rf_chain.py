@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from gnuradio.stbc.channels import Channel
+from gnuradio.stbc.phy import LINK_POWER
 from radios import needs_simulated_usrp, simulated
 from stock_uhd import RATE, exchange, opened
 
@@ -93,3 +95,51 @@ def test_the_amplifier_compresses_as_in_rapps_model(keys, gain, drive, request):
     powers = spectrum(heard_tone(request, keys, B210 | CLEAN, (gain, 20), 0.9))
     linear = 10 - 89.75 + gain + db(0.81) - 40 + 20
     assert db(powers[TONE]) == pytest.approx(linear - db(1 + drive**4) / 2, abs=0.05)
+
+
+def test_the_path_has_an_interferer(request):
+    keys = {"sir": 20, "interferer_freq": -100 * RATE / SIZE, "snr": 100}
+    powers = spectrum(heard_tone(request, {}, keys, (0, 0)))
+    assert db(powers[-100] / powers[TONE]) == pytest.approx(db(LINK_POWER / 0.01) - 20, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("keys", "settings"),
+    [
+        ({"profile": "etu", "speed": 500}, {"profile": "etu", "speed_kmh": 500, "carrier_hz": 1e9}),
+        ({"profile": "tdl-d", "spread": 700}, {"profile": "tdl-d", "delay_spread_ns": 700}),
+        ({"delays": "0/2100", "powers": "3/-7"}, {"profile": [10, 1], "delays_ns": [0, 2100]}),
+    ],
+    ids=["moving", "scaled", "own"],
+)
+def test_the_path_is_the_channel_blocks(keys, settings, request):
+    """The seed gives both the same fade. In motion their times differ, so spectra are compared."""
+    keys = {"channel": "fixed", "snr": 200, "seed": 3} | keys
+    heard = heard_tone(request, keys, keys, (0, 40))
+    tone = np.outer([0.1, 0, 0, 0], np.exp(2j * np.pi * TONE / SIZE * np.arange(SETTLING + SIZE)))
+    channel = Channel(n_tx=4, n_rx=1, snr_db=np.inf, seed=3, sample_rate=RATE, **settings)
+    if "speed" in keys:
+        powers = spectrum(heard * np.hanning(SIZE))[TONE - 40 : TONE + 41]
+        shifts = np.flatnonzero(powers > 1e-3 * powers.max()) - 40
+        assert np.abs(shifts).max() == pytest.approx(500 / 3.6 / 0.2998 * SIZE / RATE, abs=2.5)
+    else:
+        assert spectrum(heard)[TONE] == pytest.approx(
+            spectrum(channel.process(tone)[0, SETTLING:])[TONE], rel=0.01
+        )
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"profile": "tdl"}, "must be one of tdl-a"),
+        ({"profile": "epa", "spread": 30}, "only to the profiles tdl-a"),
+        ({"profile": "epa", "taps": 3}, "only one of"),
+        ({"delays": "0/50", "powers": "0"}, "equally many"),
+        ({"delays": "0/", "powers": "0/1"}, "delays must be a number"),
+        ({"speed": 3, "doppler": 3}, "not both"),
+        ({"interferer_freq": 3}, "needs its sir"),
+    ],
+)
+def test_a_path_that_is_in_doubt_is_refused(keys, message):
+    with pytest.raises((RuntimeError, ValueError), match=message):
+        opened("rx", simulated(**keys))

@@ -5,16 +5,24 @@
 #include <gnuradio/stbc/random.h>
 
 #include <memory>
+#include <optional>
 #include <span>
 #include <vector>
 
 namespace gr::stbc
 {
 
+/// Another transmitter, always on, that reaches the receive antennas as one plane wave.
+struct Interferer {
+    float power = 0;                   ///< at each antenna
+    std::optional<double> frequency{}; ///< by default the seed draws one within the OFDM band
+    double bandwidth = 0;              ///< 0 for a tone, and up to 1 for Gaussian noise
+};
+
 /// Frequencies are in cycles per sample.
 struct ChannelSettings {
     Fading fading;
-    std::vector<float> tap_powers{1}; ///< one sample apart; they should add up to 1
+    std::vector<float> tap_powers{1}; ///< they should add up to 1
     std::vector<cf32> matrices;       ///< (count, n_rx, n_tx), used in turn instead of fading
     std::vector<float> path_gains;    ///< (n_rx, n_tx), on top of either; empty for all ones
     uint64_t coherence = 0;           ///< samples per fade; 0 leaves fading to refade()
@@ -25,16 +33,23 @@ struct ChannelSettings {
     float noise_var = 0;
     FrontEnd transmitter{};
     FrontEnd receiver{};
+    std::vector<double> tap_delays{}; ///< in samples; empty for 0, 1, 2 and so on
+    double direct_doppler = 0;        ///< the direct path's shift, as a share of `doppler`
+    std::vector<Interferer> interferers{};
 };
 
 /// A MIMO channel for sample streams: the transmitter's front end, multipath fading, clock offset,
-/// carrier offset, phase noise, white noise and the receiver's front end, in that order. The output
-/// does not depend on how the input is cut into calls.
+/// carrier offset, phase noise, interferers, white noise and the receiver's front end, in that
+/// order. The output does not depend on how the input is cut into calls.
 class StreamChannel
 {
 public:
     /// A clock offset delays the stream by this many samples.
     static constexpr int resampler_delay = 24;
+
+    /// So do `tap_delays`, which need not be whole numbers.
+    static constexpr int interpolation_delay = 12;
+    static constexpr double max_tap_delay = 4096;
 
     StreamChannel(const ChannelSettings& settings, uint64_t seed);
     ~StreamChannel();

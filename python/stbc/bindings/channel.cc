@@ -1,6 +1,7 @@
 #include <gnuradio/stbc/stream_channel.h>
 
 #include "arrays.h"
+#include "channel/profiles.h"
 
 namespace gr::stbc::bindings
 {
@@ -62,6 +63,19 @@ void bind_fading(py::module_& module)
     });
 }
 
+void bind_profiles(py::module_& module)
+{
+    py::class_<DelayProfile>(module, "DelayProfile")
+        .def(py::init<std::vector<double>, std::vector<double>>())
+        .def_readonly("delays_ns", &DelayProfile::delays_ns)
+        .def_readonly("powers", &DelayProfile::powers)
+        .def("apply", &DelayProfile::apply);
+    module.def("profile_names", profile_names);
+    module.def("named_profile", named_profile);
+    module.def("doppler_shift", doppler_shift);
+    module.attr("MAX_TAP_DELAY") = StreamChannel::max_tap_delay;
+}
+
 py::tuple process(StreamChannel& channel, const std::vector<Array<cf32>>& streams, bool with_gains)
 {
     const Fading& antennas = channel.settings().fading;
@@ -87,10 +101,12 @@ void bind_channel(py::module_& module)
         .def_readwrite("leakage", &FrontEnd::leakage)
         .def_readwrite("saturation", &FrontEnd::saturation)
         .def_readwrite("bits", &FrontEnd::bits);
+    py::class_<Interferer>(module, "Interferer")
+        .def(py::init<float, std::optional<double>, double>());
     py::class_<ChannelSettings>(module, "ChannelSettings")
         .def(py::init<>())
         .def_readwrite("fading", &ChannelSettings::fading)
-        .def_readwrite("tap_powers", &ChannelSettings::tap_powers)
+        .def_readwrite("interferers", &ChannelSettings::interferers)
         .def("set_matrices",
              [](ChannelSettings& settings, const Array<cf32>& matrices) {
                  settings.matrices = to_vector(matrices);
@@ -109,6 +125,7 @@ void bind_channel(py::module_& module)
         .def("change", &StreamChannel::change)
         .def("refade", &StreamChannel::refade)
         .def("process", process);
+    bind_profiles(module);
 }
 
 } // namespace gr::stbc::bindings

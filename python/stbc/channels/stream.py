@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import threading
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 
 from .. import _kernels
 from .._checks import as_complex64, as_streams, number_array, real_number, whole_number
+from .profiles import Profile, delay_profile
 
-_MAX_TAPS = 1024
-_FIXED = ("n_tx", "n_rx", "seed", "profile")
+_FIXED = ("n_tx", "n_rx", "seed", "profile", "delays_ns", "delay_spread_ns")
+_INTERFERER = {"sir_db": None, "frequency_hz": None, "bandwidth_hz": 0}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -23,12 +24,18 @@ class ChannelSettings:
     Attributes:
         snr_db: sets the noise variance to signal_power / SNR; `inf` for no noise.
         signal_power: 1 for an encoder's output, `stbc.phy.LINK_POWER` for a packet transmitter's.
-        sample_rate: in Hz, for the three settings in Hz.
+        sample_rate: in Hz, for the settings in Hz and in ns.
         coherence: samples per fade; with 0, a fade lasts until `refade`.
         doppler_hz: above 0, the fading is continuous, with Clarke's spectrum.
         rice_k: the power of a direct path (all ones, on the first tap) over the scattered power.
         tx_correlation, rx_correlation: antennas i and j correlate by this to the power |i - j|.
-        profile: relative powers of taps one sample apart.
+        speed_kmh, carrier_hz: another way to give the Doppler shift.
+        profile: relative linear powers of paths, one sample apart unless `delays_ns` has their
+            delays. Or `tdl-a` to `tdl-e`, `epa`, `eva`, `etu`, `tgn-a` to `tgn-f`; or a CSV file
+            with the columns `delay_ns` and `power_db`. Delays in ns add 12 samples to every path.
+        delay_spread_ns: the RMS delay spread of a `tdl` profile; by default 100.
+        interferers: dictionaries with `sir_db`, against `signal_power`; `frequency_hz`, by default
+            drawn within the OFDM band; and `bandwidth_hz` of Gaussian noise, or none for a tone.
         matrix: (n_rx, n_tx), used instead of fading; or several, which the fades take in turn.
         tx_gains, rx_gains: a factor on each antenna's signal; 0 switches it off, but not its noise.
         clock_offset_ppm: how much faster the transmitter's clock runs. Any offset also delays the
@@ -50,7 +57,7 @@ class ChannelSettings:
     rice_k: float = 0
     tx_correlation: float = 0
     rx_correlation: float = 0
-    profile: Sequence[float] = (1,)
+    profile: Profile = (1,)
     matrix: ArrayLike | None = None
     tx_gains: Sequence[float] | None = None
     rx_gains: Sequence[float] | None = None
@@ -63,6 +70,11 @@ class ChannelSettings:
     lo_leakage_db: float | None = None
     backoff_db: float | None = None
     adc_bits: int | None = None
+    speed_kmh: float = 0
+    carrier_hz: float = 2.4e9
+    delays_ns: Sequence[float] | None = None
+    delay_spread_ns: float | None = None
+    interferers: Sequence[Mapping[str, float | None]] = ()
 
 
 class Channel:
@@ -74,7 +86,9 @@ class Channel:
     def __init__(self, **settings: Any) -> None:
         self.settings = ChannelSettings(**settings)
         seed = whole_number("seed", self.settings.seed, 0, 2**64 - 1)
-        self._kernel = _kernels.StreamChannel(_for_kernel(self.settings), seed)
+        given = self.settings
+        self._profile = delay_profile(given.profile, given.delays_ns, given.delay_spread_ns)
+        self._kernel = _kernels.StreamChannel(_for_kernel(given, self._profile), seed)
         self._lock = threading.Lock()
 
     def configure(self, **changes: Any) -> None:
@@ -83,7 +97,7 @@ class Channel:
             raise ValueError(f"{name} cannot change once the channel exists")
         with self._lock:
             settings = dataclasses.replace(self.settings, **changes)
-            self._kernel.change(_for_kernel(settings))
+            self._kernel.change(_for_kernel(settings, self._profile))
             self.settings = settings
 
     def refade(self) -> None:
@@ -124,13 +138,18 @@ def fading(
     )
 
 
-def _for_kernel(s: ChannelSettings) -> _kernels.ChannelSettings:
+def _for_kernel(s: ChannelSettings, profile: _kernels.DelayProfile) -> _kernels.ChannelSettings:
     rate = real_number("sample_rate", s.sample_rate, 1e-9, 1e12)
     settings = _kernels.ChannelSettings()
     settings.fading = fading(s.n_rx, s.n_tx, s.rice_k, s.tx_correlation, s.rx_correlation)
-    settings.tap_powers = _tap_powers(s.profile)
+    if (longest := 1e-9 * max(profile.delays_ns, default=0) * rate) > _kernels.MAX_TAP_DELAY:
+        raise ValueError(
+            f"the profile's last path is {longest:.0f} samples late at this sample_rate; the limit "
+            f"is {_kernels.MAX_TAP_DELAY:.0f}"
+        )
+    profile.apply(rate, settings)
     settings.coherence = whole_number("coherence", s.coherence, 0, 1 << 62)
-    settings.doppler = real_number("doppler_hz", s.doppler_hz, 0, rate / 2) / rate
+    settings.doppler = _doppler_hz(s, rate) / rate
     offset = real_number("carrier_offset_hz", s.carrier_offset_hz, -rate / 2, rate / 2)
     settings.carrier_offset = offset / rate
     settings.clock_offset = real_number("clock_offset_ppm", s.clock_offset_ppm, -999, 999) * 1e-6
@@ -138,6 +157,7 @@ def _for_kernel(s: ChannelSettings) -> _kernels.ChannelSettings:
     settings.phase_step_var = 2 * math.pi * linewidth / rate
     power = real_number("signal_power", s.signal_power, 0, 1e12)
     settings.noise_var = power * 10 ** (-real_number("snr_db", s.snr_db, -200) / 10)
+    settings.interferers = [_interferer(one, power, rate) for one in _listed(s.interferers)]
     _set_front_ends(settings, s, math.sqrt(power / s.n_tx))
     gains = _gains("rx_gains", s.rx_gains, s.n_rx), _gains("tx_gains", s.tx_gains, s.n_tx)
     settings.path_gains = np.outer(*gains).ravel().tolist()
@@ -151,10 +171,38 @@ def _for_kernel(s: ChannelSettings) -> _kernels.ChannelSettings:
             raise ValueError(
                 f"matrix must be finite, of shape (..., {s.n_rx}, {s.n_tx}), got {matrix.shape}"
             )
-        if len(s.profile) > 1:
+        if len(profile.powers) > 1 or profile.delays_ns:
             raise ValueError("matrix replaces the fading, so it cannot be combined with a profile")
         settings.set_matrices(as_complex64(matrix))
     return settings
+
+
+def _doppler_hz(s: ChannelSettings, rate: float) -> float:
+    doppler = real_number("doppler_hz", s.doppler_hz, 0, rate / 2)
+    per_kmh = _kernels.doppler_shift(1, real_number("carrier_hz", s.carrier_hz, 1, 1e15))
+    speed = real_number("speed_kmh", s.speed_kmh, 0, rate / 2 / per_kmh)
+    if doppler and speed:
+        raise ValueError("give doppler_hz or speed_kmh, not both")
+    return doppler or speed * per_kmh
+
+
+def _listed(interferers: Any) -> Sequence:
+    return interferers if isinstance(interferers, list | tuple) else [interferers]
+
+
+def _interferer(given: Any, signal_power: float, rate: float) -> _kernels.Interferer:
+    if not isinstance(given, Mapping) or given.keys() - _INTERFERER.keys():
+        raise ValueError(
+            f"interferers must be dictionaries with keys {', '.join(_INTERFERER)}, got {given!r}"
+        )
+    sir_db, frequency, bandwidth = (_INTERFERER | dict(given)).values()
+    if frequency is not None:
+        frequency = real_number("interferers' frequency_hz", frequency, -rate / 2, rate / 2) / rate
+    return _kernels.Interferer(
+        signal_power * 10 ** (-real_number("interferers' sir_db", sir_db, -200) / 10),
+        frequency,
+        real_number("interferers' bandwidth_hz", bandwidth, 0, rate) / rate,
+    )
 
 
 def _set_front_ends(settings: _kernels.ChannelSettings, s: ChannelSettings, rms: float) -> None:
@@ -175,17 +223,3 @@ def _gains(name: str, gains: Sequence[float] | None, count: int) -> np.ndarray:
     if array.shape != (count,) or not np.all(np.abs(array) <= 1e6):
         raise ValueError(f"{name} must be {count} numbers of at most 1e6, got {gains}")
     return array
-
-
-def _tap_powers(profile: Sequence[float]) -> list[float]:
-    powers = number_array("profile", profile, "iuf")
-    if (
-        powers.ndim != 1
-        or len(powers) > _MAX_TAPS
-        or not 0 < powers.sum() < np.inf
-        or min(powers) < 0
-    ):
-        raise ValueError(
-            f"profile must be 1 to {_MAX_TAPS} linear powers, not all 0, got {profile}"
-        )
-    return (powers / powers.sum()).tolist()

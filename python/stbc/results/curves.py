@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from .. import schemes
+from ..io.tables import Row, read_table
 from ..schemes.detector_spec import is_built_in
 from .intervals import interval
 from .rows import FORMAT_VERSION, migrated
-from .tables import Row, read_table
 
 # Each rate's name, and its columns of errors and of trials.
 RATES = {

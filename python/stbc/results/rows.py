@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..io.files import replacing
-from .tables import Row, TableWriter
+from ..io.tables import Row, TableWriter
 
 FORMAT_VERSION = 2
 

@@ -12,10 +12,10 @@ from typing import Any
 from .._version import __version__
 from ..fec.base import OuterCode
 from ..io.files import check_output
+from ..io.tables import Row, read_table
 from ..phy.ladder import DEFAULT_ITERATIONS
 from ..results.intervals import interval
 from ..results.rows import ADDED_COLUMNS, COLUMNS, FORMAT_VERSION, migrated, write_rows
-from ..results.tables import Row, read_table
 from .tally import Tally
 from .trials import Point, Setting
 

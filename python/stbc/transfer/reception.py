@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from ..io.files import check_output
+from ..io.tables import TableWriter
 from ..phy.report import Report, decibels
-from ..results.tables import TableWriter
 from .dump import Dump
 from .framing import FileReceiver
 

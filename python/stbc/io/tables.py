@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-from ..io.files import decode_text
+from .files import decode_text
 
 _MAX_BYTES = 1 << 28
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -39,6 +39,14 @@ class Row(NamedTuple):
         text = self.cells[column].replace("\u2212", "-")
         return self._finite(column, text if "." in text else text.replace(",", ".", 1))
 
+    def refuse_grouped_digits(self, column: str) -> None:
+        """For a column that does reach thousands, where 1,090 could be read in two ways."""
+        if re.fullmatch(r"[1-9]\d{0,2},\d{3}", text := self.cells[column]):
+            raise ValueError(
+                f"{self.where}: {column} {text!r} could have a decimal comma or group thousands; "
+                "write it without the comma"
+            )
+
     def count(self, column: str) -> int:
         """A whole number, so a separator before three digits groups thousands."""
         text = self.cells[column]
@@ -63,8 +71,9 @@ class Row(NamedTuple):
         return value
 
 
-def read_table(path: Path, required: Collection[str]) -> list[Row]:
-    """The rows below the first line that names all `required` columns."""
+def read_table(path: Path, required: Collection[str | tuple[str, ...]]) -> list[Row]:
+    """The rows below the first line that names all `required` columns; of a tuple, any one."""
+    choices = [(names,) if isinstance(names, str) else names for names in required]
     if path.stat().st_size > _MAX_BYTES:
         raise ValueError(f"{path} is larger than {_MAX_BYTES} bytes")
     try:
@@ -75,13 +84,16 @@ def read_table(path: Path, required: Collection[str]) -> list[Row]:
     for number, line in enumerate(lines[:100]):
         for delimiter in ",;\t|":
             names = [_name(cell) for cell in line.split(delimiter)]
-            if set(required) <= set(names):
+            if all(set(choice) & set(names) for choice in choices):
                 return _rows(path, "\n".join(lines[number + 1 :]), delimiter, names, number + 1)
-    raise ValueError(f"{path} has no header row with the columns {', '.join(required)}")
+    wanted = ", ".join(" or ".join(choice) for choice in choices)
+    raise ValueError(f"{path} has no header row with the columns {wanted}")
 
 
 def _name(cell: str) -> str:
-    return re.sub(r"\s+", "_", cell.strip().strip("\"'\ufeff").strip().lower())
+    """`Delay (\u00b5s)` is `delay_us`."""
+    words = re.sub(r"[][()]", " ", cell.strip().strip("\"'\ufeff")).lower()
+    return "_".join(re.sub("[\u00b5\u03bc]", "u", words).split())
 
 
 def _rows(path: Path, text: str, delimiter: str, names: list[str], above: int) -> list[Row]:
