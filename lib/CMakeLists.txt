@@ -40,24 +40,35 @@ add_library(gnuradio-stbc STATIC
     interrupt.cc
     phy/decode_queue.cc
     phy/demodulator.cc
+    phy/diagnosis.cc
     phy/dsp.cc
     phy/estimation/channel_estimator.cc
     phy/estimation/channel_smoother.cc
+    phy/estimation/channel_tracker.cc
+    phy/estimation/doppler.cc
+    phy/estimation/moving_channel.cc
+    phy/estimation/residual.cc
+    phy/estimation/time_filter.cc
     phy/estimation/tracking.cc
     phy/estimation/wiener_filter.cc
     phy/format/air_format.cc
     phy/format/frame_format.cc
     phy/format/header_code.cc
     phy/format/message.cc
+    phy/interference/cleaning.cc
+    phy/interference/tones.cc
     phy/modulator.cc
     phy/ofdm_demodulator.cc
     phy/packet_plan.cc
     phy/packet_receiver.cc
+    phy/packet_rescue.cc
     phy/payload_decoder.cc
+    phy/payload_demodulator.cc
     phy/symbol_lanes.cc
     phy/sync/frame_synchroniser.cc
     phy/sync/header_receiver.cc
     phy/sync/preamble.cc
+    phy/sync/second_look.cc
     simd/instruction_set.cc
 )
 add_library(gnuradio::gnuradio-stbc ALIAS gnuradio-stbc)

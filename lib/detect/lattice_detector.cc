@@ -50,7 +50,7 @@ public:
 
     void run(const cf32* units, uint32_t* swaps)
     {
-        const size_t per_channel = d_in.blocks_per_channel() * d_in.codewords;
+        const size_t per_channel = d_in.codewords_per_channel();
         for (size_t tile = 0; tile < d_in.n_channels; tile += lanes) {
             const int channels = std::min<size_t>(lanes, d_in.n_channels - tile);
             d_channels.load(d_in, tile, channels);

@@ -9,9 +9,13 @@ namespace gr::stbc
 
 /// Received samples, and the tools that both header and payload are read with. For one thread.
 struct Baseband {
+    /// How far before a candidate the search for a header can read.
+    static constexpr int history_periods = 12;
+
     /// Zeros stand before the first sample, as far as the search for a header can look back.
     Baseband(Numerology numerology, int n_rx, int64_t first_sample)
-        : grid(std::move(numerology)), samples(checked(n_rx), first_sample, 4 * grid.fft_size()),
+        : grid(std::move(numerology)),
+          samples(checked(n_rx), first_sample, (history_periods + 2) * grid.fft_size()),
           reader(grid, samples), smoother(grid)
     {
     }

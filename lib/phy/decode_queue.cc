@@ -1,6 +1,8 @@
 #include "phy/decode_queue.h"
 
 #include "interrupt.h"
+#include "phy/diagnosis.h"
+#include "phy/packet_rescue.h"
 
 #include <utility>
 
@@ -25,48 +27,72 @@ struct BrokenOff {
 class DecodeQueue::Worker
 {
 public:
-    explicit Worker(Pace& pace) : d_pace(pace), d_decoder(pace) {}
-
-    /// Fills the packet's `y` and `h`, and completes its burst.
-    void demodulate(OfdmDemodulator& ofdm, Acquisition& acquisition, Packet& packet)
+    /// The owner's worker reads the `stream` in place; the others have none.
+    Worker(const Numerology& grid, Pace& pace, Baseband* stream)
+        : d_grid(grid), d_pace(pace), d_decoder(pace), d_stream(stream)
     {
-        const Pace::Timer timer(d_pace);
-        const PacketPlan& plan = *packet.kind->plan;
-        const size_t n_rx = acquisition.burst.noise_var.size();
-        packet.y.swap(d_spare_y);
-        packet.y.resize(plan.blocks() * n_rx * plan.shape().n_slots);
-        packet.h.resize(plan.n_data() * n_rx * plan.shape().n_tx);
-        ofdm.receive(acquisition, plan.shape(), packet.y.data(), packet.h.data());
-        packet.burst = acquisition.burst;
+        if (stream != nullptr)
+            d_in_place = std::make_unique<PayloadDemodulator>(*stream);
     }
 
-    void run(Job& job, const Numerology& grid)
+    /// If it throws, it may be called again.
+    void run(Job& job)
     {
-        if (job.capture) {
-            if (!d_ofdm) {
-                d_baseband = std::make_unique<Baseband>(grid, job.capture->samples.n_rx(), 0);
-                d_ofdm = std::make_unique<OfdmDemodulator>(*d_baseband);
-            }
-            d_baseband->samples = std::move(job.capture->samples);
-            demodulate(*d_ofdm, job.capture->acquisition, job.packet);
-            job.capture.reset();
+        Packet& packet = job.packet;
+        if (packet.y.empty())
+            packet.y.swap(d_spare_y);
+        if (packet.h.empty())
+            packet.h.swap(d_spare_h);
+        demodulate(job);
+        const SampleBuffer& samples = job.samples ? *job.samples : d_stream->samples;
+        d_decoder.decode(packet, [&] {
+            bool gave_up = false;
+            const auto give_up = [&] {
+                return gave_up = needs_rescue(d_grid, samples, job.acquisition, packet);
+            };
+            if (d_decoder.climb(packet, give_up))
+                return true;
+            if (!d_rescue)
+                d_rescue = std::make_unique<PacketRescue>(d_grid, packet.n_rx(), d_decoder, d_pace);
+            return d_rescue->rescue(samples, job.acquisition, gave_up, packet);
+        });
+        job.samples.reset();
+        if (packet.keep == Keep::channel) {
+            d_spare_y = std::move(packet.y);
+            d_spare_h = std::move(packet.h);
         }
-        d_decoder.decode(job.packet);
-        if (job.packet.keep == Keep::channel)
-            d_spare_y = std::move(job.packet.y);
     }
 
 private:
+    void demodulate(Job& job)
+    {
+        const Pace::Timer timer(d_pace);
+        if (!job.samples)
+            return d_in_place->receive(job.acquisition, job.packet);
+        if (!d_of_copies) {
+            d_baseband = std::make_unique<Baseband>(d_grid, job.samples->n_rx(), 0);
+            d_of_copies = std::make_unique<PayloadDemodulator>(*d_baseband);
+        }
+        std::swap(d_baseband->samples, *job.samples);
+        d_of_copies->receive(job.acquisition, job.packet);
+        std::swap(d_baseband->samples, *job.samples);
+    }
+
+    const Numerology& d_grid;
     Pace& d_pace;
-    std::unique_ptr<Baseband> d_baseband;
-    std::unique_ptr<OfdmDemodulator> d_ofdm;
     PayloadDecoder d_decoder;
+    Baseband* d_stream;
+    std::unique_ptr<PayloadDemodulator> d_in_place;
+    std::unique_ptr<Baseband> d_baseband;
+    std::unique_ptr<PayloadDemodulator> d_of_copies;
+    std::unique_ptr<PacketRescue> d_rescue;
     std::vector<cf32> d_spare_y;
+    std::vector<cf32> d_spare_h;
 };
 
-DecodeQueue::DecodeQueue(Numerology grid, int threads)
-    : d_grid(std::move(grid)), d_pace(threads), d_pool_size(threads - 1),
-      d_owner(std::make_unique<Worker>(d_pace))
+DecodeQueue::DecodeQueue(Baseband& stream, int threads)
+    : d_stream(stream), d_pace(threads), d_pool_size(threads - 1),
+      d_owner(std::make_unique<Worker>(stream.grid, d_pace, &stream))
 {
     require(threads >= 1, "a receiver needs a thread");
 }
@@ -86,27 +112,38 @@ DecodeQueue::~DecodeQueue()
 void DecodeQueue::add_finished(Packet packet)
 {
     const Lock lock(d_mutex);
-    d_jobs.push_back({std::move(packet), std::nullopt, State::finished, false});
+    d_jobs.push_back({std::move(packet), {}, std::nullopt, State::finished, false});
 }
 
-void DecodeQueue::add(Packet packet, Acquisition& acquisition, const SampleBuffer& source,
-                      OfdmDemodulator& ofdm)
+void DecodeQueue::copy_samples(Job& job) const
+{
+    if (job.samples)
+        return;
+    const Acquisition& found = job.acquisition;
+    job.samples.emplace(d_stream.samples.n_rx(), 0, 0)
+        .assign(d_stream.samples, found.tuning.origin,
+                found.payload_end(d_stream.grid, job.packet.kind->plan->shape()));
+}
+
+void DecodeQueue::add(Packet packet, const Acquisition& acquisition, size_t most_left,
+                      Deadline deadline)
 {
     const bool sequential = packet.kind->is_sequential();
-    std::optional<Capture> capture;
-    if (d_pool_size == 0 || sequential) {
-        d_owner->demodulate(ofdm, acquisition, packet);
-    } else {
-        const int64_t end = acquisition.payload_end(d_grid, packet.kind->plan->shape());
-        capture = {acquisition, source.copy(acquisition.tuning.origin, end)};
-    }
-    {
-        const Lock lock(d_mutex);
-        d_jobs.push_back({std::move(packet), std::move(capture), State::waiting, sequential});
-        ++d_undecoded;
-    }
-    if (!sequential)
+    const bool for_pool = d_pool_size > 0 && !sequential;
+    Job job{std::move(packet), acquisition, std::nullopt, State::waiting, sequential};
+    // While an earlier packet waits, it may start the pool, which must not read the stream.
+    if (for_pool || (d_pool_size == 0 && d_undecoded > 0))
+        copy_samples(job);
+    Lock lock(d_mutex);
+    d_jobs.push_back(std::move(job));
+    ++d_undecoded;
+    lock.unlock();
+    if (for_pool)
         wake_pool();
+    work(most_left, deadline);
+    lock.lock();
+    if (!d_jobs.empty() && d_jobs.back().state == State::waiting)
+        copy_samples(d_jobs.back());
 }
 
 /// Threads start only when there is work for them.
@@ -139,7 +176,7 @@ void DecodeQueue::retire_finished()
 
 void DecodeQueue::serve()
 {
-    Worker worker(d_pace);
+    Worker worker(d_stream.grid, d_pace, nullptr);
     const InterruptScope scope([this] {
         if (d_cancelling)
             throw BrokenOff{};
@@ -154,7 +191,7 @@ void DecodeQueue::serve()
         job->state = State::running;
         lock.unlock();
         try {
-            worker.run(*job, d_grid);
+            worker.run(*job);
         } catch (const BrokenOff&) {
             job->packet.status = PacketStatus::cut_short;
         } catch (const std::exception& error) { // such as a lack of memory
@@ -176,10 +213,11 @@ void DecodeQueue::decode_as_owner(Job& job, Deadline deadline, Lock& lock)
             if (!job.sequential && Clock::now() - overtime > deadline)
                 throw BrokenOff{};
         });
-        d_owner->run(job, d_grid);
+        d_owner->run(job);
         lock.lock();
         finish(job);
     } catch (const BrokenOff&) {
+        copy_samples(job);
         lock.lock();
         job.state = State::waiting;
         d_owner_helps = false;

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "phy/ofdm_demodulator.h"
 #include "phy/payload_decoder.h"
+#include "phy/payload_demodulator.h"
 
 #include <atomic>
 #include <chrono>
@@ -24,7 +24,7 @@ inline constexpr Deadline no_deadline = Deadline::max();
 class DecodeQueue
 {
 public:
-    DecodeQueue(Numerology grid, int threads);
+    DecodeQueue(Baseband& stream, int threads);
     ~DecodeQueue();
 
     /// Packets that take() has not returned yet.
@@ -34,10 +34,9 @@ public:
 
     void add_finished(Packet packet);
 
-    /// Takes a packet whose payload is complete in `source`, on which `ofdm` works. With a pool it
-    /// copies the samples, and otherwise it demodulates them at once.
-    void add(Packet packet, Acquisition& acquisition, const SampleBuffer& source,
-             OfdmDemodulator& ofdm);
+    /// Takes a packet whose payload is complete in the stream, and then does work(). The samples
+    /// are copied unless the owner decodes the packet there and then.
+    void add(Packet packet, const Acquisition& acquisition, size_t most_left, Deadline deadline);
 
     /// Decodes or waits until at most `most_left` packets are undecoded, and none of those is
     /// sequential. Returns false if the deadline came first.
@@ -54,14 +53,10 @@ public:
 
 private:
     enum class State { waiting, running, finished };
-    /// The samples of a payload that is not demodulated yet.
-    struct Capture {
-        Acquisition acquisition;
-        SampleBuffer samples;
-    };
     struct Job {
         Packet packet;
-        std::optional<Capture> capture;
+        Acquisition acquisition;
+        std::optional<SampleBuffer> samples; ///< without them, they are still in the stream
         State state;
         bool sequential;
     };
@@ -69,13 +64,14 @@ private:
     using Lock = std::unique_lock<std::mutex>;
 
     Job* first_waiting(bool sequential);
+    void copy_samples(Job& job) const;
     void finish(Job& job);
     void retire_finished();
     void decode_as_owner(Job& job, Deadline deadline, Lock& lock);
     void wake_pool();
     void serve();
 
-    const Numerology d_grid;
+    Baseband& d_stream;
     Pace d_pace;
     size_t d_pool_size;
     bool d_owner_helps = true;

@@ -60,11 +60,16 @@ Demodulator::~Demodulator() = default;
 const Numerology& Demodulator::numerology() const { return d_state->baseband.grid; }
 int Demodulator::n_rx() const { return d_state->baseband.samples.n_rx(); }
 uint64_t Demodulator::invalid_samples() const { return d_state->baseband.samples.invalid(); }
-int Demodulator::flush_samples() const { return d_state->synchroniser.look_back(); }
+int Demodulator::flush_samples() const { return d_state->synchroniser.flush_samples(); }
 int64_t Demodulator::end() const { return d_state->baseband.samples.end(); }
 const Burst& Demodulator::burst() const { return d_state->synchroniser.acquisition().burst; }
-void Demodulator::expect(const PayloadShape& shape) { d_state->synchroniser.expect(shape); }
 const PayloadShape& Demodulator::ready_shape() const { return d_state->synchroniser.ready_shape(); }
+
+void Demodulator::expect(const PayloadShape& shape)
+{
+    require(shape.midamble_spacing == 0, "a Demodulator gives one channel, and takes no midambles");
+    d_state->synchroniser.expect(shape);
+}
 
 void Demodulator::restart(int64_t first_sample)
 {

@@ -119,6 +119,16 @@ size_t count_clipped(const cf32* samples, size_t count)
     return clipped;
 }
 
+void combine(const cf32* const* rows, const cf32* weights, int count, int length, cf32* out)
+{
+    for (int first = 0; first < length; first += lanes) {
+        Complex sum{zero(), zero()};
+        for (int row = 0; row < count; ++row)
+            sum = sum + load(rows[row] + first) * splat(weights[row]);
+        store(sum, out + first);
+    }
+}
+
 void derotate(const cf32* in, const cf32& offset, const cf32* ramp, const cf32& rotation, int count,
               cf32* out)
 {
@@ -193,6 +203,7 @@ namespace gr::stbc
 HWY_EXPORT(copy_quiet);
 HWY_EXPORT(zero_invalid);
 HWY_EXPORT(count_clipped);
+HWY_EXPORT(combine);
 HWY_EXPORT(derotate);
 HWY_EXPORT(phasors);
 HWY_EXPORT(add_periodicity);
@@ -216,6 +227,11 @@ void dsp::derotate(const cf32* in, const cf32& offset, const cf32* ramp, const c
                    int count, cf32* out)
 {
     HWY_DYNAMIC_DISPATCH(derotate)(in, offset, ramp, rotation, count, out);
+}
+
+void dsp::combine(const cf32* const* rows, const cf32* weights, int count, int length, cf32* out)
+{
+    HWY_DYNAMIC_DISPATCH(combine)(rows, weights, count, length, out);
 }
 
 void dsp::phasors(const float* positions, float phase, float slope, int count, cf32* out)

@@ -27,6 +27,9 @@ void derotate(const cf32* in, const cf32& offset, const cf32* ramp, const cf32& 
 /// out = exp(i (phase + slope * positions)), both padded.
 void phasors(const float* positions, float phase, float slope, int count, cf32* out);
 
+/// out = the sum of weights[i] * rows[i], over `count` rows of padded `length`.
+void combine(const cf32* const* rows, const cf32* weights, int count, int length, cf32* out);
+
 /// A window of two periods is compared with the one a period later, in hops of a quarter period.
 inline constexpr int hops_per_period = 4;
 inline constexpr int hops_per_comparison = 3 * hops_per_period;

@@ -9,15 +9,19 @@
 namespace gr::stbc
 {
 
-Modulator::Modulator(Numerology numerology)
+Modulator::Modulator(Numerology numerology, int taper)
     : d_grid(std::move(numerology)),
       d_inverse(std::make_unique<Fft>(d_grid.fft_size(), Fft::inverse))
 {
+    require(taper >= 0 && taper <= d_grid.prefix() / 2, "taper is 0 to half the prefix");
+    for (int i = 0; i < taper; ++i)
+        d_edge.push_back((1 - std::cos(std::numbers::pi * (i + 0.5) / taper)) / 2);
 }
 
 Modulator::~Modulator() = default;
 
 /// Writes the prefix and `periods` periods of the spectrum in the FFT's input; returns the end.
+/// The last symbol's falling edge lies at `out`, and this one's is left at the end.
 cf32* Modulator::emit(cf32* out, int periods)
 {
     // Slightly inside the limit, so that rounding cannot carry a clipped sample over it.
@@ -37,7 +41,12 @@ cf32* Modulator::emit(cf32* out, int periods)
             d_clipped += periods + (i >= size - d_grid.prefix() ? 1 : 0);
         }
     }
-    std::copy_n(period + size - d_grid.prefix(), d_grid.prefix(), out);
+    const cf32* prefix = period + size - d_grid.prefix();
+    for (int i = 0; i < taper(); ++i) {
+        out[i] += prefix[i] * d_edge[i];
+        period[periods * size + i] = period[i] * (1 - d_edge[i]);
+    }
+    std::copy(prefix + taper(), prefix + d_grid.prefix(), out + taper());
     for (int copy = 1; copy < periods; ++copy)
         std::copy_n(period, size, period + copy * size);
     return period + periods * size;
@@ -61,6 +70,7 @@ size_t Modulator::modulate(const HeaderFields& header, const PayloadShape& shape
 
     for (int antenna = 0; antenna < shape.n_tx; ++antenna) {
         cf32* out = antennas[antenna];
+        std::fill_n(out, taper(), 0);
         for (int column = 0; column < shape.n_tx; ++column)
             cover[column] = training_cover(shape.n_tx, antenna, column);
         for (int used = 0; used < n_used; ++used) {
@@ -77,11 +87,13 @@ size_t Modulator::modulate(const HeaderFields& header, const PayloadShape& shape
             out = emit(out);
         }
 
-        for (int symbol = 0; symbol < shape.training_symbols(); ++symbol) {
+        const auto train = [&](int column) {
             for (int used = 0; used < n_used; ++used)
-                spectrum[d_grid.bin(used)] = known[used] * cover[symbol / 2];
+                spectrum[d_grid.bin(used)] = known[used] * cover[column];
             out = emit(out);
-        }
+        };
+        for (int symbol = 0; symbol < shape.training_symbols(); ++symbol)
+            train(symbol / 2);
 
         const size_t block_size = shape.n_tx * shape.n_slots;
         for (int symbol = 0; symbol < shape.symbols(); ++symbol) {
@@ -94,6 +106,10 @@ size_t Modulator::modulate(const HeaderFields& header, const PayloadShape& shape
             for (const int used : d_grid.pilots())
                 spectrum[d_grid.bin(used)] = known[used] * sign * cover[column++ % shape.n_tx];
             out = emit(out);
+            const int next =
+                symbol + 1 < shape.symbols() ? shape.place_of(symbol + 1) : shape.places();
+            for (column = 0; column < next - shape.place_of(symbol) - 1; ++column)
+                train(column);
         }
     }
     return d_clipped;

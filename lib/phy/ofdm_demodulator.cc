@@ -1,5 +1,7 @@
 #include "phy/ofdm_demodulator.h"
 
+#include "phy/estimation/doppler.h"
+
 namespace gr::stbc
 {
 namespace
@@ -12,14 +14,16 @@ constexpr double max_clock_offset = 200e-6;
 OfdmDemodulator::OfdmDemodulator(Baseband& baseband)
     : d_grid(baseband.grid), d_samples(baseband.samples), d_n_rx(d_samples.n_rx()),
       d_reader(baseband.reader), d_estimator(d_grid, d_samples, d_reader, baseband.smoother),
-      d_transform(d_grid)
+      d_transform(d_grid), d_frequencies(d_grid.frequencies().begin(), d_grid.frequencies().end())
 {
+    d_frequencies.resize(dsp::padded(d_grid.n_used()));
     for (const int used : d_grid.pilots())
         d_pilot_frequencies.push_back(d_grid.frequencies()[used]);
 }
 
-void OfdmDemodulator::expect_pilots(const Burst& burst)
+void OfdmDemodulator::expect_pilots()
 {
+    const Burst& burst = d_found->burst;
     const int n_tx = d_shape.n_tx;
     cf32 cover[max_tx][max_tx];
     for (int i = 0; i < n_tx * n_tx; ++i)
@@ -78,29 +82,30 @@ void OfdmDemodulator::align_pilots(int begin, int end, double drift)
         d_aligned[i] *= d_pilots[begin * n_pilots() + i];
 }
 
+int OfdmDemodulator::shift_at(int place, double drift) const
+{
+    const auto delay = static_cast<int64_t>(std::floor(drift * time_at(place) + 0.5));
+    return static_cast<int>(
+        std::min(d_training.shift + delay, d_last_start - nominal_start(place)));
+}
+
 /// Transforms the tile from symbol `first` on, with windows that follow `drift`.
-void OfdmDemodulator::read_tile(int first, const Acquisition& found, const Training& training,
-                                double drift)
+void OfdmDemodulator::read_tile(int first, double drift)
 {
     const int count = std::min(tile, d_shape.symbols() - first);
-    const int64_t last_start = found.payload_end(d_grid, d_shape) - d_grid.fft_size();
     PerSymbol<int64_t> starts{};
     for (int i = 0; i < count; ++i) {
-        const int64_t nominal =
-            training.window + (d_shape.training_symbols() + first + i) * d_grid.symbol_samples();
-        const auto delay = static_cast<int64_t>(std::floor(drift * time_of(first + i) + 0.5));
-        starts[i] = std::min(nominal + training.shift + delay, last_start);
-        d_windows[first + i] = {static_cast<int>(starts[i] - nominal),
-                                d_reader.phase_at(starts[i])};
+        const int place = d_shape.place_of(first + i);
+        const int shift = shift_at(place, drift);
+        starts[i] = nominal_start(place) + shift;
+        d_windows[first + i] = {shift, d_reader.phase_at(starts[i])};
     }
     for (int rx = 0; rx < d_n_rx; ++rx) {
         PerSymbol<const cf32*> windows;
         for (int i = 0; i < tile; ++i)
             windows[i] = d_samples.at(rx, starts[std::min(i, count - 1)]);
-        d_transform.run(windows, found.tuning.dc[rx], d_reader.ramp(), bins_of(first, rx));
+        d_transform.run(windows, d_found->tuning.dc[rx], d_reader.ramp(), bins_of(first, rx));
     }
-
-    combine_pilots(first, count);
 }
 
 /// Fills d_pilots for a tile's symbols, side by side so that the compiler can use vectors.
@@ -146,36 +151,90 @@ void OfdmDemodulator::measure_delay(int symbol, double drift, const cf32* aligne
             2 * leverage * radians_per_sample);
 }
 
-/// Transforms the payload, moving the window with the clock; returns the drift per symbol.
-double OfdmDemodulator::read_symbols(const Acquisition& found, const Training& training)
+double OfdmDemodulator::limited(double drift) const
 {
-    const double max_drift = max_clock_offset * d_grid.symbol_samples();
-    DriftFit fit(training.drift, training.drift_information);
-    double drift = std::clamp(training.drift, -max_drift, max_drift);
+    const double most = max_clock_offset * d_grid.symbol_samples();
+    return std::fmin(std::fmax(drift, -most), most);
+}
+
+void OfdmDemodulator::read_payload(double drift)
+{
+    d_drift = drift;
+    for (int first = 0; first < d_shape.symbols(); first += tile)
+        read_tile(first, drift);
+}
+
+void OfdmDemodulator::read_payload_by_pilots(int trusted)
+{
+    expect_pilots();
+    DriftFit fit(d_training.drift, d_training.drift_information);
+    d_drift = limited(d_training.drift);
     // The longer the fit has run, the further it can be trusted ahead.
     for (int begin = 0, stop = 0; begin < d_shape.symbols(); begin = stop) {
-        if (begin % tile == 0)
-            read_tile(begin, found, training, drift);
+        if (begin % tile == 0) {
+            read_tile(begin, d_drift);
+            combine_pilots(begin, std::min(tile, d_shape.symbols() - begin));
+        }
         stop = std::min(begin + std::clamp(begin, 1, tile), d_shape.symbols());
-        align_pilots(begin, stop, drift);
-        for (int symbol = begin; symbol < stop; ++symbol)
-            measure_delay(symbol, drift, &d_aligned[(symbol - begin) * n_pilots()], fit);
-        drift = std::fmin(std::fmax(fit.slope(), -max_drift), max_drift);
+        align_pilots(begin, stop, d_drift);
+        for (int symbol = begin; symbol < std::min(stop, trusted); ++symbol)
+            measure_delay(symbol, d_drift, &d_aligned[(symbol - begin) * n_pilots()], fit);
+        d_drift = limited(fit.slope());
     }
-    return drift;
 }
 
-void OfdmDemodulator::find_phases(double drift, double cfo_var)
+void OfdmDemodulator::find_phases()
 {
-    align_pilots(0, d_shape.symbols(), drift);
-    d_phases.clear();
-    for (const cf32* aligned = d_aligned.data(); std::ssize(d_phases) < d_shape.symbols();
-         aligned += n_pilots())
-        d_phases.push_back(std::arg(std::reduce(aligned, aligned + n_pilots())));
-    smooth_phases(d_phases, time_of(0), 1 / (2 * d_pilot_snr), cfo_var);
+    align_pilots(0, d_shape.symbols(), d_drift);
+    const cf32* aligned = d_aligned.data();
+    for (double& phase : d_phases) {
+        phase = std::arg(std::reduce(aligned, aligned + n_pilots()));
+        aligned += n_pilots();
+    }
+    smooth_phases(d_phases, time_of(0), 1 / (2 * d_pilot_snr), d_found->cfo_var);
 }
 
-void OfdmDemodulator::write_symbols(double drift, cf32* y)
+void OfdmDemodulator::read_known(int place, double drift, cf32* out, size_t stride)
+{
+    const int shift = shift_at(place, drift);
+    const double slope = (drift * time_at(place) - shift) * two_pi / d_grid.fft_size();
+    d_aligned.resize(d_frequencies.size());
+    dsp::phasors(d_frequencies.data(), 0, slope, d_frequencies.size(), d_aligned.data());
+    for (int used = 0; used < d_grid.n_used(); ++used)
+        d_aligned[used] *= std::conj(d_grid.known()[used]);
+    for (int rx = 0; rx < d_n_rx; ++rx, out += stride) {
+        d_reader.read(rx, nominal_start(place) + shift, out);
+        for (int used = 0; used < d_grid.n_used(); ++used)
+            out[used] *= d_aligned[used];
+    }
+}
+
+void OfdmDemodulator::read_pilots(int first, int count, cf32* out)
+{
+    d_angles.resize(dsp::padded(count * n_pilots()));
+    d_aligned.resize(d_angles.size());
+    float* angle = d_angles.data();
+    for (int symbol = first; symbol < first + count; ++symbol) {
+        const float phase = d_windows[symbol].phase - wrapped(d_phases[symbol]);
+        const float slope = slope_of(symbol, d_drift);
+        for (const float frequency : d_pilot_frequencies)
+            *angle++ = phase + frequency * slope;
+    }
+    dsp::phasors(d_angles.data(), 0, 1, d_angles.size(), d_aligned.data());
+    const cf32* phasor = d_aligned.data();
+    for (int symbol = first; symbol < first + count; ++symbol) {
+        const float gain = d_reader.scale() * pilot_sign(symbol);
+        const TileValue* bins = bins_of(symbol, 0);
+        for (const int used : d_grid.pilots()) {
+            const cf32 undo = *phasor++ * std::conj(d_grid.known()[used]) * gain;
+            for (int rx = 0; rx < d_n_rx; ++rx)
+                *out++ =
+                    bins[rx * d_grid.fft_size() + d_transform.place_of(used)][symbol % tile] * undo;
+        }
+    }
+}
+
+void OfdmDemodulator::write_payload(cf32* y)
 {
     const int slots = d_shape.n_slots;
     TileTransform::Output output{};
@@ -187,32 +246,41 @@ void OfdmDemodulator::write_symbols(double drift, cf32* y)
         output.symbols = std::min(tile, d_shape.symbols() - first);
         for (int i = 0, symbol = first; i < output.symbols; ++i, ++symbol) {
             output.phases[i] = d_windows[symbol].phase - wrapped(d_phases[symbol]);
-            output.slopes[i] = slope_of(symbol, drift);
+            output.slopes[i] = slope_of(symbol, d_drift);
             output.offsets[i] = symbol + symbol / slots * (d_n_rx - 1) * slots;
         }
         d_transform.write(bins_of(first, 0), d_n_rx, output);
+    }
+    Burst& burst = d_found->burst;
+    burst.clock_offset = -d_drift / d_grid.symbol_samples();
+    burst.doppler =
+        estimate_doppler(d_grid, d_shape, burst.noise_var, [this](int first, int count, cf32* out) {
+            read_pilots(first, count, out);
+        });
+}
+
+void OfdmDemodulator::train(Acquisition& found, const PayloadShape& shape, cf32* h)
+{
+    d_found = &found;
+    d_shape = shape;
+    d_last_start = found.payload_end(d_grid, shape) - d_grid.fft_size();
+    d_bins.resize((shape.symbols() + tile - 1) / tile * d_n_rx * d_grid.fft_size());
+    d_pilots.resize(shape.symbols() * n_pilots());
+    d_windows.resize(shape.symbols());
+    d_phases.assign(shape.symbols(), 0);
+    d_training = d_estimator.train(found, shape.n_tx);
+    for (const int used : d_grid.data()) {
+        for (int path = 0; path < d_n_rx * shape.n_tx; ++path)
+            *h++ = d_estimator.channel()[path * d_grid.n_used() + used];
     }
 }
 
 void OfdmDemodulator::receive(Acquisition& found, const PayloadShape& shape, cf32* y, cf32* h)
 {
-    d_shape = shape;
-    const int n_used = d_grid.n_used();
-    d_bins.resize((shape.symbols() + tile - 1) / tile * d_n_rx * d_grid.fft_size());
-    d_pilots.resize(shape.symbols() * n_pilots());
-    d_windows.resize(shape.symbols());
-
-    Burst& burst = found.burst;
-    const Training training = d_estimator.train(found, shape.n_tx);
-    expect_pilots(burst);
-    const double drift = read_symbols(found, training);
-    burst.clock_offset = -drift / d_grid.symbol_samples();
-    find_phases(drift, found.cfo_var);
-    write_symbols(drift, y);
-    for (const int used : d_grid.data()) {
-        for (int path = 0; path < d_n_rx * shape.n_tx; ++path)
-            *h++ = d_estimator.channel()[path * n_used + used];
-    }
+    train(found, shape, h);
+    read_payload_by_pilots(shape.symbols());
+    find_phases();
+    write_payload(y);
 }
 
 } // namespace gr::stbc

@@ -8,15 +8,46 @@
 namespace gr::stbc
 {
 
-/// Turns a payload's samples into the Y and H that a detector takes. It tracks the carrier's phase
-/// and the sample clock from the pilots.
+/// Turns a payload's samples into subcarrier values. A *place* counts the symbols on the air from
+/// the training's first, and a *drift* is the sample clock's, in samples per symbol.
 class OfdmDemodulator
 {
 public:
     explicit OfdmDemodulator(Baseband& baseband);
 
-    /// Fills y (n_data, rows, n_rx, n_slots) and h (n_data, n_rx, n_tx); updates `found.burst`.
+    /// For a channel that stands still: all the steps below, with the drift and the carrier's phase
+    /// from the pilots. Fills y (n_data, rows, n_rx, n_slots) and h; updates `found.burst`.
     void receive(Acquisition& found, const PayloadShape& shape, cf32* y, cf32* h);
+
+    /// Fills h (n_data, n_rx, n_tx). The steps below need `found` to last.
+    void train(Acquisition& found, const PayloadShape& shape, cf32* h);
+
+    const Training& training() const { return d_training; }
+    double limited(double drift) const;
+
+    /// From the middle of the training.
+    double time_at(int place) const { return place + 0.5 - d_shape.n_tx; }
+
+    /// The channel that a symbol of the training or a midamble shows: n_used values for each
+    /// antenna, `stride` apart.
+    void read_known(int place, double drift, cf32* out, size_t stride);
+
+    /// Transforms the payload, with a drift that is known.
+    void read_payload(double drift);
+
+    /// The same, with the drift that the pilots of the first `trusted` symbols show.
+    void read_payload_by_pilots(int trusted);
+
+    double drift() const { return d_drift; }
+
+    /// What the steps below take out of each payload symbol; 0 at first.
+    std::span<double> phases() { return d_phases; }
+
+    /// As a PilotReader does.
+    void read_pilots(int first, int count, cf32* out);
+
+    /// Fills y, and completes the burst.
+    void write_payload(cf32* y);
 
 private:
     struct Window {
@@ -29,17 +60,20 @@ private:
         std::array<float, tile + max_tx> re, im;
     };
 
-    void expect_pilots(const Burst& burst);
-    double read_symbols(const Acquisition& found, const Training& training);
-    void read_tile(int first, const Acquisition& found, const Training& training, double drift);
+    void expect_pilots();
+    int64_t nominal_start(int place) const
+    {
+        return d_training.window + place * d_grid.symbol_samples();
+    }
+    int shift_at(int place, double drift) const;
+    void read_tile(int first, double drift);
     void combine_pilots(int first, int count);
     float slope_of(int symbol, double drift) const;
     void align_pilots(int begin, int end, double drift);
     void measure_delay(int symbol, double drift, const cf32* aligned, DriftFit& fit) const;
-    void find_phases(double drift, double cfo_var);
-    void write_symbols(double drift, cf32* y);
+    void find_phases();
 
-    double time_of(int symbol) const { return symbol + d_shape.n_tx + 0.5; }
+    double time_of(int symbol) const { return time_at(d_shape.place_of(symbol)); }
     int n_pilots() const { return static_cast<int>(d_pilot_frequencies.size()); }
     TileValue* bins_of(int symbol, int rx)
     {
@@ -53,7 +87,12 @@ private:
     ChannelEstimator d_estimator;
     TileTransform d_transform;
     std::vector<float> d_pilot_frequencies;
+    std::vector<float> d_frequencies; ///< padded
+    Acquisition* d_found = nullptr;
     PayloadShape d_shape{};
+    Training d_training;
+    int64_t d_last_start = 0; ///< of any window
+    double d_drift = 0;
 
     // The pilots' pattern repeats every n_tx symbols.
     std::vector<PilotFilter> d_pilot_filters; ///< (pilots, n_rx)

@@ -49,12 +49,13 @@ struct Packet {
     Burst burst;
     std::optional<Header> header;           ///< if it was read, and its version is known
     std::shared_ptr<const PacketKind> kind; ///< null without a header
-    std::string failure;                    ///< why it is unsupported, if its kind does not say
+    std::string failure; ///< why it failed, if that is known and its kind does not say
 
     Keep keep = Keep::channel;
+    std::vector<cf32> channel;    ///< (n_data, n_rx, n_tx), at the training
     std::vector<cf32> y;          ///< (blocks, n_rx, n_slots)
-    std::vector<cf32> h;          ///< (n_data, n_rx, n_tx), or any number that divides the blocks
-    std::vector<float> noise_var; ///< (n_rx), as the detector was last given it
+    std::vector<cf32> h;          ///< (channels, n_rx, n_tx), as Observations has it
+    std::vector<float> noise_var; ///< (1 or channels, n_rx), as the detector was last given it
     std::vector<float> llr;       ///< (blocks, n_bits); empty if the detector has no soft output
 
     // These hold only if the status is `ok` or `bad_crc`.
@@ -68,6 +69,21 @@ struct Packet {
     std::optional<double> passes;      ///< the mean over the subcarriers
     std::optional<size_t> corrected;   ///< bytes
     std::optional<size_t> failed;      ///< blocks
+
+    int n_rx() const { return static_cast<int>(burst.noise_var.size()); }
+
+    Observations observations() const
+    {
+        const PacketPlan& plan = *kind->plan;
+        Observations in{y.data(), h.data(), noise_var.data()};
+        in.n_blocks = plan.blocks();
+        in.n_rx = n_rx();
+        in.n_channels = h.size() / in.n_rx / plan.shape().n_tx;
+        in.codewords = plan.encoder().codewords();
+        in.noise_channel_stride = std::ssize(noise_var) > in.n_rx ? in.n_rx : 0;
+        in.noise_antenna_stride = 1;
+        return in;
+    }
 };
 
 } // namespace gr::stbc

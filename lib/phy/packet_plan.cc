@@ -18,7 +18,8 @@ PacketPlan::PacketPlan(const Numerology& grid, const Header& header,
     d_format->pack(header);
     const size_t bits = message_bits(length());
     const size_t sent_bits = d_outer ? d_outer->coded_bits(bits) : bits;
-    d_shape = FrameFormat::shape(grid, *d_encoder, sent_bits);
+    d_shape = FrameFormat::shape(grid, header, *d_encoder, sent_bits);
+    d_shifts = d_format->shifts(header, d_encoder->codewords(), d_n_data);
     d_samples = grid.burst_samples(d_shape);
     if (d_outer)
         d_cell_of = d_format->interleaver(sent_bits, d_n_data, cells() / d_n_data);
@@ -42,6 +43,25 @@ HeaderFields PacketPlan::header(uint32_t sequence) const
     Header numbered = d_header;
     numbered.sequence = sequence;
     return d_format->pack(numbered);
+}
+
+void PacketPlan::spread(std::vector<cf32>& blocks, int antennas, Toward toward) const
+{
+    if (!is_spread())
+        return;
+    const std::vector<cf32> source = blocks;
+    const size_t per_carrier = source.size() / d_n_data;
+    for (int place = 0; place < d_n_data; ++place) {
+        for (int step = 0; step < steps(); ++step) {
+            size_t from = place * per_carrier, to = carrier_of(place, step) * per_carrier;
+            if (toward == Toward::blocks)
+                std::swap(from, to);
+            for (int antenna = 0; antenna < antennas; ++antenna) {
+                const size_t at = index_of(0, step, antenna, antennas);
+                std::copy_n(&source[from + at], word_slots(), &blocks[to + at]);
+            }
+        }
+    }
 }
 
 void PacketPlan::map(const uint8_t* payload, uint32_t sequence, uint8_t* cells) const

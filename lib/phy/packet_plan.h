@@ -9,8 +9,9 @@ namespace gr::stbc
 /// How the packets of one kind, whose headers differ only in the sequence number, are laid out.
 /// Immutable, so threads may share one.
 ///
-/// A *cell* is the place of one bit. The cells of a block are consecutive, and so are the blocks of
-/// a subcarrier.
+/// A *cell* holds one bit. The cells of a block are consecutive, and so are the blocks of
+/// a *place*. That is their data subcarrier, unless the blocks are spread. A *step* is the time of
+/// one codeword.
 class PacketPlan
 {
 public:
@@ -38,6 +39,28 @@ public:
     size_t blocks() const { return size_t{1} * d_n_data * d_shape.rows; }
     size_t cells() const { return blocks() * d_encoder->n_bits(); }
 
+    int word_slots() const { return d_encoder->code().n_slots(); }
+    int steps() const { return d_shape.rows * d_encoder->codewords(); }
+    bool is_spread() const { return !d_shifts.empty(); }
+
+    /// The data subcarrier of a codeword.
+    int carrier_of(int place, int step) const
+    {
+        return is_spread() ? (place + d_shifts[step % d_shifts.size()]) % d_n_data : place;
+    }
+
+    /// Of a codeword's first slot, in an array (blocks, antennas, n_slots).
+    size_t index_of(int place, int step, int antenna, int antennas) const
+    {
+        const int codewords = d_encoder->codewords();
+        const size_t block = size_t{1} * place * d_shape.rows + step / codewords;
+        return ((block * antennas + antenna) * codewords + step % codewords) * word_slots();
+    }
+
+    /// Reorders such an array between the blocks' places and the air's subcarriers.
+    enum class Toward { air, blocks };
+    void spread(std::vector<cf32>& blocks, int antennas, Toward toward) const;
+
     /// Of the burst, without padding.
     int samples() const { return d_samples; }
 
@@ -62,6 +85,7 @@ private:
     int d_n_data;
     PayloadShape d_shape{};
     int d_samples = 0;
+    std::vector<int> d_shifts;
     std::vector<uint32_t> d_cell_of; ///< each coded bit
 };
 

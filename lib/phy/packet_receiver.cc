@@ -1,5 +1,7 @@
 #include "phy/packet_receiver.h"
 
+#include "phy/diagnosis.h"
+
 #include <utility>
 
 namespace gr::stbc
@@ -22,7 +24,7 @@ bool same_size(const Encoder& a, const Encoder& b)
 
 PacketReceiver::PacketReceiver(const Numerology& grid, int n_rx, int threads, bool observe,
                                int64_t first_sample, Resolver resolver)
-    : d_baseband(grid, n_rx, first_sample), d_queue(grid, threads),
+    : d_baseband(grid, n_rx, first_sample), d_queue(d_baseband, threads),
       d_backlog(backlog_per_thread * (threads - 1)),
       d_keep(observe ? Keep::observations_and_llr : Keep::channel), d_next_keep(d_keep),
       d_resolver(std::move(resolver))
@@ -116,12 +118,12 @@ void PacketReceiver::receive(std::span<const cf32* const> antennas, size_t count
                 Packet packet;
                 packet.status = PacketStatus::bad_header;
                 packet.burst = d_synchroniser.acquisition().burst;
+                packet.failure = why_header_failed(d_baseband.grid, d_synchroniser.acquisition());
                 d_queue.add_finished(std::move(packet));
             } else if (auto packet = std::exchange(d_awaited, std::nullopt)) {
                 packet->keep = std::exchange(d_next_keep, d_keep);
-                d_queue.add(std::move(*packet), d_synchroniser.close_payload(), d_baseband.samples,
-                            d_ofdm);
-                d_queue.work(d_backlog, deadline);
+                d_queue.add(std::move(*packet), d_synchroniser.close_payload(), d_backlog,
+                            deadline);
             }
         }
     } catch (...) {
@@ -139,7 +141,7 @@ void PacketReceiver::push(std::span<const cf32* const> antennas, size_t count, D
 void PacketReceiver::flush(Deadline deadline)
 {
     const int64_t end = d_baseband.samples.end();
-    const std::vector<cf32> zeros(d_synchroniser.look_back());
+    const std::vector<cf32> zeros(d_synchroniser.flush_samples());
     receive(std::vector(d_baseband.samples.n_rx(), zeros.data()), zeros.size(), end, deadline);
     skip_to(end);
 }

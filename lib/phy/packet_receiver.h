@@ -72,7 +72,6 @@ private:
 
     Baseband d_baseband;
     FrameSynchroniser d_synchroniser{d_baseband};
-    OfdmDemodulator d_ofdm{d_baseband};
     DecodeQueue d_queue;
     size_t d_backlog;
     Keep d_keep;

@@ -11,9 +11,12 @@ namespace gr::stbc
 class PacketTransmitter
 {
 public:
-    explicit PacketTransmitter(const Numerology& grid) : d_modulator(grid) {}
+    explicit PacketTransmitter(const Numerology& grid, int taper = 0) : d_modulator(grid, taper) {}
 
-    /// Each of the scheme's `antennas` gets plan.samples() samples. Returns how many were clipped.
+    int taper() const { return d_modulator.taper(); }
+
+    /// Each of the scheme's `antennas` gets plan.samples() + taper() samples. Returns how many were
+    /// clipped.
     size_t send(const PacketPlan& plan, std::span<const uint8_t> payload, uint32_t sequence,
                 std::span<cf32* const> antennas)
     {
@@ -23,6 +26,7 @@ public:
         d_words.resize(plan.blocks() * plan.shape().n_tx * plan.shape().n_slots);
         plan.map(payload.data(), sequence, d_cells.data());
         plan.encoder().encode(d_cells.data(), plan.blocks(), d_words.data());
+        plan.spread(d_words, plan.shape().n_tx, PacketPlan::Toward::air);
         return d_modulator.modulate(plan.header(sequence), plan.shape(), d_words.data(), antennas);
     }
 

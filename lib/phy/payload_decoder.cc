@@ -1,5 +1,7 @@
 #include "phy/payload_decoder.h"
 
+#include "phy/estimation/residual.h"
+
 #include <algorithm>
 #include <cmath>
 #include <numeric>
@@ -9,20 +11,52 @@ namespace gr::stbc
 namespace
 {
 
-/// A residual this far above the assumed noise is more than the channel estimate's own error.
-constexpr double distorted = 1.5;
+/// Tries of a detector with no ladder, while its decisions improve the channel.
+constexpr int hard_tries = 3;
 
-Observations observations_of(const Packet& packet)
+bool is_soft(const Packet& packet)
 {
-    const PacketPlan& plan = *packet.kind->plan;
-    Observations in{packet.y.data(), packet.h.data(), packet.noise_var.data()};
-    in.n_blocks = plan.blocks();
-    in.n_rx = static_cast<int>(packet.noise_var.size());
-    in.n_channels = packet.h.size() / in.n_rx / plan.shape().n_tx;
-    in.codewords = plan.encoder().codewords();
-    in.noise_antenna_stride = 1;
-    return in;
+    return packet.kind->rungs[0].detector->traits().soft && packet.kind->plan->outer() != nullptr;
 }
+
+int tries_of_ladder(const Packet& packet)
+{
+    int total = 0;
+    for (const Rung& rung : packet.kind->rungs)
+        total += rung.tries;
+    return total;
+}
+
+/// Of an array whose values lie place by place and then row by row, the rows from `first` to `end`.
+template <class T>
+std::vector<T> rows_of(const std::vector<T>& values, const PacketPlan& plan, int first, int end)
+{
+    const size_t per_row = values.size() / plan.blocks();
+    std::vector<T> part;
+    part.reserve(plan.n_data() * (end - first) * per_row);
+    for (size_t block = 0; block < plan.blocks(); block += plan.shape().rows)
+        part.insert(part.end(), &values[(block + first) * per_row],
+                    values.data() + (block + end) * per_row);
+    return part;
+}
+
+/// Room for what a detector writes beside its bits.
+struct SideOutputs {
+    SideOutputs(const Detector::Traits& traits, const Observations& in)
+        : corrected(traits.corrected ? in.n_blocks : 0), passes(traits.passes ? in.n_channels : 0),
+          units(traits.units ? 4 * in.n_channels : 0)
+    {
+    }
+
+    Detection beside(const Decisions& decisions)
+    {
+        return {decisions, nullptr, corrected.data(), passes.data(), units.data()};
+    }
+
+    std::vector<int32_t> corrected;
+    std::vector<uint32_t> passes;
+    std::vector<cf32> units;
+};
 
 const Detector& detector_of(const Packet& packet)
 {
@@ -37,28 +71,23 @@ void PayloadDecoder::note_effort(Packet& packet) const
     packet.over_budget = std::reduce(d_over_budget.begin(), d_over_budget.end(), size_t{0});
 }
 
-bool PayloadDecoder::decode_hard(Packet& packet)
+bool PayloadDecoder::try_hard(Packet& packet)
 {
+    const Pace::Timer timer(d_pace);
     const PacketPlan& plan = *packet.kind->plan;
     const Detector::Traits& traits = detector_of(packet).traits();
-    const Observations in = observations_of(packet);
-    std::vector<int32_t> corrected(traits.corrected ? plan.blocks() : 0);
-    std::vector<uint32_t> passes(traits.passes ? in.n_channels : 0);
-    std::vector<cf32> units(traits.units ? 4 * in.n_channels : 0);
-    packet.tries = 1;
-    detector_of(packet).detect(in,
-                               {{d_bits.data(), packet.block_nodes.data(), d_over_budget.data()},
-                                nullptr,
-                                corrected.data(),
-                                passes.data(),
-                                units.data()});
+    const Observations in = packet.observations();
+    SideOutputs side(traits, in);
+    ++packet.tries;
+    detector_of(packet).detect(
+        in, side.beside({d_bits.data(), packet.block_nodes.data(), d_over_budget.data()}));
     note_effort(packet);
     if (traits.passes)
-        packet.passes = std::reduce(passes.begin(), passes.end(), 0.0) / in.n_channels;
+        packet.passes = std::reduce(side.passes.begin(), side.passes.end(), 0.0) / in.n_channels;
     if (traits.corrected) {
-        const size_t failed = std::ranges::count(corrected, -1);
+        const size_t failed = std::ranges::count(side.corrected, -1);
         packet.failed = failed;
-        packet.corrected = std::reduce(corrected.begin(), corrected.end()) + failed;
+        packet.corrected = std::reduce(side.corrected.begin(), side.corrected.end()) + failed;
     }
     if (plan.outer() == nullptr)
         return plan.demap(d_bits.data(), packet.header->sequence, packet.payload);
@@ -69,7 +98,7 @@ bool PayloadDecoder::decode_hard(Packet& packet)
 
 void PayloadDecoder::find_llr(Packet& packet, const float* prior, uint32_t* nodes)
 {
-    Observations in = observations_of(packet);
+    Observations in = packet.observations();
     in.prior = prior;
     d_llr.resize(packet.kind->plan->cells());
     detector_of(packet).llr(in, {{nullptr, nodes, d_over_budget.data()}, d_llr.data()});
@@ -88,103 +117,127 @@ bool PayloadDecoder::try_soft(Packet& packet, bool with_priors, bool last)
                                     last ? nullptr : d_prior.data(), d_workspace);
 }
 
-bool PayloadDecoder::climb(Packet& packet)
+bool PayloadDecoder::may_go_on(Packet& packet) const
 {
+    const double depth = std::min(1.0, static_cast<double>(packet.tries) / tries_of_ladder(packet));
+    packet.hurried = packet.hurried || (packet.tries > 0 && !d_pace.allows(depth));
+    return !packet.hurried;
+}
+
+std::span<const cf32> PayloadDecoder::encoded(const PacketPlan& plan)
+{
+    d_words.resize(plan.blocks() * plan.shape().n_tx * plan.shape().n_slots);
+    plan.encoder().encode(d_bits.data(), plan.blocks(), d_words.data());
+    return d_words;
+}
+
+bool PayloadDecoder::climb(Packet& packet, const std::function<bool()>& give_up, const Refit& refit)
+{
+    const PacketPlan& plan = *packet.kind->plan;
+    if (!is_soft(packet)) {
+        for (int done = 0; done < (refit ? hard_tries : 1) && may_go_on(packet); ++done) {
+            if (done > 0) {
+                const Pace::Timer timer(d_pace);
+                refit(encoded(plan));
+            }
+            if (try_hard(packet))
+                return true;
+        }
+        return false;
+    }
     const std::vector<Rung>& rungs = packet.kind->rungs;
     const bool iterates = rungs.back().tries > 1;
-    int total = 0;
-    for (const Rung& rung : rungs)
-        total += rung.tries;
+    const int total = tries_of_ladder(packet);
     int done = 0;
     for (size_t rung = 0; rung < rungs.size(); ++rung) {
         for (int i = 0; i < rungs[rung].tries; ++i, ++done) {
-            if (packet.tries > 0 && !d_pace.allows(static_cast<double>(packet.tries) / total)) {
-                packet.hurried = true;
+            if (!may_go_on(packet) || (done == 1 && give_up && give_up()))
                 return false;
+            if (refit && iterates && done > 0) {
+                const Pace::Timer timer(d_pace);
+                std::ranges::transform(d_llr, d_prior, d_bits.begin(),
+                                       [](float llr, float prior) { return llr + prior > 0; });
+                refit(encoded(plan));
             }
             packet.rung = rung;
             if (try_soft(packet, iterates && done > 0, !iterates || done + 1 == total))
                 return true;
-            if (done == 0 && rungs.size() == 1)
-                std::ranges::transform(d_llr, d_bits.begin(), [](float llr) { return llr > 0; });
         }
     }
     return false;
 }
 
-/// The payload's peaks meet more distortion than the training's. Where that outweighs the noise,
-/// all LLRs reach the clip, and the outer code is left with hard decisions. So this measures
-/// |Y - H X|^2 at each antenna, for the decided X, and returns whether it is clearly above the
-/// noise. Wrong decisions fit too well, so the measurement errs low.
-bool PayloadDecoder::raise_noise_to_residual(Packet& packet)
+bool PayloadDecoder::weighs_noise(const Packet& packet)
 {
-    const Pace::Timer timer(d_pace);
-    const PacketPlan& plan = *packet.kind->plan;
-    const int n_tx = plan.shape().n_tx, n_slots = plan.shape().n_slots;
-    const size_t rows = observations_of(packet).blocks_per_channel();
-    const size_t n_rx = packet.noise_var.size();
-    if (packet.kind->rungs.size() > 1) { // the first rung's decisions fit too badly
-        std::vector<uint32_t> nodes(plan.blocks());
-        detector_of(packet).detect(observations_of(packet),
-                                   {{d_bits.data(), nodes.data(), d_over_budget.data()}});
-    }
-    d_words.resize(plan.blocks() * n_tx * n_slots);
-    plan.encoder().encode(d_bits.data(), plan.blocks(), d_words.data());
-
-    std::vector<double> residual(n_rx);
-    const cf32* y = packet.y.data();
-    for (size_t block = 0; block < plan.blocks(); ++block) {
-        const cf32* x = &d_words[block * n_tx * n_slots];
-        for (size_t rx = 0; rx < n_rx; ++rx) {
-            const cf32* h = &packet.h[(block / rows * n_rx + rx) * n_tx];
-            for (int slot = 0; slot < n_slots; ++slot) {
-                cf32 error = *y++;
-                for (int tx = 0; tx < n_tx; ++tx)
-                    error -= h[tx] * x[tx * n_slots + slot];
-                residual[rx] += std::norm(error);
-            }
-        }
-    }
-    bool above = false;
-    for (size_t rx = 0; rx < n_rx; ++rx) {
-        residual[rx] /= plan.blocks() * n_slots;
-        if (!std::isfinite(residual[rx]))
-            return false;
-        above = above || residual[rx] > distorted * packet.noise_var[rx];
-    }
-    for (size_t rx = 0; above && rx < n_rx; ++rx)
-        packet.noise_var[rx] = std::max<float>(packet.noise_var[rx], residual[rx]);
-    return above;
+    return is_soft(packet) || packet.kind->plan->is_spread();
 }
 
-void PayloadDecoder::decode(Packet& packet)
+std::span<const cf32> PayloadDecoder::decide(const Packet& packet, int first_row, int end_row)
 {
     const PacketPlan& plan = *packet.kind->plan;
-    const bool soft = packet.kind->rungs[0].detector->traits().soft;
-    packet.noise_var = packet.burst.noise_var;
+    const Detector& detector = *packet.kind->rungs.back().detector;
+    const std::vector<cf32> y = rows_of(packet.y, plan, first_row, end_row);
+    const std::vector<cf32> h = rows_of(packet.h, plan, first_row, end_row);
+    const std::vector<float> noise_var = rows_of(packet.noise_var, plan, first_row, end_row);
+    Observations in = packet.observations();
+    in.y = y.data();
+    in.h = h.data();
+    in.noise_var = noise_var.data();
+    in.n_blocks = plan.n_data() * (end_row - first_row);
+    in.n_channels = in.n_blocks * in.codewords;
+
+    const size_t size = plan.shape().n_tx * plan.shape().n_slots,
+                 run = (end_row - first_row) * size;
+    std::vector<uint32_t> nodes(in.n_blocks);
+    std::vector<cf32> words(in.n_blocks * size);
+    detector.detect(in, SideOutputs(detector.traits(), in)
+                            .beside({d_bits.data(), nodes.data(), d_over_budget.data()}));
+    plan.encoder().encode(d_bits.data(), in.n_blocks, words.data());
+    d_words.resize(plan.blocks() * size);
+    for (int place = 0; place < plan.n_data(); ++place)
+        std::copy_n(&words[place * run], run,
+                    &d_words[(place * plan.shape().rows + first_row) * size]);
+    return d_words;
+}
+
+std::span<const cf32> PayloadDecoder::decisions(const Packet& packet)
+{
+    if (is_soft(packet)) {
+        std::vector<uint32_t> nodes(packet.kind->plan->blocks());
+        packet.kind->rungs.back().detector->detect(
+            packet.observations(), {{d_bits.data(), nodes.data(), d_over_budget.data()}});
+    }
+    return encoded(*packet.kind->plan);
+}
+
+void PayloadDecoder::decode(Packet& packet, const std::function<bool()>& attempts)
+{
+    const PacketPlan& plan = *packet.kind->plan;
     packet.nodes = packet.rung = packet.tries = 0;
     packet.hurried = false;
     packet.block_nodes.resize(plan.blocks());
     d_bits.resize(plan.cells());
     d_over_budget.resize(plan.blocks());
     try {
-        bool intact = false;
-        if (soft && plan.outer() != nullptr) {
-            intact = climb(packet) ||
-                     (!packet.hurried && raise_noise_to_residual(packet) && climb(packet));
-        } else {
-            const Pace::Timer timer(d_pace);
-            intact = decode_hard(packet);
-        }
+        const bool intact = attempts();
         // The observer gets LLRs without priors. The effort for them is not counted.
-        if (soft && packet.keep == Keep::observations_and_llr &&
-            (plan.outer() == nullptr || packet.tries > 1))
+        if (detector_of(packet).traits().soft && packet.keep == Keep::observations_and_llr &&
+            (plan.outer() == nullptr || packet.tries > 1 || packet.hurried))
             find_llr(packet, nullptr, std::vector<uint32_t>(plan.blocks()).data());
         packet.status = intact ? PacketStatus::ok : PacketStatus::bad_crc;
     } catch (const PlugInFailure& failure) {
         packet.status = PacketStatus::unsupported;
         packet.failure = failure.what();
     }
+}
+
+void PayloadDecoder::decode(Packet& packet)
+{
+    decode(packet, [&] {
+        return climb(packet) ||
+               (weighs_noise(packet) && ResidualNoise(packet, decisions(packet)).raise(packet) &&
+                climb(packet));
+    });
 }
 
 } // namespace gr::stbc

@@ -3,6 +3,8 @@
 #include "phy/pace.h"
 #include "phy/packet.h"
 
+#include <functional>
+
 namespace gr::stbc
 {
 
@@ -12,22 +14,43 @@ namespace gr::stbc
 class PayloadDecoder
 {
 public:
+    /// Gets the words that a failed try believes in, (blocks, n_tx, n_slots), and may change the
+    /// packet's channel before the next.
+    using Refit = std::function<void(std::span<const cf32>)>;
+
     explicit PayloadDecoder(Pace& pace) : d_pace(pace) {}
 
-    /// Needs the packet's header, kind, burst, `y` and `h`, and fills in the rest. If it throws,
-    /// it may be called again.
+    /// For a packet whose channel is known. Needs its header, kind, burst, `y`, `h` and
+    /// `noise_var`, and fills in the rest. If it throws, it may be called again.
     void decode(Packet& packet);
+
+    /// The same, with `attempts` that call the methods below and return whether the CRC holds.
+    void decode(Packet& packet, const std::function<bool()>& attempts);
+
+    /// `give_up` is asked once, before a second try.
+    bool climb(Packet& packet, const std::function<bool()>& give_up = {}, const Refit& refit = {});
+
+    /// Whether there is time for another try; if not, the packet is hurried.
+    bool may_go_on(Packet& packet) const;
+
+    /// Whether knowing the noise of each subcarrier can change the outcome.
+    static bool weighs_noise(const Packet& packet);
+
+    /// The last rung's decisions on these rows, without priors. Returns the words of all rows.
+    std::span<const cf32> decide(const Packet& packet, int first_row, int end_row);
+
+    /// The same for all rows, after a try with the packet's present channel.
+    std::span<const cf32> decisions(const Packet& packet);
 
 private:
     void find_llr(Packet& packet, const float* prior, uint32_t* nodes);
-    bool decode_hard(Packet& packet);
-    bool climb(Packet& packet);
+    bool try_hard(Packet& packet);
     bool try_soft(Packet& packet, bool with_priors, bool last);
     void note_effort(Packet& packet) const;
-    bool raise_noise_to_residual(Packet& packet);
+    std::span<const cf32> encoded(const PacketPlan& plan);
 
     Pace& d_pace;
-    std::vector<uint8_t> d_bits; ///< decided without priors
+    std::vector<uint8_t> d_bits;
     std::vector<float> d_llr;
     std::vector<float> d_prior;
     std::vector<uint8_t> d_over_budget;

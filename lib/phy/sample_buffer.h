@@ -36,14 +36,19 @@ public:
         return &d_streams[antenna][index - d_begin];
     }
 
-    /// A buffer of only these samples, to be read and not appended to.
-    SampleBuffer copy(int64_t begin, int64_t end) const
+    /// All that the buffer holds of one antenna.
+    std::span<cf32> stream(int antenna)
     {
-        SampleBuffer part(n_rx(), begin, 0);
+        return std::span(d_streams[antenna]).first(d_end - d_begin);
+    }
+
+    /// Becomes these samples of `source`, to be worked on and not appended to.
+    void assign(const SampleBuffer& source, int64_t begin, int64_t end)
+    {
         for (int rx = 0; rx < n_rx(); ++rx)
-            part.d_streams[rx].assign(at(rx, begin), at(rx, begin) + (end - begin));
-        part.d_end = end;
-        return part;
+            d_streams[rx].assign(source.at(rx, begin), source.at(rx, begin) + (end - begin));
+        d_begin = d_needed = d_quiet_from = begin;
+        d_end = end;
     }
 
     void forget_before(int64_t index) { d_needed = std::clamp(index, d_needed, d_end); }

@@ -120,6 +120,10 @@ def knows_air_format(version: int, /) -> bool: ...
 
 class Numerology:
     fft_size: int
+    prefix: int
+    frequencies: list[int]
+    data: list[int]
+    training_start: int
     n_used: int
     shortest_burst: int
     def __init__(self, fft_size: int, prefix: int, /) -> None: ...
@@ -139,6 +143,9 @@ class Header:
 
 class PacketPlan:
     blocks: int
+    payload_places: list[int]
+    word_slots: int
+    def carrier_of(self, place: int, step: int, /) -> int: ...
     @overload
     def __init__(
         self, grid: Numerology, header: Header, encoder: Encoder, outer: OuterCode | None, /
@@ -159,7 +166,7 @@ def decode_payload(
 ) -> tuple[str, dict[str, Any]]: ...
 
 class PacketTransmitter:
-    def __init__(self, grid: Numerology, /) -> None: ...
+    def __init__(self, grid: Numerology, taper: int, /) -> None: ...
     def send(
         self, plan: PacketPlan, payload: bytes, sequence: int, n_ports: int, padding: int, /
     ) -> tuple[np.ndarray, int]: ...

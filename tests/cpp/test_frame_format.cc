@@ -50,14 +50,14 @@ TEST(FrameFormat, RefusesWhatDoesNotFit)
     for (const Header& header : {Header{.length = 0}, Header{.length = 16385},
                                  Header{.sequence = 1 << 24}, Header{.n_tx = 9}})
         EXPECT_THROW(format_1().pack(header), std::invalid_argument);
-    EXPECT_THROW(FrameFormat::shape(grid(), *multiplexer(), 1 << 24), std::invalid_argument);
+    EXPECT_THROW(FrameFormat::shape(grid(), {}, *multiplexer(), 1 << 24), std::invalid_argument);
 }
 
 TEST(FrameFormat, APayloadHasTheFewestRows)
 {
     constexpr size_t row = 48 * 4;
-    EXPECT_EQ(FrameFormat::shape(grid(), *multiplexer(), 3 * row).rows, 3);
-    EXPECT_EQ(FrameFormat::shape(grid(), *multiplexer(), 3 * row + 1).rows, 4);
+    EXPECT_EQ(FrameFormat::shape(grid(), {}, *multiplexer(), 3 * row).rows, 3);
+    EXPECT_EQ(FrameFormat::shape(grid(), {}, *multiplexer(), 3 * row + 1).rows, 4);
 }
 
 TEST(FrameFormat, TheInterleaverFillsEveryCellOnceAndPartsNeighbours)

@@ -4,6 +4,7 @@
 #include <gnuradio/stbc/convolutional.h>
 #include <gnuradio/stbc/types.h>
 
+#include <algorithm>
 #include <array>
 #include <vector>
 
@@ -31,9 +32,30 @@ struct PayloadShape {
     int n_tx;
     int n_slots;
     int rows;
+    int midamble_spacing = 0; ///< in payload symbols; 0 for none. One more ends the burst.
 
     int symbols() const { return rows * n_slots; }
     int training_symbols() const { return 2 * n_tx; }
+    int midambles() const
+    {
+        return midamble_spacing == 0 ? 0 : (symbols() - 1) / midamble_spacing + 1;
+    }
+
+    /// Where a payload symbol is on the air, counted from the training's first symbol.
+    int place_of(int symbol) const
+    {
+        return training_symbols() + symbol +
+               (midamble_spacing == 0 ? 0 : symbol / midamble_spacing * n_tx);
+    }
+
+    /// The same for the first of a midamble's n_tx symbols.
+    int place_of_midamble(int midamble) const
+    {
+        return place_of(std::min((midamble + 1) * midamble_spacing, symbols()) - 1) + 1;
+    }
+
+    /// From the training to the burst's end.
+    int places() const { return training_symbols() + symbols() + midambles() * n_tx; }
 };
 
 /// The OFDM grid. *Used* subcarriers are numbered from the most negative frequency up.

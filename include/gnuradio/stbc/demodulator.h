@@ -3,6 +3,7 @@
 #include <gnuradio/stbc/air_format.h>
 
 #include <memory>
+#include <optional>
 #include <span>
 
 namespace gr::stbc
@@ -18,6 +19,8 @@ struct Burst {
     std::vector<float> signal_power; ///< per subcarrier, at each receive antenna
     std::vector<float> noise_var;    ///< likewise
     size_t clipped = 0;              ///< I or Q values at full scale or beyond
+    std::optional<double> doppler{}; ///< the largest shift, in spacings; 0 if no motion shows
+    double delay_spread = 0;         ///< RMS, in samples; payload only, as `doppler` is
 
     uint32_t sequence() const;
 
@@ -66,6 +69,7 @@ public:
     /// The subject of the last event.
     const Burst& burst() const;
 
+    /// Throws std::invalid_argument for a shape with midambles.
     void expect(const PayloadShape& shape);
 
     /// The shape given to expect(); throws std::invalid_argument if no payload is complete.

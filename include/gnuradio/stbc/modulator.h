@@ -14,13 +14,16 @@ class Fft;
 class Modulator
 {
 public:
-    explicit Modulator(Numerology numerology);
+    /// Each symbol fades into the next over `taper` samples, at most half the prefix.
+    explicit Modulator(Numerology numerology, int taper = 0);
     ~Modulator();
 
     const Numerology& numerology() const { return d_grid; }
+    int taper() const { return static_cast<int>(d_edge.size()); }
 
     /// `x` is (n_data, rows, n_tx, n_slots). Each of the n_tx `antennas` gets
-    /// burst_samples(shape) samples. Returns how many samples were clipped to transmit_peak.
+    /// burst_samples(shape) + taper() samples. Returns how many samples were clipped to
+    /// transmit_peak.
     size_t modulate(const HeaderFields& header, const PayloadShape& shape, const cf32* x,
                     std::span<cf32* const> antennas);
 
@@ -29,6 +32,7 @@ private:
 
     Numerology d_grid;
     std::unique_ptr<Fft> d_inverse;
+    std::vector<float> d_edge; ///< rising
     size_t d_clipped = 0;
 };
 

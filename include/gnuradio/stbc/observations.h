@@ -8,10 +8,10 @@ namespace gr::stbc
 /// A batch of received blocks, Y = H X + W. The caller owns all memory.
 struct Observations {
     const cf32* y = nullptr;          ///< (n_blocks, n_rx, codewords * n_slots)
-    const cf32* h = nullptr;          ///< (n_channels, n_rx, n_tx), each for consecutive blocks
+    const cf32* h = nullptr;          ///< (n_channels, n_rx, n_tx), for consecutive blocks
     const float* noise_var = nullptr; ///< finite and not negative; see noise()
     size_t n_blocks = 0;
-    size_t n_channels = 0; ///< divides n_blocks
+    size_t n_channels = 0; ///< divides n_blocks, or is n_blocks * codewords
     int n_rx = 0;
     int codewords = 1;               ///< per block
     size_t noise_channel_stride = 0; ///< 0 shares one value between channels
@@ -22,6 +22,7 @@ struct Observations {
     const float* prior = nullptr;
 
     size_t blocks_per_channel() const { return n_blocks / n_channels; }
+    size_t codewords_per_channel() const { return n_blocks * codewords / n_channels; }
     float noise(size_t channel, int antenna) const
     {
         return noise_var[channel * noise_channel_stride + antenna * noise_antenna_stride];

@@ -33,14 +33,16 @@ LatticeDetector codeword_detector(const LatticeCode& golden)
 /// Blocks `first` on, as many as fit in `most` without splitting a channel unevenly.
 Observations slice(const Observations& in, size_t first, size_t most)
 {
-    const size_t per_channel = in.blocks_per_channel();
-    const size_t channel = first / per_channel;
+    const size_t per_channel = in.codewords_per_channel();
+    const size_t channel = first * in.codewords / per_channel;
     Observations part = in;
     part.y += first * in.n_rx * in.codewords * 2;
     part.h += channel * in.n_rx * 2;
     part.noise_var += channel * in.noise_channel_stride;
-    part.n_channels = std::clamp<size_t>(most / per_channel, 1, in.n_channels - channel);
-    part.n_blocks = std::min(most, (channel + part.n_channels) * per_channel - first);
+    part.n_channels =
+        std::clamp<size_t>(most * in.codewords / per_channel, 1, in.n_channels - channel);
+    part.n_blocks =
+        std::min(most, (channel + part.n_channels) * per_channel / in.codewords - first);
     return part;
 }
 

@@ -10,6 +10,7 @@
 #include "simd/lanes-inl.h"
 
 #include <cmath>
+#include <utility>
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::stbc::HWY_NAMESPACE
@@ -160,9 +161,12 @@ bool CosetMetrics::load(size_t block, int codeword)
     const auto product = [&](int k, const double* other) {
         return d_system.dot(d_system.column(k), other);
     };
+    const bool new_block = std::exchange(d_block, block) != block;
     if (d_system.new_channel()) {
-        const double energy = product(0, d_system.column(0));
-        d_scale = energy > 0 ? 1 / energy : 0;
+        if (new_block || d_scale == 0) {
+            const double energy = product(0, d_system.column(0));
+            d_scale = energy > 0 ? 1 / energy : 0;
+        }
         for (int k = 0; k < 8; ++k) {
             for (int j = 0; j <= k; ++j)
                 d_form.gram[k][j] = d_form.gram[j][k] = product(k, d_system.column(j)) * d_scale;

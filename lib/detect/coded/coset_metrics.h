@@ -28,7 +28,7 @@ public:
     /// False if the codeword or its channel is not finite.
     bool load(size_t block, int codeword);
 
-    /// The least metric in each coset, less the least of all, in units common to one channel.
+    /// The least metric in each coset, less the least of all, in units common to one block.
     void fill(CosetTable& table) const;
 
     /// The uncoded byte of the nearest 16-QAM word in `coset`.
@@ -37,6 +37,7 @@ public:
 private:
     RealSystem d_system;
     GoldenQuadratic d_form{};
+    size_t d_block = SIZE_MAX;
     double d_scale = 0;
 };
 

@@ -41,7 +41,7 @@ void RealSystem::load_channel()
 bool RealSystem::load(size_t block, int codeword)
 {
     check_interrupt(); // for all the searches that work a codeword at a time
-    const size_t channel = block / d_in.blocks_per_channel();
+    const size_t channel = (block * d_in.codewords + codeword) / d_in.codewords_per_channel();
     d_new_channel = channel != d_channel;
     d_channel = channel;
     if (d_new_channel)

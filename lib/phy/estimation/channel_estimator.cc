@@ -1,7 +1,35 @@
 #include "phy/estimation/channel_estimator.h"
 
+#include "phy/estimation/copy_differences.h"
+
 namespace gr::stbc
 {
+
+double NeighbourCorrelation::delay_spread(const Numerology& grid) const
+{
+    const double spread = std::sqrt(2 - 2 * std::abs(product) / power) * grid.fft_size() / two_pi;
+    return std::isfinite(spread) ? spread : 0;
+}
+
+NeighbourCorrelation neighbour_correlation(const Numerology& grid, std::span<const cf32> paths,
+                                           std::span<const float> noise_var)
+{
+    const int half = grid.n_used() / 2;
+    const size_t per_antenna = paths.size() / noise_var.size();
+    NeighbourCorrelation sum;
+    for (size_t first = 0; first < paths.size(); first += half) {
+        const cf32* side = &paths[first];
+        cf32 product = 0;
+        float power = (std::norm(side[0]) - std::norm(side[half - 1])) / 2;
+        for (int i = 1; i < half; ++i) {
+            product += side[i] * std::conj(side[i - 1]);
+            power += std::norm(side[i]);
+        }
+        sum.product += product / noise_var[first / per_antenna];
+        sum.power += power / noise_var[first / per_antenna];
+    }
+    return sum;
+}
 
 ChannelEstimator::ChannelEstimator(const Numerology& grid, const SampleBuffer& samples,
                                    SymbolReader& reader, ChannelSmoother& smoother)
@@ -116,18 +144,10 @@ int ChannelEstimator::least_isi(const Acquisition& found, int64_t window) const
 {
     constexpr int reach = 3;
     const int size = d_grid.fft_size();
-    const int lag = d_grid.symbol_samples();
-    const cf32 back(std::polar(1.0, -two_pi * found.tuning.carrier_offset * lag / size));
-    std::vector<double> difference(size + 2 * reach);
-    for (int rx = 0; rx < d_samples.n_rx(); ++rx) {
-        const cf32 dc = found.tuning.dc[rx];
-        for (int column = 0; column < d_n_tx; ++column) {
-            const cf32* x = d_samples.at(rx, window - reach + 2 * column * lag);
-            for (size_t i = 0; i < difference.size(); ++i)
-                difference[i] += std::norm((x[i + lag] - dc) * back - (x[i] - dc)) /
-                                 double{found.burst.noise_var[rx]};
-        }
-    }
+    const std::vector<double> difference =
+        CopyDifferences(d_grid, d_samples, found.tuning)
+            .add_training(window - reach, size + 2 * reach, d_n_tx)
+            .profile(size + 2 * reach, found.burst.noise_var);
     const auto isi = [&](int step) {
         return std::reduce(&difference[reach + step], &difference[reach + step] + size);
     };
@@ -166,6 +186,8 @@ Training ChannelEstimator::train(Acquisition& found, int n_tx)
             estimate(training, burst);
         }
     }
+    burst.delay_spread =
+        neighbour_correlation(d_grid, d_channel, burst.noise_var).delay_spread(d_grid);
     return training;
 }
 

@@ -12,6 +12,18 @@ struct Training {
     double drift_information = 0;
 };
 
+/// How a channel correlates from one subcarrier to the next. The phase gives its mean delay.
+struct NeighbourCorrelation {
+    std::complex<double> product;
+    double power = 0;
+
+    double delay_spread(const Numerology& grid) const;
+};
+
+/// Over `paths` (n_rx, any number, n_used), with each antenna weighted by its noise.
+NeighbourCorrelation neighbour_correlation(const Numerology& grid, std::span<const cf32> paths,
+                                           std::span<const float> noise_var);
+
 /// Estimates the channel, the noise and the timing from the training symbols.
 ///
 /// Each is sent twice, so the two copies differ only by noise, clock drift and inter-symbol

@@ -203,7 +203,7 @@ const ChannelSmoother::Filter& ChannelSmoother::filter(int width, int snr_step)
 
 /// The log-likelihood is h^H W h - log det. Moving the centre only rotates each diagonal of W by
 /// a phase, so the diagonals' sums score every centre of a width.
-ChannelSmoother::Window ChannelSmoother::most_likely_window(float snr, int& width)
+ChannelSmoother::Window ChannelSmoother::most_likely_window(float snr)
 {
     const int count = static_cast<int>(d_bands.size());
     const int extent = d_offsets.back() + 1;
@@ -231,37 +231,38 @@ ChannelSmoother::Window ChannelSmoother::most_likely_window(float snr, int& widt
             if (score > best_score) {
                 best_score = score;
                 best = {middle + distances[w], d_widths[first + w]};
-                width = first + w;
             }
         }
     }
     return best;
 }
 
-/// Smooths the paths into d_smoothed, with the most likely window of delays.
-ChannelSmoother::Window ChannelSmoother::fit(const cf32* paths, int paths_per_antenna,
-                                             std::span<const float> error_var, Residual* residuals)
+/// Smooths the paths into d_smoothed.
+ChannelSmoother::Window ChannelSmoother::fit(std::span<const cf32> paths, int paths_per_antenna,
+                                             std::span<const float> error_var,
+                                             std::optional<Window> given, Residual* residuals)
 {
     const int n_used = d_grid.n_used();
     const int bands_per_path = n_used / band_size;
-    const int n_paths = paths_per_antenna * static_cast<int>(error_var.size());
-    d_bands.assign(n_paths * bands_per_path, {});
+    const int n_paths = static_cast<int>(paths.size()) / n_used;
+    const auto antenna_of = [&](int path) { return path / paths_per_antenna % error_var.size(); };
+    d_bands.assign(given ? 0 : n_paths * bands_per_path, {});
     d_smoothed.resize(n_paths * n_used);
 
-    float snr[max_rx * max_tx];
-    float noise[max_rx * max_tx];
+    d_snr.resize(n_paths);
+    d_noise.resize(n_paths);
     d_mean_snr = 0;
     for (int path = 0; path < n_paths; ++path) {
-        const cf32* values = paths + path * n_used;
+        const cf32* values = &paths[path * n_used];
         float power = 0;
         for (int used = 0; used < n_used; ++used)
             power += std::norm(values[used]);
         power /= n_used;
-        noise[path] = std::max(error_var[path / paths_per_antenna], power / max_snr);
-        snr[path] = power / noise[path] - 1;
-        d_mean_snr += snr[path] / n_paths;
-        const float whiten = 1 / std::sqrt(noise[path]);
-        for (int band = 0; band < bands_per_path; ++band) {
+        d_noise[path] = std::max(error_var[antenna_of(path)], power / max_snr);
+        d_snr[path] = power / d_noise[path] - 1;
+        d_mean_snr += d_snr[path] / n_paths;
+        const float whiten = 1 / std::sqrt(d_noise[path]);
+        for (int band = 0; band < bands_per_path && !given; ++band) {
             Band& target = d_bands[path * bands_per_path + band];
             for (int i = 0; i < band_size; ++i) {
                 target[d_offsets[i]] = values[band * band_size + i].real() * whiten;
@@ -270,20 +271,21 @@ ChannelSmoother::Window ChannelSmoother::fit(const cf32* paths, int paths_per_an
         }
     }
 
-    int width = 0;
-    const Window window = most_likely_window(d_mean_snr, width);
+    const Window window = given ? *given : most_likely_window(d_mean_snr);
+    const auto width =
+        static_cast<int>(std::ranges::find(d_widths, window.width) - d_widths.begin());
     cf32 centring[span];
     dsp::phasors(d_positions.data(), 0, two_pi * window.centre / d_grid.fft_size(), span, centring);
     cf32 raw[span] = {};
     cf32 smoothed[span];
     for (int band = 0; band < n_paths * bands_per_path; ++band) {
         const int path = band / bands_per_path;
-        const cf32* values = paths + band * band_size;
+        const cf32* values = &paths[band * band_size];
         for (int i = 0; i < band_size; ++i)
             raw[d_offsets[i]] = values[i] * centring[d_offsets[i]];
-        const Filter& weights = filter(width, step_of(snr[path]));
+        const Filter& weights = filter(width, step_of(d_snr[path]));
         HWY_DYNAMIC_DISPATCH(apply_filter)(weights.rows.data(), raw, smoothed);
-        Residual& residual = residuals[path / paths_per_antenna];
+        Residual& residual = residuals[antenna_of(path)];
         float power = 0;
         for (int i = 0; i < band_size; ++i) {
             const int k = d_offsets[i];
@@ -291,7 +293,7 @@ ChannelSmoother::Window ChannelSmoother::fit(const cf32* paths, int paths_per_an
             power += std::norm(raw[k] - smoothed[k]);
         }
         residual.power += power;
-        residual.expected += noise[path] * weights.noise_dimensions;
+        residual.expected += d_noise[path] * weights.noise_dimensions;
         residual.dimensions += weights.noise_dimensions;
     }
     return window;
@@ -301,11 +303,12 @@ ChannelSmoother::Window ChannelSmoother::fit(const cf32* paths, int paths_per_an
 ChannelSmoother::Window ChannelSmoother::smooth(cf32* paths, int paths_per_antenna,
                                                 std::span<float> error_var)
 {
+    const size_t size = error_var.size() * paths_per_antenna * d_grid.n_used();
     Window window{};
     bool raised = true;
     for (int pass = 0; pass < max_passes && raised; ++pass) {
         Residual residuals[max_rx];
-        window = fit(paths, paths_per_antenna, error_var, residuals);
+        window = fit({paths, size}, paths_per_antenna, error_var, std::nullopt, residuals);
         raised = false;
         for (size_t rx = 0; rx < error_var.size(); ++rx) {
             const auto [power, expected, dimensions] = residuals[rx];
@@ -320,6 +323,16 @@ ChannelSmoother::Window ChannelSmoother::smooth(cf32* paths, int paths_per_anten
     return window;
 }
 
+ChannelSmoother::Window ChannelSmoother::smooth_sets(std::span<cf32> sets, int paths_per_antenna,
+                                                     std::span<const float> error_var,
+                                                     std::optional<Window> given,
+                                                     Residual* residuals)
+{
+    const Window window = fit(sets, paths_per_antenna, error_var, given, residuals);
+    std::ranges::copy(d_smoothed, sets.begin());
+    return window;
+}
+
 ChannelSmoother::Window ChannelSmoother::strong_paths(Window all)
 {
     constexpr float least_snr = 100;
@@ -329,8 +342,7 @@ ChannelSmoother::Window ChannelSmoother::strong_paths(Window all)
             for (float& value : band)
                 value /= 2;
         }
-        int width = 0;
-        window = most_likely_window(snr /= 4, width);
+        window = most_likely_window(snr /= 4);
     }
     return window;
 }

@@ -5,6 +5,7 @@
 #include "phy/symbol_lanes.h"
 
 #include <map>
+#include <optional>
 #include <span>
 
 namespace gr::stbc
@@ -41,6 +42,19 @@ public:
     /// distortion, because an IQ image, an amplifier or a converter distorts each copy alike.
     Window smooth(cf32* paths, int paths_per_antenna, std::span<float> error_var);
 
+    /// What the smoothing took out of one antenna's paths.
+    struct Residual {
+        float power = 0;
+        float expected = 0; ///< if the assumed variance is right
+        float dimensions = 0;
+    };
+
+    /// Smooths several such sets in place, in one pass, and adds to each antenna's entry of
+    /// `residuals`. All share one window: the `given` one, or else the most likely.
+    Window smooth_sets(std::span<cf32> sets, int paths_per_antenna,
+                       std::span<const float> error_var, std::optional<Window> given,
+                       Residual* residuals);
+
     /// Call at most once after smooth(), with its result. The widest window exceeds the prefix, and
     /// at a high SNR the faintest detail decides where it lies, so its centre is no guide to the
     /// timing. This gives the window of the strong paths alone.
@@ -54,18 +68,11 @@ private:
         float noise_dimensions; ///< trace(I - W): the residual's power, for noise of variance 1
     };
 
-    /// What the smoothing took out of one antenna's paths.
-    struct Residual {
-        float power = 0;
-        float expected = 0; ///< if the assumed variance is right
-        float dimensions = 0;
-    };
-
     void tabulate_waves();
     const Filter& filter(int width, int snr_step);
-    Window most_likely_window(float snr, int& width);
-    Window fit(const cf32* paths, int paths_per_antenna, std::span<const float> error_var,
-               Residual* residuals);
+    Window most_likely_window(float snr);
+    Window fit(std::span<const cf32> paths, int paths_per_antenna, std::span<const float> error_var,
+               std::optional<Window> given, Residual* residuals);
 
     const Numerology& d_grid;
     std::vector<int> d_offsets; ///< of a band's subcarriers from its first
@@ -73,6 +80,8 @@ private:
     std::vector<float> d_widths;
     std::map<std::pair<int, int>, Filter> d_filters;
     std::vector<Band> d_bands;
+    std::vector<float> d_noise; ///< of each path
+    std::vector<float> d_snr;
     float d_mean_snr = 0; ///< of d_bands
     std::vector<cf32> d_smoothed;
     alignas(64) std::array<float, 2 * span * span> d_covariance{};

@@ -46,10 +46,12 @@ int Numerology::burst_samples(const PayloadShape& shape) const
 {
     require(shape.n_tx >= 1 && shape.n_tx <= max_tx, "a burst has 1 to 8 antennas");
     require(shape.n_slots >= 1 && shape.n_slots <= max_block_slots, "a block has 1 to 512 slots");
-    const int64_t symbols =
-        header_symbols() + shape.training_symbols() + int64_t{shape.rows} * shape.n_slots;
-    const int64_t samples = preamble_samples() + symbols * symbol_samples();
-    require(shape.rows >= 1 && samples <= max_burst_samples, "a burst has at most 2^21 samples");
+    constexpr const char* too_long = "a burst has at most 2^21 samples";
+    require(shape.rows >= 1 && int64_t{shape.rows} * shape.n_slots <= max_burst_samples, too_long);
+    require(shape.midamble_spacing >= 0, "the midambles' spacing cannot be negative");
+    const int64_t samples =
+        preamble_samples() + int64_t{header_symbols() + shape.places()} * symbol_samples();
+    require(samples <= max_burst_samples, too_long);
     return static_cast<int>(samples);
 }
 

@@ -11,6 +11,8 @@ namespace
 {
 
 constexpr int version_bits = 4;
+constexpr uint32_t first_coded_scheme = 64;
+constexpr int midamble_spacings[] = {0, 32, 16, 8};
 
 constexpr FrameFormat::Field fields_1[] = {
     {&Header::version, version_bits},
@@ -68,8 +70,8 @@ std::vector<uint32_t> random_interleaver(size_t count, size_t n_data, size_t per
 }
 
 constexpr FrameFormat formats[] = {
-    {1, fields_1, diagonal_interleaver},
-    {2, fields_2, random_interleaver},
+    {1, fields_1, diagonal_interleaver, false},
+    {2, fields_2, random_interleaver, true},
 };
 
 } // namespace
@@ -87,6 +89,8 @@ uint32_t FrameFormat::version_of(const HeaderFields& bits)
 
 HeaderFields FrameFormat::pack(const Header& header) const
 {
+    const bool has_midambles = std::ranges::count(fields, &Header::midamble, &Field::member) > 0;
+    require(has_midambles || header.midamble == 0, "this format has no midambles");
     HeaderFields bits{};
     uint8_t* next = bits.data();
     for (const Field& field : fields) {
@@ -109,13 +113,24 @@ Header FrameFormat::unpack(const HeaderFields& bits) const
     return header;
 }
 
-PayloadShape FrameFormat::shape(const Numerology& grid, const Encoder& encoder, size_t bits)
+PayloadShape FrameFormat::shape(const Numerology& grid, const Header& header,
+                                const Encoder& encoder, size_t bits)
 {
     const size_t per_row = grid.n_data() * encoder.n_bits();
     const size_t rows = std::min<size_t>((bits + per_row - 1) / per_row, max_burst_samples);
-    const PayloadShape shape{encoder.n_tx(), encoder.n_slots(), static_cast<int>(rows)};
+    const int slots = encoder.code().n_slots();
+    const int spacing = (midamble_spacings[header.midamble] + slots - 1) / slots * slots;
+    const PayloadShape shape{encoder.n_tx(), encoder.n_slots(), static_cast<int>(rows), spacing};
     grid.burst_samples(shape);
     return shape;
+}
+
+std::vector<int> FrameFormat::shifts(const Header& header, int codewords, int n_data) const
+{
+    std::vector<int> all;
+    for (int j = 0; j < codewords && spreads_blocks && header.code >= first_coded_scheme; ++j)
+        all.push_back(j * n_data / codewords);
+    return all;
 }
 
 } // namespace gr::stbc

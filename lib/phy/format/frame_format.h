@@ -22,7 +22,7 @@ struct Header {
     uint32_t odd_alphabet = 0;
     uint32_t shaped = 0;
     uint32_t hold = 1;
-    uint32_t midamble = 0; ///< 0 for none; format 2 reserves the other values
+    uint32_t midamble = 0; ///< 0 for none, or 1 to 3 for one in every 32, 16 or 8 symbols
 
     auto operator<=>(const Header&) const = default;
 };
@@ -50,11 +50,17 @@ struct FrameFormat {
     Header unpack(const HeaderFields& bits) const;
 
     /// The fewest rows that hold `bits`. Throws std::invalid_argument if no burst is that long.
-    static PayloadShape shape(const Numerology& grid, const Encoder& encoder, size_t bits);
+    static PayloadShape shape(const Numerology& grid, const Header& header, const Encoder& encoder,
+                              size_t bits);
+
+    /// For each codeword of a block, how many data subcarriers further on it goes, cyclically.
+    /// Empty if the block stays on one.
+    std::vector<int> shifts(const Header& header, int codewords, int n_data) const;
 
     uint32_t version;
     std::span<const Field> fields;
     Interleaver interleaver;
+    bool spreads_blocks; ///< of a coded scheme, over the subcarriers
 };
 
 } // namespace gr::stbc

@@ -3,6 +3,8 @@
 #include "interrupt.h"
 #include "require.h"
 
+#include <utility>
+
 namespace gr::stbc
 {
 namespace
@@ -11,26 +13,22 @@ namespace
 /// Samples are copied in pieces that stay in the cache until they are used.
 constexpr size_t piece = 4096;
 
+/// Between periods, for a candidate that fails the match to get a second look.
+constexpr float least_correlation = 0.5F;
+
 } // namespace
 
 FrameSynchroniser::FrameSynchroniser(Baseband& baseband)
-    : d_grid(baseband.grid), d_samples(baseband.samples),
-      d_scan(d_grid, d_samples, d_samples.end() - d_grid.fft_size()),
-      d_matcher(d_grid, d_samples, baseband.reader),
-      d_header(d_grid, d_samples.n_rx(), baseband.reader, baseband.smoother, d_matcher)
+    : d_grid(baseband.grid), d_samples(baseband.samples), d_finder(baseband),
+      d_scan(d_finder.scan()), d_under_tones{d_scan.position()}
 {
-}
-
-int FrameSynchroniser::look_ahead() const
-{
-    return (2 * preamble_periods + 3) * d_grid.fft_size() / 2 + d_grid.prefix() +
-           d_grid.header_symbols() * d_grid.symbol_samples();
 }
 
 void FrameSynchroniser::restart(int64_t first_sample)
 {
     d_samples.restart(first_sample);
     d_scan.restart(first_sample - d_grid.fft_size());
+    d_under_tones = {d_scan.position()};
     d_awaited.reset();
     d_may_expect = false;
     d_offered_count = 0;
@@ -54,21 +52,45 @@ bool FrameSynchroniser::take_piece()
     return count > 0;
 }
 
+std::optional<Acquisition> FrameSynchroniser::look_again(int64_t candidate,
+                                                         const BurstFinder::Sighting& sighting)
+{
+    const PreambleMatcher::Look& look = sighting.look;
+    const int period = d_grid.fft_size();
+    UnderTones& tones = d_under_tones;
+    if (look.tone) {
+        // While all else stays as it was, no burst has begun beneath the tone.
+        const float before = std::exchange(tones.aperiodic_power, look.aperiodic_power);
+        if (std::max(before, look.aperiodic_power) > 1.5F * std::min(before, look.aperiodic_power))
+            tones.alert_until = candidate + SecondLook::periods_searched * period;
+    }
+    const bool periodic = !look.tone && look.correlation > least_correlation;
+    if (look.tone ? candidate > tones.alert_until : !periodic && !sighting.found)
+        return std::nullopt;
+    if (!d_second_look)
+        d_second_look = std::make_unique<SecondLook>(d_grid, d_samples);
+
+    const int64_t first =
+        std::max(candidate - SecondLook::periods_searched * period, tones.searched);
+    tones.searched = std::max(tones.searched, candidate - period);
+    auto found = first <= candidate ? d_second_look->under_tones(first, candidate) : std::nullopt;
+    if (!found && sighting.found)
+        found = d_second_look->whitened(candidate, *sighting.found);
+    return found || !periodic ? found : d_second_look->diagnosed(candidate);
+}
+
 FrameSynchroniser::Event FrameSynchroniser::examine(int64_t candidate)
 {
-    const auto match = d_matcher.match(candidate);
-    if (!match)
-        return Event::none;
-    Acquisition found = d_header.receive(match->window, match->carrier_offset);
-    if (!found.header_ok) {
-        // The match fixes the timing only to within whole periods.
-        const int other_way = match->window > candidate ? -d_grid.fft_size() : d_grid.fft_size();
-        Acquisition again = d_header.receive(match->window + other_way, match->carrier_offset);
-        if (again.header_ok)
-            found = std::move(again);
-        else if (!match->clear)
+    BurstFinder::Sighting sighting = d_finder.examine(candidate);
+    if (!sighting.ok()) {
+        if (auto again = look_again(candidate, sighting))
+            sighting.found = std::move(again);
+        else if (!sighting.look.match || !sighting.look.match->clear)
             return Event::none;
     }
+    if (!sighting.found)
+        return Event::none;
+    Acquisition& found = *sighting.found;
     found.burst.clipped =
         d_samples.count_clipped(found.tuning.origin, found.training_window - d_grid.prefix());
     if (!found.header_ok) {
@@ -83,6 +105,7 @@ FrameSynchroniser::Event FrameSynchroniser::examine(int64_t candidate)
     d_may_expect = true;
     d_scan.expect_burst_until(d_current.training_window);
     d_scan.skip_to(d_current.training_window - 2 * d_grid.symbol_samples());
+    d_under_tones.searched = d_current.training_window - 2 * d_grid.symbol_samples();
     return Event::header;
 }
 
@@ -92,7 +115,7 @@ FrameSynchroniser::Event FrameSynchroniser::next_event()
     // The scan goes on during a payload, so that a false length cannot hide the bursts behind it.
     // It stops at the payload's end, which keeps the order of events independent of the calls.
     const int64_t end = d_awaited ? std::min(d_awaited_end, d_samples.end()) : d_samples.end();
-    while (const auto candidate = d_scan.next(end - look_ahead())) {
+    while (const auto candidate = d_scan.next(end - d_finder.look_ahead())) {
         if (const Event event = examine(*candidate); event != Event::none)
             return event;
     }
@@ -100,7 +123,7 @@ FrameSynchroniser::Event FrameSynchroniser::next_event()
         d_subject = &d_current;
         return Event::payload;
     }
-    const int64_t needed = d_scan.position() - look_back();
+    const int64_t needed = d_scan.position() - Baseband::history_periods * d_grid.fft_size();
     d_samples.forget_before(d_awaited ? std::min(needed, d_current.tuning.origin) : needed);
     return Event::none;
 }
@@ -141,7 +164,7 @@ bool FrameSynchroniser::payload_is_next()
 {
     while (d_samples.end() < d_awaited_end && take_piece()) {
     }
-    if (d_samples.end() < d_awaited_end || d_scan.peek(d_awaited_end - look_ahead()))
+    if (d_samples.end() < d_awaited_end || d_scan.peek(d_awaited_end - d_finder.look_ahead()))
         d_awaited.reset();
     return d_awaited.has_value();
 }

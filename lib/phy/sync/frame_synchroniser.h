@@ -1,7 +1,6 @@
 #pragma once
 
-#include "phy/baseband.h"
-#include "phy/sync/header_receiver.h"
+#include "phy/sync/second_look.h"
 
 namespace gr::stbc
 {
@@ -15,9 +14,8 @@ public:
 
     explicit FrameSynchroniser(Baseband& baseband);
 
-    /// How far before a candidate the search for its header can read. As many zeros at the end of
-    /// a stream let everything in it be examined.
-    int look_back() const { return 2 * d_grid.fft_size(); }
+    /// So many zeros at the end of a stream let everything in it be examined.
+    int flush_samples() const { return 2 * d_grid.fft_size(); }
 
     /// Forgets all samples, and any payload that is awaited.
     void restart(int64_t first_sample);
@@ -44,17 +42,23 @@ public:
     bool payload_is_next();
 
 private:
-    /// How far past a candidate the search for its header can read.
-    int look_ahead() const;
+    std::optional<Acquisition> look_again(int64_t candidate, const BurstFinder::Sighting& sighting);
     Event examine(int64_t candidate);
     Event next_event();
     bool take_piece();
 
     const Numerology& d_grid;
     SampleBuffer& d_samples;
-    SchmidlCox d_scan;
-    PreambleMatcher d_matcher;
-    HeaderReceiver d_header;
+    BurstFinder d_finder;
+    SchmidlCox& d_scan;
+    std::unique_ptr<SecondLook> d_second_look; ///< made when it is first needed
+
+    /// What the search under tones has seen so far.
+    struct UnderTones {
+        int64_t searched = 0; ///< up to this candidate
+        int64_t alert_until = 0;
+        float aperiodic_power = 0;
+    } d_under_tones;
 
     Acquisition d_current; ///< the last burst with a good header
     Acquisition d_failed;

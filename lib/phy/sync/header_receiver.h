@@ -12,16 +12,19 @@ inline constexpr double typical_clock_offset = 15e-6;
 
 /// What the preamble and header tell of a burst.
 struct Acquisition {
+    enum class Fault { unknown, swapped_iq, carrier_offset };
+
     Burst burst;
     Tuning tuning;
     int64_t training_window = 0; ///< where the first training symbol's FFT window begins
     double cfo_var = 0;          ///< of the residual carrier offset, in radians per symbol
     bool header_ok = false;
+    Fault fault = Fault::unknown; ///< why it is not
 
     /// One past the last sample that is read for a payload of this shape.
     int64_t payload_end(const Numerology& grid, const PayloadShape& shape) const
     {
-        const int64_t length = (shape.training_symbols() + shape.symbols()) * grid.symbol_samples();
+        const int64_t length = shape.places() * grid.symbol_samples();
         const auto drift = static_cast<int64_t>(2 * typical_clock_offset * length);
         return training_window + length - grid.prefix() + std::min(grid.prefix() / 4, 4) + drift;
     }

@@ -190,17 +190,14 @@ PreambleMatcher::Fit PreambleMatcher::fit_delays(int shift)
     return fit;
 }
 
-std::optional<PreambleMatcher::Match> PreambleMatcher::match(int64_t start)
+std::optional<PreambleMatcher::Match> PreambleMatcher::match(const PeriodicSignal& signal)
 {
-    const PeriodicSignal signal = measure(start);
-    if (!fold_periods(signal))
-        return std::nullopt;
     Fit best;
-    int best_shift = 0;
+    int whole_offset = 0;
     for (const int shift : whole_offsets) {
         if (const Fit fit = fit_delays(shift); fit.score > best.score) {
             best = fit;
-            best_shift = shift;
+            whole_offset = shift;
         }
         if (best.share > clear_share) // a wrong offset spreads the response over all delays
             break;
@@ -212,8 +209,44 @@ std::optional<PreambleMatcher::Match> PreambleMatcher::match(int64_t start)
     // The paths' centre of mass goes in the middle of the prefix.
     const float offset = std::remainder(best.centre - d_grid.prefix() / 2.0F, size);
     const float correlation = std::ranges::max(signal.correlation);
-    return Match{start + std::lround(offset), signal.tuning.carrier_offset + best_shift,
+    return Match{signal.tuning.origin + std::lround(offset),
+                 signal.tuning.carrier_offset + whole_offset,
                  best.share > clear_share && correlation > 0.6F};
+}
+
+PreambleMatcher::Look PreambleMatcher::look(int64_t start)
+{
+    const PeriodicSignal signal = measure(start);
+    Look look{std::nullopt, !fold_periods(signal), std::ranges::max(signal.correlation), 0};
+    for (int rx = 0; rx < d_samples.n_rx(); ++rx)
+        look.aperiodic_power += signal.power[rx] * std::abs(1 - signal.correlation[rx]);
+    if (!look.tone)
+        look.match = match(signal);
+    return look;
+}
+
+PreambleMatcher::Shift PreambleMatcher::best_shift() const
+{
+    const int size = d_grid.fft_size();
+    std::vector<cf32> steps(size), known(d_grid.n_used() - 1);
+    float total = 1e-30F;
+    for (int k = 0; k < size; ++k) {
+        for (const cf32* bins = d_folded.data(); bins != d_folded.data() + d_folded.size();
+             bins += size)
+            steps[k] += bins[(k + 1) % size] * std::conj(bins[k]);
+        total += std::sqrt(std::norm(steps[k]));
+    }
+    for (size_t used = 0; used < known.size(); ++used)
+        known[used] = d_grid.known()[used] * std::conj(d_grid.known()[used + 1]);
+    Shift best;
+    for (int shift = -size / 2; shift < size / 2; ++shift) {
+        cf32 sum = 0;
+        for (int used = 0; used < std::ssize(known); ++used)
+            sum += steps[d_grid.bin(used, shift)] * known[used];
+        if (const float agreement = std::sqrt(std::norm(sum)) / total; agreement > best.agreement)
+            best = {shift, agreement};
+    }
+    return best;
 }
 
 } // namespace gr::stbc

@@ -60,12 +60,28 @@ public:
         bool clear; ///< too good a match to be anything but a preamble
     };
 
+    struct Look {
+        std::optional<Match> match; ///< none for noise, tones and other periodic signals
+        bool tone;
+        float correlation;     ///< from one period to the next, at the best antenna
+        float aperiodic_power; ///< of all antennas
+    };
+
+    /// A preamble's spectrum, moved by whole subcarriers.
+    struct Shift {
+        int subcarriers = 0;
+        float agreement = 0; ///< 0 to 1
+    };
+
     PreambleMatcher(const Numerology& grid, const SampleBuffer& samples, SymbolReader& reader);
 
     PeriodicSignal measure(int64_t start) const;
 
-    /// Returns nothing for noise, tones and other periodic signals.
-    std::optional<Match> match(int64_t start);
+    Look look(int64_t start);
+
+    /// After look(): the best among all shifts, however far past the limit. It compares
+    /// neighbouring subcarriers, whose channel is nearly the same.
+    Shift best_shift() const;
 
 private:
     struct Fit {
@@ -76,6 +92,7 @@ private:
 
     bool fold_periods(const PeriodicSignal& signal);
     Fit fit_delays(int shift);
+    std::optional<Match> match(const PeriodicSignal& signal);
 
     const Numerology& d_grid;
     const SampleBuffer& d_samples;

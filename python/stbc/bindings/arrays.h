@@ -2,8 +2,9 @@
 // checks here only keep the kernels inside their buffers.
 #pragma once
 
-#include <gnuradio/stbc/types.h>
+#include <gnuradio/stbc/observations.h>
 
+#include "coding/encoder.h"
 #include "interrupt.h"
 #include "require.h"
 
@@ -34,6 +35,12 @@ inline void require_shape(const py::array& array, const Shape& shape)
     require(fits, "an array has the wrong shape");
 }
 
+inline void require_channels(py::ssize_t channels, py::ssize_t blocks, int codewords)
+{
+    require(channels == blocks * codewords || (channels > 0 && blocks % channels == 0),
+            "a channel serves one codeword, or each serves equally many blocks");
+}
+
 template <class T>
 std::vector<T> to_vector(const Array<T>& array)
 {
@@ -59,6 +66,26 @@ inline std::vector<const cf32*> pointers_to(const std::vector<Array<cf32>>& stre
         pointers.push_back(stream.data());
     }
     return pointers;
+}
+
+/// Copies for Python: h as (M, n_rx, n_tx), or as (N, n_slots, n_rx, n_tx) if it changes within a
+/// block; and the noise in that shape without n_tx.
+inline std::pair<Array<cf32>, Array<float>> channels_and_noise(const Observations& in,
+                                                               const Encoder& encoder)
+{
+    const bool by_slot = in.n_channels > in.n_blocks;
+    const size_t copies = by_slot ? encoder.code().n_slots() : 1, size = in.n_rx * encoder.n_tx();
+    Shape shape = by_slot ? Shape{static_cast<py::ssize_t>(in.n_blocks), encoder.n_slots(), in.n_rx}
+                          : Shape{static_cast<py::ssize_t>(in.n_channels), in.n_rx};
+    Array<float> noise(shape);
+    shape.push_back(encoder.n_tx());
+    Array<cf32> h(shape);
+    for (size_t i = 0; i < in.n_channels * copies; ++i) {
+        std::copy_n(in.h + i / copies * size, size, h.mutable_data() + i * size);
+        for (int rx = 0; rx < in.n_rx; ++rx)
+            noise.mutable_data()[i * in.n_rx + rx] = in.noise(i / copies, rx);
+    }
+    return {h, noise};
 }
 
 /// Runs Python's signal handlers, and the function given to `set_poll`; throws what they raise.

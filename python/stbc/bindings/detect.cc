@@ -17,8 +17,7 @@ Observations view(const Encoder& encoder, const Array<cf32>& y, const Array<cf32
     require_shape(h, {any, y.shape(1), encoder.n_tx()});
     require_shape(noise_var, {any, any});
     require(y.shape(1) >= 1 && y.shape(1) <= max_rx, "1 to 16 receive antennas");
-    require(h.shape(0) == 0 ? y.shape(0) == 0 : y.shape(0) % h.shape(0) == 0,
-            "each channel serves equally many blocks");
+    require_channels(h.shape(0), y.shape(0), encoder.codewords());
     for (int axis = 0; axis < 2; ++axis)
         require(noise_var.shape(axis) == 1 || noise_var.shape(axis) == h.shape(axis),
                 "noise_var does not fit h");

@@ -23,6 +23,14 @@ void bind_format(py::module_& module)
     py::class_<Numerology>(module, "Numerology")
         .def(py::init<int, int>())
         .def_property_readonly("fft_size", &Numerology::fft_size)
+        .def_property_readonly("prefix", &Numerology::prefix)
+        .def_property_readonly("frequencies", &Numerology::frequencies)
+        .def_property_readonly("data", &Numerology::data)
+        .def_property_readonly("training_start",
+                               [](const Numerology& grid) {
+                                   return grid.preamble_samples() +
+                                          grid.header_symbols() * grid.symbol_samples();
+                               })
         .def_property_readonly("n_used", &Numerology::n_used)
         .def_property_readonly("shortest_burst", [](const Numerology& grid) {
             return grid.burst_samples({1, 1, 1});
@@ -45,6 +53,15 @@ void bind_format(py::module_& module)
                       std::shared_ptr<OuterCode>>())
         .def(py::init<const Header&, std::shared_ptr<Encoder>, std::shared_ptr<OuterCode>>())
         .def_property_readonly("blocks", &PacketPlan::blocks)
+        .def_property_readonly("payload_places",
+                               [](const PacketPlan& plan) {
+                                   std::vector<int> places(plan.shape().symbols());
+                                   for (int symbol = 0; symbol < std::ssize(places); ++symbol)
+                                       places[symbol] = plan.shape().place_of(symbol);
+                                   return places;
+                               })
+        .def_property_readonly("word_slots", &PacketPlan::word_slots)
+        .def("carrier_of", &PacketPlan::carrier_of)
         .def("map", [](const PacketPlan& plan, const std::string& payload, uint32_t sequence) {
             require(payload.size() == plan.length(), "the payload's length is not the plan's");
             Array<uint8_t> cells(
@@ -75,7 +92,8 @@ py::tuple send(PacketTransmitter& transmitter, const PacketPlan& plan, const py:
 {
     require(n_ports >= plan.shape().n_tx && padding >= 0, "too few ports, or negative padding");
     const std::string_view bytes(payload);
-    Array<cf32> burst(Shape{n_ports, plan.samples() + 2 * py::ssize_t{padding}});
+    Array<cf32> burst(Shape{n_ports, py::ssize_t{padding} + plan.samples() +
+                                         std::max(padding, transmitter.taper())});
     const std::vector<cf32*> antennas = rows_of(burst, plan.shape().n_tx, padding);
     const size_t clipped = without_gil([&] {
         std::memset(static_cast<void*>(burst.mutable_data()), 0, burst.nbytes());
@@ -110,13 +128,11 @@ void add_observations(Fields& report, const Packet& packet)
 {
     const PacketPlan& plan = *packet.kind->plan;
     const auto blocks = static_cast<py::ssize_t>(plan.blocks());
-    const auto n_rx = std::ssize(packet.noise_var);
-    Array<float> noise_var(Shape{plan.n_data(), n_rx});
-    for (int carrier = 0; carrier < plan.n_data(); ++carrier)
-        std::ranges::copy(packet.noise_var, noise_var.mutable_data(carrier));
+    const auto [h, noise_var] = channels_and_noise(packet.observations(), plan.encoder());
     Fields arrays;
-    arrays.set("y", Array<cf32>(Shape{blocks, n_rx, plan.shape().n_slots}, packet.y.data()));
-    arrays.set("h", Array<cf32>(Shape{plan.n_data(), n_rx, plan.shape().n_tx}, packet.h.data()));
+    arrays.set("y",
+               Array<cf32>(Shape{blocks, packet.n_rx(), plan.shape().n_slots}, packet.y.data()));
+    arrays.set("h", h);
     arrays.set("noise_var", noise_var);
     if (!packet.llr.empty())
         arrays.set("llr", Array<float>(Shape{blocks, plan.encoder().n_bits()}, packet.llr.data()));
@@ -177,9 +193,11 @@ py::dict report_of(const Packet& packet)
         report.set("reason", kind.reason);
     if (decoded) {
         const PacketPlan& plan = *kind.plan;
-        const Shape matrices{plan.n_data(), std::ssize(packet.noise_var), plan.shape().n_tx};
+        const Shape matrices{plan.n_data(), packet.n_rx(), plan.shape().n_tx};
         report.set("clock_offset_ppm", 1e6 * packet.burst.clock_offset);
-        report.set("channel", Array<cf32>(matrices, packet.h.data()));
+        report.set("channel", Array<cf32>(matrices, packet.channel.data()));
+        report.set("doppler", packet.burst.doppler);
+        report.set("delay_spread", packet.burst.delay_spread);
         add_payload(report, packet);
     }
     if (!packet.y.empty() && packet.keep != Keep::channel)
@@ -195,12 +213,13 @@ py::tuple decode_payload(const PacketKind& kind, const Array<cf32>& y, const Arr
     const PacketPlan& plan = *kind.plan;
     require_shape(y, {static_cast<py::ssize_t>(plan.blocks()), any, plan.shape().n_slots});
     require_shape(h, {any, y.shape(1), plan.shape().n_tx});
-    require(h.size() > 0 && y.shape(0) % h.shape(0) == 0,
-            "each channel serves equally many blocks");
+    require(y.shape(1) >= 1 && y.shape(1) <= max_rx, "1 to 16 receive antennas");
+    require_channels(h.shape(0), y.shape(0), plan.encoder().codewords());
     Packet packet;
     packet.header = Header{.sequence = sequence};
     packet.kind = std::make_shared<PacketKind>(kind);
     packet.burst.noise_var.assign(y.shape(1), noise_var);
+    packet.noise_var = packet.burst.noise_var;
     packet.y = to_vector(y);
     packet.h = to_vector(h);
     without_gil([&] {
@@ -281,7 +300,7 @@ void bind_phy(py::module_& module)
 {
     bind_format(module);
     py::class_<PacketTransmitter>(module, "PacketTransmitter")
-        .def(py::init<const Numerology&>())
+        .def(py::init<const Numerology&, int>())
         .def("send", send);
     bind_receiver(module);
     module.def("decode_payload", decode_payload);

@@ -39,16 +39,14 @@ public:
     }
 
 private:
-    /// A number, (M,) or (M, n_rx), as the caller gave it.
-    static py::object noise_of(const Observations& in)
+    /// A number, or with or without the axis of the antennas, as the caller gave it.
+    static py::object as_given(const Observations& in, const Array<float>& noise)
     {
-        if (in.noise_channel_stride == 0 && in.noise_antenna_stride == 0)
+        if (in.noise_antenna_stride != 0)
+            return noise;
+        if (in.noise_channel_stride == 0)
             return py::float_(in.noise(0, 0));
-        const int antennas = in.noise_antenna_stride == 0 ? 1 : in.n_rx;
-        Array<float> noise(Shape{static_cast<py::ssize_t>(in.n_channels), antennas});
-        for (py::ssize_t i = 0; i < noise.size(); ++i)
-            noise.mutable_data()[i] = in.noise(i / antennas, static_cast<int>(i % antennas));
-        return in.noise_antenna_stride == 0 ? noise.attr("ravel")() : py::object(noise);
+        return noise[py::make_tuple(py::ellipsis(), 0)];
     }
 
     template <class T>
@@ -60,13 +58,12 @@ private:
         std::fill_n(out.over_budget, in.n_blocks, 0);
         const py::gil_scoped_acquire acquired;
         const auto blocks = static_cast<py::ssize_t>(in.n_blocks);
-        const auto channels = static_cast<py::ssize_t>(in.n_channels);
         const Array<cf32> y(Shape{blocks, in.n_rx, encoder()->n_slots()}, in.y);
-        const Array<cf32> h(Shape{channels, in.n_rx, encoder()->n_tx()}, in.h);
+        const auto [h, noise] = channels_and_noise(in, *encoder());
         const py::object answer =
             in.prior == nullptr
-                ? method(y, h, noise_of(in))
-                : method(y, h, noise_of(in),
+                ? method(y, h, as_given(in, noise))
+                : method(y, h, as_given(in, noise),
                          Array<float>(Shape{blocks, encoder()->n_bits()}, in.prior));
         copy_answer(answer, in.n_blocks * encoder()->n_bits(), values);
     }

@@ -42,8 +42,9 @@ class Detector:
 
     All methods take:
         y: the received blocks, (N, n_rx, n_slots).
-        h: the channels, (M, n_rx, n_tx), each for N / M consecutive blocks.
-        noise_var: the variance of the complex noise: a scalar, (M,) or (M, n_rx).
+        h: the channels, (M, n_rx, n_tx), each for N / M consecutive blocks. Or (M, n_slots, n_rx,
+            n_tx), with a channel for each slot that is the same throughout each codeword.
+        noise_var: the variance of the complex noise: a scalar, (M,), or h's shape without n_tx.
     """
 
     def __init__(self, scheme: Scheme, spec: DetectorSpec | PlugIn) -> None:
@@ -73,7 +74,8 @@ class Detector:
                 raise ValueError(f"start must have shape ({len(h)}, 2, 2), got {start.shape}")
         found = self.kernel.detect(y, h, noise, start=start)
         if "passes" in found and len(y):
-            found["passes"] = np.repeat(found["passes"], len(y) // len(h))
+            by_word = np.repeat(found["passes"], len(y) * self._codewords // len(h))
+            found["passes"] = by_word.reshape(len(y), -1).max(axis=1)
         else:
             found["passes"] = np.zeros(len(y), np.uint32)
         return Detection(**found)
@@ -113,14 +115,34 @@ class Detector:
                 f"y must have shape (N, n_rx, {slots}) for {self.scheme}, got {y.shape}"
             )
         n_rx = y.shape[1]
-        if h.ndim != 3 or h.shape[1:] != (n_rx, n_tx):
+        if h.shape[1:] not in ((n_rx, n_tx), (slots, n_rx, n_tx)):
             raise ValueError(
-                f"h must have shape (M, {n_rx}, {n_tx}) for y of shape {y.shape}, got {h.shape}"
+                f"h must have shape (M, {n_rx}, {n_tx}) or (M, {slots}, {n_rx}, {n_tx}) for y of "
+                f"shape {y.shape}, got {h.shape}"
             )
         if len(y) and (len(h) == 0 or len(y) % len(h)):
             raise ValueError(f"h has {len(h)} channels, which must divide the {len(y)} blocks of y")
         require_antennas(self, n_rx)
-        return as_complex64(y), as_complex64(h), _noise(noise_var, len(h), n_rx)
+        h, noise = as_complex64(h), _noise(noise_var, h.shape[:-1])
+        if h.ndim == 4:
+            noise = np.broadcast_to(noise, h.shape[:2] + noise.shape[2:])
+            h, noise = (
+                self._by_codeword(*pair, len(y)) for pair in (("h", h), ("noise_var", noise))
+            )
+        return as_complex64(y), h, noise
+
+    @property
+    def _codewords(self) -> int:
+        return self.scheme.n_slots // self.scheme.modulation.basis.shape[2]
+
+    def _by_codeword(self, name: str, by_slot: np.ndarray, n_blocks: int) -> np.ndarray:
+        slots = self.scheme.n_slots // self._codewords
+        first = by_slot[:, ::slots]
+        if not np.array_equal(np.repeat(first, slots, axis=1), by_slot, equal_nan=True):
+            raise ValueError(f"{name} must be the same in the {slots} slots of each codeword")
+        return np.repeat(first, n_blocks // max(len(first), 1), axis=0).reshape(
+            -1, *first.shape[2:]
+        )
 
     def _checked_prior(self, prior: ArrayLike, n_blocks: int) -> np.ndarray:
         if not self.kernel.takes_priors:
@@ -156,16 +178,15 @@ def require_soft(detector: Detector) -> None:
     raise ValueError(f"{detector.scheme} has no LLRs: it is a shaped or coded scheme")
 
 
-def _noise(noise_var: ArrayLike, n_channels: int, n_rx: int) -> np.ndarray:
-    """Float32 of shape (1 or M, 1 or n_rx)."""
+def _noise(noise_var: ArrayLike, full: tuple[int, ...]) -> np.ndarray:
+    """Float32, with an axis for each of `full` that is as long or 1."""
     noise = number_array("noise_var", noise_var, "iuf")
-    if noise.shape not in ((), (n_channels,), (n_channels, n_rx)):
+    if noise.shape not in ((), full[:1], full):
         raise ValueError(
-            f"noise_var must be a scalar or have shape ({n_channels},) or ({n_channels}, {n_rx}), "
-            f"got {noise.shape}"
+            f"noise_var must be a scalar or have shape {full[:1]} or {full}, got {noise.shape}"
         )
     usable = (noise >= 0) & (noise < np.inf)
     if not usable.all():
         raise ValueError(f"noise_var must be finite and not negative, got {noise[~usable].flat[0]}")
     noise = np.minimum(noise, np.float32(_FLOAT32_MAX))
-    return noise.reshape(noise.shape + (1,) * (2 - noise.ndim)).astype(np.float32)
+    return noise.reshape(noise.shape + (1,) * (len(full) - noise.ndim)).astype(np.float32)

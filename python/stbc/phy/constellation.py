@@ -8,12 +8,16 @@ from .report import Observations
 
 def equalise(scheme: Scheme, seen: Observations, most: int) -> np.ndarray:
     """Up to `most` unbiased MMSE estimates from all subcarriers, of mean power near 1."""
-    y, h, noise_var = seen.y, seen.h, seen.noise_var[0].astype(float)
-    basis, n_carriers = scheme.modulation.basis, len(h)
+    y, h, noise_var = seen.y, seen.h, seen.noise_var.astype(float)
+    if h.ndim == 4:  # only the first codeword of each block is shown
+        h, noise_var = h[:, 0], noise_var[:, 0]
+    basis = scheme.modulation.basis
     rank, slots = len(basis), basis.shape[2]
-    rows = max(1, 2 * most // (n_carriers * rank))
-    weights = 1 / np.sqrt(noise_var[:, None] + 1e-20)
-    words = y.reshape(n_carriers, -1, *y.shape[1:])[:, :rows, :, :slots] * weights
+    rows = max(1, 2 * most // (len(h) * rank))
+    shown = slice(None, None, max(1, len(h) * rank // (2 * most)))
+    weights = 1 / np.sqrt(noise_var[shown, :, None] + 1e-20)
+    words = y.reshape(len(h), -1, *y.shape[1:])[shown, :rows, :, :slots] * weights[:, None]
+    h = h[shown]
     columns = np.einsum("crt,kts->ckrs", h * weights, scheme.scale * basis)
     matched = np.einsum("ckrs,cbrs->ckb", columns.conj(), words).real
     gram = np.einsum("ckrs,clrs->ckl", columns.conj(), columns).real

@@ -19,6 +19,9 @@ from ..schemes.uncoded import SHAPED_SUFFIX
 MAX_PAYLOAD_BYTES = _kernels.MAX_PAYLOAD_BYTES
 SEQUENCE_MODULUS = _kernels.SEQUENCE_MODULUS
 
+# Payload symbols from one to the next, in the order of the header's field.
+MIDAMBLES = (0, 32, 16, 8)
+
 _ALPHABETS = list(ALPHABETS)
 
 
@@ -66,14 +69,18 @@ class SchemeFields(NamedTuple):
         return _ALPHABETS[self.even_alphabet], _ALPHABETS[self.odd_alphabet]
 
 
-def air_format_for(fec: OuterCode, wanted: int | None) -> int:
+def air_format_for(fec: OuterCode, wanted: int | None, midamble: int = 0) -> int:
     """Unless one is wanted, the oldest that will do, so that older receivers can follow."""
+    if whole_number("midamble", midamble, -(1 << 62), 1 << 62) not in MIDAMBLES:
+        raise ValueError(f"midamble must be 8, 16 or 32 symbols, or 0 for none, got {midamble}")
     if wanted is None:
-        return fec.air_format
+        return 2 if midamble else fec.air_format
     if not _kernels.knows_air_format(version := whole_number("air_format", wanted, 0, 15)):
         raise ValueError(f"air_format must be 1 or 2, got {version}")
     if version < fec.air_format:
         raise ValueError(f"outer code {fec} needs air format {fec.air_format}, not {version}")
+    if version < 2 and midamble:
+        raise ValueError(f"midambles need air format 2, not {version}")
     return version
 
 
@@ -83,12 +90,14 @@ def plan_for(
     fec: OuterCode,
     length: int,
     air_format: int | None = None,
+    midamble: int = 0,
 ) -> _kernels.PacketPlan:
     """Raises ValueError if there can be no such packet."""
     if not 1 <= length <= MAX_PAYLOAD_BYTES:
         raise ValueError(f"payload must have 1 to {MAX_PAYLOAD_BYTES} bytes, got {length}")
     header = _kernels.Header()
-    header.version, header.length, header.fec = air_format_for(fec, air_format), length, fec.number
+    header.version, header.length = air_format_for(fec, air_format, midamble), length
+    header.fec, header.midamble = fec.number, MIDAMBLES.index(midamble)
     header.n_tx, header.even_alphabet, header.odd_alphabet, air = SchemeFields.of(scheme)
     header.code, header.shaped, header.hold = air.code, air.shaped, air.hold
     header.parameter = air.parameter ^ fec.fingerprint

@@ -18,10 +18,13 @@ def decibels(power: float) -> float:
 class Observations:
     """A payload as a detector takes it. The blocks of each subcarrier are consecutive.
 
+    All are as the last try at decoding had them, which may be after interference was removed.
+
     Attributes:
         y: complex64 (blocks, n_rx, n_slots), with the carrier's and the clock's drift removed.
-        h: complex64 (data subcarriers, n_rx, n_tx).
-        noise_var: float32 (data subcarriers, n_rx), as used for the last try at decoding.
+        h: complex64 (data subcarriers, n_rx, n_tx). With midambles or after tracking it is (blocks,
+            n_rx, n_tx), and (blocks, n_slots, n_rx, n_tx) if it changes within a block.
+        noise_var: float32, of that shape without n_tx.
         llr: float32 (blocks, n_bits), positive for a 1, from the report's detector without
             priors; None if it has no soft output.
     """
@@ -40,7 +43,8 @@ class Report:
         status: `ok`; `bad_crc`; `bad_header`; `unsupported`, for a packet that this receiver
             cannot serve; or `cut_short`, when another packet or the stream's end came first.
         detector: the one of the last try; under `auto`, the rung that served.
-        reason: explains `unsupported`, or why `detector` is not the one asked for.
+        reason: explains `unsupported`, or why `detector` is not the one asked for, or why the
+            header or the CRC failed where the samples show it.
         start, samples: the index of the preamble's first sample, and the burst's length from there.
         snr_db: per data subcarrier, averaged over the receive antennas that carry any noise.
             Distortion that the training shows counts as noise.
@@ -48,7 +52,8 @@ class Report:
         clipped: I and Q values at full scale or beyond.
         carrier_offset: in subcarrier spacings.
         clock_offset_ppm: how much faster the transmitter's clock runs; rough on short packets.
-        channel: complex64 (data subcarriers, n_rx, n_tx), from the lowest frequency up.
+        channel: complex64 (data subcarriers, n_rx, n_tx), from the lowest frequency up, at the
+            training.
         payload: the decoded bytes, even if the CRC failed.
         blocks, nodes, over_budget: blocks decoded, their tree nodes, and how many were cut short.
         passes: the mean over the blocks, from `ar` or `lll`.
@@ -57,6 +62,9 @@ class Report:
         observations: with `observations=True`, for every payload that was demodulated.
         tries: how often a detector ran on the payload, each followed by a check of the CRC.
         hurried: the receiver left out further tries, to keep up with a live radio.
+        doppler: the largest Doppler shift in subcarrier spacings, roughly, from how the pilots
+            move. It is 0 if they move no more than noise explains.
+        delay_spread: the paths' RMS delay spread, in samples.
     """
 
     status: str
@@ -85,6 +93,8 @@ class Report:
     observations: Observations | None = field(default=None, repr=False)
     tries: int | None = None
     hurried: bool = False
+    doppler: float | None = None
+    delay_spread: float | None = None
 
     @property
     def ok(self) -> bool:

@@ -14,7 +14,7 @@ from ..fec.base import OuterCode
 from ..fec.outer import FECS, is_users_outer_code
 from ..fec.user import USER_NUMBER
 from ..schemes.modulation import ALPHABETS
-from .header import SchemeFields, plan_for
+from .header import MIDAMBLES, SchemeFields, plan_for
 from .ladder import Ladders
 
 
@@ -63,12 +63,9 @@ class Resolver:
             fec = self._outer_code_of(header)
             fields = SchemeFields.read(header, fec.fingerprint)
             kind.scheme_name, kind.fec_name = fields.text(), fec.name
-            if header.midamble:
-                raise ValueError("midambles are unknown to this version")
             ladder = self._ladders(scheme := self._scheme_of(fields), fec)
-            kind.serve(
-                plan_for(self._grid, scheme, fec, header.length, header.version), ladder.rungs
-            )
+            form = header.length, header.version, MIDAMBLES[header.midamble]
+            kind.serve(plan_for(self._grid, scheme, fec, *form), ladder.rungs)
             kind.detector_name, kind.reason = ladder.rungs[0].name, ladder.reason
         except PlugInError as error:
             kind.detector_name, kind.reason = str(self._ladders.spec), str(error)

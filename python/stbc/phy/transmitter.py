@@ -34,7 +34,12 @@ class Transmitter:
         scheme, fec: for packets that name none. `fec` is as `stbc.outer_code` takes it.
         sample_rate, padding: `padding` seconds of zeros at each end let a radio settle. Unless it
             is 0, it is at least 48 samples.
-        air_format: 1 or 2. By default a burst is format 1 unless its outer code needs 2.
+        air_format: 1 or 2. By default a burst is format 1 unless something in it needs 2.
+            Format 2 spreads the blocks of `gcrs` and `golden_rep` schemes over the subcarriers.
+        midamble: repeats the training after every 8, 16 or 32 payload symbols, for a channel that
+            moves; 0 for none.
+        taper: samples over which each symbol fades into the next, which narrows the spectrum. It
+            takes as many from the prefix, and at most half; 4 is a good value.
 
     Attributes:
         sequence: the number of the next packet.
@@ -52,12 +57,18 @@ class Transmitter:
         sample_rate: float = 1e6,
         padding: float = _USUAL_PADDING,
         air_format: int | None = None,
+        midamble: int = 0,
+        taper: int = 0,
     ) -> None:
         self.n_ports = whole_number("n_ports", n_ports, 1, _kernels.MAX_TX)
         grid = numerology(fft_size, prefix)
-        self._kernel = _kernels.PacketTransmitter(grid)
-        self._plan_for = lru_cache(maxsize=32)(partial(plan_for, grid, air_format=air_format))
-        self._air_format = air_format
+        self._kernel = _kernels.PacketTransmitter(
+            grid, whole_number("taper", taper, 0, prefix // 2)
+        )
+        self._plan_for = lru_cache(maxsize=32)(
+            partial(plan_for, grid, air_format=air_format, midamble=midamble)
+        )
+        self._form = air_format, midamble
         self._padding = padding_samples(sample_rate, padding)
         self._defaults = self._choose(scheme, fec)
         self.sequence = 0
@@ -89,5 +100,5 @@ class Transmitter:
                 f"scheme {chosen} needs {chosen.n_tx} antennas, but there are {self.n_ports} ports"
             )
         outer = self._defaults[1] if fec is None else link_code(fec)
-        air_format_for(outer, self._air_format)
+        air_format_for(outer, *self._form)
         return chosen, outer

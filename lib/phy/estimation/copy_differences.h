@@ -1,0 +1,70 @@
+#pragma once
+
+#include "phy/symbol_reader.h"
+
+namespace gr::stbc
+{
+
+/// The preamble and the training repeat themselves, so subtracting one copy from the next leaves
+/// only noise, interferers and inter-symbol interference.
+class CopyDifferences
+{
+public:
+    CopyDifferences(const Numerology& grid, const SampleBuffer& samples, const Tuning& tuning)
+        : d_grid(grid), d_samples(samples), d_tuning(tuning), d_antennas(samples.n_rx())
+    {
+    }
+
+    /// Without `margin` samples at each end.
+    CopyDifferences& add_preamble(int margin = 0)
+    {
+        const int size = d_grid.fft_size();
+        add(d_tuning.origin + margin, (preamble_periods - 1) * size - 2 * margin, size);
+        return *this;
+    }
+
+    /// `count` samples of each pair of symbols, from `first` on in the first pair.
+    CopyDifferences& add_training(int64_t first, int count, int n_tx)
+    {
+        for (int pair = 0; pair < n_tx; ++pair)
+            add(first + 2 * pair * d_grid.symbol_samples(), count, d_grid.symbol_samples());
+        return *this;
+    }
+
+    std::vector<std::vector<cf32>>& antennas() { return d_antennas; }
+
+    /// The power at each place of stretches that are `count` long, in units of the noise.
+    std::vector<double> profile(size_t count, std::span<const float> noise_var) const
+    {
+        std::vector<double> powers(count);
+        for (size_t rx = 0; rx < d_antennas.size(); ++rx) {
+            for (size_t first = 0; first < d_antennas[rx].size(); first += count) {
+                for (size_t i = 0; i < count; ++i)
+                    powers[i] += std::norm(d_antennas[rx][first + i]) / double{noise_var[rx]};
+            }
+        }
+        return powers;
+    }
+
+private:
+    void add(int64_t first, int count, int lag)
+    {
+        const cf32 back(
+            std::polar(1.0, -two_pi * d_tuning.carrier_offset * lag / d_grid.fft_size()));
+        for (int rx = 0; rx < d_samples.n_rx(); ++rx) {
+            const cf32* x = d_samples.at(rx, first);
+            const cf32 dc = d_tuning.dc[rx];
+            d_antennas[rx].resize(d_antennas[rx].size() + count);
+            cf32* out = &d_antennas[rx].back() + 1 - count;
+            for (int i = 0; i < count; ++i)
+                out[i] = (x[i + lag] - dc) * back - (x[i] - dc);
+        }
+    }
+
+    const Numerology& d_grid;
+    const SampleBuffer& d_samples;
+    const Tuning& d_tuning;
+    std::vector<std::vector<cf32>> d_antennas;
+};
+
+} // namespace gr::stbc

@@ -1,0 +1,77 @@
+#include "phy/estimation/doppler.h"
+
+#include <cmath>
+#include <numbers>
+
+namespace gr::stbc
+{
+namespace
+{
+
+constexpr int most_pairs = 16;
+
+/// Beyond this, the ageing no longer grows with the square of the time.
+constexpr double saturated = 0.4;
+
+/// The ageing between the first `repeats` * n_tx symbols and those `lag` later; 0 if it may be
+/// noise. Motion changes every pair alike, and the scatter between the pairs shows the noise.
+double measured_ageing(size_t per_symbol, int n_tx, int repeats, int lag,
+                       std::span<const float> noise_var, const PilotReader& read)
+{
+    const size_t values = per_symbol * n_tx;
+    std::vector<cf32> early(2 * values * repeats);
+    cf32* late = &early[values * repeats];
+    read(0, repeats * n_tx, early.data());
+    read(lag, repeats * n_tx, late);
+    double moved = 0, scatter = 0, power = 0;
+    for (size_t value = 0; value < values; ++value) {
+        cf32 sum = 0;
+        float squares = 0, level = 0;
+        for (size_t i = value; i < values * repeats; i += values) {
+            sum += late[i] - early[i];
+            squares += std::norm(late[i] - early[i]);
+            level += std::norm(late[i]) + std::norm(early[i]);
+        }
+        const double weight = 1.0 / noise_var[value % noise_var.size()];
+        moved += weight * std::norm(sum) / repeats;
+        scatter += weight * (squares - std::norm(sum) / repeats) / (repeats - 1);
+        power += weight * level / 2;
+    }
+    const double noise = 2.0 * values;
+    if (repeats > 2 && scatter > std::max(2 * noise, saturated * power / repeats))
+        return 2; // so fast that the pairs differ as well
+    const double chance = std::exp(3 * std::sqrt(repeats / (repeats - 1.0) / values));
+    const double share = (moved - scatter) / std::max(power - repeats * scatter / 2, power / 4);
+    return moved > chance * scatter && share > 1e-6 ? share : 0;
+}
+
+} // namespace
+
+std::optional<double> estimate_doppler(const Numerology& grid, const PayloadShape& shape,
+                                       std::span<const float> noise_var, const PilotReader& read)
+{
+    // In periods of the pilots' pattern.
+    const int periods = shape.symbols() / shape.n_tx;
+    const int most_repeats = std::max(2, std::min(most_pairs / shape.n_tx, periods / 3));
+    if (periods <= most_repeats)
+        return std::nullopt;
+    for (int lag = periods - most_repeats;; lag /= 2) {
+        const int repeats = std::clamp(lag, 2, most_repeats), symbols = lag * shape.n_tx;
+        const double share = measured_ageing(grid.pilots().size() * noise_var.size(), shape.n_tx,
+                                             repeats, symbols, noise_var, read);
+        if (share < saturated || lag == 1) {
+            const int time = shape.place_of(symbols) - shape.place_of(0);
+            return std::sqrt(share / 2) / std::numbers::pi / time * grid.fft_size() /
+                   grid.symbol_samples();
+        }
+    }
+}
+
+double ageing(const Numerology& grid, double doppler, double symbols)
+{
+    const double angle =
+        std::numbers::pi * doppler * symbols * grid.symbol_samples() / grid.fft_size();
+    return 2 * std::min(angle * angle, 1.0);
+}
+
+} // namespace gr::stbc

@@ -1,0 +1,127 @@
+#include "phy/interference/tones.h"
+
+#include "channel/oscillator.h"
+#include "interrupt.h"
+
+#include <bit>
+#include <numeric>
+
+namespace gr::stbc
+{
+namespace
+{
+
+/// A longer burst is taken in pieces, since a real oscillator does not hold its phase for ever.
+constexpr size_t longest_piece = 1 << 14;
+constexpr int most_tones = 4;
+
+/// A bin of the signal itself passes the threshold in about one piece of exp(this).
+constexpr double rarity = 5;
+
+double energy(std::span<const cf32> samples)
+{
+    return std::transform_reduce(samples.begin(), samples.end(), 1e-30, std::plus(),
+                                 [](cf32 sample) { return std::norm(sample); });
+}
+
+/// The tone's mean amplitude in each half of the samples.
+std::array<cf32, 2> halves(std::span<const cf32> samples, std::span<const cf32> tone)
+{
+    std::array<cf32, 2> sums{};
+    const size_t half = samples.size() / 2;
+    for (size_t i = 0; i < half; ++i) {
+        sums[0] += samples[i] * std::conj(tone[i]);
+        sums[1] += samples[half + i] * std::conj(tone[half + i]);
+    }
+    return {sums[0] / static_cast<float>(half), sums[1] / static_cast<float>(half)};
+}
+
+/// Refines the frequency by the phase between the two halves, and subtracts the best fit.
+void subtract(const std::vector<std::span<cf32>>& antennas, double cycles)
+{
+    std::vector<cf32> tone(antennas[0].size());
+    const auto tune = [&] {
+        Oscillator oscillator(cycles, 0);
+        std::ranges::generate(tone, [&] { return oscillator.next(); });
+    };
+    tune();
+    std::complex<double> turn;
+    for (const auto& samples : antennas) {
+        const auto [early, late] = halves(samples, tone);
+        turn += std::complex<double>(late * std::conj(early)) / energy(samples);
+    }
+    cycles += std::arg(turn) / (std::numbers::pi * static_cast<double>(tone.size() & ~size_t{1}));
+    tune();
+    for (const auto& samples : antennas) {
+        const auto [early, late] = halves(samples, tone);
+        for (size_t i = 0; i < samples.size(); ++i)
+            samples[i] -= (early + late) * 0.5F * tone[i];
+    }
+}
+
+} // namespace
+
+std::optional<double> ToneRemover::find(const Antennas& antennas)
+{
+    const size_t count = antennas[0].size();
+    const auto size = static_cast<int>(std::bit_ceil(3 * count / 2));
+    Fft& fft = d_transforms.try_emplace(size, size, Fft::forward).first->second;
+    std::fill(fft.in() + count, fft.in() + size, 0);
+    d_periodogram.assign(size, 0);
+    for (const auto& samples : antennas) {
+        std::ranges::copy(samples, fft.in());
+        const auto weight = static_cast<float>(1 / energy(samples));
+        const cf32* bins = fft.run();
+        for (int k = 0; k < size; ++k)
+            d_periodogram[k] += std::norm(bins[k]) * weight;
+    }
+    const auto peak =
+        static_cast<int>(std::ranges::max_element(d_periodogram) - d_periodogram.begin());
+
+    // Fading colours the signal, so the peak is compared with its surroundings.
+    const int reach = std::max(size / 32, 32);
+    std::vector<float> around;
+    for (int k = peak - reach; k <= peak + reach; ++k)
+        around.push_back(d_periodogram[(k + size) % size]);
+    std::ranges::nth_element(around, around.begin() + 5 * reach / 4); // the mean, without the tone
+    if (d_periodogram[peak] > (std::log(count) + rarity) * around[5 * reach / 4])
+        return static_cast<double>(peak) / size;
+    return std::nullopt;
+}
+
+bool ToneRemover::remove(SampleBuffer& samples)
+{
+    // Zeros stand for what was not received, and hold no tone.
+    const std::span<const cf32> any = samples.stream(0);
+    size_t begin = 0, end = any.size();
+    const auto is_silent = [&](size_t i) {
+        bool silent = true;
+        for (int rx = 0; rx < samples.n_rx(); ++rx)
+            silent = silent && samples.stream(rx)[i] == cf32{};
+        return silent;
+    };
+    while (begin < end && is_silent(begin))
+        ++begin;
+    while (begin < end && is_silent(end - 1))
+        --end;
+
+    bool removed = false;
+    const size_t count = end - begin, pieces = count < 64 ? 0 : (count - 1) / longest_piece + 1;
+    for (size_t piece = 0; piece < pieces; ++piece) {
+        check_interrupt();
+        const size_t first = piece * count / pieces, length = (piece + 1) * count / pieces - first;
+        Antennas antennas;
+        for (int rx = 0; rx < samples.n_rx(); ++rx)
+            antennas.push_back(samples.stream(rx).subspan(begin + first, length));
+        for (int tones = 0; tones < most_tones; ++tones) {
+            const auto cycles = find(antennas);
+            if (!cycles)
+                break;
+            subtract(antennas, *cycles);
+            removed = true;
+        }
+    }
+    return removed;
+}
+
+} // namespace gr::stbc
