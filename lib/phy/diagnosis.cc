@@ -40,8 +40,10 @@ bool paths_stick_out(const Numerology& grid, const SampleBuffer& samples, const 
         const auto count = static_cast<double>(differences.antennas()[0].size());
         return differences.profile(1, packet.burst.noise_var)[0] / (count * samples.n_rx());
     };
-    const double preamble =
-        mean_power(CopyDifferences(grid, samples, found.tuning).add_preamble(size / 2));
+    CopyDifferences periods(grid, samples, found.tuning);
+    if (is_directional(periods.add_preamble(size / 2))) // a narrow interferer varies as much
+        return false;
+    const double preamble = mean_power(periods);
     const double training = mean_power(CopyDifferences(grid, samples, found.tuning)
                                            .add_training(found.training_window, size, n_tx));
     // Phase noise can do that too. But a late path also widens the delay spread, or else it is so
@@ -95,11 +97,10 @@ std::string why_header_failed(const Numerology& grid, const Acquisition& found)
 }
 
 std::string why_payload_failed(const Numerology& grid, const SampleBuffer& samples,
-                               const Acquisition& found, const Packet& packet,
-                               bool narrow_interferer)
+                               const Acquisition& found, const Packet& packet)
 {
     std::string reason = carrier_is_off(grid, packet.burst.carrier_offset);
-    if (reason.empty() && !narrow_interferer && paths_stick_out(grid, samples, found, packet))
+    if (reason.empty() && paths_stick_out(grid, samples, found, packet))
         reason = "some paths are longer than the prefix; raise --fft-size and --prefix at both "
                  "ends, or lower the sample rate";
     return reason.empty() ? channel_moves(grid, packet) : reason;

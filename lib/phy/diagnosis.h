@@ -10,10 +10,9 @@ namespace gr::stbc
 /// For a header that failed. Empty if nothing is known.
 std::string why_header_failed(const Numerology& grid, const Acquisition& found);
 
-/// For a payload that failed. A `narrow_interferer` would pass for long paths.
+/// For a payload that failed. Empty likewise.
 std::string why_payload_failed(const Numerology& grid, const SampleBuffer& samples,
-                               const Acquisition& found, const Packet& packet,
-                               bool narrow_interferer);
+                               const Acquisition& found, const Packet& packet);
 
 /// Whether the channel moves so much, or an interferer is so strong, that further tries with the
 /// same estimates would waste the time that the cures need.

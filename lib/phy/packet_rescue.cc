@@ -57,13 +57,29 @@ bool PacketRescue::track(Packet& packet)
     return false;
 }
 
+/// An outer code has no need of this, since it can do without the subcarriers of a tone.
+bool PacketRescue::try_without_faint_tones(Packet& packet)
+{
+    constexpr int rounds = 2;
+    for (int round = 0; round < rounds && d_residual->is_coloured() && d_decoder.may_go_on(packet);
+         ++round) {
+        if (!timed([&] { return d_tones.remove_faint(packet, d_decoder.decisions(packet)); }))
+            return false;
+        if (d_decoder.climb(packet))
+            return true;
+        measure_residual(packet);
+    }
+    return false;
+}
+
 /// The cures that leave the samples as they are.
 bool PacketRescue::refine(Packet& packet)
 {
     if (packet.burst.doppler > 0 && d_decoder.may_go_on(packet) && track(packet))
         return true;
-    if (!PayloadDecoder::weighs_noise(packet) || !d_decoder.may_go_on(packet) ||
-        !d_residual->raise(packet))
+    if (!PayloadDecoder::weighs_noise(packet))
+        return try_without_faint_tones(packet);
+    if (!d_decoder.may_go_on(packet) || !d_residual->raise(packet))
         return false;
     d_gave_up = false;
     return d_decoder.climb(packet);
@@ -87,11 +103,10 @@ bool PacketRescue::cure(Packet& packet)
         remove_dc(samples, d_found.tuning);
         d_found.tuning.dc = {};
         const bool had_image = remove_iq_image(samples);
-        return (d_residual->is_coloured() && d_tones.remove(samples)) || had_image;
+        return (d_residual->is_coloured() && d_tones.remove(samples.streams())) || had_image;
     });
     if ((cleaned && try_cleaned(packet)) || refine(packet))
         return true;
-    d_narrow_interferer = d_residual->is_coloured();
     if (d_decoder.may_go_on(packet) && whiten_antennas(packet) &&
         (try_cleaned(packet) || refine(packet)))
         return true;
@@ -106,7 +121,6 @@ bool PacketRescue::rescue(const SampleBuffer& samples, const Acquisition& found,
     const std::vector<cf32> channel = packet.channel;
     d_found = found;
     d_gave_up = gave_up;
-    d_narrow_interferer = false;
     bool intact = false;
     if (d_decoder.may_go_on(packet)) {
         d_baseband.samples.assign(samples, found.tuning.origin,
@@ -119,7 +133,7 @@ bool PacketRescue::rescue(const SampleBuffer& samples, const Acquisition& found,
     packet.burst.noise_var = received.noise_var;
     packet.burst.clipped = received.clipped;
     if (!intact)
-        packet.failure = why_payload_failed(grid, samples, found, packet, d_narrow_interferer);
+        packet.failure = why_payload_failed(grid, samples, found, packet);
     return intact;
 }
 

@@ -35,6 +35,7 @@ private:
     bool try_cleaned(Packet& packet);
     bool track(Packet& packet);
     bool whiten_antennas(const Packet& packet);
+    bool try_without_faint_tones(Packet& packet);
     bool refine(Packet& packet);
     void measure_residual(const Packet& packet);
 
@@ -55,7 +56,6 @@ private:
     Acquisition d_found;
     std::optional<ResidualNoise> d_residual;
     bool d_gave_up = false; ///< the ladder with the present estimates has tries left
-    bool d_narrow_interferer = false;
 };
 
 } // namespace gr::stbc

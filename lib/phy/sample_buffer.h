@@ -42,6 +42,14 @@ public:
         return std::span(d_streams[antenna]).first(d_end - d_begin);
     }
 
+    std::vector<std::span<cf32>> streams()
+    {
+        std::vector<std::span<cf32>> all(n_rx());
+        for (int rx = 0; rx < n_rx(); ++rx)
+            all[rx] = stream(rx);
+        return all;
+    }
+
     /// Becomes these samples of `source`, to be worked on and not appended to.
     void assign(const SampleBuffer& source, int64_t begin, int64_t end)
     {

@@ -43,14 +43,12 @@ void ChannelTracker::sound(int group, std::span<const cf32> words, std::span<cf3
     std::ranges::copy(present, out.begin());
 
     d_gradient.assign(out.size(), 0);
-    for_each_residual(
-        d_packet, words, first_step, end_of(group),
-        [&](int place, int step, int rx, const cf32* x, cf32 error) {
-            cf32* sums =
-                &d_gradient[rx * n_tx * n_used + d_grid.data()[d_plan.carrier_of(place, step)]];
-            for (int tx = 0; tx < n_tx; ++tx)
-                sums[tx * n_used] += error * std::conj(x[tx * n_slots]);
-        });
+    for_each_residual(d_packet, words, first_step, end_of(group), [&](const Residual& r) {
+        cf32* sums =
+            &d_gradient[r.rx * n_tx * n_used + d_grid.data()[d_plan.carrier_of(r.place, r.step)]];
+        for (int tx = 0; tx < n_tx; ++tx)
+            sums[tx * n_used] += r.error * std::conj(r.x[tx * n_slots]);
+    });
     for (int i = 0; i < n_tx * n_tx; ++i) {
         const int tx = i / n_tx, column = i % n_tx;
         const cf32 weight = gain * training_cover(n_tx, tx, column);

@@ -10,8 +10,8 @@ namespace
 
 constexpr int most_pairs = 16;
 
-/// Beyond this, the ageing no longer grows with the square of the time.
-constexpr double saturated = 0.4;
+/// Beyond this, the ageing says little about the speed.
+constexpr double saturated = 0.6;
 
 /// The ageing between the first `repeats` * n_tx symbols and those `lag` later; 0 if it may be
 /// noise. Motion changes every pair alike, and the scatter between the pairs shows the noise.
@@ -55,16 +55,20 @@ std::optional<double> estimate_doppler(const Numerology& grid, const PayloadShap
     const int most_repeats = std::max(2, std::min(most_pairs / shape.n_tx, periods / 3));
     if (periods <= most_repeats)
         return std::nullopt;
-    for (int lag = periods - most_repeats;; lag /= 2) {
+    double doppler = 0;
+    for (int lag = periods - most_repeats; lag > 0; lag /= 2) {
         const int repeats = std::clamp(lag, 2, most_repeats), symbols = lag * shape.n_tx;
         const double share = measured_ageing(grid.pilots().size() * noise_var.size(), shape.n_tx,
                                              repeats, symbols, noise_var, read);
-        if (share < saturated || lag == 1) {
-            const int time = shape.place_of(symbols) - shape.place_of(0);
-            return std::sqrt(share / 2) / std::numbers::pi / time * grid.fft_size() /
-                   grid.symbol_samples();
-        }
+        // The share is 2 - 2 J0(angle), which this inverts up to the fourth power.
+        const double angle = std::sqrt(8 - 8 * std::sqrt(1 - std::min(share, 2.0) / 2));
+        const double periods_apart = (shape.place_of(symbols) - shape.place_of(0)) *
+                                     grid.symbol_samples() / double(grid.fft_size());
+        doppler = share > 0 ? angle / (2 * std::numbers::pi * periods_apart) : doppler;
+        if (share < saturated)
+            break;
     }
+    return doppler;
 }
 
 double ageing(const Numerology& grid, double doppler, double symbols)

@@ -21,10 +21,9 @@ ResidualNoise::ResidualNoise(const Packet& packet, std::span<const cf32> words)
     const int n_rx = packet.n_rx(), n_data = plan.n_data();
     const auto symbols = static_cast<float>(plan.shape().symbols());
     d_noise_var.resize(n_data * n_rx);
-    for_each_residual(packet, words, 0, plan.steps(),
-                      [&](int place, int step, int rx, const cf32*, cf32 error) {
-                          d_noise_var[plan.carrier_of(place, step) * n_rx + rx] += std::norm(error);
-                      });
+    for_each_residual(packet, words, 0, plan.steps(), [&](const Residual& r) {
+        d_noise_var[plan.carrier_of(r.place, r.step) * n_rx + r.rx] += std::norm(r.error);
+    });
     if (!std::ranges::all_of(d_noise_var, [](float sum) { return std::isfinite(sum); }))
         return;
 

@@ -6,8 +6,14 @@
 namespace gr::stbc
 {
 
-/// Calls visit(place, step, rx, x, error) for each slot of the codewords of these steps. Antenna
-/// tx sent x[tx * n_slots] in it. `words` is (blocks, n_tx, n_slots).
+/// Of one slot of one codeword, at one antenna.
+struct Residual {
+    int place, step, rx, slot;
+    const cf32* x; ///< antenna tx sent x[tx * n_slots]
+    cf32 error;
+};
+
+/// Visits every Residual of these steps. `words` is (blocks, n_tx, n_slots).
 template <class Visit>
 void for_each_residual(const Packet& packet, std::span<const cf32> words, int first_step,
                        int end_step, Visit visit)
@@ -29,7 +35,7 @@ void for_each_residual(const Packet& packet, std::span<const cf32> words, int fi
                     cf32 error = y[slot];
                     for (int tx = 0; tx < n_tx; ++tx)
                         error -= h[tx] * x[tx * n_slots + slot];
-                    visit(place, step, rx, x + slot, error);
+                    visit(Residual{place, step, rx, slot, x + slot, error});
                 }
             }
         }

@@ -2,6 +2,7 @@
 
 #include "channel/oscillator.h"
 #include "interrupt.h"
+#include "phy/estimation/residual.h"
 
 #include <bit>
 #include <numeric>
@@ -13,6 +14,7 @@ namespace
 
 /// A longer burst is taken in pieces, since a real oscillator does not hold its phase for ever.
 constexpr size_t longest_piece = 1 << 14;
+constexpr size_t shortest_piece = 24;
 constexpr int most_tones = 4;
 
 /// A bin of the signal itself passes the threshold in about one piece of exp(this).
@@ -89,16 +91,13 @@ std::optional<double> ToneRemover::find(const Antennas& antennas)
     return std::nullopt;
 }
 
-bool ToneRemover::remove(SampleBuffer& samples)
+bool ToneRemover::remove(const Antennas& samples)
 {
     // Zeros stand for what was not received, and hold no tone.
-    const std::span<const cf32> any = samples.stream(0);
-    size_t begin = 0, end = any.size();
+    size_t begin = 0, end = samples[0].size();
     const auto is_silent = [&](size_t i) {
-        bool silent = true;
-        for (int rx = 0; rx < samples.n_rx(); ++rx)
-            silent = silent && samples.stream(rx)[i] == cf32{};
-        return silent;
+        return std::ranges::all_of(samples,
+                                   [i](std::span<cf32> stream) { return stream[i] == cf32{}; });
     };
     while (begin < end && is_silent(begin))
         ++begin;
@@ -106,13 +105,14 @@ bool ToneRemover::remove(SampleBuffer& samples)
         --end;
 
     bool removed = false;
-    const size_t count = end - begin, pieces = count < 64 ? 0 : (count - 1) / longest_piece + 1;
+    const size_t count = end - begin,
+                 pieces = count < shortest_piece ? 0 : (count - 1) / longest_piece + 1;
     for (size_t piece = 0; piece < pieces; ++piece) {
         check_interrupt();
         const size_t first = piece * count / pieces, length = (piece + 1) * count / pieces - first;
         Antennas antennas;
-        for (int rx = 0; rx < samples.n_rx(); ++rx)
-            antennas.push_back(samples.stream(rx).subspan(begin + first, length));
+        for (const std::span<cf32> stream : samples)
+            antennas.push_back(stream.subspan(begin + first, length));
         for (int tones = 0; tones < most_tones; ++tones) {
             const auto cycles = find(antennas);
             if (!cycles)
@@ -121,6 +121,30 @@ bool ToneRemover::remove(SampleBuffer& samples)
             removed = true;
         }
     }
+    return removed;
+}
+
+bool ToneRemover::remove_faint(Packet& packet, std::span<const cf32> words)
+{
+    const PacketPlan& plan = *packet.kind->plan;
+    const int n_rx = packet.n_rx(), places = plan.shape().places();
+    const auto at = [&](const Residual& r) {
+        return (r.place * n_rx + r.rx) * places +
+               plan.shape().place_of(r.step * plan.word_slots() + r.slot);
+    };
+    std::vector<cf32> errors(plan.n_data() * n_rx * places);
+    for_each_residual(packet, words, 0, plan.steps(),
+                      [&](const Residual& r) { errors[at(r)] = r.error; });
+    bool removed = false;
+    for (int carrier = 0; carrier < plan.n_data(); ++carrier) {
+        Antennas series;
+        for (int rx = 0; rx < n_rx; ++rx)
+            series.emplace_back(&errors[(carrier * n_rx + rx) * places], places);
+        removed = remove(series) || removed;
+    }
+    for_each_residual(packet, words, 0, plan.steps(), [&](const Residual& r) {
+        packet.y[plan.index_of(r.place, r.step, r.rx, n_rx) + r.slot] += errors[at(r)] - r.error;
+    });
     return removed;
 }
 

@@ -31,7 +31,7 @@ Acquisition SecondLook::as_received(Acquisition found) const
 std::optional<Acquisition> SecondLook::under_tones(int64_t first, int64_t last)
 {
     load(first, last);
-    if (!d_tones.remove(d_copy.samples))
+    if (!d_tones.remove(d_copy.samples.streams()))
         return std::nullopt;
     d_finder.scan().restart(first);
     while (const auto candidate = d_finder.scan().next(last)) {
