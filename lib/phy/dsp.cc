@@ -119,14 +119,51 @@ size_t count_clipped(const cf32* samples, size_t count)
     return clipped;
 }
 
-void combine(const cf32* const* rows, const cf32* weights, int count, int length, cf32* out)
+// In these two, the last vector overlaps the one before.
+void combine_real(const cf32* const* rows, const float* weights, int count, int length, cf32* out)
 {
-    for (int first = 0; first < length; first += lanes) {
+    for (int next = 0; next < 2 * length; next += 2 * lanes) {
+        const int first = std::min(next, 2 * (length - lanes));
+        V low = zero(), high = zero();
+        for (int row = 0; row < count; ++row) {
+            low = hn::MulAdd(hn::LoadU(df, floats(rows[row]) + first), splat(weights[row]), low);
+            high = hn::MulAdd(hn::LoadU(df, floats(rows[row]) + first + lanes), splat(weights[row]),
+                              high);
+        }
+        hn::StoreU(low, df, floats(out) + first);
+        hn::StoreU(high, df, floats(out) + first + lanes);
+    }
+}
+
+void combine_complex(const cf32* const* rows, const cf32* weights, int count, int length, cf32* out)
+{
+    for (int next = 0; next < length; next += lanes) {
+        const int first = std::min(next, length - lanes);
         Complex sum{zero(), zero()};
         for (int row = 0; row < count; ++row)
             sum = sum + load(rows[row] + first) * splat(weights[row]);
         store(sum, out + first);
     }
+}
+
+void multiply(const cf32* a, const cf32* b, bool conjugate, size_t count, cf32* out)
+{
+    size_t i = 0;
+    for (; i + lanes <= count; i += lanes)
+        store(load(a + i) * (conjugate ? conj(load(b + i)) : load(b + i)), out + i);
+    for (; i < count; ++i)
+        out[i] = a[i] * (conjugate ? std::conj(b[i]) : b[i]);
+}
+
+void inner_product(const cf32* a, const cf32* b, size_t count, cf32& result)
+{
+    Complex sum{zero(), zero()};
+    size_t i = 0;
+    for (; i + lanes <= count; i += lanes)
+        sum = sum + load(a + i) * conj(load(b + i));
+    result = {hn::GetLane(hn::SumOfLanes(df, sum.re)), hn::GetLane(hn::SumOfLanes(df, sum.im))};
+    for (; i < count; ++i)
+        result += a[i] * std::conj(b[i]);
 }
 
 void derotate(const cf32* in, const cf32& offset, const cf32* ramp, const cf32& rotation, int count,
@@ -203,7 +240,10 @@ namespace gr::stbc
 HWY_EXPORT(copy_quiet);
 HWY_EXPORT(zero_invalid);
 HWY_EXPORT(count_clipped);
-HWY_EXPORT(combine);
+HWY_EXPORT(combine_real);
+HWY_EXPORT(combine_complex);
+HWY_EXPORT(multiply);
+HWY_EXPORT(inner_product);
 HWY_EXPORT(derotate);
 HWY_EXPORT(phasors);
 HWY_EXPORT(add_periodicity);
@@ -231,7 +271,29 @@ void dsp::derotate(const cf32* in, const cf32& offset, const cf32* ramp, const c
 
 void dsp::combine(const cf32* const* rows, const cf32* weights, int count, int length, cf32* out)
 {
-    HWY_DYNAMIC_DISPATCH(combine)(rows, weights, count, length, out);
+    HWY_DYNAMIC_DISPATCH(combine_complex)(rows, weights, count, length, out);
+}
+
+void dsp::combine(const cf32* const* rows, const float* weights, int count, int length, cf32* out)
+{
+    HWY_DYNAMIC_DISPATCH(combine_real)(rows, weights, count, length, out);
+}
+
+void dsp::multiply(const cf32* a, const cf32* b, size_t count, cf32* out)
+{
+    HWY_DYNAMIC_DISPATCH(multiply)(a, b, false, count, out);
+}
+
+void dsp::multiply_conjugate(const cf32* a, const cf32* b, size_t count, cf32* out)
+{
+    HWY_DYNAMIC_DISPATCH(multiply)(a, b, true, count, out);
+}
+
+cf32 dsp::inner_product(const cf32* a, const cf32* b, size_t count)
+{
+    cf32 result;
+    HWY_DYNAMIC_DISPATCH(inner_product)(a, b, count, result);
+    return result;
 }
 
 void dsp::phasors(const float* positions, float phase, float slope, int count, cf32* out)

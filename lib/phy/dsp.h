@@ -27,8 +27,16 @@ void derotate(const cf32* in, const cf32& offset, const cf32* ramp, const cf32& 
 /// out = exp(i (phase + slope * positions)), both padded.
 void phasors(const float* positions, float phase, float slope, int count, cf32* out);
 
-/// out = the sum of weights[i] * rows[i], over `count` rows of padded `length`.
+/// out = the sum of weights[i] * rows[i], over `count` rows whose `length` is at least `padding`.
+void combine(const cf32* const* rows, const float* weights, int count, int length, cf32* out);
 void combine(const cf32* const* rows, const cf32* weights, int count, int length, cf32* out);
+
+/// out = a * b, or a * conj(b). `out` may be `a`.
+void multiply(const cf32* a, const cf32* b, size_t count, cf32* out);
+void multiply_conjugate(const cf32* a, const cf32* b, size_t count, cf32* out);
+
+/// The sum of a * conj(b).
+cf32 inner_product(const cf32* a, const cf32* b, size_t count);
 
 /// A window of two periods is compared with the one a period later, in hops of a quarter period.
 inline constexpr int hops_per_period = 4;

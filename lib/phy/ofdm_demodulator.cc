@@ -200,12 +200,11 @@ void OfdmDemodulator::read_known(int place, double drift, cf32* out, size_t stri
     const double slope = (drift * time_at(place) - shift) * two_pi / d_grid.fft_size();
     d_aligned.resize(d_frequencies.size());
     dsp::phasors(d_frequencies.data(), 0, slope, d_frequencies.size(), d_aligned.data());
-    for (int used = 0; used < d_grid.n_used(); ++used)
-        d_aligned[used] *= std::conj(d_grid.known()[used]);
+    dsp::multiply_conjugate(d_aligned.data(), d_grid.known().data(), d_grid.n_used(),
+                            d_aligned.data());
     for (int rx = 0; rx < d_n_rx; ++rx, out += stride) {
         d_reader.read(rx, nominal_start(place) + shift, out);
-        for (int used = 0; used < d_grid.n_used(); ++used)
-            out[used] *= d_aligned[used];
+        dsp::multiply(out, d_aligned.data(), d_grid.n_used(), out);
     }
 }
 

@@ -43,6 +43,26 @@ HWY_INLINE void reflect(const V* HWY_RESTRICT reflector, V weight, int k, int ro
         target[i] = hn::NegMulAdd(amount, reflector[i], target[i]);
 }
 
+/// The same for `Count` columns that lie `stride` apart, which share the reflector's loads.
+template <int Count>
+HWY_INLINE void reflect_several(const V* HWY_RESTRICT reflector, V weight, int k, int end,
+                                int stride, V* HWY_RESTRICT targets)
+{
+    V amounts[Count];
+    std::fill_n(amounts, Count, zero());
+    for (int i = k; i < end; ++i) {
+        for (int j = 0; j < Count; ++j)
+            amounts[j] = hn::MulAdd(reflector[i], targets[j * stride + i], amounts[j]);
+    }
+    for (V& amount : amounts)
+        amount *= weight;
+    for (int i = k; i < end; ++i) {
+        for (int j = 0; j < Count; ++j)
+            targets[j * stride + i] =
+                hn::NegMulAdd(amounts[j], reflector[i], targets[j * stride + i]);
+    }
+}
+
 HWY_INLINE void swap_where(Mask mask, V& a, V& b)
 {
     const V old_a = a;
@@ -50,7 +70,8 @@ HWY_INLINE void swap_where(Mask mask, V& a, V& b)
     b = hn::IfThenElse(mask, old_a, b);
 }
 
-/// Calls run(rows, size), with constants for a 2x2 code with and without its regulariser.
+/// Calls run(rows, size), with constants for a 2x2 code with and without its regulariser, and a 4x2
+/// code without.
 template <class Run>
 HWY_INLINE auto with_sizes(int rows, int size, const Run& run)
 {
@@ -162,6 +183,8 @@ void Factorisation::pivot(int k)
     const int rows = d_rows;
     for (int j = k + 1; j < d_layout.size; ++j) {
         const Mask chosen = weakest == splat(static_cast<float>(j));
+        if (none(chosen))
+            continue;
         V* there = column(j);
         for (int i = 0; i < rows; ++i)
             swap_where(chosen, here[i], there[i]);
@@ -182,7 +205,10 @@ void Factorisation::reflect_columns(Rows row_count, Size column_count)
         if (k >= d_layout.sort_from && k + 1 < size)
             pivot(k);
         V* reflector = matrix + k * rows;
-        const V energy = dot(reflector, reflector, k, rows);
+        // Until columns are mixed or swapped, the regulariser's rows below this one hold zeros.
+        const bool diagonal = d_layout.regularised && !d_has_offset && k < d_layout.sort_from;
+        const int end = diagonal ? d_signal_rows + k + 1 : rows;
+        const V energy = dot(reflector, reflector, k, end);
         const Mask nonzero = energy > splat(negligible);
         const V length = hn::IfThenElseZero(nonzero, hn::Sqrt(energy));
         const V pivot_size = length + hn::Abs(reflector[k]);
@@ -192,8 +218,11 @@ void Factorisation::reflect_columns(Rows row_count, Size column_count)
         d_reflector_weights[k] = weight;
         r[k * size + k] = length;
         d_r_factor.half_inverse[k] = splat(0.5F) * weight * pivot_size;
-        for (int j = k + 1; j < columns; ++j)
-            reflect(reflector, weight, k, rows, matrix + j * rows);
+        int j = k + 1;
+        for (; j + 4 <= columns; j += 4)
+            reflect_several<4>(reflector, weight, k, end, rows, matrix + j * rows);
+        for (; j < columns; ++j)
+            reflect(reflector, weight, k, end, matrix + j * rows);
     }
     for (int k = 0; k < size; ++k) {
         for (int j = k + 1; j < size; ++j)

@@ -19,12 +19,9 @@ NeighbourCorrelation neighbour_correlation(const Numerology& grid, std::span<con
     NeighbourCorrelation sum;
     for (size_t first = 0; first < paths.size(); first += half) {
         const cf32* side = &paths[first];
-        cf32 product = 0;
-        float power = (std::norm(side[0]) - std::norm(side[half - 1])) / 2;
-        for (int i = 1; i < half; ++i) {
-            product += side[i] * std::conj(side[i - 1]);
-            power += std::norm(side[i]);
-        }
+        const cf32 product = dsp::inner_product(side + 1, side, half - 1);
+        const float power = dsp::inner_product(side, side, half).real() -
+                            (std::norm(side[0]) + std::norm(side[half - 1])) / 2;
         sum.product += product / noise_var[first / per_antenna];
         sum.power += power / noise_var[first / per_antenna];
     }

@@ -254,10 +254,7 @@ ChannelSmoother::Window ChannelSmoother::fit(std::span<const cf32> paths, int pa
     d_mean_snr = 0;
     for (int path = 0; path < n_paths; ++path) {
         const cf32* values = &paths[path * n_used];
-        float power = 0;
-        for (int used = 0; used < n_used; ++used)
-            power += std::norm(values[used]);
-        power /= n_used;
+        const float power = dsp::inner_product(values, values, n_used).real() / n_used;
         d_noise[path] = std::max(error_var[antenna_of(path)], power / max_snr);
         d_snr[path] = power / d_noise[path] - 1;
         d_mean_snr += d_snr[path] / n_paths;
@@ -276,23 +273,26 @@ ChannelSmoother::Window ChannelSmoother::fit(std::span<const cf32> paths, int pa
         static_cast<int>(std::ranges::find(d_widths, window.width) - d_widths.begin());
     cf32 centring[span];
     dsp::phasors(d_positions.data(), 0, two_pi * window.centre / d_grid.fft_size(), span, centring);
+    // A band has at most one gap, in its middle.
+    constexpr int half = band_size / 2;
+    const int upper = d_offsets[half];
     cf32 raw[span] = {};
     cf32 smoothed[span];
     for (int band = 0; band < n_paths * bands_per_path; ++band) {
         const int path = band / bands_per_path;
         const cf32* values = &paths[band * band_size];
-        for (int i = 0; i < band_size; ++i)
-            raw[d_offsets[i]] = values[i] * centring[d_offsets[i]];
+        std::copy_n(values, half, raw);
+        std::copy_n(values + half, half, raw + upper);
+        dsp::multiply(raw, centring, span, raw);
         const Filter& weights = filter(width, step_of(d_snr[path]));
         HWY_DYNAMIC_DISPATCH(apply_filter)(weights.rows.data(), raw, smoothed);
+        cf32 removed[span];
+        std::ranges::transform(raw, smoothed, removed, std::minus());
+        dsp::multiply_conjugate(smoothed, centring, span, smoothed);
+        std::copy_n(smoothed, half, &d_smoothed[band * band_size]);
+        std::copy_n(smoothed + upper, half, &d_smoothed[band * band_size + half]);
         Residual& residual = residuals[antenna_of(path)];
-        float power = 0;
-        for (int i = 0; i < band_size; ++i) {
-            const int k = d_offsets[i];
-            d_smoothed[band * band_size + i] = smoothed[k] * std::conj(centring[k]);
-            power += std::norm(raw[k] - smoothed[k]);
-        }
-        residual.power += power;
+        residual.power += dsp::inner_product(removed, removed, span).real();
         residual.expected += d_noise[path] * weights.noise_dimensions;
         residual.dimensions += weights.noise_dimensions;
     }

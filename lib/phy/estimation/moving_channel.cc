@@ -14,15 +14,8 @@ constexpr int length = TimeFilters::length;
 /// So many soundings are plenty to tell the bandwidth.
 constexpr int soundings_fitted = 24;
 
-cf32 inner_product(const cf32* a, const cf32* b, size_t count)
-{
-    cf32 sums[4] = {};
-    for (size_t i = 0; i < count; i += 4) { // a band is a multiple of four long
-        for (size_t j = 0; j < 4; ++j)
-            sums[j] += a[i + j] * std::conj(b[i + j]);
-    }
-    return sums[0] + sums[1] + sums[2] + sums[3];
-}
+/// The training and one midamble tell the window of delays.
+constexpr size_t soundings_for_window = 3;
 
 } // namespace
 
@@ -35,7 +28,7 @@ void MovingChannel::clear(int n_tx, std::span<const float> noise_var)
     }
     d_noise_var.assign(noise_var.begin(), noise_var.end());
     d_times.clear();
-    d_estimate.resize(sounding_size() + dsp::padding);
+    d_estimate.resize(sounding_size());
     d_paths.resize(d_estimate.size());
 }
 
@@ -43,7 +36,7 @@ std::span<cf32> MovingChannel::add(double time, int stride)
 {
     const Time added{time, stride, size()};
     d_times.insert(std::ranges::upper_bound(d_times, time, {}, &Time::first), added);
-    d_values.resize(size() * sounding_size() + dsp::padding);
+    d_values.resize(size() * sounding_size());
     return {values(added, 0, 0), sounding_size()};
 }
 
@@ -58,8 +51,8 @@ double MovingChannel::derotate()
     const auto product = [&](size_t i, size_t j) {
         std::complex<double> sum;
         for (int rx = 0; rx < n_rx; ++rx)
-            sum += inner_product(values(d_times[i], rx, 0), values(d_times[j], rx, 0),
-                                 d_n_tx * d_grid.n_used()) /
+            sum += dsp::inner_product(values(d_times[i], rx, 0), values(d_times[j], rx, 0),
+                                      d_n_tx * d_grid.n_used()) /
                    d_noise_var[rx];
         return sum;
     };
@@ -100,20 +93,25 @@ double MovingChannel::derotate()
 void MovingChannel::smooth_all()
 {
     ChannelSmoother::Residual residuals[max_rx];
-    d_window = d_smoother.smooth_sets({d_values.data(), size() * sounding_size()}, d_n_tx,
-                                      d_noise_var, std::nullopt, residuals);
+    const std::span<cf32> all(d_values.data(), size() * sounding_size());
+    const size_t fitted = std::min(size(), soundings_for_window) * sounding_size();
+    d_window =
+        d_smoother.smooth_sets(all.first(fitted), d_n_tx, d_noise_var, std::nullopt, residuals);
+    d_smoother.smooth_sets(all.subspan(fitted), d_n_tx, d_noise_var, d_window, residuals);
     const size_t per_antenna = d_n_tx * d_grid.n_used();
     const auto count = static_cast<float>(size() * per_antenna);
     for (int rx = 0; rx < std::ssize(d_noise_var); ++rx) {
         d_power[rx] = 0;
         for (const Time& time : d_times)
             d_power[rx] +=
-                inner_product(values(time, rx, 0), values(time, rx, 0), per_antenna).real() / count;
+                dsp::inner_product(values(time, rx, 0), values(time, rx, 0), per_antenna).real() /
+                count;
         // Unlike the difference of the training's copies, this holds no motion, and all distortion.
         const float noise = residuals[rx].power / residuals[rx].dimensions;
         if (std::isfinite(noise * d_power[rx]))
             d_noise_var[rx] = noise_floor(noise, d_power[rx]);
-        d_sounding_var[rx] = d_noise_var[rx] * (1 - residuals[rx].dimensions / count);
+        const float left = d_noise_var[rx] * (1 - residuals[rx].dimensions / count);
+        d_snr_step[rx] = TimeFilters::step_of(d_power[rx] / left);
     }
 }
 
@@ -134,10 +132,10 @@ void MovingChannel::fit_bandwidth()
         double gram[soundings_fitted][soundings_fitted];
         for (int i = 0; i < count; ++i) {
             for (int j = std::max(0, i - length); j <= i; ++j)
-                gram[i][j] = gram[j][i] =
-                    inner_product(values(d_times[i], rx, 0), values(d_times[j], rx, 0), per_antenna)
-                        .real() /
-                    (d_power[rx] * per_antenna);
+                gram[i][j] = gram[j][i] = dsp::inner_product(values(d_times[i], rx, 0),
+                                                             values(d_times[j], rx, 0), per_antenna)
+                                              .real() /
+                                          (d_power[rx] * per_antenna);
         }
         for (int i = 1; i < count && d_power[rx] > 0; ++i) {
             const int first = std::max(0, i - length), known = i - first;
@@ -145,7 +143,8 @@ void MovingChannel::fit_bandwidth()
             for (int j = 0; j < known; ++j)
                 offsets[j] = middle(d_times[first + j]) - middle(d_times[i]);
             for (int index = 0; index < TimeFilters::bandwidths; ++index) {
-                const auto& filter = d_filters.design({offsets, offsets + known}, index, snr(rx));
+                const auto& filter =
+                    d_filters.design({offsets, offsets + known}, index, d_snr_step[rx]);
                 double surprise = gram[i][i];
                 for (int j = 0; j < known; ++j) {
                     double row = -2 * gram[i][first + j];
@@ -174,20 +173,20 @@ std::span<const cf32> MovingChannel::estimate(double time)
     const int count = std::min<int>(length, size());
     const auto next = std::ranges::lower_bound(d_times, time, {}, &Time::first) - d_times.begin();
     const Time* nearest = &d_times[std::clamp<int>(next - length / 2, 0, size() - count)];
-    cf32* out = d_estimate.data();
-    for (int rx = 0; rx < std::ssize(d_noise_var); ++rx) {
-        d_error_var[rx] = 0;
-        for (int column = 0; column < d_n_tx; ++column, out += d_grid.n_used()) {
-            double offsets[length];
+    d_error_var.fill(0);
+    for (int column = 0; column < d_n_tx; ++column) {
+        double offsets[length];
+        for (int i = 0; i < count; ++i)
+            offsets[i] = nearest[i].of(column) - time;
+        TimeFilters::Filter filter{};
+        for (int rx = 0; rx < std::ssize(d_noise_var); ++rx) {
+            if (rx == 0 || d_snr_step[rx] != d_snr_step[rx - 1])
+                filter = d_filters.design({offsets, offsets + count}, d_bandwidth, d_snr_step[rx]);
             const cf32* rows[length];
-            for (int i = 0; i < count; ++i) {
-                offsets[i] = nearest[i].of(column) - time;
+            for (int i = 0; i < count; ++i)
                 rows[i] = values(nearest[i], rx, column);
-            }
-            const auto& filter = d_filters.design({offsets, offsets + count}, d_bandwidth, snr(rx));
-            cf32 weights[length];
-            std::ranges::copy(filter.weights, weights);
-            dsp::combine(rows, weights, count, dsp::padded(d_grid.n_used()), out);
+            dsp::combine(rows, filter.weights.data(), count, d_grid.n_used(),
+                         &d_estimate[(rx * d_n_tx + column) * d_grid.n_used()]);
             d_error_var[rx] += filter.error_var * d_power[rx] / d_n_tx;
         }
     }
@@ -210,7 +209,7 @@ std::span<const cf32> MovingChannel::write(int step, Packet& packet)
         for (int column = 0; column < d_n_tx; ++column)
             columns[column] = &covered[(rx * d_n_tx + column) * n_used];
         for (int tx = 0; tx < d_n_tx; ++tx)
-            dsp::combine(columns, &d_uncover[tx * d_n_tx], d_n_tx, dsp::padded(n_used),
+            dsp::combine(columns, &d_uncover[tx * d_n_tx], d_n_tx, n_used,
                          &d_paths[(rx * d_n_tx + tx) * n_used]);
         const float extra = d_error_var[rx] + ageing * d_power[rx];
         noise[rx] = d_noise_var[rx] + (std::isfinite(extra) ? extra : 0);

@@ -69,7 +69,6 @@ private:
         return &d_values[time.number * sounding_size() + (rx * d_n_tx + column) * d_grid.n_used()];
     }
     double middle(const Time& time) const { return time.of((d_n_tx - 1) / 2.0); }
-    float snr(int rx) const { return d_power[rx] / d_sounding_var[rx]; }
 
     const Numerology& d_grid;
     ChannelSmoother& d_smoother;
@@ -84,8 +83,8 @@ private:
     // For each receive antenna.
     std::vector<float> d_noise_var;
     std::array<float, max_rx> d_power{};
-    std::array<float, max_rx> d_sounding_var{}; ///< after smoothing
-    std::array<float, max_rx> d_error_var{};    ///< of the last estimate()
+    std::array<int, max_rx> d_snr_step{};    ///< of a smoothed sounding
+    std::array<float, max_rx> d_error_var{}; ///< of the last estimate()
 
     std::vector<cf32> d_estimate;
     std::vector<cf32> d_paths;

@@ -3,9 +3,9 @@
 #include <Eigen/Cholesky>
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
 #include <numbers>
-#include <string_view>
 
 namespace gr::stbc
 {
@@ -42,15 +42,17 @@ TimeFilters::Filter solve(std::span<const double> offsets, double bandwidth, dou
 
 size_t TimeFilters::Hash::operator()(const Key& key) const
 {
-    return std::hash<std::string_view>()({reinterpret_cast<const char*>(key.data()), sizeof key});
+    const auto words = std::bit_cast<std::array<uint64_t, sizeof key / 8>>(key);
+    return words[0] + 1000003 * (words[1] + 1000003 * words[2]);
 }
 
 double TimeFilters::bandwidth(int index) { return 5e-4 * std::exp2(index / 2.0); }
 
+int TimeFilters::step_of(float snr) { return std::ilogb(std::fmin(std::fmax(snr, 0.1F), 1e6F)); }
+
 const TimeFilters::Filter& TimeFilters::design(std::span<const double> offsets, int bandwidth_index,
-                                               float snr)
+                                               int snr_step)
 {
-    const int snr_step = std::ilogb(std::fmin(std::fmax(snr, 0.1F), 1e6F)); // of 3 dB
     Key key{static_cast<int16_t>(bandwidth_index), static_cast<int16_t>(snr_step),
             static_cast<int16_t>(offsets.size())};
     std::ranges::transform(offsets, key.begin() + 3,

@@ -26,12 +26,15 @@ public:
     /// The largest Doppler shift of a design, in cycles per symbol.
     static double bandwidth(int index);
 
+    /// Designs are 3 dB apart.
+    static int step_of(float snr);
+
     /// `offsets` are the measurements' times less the wanted one, in whole or half symbols. The
     /// result lasts until the next call.
-    const Filter& design(std::span<const double> offsets, int bandwidth_index, float snr);
+    const Filter& design(std::span<const double> offsets, int bandwidth_index, int snr_step);
 
 private:
-    using Key = std::array<int16_t, length + 3>;
+    using Key = std::array<int16_t, length + 4>;
     struct Hash {
         size_t operator()(const Key& key) const;
     };

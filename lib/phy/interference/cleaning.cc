@@ -10,10 +10,7 @@ constexpr double rarity = 7;
 
 std::complex<double> inner_product(std::span<const cf32> a, std::span<const cf32> b)
 {
-    std::complex<double> sum;
-    for (size_t i = 0; i < a.size(); ++i)
-        sum += a[i] * std::conj(b[i]);
-    return sum;
+    return dsp::inner_product(a.data(), b.data(), a.size());
 }
 
 /// The squared correlation coefficient.
@@ -34,8 +31,9 @@ void subtract(std::span<cf32> from, cf32 factor, std::span<const cf32> other)
 void remove_dc(SampleBuffer& samples, const Tuning& tuning)
 {
     for (int rx = 0; rx < samples.n_rx(); ++rx) {
+        const cf32 dc = tuning.dc[rx];
         for (cf32& sample : samples.stream(rx))
-            sample -= sample == cf32{} ? 0 : tuning.dc[rx]; // a zero was not received
+            sample -= dc * (std::norm(sample) > 0 ? 1.0F : 0.0F); // a zero was not received
     }
 }
 

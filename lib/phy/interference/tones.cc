@@ -2,10 +2,10 @@
 
 #include "channel/oscillator.h"
 #include "interrupt.h"
+#include "phy/dsp.h"
 #include "phy/estimation/residual.h"
 
 #include <bit>
-#include <numeric>
 
 namespace gr::stbc
 {
@@ -22,20 +22,17 @@ constexpr double rarity = 5;
 
 double energy(std::span<const cf32> samples)
 {
-    return std::transform_reduce(samples.begin(), samples.end(), 1e-30, std::plus(),
-                                 [](cf32 sample) { return std::norm(sample); });
+    return dsp::inner_product(samples.data(), samples.data(), samples.size()).real() + 1e-30;
 }
 
 /// The tone's mean amplitude in each half of the samples.
 std::array<cf32, 2> halves(std::span<const cf32> samples, std::span<const cf32> tone)
 {
-    std::array<cf32, 2> sums{};
     const size_t half = samples.size() / 2;
-    for (size_t i = 0; i < half; ++i) {
-        sums[0] += samples[i] * std::conj(tone[i]);
-        sums[1] += samples[half + i] * std::conj(tone[half + i]);
-    }
-    return {sums[0] / static_cast<float>(half), sums[1] / static_cast<float>(half)};
+    const auto mean = [&](size_t first) {
+        return dsp::inner_product(&samples[first], &tone[first], half) / static_cast<float>(half);
+    };
+    return {mean(0), mean(half)};
 }
 
 /// Refines the frequency by the phase between the two halves, and subtracts the best fit.

@@ -142,7 +142,9 @@ void FrameSynchroniser::expect(const PayloadShape& shape)
     d_grid.burst_samples(shape);
     d_awaited = shape;
     d_awaited_end = d_current.payload_end(d_grid, shape);
-    d_scan.expect_burst_until(d_awaited_end - 2 * d_grid.fft_size());
+    // A closing midamble would match the preamble's sequence.
+    d_scan.expect_burst_until(d_awaited_end -
+                              (shape.midambles() > 0 ? 1 : 4) * d_grid.fft_size() / 2);
 }
 
 const PayloadShape& FrameSynchroniser::ready_shape() const

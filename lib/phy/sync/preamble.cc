@@ -84,7 +84,8 @@ void SchmidlCox::skip_to(int64_t index)
 PreambleMatcher::PreambleMatcher(const Numerology& grid, const SampleBuffer& samples,
                                  SymbolReader& reader)
     : d_grid(grid), d_samples(samples), d_reader(reader), d_inverse(grid.fft_size(), Fft::inverse),
-      d_folded(samples.n_rx() * grid.fft_size()), d_profile(2 * grid.fft_size())
+      d_folded(samples.n_rx() * grid.fft_size()), d_profile(2 * grid.fft_size()),
+      d_excess(d_profile.size())
 {
     // A Hann window keeps the nearest subcarrier out of the DC estimate.
     const int length = preamble_periods * grid.fft_size();
@@ -156,36 +157,44 @@ bool PreambleMatcher::fold_periods(const PeriodicSignal& signal)
 PreambleMatcher::Fit PreambleMatcher::fit_delays(int shift)
 {
     const int size = d_grid.fft_size();
-    std::fill_n(d_profile.begin(), size, 0);
-    for (int rx = 0; rx < d_samples.n_rx(); ++rx) {
-        for (int used = 0; used < d_grid.n_used(); ++used)
-            d_inverse.in()[d_grid.bin(used)] =
-                d_folded[rx * size + d_grid.bin(used, shift)] * std::conj(d_grid.known()[used]);
+    const int last = d_grid.n_used() - 1, half = d_grid.n_used() / 2;
+    const cf32* known = d_grid.known().data();
+    cf32* spectrum = d_inverse.in();
+    float* profile = d_profile.data();
+    std::fill_n(profile, size, 0);
+    for (const cf32* bins = d_folded.data(); bins != d_folded.data() + d_folded.size();
+         bins += size) {
+        // A shift can carry only the last of the lower side around the array's end.
+        for (const auto& [first, end] :
+             {std::pair{0, half - 1}, {half - 1, half}, {half, last + 1}})
+            dsp::multiply_conjugate(bins + d_grid.bin(first, shift), known + first, end - first,
+                                    spectrum + d_grid.bin(first));
         const cf32* response = d_inverse.run();
         for (int delay = 0; delay < size; ++delay)
-            d_profile[delay] += std::norm(response[delay]);
+            profile[delay] += std::norm(response[delay]);
     }
-    const float mean = std::reduce(d_profile.begin(), d_profile.begin() + size) / size;
+    const float mean = std::reduce(profile, profile + size) / size;
     if (!(mean > 0))
         return {};
-    for (int delay = 0; delay < size; ++delay)
-        d_profile[delay] = d_profile[size + delay] = d_profile[delay] / mean;
+    float* excess = d_excess.data();
+    for (int delay = 0; delay < size; ++delay) {
+        profile[delay] = profile[size + delay] = profile[delay] / mean;
+        const float above = profile[delay] - profile_floor;
+        excess[delay] = excess[size + delay] = (above + std::abs(above)) / 2;
+    }
 
-    const auto excess = [&](int delay) { return std::max(d_profile[delay] - profile_floor, 0.0F); };
     const int width = d_grid.prefix() + cyclic_delays.back();
     Fit fit;
     int best_start = 0;
-    float running = 0;
-    for (int end = 0; end < size + width - 1; ++end) {
-        running += excess(end) - (end >= width ? excess(end - width) : 0);
-        if (end + 1 >= width && running > fit.score) {
-            fit.score = running;
-            best_start = end + 1 - width;
-        }
+    float running = std::reduce(excess, excess + width);
+    for (int start = 0; start < size; ++start) {
+        best_start = running > fit.score ? start : best_start;
+        fit.score = std::max(fit.score, running);
+        running += excess[start + width] - excess[start];
     }
     for (int delay = best_start; delay < best_start + width && fit.score > 0; ++delay) {
         fit.share += d_profile[delay] / size;
-        fit.centre += delay * excess(delay) / fit.score;
+        fit.centre += delay * excess[delay] / fit.score;
     }
     return fit;
 }

@@ -101,6 +101,7 @@ private:
     std::vector<float> d_taper;
     std::vector<cf32> d_folded; ///< (n_rx, fft_size), weighted by each antenna's quality
     std::vector<float> d_profile;
+    std::vector<float> d_excess; ///< of the profile, over the floor
 };
 
 } // namespace gr::stbc
