@@ -19,6 +19,25 @@ parameters:
     dtype: string
     default: none
     options: ['none', '1/2', '3/4', 'ldpc:1/2', 'ldpc:2/3', 'ldpc:3/4', 'ldpc:5/6']
+-   id: midamble
+    label: Midamble
+    dtype: int
+    default: 0
+    options: [0, 32, 16, 8]
+    option_labels: [None, Every 32 symbols, Every 16 symbols, Every 8 symbols]
+    hide: ${ 'none' if midamble else 'part' }
+-   id: air_format
+    label: Air Format
+    dtype: enum
+    default: None
+    options: ['None', '1', '2']
+    option_labels: [Oldest that serves, '1', '2']
+    hide: part
+-   id: taper
+    label: Symbol Taper
+    dtype: int
+    default: 0
+    hide: part
 -   id: sample_rate
     label: Sample Rate
     dtype: real
@@ -67,6 +86,8 @@ asserts:
 - ${ 1 <= n_ports <= 8 }
 - ${ fft_size in (64, 128, 256, 512, 1024) }
 - ${ 8 <= prefix <= fft_size // 4 }
+- ${ 0 <= taper <= prefix // 2 }
+- ${ midamble in (0, 8, 16, 32) }
 - ${ padding >= 0 }
 - ${ queue_size >= 1 }
 
@@ -76,7 +97,7 @@ templates:
         stbc_blocks.packet_transmitter(
             ${n_ports}, ${scheme}, ${fec}, fft_size=${fft_size}, prefix=${prefix},
             sample_rate=${sample_rate}, padding=${padding}, queue_size=${queue_size},
-            length_tag=${length_tag})
+            length_tag=${length_tag}, air_format=${air_format}, midamble=${midamble}, taper=${taper})
     # Keywords are quoted, or GRC would rewrite any that shares a variable's name.
     callbacks:
     - 'configure(**{"scheme": ${scheme}})'
@@ -87,6 +108,9 @@ documentation: |-
 
     Scheme: CODE[:ALPHABET]. Pick one, or type any name that `stbc code` lists, or the path of a basis file. A scheme with fewer antennas than ports sends zeros on the rest.
     Outer Code: the rate of a K=7 convolutional code or of an 802.11n LDPC code, interleaved across subcarriers. Your own is FILE.py:Name, which the receiver needs in its Own Codes.
+    Midamble: repeats the training within the payload, for a channel that moves.
+    Air Format: LDPC codes and midambles need 2, which also spreads gcrs blocks over the subcarriers.
+    Symbol Taper: samples over which each symbol fades into the next. 4 narrows the spectrum at no cost.
     Padding: zeros at each end of a burst, while a radio settles.
     Queue Size: PDUs that may wait. Any more are dropped, counted and logged.
 

@@ -17,6 +17,8 @@ MAX_PAYLOAD_BYTES: int
 SEQUENCE_MODULUS: int
 TRANSMIT_RMS: float
 MAX_TAP_DELAY: float
+INTERPOLATION_DELAY: int
+RESAMPLER_DELAY: int
 
 def instruction_sets() -> list[str]: ...
 def instruction_set() -> str: ...

@@ -70,8 +70,7 @@ HWY_INLINE void swap_where(Mask mask, V& a, V& b)
     b = hn::IfThenElse(mask, old_a, b);
 }
 
-/// Calls run(rows, size), with constants for a 2x2 code with and without its regulariser, and a 4x2
-/// code without.
+/// Calls run(rows, size), with constants for a 2x2 code with and without its regulariser.
 template <class Run>
 HWY_INLINE auto with_sizes(int rows, int size, const Run& run)
 {

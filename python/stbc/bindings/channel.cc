@@ -73,6 +73,8 @@ void bind_profiles(py::module_& module)
     module.def("profile_names", profile_names);
     module.def("named_profile", named_profile);
     module.def("doppler_shift", doppler_shift);
+    module.attr("INTERPOLATION_DELAY") = StreamChannel::interpolation_delay;
+    module.attr("RESAMPLER_DELAY") = StreamChannel::resampler_delay;
     module.attr("MAX_TAP_DELAY") = StreamChannel::max_tap_delay;
 }
 

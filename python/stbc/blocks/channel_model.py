@@ -73,9 +73,9 @@ class channel_model(BufferedBlock):
 
 def _with_matrices(settings: dict[str, Any], n_rx: int, n_tx: int, seed: int) -> dict[str, Any]:
     source = settings.get("matrix")
-    if not (isinstance(source, str | os.PathLike) or callable(source)):
+    if not (isinstance(source, str | os.PathLike | BlockFading) or callable(source)):
         return settings
-    fading = BlockFading.parse(source, link=False)
+    fading = source if isinstance(source, BlockFading) else BlockFading.parse(source, link=False)
     if fading.is_model:
         raise ValueError(f"matrix must be an array, a file or a function, got the model {source!r}")
     fading.require_antennas(n_rx, n_tx)

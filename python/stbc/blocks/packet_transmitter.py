@@ -24,8 +24,8 @@ class packet_transmitter(BurstSource):
     Args:
         queue_size: PDUs that may wait. Any more are dropped, counted and logged.
         length_tag: the key of the tag on each burst's first sample, on every port.
-        options: `fft_size`, `prefix`, `sample_rate` and `padding`. These and the other arguments
-            are those of `stbc.phy.Transmitter`.
+        options: `fft_size`, `prefix`, `sample_rate`, `padding`, `air_format`, `midamble` and
+            `taper`. These and the other arguments are those of `stbc.phy.Transmitter`.
     """
 
     def __init__(

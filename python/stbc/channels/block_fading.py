@@ -3,6 +3,7 @@
 import hashlib
 import math
 import os
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,14 +11,16 @@ from typing import Any
 import numpy as np
 
 from .. import _kernels
-from .._checks import as_complex64, number_array
+from .._checks import as_complex64, number_array, suggestion
 from .._options import join_options, real_option, refuse_unknown, split_options, whole_option
 from .._plug_ins import PlugIn, is_reference, refuse_bare_file
 from ..io.arrays.array_file import choose_array, is_array_file, is_matlab_file, read_arrays
+from .profiles import MAX_PATHS, PROFILES, delay_profile
 from .stream import fading
 from .user import draw_matrices
 
 MAX_MEASURED_ENTRIES = 1 << 24
+_TABLES = (".csv", ".tsv", ".txt")
 
 # Each model's name, and the options that it implies.
 _MODELS: dict[str, dict[str, str]] = {
@@ -25,9 +28,37 @@ _MODELS: dict[str, dict[str, str]] = {
     "rice": {"k": "1"},
     "correlated": {"tx": "0.5", "rx": "0.5"},
 }
-_SPATIAL = {"k": (0, 1e6), "tx": (-1, 1), "rx": (-1, 1)}
+_SPATIAL = {
+    "k": (0, 1e6, "rice_k"),
+    "tx": (-1, 1, "tx_correlation"),
+    "rx": (-1, 1, "rx_correlation"),
+}
 _KNOWLEDGE = {"csi_error": (0, 1e3)}
-_LINK = {"decay": (0, 1e6), "cfo": (-0.5e6, 0.5e6), "ppm": (-999, 999), "linewidth": (0, 1e6)}
+
+# On the link: each option's range, and the setting of a stream channel or its interferer.
+_LINK = {
+    "cfo": (-1e9, 1e9, "carrier_offset_hz"),
+    "ppm": (-999, 999, "clock_offset_ppm"),
+    "linewidth": (0, 1e9, "phase_noise_hz"),
+    "tx_image": (-200, 0, "tx_image_db"),
+    "rx_image": (-200, 0, "rx_image_db"),
+    "leakage": (-200, 20, "lo_leakage_db"),
+    "backoff": (-20, 200, "backoff_db"),
+}
+_INTERFERER = {
+    "sir": (-200, 200, "sir_db"),
+    "interferer_freq": (-1e9, 1e9, "frequency_hz"),
+    "interferer_width": (0, 1e9, "bandwidth_hz"),
+}
+_MOTION = {
+    "speed": (0, 1e6, "speed_kmh"),
+    "carrier": (1, 1e15, "carrier_hz"),
+    "doppler": (0, 1e9, "doppler_hz"),
+}
+_SPREAD = {"spread": (0, 1e9, "delay_spread_ns")}
+_TAPS = {"taps": (1, MAX_PATHS), "decay": (0, 1e6)}
+
+OPTIONS = (*_SPATIAL, *_KNOWLEDGE, *_TAPS, *_SPREAD, *_MOTION, *_INTERFERER, *_LINK)
 
 
 @dataclass(frozen=True)
@@ -38,6 +69,7 @@ class BlockFading:
     options: dict[str, float] = field(default_factory=dict)
     measured: np.ndarray | None = None  # (count, n_rx, n_tx), of mean power 1
     function: PlugIn | None = None
+    paths: dict[str, Any] = field(default_factory=dict)  # a stream channel's profile and delays
 
     @classmethod
     def parse(cls, source: Any, link: bool) -> "BlockFading":
@@ -47,15 +79,19 @@ class BlockFading:
             return cls._from_matrices(number_array("channel", source), {})
         name, written = split_options(str(source))
         is_function = isinstance(source, str) and is_reference(name) and not os.path.isfile(name)
-        ranges = (_SPATIAL if name in _MODELS else {}) | (_LINK if link else _KNOWLEDGE)
-        extras = ("taps",) * link if name in _MODELS else () if is_function else ("key",)
-        refuse_unknown(written, (*ranges, *extras), f"channel {name}{' on the link' * link}")
-        written = _MODELS.get(name, {}) | written
-        options = {k: real_option(k, v, *ranges[k]) for k, v in written.items() if k in ranges}
-        if "taps" in written:
-            options["taps"] = whole_option("taps", written["taps"], 1, 1024)
+        is_profile = name.lower() in PROFILES or name.lower().endswith(_TABLES)
+        if is_profile and not link:
+            raise ValueError(f"channel {name} is a delay profile, which needs the link: add --link")
+        options = _options(name, written, link, is_profile, is_function)
         if name in _MODELS:
             return cls(name, options)
+        if name.lower() in PROFILES:
+            return cls(name.lower(), options, paths={"profile": name.lower()})
+        if is_profile:
+            table = delay_profile(name, None, None)
+            digest = hashlib.sha256(np.array([table.delays_ns, table.powers], "<f4").tobytes())
+            paths = {"profile": table.powers, "delays_ns": table.delays_ns}
+            return cls(f"profile_{digest.hexdigest()[:8]}", options, paths=paths)
         if is_function:
             return cls._from_function(name, options)
         refuse_bare_file("channel", name)
@@ -63,6 +99,10 @@ class BlockFading:
             return cls._from_matrices(_read_matrices(Path(name), written.get("key")), options)
         except ValueError as error:
             raise ValueError(f"channel {name}: {error}") from error
+
+    @staticmethod
+    def is_named(text: str) -> bool:
+        return text in _MODELS or text in PROFILES
 
     @classmethod
     def _from_function(cls, source: Any, options: dict[str, float]) -> "BlockFading":
@@ -113,23 +153,47 @@ class BlockFading:
         return fading(n_rx, n_tx, *(self.options.get(key, 0) for key in _SPATIAL)).shape(white)
 
     def link_settings(self) -> dict[str, Any]:
-        """The same model as arguments of a stream channel at 1 MS/s."""
-        names = {
-            "k": "rice_k",
-            "tx": "tx_correlation",
-            "rx": "rx_correlation",
-            "cfo": "carrier_offset_hz",
-            "ppm": "clock_offset_ppm",
-            "linewidth": "phase_noise_hz",
-        }
+        """The same model as arguments of a stream channel."""
+
+        def renamed(table: dict[str, Any]) -> dict[str, Any]:
+            return {table[key][2]: value for key, value in self.options.items() if key in table}
+
         taps = np.arange(self.options.get("taps", 1))
-        settings: dict[str, Any] = {"profile": np.exp(-self.options.get("decay", 0.5) * taps)}
-        return settings | {names[key]: value for key, value in self.options.items() if key in names}
+        settings = self.paths or {"profile": np.exp(-self.options.get("decay", 0.5) * taps)}
+        interferers = [renamed(_INTERFERER)] * ("sir" in self.options)
+        return (
+            settings | renamed(_SPATIAL | _LINK | _MOTION | _SPREAD) | {"interferers": interferers}
+        )
+
+
+def _options(
+    name: str, written: dict[str, str], link: bool, is_profile: bool, is_function: bool
+) -> dict[str, float]:
+    fades = name in _MODELS or is_profile
+    on_link: dict[str, Any] = _LINK | _INTERFERER | (_MOTION if fades else {})
+    on_link |= _SPREAD if re.fullmatch("tdl-.", name.lower()) else {} if is_profile else _TAPS
+    if not fades:
+        del on_link["taps"]
+    for key in () if link else sorted(written.keys() & on_link.keys()):
+        raise ValueError(f"channel {name} has no option {key!r} without the link: add --link")
+    ranges = (_SPATIAL if fades else {}) | (on_link if link else _KNOWLEDGE)
+    extras = () if fades or is_function else ("key",)
+    refuse_unknown(written, (*ranges, *extras), f"channel {name}{' on the link' * link}")
+    if "sir" not in written and written.keys() & _INTERFERER.keys():
+        raise ValueError("an interferer needs its option sir")
+    return {
+        key: (whole_option if key == "taps" else real_option)(key, text, *ranges[key][:2])
+        for key, text in (_MODELS.get(name, {}) | written).items()
+        if key in ranges
+    }
 
 
 def _read_matrices(path: Path, key: str | None) -> np.ndarray:
     if not path.is_file():
-        raise ValueError(f"this is neither a file nor one of {', '.join(_MODELS)}")
+        names = (*_MODELS, *PROFILES)
+        raise ValueError(
+            f"this is neither a file nor one of {', '.join(names)}." + suggestion(str(path), names)
+        )
     if not is_array_file(path):
         raise ValueError("measured channels must be in a .npy, .npz or .mat file")
     array = choose_array(read_arrays(path, MAX_MEASURED_ENTRIES), key, "h")

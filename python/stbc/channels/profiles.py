@@ -51,9 +51,7 @@ def _read(path: Path) -> _kernels.DelayProfile:
     if len(columns) > 2:
         raise ValueError(f"{path} has the columns {', '.join(columns)}; keep one of each kind")
     delay, power = columns
-    for row in rows:
-        row.refuse_grouped_digits(delay)
-    delays = [row.number(delay) * _DELAY_COLUMNS[delay] for row in rows]
+    delays = [row.large_number(delay) * _DELAY_COLUMNS[delay] for row in rows]
     powers = np.array([row.number(power) for row in rows])
     if power == "power_db":
         powers = 10 ** ((powers - powers.max()) / 10)

@@ -20,6 +20,7 @@ from .tables import print_rows
 @click.option("--packets", default=DEFAULTS["packets"], help="For each scheme and level.")
 @click.option("--packet-bytes", default=DEFAULTS["packet_bytes"])
 @options.fec
+@options.waveform
 @click.option("--seed", default=0)
 @click.option(
     "--fading",

@@ -47,6 +47,20 @@ def combined(*decorators: Callable) -> Callable:
 fec = click.option(
     "--fec", default="none", metavar="CODE", help=f"Outer code: {', '.join(FECS)} or FILE.py:Name."
 )
+waveform = combined(
+    click.option(
+        "--air-format", type=click.IntRange(1, 2), help="[default: 1, unless 2 is needed]"
+    ),
+    click.option(
+        "--midamble",
+        default=0,
+        metavar="M",
+        help="Train again every 8, 16 or 32 symbols, for a moving channel.",
+    ),
+    click.option(
+        "--taper", default=0, help="Samples of each symbol's edge; 4 narrows the spectrum."
+    ),
+)
 sending = combined(
     click.argument("file", type=click.File("rb")),
     click.option("--scheme", default="golden:qam4", help="CODE[:ALPHABET]; see `stbc code`."),
@@ -60,6 +74,7 @@ sending = combined(
     click.option(
         "--repeat", type=click.IntRange(1, 10**6), default=1, help="Copies of the file to send."
     ),
+    waveform,
 )
 numerology = combined(
     click.option(
@@ -93,6 +108,12 @@ seconds = click.option(
 )
 
 
+def rate(default: float, *aliases: str) -> Callable:
+    return click.option(
+        "--rate", *aliases, type=_Hertz(), default=f"{default / 1e6:g}M", help="Samples per second."
+    )
+
+
 def radio(*sides: str) -> Callable:
     """The keywords of `open_usrp`, for `tx`, `rx` or both."""
     gain = "In dB.  [default: the radio's starting gain]"
@@ -113,9 +134,7 @@ def radio(*sides: str) -> Callable:
     )
     return combined(
         click.option("--freq", "frequency", type=_Hertz(), help="The carrier; a USRP needs it."),
-        click.option(
-            "--rate", type=_Hertz(), default=f"{DEFAULT_RATE / 1e6:g}M", help="Samples per second."
-        ),
+        rate(DEFAULT_RATE),
         *(option for options in for_each for option in options),
         click.option("--lo-offset", type=_Hertz(), help="[default: the rate]"),
         click.option("--clock-source", metavar="NAME", help=sources),

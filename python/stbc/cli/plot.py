@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from ..results.curves import RATES, Estimate, read_curves
+from ..results.curves import RATES, Estimate, common_sweep, read_curves
 
 
 @click.command()
@@ -21,15 +21,13 @@ from ..results.curves import RATES, Estimate, read_curves
     "--y",
     "rate",
     type=click.Choice(list(RATES)),
-    default="bler",
-    help="Block, bit or packet error rate.",
+    help="Block, bit or packet error rate.  [default: bler, or per along a sweep of packets]",
 )
 @click.option(
     "--x",
     "axis",
-    type=click.Choice(["snr", "ebn0", "time"]),
-    default="snr",
-    help="SNR, Eb/N0 or decoding time.",
+    metavar="[snr|ebn0|time|KEY]",
+    help="SNR, Eb/N0, decoding time or a swept setting.  [default: snr, or a longer sweep]",
 )
 @click.option(
     "--target",
@@ -42,19 +40,27 @@ from ..results.curves import RATES, Estimate, read_curves
 def plot(
     files: tuple[Path, ...],
     output: Path | None,
-    rate: str,
-    axis: str,
+    rate: str | None,
+    axis: str | None,
     target: float,
     outage: bool,
     title: str,
 ) -> None:
     """Draw the results of `stbc sim`, and print the gaps between the curves."""
     from ..results.figures import new_figure, save
-    from ..results.rate_figure import draw_curves, draw_outage, offset_db
+    from ..results.rate_figure import AXES, draw_curves, draw_outage, offset_db
 
-    if outage and axis == "time":
+    sweep = common_sweep(files)
+    axis = (
+        axis.replace("-", "_") if axis else sweep.key if sweep and sweep.outnumbers_snrs else "snr"
+    )
+    if axis not in (choices := [*AXES, *([sweep.key] if sweep else [])]):
+        raise click.UsageError(f"with these files --x is one of {', '.join(choices)}, not {axis}")
+    along = None if axis in AXES else axis
+    rate = rate or ("per" if along and sweep and sweep.counts_packets else "bler")
+    if outage and axis not in ("snr", "ebn0"):
         raise click.UsageError("--outage needs --x snr or --x ebn0")
-    curves = read_curves(files, rate)
+    curves = read_curves(files, rate, along)
     figure = new_figure(7, 5)
     axes = figure.subplots()
     draw_curves(axes, curves, rate, axis)
@@ -64,6 +70,8 @@ def plot(
     output = output or files[0].with_suffix(".png")
     save(figure, output)
     click.echo(f"stbc: wrote {output}", err=True)
+    if along:
+        return
 
     found = {
         c.label: at - Estimate(-offset_db(c, axis), 0) for c in curves if (at := c.crossing(target))

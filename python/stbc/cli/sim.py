@@ -6,8 +6,9 @@ from typing import Any
 
 import click
 
+from ..phy.waveform import Waveform
 from ..simulation import simulate
-from ..simulation.run import DEFAULT_PACKET_BYTES
+from ..simulation.settings import DEFAULT_PACKET_BYTES
 from . import options
 from .tables import print_rows
 
@@ -40,7 +41,8 @@ class _Count(click.ParamType):
     "--channel",
     default="rayleigh",
     metavar="MODEL | FILE",
-    help="rayleigh, rice,k=K, correlated,tx=R,rx=R, measured matrices, or FILE.py:Name.",
+    help="rayleigh, rice,k=K, correlated,tx=R,rx=R, measured matrices, or FILE.py:Name. "
+    "With --link also a profile such as eva,speed=50,sir=15, or a CSV table of delays and powers.",
 )
 @click.option("--link", is_flag=True, help="Run the whole OFDM link, and count packet errors too.")
 @click.option(
@@ -52,6 +54,13 @@ class _Count(click.ParamType):
 @options.iterations
 @click.option(
     "--fades", type=int, help="Known channels in each coded packet, without OFDM.  [default: 1]"
+)
+@options.numerology
+@options.rate(Waveform().sample_rate, "--sample-rate", "sample_rate")
+@options.waveform
+@click.option("--known-channel", is_flag=True, help="Tell the link's receiver the channel.")
+@click.option(
+    "--sweep", multiple=True, metavar="KEY=LIST", help="Vary one setting, as speed=0:20:100."
 )
 @click.option("--workers", type=int, help="Local threads.  [default: all cores]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")
@@ -71,7 +80,13 @@ def sim(link: bool, **arguments: Any) -> None:
         raise click.UsageError("--fades is for packets without OFDM; leave out it or --link")
     if link and arguments["packet_bytes"] is None:
         arguments["packet_bytes"] = DEFAULT_PACKET_BYTES
-    arguments["iterations"] = options.given(arguments).get("iterations")  # a file may have its own
+    if len(sweeps := arguments.pop("sweep")) > 1:
+        raise click.UsageError(
+            "--sweep takes one setting; run each value of the other into its own file"
+        )
+    # A file may have its own iterations, and the others imply the link.
+    typed = options.given(arguments)
+    arguments |= {name: typed.get(name) for name in ("iterations", *Waveform._fields)}
     console = Console(stderr=True)
     columns = (
         BarColumn(),
@@ -87,6 +102,7 @@ def sim(link: bool, **arguments: Any) -> None:
             task = bar.add_task("", total=None)
             rows = simulate(
                 **arguments,
+                sweep=next(iter(sweeps), None),
                 progress=lambda done, total: bar.update(task, completed=done, total=total),
             )
     except KeyboardInterrupt:
@@ -94,4 +110,6 @@ def sim(link: bool, **arguments: Any) -> None:
         sys.exit(1)
 
     rates = ["bler", "ber"] + ["per"] * (rows[0]["packets"] is not None)
-    print_rows(rows, ["snr_db", "blocks", *rates])
+    swept = [key] if (key := rows[0]["sweep"]) else []
+    shown = [row | dict.fromkeys(swept, row["sweep_value"]) for row in rows]
+    print_rows(shown, [*swept, "snr_db", "blocks", *rates])

@@ -26,6 +26,7 @@ def _text(reception: Reception) -> str:
     lines = [
         f"packets     {packets}" + f", of {reception.sent} sent" * (reception.sent is not None)
     ]
+    lines += [f"why         {count} bad: {reason}" for reason, count in summary["reasons"].items()]
     if overflows := summary["counts"].get("overflows"):
         lines.append(f"overflows   {overflows}")
     if hurried := summary["counts"].get("hurried"):

@@ -20,4 +20,4 @@ def print_rows(rows: Sequence[Mapping[str, Any]], columns: Sequence[str]) -> Non
 def _cell(column: str, value: Any) -> str:
     if value is None:
         return "-"
-    return f"{value:.3e}" if column in _RATES else f"{value:g}" if "_db" in column else str(value)
+    return format(value, ".3e" if column in _RATES else "g" if isinstance(value, float) else "")

@@ -126,9 +126,8 @@ class Detector:
         h, noise = as_complex64(h), _noise(noise_var, h.shape[:-1])
         if h.ndim == 4:
             noise = np.broadcast_to(noise, h.shape[:2] + noise.shape[2:])
-            h, noise = (
-                self._by_codeword(*pair, len(y)) for pair in (("h", h), ("noise_var", noise))
-            )
+            h = self._by_codeword("h", h, len(y))
+            noise = self._by_codeword("noise_var", noise, len(y))
         return as_complex64(y), h, noise
 
     @property

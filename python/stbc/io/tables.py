@@ -39,13 +39,19 @@ class Row(NamedTuple):
         text = self.cells[column].replace("\u2212", "-")
         return self._finite(column, text if "." in text else text.replace(",", ".", 1))
 
-    def refuse_grouped_digits(self, column: str) -> None:
+    def large_number(self, column: str) -> float:
         """For a column that does reach thousands, where 1,090 could be read in two ways."""
-        if re.fullmatch(r"[1-9]\d{0,2},\d{3}", text := self.cells[column]):
+        if re.fullmatch(
+            r"[1-9]\d{0,2}([.,' \u00a0\u202f\u2019])\d{3}(\1\d{3})+([.,]0+)?",
+            text := self.cells[column],
+        ):
+            return self.count(column)
+        if re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", text):
             raise ValueError(
                 f"{self.where}: {column} {text!r} could have a decimal comma or group thousands; "
                 "write it without the comma"
             )
+        return self.number(column)
 
     def count(self, column: str) -> int:
         """A whole number, so a separator before three digits groups thousands."""

@@ -19,9 +19,8 @@ from ..io.files import check_output, refuse_existing, refuse_overwriting, replac
 from ..io.recordings.iq import Paths, Recording, split_paths
 from ..io.recordings.sigmf_writer import sigmf_files
 from ..phy import Receiver, Transmitter
-from ..phy.grid import numerology
-from ..phy.header import plan_for
 from ..phy.ladder import DEFAULT_ITERATIONS
+from ..phy.waveform import Waveform
 from ..results.rows import write_rows
 from ..schemes.base import usual_rx
 from ..simulation.selection import listed, pair_up
@@ -57,6 +56,9 @@ def measure(
     packets: int | None = None,
     packet_bytes: int | None = None,
     fec: Any = None,
+    air_format: int | None = None,
+    midamble: int | None = None,
+    taper: int | None = None,
     iterations: int = DEFAULT_ITERATIONS,
     seed: int | None = None,
     fading: Any = None,
@@ -79,6 +81,7 @@ def measure(
         levels: transmit levels in dB up to 0, as numbers or like `-20:4:0`. By default 0.
         packets, packet_bytes: for each scheme and level; by default 200 of 500 bytes.
         fec: as `stbc.outer_code` takes it; by default none.
+        air_format, midamble, taper: as `stbc.phy.Transmitter` takes them.
         iterations: as `stbc.phy.Receiver` takes them.
         fading: a channel of `stbc.simulate`, for the transmitter to emulate.
         rx: receive antennas; by default as many as the schemes need, and at least 2.
@@ -98,20 +101,22 @@ def measure(
     setup = Setup.of(settings, recording is None, recording)
     given = {"scheme": scheme, "levels": levels, "packets": packets, "packet_bytes": packet_bytes}
     given |= {"fec": fec, "seed": seed, "fading": fading}
+    given |= {"air_format": air_format, "midamble": midamble, "taper": taper}
     schedule, emulated = choose_schedule(given, recording and recording.settings.get("plan"))
+    waveform = schedule.waveform(sample_rate=setup.rate, **setup.grid)
     for chosen in schedule.schemes:
-        plan_for(numerology(**setup.grid), chosen, schedule.fec, schedule.packet_bytes)
+        waveform.plan(chosen, schedule.fec, schedule.packet_bytes)
     if rx is None:
         rx = recording.channels if recording else usual_rx(*schedule.schemes)
     if detector is None:
         detector = "ml" if schedule.fec.kernel is None else "auto"
     options = {"iterations": iterations, "live_rate": 0 if recording else setup.rate, **setup.grid}
-    scored = _make_receivers(schedule, listed(detector), rx, options) if receives else []
+    scored = _make_receivers(schedule, listed(detector), rx, options, waveform) if receives else []
     _check_outputs(csv, sigmf, recording)
 
     widest = schedule.widest
     ports = widest.n_tx if emulated is None else rx
-    transmitter = Transmitter(widest.n_tx, widest, sample_rate=setup.rate, **setup.grid)
+    transmitter = Transmitter(widest.n_tx, widest, **waveform._asdict())
     if emulated is not None:
         emulated.require_antennas(ports, widest.n_tx)
     sender = radio = None
@@ -166,7 +171,7 @@ class _Ending:
 
 
 def _make_receivers(
-    schedule: Schedule, wanted: list, n_rx: int, options: dict[str, Any]
+    schedule: Schedule, wanted: list, n_rx: int, options: dict[str, Any], waveform: Waveform
 ) -> list[tuple[Receiver, Score]]:
     by_name: dict[str, list[Detector]] = {}
     for pair in pair_up(list(schedule.schemes), wanted):
@@ -177,7 +182,7 @@ def _make_receivers(
     return [
         (
             Receiver(n_rx, pairs[0], codes, **shared),
-            Score(schedule, pairs, n_rx, options["iterations"]),
+            Score(schedule, pairs, n_rx, options["iterations"], waveform),
         )
         for pairs in by_name.values()
     ]

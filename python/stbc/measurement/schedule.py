@@ -20,6 +20,7 @@ from ..fec.base import OuterCode
 from ..fec.outer import FECS
 from ..phy import Transmitter
 from ..phy.header import MAX_PAYLOAD_BYTES, SEQUENCE_MODULUS
+from ..phy.waveform import BURST_FORM, Waveform
 from ..schemes import Scheme
 from ..simulation.selection import listed, number_list
 
@@ -33,6 +34,7 @@ DEFAULTS: dict[str, Any] = {
     "fading": NO_FADING,
 }
 
+_WIDEST_GRID = {"fft_size": 1024, "prefix": 256}  # which takes any taper
 _PEAK = 0.7
 _FADING_BACK_OFF = 0.5  # room for fades above the mean, which would otherwise clip
 
@@ -45,6 +47,7 @@ class Schedule:
         levels: in dB below the usual amplitude, from the strongest down.
         packets: cycles, and so packets for each scheme and level.
         fading: the name of the fading that the transmitter emulates.
+        form: those of `air_format`, `midamble` and `taper` that are not the default.
     """
 
     schemes: tuple[Scheme, ...]
@@ -54,6 +57,7 @@ class Schedule:
     fec: OuterCode
     seed: int
     fading: str
+    form: tuple[tuple[str, int], ...] = ()
 
     @classmethod
     def of(
@@ -65,15 +69,20 @@ class Schedule:
         fec: Any,
         seed: int,
         fading: str,
+        **form: Any,
     ) -> "Schedule":
+        outer = outer_code(fec)
+        chosen = Waveform.of(outer, **_WIDEST_GRID, **form)._asdict()
+        usual = Waveform.of(outer, midamble=chosen["midamble"])._replace(midamble=0)._asdict()
         schedule = cls(
             tuple(dict.fromkeys(map(schemes.scheme, scheme))),
             tuple(sorted({real_number("levels", v, -100, 0) + 0.0 for v in levels}, reverse=True)),
             whole_number("packets", packets, 1, SEQUENCE_MODULUS),
             whole_number("packet_bytes", packet_bytes, 1, MAX_PAYLOAD_BYTES),
-            outer_code(fec),
+            outer,
             whole_number("seed", seed, 0, 10**15 - 1),
             str(fading),
+            tuple((name, chosen[name]) for name in BURST_FORM if chosen[name] != usual[name]),
         )
         if not 1 <= schedule.total <= SEQUENCE_MODULUS:
             raise ValueError(
@@ -86,7 +95,11 @@ class Schedule:
         """The arguments of `of`, as a recording keeps them."""
         named = {name: getattr(self, name) for name in ("packets", "packet_bytes", "seed")}
         lists = {"scheme": [*map(str, self.schemes)], "levels": [*self.levels]}
-        return lists | named | {"fec": self.fec.name, "fading": self.fading}
+        return lists | named | {"fec": self.fec.name, "fading": self.fading} | dict(self.form)
+
+    def waveform(self, **shared: Any) -> Waveform:
+        """With the `sample_rate`, `fft_size` and `prefix` of both ends."""
+        return Waveform.of(self.fec, **shared, **dict(self.form))
 
     @property
     def cycle(self) -> int:
@@ -157,7 +170,10 @@ def choose_schedule(given: dict[str, Any], stored: Any) -> tuple[Schedule, Block
             raise ValueError("give at least one --scheme")
         return Schedule.of(**DEFAULTS | chosen), fading
     try:
-        kept = {name: stored[name] for name in given.keys() - chosen.keys()}
+        kept = {
+            name: stored.get(name) if name in BURST_FORM else stored[name]
+            for name in given.keys() - chosen.keys()
+        }
         # A recording never decides which file is read, or which code is run.
         if any(re.match(rf"{USER_PREFIX}|[^:]*[./\\]", name) for name in kept.get("scheme", ())):
             raise ValueError("the recording used a basis file; repeat its --scheme options")

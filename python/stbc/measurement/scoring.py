@@ -11,6 +11,7 @@ from ..detectors import Detector
 from ..phy import Report
 from ..phy.ladder import DEFAULT_ITERATIONS
 from ..phy.report import decibels, require_working_plug_in
+from ..phy.waveform import Waveform
 from ..simulation.result_file import row_of
 from ..simulation.tally import Tally
 from ..simulation.trials import Point, Setting
@@ -38,7 +39,9 @@ class Score:
         detectors: Sequence[Detector],
         n_rx: int,
         iterations: int = DEFAULT_ITERATIONS,
+        waveform: Waveform | None = None,
     ) -> None:
+        self._waveform = waveform
         self._schedule, self._n_rx, self._iterations = schedule, n_rx, iterations
         self._detectors = {detector.scheme: detector for detector in detectors}
         self._scored_names = set(map(str, self._detectors))
@@ -85,7 +88,8 @@ class Score:
         if self.foreign and not any(t.trials > t.trial_errors for t in self._tallies.values()):
             raise ValueError(
                 "the packets that arrive are not those of this measurement; give both ends the "
-                "same --scheme, --levels, --packet-bytes, --fec, --seed and --fading"
+                "same --scheme, --levels, --packet-bytes, --fec, --air-format, --midamble, "
+                "--taper, --seed and --fading"
             )
 
     def rows(self) -> list[dict[str, Any]]:
@@ -103,6 +107,7 @@ class Score:
             schedule.packet_bytes,
             schedule.fec,
             self._iterations,
+            waveform=self._waveform,
         )
         rows = []
         for place in range(schedule.cycle):

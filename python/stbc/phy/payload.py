@@ -12,7 +12,22 @@ from .report import Report
 _AIR_FORMAT = 2
 
 
-class BarePayload:
+class PayloadDecoder:
+    """The link's receiver from the detector on, for one plan."""
+
+    def __init__(self, plan: _kernels.PacketPlan, ladder: Ladder) -> None:
+        self._plan = plan
+        self._kind = _kernels.PacketKind()
+        self._kind.serve(plan, ladder.rungs)
+        self._detector = ladder.rungs[0].name
+
+    def decode(self, y: np.ndarray, h: np.ndarray, noise_var: float, sequence: int = 0) -> Report:
+        """`h` may also have a matrix for each codeword. The report says nothing of a burst."""
+        status, fields = _kernels.decode_payload(self._kind, y, h, noise_var, sequence)
+        return Report(status, 0, np.nan, np.nan, 0, 0, **{"detector": self._detector} | fields)
+
+
+class BarePayload(PayloadDecoder):
     """Encodes and decodes as the link does: scrambler, CRC, outer code and interleaver.
 
     Attributes:
@@ -23,17 +38,9 @@ class BarePayload:
         header = _kernels.Header()
         header.version, header.length = _AIR_FORMAT, length
         self._encoder = scheme.modulation.encoder
-        self._plan = _kernels.PacketPlan(header, self._encoder, fec.kernel)
-        self._kind = _kernels.PacketKind()
-        self._kind.serve(self._plan, ladder.rungs)
-        self._detector = ladder.rungs[0].name
+        super().__init__(_kernels.PacketPlan(header, self._encoder, fec.kernel), ladder)
         self.blocks = self._plan.blocks
 
     def encode(self, payload: bytes) -> np.ndarray:
         """The words, (blocks, n_tx, n_slots)."""
         return self._encoder.encode(self._plan.map(payload, 0))
-
-    def decode(self, y: np.ndarray, h: np.ndarray, noise_var: float) -> Report:
-        """Takes what a detector takes. The report says nothing of a burst."""
-        status, fields = _kernels.decode_payload(self._kind, y, h, noise_var, 0)
-        return Report(status, 0, np.nan, np.nan, 0, 0, **{"detector": self._detector} | fields)

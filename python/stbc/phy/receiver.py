@@ -15,6 +15,8 @@ from .ladder import DEFAULT_ITERATIONS, Ladders
 from .report import STATUSES, Observations, Report
 from .resolver import KnownCodes, Resolver
 
+_LOST = ("bad_crc", "bad_header")
+
 
 class Receiver:
     """Finds and decodes bursts, following each one's scheme. For one thread at a time.
@@ -39,6 +41,8 @@ class Receiver:
         live_rate: the sample rate of a radio that cannot wait. The receiver then gives up on a
             packet early when it falls behind, so its reports depend on timing.
     """
+
+    _logs_why_packets_fail = True
 
     def __init__(
         self,
@@ -117,7 +121,7 @@ class Receiver:
                 self._notices.warn(
                     "gave up early on a packet to keep up; try more threads or a lower rate"
                 )
-            if report.reason:
+            if report.reason and (self._logs_why_packets_fail or report.status not in _LOST):
                 self._notices.warn("dropped a packet: " * (report.payload is None) + report.reason)
         return reports
 

@@ -13,7 +13,7 @@ from .. import schemes
 from ..io.tables import Row, read_table
 from ..schemes.detector_spec import is_built_in
 from .intervals import interval
-from .rows import FORMAT_VERSION, migrated
+from .rows import FORMAT_VERSION, LINK_COLUMNS, SWEPT_BY_NAME, migrated, sweep_value
 
 # Each rate's name, and its columns of errors and of trials.
 RATES = {
@@ -22,7 +22,16 @@ RATES = {
     "per": ("packet error rate", "packet_errors", "packets"),
 }
 
-_SETTINGS = ("n_rx", "channel", "packet_bytes", "fec", "iterations", "fades", "seed")
+_SETTINGS: tuple[str, ...] = (
+    "n_rx",
+    "channel",
+    "packet_bytes",
+    "fec",
+    "iterations",
+    "fades",
+    "seed",
+)
+_SETTINGS += tuple(LINK_COLUMNS)
 
 
 class Sample(NamedTuple):
@@ -31,6 +40,7 @@ class Sample(NamedTuple):
     low: float
     high: float
     seconds_per_block: float | None = None
+    swept: float = 0  # on a curve along a sweep
 
 
 class Estimate(NamedTuple):
@@ -50,6 +60,7 @@ class ErrorCurve:
     samples: list[Sample]
     bits_per_slot: float | None = None
     antennas: tuple[int, int] | None = None  # n_rx and n_tx
+    sweep: str | None = None  # the setting that it runs along, in place of the SNR
 
     def crossing(self, target: float) -> Estimate | None:
         """The SNR at `target`, by a line through the two points around it; never extrapolated."""
@@ -69,14 +80,39 @@ def curve_of(label: str, rows: Sequence[Mapping[str, Any]], rate: str) -> ErrorC
     return ErrorCurve(label, samples, rows[0]["bits_per_slot"])
 
 
-def read_curves(paths: Iterable[Path], rate: str) -> list[ErrorCurve]:
-    """One curve for each file, scheme, detector and setting, labelled by what tells it apart."""
+class Sweep(NamedTuple):
+    key: str
+    outnumbers_snrs: bool
+    counts_packets: bool
+
+
+def common_sweep(paths: Iterable[Path]) -> Sweep | None:
+    """The sweep of all rows, if there is one and its values are numbers."""
+    rows = [
+        row.cells for path in paths for row in read_table(path, ("scheme", "detector", "snr_db"))
+    ]
+    keys, values, snrs = (
+        {row.get(name, "").lower() for row in rows} for name in ("sweep", "sweep_value", "snr_db")
+    )
+    if len(keys) != 1 or keys & {"", *SWEPT_BY_NAME}:
+        return None
+    return Sweep(keys.pop(), len(values) > len(snrs), all(row.get("packets") for row in rows))
+
+
+def read_curves(paths: Iterable[Path], rate: str, sweep: str | None = None) -> list[ErrorCurve]:
+    """One curve for each file, scheme, detector and setting, labelled by what tells it apart.
+
+    With the files' `sweep`, the curves run along that, and there is one for each SNR.
+    """
     groups: dict[tuple[str, ...], list[Row]] = defaultdict(list)
     for path in dict.fromkeys(paths):
         rows = read_table(path, ("scheme", "detector", "snr_db", *RATES[rate][1:]))
         if not rows:
             raise ValueError(f"{path} has no rows")
-        for row in map(migrated, rows):
+        rows = [migrated(row) for row in rows]
+        # What changes with the sweep does not tell its curves apart.
+        named = [n for n in _SETTINGS if not sweep or len({row.cells.get(n) for row in rows}) == 1]
+        for row in rows:
             cells = row.cells
             if not cells["scheme"] or not cells["detector"]:
                 raise ValueError(f"{row.where}: the scheme or the detector is missing")
@@ -84,17 +120,27 @@ def read_curves(paths: Iterable[Path], rate: str) -> list[ErrorCurve]:
                 raise ValueError(f"{path} was written by a later version of gr-stbc")
             if cells.get("level_db") and row.count(RATES[rate][2]) == 0:
                 continue  # a level at which every packet was lost
-            settings = (f"{name} {cells[name]}" if cells.get(name) else "" for name in _SETTINGS)
+            settings = [
+                f"{name} {cells[name]}" if name in named and cells.get(name) else ""
+                for name in _SETTINGS
+            ]
+            snr = f"{row.number('snr_db'):g} dB" if sweep else ""
             scheme, detector = (
                 unicodedata.normalize("NFKC", cells[name]) for name in ("scheme", "detector")
             )
-            key = (_plain(scheme), _detector(detector), *settings, str(path))
+            key = (_plain(scheme), _detector(detector), snr, *settings, str(path))
             groups[key].append(row)
 
-    differing = [i for i in range(2, 2 + len(_SETTINGS)) if len({key[i] for key in groups}) > 1]
-    labels = [", ".join(filter(None, (key[i] for i in (0, 1, *differing)))) for key in groups]
+    # Only curves of the link can differ in its settings.
+    first_of_link = 3 + _SETTINGS.index(LINK_COLUMNS[0])
+    differing = [
+        i
+        for i in range(3, 3 + len(_SETTINGS))
+        if len({key[i] for key in groups if key[i] or i < first_of_link}) > 1
+    ]
+    labels = [", ".join(filter(None, (key[i] for i in (0, 1, 2, *differing)))) for key in groups]
     return [
-        _read_curve(label + f" ({key[-1]})" * (labels.count(label) > 1), rows, rate)
+        _read_curve(label + f" ({key[-1]})" * (labels.count(label) > 1), rows, rate, sweep)
         for label, (key, rows) in zip(labels, groups.items(), strict=True)
     ]
 
@@ -109,13 +155,15 @@ def _detector(name: str) -> str:
     return _plain(name) if is_built_in(_plain(name)) else name
 
 
-def _read_curve(label: str, rows: list[Row], rate: str) -> ErrorCurve:
+def _read_curve(label: str, rows: list[Row], rate: str, sweep: str | None) -> ErrorCurve:
     samples: dict[float, Sample] = {}
     for row in rows:
         sample = _read_sample(row, rate)
-        if samples.setdefault(sample.snr_db, sample) != sample:
+        if sweep:
+            sample = sample._replace(swept=float(sweep_value(row) or 0))
+        if samples.setdefault(sample.swept if sweep else sample.snr_db, sample) != sample:
             raise ValueError(f"{row.where}: a second, different row for {sample.snr_db:g} dB")
-    curve, first = ErrorCurve(label, sorted(samples.values())), rows[0]
+    curve, first = ErrorCurve(label, [samples[x] for x in sorted(samples)], sweep=sweep), rows[0]
     if all(first.cells.get(name) for name in ("bits_per_slot", "n_rx", "n_tx")):
         curve.bits_per_slot = first.number("bits_per_slot")
         curve.antennas = first.count("n_rx"), first.count("n_tx")

@@ -16,6 +16,11 @@ AXES = {
     "time": "decoding time per block (ns)",
 }
 
+_SWEEP_UNITS = {"speed": "km/h", "spread": "ns", "sample_rate": "S/s"}
+_SWEEP_UNITS |= dict.fromkeys(("sir", "tx_image", "rx_image", "leakage", "backoff"), "dB")
+_SWEEP_UNITS |= dict.fromkeys(("doppler", "carrier", "cfo", "linewidth"), "Hz")
+_SWEEP_UNITS |= dict.fromkeys(("interferer_freq", "interferer_width"), "Hz")
+
 _MARKERS = "os^Dv<P>X*h"
 _LINES = ("-", "--", "-.", (0, (1, 1)))
 _COLOURS = ("black", "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#8c6d00", "#56648f")
@@ -64,14 +69,23 @@ def draw_curves(axes: Axes, curves: list[ErrorCurve], rate: str, axis: str = "sn
                     fontsize=7,
                     color=colour,
                 )
-    axes.set(xlabel=AXES[axis], ylabel=RATES[rate][0], yscale="log")
+    axes.set(xlabel=_label(curves[0], axis), ylabel=RATES[rate][0], yscale="log")
     axes.set_xscale("log" if axis == "time" else "linear")
     axes.grid(which="major", color="0.8")
     axes.grid(which="minor", color="0.93")
     axes.legend(fontsize=8, handlelength=4)
 
 
+def _label(curve: ErrorCurve, axis: str) -> str:
+    if curve.sweep is None:
+        return AXES[axis]
+    unit = _SWEEP_UNITS.get(curve.sweep)
+    return curve.sweep.replace("$", r"\$") + f" ({unit})" * bool(unit)
+
+
 def _position(curve: ErrorCurve, sample: Sample, axis: str) -> float:
+    if curve.sweep is not None:
+        return sample.swept
     if axis != "time":
         return sample.snr_db + offset_db(curve, axis)
     if sample.seconds_per_block is None:

@@ -7,11 +7,17 @@ from typing import Any
 
 from ..io.files import replacing
 from ..io.tables import Row, TableWriter
+from ..phy.waveform import Waveform
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
-# Those that format 1 lacks. They come last, so that the others keep their places.
-ADDED_COLUMNS = ["iterations", "fades"]
+LINK_COLUMNS = [*Waveform._fields, "known_channel"]
+
+# The columns that each format added. They come last, so that the others keep their places.
+ADDED_COLUMNS = {2: ["iterations", "fades"], 3: [*LINK_COLUMNS, "sweep", "sweep_value"]}
+
+# The sweeps whose values are no numbers.
+SWEPT_BY_NAME = ("channel", "fec")
 
 COLUMNS = [
     "scheme",
@@ -50,17 +56,42 @@ COLUMNS = [
     "version",
     "format",
     "state",
-    *ADDED_COLUMNS,
+    *ADDED_COLUMNS[2],
+    *ADDED_COLUMNS[3],
 ]
 
 
+def columns_of(version: int) -> list[str]:
+    later = {name for added, names in ADDED_COLUMNS.items() if added > version for name in names}
+    return [name for name in COLUMNS if name not in later]
+
+
 def migrated(row: Row) -> Row:
-    """A row of format 1 as today's. Its receiver made one pass, and its packets used OFDM."""
-    if not row.cells.get("format") or row.count("format") != 1:
+    """A row of an earlier format as today's."""
+    if not row.cells.get("format") or not 1 <= (version := row.count("format")) < FORMAT_VERSION:
         return row
-    is_coded = row.cells.get("fec", "") not in ("", "none")
-    added = {"iterations": "1" * is_coded, "fades": "", "format": str(FORMAT_VERSION)}
-    return Row(row.cells | added, row.where)
+    cells = row.cells | dict.fromkeys(set(COLUMNS) - set(columns_of(version)), "")
+    fec = cells.get("fec", "")
+    if version < 2:  # its receiver made one pass, and its packets used OFDM
+        cells["iterations"] = "1" * (fec not in ("", "none"))
+    if cells.get("packet_bytes") and not cells.get("fades") and not cells.get("level_db"):
+        link = Waveform(air_format=2 if fec.startswith("ldpc") else 1)  # the only simulated one
+        cells |= {
+            name: f"{value:.0f}" for name, value in zip(LINK_COLUMNS, (*link, 0), strict=True)
+        }
+    return Row(cells | {"format": str(FORMAT_VERSION)}, row.where)
+
+
+def sweep_value(row: Row) -> float | str | None:
+    if not (key := row.cells.get("sweep", "").lower()):
+        return None
+    if "sweep_value" not in row.cells:
+        raise ValueError(f"{row.where}: the column sweep_value is missing")
+    return (
+        row.cells["sweep_value"].lower()
+        if key in SWEPT_BY_NAME
+        else row.large_number("sweep_value")
+    )
 
 
 def write_rows(path: Path, rows: Iterable[dict[str, Any]]) -> None:

@@ -6,16 +6,25 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
 from .._version import __version__
-from ..fec.base import OuterCode
 from ..io.files import check_output
 from ..io.tables import Row, read_table
 from ..phy.ladder import DEFAULT_ITERATIONS
 from ..results.intervals import interval
-from ..results.rows import ADDED_COLUMNS, COLUMNS, FORMAT_VERSION, migrated, write_rows
+from ..results.rows import (
+    COLUMNS,
+    FORMAT_VERSION,
+    LINK_COLUMNS,
+    columns_of,
+    migrated,
+    sweep_value,
+    write_rows,
+)
+from .settings import Settings
 from .tally import Tally
 from .trials import Point, Setting
 
@@ -24,14 +33,15 @@ _HIDDEN = ("trials", "trial_errors", "block_errors_squared", "bit_errors_squared
 
 _ADVICE = "it is left alone; choose another output"
 
-Key = tuple[str, str, float]
+Key = tuple[str, str, float | str, float]
 
 _log = logging.getLogger(__name__)
 
 
 def _shared_cells(setting: Setting) -> dict[str, Any]:
     link = setting.packet_bytes is not None
-    return {
+    waveform = (*setting.waveform, int(setting.known_channel)) if setting.waveform else ()
+    return dict(zip_longest(LINK_COLUMNS, waveform)) | {
         "n_rx": setting.n_rx,
         "channel": str(setting.channel),
         "packet_bytes": setting.packet_bytes,
@@ -39,24 +49,28 @@ def _shared_cells(setting: Setting) -> dict[str, Any]:
         "iterations": None if setting.fec.kernel is None else setting.iterations,
         "fades": setting.fades,
         "seed": setting.seed,
+        "sweep": setting.sweep,
+        "sweep_value": setting.sweep_value,
     }
 
 
-def receiver_defaults(path: Path | None, fec: OuterCode) -> tuple[str, int]:
+def receiver_defaults(path: Path | None, is_coded: bool) -> tuple[str, int]:
     """The detector and iterations of a run that names none. A file goes on as it began."""
-    if fec.kernel is None:
+    if not is_coded:
         return "ml", DEFAULT_ITERATIONS
     rows = [_as_written(row) for row in _read(path)]
     detectors = {row["detector"] for row in rows}
     detector = "ml" if "ml" in detectors and "auto" not in detectors else "auto"
-    return detector, (rows and rows[0]["iterations"]) or DEFAULT_ITERATIONS
+    return detector, next(
+        (row["iterations"] for row in rows if row["iterations"]), DEFAULT_ITERATIONS
+    )
 
 
 def _read(path: Path | None) -> list[Row]:
     if path is None or not path.is_file() or not path.stat().st_size:
         return []
     try:
-        rows = read_table(path, [name for name in COLUMNS if name not in ADDED_COLUMNS])
+        rows = read_table(path, columns_of(1))
     except ValueError as error:
         raise ValueError(
             f"{path} exists, but is no result file of `stbc sim`; {_ADVICE}"
@@ -68,7 +82,7 @@ def _read(path: Path | None) -> list[Row]:
             raise ValueError(
                 f"{path} was made with format {version}, not {FORMAT_VERSION}; {_ADVICE}"
             )
-        if version > 1 and (missing := set(COLUMNS) - set(row.cells)):
+        if missing := set(columns_of(version)) - set(row.cells):
             raise ValueError(f"{path} has lost columns ({', '.join(sorted(missing))}); {_ADVICE}")
     return [migrated(row) for row in rows]
 
@@ -78,7 +92,7 @@ def row_of(point: Point, t: Tally) -> dict[str, Any]:
     setting, scheme = point.setting, point.detector.scheme
     rate = scheme.n_bits / scheme.n_slots * setting.fec.rate
     row: dict[str, Any] = dict.fromkeys(COLUMNS) | _shared_cells(setting)
-    row |= zip(("scheme", "detector", "snr_db"), point.key, strict=True)
+    row |= {"scheme": str(scheme), "detector": str(point.detector), "snr_db": point.snr_db}
     row |= {name: getattr(t, name) for name in _COUNTS}
     scored = t.blocks // point.blocks_per_trial  # a measurement leaves lost packets out
     rates = {
@@ -138,43 +152,48 @@ def _require_same_code(row: Row, wanted: dict[str, str], roles: Iterable[str]) -
 
 def _as_written(row: Row) -> dict[str, Any]:
     """The row's cells, with any decimal commas of a spreadsheet undone."""
-    text = ("scheme", "detector", "channel", "fec", "version", "state")
+    text = ("scheme", "detector", "channel", "fec", "version", "state", "sweep", "sweep_value")
     whole: tuple[str, ...] = (*_COUNTS, "packets", "packet_errors", "packets_lost")
     whole += ("nodes_p999", "packet_bytes", "iterations", "fades", "seed")
+    whole += tuple(name for name in LINK_COLUMNS if name != "sample_rate")
     return {
         name: cell or None
         if name in text or not cell
         else row.count(name)
         if name in whole
+        else row.large_number(name)
+        if name == "sample_rate"
         else row.number(name)
         for name, cell in row.cells.items()
-    }
+    } | {"sweep_value": sweep_value(row)}
 
 
 class ResultFile:
     """Holds the tallies of all points. With no path, it holds them only in memory."""
 
-    def __init__(self, path: Path | None, points: list[Point]) -> None:
+    def __init__(self, path: Path | None, points: list[Point], settings: Settings) -> None:
         self._path = path
         self._rows: dict[Key, dict[str, Any]] = {}
         self._unsaved: dict[Key, Point] = {}
         self.tallies: dict[Key, Tally] = {}
         if path is not None:
-            self._load(path, points)
+            self._load(path, points, settings)
         if others := len(self._rows.keys() - {point.key for point in points}):
             _log.warning("%s also holds %d points not asked for now; they stay", path, others)
 
-    def _load(self, path: Path, points: list[Point]) -> None:
-        setting, by_detector = points[0].setting, {point.key[1]: point for point in points}
+    def _load(self, path: Path, points: list[Point], settings: Settings) -> None:
+        by_detector = {point.key[1]: point for point in points}
         for row in _read(path):
-            cells = _as_written(row)
-            for name, value in _shared_cells(setting).items():
-                if cells[name] != value:
+            cells, wanted = _as_written(row), {"sweep": settings.key}
+            if cells["sweep"] == settings.key:
+                wanted = _shared_cells(settings[cells["sweep_value"]])
+            for name, value in sorted(wanted.items(), key=lambda item: item[0] in LINK_COLUMNS):
+                if cells[name] != (float(f"{value:.10g}") if isinstance(value, float) else value):
                     raise ValueError(
                         f"{path} was made with {name} {row.cells[name] or 'unset'}, not "
                         f"{'unset' if value is None else value}; {_ADVICE}"
                     )
-            key = (cells["scheme"], cells["detector"], cells["snr_db"])
+            key = (cells["scheme"], cells["detector"], cells["sweep_value"] or 0, cells["snr_db"])
             if None in key:
                 raise ValueError(f"{row.where} lacks its scheme, detector or snr_db; {_ADVICE}")
             if key in self._rows:

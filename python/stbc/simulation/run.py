@@ -11,26 +11,16 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from .. import _kernels
 from .._checks import real_number, whole_number
 from .._interrupts import break_kernels_when
-from ..channels.block_fading import BlockFading
-from ..detectors import Detector
-from ..detectors.base import require_antennas
-from ..fec.base import OuterCode
 from ..fec.outer import link_code
 from ..io.files import unless_discarded
-from ..phy.grid import USUAL_GRID
-from ..phy.header import MAX_PAYLOAD_BYTES, plan_for
-from ..phy.ladder import checked_iterations
 from ..schemes import Scheme
-from ..schemes.base import usual_rx
 from .result_file import ResultFile, exclusive, receiver_defaults, row_of
 from .selection import MAX_POINTS, listed, number_list, pair_up
+from .settings import Settings, parse_sweep
 from .sweep import Curve, Limits, Progress, run_curves
-from .trials import Point, Setting, bare_payload
-
-DEFAULT_PACKET_BYTES = 1500
+from .trials import Point
 
 _log = logging.getLogger(__name__)
 
@@ -49,6 +39,14 @@ def simulate(
     fec: Any = "none",
     iterations: int | None = None,
     fades: int | None = None,
+    fft_size: int | None = None,
+    prefix: int | None = None,
+    sample_rate: float | None = None,
+    air_format: int | None = None,
+    midamble: int | None = None,
+    taper: int | None = None,
+    known_channel: bool = False,
+    sweep: Any = None,
     workers: int | None = None,
     scheduler: str | None = None,
     output: "str | os.PathLike[str] | None" = None,
@@ -65,7 +63,8 @@ def simulate(
             code, and else `ml`.
         rx: receive antennas; by default as many as the schemes need, and at least 2.
         errors: a point stops after this many block errors, or on the link packet errors.
-        channel: a model such as `rice,k=5`, or measured matrices (..., n_rx, n_tx) or their file,
+        channel: a model such as `rice,k=5`, on the link also a profile such as `eva,speed=50`; or
+            measured matrices (..., n_rx, n_tx) or their file,
             or your own `function(rng, n_blocks, n_rx, n_tx)` that returns such matrices.
         packet_bytes: runs the whole OFDM link, with packets of this size.
         fec: the packets' outer code, as `stbc.outer_code` takes it. Without `packet_bytes` it
@@ -73,6 +72,12 @@ def simulate(
         iterations: as `stbc.phy.Receiver` takes them; by default 4.
         fades: runs coded packets, by default of 1,500 bytes, without OFDM. Each meets this many
             independent channels, one after another, and the receiver knows them.
+        fft_size, prefix, sample_rate, air_format, midamble, taper: as `stbc.phy.Transmitter` takes
+            them. Each implies the link, by default with packets of 1,500 bytes.
+        known_channel: implies the link too. Its receiver is told the timing, the carrier, the noise
+            and each codeword's channel.
+        sweep: `KEY=LIST` or `{KEY: values}`, for one option of the channel or one setting of the
+            packets, such as `speed=0:20:100`. Every point is run with each value.
         workers: local threads; by default one per core.
         scheduler: the address of a Dask scheduler, to use instead.
         output: a CSV file, kept up to date. If it exists, the run resumes from it, by default
@@ -80,21 +85,27 @@ def simulate(
         progress: called now and then with the trials done and a guess at their final number.
     """
     path = None if output is None else unless_discarded(Path(output))
-    outer = link_code(fec)
-    usual_detector, usual_iterations = receiver_defaults(path, outer)
+    arguments = {"n_rx": rx, "seed": seed, "channel": channel, "packet_bytes": packet_bytes}
+    arguments |= {"fec": link_code(fec), "fades": fades, "known_channel": known_channel}
+    arguments |= {"fft_size": fft_size, "prefix": prefix, "sample_rate": sample_rate}
+    arguments |= {"air_format": air_format, "midamble": midamble, "taper": taper}
+    key, values = parse_sweep(sweep)
+    is_coded = key == "fec" or arguments["fec"].kernel is not None
+    usual_detector, usual_iterations = receiver_defaults(path, is_coded)
     pairs = pair_up(listed(scheme), listed(usual_detector if detector is None else detector))
-    passes = checked_iterations(usual_iterations if iterations is None else iterations)
-    setting = _setting(pairs, rx, seed, channel, packet_bytes, outer, passes, fades)
+    arguments["iterations"] = usual_iterations if iterations is None else iterations
+    settings = Settings(pairs, arguments, key)
     limits = Limits(
         whole_number("errors", errors, 1, 10**18), whole_number("max_blocks", max_blocks, 1, 10**18)
     )
     points = [
-        [Point(setting, pair, snr_db) for snr_db in snrs]
+        [Point(settings[value], pair, snr_db) for snr_db in snrs]
         for snrs in [_snr_values(snr)]
         for pair in pairs
+        for value in values
     ]
     with exclusive(path):
-        results = ResultFile(path, [point for curve in points for point in curve])
+        results = ResultFile(path, [point for curve in points for point in curve], settings)
         with _executor(workers, scheduler) as (executor, count):
             run_curves(
                 [Curve(c, limits, results) for c in points], executor, count, results, progress
@@ -105,48 +116,6 @@ def simulate(
         for p in curve
         if p.key in results.tallies
     ]
-
-
-def _setting(
-    pairs: list[Detector],
-    rx: int | None,
-    seed: int,
-    channel: Any,
-    packet_bytes: int | None,
-    fec: OuterCode,
-    iterations: int,
-    fades: int | None,
-) -> Setting:
-    if fec.kernel is None and fades is not None:
-        raise ValueError("fades are those of a coded packet; give fec too")
-    if fec.kernel is not None and packet_bytes is None:
-        packet_bytes, fades = DEFAULT_PACKET_BYTES, 1 if fades is None else fades
-    if packet_bytes is not None:
-        packet_bytes = whole_number("packet_bytes", packet_bytes, 1, MAX_PAYLOAD_BYTES)
-    if fades is not None:
-        fades = whole_number("fades", fades, 1, 1 << 30)
-    fading = BlockFading.parse(channel, link=packet_bytes is not None and fades is None)
-    if rx is None:
-        needed = usual_rx(*(pair.scheme for pair in pairs))
-        rx = needed if fading.measured is None else fading.measured.shape[1]
-    rx = whole_number("rx", rx, 1, _kernels.MAX_RX)
-    seed = whole_number("seed", seed, 0, 10**15 - 1)  # a spreadsheet keeps 15 digits
-    setting = Setting(fading, rx, seed, packet_bytes, fec, iterations, fades)
-    for pair in pairs:
-        require_antennas(pair, rx)
-        fading.require_antennas(rx, pair.scheme.n_tx)
-        if packet_bytes is not None:
-            _require_room(setting, pair, packet_bytes)
-    return setting
-
-
-def _require_room(setting: Setting, pair: Detector, length: int) -> None:
-    if setting.fades is None:
-        plan_for(USUAL_GRID, pair.scheme, setting.fec, length)
-    elif (blocks := bare_payload(setting, pair, length).blocks) < setting.fades:
-        raise ValueError(
-            f"a packet has {blocks} blocks of {pair.scheme}, too few for {setting.fades} fades"
-        )
 
 
 def _snr_values(snr: str | float | Iterable[float]) -> list[float]:

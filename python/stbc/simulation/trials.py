@@ -3,6 +3,7 @@
 import math
 import time
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -15,9 +16,11 @@ from ..detectors import Detector
 from ..fec.base import OuterCode
 from ..phy import LINK_POWER, Receiver, Transmitter
 from ..phy.header import SEQUENCE_MODULUS
-from ..phy.ladder import Ladders
+from ..phy.ladder import Ladder, Ladders
 from ..phy.payload import BarePayload
 from ..phy.report import require_working_plug_in
+from ..phy.waveform import Waveform
+from .known_channel import KnownChannelReceiver
 from .tally import Tally
 
 _DATA, _FADING, _NOISE, _KNOWLEDGE = range(4)
@@ -28,7 +31,7 @@ _BATCH_SLOTS = 1 << 14
 
 @dataclass(frozen=True)
 class Setting:
-    """What all points of a result file share."""
+    """What all points of a result file share, but for a sweep."""
 
     channel: BlockFading
     n_rx: int
@@ -37,6 +40,10 @@ class Setting:
     fec: OuterCode
     iterations: int = 1
     fades: int | None = None  # in a packet; set for packets without OFDM
+    waveform: Waveform | None = None  # set on the link
+    known_channel: bool = False  # there, in place of the receiver's estimates
+    sweep: str | None = None  # the one setting that differs between the points
+    sweep_value: float | str | None = None
 
     def random(self, purpose: int) -> _kernels.RandomStream:
         return _kernels.RandomStream(self.seed).split(purpose)
@@ -49,8 +56,9 @@ class Point:
     snr_db: float
 
     @property
-    def key(self) -> tuple[str, str, float]:
-        return str(self.detector.scheme), str(self.detector), self.snr_db
+    def key(self) -> tuple[str, str, float | str, float]:
+        swept = self.setting.sweep_value or 0
+        return str(self.detector.scheme), str(self.detector), swept, self.snr_db
 
     @property
     def digests(self) -> dict[str, str]:
@@ -137,9 +145,12 @@ def _run_blocks(point: Point, first: int, count: int, tally: Tally) -> None:
     tally.add_nodes(found.nodes)
 
 
+def _ladder(setting: Setting, detector: Detector) -> Ladder:
+    return Ladders(detector, setting.iterations, setting.n_rx)(detector.scheme, setting.fec)
+
+
 def bare_payload(setting: Setting, detector: Detector, length: int) -> BarePayload:
-    ladder = Ladders(detector, setting.iterations, setting.n_rx)(detector.scheme, setting.fec)
-    return BarePayload(detector.scheme, setting.fec, length, ladder)
+    return BarePayload(detector.scheme, setting.fec, length, _ladder(setting, detector))
 
 
 def _run_payloads(point: Point, numbers: range, length: int, tally: Tally) -> None:
@@ -165,30 +176,51 @@ def _run_payloads(point: Point, numbers: range, length: int, tally: Tally) -> No
         tally.add_packet(sent, report, scheme.n_bits)
 
 
+def link_channel(setting: Setting, n_tx: int, snr_db: float) -> dict[str, Any]:
+    """The arguments of each packet's stream channel, but for its seed and any matrix."""
+    rate = (setting.waveform or Waveform()).sample_rate
+    antennas = {"n_tx": n_tx, "n_rx": setting.n_rx, "sample_rate": rate}
+    return (
+        setting.channel.link_settings() | antennas | {"snr_db": snr_db, "signal_power": LINK_POWER}
+    )
+
+
+class _QuietReceiver(Receiver):
+    _logs_why_packets_fail = False  # here they are meant to
+
+
 def _run_packets(point: Point, numbers: range, length: int, tally: Tally) -> None:
     setting, scheme = point.setting, point.detector.scheme
-    transmitter = Transmitter(scheme.n_tx, scheme, setting.fec)
-    receiver = Receiver(
-        setting.n_rx, point.detector, [scheme.code, setting.fec], iterations=setting.iterations
+    waveform, codes = setting.waveform or Waveform(), [scheme.code, setting.fec]
+    transmitter = Transmitter(scheme.n_tx, scheme, setting.fec, **waveform._asdict())
+    receiver = _QuietReceiver(
+        setting.n_rx, point.detector, codes, iterations=setting.iterations, **waveform.grid
     )
-    options = setting.channel.link_settings() | {"n_tx": scheme.n_tx, "n_rx": setting.n_rx}
-    options |= {"snr_db": point.snr_db, "signal_power": LINK_POWER}
+    options = link_channel(setting, scheme.n_tx, point.snr_db)
+    genie = None
+    if setting.known_channel:
+        ladder = _ladder(setting, point.detector)
+        genie = KnownChannelReceiver(waveform, waveform.plan(scheme, setting.fec, length), ladder)
     for number in numbers:
         sent = _payload(setting, number, length)
-        transmitter.sequence = number % SEQUENCE_MODULUS
+        transmitter.sequence = sequence = number % SEQUENCE_MODULUS
         burst = transmitter.burst(sent)
         fading = setting.random(_FADING)
         if not setting.channel.is_model:
             options["matrix"] = setting.channel.draw(fading, number, 1, setting.n_rx, scheme.n_tx)
-        received = Channel(seed=int(fading.split(number).words(0, 1)[0]), **options).process(burst)
+        channel = Channel(seed=int(fading.split(number).words(0, 1)[0]), **options)
+        received = channel.process(burst)
 
-        # Silence up to a multiple of the scan's step keeps each packet apart from the last.
-        silence = 256 + -received.shape[1] % 64
         started = time.perf_counter()
-        reports = receiver.push(np.pad(received, ((0, 0), (0, silence)))) + receiver.finish()
+        if genie:
+            reports = [genie.receive(received, channel.settings, sequence)]
+        else:
+            # Silence up to a multiple of the scan's step keeps each packet apart from the last.
+            silence = 4 * waveform.fft_size + -received.shape[1] % waveform.fft_size
+            reports = receiver.push(np.pad(received, ((0, 0), (0, silence)))) + receiver.finish()
         tally.decode_seconds += time.perf_counter() - started
 
         for report in reports:
             require_working_plug_in(report)
-        found = next((r for r in reports if r.payload and r.length == length), None)
+        found = next((r for r in reports if r.payload and len(r.payload) == length), None)
         tally.add_packet(sent, found, scheme.n_bits)

@@ -5,10 +5,11 @@ from pathlib import Path
 from typing import IO, Any
 
 from .. import detectors, schemes
+from ..channels.block_fading import BlockFading
 from ..detectors.base import require_antennas
-from ..ends.setup import Setup
 from ..fec import outer_code
 from ..phy import Report
+from ..phy.waveform import Waveform
 from ..schemes.base import usual_rx
 from .reception import Reception
 from .sending import packets_of
@@ -26,19 +27,28 @@ def loop_back(
     snr: float,
     n_rx: int | None,
     seed: int,
-    **grid: int,
+    channel: str,
+    rate: float,
+    **form: Any,
 ) -> Reception:
-    """Sends a file through a flowgraph: transmitter, Rayleigh fading, receiver."""
+    """Sends a file through a flowgraph: transmitter, fading channel, receiver."""
     from gnuradio import gr
 
     from .. import blocks
 
-    chosen, outer, setup = schemes.scheme(scheme), outer_code(fec), Setup.of(grid, False)
+    chosen, outer = schemes.scheme(scheme), outer_code(fec)
+    waveform, fading = (
+        Waveform.of(outer, sample_rate=rate, **form),
+        BlockFading.parse(channel, link=True),
+    )
     n_rx = usual_rx(chosen) if n_rx is None else n_rx
     require_antennas(made := detectors.detector(chosen, detector), n_rx)
-    transmitter = blocks.packet_transmitter(chosen.n_tx, chosen, outer, **setup.grid)
-    channel = blocks.channel_model(chosen.n_tx, n_rx, snr_db=snr, seed=seed)
-    sender = packets_of(file, packet_bytes, repeat, chosen, outer, setup)
+    transmitter = blocks.packet_transmitter(chosen.n_tx, chosen, outer, **waveform._asdict())
+    settings = fading.link_settings() | {"snr_db": snr, "seed": seed, "sample_rate": rate}
+    if not fading.is_model:
+        settings["matrix"] = fading
+    path = blocks.channel_model(chosen.n_tx, n_rx, **settings)
+    sender = packets_of(file, packet_bytes, repeat, chosen, outer, waveform)
     failures: list[OSError] = []
 
     def on_report(report: Report) -> None:
@@ -49,14 +59,14 @@ def loop_back(
 
     codes = [chosen.code, outer]
     receiver = blocks.packet_receiver(
-        n_rx, made, codes, on_report=on_report, iterations=iterations, **setup.grid
+        n_rx, made, codes, on_report=on_report, iterations=iterations, **waveform.grid
     )
     transmitter.feed(itertools.takewhile(lambda _: not failures, sender))
     graph = gr.top_block()
     for port in range(chosen.n_tx):
-        graph.connect((transmitter, port), (channel, port))
+        graph.connect((transmitter, port), (path, port))
     for port in range(n_rx):
-        graph.connect((channel, port), (receiver, port))
+        graph.connect((path, port), (receiver, port))
     with Reception(output) as reception:
         graph.run()  # Ctrl-C stops it, and what has arrived is kept
     if failures:

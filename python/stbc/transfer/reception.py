@@ -13,6 +13,7 @@ from ..phy.report import Report, decibels
 from .dump import Dump
 from .framing import FileReceiver
 
+_REASONS_SHOWN = 3
 _LOG_COLUMNS = [field.name for field in dataclasses.fields(Report) if field.repr]
 
 
@@ -40,11 +41,14 @@ class Reception(ExitStack):
         self.good_bytes = 0
         self.started = time.perf_counter()
         self._schemes: Counter[str] = Counter()
+        self._reasons: Counter[str] = Counter()
         self._snr_sum = 0.0
 
     def add(self, report: Report) -> None:
         self.statuses[report.status] += 1
         self._snr_sum += 10 ** (report.snr_db / 10)
+        if report.reason and not report.ok:
+            self._reasons[report.reason] += 1
         if self._log is not None:
             self._log.write([vars(report)])
         if self._dump is not None:
@@ -65,6 +69,7 @@ class Reception(ExitStack):
             "missing": self.file.missing,
             "packets_ignored": self.file.ignored,
             "schemes": dict(self._schemes),
+            "reasons": dict(self._reasons.most_common(_REASONS_SHOWN)),
             "snr_db": round(decibels(self._snr_sum / detected), 2) if detected else None,
             "counts": self.counts,
         }

@@ -16,9 +16,9 @@ from ..io.recordings.raw_iq import RawWriter
 from ..io.recordings.sigmf_reader import split_name
 from ..io.recordings.sigmf_writer import SigmfWriter, sigmf_files
 from ..phy import Transmitter
-from ..phy.grid import numerology
-from ..phy.header import MAX_PAYLOAD_BYTES, plan_for
+from ..phy.header import MAX_PAYLOAD_BYTES
 from ..phy.transmitter import padding_samples
+from ..phy.waveform import BURST_FORM, Waveform
 from ..schemes import Scheme
 from .framing import FRAME_BYTES, FileSender
 
@@ -37,12 +37,23 @@ class Sent(NamedTuple):
 
 
 def packets_of(
-    file: IO[bytes], packet_bytes: int, repeat: int, scheme: Scheme, fec: OuterCode, setup: Setup
+    file: IO[bytes],
+    packet_bytes: int,
+    repeat: int,
+    scheme: Scheme,
+    fec: OuterCode,
+    waveform: Waveform,
 ) -> FileSender:
     sender = FileSender(file, min(packet_bytes, MAX_PAYLOAD_BYTES - FRAME_BYTES), repeat)
     # A packet that is too long fails here, before any is sent.
-    plan_for(numerology(**setup.grid), scheme, fec, sender.longest_packet)
+    waveform.plan(scheme, fec, sender.longest_packet)
     return sender
+
+
+def _set_up(fec: OuterCode, settings: dict[str, Any], has_usrp: bool) -> tuple[Setup, Waveform]:
+    form = {name: settings.pop(name, None) for name in BURST_FORM}
+    setup = Setup.of(settings, has_usrp)
+    return setup, Waveform.of(fec, sample_rate=setup.rate, **setup.grid, **form)
 
 
 def send_file(
@@ -55,9 +66,10 @@ def send_file(
     say: Say,
     **settings: Any,
 ) -> Sent:
-    chosen, outer, setup = schemes.scheme(scheme), outer_code(fec), Setup.of(settings, True)
-    transmitter = Transmitter(chosen.n_tx, chosen, outer, sample_rate=setup.rate, **setup.grid)
-    sender = packets_of(file, packet_bytes, repeat, chosen, outer, setup)
+    chosen, outer = schemes.scheme(scheme), outer_code(fec)
+    setup, waveform = _set_up(outer, settings, True)
+    transmitter = Transmitter(chosen.n_tx, chosen, outer, **waveform._asdict())
+    sender = packets_of(file, packet_bytes, repeat, chosen, outer, waveform)
     radio, _ = open_radios(usrp, chosen.n_tx, None, 0, setup, say)
     counts: dict[str, int] = {}
     bursts = map(transmitter.burst, sender)
@@ -76,11 +88,12 @@ def write_samples(
     repeat: int,
     **settings: Any,
 ) -> Written:
-    chosen, outer, setup = schemes.scheme(scheme), outer_code(fec), Setup.of(settings, False)
+    chosen, outer = schemes.scheme(scheme), outer_code(fec)
+    setup, waveform = _set_up(outer, settings, False)
     paths, padding = split_paths(iq), padding_samples(setup.rate)
     ports = max(chosen.n_tx, len(paths))
-    transmitter = Transmitter(ports, chosen, outer, sample_rate=setup.rate, **setup.grid)
-    sender = packets_of(file, packet_bytes, repeat, chosen, outer, setup)
+    transmitter = Transmitter(ports, chosen, outer, **waveform._asdict())
+    sender = packets_of(file, packet_bytes, repeat, chosen, outer, waveform)
     with _open_writer(paths, Path(file.name), chosen, setup) as writer:
         for sequence, burst in enumerate(map(transmitter.burst, sender)):
             start = writer.samples + padding

@@ -1,0 +1,47 @@
+"""What a transmitter chooses beside the scheme and the outer code."""
+
+from typing import Any, NamedTuple
+
+from .. import _kernels
+from .._checks import real_number
+from ..fec.base import OuterCode
+from ..schemes import Scheme
+from .grid import DEFAULT_GRID, numerology
+from .header import air_format_for, plan_for
+from .transmitter import Transmitter
+
+# The choices that a receiver need not be told.
+BURST_FORM = ("air_format", "midamble", "taper")
+
+
+class Waveform(NamedTuple):
+    """The keywords of a `Transmitter`, which are also columns of a result file."""
+
+    fft_size: int = DEFAULT_GRID["fft_size"]
+    prefix: int = DEFAULT_GRID["prefix"]
+    sample_rate: float = 1e6
+    air_format: int = 1
+    midamble: int = 0
+    taper: int = 0
+
+    @classmethod
+    def of(cls, fec: OuterCode, **given: Any) -> "Waveform":
+        """Checks them. None stands for the default, and so for the oldest format that serves."""
+        made = cls(**{name: value for name, value in given.items() if value is not None})
+        made = made._replace(
+            sample_rate=real_number("sample_rate", made.sample_rate, 1, 1e9),
+            air_format=air_format_for(fec, given.get("air_format"), made.midamble),
+        )
+        Transmitter(**made._asdict())
+        return made
+
+    @property
+    def grid(self) -> dict[str, Any]:
+        """What a receiver must be told."""
+        return {"fft_size": self.fft_size, "prefix": self.prefix}
+
+    def plan(self, scheme: Scheme, fec: OuterCode, length: int) -> _kernels.PacketPlan:
+        """Raises ValueError if there can be no such packet."""
+        return plan_for(
+            numerology(**self.grid), scheme, fec, length, self.air_format, self.midamble
+        )

@@ -1,0 +1,154 @@
+"""Turns the arguments of a simulation into its settings: one, or one for each value of a sweep."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from .. import _kernels
+from .._checks import real_number, suggestion, whole_number
+from .._options import join_options, split_options
+from ..channels import Channel
+from ..channels.block_fading import OPTIONS, BlockFading
+from ..detectors import Detector
+from ..detectors.base import require_antennas
+from ..fec.outer import FECS, link_code
+from ..phy.header import MAX_PAYLOAD_BYTES
+from ..phy.ladder import checked_iterations
+from ..phy.waveform import Waveform
+from ..results.rows import SWEPT_BY_NAME
+from ..schemes.base import usual_rx
+from .selection import MAX_POINTS, listed, number_list
+from .trials import Setting, bare_payload, link_channel
+
+DEFAULT_PACKET_BYTES = 1500
+
+_ARGUMENTS = (*Waveform._fields, "known_channel", "packet_bytes", "iterations", "fades", "n_rx")
+_KEYS = (*_ARGUMENTS, *SWEPT_BY_NAME, *OPTIONS)
+
+Value = float | str | None
+
+
+class Settings:
+    """The setting for each value of the sweep's `key`; without a sweep, both are None.
+
+    `arguments` are those of `simulate`, with `n_rx` for `rx`.
+    """
+
+    def __init__(self, pairs: list[Detector], arguments: dict[str, Any], key: str | None) -> None:
+        self._pairs, self._arguments, self.key = pairs, arguments, key
+        self._made: dict[Value, Setting] = {}
+
+    def __getitem__(self, value: Value) -> Setting:
+        if value not in self._made:
+            self._made[value] = _setting(self._pairs, **self._with(value), sweep=(self.key, value))
+        return self._made[value]
+
+    def _with(self, value: Value) -> dict[str, Any]:
+        key, arguments = self.key, self._arguments
+        if key is None:
+            return arguments
+        if key != "channel" and key not in OPTIONS:
+            if key == "fec" and value not in FECS:  # a result file must not name code to run
+                raise ValueError(f"a sweep of fec takes {', '.join(FECS)}, got {value!r}")
+            is_whole = isinstance(value, float) and value.is_integer()
+            return arguments | {key: int(value or 0) if is_whole else value}
+        if not isinstance(arguments["channel"], str | os.PathLike):
+            raise ValueError(f"a sweep of {key} needs a channel that is named by a string")
+        name, options = split_options(str(arguments["channel"]))
+        if key == "channel" and not BlockFading.is_named(str(value)):
+            raise ValueError(f"a sweep of channel takes the names of models, got {value!r}")
+        if key == "channel":
+            return arguments | {"channel": join_options(str(value), options)}
+        return arguments | {"channel": join_options(name, options | {key: value})}
+
+
+def parse_sweep(sweep: Any) -> tuple[str | None, list[Value]]:
+    if sweep is None:
+        return None, [None]
+    if isinstance(sweep, str) and "=" in sweep:
+        sweep = dict([sweep.split("=", 1)])
+    if not isinstance(sweep, Mapping) or len(sweep) != 1:
+        raise ValueError(f"sweep must be one KEY=LIST, such as speed=0:20:100; got {sweep!r}")
+    ((written, given),) = sweep.items()
+    key = str(written).strip().replace("-", "_")
+    key = "sample_rate" if key == "rate" else key
+    if key not in _KEYS:
+        raise ValueError(
+            f"there is no setting {written!r} to sweep.{suggestion(key, _KEYS)} The keys are "
+            + ", ".join(_KEYS)
+        )
+    values: list[Value]
+    if key in SWEPT_BY_NAME:
+        names = given.split(",") if isinstance(given, str) else listed(given)
+        values = [*dict.fromkeys(str(name).strip().lower() for name in names)]
+    else:
+        # As many digits as a result file keeps.
+        numbers = (real_number(key, number) for number in number_list(key, given))
+        values = [*sorted({float(f"{number:.10g}") + 0.0 for number in numbers})]
+    if not 1 <= len(values) <= MAX_POINTS:
+        raise ValueError(f"sweep must give 1 to {MAX_POINTS} values, got {len(values)}")
+    return key, values
+
+
+def _setting(
+    pairs: list[Detector],
+    *,
+    n_rx: int | None,
+    seed: int,
+    channel: Any,
+    packet_bytes: int | None,
+    fec: Any,
+    iterations: int,
+    fades: int | None,
+    known_channel: bool,
+    sweep: tuple[str | None, Value],
+    **waveform: Any,
+) -> Setting:
+    outer = link_code(fec)
+    if known_channel not in (False, True):
+        raise ValueError(f"known_channel must be 0 or 1, got {known_channel!r}")
+    of_link = [name for name, value in waveform.items() if value is not None]
+    of_link += ["known_channel"] * known_channel
+    if fades is not None and of_link:
+        raise ValueError(f"fades are for packets without OFDM; leave out them or {of_link[0]}")
+    if outer.kernel is None and fades is not None:
+        raise ValueError("fades are those of a coded packet; give fec too")
+    if packet_bytes is None and (of_link or outer.kernel is not None):
+        packet_bytes, fades = DEFAULT_PACKET_BYTES, 1 if fades is None and not of_link else fades
+    if packet_bytes is not None:
+        packet_bytes = whole_number("packet_bytes", packet_bytes, 1, MAX_PAYLOAD_BYTES)
+    if fades is not None:
+        fades = whole_number("fades", fades, 1, 1 << 30)
+    link = packet_bytes is not None and fades is None
+    fading = BlockFading.parse(channel, link)
+    if n_rx is None:
+        needed = usual_rx(*(pair.scheme for pair in pairs))
+        n_rx = needed if fading.measured is None else fading.measured.shape[1]
+    setting = Setting(
+        fading,
+        whole_number("rx", n_rx, 1, _kernels.MAX_RX),
+        whole_number("seed", seed, 0, 10**15 - 1),  # a spreadsheet keeps 15 digits
+        packet_bytes,
+        outer,
+        checked_iterations(iterations),
+        fades,
+        Waveform.of(outer, **waveform) if link else None,
+        bool(known_channel),
+        *sweep,
+    )
+    for pair in pairs:
+        require_antennas(pair, setting.n_rx)
+        fading.require_antennas(setting.n_rx, pair.scheme.n_tx)
+        if packet_bytes is not None:
+            _require_room(setting, pair, packet_bytes)
+    return setting
+
+
+def _require_room(setting: Setting, pair: Detector, length: int) -> None:
+    if setting.waveform is not None:
+        setting.waveform.plan(pair.scheme, setting.fec, length)
+        Channel(**link_channel(setting, pair.scheme.n_tx, 0))
+    elif (blocks := bare_payload(setting, pair, length).blocks) < (setting.fades or 1):
+        raise ValueError(
+            f"a packet has {blocks} blocks of {pair.scheme}, too few for {setting.fades} fades"
+        )
