@@ -1,8 +1,9 @@
 """A radio path in plain NumPy, and helpers for tests of the link."""
 
 import numpy as np
+from gnuradio import stbc
 from gnuradio.stbc.channels import Channel
-from gnuradio.stbc.phy import LINK_POWER, Receiver
+from gnuradio.stbc.phy import LINK_POWER, Receiver, Transmitter
 from reference import gaussian
 from scipy import signal
 
@@ -52,3 +53,30 @@ def faded_packets(transmitter, count, length, snr_db, detector="auto", **setting
         channel.refade()
         reports = receiver.push(channel.process(transmitter.burst(payload)))
         yield payload, next((report for report in reports if report.payload), None)
+
+
+def bursts_through(scheme, fec, snr_db, count, form=(), length=1500, nu=0, **settings):
+    """Payloads and what arrives of each. Every packet has its own channel and interferers.
+
+    `nu` is the Doppler shift in subcarrier spacings.
+    """
+    rng, n_tx, form = np.random.default_rng(1), stbc.scheme(scheme).n_tx, dict(form)
+    transmitter, spacing = Transmitter(n_tx, scheme, fec, **form), 1e6 / form.get("fft_size", 64)
+    usual = {"profile": MULTIPATH, "carrier_offset_hz": 0.3 * spacing, "doppler_hz": nu * spacing}
+    settings = usual | {"n_tx": n_tx, "snr_db": snr_db, "signal_power": LINK_POWER} | settings
+    payloads = [rng.bytes(length) for _ in range(count)]
+    return payloads, [
+        Channel(seed=seed, **settings).process(transmitter.burst(payload))
+        for seed, payload in enumerate(payloads)
+    ]
+
+
+def reports_of(bursts, **options):
+    receiver = Receiver(len(bursts[0]), **options)
+    return [report for burst in bursts for report in receiver.push(burst) + receiver.finish()]
+
+
+def losses(payloads, bursts, **options):
+    arrived = set(delivered(reports_of(bursts, **options)))
+    assert arrived <= set(payloads)
+    return len(payloads) - len(arrived)

@@ -8,7 +8,7 @@ import numpy as np
 from gnuradio import stbc
 
 # Version, length - 1, sequence, fec, n_tx - 1, code, parameter, two alphabets, shaped, hold - 1.
-# In format 2 the parameter's first two bits are the midamble field, which is 0.
+# In format 2 the parameter's first two bits are the midamble field.
 WIDTHS = (4, 14, 24, 3, 3, 8, 30, 3, 3, 1, 5)
 LDPC_RATES = {3: "1/2", 4: "2/3", 5: "3/4", 6: "5/6"}
 
@@ -62,7 +62,7 @@ def shuffled(count, cells):
     return order[:count]
 
 
-def payload_words(scheme, payload, sequence, fec, n_data, version=1):
+def payload_words(scheme, payload, sequence, fec, n_data, version=1, spread=False):
     bits = np.unpackbits(np.frombuffer(payload + zlib.crc32(payload).to_bytes(4, "big"), np.uint8))
     bits = bits ^ S.take(8 * 1021 * sequence + np.arange(len(bits)), mode="wrap")
     if callable(fec):
@@ -80,14 +80,18 @@ def payload_words(scheme, payload, sequence, fec, n_data, version=1):
         places = shuffled(len(bits), len(cells))
     cells[places if fec else i] = bits
     words = scheme.encode(cells.reshape(-1, scheme.n_bits))
-    return (
+    words = (
         words.reshape(n_data, -1, scheme.n_tx, scheme.n_slots)
         .transpose(2, 1, 3, 0)
         .reshape(scheme.n_tx, -1, n_data)
     )
+    n = scheme.n_slots // 2
+    for t in range(words.shape[1] if spread else 0):
+        words[:, t] = np.roll(words[:, t], t // 2 % n * n_data // n, axis=1)
+    return words
 
 
-def burst(values, words, size=64, prefix=16):
+def burst(values, words, size=64, prefix=16, spacing=0, taper=0):
     """From the header's values and the payload's cells, (n_tx, symbols, data subcarriers)."""
     half = np.arange(13 * size // 32)
     k = np.r_[-3 - half[::-1], 3 + half]
@@ -105,7 +109,11 @@ def burst(values, words, size=64, prefix=16):
 
     def symbol(values, periods=1):
         period = np.exp(2j * np.pi * np.outer(np.arange(size), k) / size) @ values
-        return np.r_[period[-prefix:], np.tile(period, periods)] * 0.2 / len(k) ** 0.5
+        samples = np.r_[period[-prefix:], np.tile(period, periods), period[:taper]]
+        edge = (1 - np.cos(np.pi * (np.arange(taper) + 0.5) / max(taper, 1))) / 2
+        return (
+            samples * np.r_[edge, np.ones(len(samples) - 2 * taper), 1 - edge] * 0.2 / len(k) ** 0.5
+        )
 
     antennas = []
     for a, rows in enumerate(words):
@@ -117,5 +125,11 @@ def burst(values, words, size=64, prefix=16):
             grid[pilot] *= cover[a, (t + np.arange(pilot.sum())) % n_tx]
             grid[~pilot] = row
             parts.append(symbol(grid))
-        antennas.append(np.concatenate(parts))
+            if spacing and ((t + 1) % spacing == 0 or t + 1 == len(rows)):
+                parts += [symbol(known * cover[a, c]) for c in range(n_tx)]
+        antennas.append(np.zeros(sum(len(part) - taper for part in parts) + taper, complex))
+        start = 0
+        for part in parts:
+            antennas[-1][start : start + len(part)] += part
+            start += len(part) - taper
     return np.array(antennas)

@@ -85,16 +85,19 @@ def test_grc_takes_a_typed_scheme_and_a_fixed_channel(compiled):
     assert (compiled / "bit_errors.u8").read_bytes() == bytes(800_000)
 
 
-def test_grc_passes_on_the_outer_code_and_the_receivers_effort(compiled):
+def test_grc_passes_on_the_links_settings(compiled):
     graph = yaml.safe_load((ROOT / "examples" / "loopback_2x2.grc").read_text())
     settings = {block["id"]: block["parameters"] for block in graph["blocks"]}
-    settings["stbc_packet_transmitter"]["fec"] = "ldpc:2/3"
+    settings["stbc_packet_transmitter"] |= {"fec": "ldpc:2/3", "midamble": "16", "air_format": "2"}
+    settings["stbc_channel_model"] |= {"profile": '"eva"', "speed_kmh": "30"}
+    settings["stbc_channel_model"]["interferers"] = '[{"sir_db": 15}]'
     settings["stbc_packet_receiver"] |= {"detector": "ep", "iterations": "2", "live_rate": "1e3"}
     graph["options"]["parameters"]["id"] = "coded"
     (compiled / "coded.grc").write_text(yaml.safe_dump(graph))
     compile_examples([compiled / "coded.grc"], compiled)
     program = (compiled / "coded.py").read_text()
     assert all(part in program for part in ("ldpc:2/3", "iterations=2", "live_rate=1e3"))
+    assert all(part in program for part in ("midamble=16", "taper=4", "speed_kmh=30", "sir_db"))
     assert run_program(compiled, "coded").returncode == 0
 
 
@@ -109,7 +112,7 @@ def error_rate():
     return errors / packets
 
 error_rate.seen = 0
-graph.set_snr_db(45), graph.set_doppler(1), graph.set_correlation(0.2)
+graph.set_snr_db(45), graph.set_speed(60), graph.set_correlation(0.2)
 graph.set_scheme("alamouti:qam16"), graph.set_detector("mmse+dfe"), graph.set_off("TX 1")
 result = [error_rate(), graph.monitor._gains.max(axis=2)[:, :2].tolist()]
 graph.set_snr_db(5)

@@ -38,6 +38,34 @@ def test_iteration_is_on_unless_turned_off(fec, data):
     assert Path("out").read_bytes() == data
 
 
+def test_a_moving_channel_needs_midambles_and_says_so(data):
+    link = [
+        "loopback",
+        "in",
+        "-o",
+        "out",
+        "--scheme",
+        "golden:qam16",
+        "--fec",
+        "1/2",
+        "--channel",
+        "eva,speed=100",
+    ]
+    assert re.search(r"why +\d+ bad: .*--midamble 16", stbc(*link, status=1).stdout)
+    stbc(*link, "--midamble", 16, "--taper", 4)
+    assert Path("out").read_bytes() == data
+
+
+def test_rx_says_that_i_and_q_are_swapped(data):
+    stbc("tx", "in", "--iq", "a.cf32,b.cf32", "--midamble", 32)
+    stbc("rx", "--iq", "a.cf32,b.cf32", "-o", "out")
+    assert Path("out").read_bytes() == data
+    for name in "a.cf32", "b.cf32":
+        np.fromfile(name, np.float32).reshape(-1, 2)[:, ::-1].tofile(name)
+    summary = json.loads(stbc("rx", "--iq", "a.cf32,b.cf32", "--json", status=1).stdout)
+    assert summary["reasons"] == {"I and Q are swapped, which mirrors the spectrum": 14}
+
+
 def test_output_can_be_discarded(data):
     assert "complete" in stbc("loopback", "in", "-o", "/dev/null").stdout
     assert Path("/dev/null").is_char_device()

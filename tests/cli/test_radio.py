@@ -179,6 +179,47 @@ def test_a_measurement_with_two_separate_ends_sends_on_all_four_antennas():
     assert re.search("only (19|20) of 30 cycles", short.stderr)
 
 
+def test_a_measurement_in_motion_records_its_midambles():
+    path = simulated(air="moving", profile="eva", speed=80, sir=20)
+    plan = [
+        "--scheme",
+        "golden",
+        "--fec",
+        "1/2",
+        "--packets",
+        "20",
+        "--midamble",
+        "16",
+        "--taper",
+        "4",
+    ]
+    stbc(
+        "measure",
+        "--tx-usrp",
+        path,
+        "--rx-usrp",
+        path,
+        *FREQ,
+        *plan,
+        "--record",
+        "air",
+        "-o",
+        "live.csv",
+    )
+    stbc("measure", "--iq", "air", "-o", "run.csv")
+    (row,) = rows_of("run.csv")
+    assert [row[name] for name in ("packets", "packet_errors", "midamble", "air_format")] == [
+        "20",
+        "0",
+        "16",
+        "2",
+    ]
+    assert (
+        "--midamble"
+        in stbc("measure", "--iq", "air", "--midamble", 8, "-o", "x.csv", status=2).stderr
+    )
+
+
 def test_each_end_takes_its_own_clock_and_time_source():
     boxes = simulated(air="own", model="n210", boards=2)
     b210 = simulated(air="own", model="b210", channel="cables")

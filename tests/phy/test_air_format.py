@@ -4,11 +4,12 @@ import json
 
 import numpy as np
 import pytest
-from air import over_the_air, receive
+from air import delivered, over_the_air, receive
 from air_format import burst, payload_words
 from gnuradio import stbc
 from gnuradio.stbc.phy import Transmitter
 from reference import ROOT
+from scipy import signal
 
 RELEASED = json.loads((ROOT / "tests" / "fixtures" / "bursts-1.json").read_text())
 
@@ -59,12 +60,69 @@ def test_the_documented_format_2(fec, length, rng):
     assert np.abs(transmitter.burst(payload) - expected).max() < 1e-5
 
 
-def test_a_header_that_announces_midambles_is_unsupported(rng):
-    words = payload_words(stbc.scheme("golden"), b"x", 0, 1, 48, version=2)
-    plain, marked = (burst((2, 0, 0, 1, 1, 1, m << 28, 1, 1, 0, 0), words) for m in (0, 1))
-    reports = receive(over_the_air(rng, np.pad(np.hstack([marked, plain]), [(0, 0), (99, 99)])))
-    assert [report.status for report in reports] == ["unsupported", "ok"]
-    assert "midambles" in reports[0].reason
+@pytest.mark.parametrize(
+    ("name", "code", "parameter", "hold", "midamble", "spacing", "size", "taper"),
+    [
+        ("golden", 1, 0, 0, 32, 32, 64, 0),
+        ("a4", 10, 0, 0, 16, 16, 64, 4),
+        ("6x3", 18, 0, 0, 8, 12, 128, 0),
+        ("vblast_3", 27, 3, 0, 8, 8, 64, 8),
+        ("golden,hold=3", 1, 0, 2, 16, 16, 64, 0),
+        ("gcrs_4_2", 64, 0x402, 0, 0, 0, 64, 0),
+        ("gcrs_7_3", 64, 0x703, 0, 16, 16, 256, 1),
+        ("gcrs_100_90", 64, 0x645A, 0, 32, 32, 64, 0),
+        ("golden_rep", 65, 0, 0, 8, 8, 64, 0),
+    ],
+)
+@pytest.mark.parametrize("length", [1, 380, 777])
+def test_the_documented_midambles_spreading_and_taper(
+    name, code, parameter, hold, midamble, spacing, size, taper, length, rng
+):
+    scheme, payload = stbc.scheme(name), rng.bytes(length)
+    form = {"air_format": 2, "midamble": midamble, "taper": taper, "fft_size": size}
+    sent = Transmitter(scheme.n_tx, scheme, padding=0, **form).burst(payload)
+    words = payload_words(scheme, payload, 0, 0, 3 * size // 4, version=2, spread=code >= 64)
+    parameter |= [0, 32, 16, 8].index(midamble) << 28
+    values = 2, length - 1, 0, 0, scheme.n_tx - 1, code, parameter, 1, 1, 0, hold
+    assert np.abs(sent - burst(values, words, size, 16, spacing, taper)).max() < 1e-5
+    h = np.eye(max(2, scheme.n_tx))[:, : scheme.n_tx]
+    heard = over_the_air(rng, np.pad(sent, [(0, 0), (99, 99)]), h=h)
+    assert delivered(receive(heard, fft_size=size)) == [payload]
+
+
+@pytest.mark.parametrize(("taper", "low", "high"), [(0, 28, 30), (4, 40, 43)])
+def test_the_unfiltered_adjacent_channel_leakage(taper, low, high, rng):
+    """At four times the rate, each symbol's sinusoids and edges go on between the samples."""
+    sent = Transmitter(2, "golden:qam16", padding=0, taper=taper).burst(rng.bytes(16_000))[0]
+    symbols = sent[208 : len(sent) - taper].reshape(-1, 80)
+    periods = signal.resample(symbols[:, 16:], 256, axis=1)
+    edge = (1 - np.cos(np.pi * (np.arange(4 * taper) + 2) / max(4 * taper, 1)).clip(-1)) / 2
+    edge[np.arange(4 * taper) + 2 > 4 * taper] = 1
+    fine = np.hstack([periods[:, -64:], periods])
+    fine[:, : 4 * taper] *= edge
+    fine[1:, : 4 * taper] += periods[:-1, : 4 * taper] * (1 - edge)
+    assert np.abs(fine[1:, ::4] - symbols[1:]).max() < 1e-5
+    f, density = signal.welch(fine.ravel(), 256, nperseg=4096, return_onesided=False)
+    ratio = density[abs(f) < 28.5].sum() / density[abs(f - 64) < 28.5].sum()
+    assert low < 10 * np.log10(ratio) < high
+
+
+def test_the_taper_falls_into_the_padding():
+    assert Transmitter(taper=4).burst(b"x").shape == Transmitter().burst(b"x").shape
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"midamble": 12}, "8, 16 or 32"),
+        ({"midamble": "16"}, "8, 16 or 32"),
+        ({"midamble": 16, "air_format": 1}, "need air format 2"),
+        ({"taper": 9}, "taper must be from 0 to 8"),
+    ],
+)
+def test_a_form_that_cannot_be_sent_is_refused(options, message):
+    with pytest.raises(ValueError, match=message):
+        Transmitter(**options)
 
 
 @pytest.mark.parametrize("fec", FECS)

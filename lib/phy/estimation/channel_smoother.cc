@@ -141,6 +141,9 @@ constexpr float max_snr = 2e5F;
 constexpr float misfit_deviations = 4;
 constexpr int max_passes = 3;
 
+/// In samples. Narrower windows are those of one or two paths.
+constexpr float narrowest_with_tails = 4;
+
 /// Steps of 6 dB, rounded up: assuming too little noise costs less than assuming too much.
 int step_of(float snr)
 {
@@ -157,9 +160,11 @@ ChannelSmoother::ChannelSmoother(const Numerology& grid)
     std::iota(d_positions.begin(), d_positions.end(), 0.0F);
     // The widest window holds the prefix, the cyclic delays and the skirts of a fractional delay.
     const float widest = grid.prefix() + 10.0F;
-    const int steps = static_cast<int>(std::ceil(std::log(widest / 4) / std::log(1.46F)));
+    const int steps =
+        static_cast<int>(std::ceil(std::log(widest / narrowest_with_tails) / std::log(1.46F)));
     for (int step = 0; step < steps; ++step)
-        d_widths.push_back(4 * std::pow(widest / 4, static_cast<float>(step) / steps));
+        d_widths.push_back(narrowest_with_tails * std::pow(widest / narrowest_with_tails,
+                                                           static_cast<float>(step) / steps));
     do {
         d_widths.push_back(widest);
     } while (d_widths.size() % widths_together != 0);
@@ -237,9 +242,10 @@ ChannelSmoother::Window ChannelSmoother::most_likely_window(float snr)
     return best;
 }
 
-/// Smooths the paths into d_smoothed.
+/// Smooths the paths into d_smoothed. If the results will be `averaged`, that lowers their noise
+/// but not what the filter cuts off, so the filter is a step wider and a step more trusting.
 ChannelSmoother::Window ChannelSmoother::fit(std::span<const cf32> paths, int paths_per_antenna,
-                                             std::span<const float> error_var,
+                                             std::span<const float> error_var, bool averaged,
                                              std::optional<Window> given, Residual* residuals)
 {
     const int n_used = d_grid.n_used();
@@ -268,7 +274,10 @@ ChannelSmoother::Window ChannelSmoother::fit(std::span<const cf32> paths, int pa
         }
     }
 
-    const Window window = given ? *given : most_likely_window(d_mean_snr);
+    Window window = given ? *given : most_likely_window(d_mean_snr);
+    if (averaged && !given && window.width >= narrowest_with_tails)
+        window.width =
+            *std::min(std::ranges::upper_bound(d_widths, window.width), d_widths.end() - 1);
     const auto width =
         static_cast<int>(std::ranges::find(d_widths, window.width) - d_widths.begin());
     cf32 centring[span];
@@ -284,7 +293,7 @@ ChannelSmoother::Window ChannelSmoother::fit(std::span<const cf32> paths, int pa
         std::copy_n(values, half, raw);
         std::copy_n(values + half, half, raw + upper);
         dsp::multiply(raw, centring, span, raw);
-        const Filter& weights = filter(width, step_of(d_snr[path]));
+        const Filter& weights = filter(width, step_of(d_snr[path]) + (averaged ? 1 : 0));
         HWY_DYNAMIC_DISPATCH(apply_filter)(weights.rows.data(), raw, smoothed);
         cf32 removed[span];
         std::ranges::transform(raw, smoothed, removed, std::minus());
@@ -308,7 +317,7 @@ ChannelSmoother::Window ChannelSmoother::smooth(cf32* paths, int paths_per_anten
     bool raised = true;
     for (int pass = 0; pass < max_passes && raised; ++pass) {
         Residual residuals[max_rx];
-        window = fit({paths, size}, paths_per_antenna, error_var, std::nullopt, residuals);
+        window = fit({paths, size}, paths_per_antenna, error_var, false, std::nullopt, residuals);
         raised = false;
         for (size_t rx = 0; rx < error_var.size(); ++rx) {
             const auto [power, expected, dimensions] = residuals[rx];
@@ -328,7 +337,7 @@ ChannelSmoother::Window ChannelSmoother::smooth_sets(std::span<cf32> sets, int p
                                                      std::optional<Window> given,
                                                      Residual* residuals)
 {
-    const Window window = fit(sets, paths_per_antenna, error_var, given, residuals);
+    const Window window = fit(sets, paths_per_antenna, error_var, true, given, residuals);
     std::ranges::copy(d_smoothed, sets.begin());
     return window;
 }

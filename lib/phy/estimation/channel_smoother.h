@@ -49,8 +49,8 @@ public:
         float dimensions = 0;
     };
 
-    /// Smooths several such sets in place, in one pass, and adds to each antenna's entry of
-    /// `residuals`. All share one window: the `given` one, or else the most likely.
+    /// Smooths several such sets in place, for a filter over time, and adds to each antenna's entry
+    /// of `residuals`. All share one window: the `given` one, or else the most likely.
     Window smooth_sets(std::span<cf32> sets, int paths_per_antenna,
                        std::span<const float> error_var, std::optional<Window> given,
                        Residual* residuals);
@@ -72,7 +72,7 @@ private:
     const Filter& filter(int width, int snr_step);
     Window most_likely_window(float snr);
     Window fit(std::span<const cf32> paths, int paths_per_antenna, std::span<const float> error_var,
-               std::optional<Window> given, Residual* residuals);
+               bool averaged, std::optional<Window> given, Residual* residuals);
 
     const Numerology& d_grid;
     std::vector<int> d_offsets; ///< of a band's subcarriers from its first

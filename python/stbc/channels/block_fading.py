@@ -3,7 +3,6 @@
 import hashlib
 import math
 import os
-import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -171,9 +170,10 @@ def _options(
 ) -> dict[str, float]:
     fades = name in _MODELS or is_profile
     on_link: dict[str, Any] = _LINK | _INTERFERER | (_MOTION if fades else {})
-    on_link |= _SPREAD if re.fullmatch("tdl-.", name.lower()) else {} if is_profile else _TAPS
-    if not fades:
-        del on_link["taps"]
+    if not is_profile:
+        on_link |= _TAPS if fades else {"decay": _TAPS["decay"]}
+    elif name.lower() in PROFILES and name.lower().startswith("tdl"):
+        on_link |= _SPREAD
     for key in () if link else sorted(written.keys() & on_link.keys()):
         raise ValueError(f"channel {name} has no option {key!r} without the link: add --link")
     ranges = (_SPATIAL if fades else {}) | (on_link if link else _KNOWLEDGE)

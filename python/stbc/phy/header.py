@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import partial
+from numbers import Integral
 from typing import NamedTuple
 
 from .. import _kernels
@@ -71,8 +72,8 @@ class SchemeFields(NamedTuple):
 
 def air_format_for(fec: OuterCode, wanted: int | None, midamble: int = 0) -> int:
     """Unless one is wanted, the oldest that will do, so that older receivers can follow."""
-    if whole_number("midamble", midamble, -(1 << 62), 1 << 62) not in MIDAMBLES:
-        raise ValueError(f"midamble must be 8, 16 or 32 symbols, or 0 for none, got {midamble}")
+    if not isinstance(midamble, Integral) or midamble not in MIDAMBLES:
+        raise ValueError(f"midamble must be 8, 16 or 32 symbols, or 0 for none, got {midamble!r}")
     if wanted is None:
         return 2 if midamble else fec.air_format
     if not _kernels.knows_air_format(version := whole_number("air_format", wanted, 0, 15)):

@@ -50,8 +50,11 @@ class Settings:
         if key != "channel" and key not in OPTIONS:
             if key == "fec" and value not in FECS:  # a result file must not name code to run
                 raise ValueError(f"a sweep of fec takes {', '.join(FECS)}, got {value!r}")
-            is_whole = isinstance(value, float) and value.is_integer()
-            return arguments | {key: int(value or 0) if is_whole else value}
+            if not isinstance(value, float) or key == "sample_rate":
+                return arguments | {key: value}
+            if not value.is_integer():
+                raise ValueError(f"{key} must be a whole number, got {value:g}")
+            return arguments | {key: int(value)}
         if not isinstance(arguments["channel"], str | os.PathLike):
             raise ValueError(f"a sweep of {key} needs a channel that is named by a string")
         name, options = split_options(str(arguments["channel"]))
@@ -108,9 +111,9 @@ def _setting(
     if known_channel not in (False, True):
         raise ValueError(f"known_channel must be 0 or 1, got {known_channel!r}")
     of_link = [name for name, value in waveform.items() if value is not None]
-    of_link += ["known_channel"] * known_channel
+    of_link += ["known_channel"] * (known_channel or sweep[0] == "known_channel")
     if fades is not None and of_link:
-        raise ValueError(f"fades are for packets without OFDM; leave out them or {of_link[0]}")
+        raise ValueError(f"fades are for packets without OFDM; leave out fades or {of_link[0]}")
     if outer.kernel is None and fades is not None:
         raise ValueError("fades are those of a coded packet; give fec too")
     if packet_bytes is None and (of_link or outer.kernel is not None):
