@@ -41,10 +41,10 @@ def save(samples: np.ndarray, stem: Path) -> list[Path]:
 
 
 def our_capture(
-    name: str, snr_db: float, gain: float = 1, fec: str = "none", **fading: Any
+    name: str, snr_db: float, gain: float = 1, fec: str = "none", midamble: int = 0, **fading: Any
 ) -> np.ndarray:
     n_tx = stbc.scheme(name).n_tx
-    transmitter = Transmitter(n_tx, name, fec, padding=0)
+    transmitter = Transmitter(n_tx, name, fec, padding=0, midamble=midamble)
     settings = {"snr_db": snr_db, "signal_power": blocks.LINK_POWER, "carrier_offset_hz": 3e3}
     channel = Channel(n_tx=n_tx, **{"profile": [4, 2, 1]} | fading, **settings)
     bursts = []

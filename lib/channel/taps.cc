@@ -14,7 +14,7 @@ constexpr double two_pi = 2 * std::numbers::pi;
 /// Continuous fading follows straight lines for at most this many cycles, which errs by -70 dB.
 constexpr double cycles_per_step = 0.01;
 
-/// A path's response is then flat to -45 dB, out to the OFDM band's edge.
+/// A path's response is then flat to -38 dB, out to the OFDM band's edge.
 constexpr double kaiser_beta = 4.5;
 
 } // namespace

@@ -39,18 +39,8 @@ def test_iteration_is_on_unless_turned_off(fec, data):
 
 
 def test_a_moving_channel_needs_midambles_and_says_so(data):
-    link = [
-        "loopback",
-        "in",
-        "-o",
-        "out",
-        "--scheme",
-        "golden:qam16",
-        "--fec",
-        "1/2",
-        "--channel",
-        "eva,speed=100",
-    ]
+    sent = "--scheme golden:qam16 --fec 1/2"
+    link = f"loopback in -o out {sent} --channel eva,speed=100".split()
     assert re.search(r"why +\d+ bad: .*--midamble 16", stbc(*link, status=1).stdout)
     stbc(*link, "--midamble", 16, "--taper", 4)
     assert Path("out").read_bytes() == data

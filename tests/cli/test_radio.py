@@ -181,31 +181,9 @@ def test_a_measurement_with_two_separate_ends_sends_on_all_four_antennas():
 
 def test_a_measurement_in_motion_records_its_midambles():
     path = simulated(air="moving", profile="eva", speed=80, sir=20)
-    plan = [
-        "--scheme",
-        "golden",
-        "--fec",
-        "1/2",
-        "--packets",
-        "20",
-        "--midamble",
-        "16",
-        "--taper",
-        "4",
-    ]
-    stbc(
-        "measure",
-        "--tx-usrp",
-        path,
-        "--rx-usrp",
-        path,
-        *FREQ,
-        *plan,
-        "--record",
-        "air",
-        "-o",
-        "live.csv",
-    )
+    ends = f"--tx-usrp {path} --rx-usrp {path} --record air -o live.csv".split()
+    plan = ["--scheme", "golden", "--fec", "1/2", "--packets", 20, "--midamble", 16, "--taper", 4]
+    stbc("measure", *ends, *FREQ, *plan)
     stbc("measure", "--iq", "air", "-o", "run.csv")
     (row,) = rows_of("run.csv")
     assert [row[name] for name in ("packets", "packet_errors", "midamble", "air_format")] == [
