@@ -40,7 +40,7 @@ def test_spreading_brings_gcrs_to_one_percent():
 
 @pytest.mark.parametrize("nu", [0.0003, 0.0005, 0.001])
 def test_less_noise_loses_no_more_packets(nu):
-    assert not losses(*bursts_through("golden:qam16", "1/2", 35, 100, nu=nu))
+    assert not losses(*bursts_through("golden:qam16", "1/2", 35, 300, nu=nu))
 
 
 def test_the_noise_includes_the_ageing():

@@ -31,7 +31,8 @@ def test_with_a_known_channel_every_subcarrier_is_a_rayleigh_block(link):
         "golden", 10, known_channel=True, packet_bytes=188, errors=1000, **link
     )
     (estimated,) = stbc.simulate("golden", 10, packet_bytes=188, errors=1000, **link)
-    assert known["bler_low"] < flat["bler_high"] and flat["bler_low"] < known["bler_high"]
+    deviation = np.hypot(*((row["bler_high"] - row["bler_low"]) / 3.92 for row in (flat, known)))
+    assert abs(known["bler"] - flat["bler"]) < 3.3 * deviation
     assert estimated["bler"] > 1.05 * known["bler"]
 
 

@@ -110,8 +110,9 @@ void MovingChannel::smooth_all()
         const float noise = residuals[rx].power / residuals[rx].dimensions;
         if (std::isfinite(noise * d_power[rx]))
             d_noise_var[rx] = noise_floor(noise, d_power[rx]);
-        const float left = d_noise_var[rx] * (1 - residuals[rx].dimensions / count);
-        d_snr_step[rx] = TimeFilters::step_of(d_power[rx] / left);
+        d_sounding_var[rx] = d_noise_var[rx];
+        d_kept[rx] = 1 - residuals[rx].dimensions / count;
+        d_snr_step[rx] = TimeFilters::step_of(d_power[rx] / (d_sounding_var[rx] * d_kept[rx]));
     }
 }
 
@@ -119,7 +120,18 @@ void MovingChannel::smooth_from(size_t first)
 {
     ChannelSmoother::Residual residuals[max_rx];
     d_smoother.smooth_sets({&d_values[first * sounding_size()], (size() - first) * sounding_size()},
-                           d_n_tx, d_noise_var, d_window, residuals);
+                           d_n_tx, std::span(d_sounding_var).first(d_noise_var.size()), d_window,
+                           residuals);
+    // Wrong decisions are noise to the filters. At a high SNR they are most of it.
+    const float share = size() - first > 1 ? 1 : 0.5F;
+    for (size_t rx = 0; rx < d_noise_var.size(); ++rx) {
+        const float measured =
+            std::fmax(residuals[rx].power / residuals[rx].dimensions, d_noise_var[rx]);
+        if (std::isfinite(measured))
+            d_sounding_var[rx] =
+                std::max(measured, d_sounding_var[rx] + share * (measured - d_sounding_var[rx]));
+        d_snr_step[rx] = TimeFilters::step_of(d_power[rx] / (d_sounding_var[rx] * d_kept[rx]));
+    }
 }
 
 /// The likelihood is that of each sounding's surprise, given those before it.

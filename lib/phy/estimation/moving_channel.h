@@ -83,6 +83,8 @@ private:
     // For each receive antenna.
     std::vector<float> d_noise_var;
     std::array<float, max_rx> d_power{};
+    std::array<float, max_rx> d_sounding_var{};
+    std::array<float, max_rx> d_kept{};      ///< the share of that which smoothing leaves
     std::array<int, max_rx> d_snr_step{};    ///< of a smoothed sounding
     std::array<float, max_rx> d_error_var{}; ///< of the last estimate()
 

@@ -34,8 +34,9 @@ ResidualNoise::ResidualNoise(const Packet& packet, std::span<const cf32> words)
         levels[i / n_rx] += (d_noise_var[i] /= symbols) / assumed[i % n_rx];
     std::vector<float> sorted = levels;
     std::ranges::nth_element(sorted, sorted.begin() + n_data / 2);
-    const float limit =
-        sorted[n_data / 2] * std::max(2.0F, std::exp(4.5F / std::sqrt(symbols * n_rx)));
+    // A dense alphabet absorbs most of the noise, and what it leaves varies widely.
+    const float chance = std::exp(4.5F / std::sqrt(symbols * n_rx));
+    const float limit = std::max<float>(sorted[n_data / 2] * std::max(2.0F, chance), n_rx);
     const auto usual =
         std::ranges::count_if(levels, [limit](float level) { return !(level > limit); });
     d_coloured = usual < n_data;

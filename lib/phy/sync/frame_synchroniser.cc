@@ -58,14 +58,18 @@ std::optional<Acquisition> FrameSynchroniser::look_again(int64_t candidate,
     const PreambleMatcher::Look& look = sighting.look;
     const int period = d_grid.fft_size();
     UnderTones& tones = d_under_tones;
-    if (look.tone) {
-        // While all else stays as it was, no burst has begun beneath the tone.
-        const float before = std::exchange(tones.aperiodic_power, look.aperiodic_power);
-        if (std::max(before, look.aperiodic_power) > 1.5F * std::min(before, look.aperiodic_power))
-            tones.alert_until = candidate + SecondLook::periods_searched * period;
-    }
     const bool periodic = !look.tone && look.correlation > least_correlation;
-    if (look.tone ? candidate > tones.alert_until : !periodic && !sighting.found)
+    if (look.tone || periodic) {
+        // While tones go on and all else stays as it was, no burst has begun beneath them.
+        const float before = std::exchange(tones.aperiodic_power, look.aperiodic_power);
+        const bool changed =
+            std::max(before, look.aperiodic_power) > 1.5F * std::min(before, look.aperiodic_power);
+        const int reach = SecondLook::periods_searched * period;
+        const bool is_new = candidate - std::exchange(tones.last, candidate) > reach && periodic;
+        if (changed || is_new)
+            tones.alert_until = candidate + reach;
+    }
+    if (!sighting.found && (!(look.tone || periodic) || candidate > tones.alert_until))
         return std::nullopt;
     if (!d_second_look)
         d_second_look = std::make_unique<SecondLook>(d_grid, d_samples);

@@ -56,6 +56,7 @@ private:
     /// What the search under tones has seen so far.
     struct UnderTones {
         int64_t searched = 0; ///< up to this candidate
+        int64_t last = 0;     ///< the latest candidate that may have been tones
         int64_t alert_until = 0;
         float aperiodic_power = 0;
     } d_under_tones;

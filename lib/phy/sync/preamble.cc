@@ -105,16 +105,19 @@ PeriodicSignal PreambleMatcher::measure(int64_t start) const
         for (int i = 0; i < length; ++i)
             dc += x[i] * d_taper[i];
         float energy = 0;
+        float middle = 0;
         cf32 lagged = 0;
         for (int i = 0; i < period; ++i) {
             const cf32 first = x[i] - dc;
             const cf32 second = x[i + period] - dc;
             const cf32 third = x[i + 2 * period] - dc;
             energy += std::norm(first) + std::norm(second) + std::norm(third);
+            middle += std::norm(second);
             lagged += second * std::conj(first) + third * std::conj(second);
         }
         const cf32 correlation = energy > 1e-35F ? lagged * (1.5F / energy) : 0;
         signal.tuning.dc[rx] = dc;
+        signal.aperiodic_power += std::abs(energy + middle - 2 * std::abs(lagged)) / (4 * period);
         signal.power[rx] = energy / length;
         signal.correlation[rx] = std::sqrt(std::norm(correlation));
         autocorrelation += correlation * signal.correlation[rx];
@@ -226,9 +229,8 @@ std::optional<PreambleMatcher::Match> PreambleMatcher::match(const PeriodicSigna
 PreambleMatcher::Look PreambleMatcher::look(int64_t start)
 {
     const PeriodicSignal signal = measure(start);
-    Look look{std::nullopt, !fold_periods(signal), std::ranges::max(signal.correlation), 0};
-    for (int rx = 0; rx < d_samples.n_rx(); ++rx)
-        look.aperiodic_power += signal.power[rx] * std::abs(1 - signal.correlation[rx]);
+    Look look{std::nullopt, !fold_periods(signal), std::ranges::max(signal.correlation),
+              signal.aperiodic_power};
     if (!look.tone)
         look.match = match(signal);
     return look;

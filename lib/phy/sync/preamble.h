@@ -49,6 +49,7 @@ struct PeriodicSignal {
     Tuning tuning;
     std::array<float, max_rx> power{};
     std::array<float, max_rx> correlation{};
+    float aperiodic_power = 0; ///< of all antennas
 };
 
 class PreambleMatcher
@@ -63,8 +64,8 @@ public:
     struct Look {
         std::optional<Match> match; ///< none for noise, tones and other periodic signals
         bool tone;
-        float correlation;     ///< from one period to the next, at the best antenna
-        float aperiodic_power; ///< of all antennas
+        float correlation; ///< from one period to the next, at the best antenna
+        float aperiodic_power;
     };
 
     /// A preamble's spectrum, moved by whole subcarriers.
