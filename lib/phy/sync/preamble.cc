@@ -8,6 +8,9 @@ namespace
 constexpr int peak_reach = dsp::hops_per_period;
 constexpr std::array whole_offsets{0, -1, 1, -2, 2, -3, 3}; ///< in subcarrier spacings
 
+/// In periods. A tone holds the metric up with few peaks, and may hide a preamble anywhere.
+constexpr int longest_plateau = 5;
+
 /// Of a response's energy, the share within the prefix that leaves no doubt.
 constexpr float clear_share = 0.85F;
 
@@ -32,7 +35,7 @@ void SchmidlCox::restart(int64_t first)
 {
     d_first = first - peak_reach * d_hop;
     d_cursor = peak_reach;
-    d_burst_end = first;
+    d_burst_end = d_plateau_start = first;
     d_metric.clear();
 }
 
@@ -63,8 +66,14 @@ std::optional<int64_t> SchmidlCox::next(int64_t last)
         const int64_t candidate = position();
         const float* here = &d_metric[d_cursor++];
         const float threshold = candidate < d_burst_end ? strong : d_threshold;
-        if (*here > threshold && std::max_element(here - peak_reach, here + peak_reach + 1) == here)
+        const bool above = *here > threshold;
+        if (!above)
+            d_plateau_start = candidate;
+        if (above && (candidate - d_plateau_start > longest_plateau * d_period ||
+                      std::max_element(here - peak_reach, here + peak_reach + 1) == here)) {
+            d_plateau_start = candidate;
             return candidate;
+        }
     }
     return std::nullopt;
 }
@@ -72,13 +81,17 @@ std::optional<int64_t> SchmidlCox::next(int64_t last)
 bool SchmidlCox::peek(int64_t last)
 {
     const bool found = next(last).has_value();
-    d_cursor -= found ? 1 : 0;
+    if (found) {
+        --d_cursor;
+        d_plateau_start = position() - (longest_plateau + 1) * d_period;
+    }
     return found;
 }
 
 void SchmidlCox::skip_to(int64_t index)
 {
     d_cursor = std::max<int64_t>(d_cursor, (index - d_first) / d_hop);
+    d_plateau_start = position();
 }
 
 PreambleMatcher::PreambleMatcher(const Numerology& grid, const SampleBuffer& samples,

@@ -18,7 +18,8 @@ public:
 
     void restart(int64_t first);
 
-    /// The next peak at or before `last`. The buffer must reach four periods past that.
+    /// The next peak or long plateau, at or before `last`. The buffer must reach four periods past
+    /// that.
     std::optional<int64_t> next(int64_t last);
 
     /// Whether next() would find one; it still will.
@@ -41,6 +42,7 @@ private:
     int64_t d_first = 0; ///< the sample that d_metric[0] belongs to
     int d_cursor = 0;
     int64_t d_burst_end = 0;
+    int64_t d_plateau_start = 0;
     std::vector<float> d_metric;
 };
 

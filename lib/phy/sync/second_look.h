@@ -15,7 +15,7 @@ public:
     static constexpr int periods_searched = Baseband::history_periods - 3;
 
     SecondLook(const Numerology& grid, const SampleBuffer& stream)
-        : d_stream(stream), d_copy(grid, stream.n_rx(), 0)
+        : d_copy(grid, stream.n_rx(), 0), d_stream(stream)
     {
     }
 
@@ -32,8 +32,8 @@ private:
     void load(int64_t first, int64_t last);
     Acquisition as_received(Acquisition found) const;
 
-    const SampleBuffer& d_stream;
     Baseband d_copy;
+    const SampleBuffer& d_stream;
     BurstFinder d_finder{d_copy};
     ToneRemover d_tones;
     PeriodicSignal d_received; ///< at the last candidate, before any change
