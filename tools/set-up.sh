@@ -135,6 +135,8 @@ if is_conda "$python"; then
     export CXX=$prefix/bin/c++ CMAKE_PREFIX_PATH=$prefix
 elif ! { can_apt && apt_install "${apt_packages[@]}" "${extra_packages[@]}"; }; then
     say "cannot use apt; the build needs these or their equivalents: ${apt_packages[*]}"
+elif [[ $purpose == lint ]] && apt-cache show clang-tidy-22 &>/dev/null; then
+    apt_install clang-tidy-22
 fi
 export PATH=$paths:$PATH
 

@@ -16,7 +16,7 @@ struct Table {
     bool scalable; ///< the delays are in units of the delay spread, and otherwise in ns
     std::vector<double> delays;
     std::vector<double> powers_db;
-    std::optional<double> direct_db{}; ///< a line of sight, which arrives with the first path
+    std::optional<double> direct_db = std::nullopt; ///< a line of sight, with the first path
 };
 
 /// tdl: 3GPP TR 38.901, tables 7.7.2-1 to 7.7.2-5. epa, eva, etu: 3GPP TS 36.104, annex B.2.

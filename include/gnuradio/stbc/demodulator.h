@@ -19,8 +19,9 @@ struct Burst {
     std::vector<float> signal_power; ///< per subcarrier, at each receive antenna
     std::vector<float> noise_var;    ///< likewise
     size_t clipped = 0;              ///< I or Q values at full scale or beyond
-    std::optional<double> doppler{}; ///< the largest shift, in spacings; 0 if no motion shows
-    double delay_spread = 0;         ///< RMS, in samples; payload only, as `doppler` is
+    std::optional<double> doppler =
+        std::nullopt;        ///< the largest shift, in spacings; 0 if no motion shows
+    double delay_spread = 0; ///< RMS, in samples; payload only, as `doppler` is
 
     uint32_t sequence() const;
 

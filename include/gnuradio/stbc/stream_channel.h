@@ -14,9 +14,9 @@ namespace gr::stbc
 
 /// Another transmitter, always on, that reaches the receive antennas as one plane wave.
 struct Interferer {
-    float power = 0;                   ///< at each antenna
-    std::optional<double> frequency{}; ///< by default the seed draws one within the OFDM band
-    double bandwidth = 0;              ///< 0 for a tone, and up to 1 for Gaussian noise
+    float power = 0;                                ///< at each antenna
+    std::optional<double> frequency = std::nullopt; ///< without one, the seed draws it in the band
+    double bandwidth = 0; ///< 0 for a tone, and up to 1 for Gaussian noise
 };
 
 /// Frequencies are in cycles per sample.
@@ -33,9 +33,9 @@ struct ChannelSettings {
     float noise_var = 0;
     FrontEnd transmitter{};
     FrontEnd receiver{};
-    std::vector<double> tap_delays{}; ///< in samples; empty for 0, 1, 2 and so on
-    double direct_doppler = 0;        ///< the direct path's shift, as a share of `doppler`
-    std::vector<Interferer> interferers{};
+    std::vector<double> tap_delays; ///< in samples; empty for 0, 1, 2 and so on
+    double direct_doppler = 0;      ///< the direct path's shift, as a share of `doppler`
+    std::vector<Interferer> interferers;
 };
 
 /// A MIMO channel for sample streams: the transmitter's front end, multipath fading, clock offset,
