@@ -103,7 +103,10 @@ bool PacketRescue::cure(Packet& packet)
         remove_dc(samples, d_found.tuning);
         d_found.tuning.dc = {};
         const bool had_image = remove_iq_image(samples);
-        return (d_residual->is_coloured() && d_tones.remove(samples.streams())) || had_image;
+        // A strong tone can spoil all subcarriers alike, through the pilots or the training.
+        const bool suspect = d_residual->is_coloured() || packet.burst.doppler > 0 ||
+                             needs_rescue(d_baseband.grid, samples, d_found, packet);
+        return (suspect && d_tones.remove(samples.streams())) || had_image;
     });
     if ((cleaned && try_cleaned(packet)) || refine(packet))
         return true;

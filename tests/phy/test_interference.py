@@ -20,7 +20,7 @@ def beside(sir_db, bandwidth_hz=0):
     ("link", "snr_db", "settings", "packets", "limit"),
     [
         (CODED, 18.2, beside(15), 300, 0.02),
-        (CODED, 18, beside(-10), 100, 0.06),
+        (CODED, 14, beside(-10), 300, 0.03),
         (CODED, 18, beside(10) | {"form": {"midamble": 16}, "nu": 0.005}, 100, 0.06),
         (CODED, 18, {"interferers": [{"sir_db": 8}, {"sir_db": 12}]}, 100, 0.06),
         (CODED, 18, beside(10, 3 * SPACING), 100, 0.06),
