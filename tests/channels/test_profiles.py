@@ -126,6 +126,8 @@ def test_none_of_it_depends_on_the_chunks(rng):
     [
         "delay_ns,power_db\n0,0\n1500,-10\n",
         "\ufeffDelay (\u00b5s);Power [dB]\r\n0;3\r\n1,5;\u22127\r\n",
+        "delay_us,power_db\n0,0\n1.500,-10\n",
+        "delay_ns;power_db\n0;0\n1\u00a0500;-10,0\n",
         "# corridor\npath\tpower_linear\tdelay_s\n1\t10\t0\n2\t1\t1.5e-6\n",
     ],
 )
@@ -141,7 +143,8 @@ def test_an_own_table(text, tmp_path):
         ("delay,power\n0,0\n", "delay_ns or delay_us or delay_s, power_db or power_linear"),
         ("delay_ns,power_db\n", "no rows"),
         ("delay_ns,power_db\n0,0\n50,\n", "line 3: power_db must be a number"),
-        ("delay_ns;power_db\n0;0\n1,090;-7\n", "line 3.*decimal comma or group thousands"),
+        ("delay_ns;power_db\n0;0\n1,090;-7\n", "line 3.*decimals or group thousands"),
+        ("delay_ns;power_db\n0;0\n1.090;-7\n", "line 3.*decimals or group thousands"),
         ("delay_ns,delay_us,power_db\n0,0,0\n", "keep one of each"),
         ("delay_ns,power_linear\n0,0\n50,-3\n", "linear powers"),
         ("delay_ns,power_db\n-50,0\n", "from 0 up"),

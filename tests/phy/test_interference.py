@@ -116,3 +116,24 @@ def test_other_periodic_signals_get_no_diagnosis(rng):
     parts = [np.tile(gaussian(rng, 2, period), 320 // period) for period in [16, 32, 64] * 200]
     samples = np.hstack([np.pad(part, [(0, 0), (0, 700)]) for part in parts])
     assert not any(r.reason or r.ok for r in receive(samples + 0.1 * gaussian(rng, *samples.shape)))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_any_mixture_of_faults_ends_in_reports(seed):
+    """Seeded, over schemes, forms and sizes. No cure may crash, hang or pass a wrong payload."""
+    rng = np.random.default_rng(seed)
+    for _ in range(12):
+        size = int(rng.choice([64, 64, 128, 512]))
+        grid = {"fft_size": size, "prefix": int(rng.integers(8, size // 4 + 1))}
+        form = grid | {"air_format": 2, "midamble": int(rng.choice([0, 8, 32])), "taper": 4}
+        name = rng.choice(["golden", "alamouti,hold=5", "gcrs_9_5", "golden_rep", "a4", "vblast_1"])
+        faults = beside(rng.uniform(-20, 25), rng.choice([0, 0, 4e4, 1e6]))
+        faults |= {"nu": rng.choice([0, 0.002, 0.03]), "rx_image_db": rng.uniform(-40, -10)}
+        faults |= {"n_rx": int(rng.integers(2, 5)), "clock_offset_ppm": rng.uniform(-150, 150)}
+        faults |= {"rx_gains": rng.choice([0, 1, 1, 1e4], faults["n_rx"])}
+        link = str(name), str(rng.choice(["none", "1/2"])), rng.choice([8, 25, np.inf])
+        payloads, bursts = bursts_through(*link, 2, form, int(rng.choice([1, 60, 900])), **faults)
+        bursts[1][0, rng.integers(bursts[1].shape[1])] = rng.choice([np.nan, 9e11, 0])
+        reports = reports_of(bursts, observations=True, **grid)
+        assert set(delivered(reports)) <= set(payloads)
+        assert all((r.tries or 0) <= 63 for r in reports)

@@ -12,6 +12,7 @@ from .files import decode_text
 
 _MAX_BYTES = 1 << 28
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_GROUPED = r"[1-9]\d{0,2}([.,' \u00a0\u202f\u2019])\d{3}(\1\d{3})*([.,]0{1,2})?"
 
 
 class TableWriter:
@@ -33,6 +34,7 @@ def _cell(value: Any) -> Any:
 class Row(NamedTuple):
     cells: dict[str, str]
     where: str  # file and line, for messages
+    delimiter: str = ","
 
     def number(self, column: str) -> float:
         """A lone comma is a decimal comma: these columns never reach a thousand by much."""
@@ -41,24 +43,19 @@ class Row(NamedTuple):
 
     def large_number(self, column: str) -> float:
         """For a column that does reach thousands, where 1,090 could be read in two ways."""
-        if re.fullmatch(
-            r"[1-9]\d{0,2}([.,' \u00a0\u202f\u2019])\d{3}(\1\d{3})+([.,]0+)?",
-            text := self.cells[column],
-        ):
-            return self.count(column)
-        if re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", text):
+        text, marks = self.cells[column], ",." if self.delimiter == ";" else ","
+        if re.fullmatch(rf"-?[1-9]\d{{0,2}}[{marks}]\d{{3}}", text):
             raise ValueError(
-                f"{self.where}: {column} {text!r} could have a decimal comma or group thousands; "
-                "write it without the comma"
+                f"{self.where}: {column} {text!r} could have decimals or group thousands; write it "
+                "without grouping, or with another number of decimals"
             )
-        return self.number(column)
+        is_grouped = re.fullmatch(_GROUPED, text) and not re.fullmatch(r"\d+\.\d+", text)
+        return self.count(column) if is_grouped else self.number(column)
 
     def count(self, column: str) -> int:
         """A whole number, so a separator before three digits groups thousands."""
         text = self.cells[column]
-        if re.fullmatch(
-            r"[1-9]\d{0,2}([.,' \u00a0\u202f\u2019])\d{3}(\1\d{3})*([.,]0{1,2})?", text
-        ):
+        if re.fullmatch(_GROUPED, text):
             return int(re.sub(r"[.,]0{1,2}$|\D", "", text))
         if text.isascii() and text.isdigit():
             return int(text)
@@ -117,7 +114,9 @@ def _rows(path: Path, text: str, delimiter: str, names: list[str], above: int) -
             if any(cells[len(names) :]):
                 raise ValueError(f"{where}: {len(cells)} cells, but {len(names)} columns")
             cells += [""] * (len(names) - len(cells))
-            rows.append(Row({n: c for n, c in zip(names, cells, strict=False) if n}, where))
+            rows.append(
+                Row({n: c for n, c in zip(names, cells, strict=False) if n}, where, delimiter)
+            )
     except csv.Error as error:
         raise ValueError(f"{path}, line {above + reader.line_num}: {error}") from None
     return rows

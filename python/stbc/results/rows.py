@@ -79,7 +79,7 @@ def migrated(row: Row) -> Row:
         cells |= {
             name: f"{value:.0f}" for name, value in zip(LINK_COLUMNS, (*link, 0), strict=True)
         }
-    return Row(cells | {"format": str(FORMAT_VERSION)}, row.where)
+    return row._replace(cells=cells | {"format": str(FORMAT_VERSION)})
 
 
 def sweep_value(row: Row) -> float | str | None:
