@@ -94,9 +94,16 @@ parameters:
     default: 0
     category: Fading
     hide: part
--   id: profile
+-   id: profile_name
     label: Profile
-    dtype: raw
+    dtype: string
+    default: ''
+    options: ['', 'tdl-a', 'tdl-b', 'tdl-c', 'tdl-d', 'tdl-e', 'epa', 'eva', 'etu', 'tgn-a', 'tgn-b', 'tgn-c', 'tgn-d', 'tgn-e', 'tgn-f']
+    category: Fading
+    hide: ${ 'none' if profile_name else 'part' }
+-   id: profile
+    label: Tap Powers
+    dtype: real_vector
     default: '[1]'
     category: Fading
     hide: part
@@ -213,7 +220,8 @@ templates:
             sample_rate=${sample_rate}, seed=${seed}, channel_output=${channel_output},
             coherence=${coherence}, fade_tag=${fade_tag}, doppler_hz=${doppler_hz}, rice_k=${rice_k},
             tx_correlation=${tx_correlation}, rx_correlation=${rx_correlation},
-            profile=${profile}, matrix=${matrix}, tx_gains=${tx_gains}, rx_gains=${rx_gains},
+            profile=${profile_name} or ${profile}, matrix=${matrix},
+            tx_gains=${tx_gains}, rx_gains=${rx_gains},
             carrier_offset_hz=${carrier_offset_hz}, clock_offset_ppm=${clock_offset_ppm},
             phase_noise_hz=${phase_noise_hz}, tx_image_db=${tx_image_db},
             rx_image_db=${rx_image_db}, lo_leakage_db=${lo_leakage_db}, backoff_db=${backoff_db},
@@ -252,7 +260,8 @@ documentation: |-
     Doppler, or Speed and Carrier: above 0, the fading is continuous instead.
     Rice K: the power of a direct path over the scattered power, linear.
     Correlation: antennas i and j correlate by this to the power |i - j|.
-    Profile: relative linear powers, one sample apart or at the Delays. Or in quotes "tdl-a" to "tdl-e", "epa", "eva", "etu", "tgn-a" to "tgn-f" (802.11n), or a CSV file with the columns delay_ns and power_db.
+    Profile: one of 3GPP's or of 802.11n's (tgn), or type the path of a CSV file with the columns delay_ns and power_db.
+    Tap Powers: without a Profile, relative linear powers, one sample apart or at the Delays.
     TDL Delay Spread: None is 100 ns.
     Fixed Matrix: RX by TX, such as [[1, 0], [0, 1]], in place of the fading. A list of matrices, or a file of measured ones such as "run.channels.npy", is used in turn. So are those of your own function, named in quotes as "FILE.py:Name".
     TX Gains, RX Gains: a factor for each antenna, such as [1, 0] to switch the second off.

@@ -89,7 +89,7 @@ def test_grc_passes_on_the_links_settings(compiled):
     graph = yaml.safe_load((ROOT / "examples" / "loopback_2x2.grc").read_text())
     settings = {block["id"]: block["parameters"] for block in graph["blocks"]}
     settings["stbc_packet_transmitter"] |= {"fec": "ldpc:2/3", "midamble": "16", "air_format": "2"}
-    settings["stbc_channel_model"] |= {"profile": '"eva"', "speed_kmh": "30"}
+    settings["stbc_channel_model"] |= {"profile_name": "eva", "speed_kmh": "30"}
     settings["stbc_channel_model"]["interferers"] = '[{"sir_db": 15}]'
     settings["stbc_packet_receiver"] |= {"detector": "ep", "iterations": "2", "live_rate": "1e3"}
     graph["options"]["parameters"]["id"] = "coded"
@@ -97,7 +97,9 @@ def test_grc_passes_on_the_links_settings(compiled):
     compile_examples([compiled / "coded.grc"], compiled)
     program = (compiled / "coded.py").read_text()
     assert all(part in program for part in ("ldpc:2/3", "iterations=2", "live_rate=1e3"))
-    assert all(part in program for part in ("midamble=16", "taper=4", "speed_kmh=30", "sir_db"))
+    assert all(
+        part in program for part in ("midamble=16", "taper=4", "speed_kmh=30", "eva", "sir_db")
+    )
     assert run_program(compiled, "coded").returncode == 0
 
 

@@ -77,13 +77,20 @@ std::optional<double> ToneRemover::find(const Antennas& antennas)
     const auto peak =
         static_cast<int>(std::ranges::max_element(d_periodogram) - d_periodogram.begin());
 
-    // Fading colours the signal, so the peak is compared with its surroundings.
-    const int reach = std::max(size / 32, 32);
-    std::vector<float> around;
-    for (int k = peak - reach; k <= peak + reach; ++k)
-        around.push_back(d_periodogram[(k + size) % size]);
-    std::ranges::nth_element(around, around.begin() + 5 * reach / 4); // the mean, without the tone
-    if (d_periodogram[peak] > (std::log(count) + rarity) * around[5 * reach / 4])
+    // Fading colours the signal, so the peak is compared with its surroundings. At a band's edge
+    // only one side of them holds any signal.
+    const int reach = std::min(std::max(size / 32, 32), size / 2);
+    std::vector<float> side(reach);
+    float level = 0;
+    for (const int direction : {-1, 1}) {
+        for (int k = 0; k < reach; ++k)
+            side[k] = d_periodogram[(peak + direction * (k + 1) + size) % size];
+        const auto mean =
+            side.begin() + 5 * reach / 8; // of an exponential law, whatever the tone adds
+        std::ranges::nth_element(side, mean);
+        level = std::max(level, *mean);
+    }
+    if (d_periodogram[peak] > (std::log(count) + rarity) * level)
         return static_cast<double>(peak) / size;
     return std::nullopt;
 }
