@@ -1,6 +1,5 @@
 #include "phy/diagnosis.h"
 
-#include "phy/estimation/copy_differences.h"
 #include "phy/estimation/doppler.h"
 #include "phy/interference/cleaning.h"
 
@@ -77,14 +76,19 @@ std::string channel_moves(const Numerology& grid, const Packet& packet)
 
 } // namespace
 
+CopyDifferences noise_of(const Numerology& grid, const SampleBuffer& samples,
+                         const Acquisition& found, const Packet& packet)
+{
+    CopyDifferences noise(grid, samples, found.tuning);
+    noise.add_preamble().add_training(found.training_window, grid.fft_size(),
+                                      packet.kind->plan->shape().n_tx);
+    return noise;
+}
+
 bool needs_rescue(const Numerology& grid, const SampleBuffer& samples, const Acquisition& found,
                   const Packet& packet)
 {
-    if (outruns_training(grid, packet))
-        return true;
-    CopyDifferences noise(grid, samples, found.tuning);
-    return is_directional(noise.add_preamble().add_training(found.training_window, grid.fft_size(),
-                                                            packet.kind->plan->shape().n_tx));
+    return outruns_training(grid, packet) || is_directional(noise_of(grid, samples, found, packet));
 }
 
 std::string why_header_failed(const Numerology& grid, const Acquisition& found)

@@ -88,10 +88,7 @@ bool PacketRescue::refine(Packet& packet)
 bool PacketRescue::whiten_antennas(const Packet& packet)
 {
     const Pace::Timer timer(d_pace);
-    const Numerology& grid = d_baseband.grid;
-    CopyDifferences noise(grid, d_baseband.samples, d_found.tuning);
-    noise.add_preamble().add_training(d_found.training_window, grid.fft_size(),
-                                      packet.kind->plan->shape().n_tx);
+    CopyDifferences noise = noise_of(d_baseband.grid, d_baseband.samples, d_found, packet);
     return whiten(d_baseband.samples, noise);
 }
 

@@ -25,8 +25,8 @@ public:
 
     /// `packet` is as the ladder left it, which `gave_up` early or else ran to its end.
     ///
-    /// Returns whether the CRC now holds, and otherwise says
-    /// why not if it can. The packet's levels and `channel` stay those of the samples as received.
+    /// Returns whether the CRC now holds, and otherwise says why not if it can. The packet's levels
+    /// and `channel` stay those of the samples as received.
     bool rescue(const SampleBuffer& samples, const Acquisition& found, bool gave_up,
                 Packet& packet);
 

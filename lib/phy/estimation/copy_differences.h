@@ -32,6 +32,7 @@ public:
     }
 
     std::vector<std::vector<cf32>>& antennas() { return d_antennas; }
+    const std::vector<std::vector<cf32>>& antennas() const { return d_antennas; }
 
     /// The power at each place of stretches that are `count` long, in units of the noise.
     std::vector<double> profile(size_t count, std::span<const float> noise_var) const

@@ -61,7 +61,7 @@ bool remove_iq_image(SampleBuffer& samples)
     return removed;
 }
 
-bool is_directional(CopyDifferences& noise)
+bool is_directional(const CopyDifferences& noise)
 {
     const std::vector<std::vector<cf32>>& antennas = noise.antennas();
     const auto shares_much = [&](const auto& other) {

@@ -13,7 +13,7 @@ void remove_dc(SampleBuffer& samples, const Tuning& tuning);
 bool remove_iq_image(SampleBuffer& samples);
 
 /// Whether much of the noise is common to two antennas, as an interferer's is.
-bool is_directional(CopyDifferences& noise);
+bool is_directional(const CopyDifferences& noise);
 
 /// Takes from each antenna what the antennas before it show of its interference. That leaves their
 /// noise uncorrelated, and the channel estimate takes up the change.

@@ -92,8 +92,6 @@ FrameSynchroniser::Event FrameSynchroniser::examine(int64_t candidate)
         else if (!sighting.look.match || !sighting.look.match->clear)
             return Event::none;
     }
-    if (!sighting.found)
-        return Event::none;
     Acquisition& found = *sighting.found;
     found.burst.clipped =
         d_samples.count_clipped(found.tuning.origin, found.training_window - d_grid.prefix());

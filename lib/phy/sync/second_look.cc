@@ -35,7 +35,7 @@ std::optional<Acquisition> SecondLook::under_tones(int64_t first, int64_t last)
         return std::nullopt;
     d_finder.scan().restart(first);
     while (const auto candidate = d_finder.scan().next(last)) {
-        if (auto sighting = d_finder.examine(*candidate); sighting.found && sighting.ok())
+        if (auto sighting = d_finder.examine(*candidate); sighting.ok())
             return as_received(std::move(*sighting.found));
     }
     return std::nullopt;
@@ -49,7 +49,7 @@ std::optional<Acquisition> SecondLook::whitened(int64_t candidate, const Acquisi
                 CopyDifferences(d_copy.grid, d_copy.samples, tuning).add_preamble()))
         return std::nullopt;
     auto sighting = d_finder.examine(candidate);
-    if (sighting.found && sighting.ok())
+    if (sighting.ok())
         return as_received(std::move(*sighting.found));
     return std::nullopt;
 }
@@ -71,7 +71,7 @@ std::optional<Acquisition> SecondLook::diagnosed(int64_t candidate)
                 sample *= back.next();
         }
         auto sighting = d_finder.examine(candidate);
-        if (!sighting.found || !sighting.ok())
+        if (!sighting.ok())
             continue;
         Acquisition& found = *sighting.found;
         found.header_ok = false;

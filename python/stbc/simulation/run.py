@@ -64,8 +64,8 @@ def simulate(
         rx: receive antennas; by default as many as the schemes need, and at least 2.
         errors: a point stops after this many block errors, or on the link packet errors.
         channel: a model such as `rice,k=5`, on the link also a profile such as `eva,speed=50`; or
-            measured matrices (..., n_rx, n_tx) or their file,
-            or your own `function(rng, n_blocks, n_rx, n_tx)` that returns such matrices.
+            measured matrices (..., n_rx, n_tx) or their file; or your own
+            `function(rng, n_blocks, n_rx, n_tx)` that returns such matrices.
         packet_bytes: runs the whole OFDM link, with packets of this size.
         fec: the packets' outer code, as `stbc.outer_code` takes it. Without `packet_bytes` it
             implies `fades=1`.
