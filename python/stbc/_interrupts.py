@@ -1,4 +1,4 @@
-"""Ctrl-C, for kernels, pools of threads and commands.
+"""Ctrl-C, SIGTERM and SIGHUP, for kernels, pools of threads and commands.
 
 A kernel runs Python's signal handlers as it goes, so in the main thread Ctrl-C simply raises.
 """
@@ -6,12 +6,13 @@ A kernel runs Python's signal handlers as it goes, so in the main thread Ctrl-C 
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 
 from . import _kernels
 
 _GRACE = 0.4  # seconds for which kernels may go on after a request to stop
+_ENDING = (signal.SIGTERM, signal.SIGHUP)
 
 _thread = threading.local()
 
@@ -34,7 +35,7 @@ _kernels.set_poll(check_interrupt)
 
 
 @contextmanager
-def _handling(numbers: tuple[int, ...], handler: Callable[..., object]) -> Iterator[None]:
+def _handling(numbers: Iterable[int], handler: Callable[..., object]) -> Iterator[None]:
     in_main = threading.current_thread() is threading.main_thread()  # no other gets signals
     before = {number: signal.signal(number, handler) for number in numbers if in_main}
     try:
@@ -45,21 +46,37 @@ def _handling(numbers: tuple[int, ...], handler: Callable[..., object]) -> Itera
 
 
 @contextmanager
+def ending_like_ctrl_c() -> Iterator[None]:
+    """SIGTERM and SIGHUP raise KeyboardInterrupt, unless they are handled or ignored already.
+
+    Only the first one does: `timeout` and a closing terminal each send two.
+    """
+
+    def on_signal(*_: object) -> None:
+        if not _thread.is_ending:
+            _thread.is_ending = True
+            raise KeyboardInterrupt
+
+    if unhandled := [number for number in _ENDING if signal.getsignal(number) == signal.SIG_DFL]:
+        _thread.is_ending = False
+    with _handling(unhandled, on_signal):
+        yield
+
+
+@contextmanager
 def interrupt_postponed() -> Iterator[None]:
-    """Delivers a Ctrl-C only after the block.
+    """Delivers a Ctrl-C, or a signal like it, only after the block.
 
     Raised inside `concurrent.futures`, it can leave a lock held, and the workers then never end.
     """
-    if not callable(handler := signal.getsignal(signal.SIGINT)):
-        yield
-        return
+    handlers = {n: h for n in (signal.SIGINT, *_ENDING) if callable(h := signal.getsignal(n))}
     caught = []
     try:
-        with _handling((signal.SIGINT,), lambda *arguments: caught.append(arguments)):
+        with _handling(handlers, lambda *arguments: caught.append(arguments)):
             yield
     finally:
-        if caught:
-            handler(*caught[0])
+        for number, frame in caught[:1]:
+            handlers[number](number, frame)
 
 
 @contextmanager
@@ -70,9 +87,10 @@ def interruption() -> Iterator[threading.Event]:
     """
     stop, deadline = threading.Event(), float("inf")
 
-    def on_signal(*_: object) -> None:
-        if stop.is_set():
+    def on_signal(number: int, _: object) -> None:
+        if stop.is_set() and number == signal.SIGINT:
             raise KeyboardInterrupt
+        _thread.is_ending = True
         stop.set()
 
     def is_overdue() -> bool:
@@ -81,9 +99,10 @@ def interruption() -> Iterator[threading.Event]:
             deadline = min(deadline, time.monotonic() + _GRACE)
         return time.monotonic() > deadline
 
+    heeded = [n for n in _ENDING if signal.getsignal(n) != signal.SIG_IGN]  # as under nohup
     break_kernels_when(is_overdue)
     try:
-        with _handling((signal.SIGINT, signal.SIGTERM), on_signal), suppress(KeyboardInterrupt):
+        with _handling((signal.SIGINT, *heeded), on_signal), suppress(KeyboardInterrupt):
             yield stop
     finally:
         break_kernels_when(None)

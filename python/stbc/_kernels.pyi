@@ -146,6 +146,7 @@ class Header:
 class PacketPlan:
     blocks: int
     payload_places: list[int]
+    samples: int
     word_slots: int
     def carrier_of(self, place: int, step: int, /) -> int: ...
     @overload

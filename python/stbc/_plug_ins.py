@@ -19,6 +19,7 @@ import numpy as np
 
 from ._checks import suggestion
 from ._digest import SOURCE, digest_of
+from ._inputs import note_input, regular_size
 
 _REFERENCE = re.compile(r"(.+\.py|[^\W\d][\w.]*):([^\W\d]\w*)")
 _CERTAIN = 1e4  # stands in for an infinite LLR, which a decoder cannot add up
@@ -132,10 +133,14 @@ class PlugIn:
             if place.endswith(".py"):
                 path = Path(place).expanduser().absolute()
                 self._source = f"{path}:{name}"
-                self._code = path.read_bytes() if self._code is None else self._code
+                if self._code is None:
+                    regular_size(path)
+                    self._code = path.read_bytes()
                 module = _run_file(path, self._code)
             else:
                 module = importlib.import_module(place)
+                if (file := Path(getattr(module, "__file__", None) or "")).is_file():
+                    note_input(file)
         if not hasattr(module, name):
             close = suggestion(name, [n for n in vars(module) if not n.startswith("__")])
             raise self.error(f"cannot be loaded: {place} defines no {name}.{close}")

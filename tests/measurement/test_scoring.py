@@ -3,7 +3,9 @@ import pytest
 from gnuradio import stbc
 from gnuradio.stbc.measurement.schedule import Schedule
 from gnuradio.stbc.measurement.scoring import Score
-from gnuradio.stbc.phy import Report
+from gnuradio.stbc.phy import Report, Transmitter
+from hypothesis import given
+from hypothesis import strategies as st
 
 PLAN = Schedule.of(["golden", "a4"], [-10, 0], 10, 8, "none", 0, "none")
 
@@ -44,3 +46,50 @@ def test_cycles_outside_the_receivers_time_are_left_out_and_repeats_ignored():
     score, rows = scored([*range(9, 27), 12])
     assert (score.cycles, score.foreign) == (3, 1)
     assert {(row["packets"], row["packets_lost"]) for row in rows.values()} == {(3, 0)}
+
+
+LONG = Schedule.of(["golden"], [0, -3], 50, 40, "none", 0, "none")
+WAVEFORM = LONG.waveform()
+BURST = Transmitter().burst(bytes(40)).shape[1]
+
+
+def heard(packets, end):
+    """The packets and errors of each level. A packet is its number, and how it arrived."""
+    score = Score(LONG, [stbc.detector("golden", "ml")], 2, waveform=WAVEFORM)
+    for sequence, how in packets:
+        status = {"own": "ok", "cut": "cut_short"}.get(how, "bad_crc")
+        report = Report(status, sequence * BURST + 100, 20, 0, 0, 0, samples=BURST - 200)
+        report.sequence, report.scheme, report.length = sequence, "golden:qam4", 40
+        report.fec, report.channel = "none", None if how == "cut" else np.ones((48, 2, 2))
+        own, noise = LONG.payload_of(sequence), np.random.default_rng(sequence).bytes(40)
+        report.payload = {"own": own, "damaged": noise[:9] + own[9:], "noise": noise}.get(how)
+        score.add(report)
+    score.stop(round(end * BURST))
+    return [(row["packets"], row["packet_errors"], row["packets_lost"]) for row in score.rows()]
+
+
+def own(*limits):
+    return [(sequence, "own") for sequence in range(*limits)]
+
+
+@given(st.lists(st.tuples(st.integers(0, 40), st.integers(0, 120)), max_size=5))
+def test_damaged_packets_of_another_sender_change_nothing(strays):
+    packets = own(20, 60)
+    for place, sequence in strays:
+        # Right at either end nothing tells a stray from a packet of ours that is all noise.
+        if sequence not in (*range(16, 20), *range(60, 64)):
+            packets.insert(place, (sequence, "noise"))
+    assert heard(packets, 60) == [(19, 0, 0)] * 2  # the first cycle may have begun unheard
+
+
+def test_our_own_damaged_packets_are_errors_and_not_losses():
+    packets = [(0, "noise"), *own(1, 4), (4, "damaged"), (5, "noise"), *own(6, 99), (99, "noise")]
+    assert heard(packets, 100) == [(50, 2, 0)] * 2
+    assert heard([(n, "noise") for n in range(100)], 100) == [(50, 50, 0)] * 2
+
+
+def test_stopping_loses_no_packet():
+    assert heard([*own(31), (31, "cut")], 31.5) == [(15, 0, 0)] * 2
+    assert heard([*own(99), (99, "cut")], 99.5) == heard(own(99), 99.1) == [(49, 0, 0)] * 2
+    assert heard(own(99), 100) == [(50, 0, 0), (50, 1, 1)]
+    assert heard([*own(31), (31, "cut"), *own(32, 100)], 100) == [(50, 0, 0), (50, 1, 1)]

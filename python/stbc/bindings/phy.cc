@@ -53,6 +53,7 @@ void bind_format(py::module_& module)
                       std::shared_ptr<OuterCode>>())
         .def(py::init<const Header&, std::shared_ptr<Encoder>, std::shared_ptr<OuterCode>>())
         .def_property_readonly("blocks", &PacketPlan::blocks)
+        .def_property_readonly("samples", &PacketPlan::samples)
         .def_property_readonly("payload_places",
                                [](const PacketPlan& plan) {
                                    std::vector<int> places(plan.shape().symbols());

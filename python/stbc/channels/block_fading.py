@@ -3,7 +3,7 @@
 import hashlib
 import math
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,14 +11,15 @@ import numpy as np
 
 from .. import _kernels
 from .._checks import as_complex64, number_array, suggestion
+from .._inputs import say_understood
 from .._options import join_options, real_option, refuse_unknown, split_options, whole_option
 from .._plug_ins import PlugIn, is_reference, refuse_bare_file
-from ..io.arrays.array_file import choose_array, is_array_file, is_matlab_file, read_arrays
+from ..io.arrays.channel_file import FILE_OPTIONS, MAX_ENTRIES, read_channels
 from .profiles import MAX_PATHS, PROFILES, delay_profile
 from .stream import fading
 from .user import draw_matrices
 
-MAX_MEASURED_ENTRIES = 1 << 24
+MAX_MEASURED_ENTRIES = MAX_ENTRIES
 _TABLES = (".csv", ".tsv", ".txt")
 
 # Each model's name, and the options that it implies.
@@ -69,6 +70,7 @@ class BlockFading:
     measured: np.ndarray | None = None  # (count, n_rx, n_tx), of mean power 1
     function: PlugIn | None = None
     paths: dict[str, Any] = field(default_factory=dict)  # a stream channel's profile and delays
+    origin: str = ""  # how the file of `measured` was understood
 
     @classmethod
     def parse(cls, source: Any, link: bool) -> "BlockFading":
@@ -95,7 +97,12 @@ class BlockFading:
             return cls._from_function(name, options)
         refuse_bare_file("channel", name)
         try:
-            return cls._from_matrices(_read_matrices(Path(name), written.get("key")), options)
+            if not os.path.exists(name):
+                known = (*_MODELS, *PROFILES)
+                close = suggestion(name, known)
+                raise ValueError(f"this is neither a file nor one of {', '.join(known)}.{close}")
+            matrices, said = read_channels(Path(name), written)
+            return replace(cls._from_matrices(matrices, options), origin=f"{name}: {said}")
         except ValueError as error:
             raise ValueError(f"channel {name}: {error}") from error
 
@@ -131,10 +138,20 @@ class BlockFading:
         return self.measured is None and self.function is None
 
     def require_antennas(self, n_rx: int, n_tx: int) -> None:
-        if self.measured is not None and np.any(np.array(self.measured.shape[1:]) < (n_rx, n_tx)):
+        """Also says what a file gave, now that it is known how much of it is used."""
+        if self.measured is None:
+            return
+        count, *have = self.measured.shape
+        if have[0] < n_rx or have[1] < n_tx:
             raise ValueError(
-                "the measured channels have {} receive and {} transmit antennas, but {} and {} are "
-                "needed".format(*self.measured.shape[1:], n_rx, n_tx)
+                f"the measured channels have {have[0]} receive and {have[1]} transmit antennas, "
+                f"but {n_rx} and {n_tx} are needed" + f" ({self.origin})" * bool(self.origin)
+            )
+        if self.origin:
+            say_understood(
+                f"{self.origin}: {count} matrices, using {n_rx} of {have[0]} receive and {n_tx} of "
+                f"{have[1]} transmit antennas",
+                assumed=True,
             )
 
     def draw(
@@ -177,7 +194,7 @@ def _options(
     for key in () if link else sorted(written.keys() & on_link.keys()):
         raise ValueError(f"channel {name} has no option {key!r} without the link: add --link")
     ranges = (_SPATIAL if fades else {}) | (on_link if link else _KNOWLEDGE)
-    extras = () if fades or is_function else ("key",)
+    extras = () if fades or is_function else FILE_OPTIONS
     refuse_unknown(written, (*ranges, *extras), f"channel {name}{' on the link' * link}")
     if "sir" not in written and written.keys() & _INTERFERER.keys():
         raise ValueError("an interferer needs its option sir")
@@ -186,17 +203,3 @@ def _options(
         for key, text in (_MODELS.get(name, {}) | written).items()
         if key in ranges
     }
-
-
-def _read_matrices(path: Path, key: str | None) -> np.ndarray:
-    if not path.is_file():
-        names = (*_MODELS, *PROFILES)
-        raise ValueError(
-            f"this is neither a file nor one of {', '.join(names)}." + suggestion(str(path), names)
-        )
-    if not is_array_file(path):
-        raise ValueError("measured channels must be in a .npy, .npz or .mat file")
-    array = choose_array(read_arrays(path, MAX_MEASURED_ENTRIES), key, "h")
-    if is_matlab_file(path) and array.ndim == 3 and array.shape[2] > _kernels.MAX_TX:
-        return np.moveaxis(array, 2, 0)  # pages, which cannot be antennas
-    return array

@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import _kernels
 from .._checks import number_array, real_number, suggestion
+from .._inputs import note_input, say_understood
 from ..io.tables import read_table
 
 PROFILES = tuple(_kernels.profile_names())
@@ -44,6 +45,7 @@ def delay_profile(
 
 
 def _read(path: Path) -> _kernels.DelayProfile:
+    note_input(path)
     rows = read_table(path, [tuple(_DELAY_COLUMNS), _POWER_COLUMNS])
     if not rows:
         raise ValueError(f"{path} has no rows")
@@ -55,6 +57,7 @@ def _read(path: Path) -> _kernels.DelayProfile:
     powers = np.array([row.number(power) for row in rows])
     if power == "power_db":
         powers = 10 ** ((powers - powers.max()) / 10)
+    say_understood(f"{path}: {len(rows)} paths, from the columns {delay} and {power}")
     try:
         return _checked(powers.tolist(), delays)
     except ValueError as error:

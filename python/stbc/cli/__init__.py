@@ -4,10 +4,13 @@ import io
 import logging
 import os
 import sys
+from typing import Any
 
 import click
 
+from .. import _inputs
 from .._version import __version__
+from ..io.outputs import guarding_files
 from .bench import bench
 from .code import code
 from .doctor import doctor
@@ -22,7 +25,27 @@ from .tx import tx
 __all__ = ["main"]
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
+class _Commands(click.Group):
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> tuple[Any, Any, list[str]]:
+        """Click would keep only the last value of an option that is given twice."""
+        name, command, rest = super().resolve_command(ctx, args)
+        if command is not None:
+            own = command.context_class(command, ctx, name, resilient_parsing=True)
+            *_, met = command.make_parser(own).parse_args([*rest])
+            for option in met:
+                takes_one = isinstance(option, click.Option) and not (
+                    option.multiple or option.is_flag
+                )
+                if takes_one and met.count(option) > 1:
+                    raise click.UsageError(
+                        f"{'/'.join(option.opts)} is given twice; it takes one value", own
+                    )
+        return name, command, rest
+
+
+@click.group(
+    cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "show_default": True}
+)
 @click.version_option(__version__, prog_name="gr-stbc")
 def stbc() -> None:
     """Algebraic space-time codes for GNU Radio.
@@ -37,12 +60,14 @@ for command in (loopback, tx, rx, code, sim, plot, reproduce, measure, bench, do
 
 def main() -> None:
     logging.basicConfig(format="stbc: %(message)s")
+    logging.getLogger(_inputs.__name__).setLevel(logging.INFO)
     os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")  # GNU Radio logs to stdout otherwise
     os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "warning")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # an ASCII terminal must not fail on "±"
     try:
-        stbc(prog_name="stbc")
+        with guarding_files():
+            stbc(prog_name="stbc")
     except (ValueError, OSError) as error:
         named = isinstance(error, OSError) and error.filename is not None
         message = (

@@ -10,6 +10,8 @@ from .. import schemes
 from ..analysis.properties import describe
 from ..codes.catalogue import CODES
 from ..io.arrays.basis_file import write_code
+from ..io.kinds import Kind
+from ..io.outputs import claim
 from ..schemes.coded import REPETITIONS
 
 _FAMILIES = {
@@ -41,6 +43,8 @@ def code(name: str | None, as_json: bool, plot: Path | None, export: Path | None
         _list_catalogue(as_json)
         return
     scheme = schemes.scheme(name)
+    claim(export, Kind.BASIS)
+    claim(plot, Kind.FIGURE)
     if export:
         click.echo(f"stbc: wrote the basis; use it as {write_code(scheme.code, export)}", err=True)
     if plot:

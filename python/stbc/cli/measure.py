@@ -16,7 +16,7 @@ from .tables import print_rows
 @click.option("--rx-usrp", metavar="ARGS", help="The receiver's; it may be the same.")
 @options.iq
 @click.option("--scheme", multiple=True, help="CODE[:ALPHABET]; may repeat.")
-@click.option("--levels", default="0", metavar="LIST", help="Transmit levels in dB, as -20:4:0.")
+@options.number_list("--levels", default=["0"], help="Transmit levels in dB, as -20:4:0.")
 @click.option("--packets", default=DEFAULTS["packets"], help="For each scheme and level.")
 @click.option("--packet-bytes", default=DEFAULTS["packet_bytes"])
 @options.fec

@@ -1,5 +1,6 @@
 """Options and checks that several commands share."""
 
+import os
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -10,6 +11,7 @@ from click.core import ParameterSource
 
 from ..ends.setup import DEFAULT_RATE
 from ..fec.outer import FECS
+from ..io.pipes import open_pipes
 from ..phy.grid import DEFAULT_GRID
 from ..phy.header import MAX_PAYLOAD_BYTES
 from ..phy.ladder import DEFAULT_ITERATIONS
@@ -33,6 +35,15 @@ class _Hertz(click.ParamType):
         except ValueError:
             pass
         self.fail(f"{value!r} is not like 2.45e9, 2.45G or 915M", param, ctx)
+
+
+class _Source(click.File):
+    """A file to send. A named pipe is waited for only so long."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if value != "-" and Path(value).is_fifo() and ctx is not None:
+            return ctx.with_resource(os.fdopen(open_pipes([Path(value)], os.O_RDONLY)[0], "rb"))
+        return super().convert(value, param, ctx)
 
 
 def combined(*decorators: Callable) -> Callable:
@@ -62,7 +73,7 @@ waveform = combined(
     ),
 )
 sending = combined(
-    click.argument("file", type=click.File("rb")),
+    click.argument("file", type=_Source("rb")),
     click.option("--scheme", default="golden:qam4", help="CODE[:ALPHABET]; see `stbc code`."),
     fec,
     click.option(
@@ -99,13 +110,27 @@ iterations = click.option(
     help="Most passes of detector and outer code over a packet.",
 )
 iq = click.option(
-    "--iq", metavar="PATH[,PATH...]", help="A SigMF recording, or one raw file per antenna."
+    "--iq",
+    metavar="PATH[,PATH...]",
+    help="A SigMF recording, or one file per antenna. State the type of bare samples as in "
+    "a.dat,b.dat,type=cf64; it is cf32, cf64, ci16, ci8 or cu8.",
 )
 usrp = click.option("--usrp", metavar="ARGS", help="A device address; type=stbc_sim is simulated.")
 record = click.option("--record", type=PATH, help="Save the samples as SigMF.")
 seconds = click.option(
     "--seconds", type=click.FloatRange(0, min_open=True), help="Stop after this much signal."
 )
+
+
+def number_list(name: str, **settings: Any) -> Callable:
+    """An option with a list of numbers. If it repeats, the lists are joined."""
+    return click.option(
+        name,
+        metavar="LIST",
+        multiple=True,
+        callback=lambda _c, _p, lists: ",".join(lists),
+        **settings,
+    )
 
 
 def rate(default: float, *aliases: str) -> Callable:

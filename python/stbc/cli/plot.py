@@ -4,6 +4,8 @@ from pathlib import Path
 
 import click
 
+from ..io.kinds import Kind
+from ..io.outputs import claim
 from ..results.curves import RATES, Estimate, common_sweep, read_curves
 
 
@@ -47,7 +49,7 @@ def plot(
     title: str,
 ) -> None:
     """Draw the results of `stbc sim`, and print the gaps between the curves."""
-    from ..results.figures import new_figure, save
+    from ..results.figures import new_figure, save, set_plain
     from ..results.rate_figure import AXES, draw_curves, draw_outage, offset_db
 
     sweep = common_sweep(files)
@@ -66,8 +68,8 @@ def plot(
     draw_curves(axes, curves, rate, axis)
     if outage:
         draw_outage(axes, curves, axis)
-    axes.set_title(title)
-    output = output or files[0].with_suffix(".png")
+    set_plain(axes.title, title)
+    claim(output := output or files[0].with_suffix(".png"), Kind.FIGURE)
     save(figure, output)
     click.echo(f"stbc: wrote {output}", err=True)
     if along:

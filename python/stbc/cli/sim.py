@@ -30,8 +30,12 @@ class _Count(click.ParamType):
 @click.command()
 @click.option("--scheme", multiple=True, required=True, help="CODE[:ALPHABET]; may repeat.")
 @options.detectors
-@click.option("--snr", required=True, metavar="LIST", help="In dB: 10,12,14 or START:STEP:STOP.")
-@click.option("--rx", type=int, help="Receive antennas.  [default: as needed, at least 2]")
+@options.number_list("--snr", required=True, help="In dB: 10,12,14 or START:STEP:STOP.")
+@click.option(
+    "--rx",
+    type=int,
+    help="Receive antennas.  [default: a channel file's, or as needed, at least 2]",
+)
 @click.option(
     "--errors", type=_Count(), default=200, help="Block or packet errors that end a point."
 )
@@ -41,7 +45,8 @@ class _Count(click.ParamType):
     "--channel",
     default="rayleigh",
     metavar="MODEL | FILE",
-    help="rayleigh, rice,k=K, correlated,tx=R,rx=R, measured matrices, or FILE.py:Name. "
+    help="rayleigh, rice,k=K, correlated,tx=R,rx=R, a file of matrices such as h.npy,axes=n:rx:tx, "
+    "or FILE.py:Name. "
     "With --link also a profile such as eva,speed=50,sir=15, or a CSV table of delays and powers.",
 )
 @click.option("--link", is_flag=True, help="Run the whole OFDM link, and count packet errors too.")

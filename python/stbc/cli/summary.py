@@ -16,6 +16,7 @@ def conclude(reception: Reception, as_json: bool = False) -> None:
     click.echo(json.dumps(reception.summary()) if as_json else _text(reception))
     if not reception.file.complete:
         click.echo(f"stbc: {_shortfall(reception)}", err=True)
+    if not reception.file.complete or reception.recording_failed:
         sys.exit(1)
 
 

@@ -22,7 +22,8 @@ def tx(iq: str | None, usrp: str | None, **arguments: Any) -> None:
         written = write_samples(iq=iq, **arguments)
         click.echo(
             f"{written.packets} packets of {written.scheme}: {written.samples} samples per "
-            f"antenna, {written.clipped} clipped"
+            f"antenna, {written.clipped} clipped",
+            err="/dev/stdout" in iq,
         )
     elif usrp is not None:
         packets, counts, complete = send_file(usrp=usrp, say=options.say, **arguments)

@@ -1,22 +1,18 @@
 """What all readers and writers share."""
 
-import codecs
 import os
 import secrets
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 
 def decode_text(data: bytes) -> str:
     """Text as editors and spreadsheets save it, with plain newlines."""
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        text = data.decode("utf-16", errors="replace")
-    else:
-        try:
-            text = data.decode("utf-8-sig")
-        except UnicodeDecodeError:
-            text = data.decode("cp1252", errors="replace")
+    # It follows a byte-order mark, then this order. Statistical detectors misread short UTF-8.
+    from bs4 import UnicodeDammit
+
+    text = UnicodeDammit(data, user_encodings=["utf-8", "cp1252", "latin-1"]).unicode_markup or ""
     if "\0" in text:
         raise ValueError("this is not a text file")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
@@ -53,19 +49,3 @@ def replacing(path: Path) -> Iterator[Path]:
         os.replace(scratch, target)
     finally:
         scratch.unlink(missing_ok=True)
-
-
-def refuse_overwriting(inputs: Iterable[Path], outputs: Iterable[Path | None]) -> None:
-    seen = [path.resolve() for path in inputs]
-    for output in filter(None, outputs):
-        if output.resolve() in seen:
-            raise ValueError(f"{output} is named twice, and would be overwritten")
-        seen.append(output.resolve())
-
-
-def refuse_existing(paths: Iterable[Path]) -> None:
-    for path in paths:
-        if path.is_file() and path.stat().st_size:
-            raise ValueError(
-                f"{path} exists, and may not be repeatable; remove it or choose another"
-            )

@@ -4,13 +4,13 @@ import csv
 import io
 import math
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 from .files import decode_text
 
-_MAX_BYTES = 1 << 28
+_MAX_BYTES, _HEAD_BYTES = 1 << 28, 1 << 16
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _GROUPED = r"[1-9]\d{0,2}([.,' \u00a0\u202f\u2019])\d{3}(\1\d{3})*([.,]0{1,2})?"
 
@@ -77,6 +77,8 @@ class Row(NamedTuple):
 def read_table(path: Path, required: Collection[str | tuple[str, ...]]) -> list[Row]:
     """The rows below the first line that names all `required` columns; of a tuple, any one."""
     choices = [(names,) if isinstance(names, str) else names for names in required]
+    if not path.is_file() and path.exists():
+        raise ValueError(f"{path} is not a regular file")
     if path.stat().st_size > _MAX_BYTES:
         raise ValueError(f"{path} is larger than {_MAX_BYTES} bytes")
     try:
@@ -84,13 +86,29 @@ def read_table(path: Path, required: Collection[str | tuple[str, ...]]) -> list[
     except ValueError as error:
         raise ValueError(f"{path}: {error}; save it as CSV") from None
     lines = text.split("\n")
-    for number, line in enumerate(lines[:100]):
-        for delimiter in ",;\t|":
-            names = [_name(cell) for cell in line.split(delimiter)]
-            if all(set(choice) & set(names) for choice in choices):
-                return _rows(path, "\n".join(lines[number + 1 :]), delimiter, names, number + 1)
+    for number, delimiter, names in _headers(lines):
+        if all(set(choice) & set(names) for choice in choices):
+            return _rows(path, "\n".join(lines[number + 1 :]), delimiter, names, number + 1)
     wanted = ", ".join(" or ".join(choice) for choice in choices)
     raise ValueError(f"{path} has no header row with the columns {wanted}")
+
+
+def has_columns(path: Path, required: Collection[str], but: str | None = None) -> bool:
+    """Looks only at the start of the file, which may be of any kind."""
+    with path.open("rb") as file:
+        start = file.read(_HEAD_BYTES)
+    try:
+        lines = decode_text(start).split("\n")
+    except ValueError:
+        return False
+    return any(set(required) <= set(names) and but not in names for *_, names in _headers(lines))
+
+
+def _headers(lines: list[str]) -> Iterator[tuple[int, str, list[str]]]:
+    """Each way to take one of the first lines as the header: its index, delimiter and names."""
+    for number, line in enumerate(lines[:100]):
+        for delimiter in ",;\t|":
+            yield number, delimiter, [_name(cell) for cell in line.split(delimiter)]
 
 
 def _name(cell: str) -> str:

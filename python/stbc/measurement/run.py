@@ -3,20 +3,25 @@
 import logging
 import math
 import os
+import threading
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._interrupts import interruption
+from .._checks import real_number
+from .._interrupts import interrupt_postponed, interruption
+from ..channels.block_fading import MAX_MEASURED_ENTRIES
 from ..detectors import Detector
 from ..detectors.base import require_antennas
 from ..ends.listener import Listener, open_recorder, until
 from ..ends.radios import on_air, open_radios, warn_of_troubles
 from ..ends.setup import Say, Setup
-from ..io.files import check_output, refuse_existing, refuse_overwriting, replacing
-from ..io.recordings.iq import Paths, Recording, split_paths
+from ..io.files import replacing
+from ..io.kinds import CHANNELS_SUFFIX, Kind
+from ..io.outputs import claim, guarding_files
+from ..io.recordings.iq import Paths, Recording
 from ..io.recordings.sigmf_writer import sigmf_files
 from ..phy import Receiver, Transmitter
 from ..phy.ladder import DEFAULT_ITERATIONS
@@ -45,6 +50,7 @@ class Measurement(list[dict[str, Any]]):
     sent = total = 0
 
 
+@guarding_files()
 def measure(
     scheme: Any = None,
     detector: Any = None,
@@ -86,7 +92,7 @@ def measure(
         fading: a channel of `stbc.simulate`, for the transmitter to emulate.
         rx: receive antennas; by default as many as the schemes need, and at least 2.
         output, record: a CSV file, with the channels beside it; and a SigMF recording.
-        seconds: of signal, after which a receiver stops.
+        seconds: of signal, after which to stop. An end that only transmits ends its cycle first.
         say: takes each line of progress.
         settings: `frequency`, `rate` and the other keywords of `stbc.radio.open_usrp`; a clock or
             time source for one end, such as `tx_clock_source`; `fft_size` and `prefix`.
@@ -97,7 +103,7 @@ def measure(
     if not receives and (output or record):
         raise ValueError("only the receiving end takes -o and --record")
     csv, sigmf = (None if path is None else Path(path) for path in (output, record))
-    recording = None if iq is None else Recording(split_paths(iq), rx)
+    recording = None if iq is None else Recording.named(iq, rx)
     setup = Setup.of(settings, recording is None, recording)
     given = {"scheme": scheme, "levels": levels, "packets": packets, "packet_bytes": packet_bytes}
     given |= {"fec": fec, "seed": seed, "fading": fading}
@@ -112,7 +118,7 @@ def measure(
         detector = "ml" if schedule.fec.kernel is None else "auto"
     options = {"iterations": iterations, "live_rate": 0 if recording else setup.rate, **setup.grid}
     scored = _make_receivers(schedule, listed(detector), rx, options, waveform) if receives else []
-    _check_outputs(csv, sigmf, recording)
+    _claim_outputs(csv, sigmf)
 
     widest = schedule.widest
     ports = widest.n_tx if emulated is None else rx
@@ -124,6 +130,8 @@ def measure(
         sender, radio = open_radios(tx_usrp, ports, rx_usrp, rx, setup, say)
 
     counts: dict[str, int] = {}
+    limit = math.inf if seconds is None else real_number("seconds", seconds, 0) * setup.rate
+    failure = None
     with ExitStack() as stack:
         (notices := logging.getLogger(Receiver.__module__)).addFilter(_is_no_stand_in)
         stack.callback(notices.removeFilter, _is_no_stand_in)
@@ -134,13 +142,23 @@ def measure(
         if recording is not None:
             chunks = until(stop, recording.chunks())
         else:
-            bursts = schedule.bursts(transmitter, emulated, ports)
-            chunks = stack.enter_context(on_air(sender, bursts, radio, stop, counts))
+            # A receiver elsewhere would take a burst that is cut off for the link's fault.
+            def goes_on(samples: int) -> bool:
+                return receives or (samples < limit and not stop.is_set())
+
+            bursts = schedule.bursts(transmitter, emulated, ports, goes_on)
+            halt = stop if receives else threading.Event()
+            chunks = stack.enter_context(on_air(sender, bursts, radio, halt, counts))
             say(f"stbc: {schedule.total} packets in all; Ctrl-C stops")
         listens_only = radio is not None and sender is None
         ending = _Ending(schedule, scored[0][1], listener) if listens_only else None
-        listener.listen(chunks, lambda: ending is not None and ending.is_reached(), seconds)
+        try:
+            listener.listen(chunks, lambda: ending is not None and ending.is_reached(), seconds)
+        except OSError as error:  # such as a radio that is unplugged; the counts are saved first
+            failure = error
 
+    if recording is not None and not scored[0][1].heard:
+        recording.explain_silence()
     troubled = warn_of_troubles(counts | {"overflows": listener.overflows})
     if hurried := sum(receiver.counts["hurried"] for receiver, _ in scored):
         _log.warning(
@@ -148,10 +166,23 @@ def measure(
             "use --record, and score the recording with --iq",
             hurried,
         )
-    result = _conclude(schedule, [score for _, score in scored], csv) if receives else Measurement()
+    if emulated is not None and transmitter.clipped:
+        _log.warning(
+            "emulated fading: %d peaks were limited to 0.7, which adds distortion",
+            transmitter.clipped,
+        )
+    with interrupt_postponed():
+        for _, score in scored:
+            score.stop(listener.decoded)
+        result = (
+            _conclude(schedule, [score for _, score in scored], csv) if receives else Measurement()
+        )
+    if failure is not None:
+        raise failure
     result.sent, result.total = counts.get("bursts", 0), schedule.total
     if not receives:
-        result.complete = not troubled and not stop.is_set()
+        result.complete = not troubled and not stop.is_set() and result.sent == result.total
+    result.complete &= not listener.recording_failed
     return result
 
 
@@ -160,12 +191,13 @@ class _Ending:
 
     def __init__(self, schedule: Schedule, score: Score, listener: Listener) -> None:
         self._schedule, self._score, self._listener = schedule, score, listener
-        self._last, self._heard_at = -1, math.inf
+        self._last, self._heard, self._heard_at = -1, 0, math.inf
 
     def is_reached(self) -> bool:
         score, now = self._score, self._listener.seconds
-        if score.last != self._last:
-            self._last, self._heard_at = score.last, now
+        # Packets of other options count too, or a run whose ends differ would never end.
+        if score.last != self._last or (score.hears_only_others and score.heard != self._heard):
+            self._last, self._heard, self._heard_at = score.last, score.heard, now
         patience = _SILENCE_IN_LAST_CYCLE if score.in_last_cycle else _SILENCE
         return score.last == self._schedule.total - 1 or now > self._heard_at + patience
 
@@ -194,16 +226,14 @@ def _is_no_stand_in(record: logging.LogRecord) -> bool:
 
 
 def _channels_beside(output: Path) -> Path:
-    return output.with_name(output.stem + ".channels.npy")
+    return output.with_name(output.stem + CHANNELS_SUFFIX)
 
 
-def _check_outputs(output: Path | None, record: Path | None, recording: Recording | None) -> None:
-    paths = [] if output is None else [output, _channels_beside(output)]
-    paths += [] if record is None else sigmf_files(record)
-    refuse_overwriting(recording.files if recording else [], paths)
-    refuse_existing(paths)
-    for path in paths:
-        check_output(path)
+def _claim_outputs(output: Path | None, record: Path | None) -> None:
+    claim(output, Kind.RESULTS, replaces=False)
+    claim(output and _channels_beside(output), Kind.CHANNELS, replaces=False)
+    for path in [] if record is None else sigmf_files(record):
+        claim(path, Kind.CAPTURE, replaces=False)
 
 
 def _conclude(schedule: Schedule, scores: list[Score], output: Path | None) -> Measurement:
@@ -214,14 +244,30 @@ def _conclude(schedule: Schedule, scores: list[Score], output: Path | None) -> M
         _log.warning("no whole cycle of packets arrived; try `stbc doctor --usrp`")
         return rows
     rows.sort(key=lambda row: (row["scheme"], row["detector"], row["level_db"]))
-    if output is not None:
-        write_rows(output, rows)
-        if (channels := first.channels()) is not None:
-            with replacing(_channels_beside(output)) as scratch, scratch.open("wb") as file:
-                np.save(file, channels)
+    is_saved = output is None or _save(rows, first, output)
     if first.foreign:
         _log.warning("ignored %d packets of some other transmission", first.foreign)
-    rows.complete = first.cycles >= schedule.packets
-    if not rows.complete:
+    if first.cycles < schedule.packets:
         _log.warning("only %d of %d cycles were heard", first.cycles, schedule.packets)
+    rows.complete = is_saved and first.cycles >= schedule.packets
     return rows
+
+
+def _save(rows: Measurement, score: Score, output: Path) -> bool:
+    """A failure is only logged, so that the caller still gets the counts."""
+    path = output
+    try:
+        write_rows(path, rows)
+        if (channels := score.channels()) is not None:
+            with replacing(path := _channels_beside(output)) as scratch, scratch.open("wb") as file:
+                np.save(file, channels)
+    except OSError as error:
+        _log.warning("cannot write %s: %s", path, error.strerror or error)
+        return False
+    if channels is not None and score.channels_dropped:
+        _log.warning(
+            "%s keeps the channels of the first %d packets; those of %d more are past its limit of "
+            "%d entries",
+            *(path, len(channels), score.channels_dropped, MAX_MEASURED_ENTRIES),
+        )
+    return True

@@ -4,7 +4,7 @@ import hashlib
 import json
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -132,11 +132,20 @@ class Schedule:
         return _kernels.RandomStream(int.from_bytes(digest[:8], "big"))
 
     def bursts(
-        self, transmitter: Transmitter, fading: BlockFading | None, ports: int
+        self,
+        transmitter: Transmitter,
+        fading: BlockFading | None,
+        ports: int,
+        goes_on: Callable[[int], bool] = lambda _: True,
     ) -> Iterator[np.ndarray]:
-        """With `fading`, each port sends what one receive antenna would get from the scheme's."""
-        random = _kernels.RandomStream(self.seed)
+        """With `fading`, each port sends what one receive antenna would get from the scheme's.
+
+        Before each cycle, `goes_on` is asked with the samples so far.
+        """
+        random, samples = _kernels.RandomStream(self.seed), 0
         for sequence in range(self.total):
+            if sequence % self.cycle == 0 and not goes_on(samples):
+                return
             burst = transmitter.burst(self.payload_of(sequence), self.scheme_of(sequence), self.fec)
             burst *= np.float32(10 ** (self.level_of(sequence) / 20))
             if fading is not None:
@@ -146,6 +155,7 @@ class Schedule:
                 peaks = np.abs(burst) > _PEAK
                 burst[peaks] *= _PEAK / np.abs(burst[peaks])
                 transmitter.clipped += int(peaks.sum())
+            samples += burst.shape[1]
             yield burst
 
 

@@ -1,7 +1,8 @@
 """Scores the packets of a measurement against its schedule."""
 
-from collections import defaultdict
-from collections.abc import Sequence
+import logging
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,15 +12,23 @@ from ..detectors import Detector
 from ..phy import Report
 from ..phy.ladder import DEFAULT_ITERATIONS
 from ..phy.report import decibels, require_working_plug_in
+from ..phy.transmitter import padding_samples
 from ..phy.waveform import Waveform
 from ..simulation.result_file import row_of
 from ..simulation.tally import Tally
 from ..simulation.trials import Point, Setting
+from .attribution import Attribution, Numbered
 from .schedule import NO_FADING, Schedule
 
 # A level that loses this share of packets more than the best one has lost its weakest fades.
 _TELLING_LOSS = 0.05
 _FOREIGN_LIMIT = 20
+_MISMATCH = (
+    "the packets that arrive are not those of this measurement; give both ends the same --scheme, "
+    "--levels, --packet-bytes, --fec, --air-format, --midamble, --taper, --seed and --fading"
+)
+
+_log = logging.getLogger(__name__)
 
 
 class Score:
@@ -30,7 +39,8 @@ class Score:
 
     Attributes:
         last: the number of the latest packet, or -1.
-        foreign: packets that are no part of the schedule.
+        heard: packets with a header, of any sender.
+        channels_dropped: packets whose channel was past the limit of `channels`.
     """
 
     def __init__(
@@ -51,50 +61,70 @@ class Score:
         self._snr_sums: dict[float, float] = defaultdict(float)
         self._heard: dict[float, int] = defaultdict(int)
         self._channels: list[np.ndarray] = []
+        self._attribution = Attribution(schedule)
+        self._last_end = 0  # the sample after the latest packet
+        self._heard_to_the_end = True
         self.last = -1
-        self.foreign = 0
+        self.heard = self.channels_dropped = 0
+
+    @property
+    def foreign(self) -> int:
+        """Packets that are no part of the schedule."""
+        return self._attribution.foreign
+
+    @property
+    def hears_only_others(self) -> bool:
+        return self.foreign >= _FOREIGN_LIMIT and not self._attribution.proven
 
     @property
     def cycles(self) -> int:
-        """Whole ones. Within the last cycle, missing packets count as lost."""
+        """Whole ones."""
         schedule = self._schedule
-        reached = schedule.packets if self.in_last_cycle else (self.last + 1) // schedule.cycle
+        reached = schedule.packets if self._is_over else (self.last + 1) // schedule.cycle
         return 0 if self._first_cycle is None else max(0, reached - self._first_cycle)
 
     @property
     def in_last_cycle(self) -> bool:
-        return self.last >= self._schedule.total - self._schedule.cycle
+        return self.last >= max(0, self._schedule.total - self._schedule.cycle)
+
+    @property
+    def _is_over(self) -> bool:
+        """Then the packets that the last cycle lacks were lost."""
+        return self.in_last_cycle and self._heard_to_the_end
 
     def add(self, report: Report) -> None:
-        schedule, sequence = self._schedule, report.sequence
-        if sequence is None:
+        if report.sequence is None:
             return
         if report.scheme in self._scored_names:
             require_working_plug_in(report)
-        if not self._belongs(sequence, report):
-            self.foreign += 1
-            if self.foreign >= _FOREIGN_LIMIT and self.last < self.foreign:
-                self.require_packets()
-            return
-        if self._first_cycle is None:
-            self._first_cycle = sequence // schedule.cycle + (sequence >= schedule.cycle)
-        if sequence // schedule.cycle > self.last // schedule.cycle:
-            self._close_cycle()
-        self.last = sequence
-        if sequence // schedule.cycle >= self._first_cycle and report.channel is not None:
-            self._open.append((sequence, report))
+        self.heard += 1
+        was_warned = self.hears_only_others
+        self._count(self._attribution.add(report.sequence, report))
+        if self.hears_only_others and not was_warned:
+            _log.warning("so far, %s", _MISMATCH)
+
+    def stop(self, samples: int) -> None:
+        """Listening has ended after so many samples."""
+        self._count(self._attribution.finish())
+        schedule, waveform = self._schedule, self._waveform
+        if self.in_last_cycle and waveform is not None:
+            padding = 2 * padding_samples(waveform.sample_rate)
+            left = Counter(map(schedule.scheme_of, range(self.last + 1, schedule.total)))
+            needed = sum(
+                count
+                * (padding + waveform.plan(scheme, schedule.fec, schedule.packet_bytes).samples)
+                for scheme, count in left.items()
+            )
+            self._heard_to_the_end = samples - self._last_end >= needed
 
     def require_packets(self) -> None:
-        if self.foreign and not any(t.trials > t.trial_errors for t in self._tallies.values()):
-            raise ValueError(
-                "the packets that arrive are not those of this measurement; give both ends the "
-                "same --scheme, --levels, --packet-bytes, --fec, --air-format, --midamble, "
-                "--taper, --seed and --fading"
-            )
+        if self.foreign and not self._attribution.proven:
+            raise ValueError(_MISMATCH)
 
     def rows(self) -> list[dict[str, Any]]:
         """Call this once the packets have ended."""
-        if self.in_last_cycle or (self.last + 1) % self._schedule.cycle == 0:
+        self._count(self._attribution.finish())
+        if self._is_over or (self.last + 1) % self._schedule.cycle == 0:
             self._close_cycle()
         if not self._heard:
             return []
@@ -130,14 +160,16 @@ class Score:
         stacked = np.array(self._channels)
         return stacked / np.sqrt(np.mean(np.abs(stacked) ** 2))
 
-    def _belongs(self, sequence: int, report: Report) -> bool:
-        schedule = self._schedule
-        expected = str(schedule.scheme_of(sequence)), schedule.packet_bytes, schedule.fec.name
-        return (
-            self.last < sequence < schedule.total
-            and (report.scheme, report.length, report.fec) == expected
-            and (not report.ok or report.payload == schedule.payload_of(sequence))
-        )
+    def _count(self, packets: Iterable[Numbered]) -> None:
+        cycle = self._schedule.cycle
+        for sequence, report in packets:
+            if self._first_cycle is None:
+                self._first_cycle = sequence // cycle + (sequence >= cycle)
+            if sequence // cycle > self.last // cycle:
+                self._close_cycle()
+            self.last, self._last_end = sequence, report.start + (report.samples or 0)
+            if sequence // cycle >= self._first_cycle and report.channel is not None:
+                self._open.append((sequence, report))
 
     def _close_cycle(self) -> None:
         schedule = self._schedule
@@ -156,6 +188,8 @@ class Score:
     def _keep(self, channel: np.ndarray) -> None:
         if (len(self._channels) + 1) * channel.size <= MAX_MEASURED_ENTRIES:
             self._channels.append(channel)
+        else:
+            self.channels_dropped += 1
 
     def _snr_by_level(self) -> dict[float, float]:
         """Where weak packets went unheard their mean would flatter, so the level's step is used."""

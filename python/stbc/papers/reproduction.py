@@ -5,6 +5,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..io.files import replacing
+from ..io.kinds import Kind
+from ..io.outputs import claim, guarding_files
 from ..results.code_figure import draw_code
 from ..results.curves import ErrorCurve, Estimate, curve_of
 from ..results.figures import new_figure, save
@@ -34,6 +36,8 @@ def write_report(
 ) -> Iterator[str]:
     """Yields each item's section in Markdown, and then writes them all to report.md."""
     folder.mkdir(parents=True, exist_ok=True)
+    with guarding_files():
+        claim(folder / "report.md", Kind.REPORT)
     sections = []
     for name in names:
         findings, figures = reproduce(name, folder, limits, announce)
@@ -47,6 +51,7 @@ def write_report(
         scratch.write_text("\n\n".join(sections) + "\n", encoding="utf-8")
 
 
+@guarding_files()
 def reproduce(
     name: str, folder: Path, limits: Limits, announce: Callable[[str], object]
 ) -> tuple[list[Finding], list[Path]]:
@@ -55,12 +60,14 @@ def reproduce(
     runs = dict.fromkeys(
         [*(r for gap in item.gaps for r in (gap.worse, gap.better)), *item.extra_runs]
     )
+    figures = [folder / f"{name}-{code}.png" for code in item.code_pictures]
+    for path in figures + [folder / f"{name}.png"] * bool(runs):
+        claim(path, Kind.FIGURE)
     curves = {}
     for run in runs:
         announce(f"{name}: {_label(run)}")
         curves[run] = _curve(run, item, folder, limits)
 
-    figures = [folder / f"{name}-{code}.png" for code in item.code_pictures]
     for code, path in zip(item.code_pictures, figures, strict=True):
         draw_code(scheme(code), path)
     if curves:

@@ -1,6 +1,7 @@
 """Error-rate curves from result rows, and where they cross a target."""
 
 import itertools
+import logging
 import math
 import unicodedata
 from collections import defaultdict
@@ -10,10 +11,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from .. import schemes
+from .._inputs import note_input
+from ..fec.outer import FECS, outer_code
 from ..io.tables import Row, read_table
 from ..schemes.detector_spec import is_built_in
 from .intervals import interval
-from .rows import FORMAT_VERSION, LINK_COLUMNS, SWEPT_BY_NAME, migrated, sweep_value
+from .rows import FORMAT_VERSION, LINK_COLUMNS, SWEPT_BY_NAME, migrated, spoilt_fec, sweep_value
 
 # Each rate's name, and its columns of errors and of trials.
 RATES = {
@@ -32,6 +35,8 @@ _SETTINGS: tuple[str, ...] = (
     "seed",
 )
 _SETTINGS += tuple(LINK_COLUMNS)
+
+_log = logging.getLogger(__name__)
 
 
 class Sample(NamedTuple):
@@ -109,6 +114,13 @@ def read_curves(paths: Iterable[Path], rate: str, sweep: str | None = None) -> l
         rows = read_table(path, ("scheme", "detector", "snr_db", *RATES[rate][1:]))
         if not rows:
             raise ValueError(f"{path} has no rows")
+        note_input(path)
+        if rate == "per" and not any(row.cells["packets"] for row in rows):
+            raise ValueError(
+                f"{path} counts no packets; for --y per, run `stbc sim` with --link or --fec"
+            )
+        if problem := next(filter(None, map(spoilt_fec, rows)), None):
+            _log.warning("%s", problem)
         rows = [migrated(row) for row in rows]
         # What changes with the sweep does not tell its curves apart.
         named = [n for n in _SETTINGS if not sweep or len({row.cells.get(n) for row in rows}) == 1]
@@ -164,16 +176,29 @@ def _read_curve(label: str, rows: list[Row], rate: str, sweep: str | None) -> Er
         if samples.setdefault(sample.swept if sweep else sample.snr_db, sample) != sample:
             raise ValueError(f"{row.where}: a second, different row for {sample.snr_db:g} dB")
     curve, first = ErrorCurve(label, [samples[x] for x in sorted(samples)], sweep=sweep), rows[0]
-    if all(first.cells.get(name) for name in ("bits_per_slot", "n_rx", "n_tx")):
-        curve.bits_per_slot = first.number("bits_per_slot")
+    curve.bits_per_slot = _bits_per_slot(first)
+    if first.cells.get("n_rx") and first.cells.get("n_tx"):
         curve.antennas = first.count("n_rx"), first.count("n_tx")
-    elif not any(mark in first.cells["scheme"] for mark in "./\\"):  # a file never names a path
-        try:
-            scheme = schemes.scheme(first.cells["scheme"])
-            curve.bits_per_slot = scheme.n_bits / scheme.n_slots
-        except ValueError:
-            pass  # only Eb/N0 needs it, and says so
     return curve
+
+
+def _bits_per_slot(row: Row) -> float | None:
+    """What the row states comes first: a scheme's name leaves out the outer code."""
+    cells = row.cells
+    if cells.get("bits_per_slot"):
+        return row.number("bits_per_slot")
+    if cells.get("ebn0_db"):
+        return 10 ** (min(row.number("snr_db") - row.number("ebn0_db"), 100) / 10)
+    has_packets = cells.get("packets") or cells.get("packet_bytes")
+    fec = cells.get("fec") or (None if has_packets else "none")
+    # A file never names a path, or code to run.
+    if fec not in FECS or any(mark in cells["scheme"] for mark in "./\\"):
+        return None
+    try:
+        scheme = schemes.scheme(cells["scheme"])
+    except ValueError:
+        return None  # only Eb/N0 needs it, and says so
+    return scheme.n_bits / scheme.n_slots * outer_code(fec).rate
 
 
 def _read_sample(row: Row, rate: str) -> Sample:

@@ -1,15 +1,24 @@
 """Making and saving figures, without a display."""
 
+import os
+import re
 from pathlib import Path
 
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from .._checks import one_of
-from ..io.files import replacing
+from ..io.files import decode_text, replacing
 
 
 def new_figure(width: float, height: float) -> Figure:
     return Figure(figsize=(width, height), layout="constrained")
+
+
+def set_plain(target: Text, text: str) -> None:
+    """Shows a user's text as it is, whatever the encoding of a file's name in it."""
+    shown = decode_text(os.fsencode(re.sub(r"[\0-\t\v-\x1f\ufffe\uffff]", " ", text)))
+    target.set(text=shown, parse_math=False, usetex=False)
 
 
 def save(figure: Figure, path: Path) -> None:

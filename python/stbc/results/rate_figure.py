@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from .. import _kernels
 from ..analysis.outage import OUTAGE_DRAWS, outage_probability
 from .curves import RATES, ErrorCurve, Sample
+from .figures import set_plain
 
 AXES = {
     "snr": "SNR per receive antenna (dB)",
@@ -42,7 +43,6 @@ def draw_curves(axes: Axes, curves: list[ErrorCurve], rate: str, axis: str = "sn
         x = np.array([_position(curve, sample, axis) for sample in curve.samples])
         y, low, high = np.array([sample[1:4] for sample in curve.samples]).T
         seen = y > 0
-        label = curve.label.replace("$", r"\$").lstrip("_")
         style = {"color": colour, "linewidth": 1.1, "capsize": 2}
         axes.errorbar(
             x[seen],
@@ -52,7 +52,7 @@ def draw_curves(axes: Axes, curves: list[ErrorCurve], rate: str, axis: str = "sn
             linestyle=line,
             markerfacecolor="white",
             markersize=5,
-            label=label,
+            label=f" {curve.label}",  # a legend leaves out a label that starts with _
             **style,
         )
         if not seen.all():
@@ -69,18 +69,20 @@ def draw_curves(axes: Axes, curves: list[ErrorCurve], rate: str, axis: str = "sn
                     fontsize=7,
                     color=colour,
                 )
-    axes.set(xlabel=_label(curves[0], axis), ylabel=RATES[rate][0], yscale="log")
+    axes.set(xlabel=AXES.get(axis), ylabel=RATES[rate][0], yscale="log")
+    if (key := curves[0].sweep) is not None:
+        set_plain(
+            axes.xaxis.label, key + (f" ({_SWEEP_UNITS[key]})" if key in _SWEEP_UNITS else "")
+        )
     axes.set_xscale("log" if axis == "time" else "linear")
     axes.grid(which="major", color="0.8")
     axes.grid(which="minor", color="0.93")
-    axes.legend(fontsize=8, handlelength=4)
+    _draw_legend(axes)
 
 
-def _label(curve: ErrorCurve, axis: str) -> str:
-    if curve.sweep is None:
-        return AXES[axis]
-    unit = _SWEEP_UNITS.get(curve.sweep)
-    return curve.sweep.replace("$", r"\$") + f" ({unit})" * bool(unit)
+def _draw_legend(axes: Axes) -> None:
+    for text in axes.legend(fontsize=8, handlelength=4).get_texts():
+        set_plain(text, text.get_text().lstrip(" "))
 
 
 def _position(curve: ErrorCurve, sample: Sample, axis: str) -> float:
@@ -118,4 +120,4 @@ def draw_outage(axes: Axes, curves: list[ErrorCurve], axis: str) -> None:
             linewidth=2.5,
             label=label,
         )
-    axes.legend(fontsize=8, handlelength=4)
+    _draw_legend(axes)

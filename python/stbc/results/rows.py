@@ -1,10 +1,12 @@
 """The columns of a result file. docs/experiments.md defines them."""
 
 import os
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from ..fec.outer import FECS
 from ..io.files import replacing
 from ..io.tables import Row, TableWriter
 from ..phy.waveform import Waveform
@@ -80,6 +82,17 @@ def migrated(row: Row) -> Row:
             name: f"{value:.0f}" for name, value in zip(LINK_COLUMNS, (*link, 0), strict=True)
         }
     return row._replace(cells=cells | {"format": str(FORMAT_VERSION)})
+
+
+def spoilt_fec(row: Row) -> str:
+    """What to tell the user if a spreadsheet has taken the rate 1/2 for a date, or else nothing."""
+    fec = row.cells.get("fec", "")
+    if fec in FECS or not re.fullmatch(r"\d.*|\w{3,9}\.?[- ]\d+", fec):
+        return ""
+    return (
+        f"{row.where}: fec is {fec!r}, which is what a spreadsheet makes of a rate such as 1/2; "
+        "write the rate again, in a column of text"
+    )
 
 
 def sweep_value(row: Row) -> float | str | None:

@@ -1,17 +1,14 @@
 """The rows of a simulation, and the CSV file that holds them and lets a run resume."""
 
-import fcntl
 import logging
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
 from .._version import __version__
-from ..io.files import check_output
 from ..io.tables import Row, read_table
 from ..phy.ladder import DEFAULT_ITERATIONS
 from ..results.intervals import interval
@@ -21,6 +18,7 @@ from ..results.rows import (
     LINK_COLUMNS,
     columns_of,
     migrated,
+    spoilt_fec,
     sweep_value,
     write_rows,
 )
@@ -82,6 +80,8 @@ def _read(path: Path | None) -> list[Row]:
             raise ValueError(
                 f"{path} was made with format {version}, not {FORMAT_VERSION}; {_ADVICE}"
             )
+        if problem := spoilt_fec(row):
+            raise ValueError(f"{problem}; {_ADVICE}")
         if missing := set(columns_of(version)) - set(row.cells):
             raise ValueError(f"{path} has lost columns ({', '.join(sorted(missing))}); {_ADVICE}")
     return [migrated(row) for row in rows]
@@ -212,24 +212,3 @@ class ResultFile:
         self._rows |= {key: row_of(p, self.tallies[key]) for key, p in self._unsaved.items()}
         self._unsaved.clear()
         write_rows(self._path, (self._rows[key] for key in sorted(self._rows)))
-
-
-@contextmanager
-def exclusive(path: Path | None) -> Iterator[None]:
-    """Keeps a second run off the same file. The lock dies with its process."""
-    if path is None:
-        yield
-        return
-    check_output(path)
-    lock = path.with_name(f".{path.name}.lock")
-    with lock.open("w") as file:
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise ValueError(f"another run is writing {path}") from None
-        except OSError:
-            _log.warning("cannot lock %s; make sure that no other run writes it", path)
-        try:
-            yield
-        finally:
-            lock.unlink(missing_ok=True)

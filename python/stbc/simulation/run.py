@@ -15,8 +15,10 @@ from .._checks import real_number, whole_number
 from .._interrupts import break_kernels_when
 from ..fec.outer import link_code
 from ..io.files import unless_discarded
+from ..io.kinds import Kind
+from ..io.outputs import claim, guarding_files
 from ..schemes import Scheme
-from .result_file import ResultFile, exclusive, receiver_defaults, row_of
+from .result_file import ResultFile, receiver_defaults, row_of
 from .selection import MAX_POINTS, listed, number_list, pair_up
 from .settings import Settings, parse_sweep
 from .sweep import Curve, Limits, Progress, run_curves
@@ -25,6 +27,7 @@ from .trials import Point
 _log = logging.getLogger(__name__)
 
 
+@guarding_files()
 def simulate(
     scheme: str | Scheme | Iterable[str | Scheme],
     snr: str | float | Iterable[float],
@@ -61,7 +64,8 @@ def simulate(
         snr: in dB: numbers, or a string such as `10,12,14` or `START:STEP:STOP`.
         detector: one or several, as `stbc.detector` takes them. By default `auto` under an outer
             code, and else `ml`.
-        rx: receive antennas; by default as many as the schemes need, and at least 2.
+        rx: receive antennas; by default all that measured channels have, or else as many as the
+            schemes need, and at least 2.
         errors: a point stops after this many block errors, or on the link packet errors.
         channel: a model such as `rice,k=5`, on the link also a profile such as `eva,speed=50`; or
             measured matrices (..., n_rx, n_tx) or their file; or your own
@@ -104,12 +108,10 @@ def simulate(
         for pair in pairs
         for value in values
     ]
-    with exclusive(path):
-        results = ResultFile(path, [point for curve in points for point in curve], settings)
-        with _executor(workers, scheduler) as (executor, count):
-            run_curves(
-                [Curve(c, limits, results) for c in points], executor, count, results, progress
-            )
+    claim(path, Kind.RESULTS)
+    results = ResultFile(path, [point for curve in points for point in curve], settings)
+    with _executor(workers, scheduler) as (executor, count):
+        run_curves([Curve(c, limits, results) for c in points], executor, count, results, progress)
     return [
         row_of(p, results.tallies[p.key])
         for curve in points

@@ -9,17 +9,13 @@ from ..io.files import replacing
 from ..phy import Report
 
 FORMAT_VERSION = 1
+DUMPED = "packet-*.npz"
 
 _FROM_REPORT = ("status", "start", "sequence", "length", "scheme", "fec", "detector", "snr_db")
 
 
 class Dump:
     def __init__(self, folder: Path) -> None:
-        if folder.exists() and not folder.is_dir():
-            raise ValueError(f"{folder} is a file; --dump names a folder")
-        if any(folder.glob("packet-*.npz")):
-            raise ValueError(f"{folder} holds an earlier dump; remove it or choose another")
-        folder.mkdir(parents=True, exist_ok=True)
         self._folder, self._count = folder, 0
 
     def add(self, report: Report) -> None:
@@ -29,7 +25,7 @@ class Dump:
         arrays |= vars(report.observations) | {"format": FORMAT_VERSION}
         if report.payload is not None:
             arrays["payload"] = np.frombuffer(report.payload, np.uint8)
-        path = self._folder / f"packet-{self._count:08d}.npz"
+        path = self._folder / DUMPED.replace("*", f"{self._count:08d}")
         with replacing(path) as scratch, scratch.open("wb") as file:
             np.savez(file, **{name: value for name, value in arrays.items() if value is not None})
         self._count += 1

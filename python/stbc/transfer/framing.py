@@ -15,6 +15,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
+import numpy as np
+
+from .._inputs import is_input
 from ..io.files import check_output, scratch_beside, unless_discarded
 
 _FRAME = struct.Struct(">B8sQQ")
@@ -61,7 +64,7 @@ class _Copy:
 
     def __init__(self, digest: bytes, size: int, path: Path) -> None:
         self.digest, self.size, self.path = digest, size, path
-        self.file = path.open("xb+")
+        self.file = path.open("xb+", buffering=0)  # so that a full disk shows at once
         self.received = 0
         self._edges: list[int] = []  # start, end, start, end, ... of what has arrived
 
@@ -69,7 +72,8 @@ class _Copy:
         end = offset + len(piece)
         low, high = bisect.bisect_left(self._edges, offset), bisect.bisect_right(self._edges, end)
         self.file.seek(offset)
-        self.file.write(piece)
+        while piece:
+            piece = piece[self.file.write(piece) :]
         touched = self._edges[low - low % 2 : high + high % 2]
         merged = [min([offset, *touched]), max([end, *touched])]
         self.received += merged[1] - merged[0] - sum(touched[1::2]) + sum(touched[::2])
@@ -88,7 +92,8 @@ class FileReceiver:
     """Puts a file together from packets in any order. Use it as a context manager.
 
     `output` appears only when the whole file has arrived and matches its digest. Otherwise what
-    did arrive is kept under `partial`, with zeros in the gaps.
+    did arrive is kept under `partial`, with zeros in the gaps. That may be an earlier attempt's
+    file, if it holds all of this one.
 
     Attributes:
         ignored: packets that were no piece of a file, or belonged to another file.
@@ -155,7 +160,32 @@ class FileReceiver:
             best = max(self._copies.values(), key=lambda copy: copy.received)
             self.size, self.missing = best.size, best.missing()
             if self._output is not None:
-                self.partial = self._output.with_name(self._output.name + ".partial")
-                os.replace(best.path, self.partial)
+                self.partial = _keep_partial(best, self._output)
         for copy in self._copies.values():
             copy.discard()
+
+
+def _keep_partial(copy: _Copy, output: Path) -> Path:
+    """Takes the first name that is free, or whose file has nothing that this copy lacks."""
+    path, number = output.with_name(f"{output.name}.partial"), 1
+    while os.path.lexists(path):
+        if path.is_file() and not is_input(path):
+            if _covers(copy.path, path):
+                break
+            if _covers(path, copy.path):
+                return path
+        number += 1
+        path = output.with_name(f"{output.name}.partial.{number}")
+    os.replace(copy.path, path)
+    return path
+
+
+def _covers(better: Path, worse: Path) -> bool:
+    """Whether each byte of `worse` is a gap's zero, or else is in `better` too."""
+    with better.open("rb") as first, worse.open("rb") as second:
+        while block := second.read(1 << 20):
+            theirs = np.frombuffer(block, np.uint8)
+            ours = np.frombuffer(first.read(len(block)).ljust(len(block), b"\0"), np.uint8)
+            if np.any((theirs != 0) & (theirs != ours)):
+                return False
+    return True

@@ -1,5 +1,6 @@
 """What `stbc loopback` does."""
 
+import filecmp
 import itertools
 from pathlib import Path
 from typing import IO, Any
@@ -8,6 +9,9 @@ from .. import detectors, schemes
 from ..channels.block_fading import BlockFading
 from ..detectors.base import require_antennas
 from ..fec import outer_code
+from ..io.files import unless_discarded
+from ..io.kinds import Kind, kind_of
+from ..io.outputs import claim, guarding_files
 from ..phy import Report
 from ..phy.waveform import Waveform
 from ..schemes.base import usual_rx
@@ -15,6 +19,7 @@ from .reception import Reception
 from .sending import packets_of
 
 
+@guarding_files()
 def loop_back(
     file: IO[bytes],
     output: Path,
@@ -61,6 +66,9 @@ def loop_back(
     receiver = blocks.packet_receiver(
         n_rx, made, codes, on_report=on_report, iterations=iterations, **waveform.grid
     )
+    source = Path(str(file.name))
+    is_earlier_copy = source.is_file() and output.is_file() and filecmp.cmp(source, output, False)
+    claim(unless_discarded(output), kind_of(output) if is_earlier_copy else Kind.OTHER)
     transmitter.feed(itertools.takewhile(lambda _: not failures, sender))
     graph = gr.top_block()
     for port in range(chosen.n_tx):

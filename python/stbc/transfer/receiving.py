@@ -9,14 +9,18 @@ from .._interrupts import interruption
 from ..ends.listener import Listener, open_recorder, until
 from ..ends.radios import on_air, open_radios, warn_of_troubles
 from ..ends.setup import Say, Setup
-from ..io.files import refuse_existing, refuse_overwriting
-from ..io.recordings.iq import Paths, Recording, split_paths
+from ..io.files import unless_discarded
+from ..io.kinds import Kind
+from ..io.outputs import claim, claim_folder, guarding_files
+from ..io.recordings.iq import Paths, Recording
 from ..io.recordings.sigmf_writer import sigmf_files
 from ..phy import Receiver
 from ..phy.ladder import DEFAULT_ITERATIONS
+from .dump import DUMPED
 from .reception import Reception
 
 
+@guarding_files()
 def receive_file(
     *,
     say: Say,
@@ -35,10 +39,11 @@ def receive_file(
     **settings: Any,
 ) -> Reception:
     """From `iq` or from `usrp`, which is heard until the file is whole or for `seconds`."""
-    recorded = [] if record is None else sigmf_files(record)
-    recording = None if iq is None else Recording(split_paths(iq), n_rx)
-    refuse_overwriting(recording.files if recording else [], [output, log, dump, *recorded])
-    refuse_existing(recorded)
+    claim(unless_discarded(output), Kind.OTHER)
+    claim(log, Kind.LOG)
+    for path in [] if record is None else sigmf_files(record):
+        claim(path, Kind.CAPTURE, replaces=False)
+    recording = None if iq is None else Recording.named(iq, n_rx)
     setup = Setup.of(settings, usrp is not None, recording)
     n_rx = recording.channels if recording else 2 if n_rx is None else n_rx
     receiver = Receiver(
@@ -51,6 +56,7 @@ def receive_file(
         live_rate=0 if usrp is None else setup.rate,
         **setup.grid,
     )
+    claim_folder(dump, DUMPED)
     radio = None if usrp is None else open_radios(None, 0, usrp, n_rx, setup, say)[1]
 
     with ExitStack() as stack:
@@ -65,6 +71,9 @@ def receive_file(
             say("stbc: listening; Ctrl-C stops")
         ends_with_file = radio is not None and seconds is None
         listener.listen(chunks, lambda: ends_with_file and reception.file.complete, seconds)
+    if recording is not None and not reception.statuses:
+        recording.explain_silence()
     reception.counts = receiver.counts | {"overflows": listener.overflows}
+    reception.recording_failed = listener.recording_failed
     warn_of_troubles(reception.counts if radio else {})
     return reception

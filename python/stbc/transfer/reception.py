@@ -7,7 +7,6 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from ..io.files import check_output
 from ..io.tables import TableWriter
 from ..phy.report import Report, decibels
 from .dump import Dump
@@ -21,7 +20,8 @@ class Reception(ExitStack):
     """Takes reports while it is open.
 
     Attributes:
-        counts, sent: the receiver's counts and the packets sent, for whoever knows them to set.
+        counts, sent, recording_failed: the receiver's counts, the packets sent, and whether the
+            recording fell short, for whoever knows them to set.
     """
 
     def __init__(
@@ -33,11 +33,12 @@ class Reception(ExitStack):
         self.file = self.enter_context(FileReceiver(output))
         self._log = None
         if log is not None:
-            check_output(log)
+            log.resolve().unlink(missing_ok=True)  # an earlier one may have a second name
             self._log = TableWriter(self.enter_context(log.open("w", newline="")), _LOG_COLUMNS)
         self.statuses: Counter[str] = Counter()
         self.counts: dict[str, int] = {}
         self.sent: int | None = None
+        self.recording_failed = False
         self.good_bytes = 0
         self.started = time.perf_counter()
         self._schemes: Counter[str] = Counter()

@@ -4,16 +4,19 @@ from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 from .. import schemes
+from .._inputs import note_input
 from .._interrupts import interruption
+from .._options import refuse_unknown
 from ..ends.listener import open_recorder
 from ..ends.radios import on_air, open_radios, warn_of_troubles
 from ..ends.setup import Say, Setup
 from ..fec import outer_code
 from ..fec.base import OuterCode
-from ..io.files import refuse_overwriting
+from ..io.kinds import Kind
+from ..io.outputs import claim, guarding_files
 from ..io.recordings.iq import Paths, split_paths
-from ..io.recordings.raw_iq import RawWriter
-from ..io.recordings.sigmf_reader import split_name
+from ..io.recordings.raw_iq import RawWriter, stated_type
+from ..io.recordings.sigmf_reader import SENT, split_name
 from ..io.recordings.sigmf_writer import SigmfWriter, sigmf_files
 from ..phy import Transmitter
 from ..phy.header import MAX_PAYLOAD_BYTES
@@ -44,6 +47,7 @@ def packets_of(
     fec: OuterCode,
     waveform: Waveform,
 ) -> FileSender:
+    note_input(file.fileno())
     sender = FileSender(file, min(packet_bytes, MAX_PAYLOAD_BYTES - FRAME_BYTES), repeat)
     # A packet that is too long fails here, before any is sent.
     waveform.plan(scheme, fec, sender.longest_packet)
@@ -79,6 +83,7 @@ def send_file(
     return Sent(len(sender), counts, not warn_of_troubles(counts) and not stop.is_set())
 
 
+@guarding_files()
 def write_samples(
     file: IO[bytes],
     iq: Paths,
@@ -90,26 +95,28 @@ def write_samples(
 ) -> Written:
     chosen, outer = schemes.scheme(scheme), outer_code(fec)
     setup, waveform = _set_up(outer, settings, False)
-    paths, padding = split_paths(iq), padding_samples(setup.rate)
+    (paths, options), padding = split_paths(iq), padding_samples(setup.rate)
     ports = max(chosen.n_tx, len(paths))
     transmitter = Transmitter(ports, chosen, outer, **waveform._asdict())
     sender = packets_of(file, packet_bytes, repeat, chosen, outer, waveform)
-    with _open_writer(paths, Path(file.name), chosen, setup) as writer:
+    with _open_writer(paths, options, chosen, setup) as writer:
         for sequence, burst in enumerate(map(transmitter.burst, sender)):
             start = writer.samples + padding
             writer.write(burst)
             if isinstance(writer, SigmfWriter):
                 fields = {"sequence": sequence, "scheme": str(chosen), "fec": outer.name}
-                writer.annotate(start, burst.shape[1] - 2 * padding, "sent", fields)
+                writer.annotate(start, burst.shape[1] - 2 * padding, SENT, fields)
     return Written(len(sender), chosen, writer.samples, transmitter.clipped)
 
 
 def _open_writer(
-    paths: list[Path], source: Path, scheme: Scheme, setup: Setup
+    paths: list[Path], options: dict[str, str], scheme: Scheme, setup: Setup
 ) -> RawWriter | SigmfWriter:
     is_named_sigmf = any(split_name(path)[1] for path in paths)
     if len(paths) == 1 and (is_named_sigmf or (scheme.n_tx > 1 and not paths[0].suffix)):
-        refuse_overwriting([source], sigmf_files(paths[0]))
+        refuse_unknown(options, (), "a SigMF recording that is written")
+        for path in sigmf_files(paths[0]):
+            claim(path, Kind.SENT)
         return open_recorder(paths[0], scheme.n_tx, setup)
     if is_named_sigmf:
         raise ValueError("one SigMF recording holds all antennas, so --iq takes only one")
@@ -118,5 +125,7 @@ def _open_writer(
             f"{scheme} needs {scheme.n_tx} antennas, but --iq names {len(paths)} files; "
             "NAME.sigmf-meta would hold them all"
         )
-    refuse_overwriting([source], paths)
-    return RawWriter(paths)
+    refuse_unknown(options, ("type",), "--iq")
+    for path in paths:
+        claim(path, Kind.SENT)
+    return RawWriter(paths, stated_type(options["type"]) if "type" in options else None)

@@ -1,119 +1,91 @@
-"""Reads arrays of numbers from NumPy and MATLAB files. Nothing is unpickled."""
+"""Takes one array from a NumPy, MATLAB or Octave file, and loads no other."""
 
-import math
-import warnings
-import zipfile
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO
+from typing import NamedTuple
 
 import numpy as np
 
+from .matlab_file import mat_variables
+from .matlab_hdf5 import hdf5_variables
+from .numpy_file import npy_variables, npz_variables
+from .octave_file import octave_variables
+from .variables import CELLS, TEXT, Refusal, Variable, choose
+
+_FORMATS = {
+    npy_variables: rb"\x93NUMPY",
+    npz_variables: rb"PK\x03\x04",
+    hdf5_variables: rb"MATLAB 7\.3",
+    mat_variables: rb"MATLAB \d",
+    octave_variables: rb"(\xef\xbb\xbf)?([#%].*\s+)?[#%] name: .*\s+[#%] type: ",
+}
+_BY_SUFFIX = {".npy": npy_variables, ".npz": npz_variables, ".mat": mat_variables}
+_NAMES_SHOWN = 8
+
+Lister = Callable[[Path, int], Iterator[Variable]]
+
+
+class Taken(NamedTuple):
+    array: np.ndarray
+    is_cells: bool  # then its first axis counts them
+    said: str  # which variable it is
+    stack: str | None = None  # the file's text variable of that name
+
 
 def is_array_file(path: Path) -> bool:
-    return _format_of(path) != ""
+    return _lister(path) is not None
 
 
 def is_matlab_file(path: Path) -> bool:
-    return _format_of(path) == "mat"
+    return _lister(path) not in (None, npy_variables, npz_variables)
 
 
-def read_arrays(path: Path, max_entries: int) -> dict[str, np.ndarray]:
-    """All arrays in the file, by name. A MATLAB cell array has its cells on the last axis."""
-    kind = _format_of(path)
-    with _damage_reported(kind), path.open("rb") as file:
-        if kind == "npy":
-            return {"": _read_npy(file, max_entries)}
-        if kind == "npz":
-            with zipfile.ZipFile(file) as archive:
-                return {
-                    name.removesuffix(".npy"): _read_npy(archive.open(name), max_entries)
-                    for name in archive.namelist()
-                }
-        return _read_mat(file, max_entries)
+def list_variables(path: Path, max_entries: int) -> list[Variable]:
+    with _damage_reported(path):
+        return [*(_lister(path) or mat_variables)(path, max_entries)]
 
 
-def choose_array(arrays: dict[str, np.ndarray], key: str | None, usual: str) -> np.ndarray:
-    """The array that `key` names, or else the one called `usual`, or else the only likely one."""
-    numeric = {name: array for name, array in arrays.items() if array.dtype.kind in "iufc"}
-    if key is not None and key not in numeric:
-        raise ValueError(f"it has no array of numbers called {key!r}, only: {', '.join(numeric)}")
-    if (key or usual) in numeric:
-        return numeric[key or usual]
-    likely = [name for name, array in numeric.items() if array.ndim >= 3] or list(numeric)
-    if not likely:
-        raise ValueError("it holds no array of numbers")
-    if len(likely) > 1:
-        raise ValueError(f"it holds several arrays ({', '.join(likely)}); add ,key=NAME")
-    return numeric[likely[0]]
+def take_array(
+    path: Path, max_entries: int, key: str | None, usual: str, fits: Callable[[Variable], bool]
+) -> Taken:
+    variables = list_variables(path, max_entries)
+    with _damage_reported(path):
+        return take(variables, key, usual, fits)
 
 
-def _format_of(path: Path) -> str:
+def take(
+    variables: list[Variable], key: str | None, usual: str, fits: Callable[[Variable], bool]
+) -> Taken:
+    """As `variables.choose` chooses."""
+    chosen = choose(variables, key, usual, fits)
+    if (array := chosen.load()).dtype.kind not in "iufc":
+        raise Refusal(f"{chosen} holds no numbers")
+    stated = [v for v in variables if v.name == "stack" and v.kind == TEXT]
+    left = [v.name for v in variables if v is not chosen and v not in stated]
+    others = ", ".join(left[:_NAMES_SHOWN]) + " and more" * (len(left) > _NAMES_SHOWN)
+    said = str(chosen) + f", not {others}" * bool(left)
+    stack = "".join(stated[0].load().ravel()) if stated else None
+    return Taken(array, chosen.kind == CELLS, said, stack)
+
+
+def _lister(path: Path) -> Lister | None:
     with path.open("rb") as file:
-        start = file.read(12)
-    for magic, kind in ((b"\x93NUMPY", "npy"), (b"PK\3\4", "npz"), (b"MATLAB ", "mat")):
-        if start.startswith(magic) and (kind != "mat" or start[7:8].isdigit()):
-            return kind
-    suffix = path.suffix.lower()[1:]
-    return suffix if suffix in ("npy", "npz", "mat") else ""
-
-
-class _Refusal(ValueError):
-    """A message of our own, as opposed to a library's."""
+        start = file.read(512)
+    found = (lister for lister, magic in _FORMATS.items() if re.match(magic, start))
+    return next(found, _BY_SUFFIX.get(path.suffix.lower()))
 
 
 @contextmanager
-def _damage_reported(kind: str) -> Iterator[None]:
+def _damage_reported(path: Path) -> Iterator[None]:
     try:
         yield
-    except _Refusal:
+    except Refusal:
         raise
     except Exception as error:  # on damaged input these readers raise a dozen types
-        advice = " In MATLAB or Octave, save with -v7." if kind == "mat" else ""
-        raise ValueError(f"not a readable .{kind} file ({error}).{advice}") from error
-
-
-def _check_size(shape: tuple[int, ...], max_entries: int) -> None:
-    if math.prod(shape) > max_entries:
-        raise _Refusal(f"an array of shape {shape} is past the limit of {max_entries} entries")
-
-
-def _read_npy(file: IO[bytes], max_entries: int) -> np.ndarray:
-    version = np.lib.format.read_magic(file)
-    read_header = (
-        np.lib.format.read_array_header_1_0
-        if version == (1, 0)
-        else np.lib.format.read_array_header_2_0
-    )
-    shape, _, dtype = read_header(file)
-    if dtype.hasobject:
-        raise _Refusal("it holds pickled objects, which are never loaded; save a complex array")
-    _check_size(
-        (*shape, math.ceil(dtype.itemsize / 32)) if dtype.itemsize > 32 else shape, max_entries
-    )
-    file.seek(0)
-    return np.lib.format.read_array(file, allow_pickle=False)
-
-
-def _read_mat(file: IO[bytes], max_entries: int) -> dict[str, np.ndarray]:
-    import scipy.io  # slow to import, and rarely needed
-
-    if file.read(10) == b"MATLAB 7.3":
-        raise _Refusal("MATLAB's -v7.3 format is not supported; save with -v7")
-    file.seek(0)
-    for _, shape, _ in scipy.io.whosmat(file):
-        _check_size(shape, max_entries)
-    file.seek(0)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        contents = scipy.io.loadmat(file)
-    arrays = {name: value for name, value in contents.items() if isinstance(value, np.ndarray)}
-    for name, array in arrays.items():
-        cells = list(array.ravel("F")) if array.dtype == object else []
-        if cells and all(np.ndim(cell) == 2 for cell in cells):
-            for number, cell in enumerate(cells, 1):
-                if cell.shape != cells[0].shape:
-                    raise _Refusal(f"matrix {number} of {name} is {cell.shape}, unlike the first")
-            arrays[name] = np.stack(cells, axis=-1)
-    return arrays
+        if is_matlab_file(path):
+            raise ValueError(
+                f"not a readable .mat file ({error}). In MATLAB or Octave, save with -v7."
+            ) from error
+        raise ValueError(f"not a readable NumPy file ({error})") from error

@@ -1,40 +1,63 @@
 """Reads and writes the basis matrices of a code."""
 
 import json
-import logging
+import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from ... import _kernels
 from ..._checks import one_of
+from ..._inputs import regular_size, say_understood
 from ...codes.code import Code, per_complex_symbol, size_problem
 from ..files import decode_text, replacing
-from .array_file import choose_array, is_array_file, is_matlab_file, read_arrays
-from .basis_text import parse_matrices, parse_number
+from .array_file import Taken, is_array_file, is_matlab_file, list_variables, take, take_array
+from .basis_text import parse_matrices
+from .json_file import json_variables
+from .variables import CELLS, Variable
 
 FILE_OPTIONS = ("stack", "rows", "symbols", "key", "size")
-MAX_FILE_BYTES = 1 << 20
+MAX_FILE_BYTES = 1 << 20  # of text
 _MAX_ENTRIES = 1 << 17
+_LARGEST_BASIS = 2 * _kernels.MAX_SYMBOLS * _kernels.MAX_TX * _kernels.MAX_SLOTS  # as pairs
 
-_log = logging.getLogger(__name__)
+Note = Callable[[str], object]
 
 
 def read_code(path: Path, options: Mapping[str, str]) -> Code:
     """The code in a file; docs/codes.md explains the formats and `options`."""
+    regular_size(path)
+    notes: list[str] = []
     try:
-        if not path.is_file():
-            raise ValueError("this is not a regular file")
-        if path.stat().st_size > MAX_FILE_BYTES:
-            raise ValueError(f"a basis file may have at most {MAX_FILE_BYTES} bytes")
-        array, stack = _read_array(path, options.get("key"))
-        return Code(_arrange(array, stack, is_matlab_file(path), options))
+        code = _read(path, options, notes.append)
     except OSError as error:
         raise ValueError(f"{path}: {error.strerror}") from error
     except (ValueError, TypeError) as error:
         raise ValueError(f"{path}: {error}") from error
+    is_tall = "rows" not in options and code.n_tx > code.n_slots > 1
+    found = f"{code.rank} matrices of {code.n_tx} antennas by {code.n_slots} slots"
+    advice = "; if the rows are time slots, add ,rows=time" * is_tall
+    say_understood(f"{path}: {', '.join([found, *notes])}{advice}", assumed=is_tall)
+    return code
+
+
+def is_exported(path: Path) -> bool:
+    """Whether `write_code` could have written this file, so that it holds a basis and no more."""
+    try:
+        if path.stat().st_size > MAX_FILE_BYTES:
+            return False
+        if is_array_file(path):
+            names = {variable.name for variable in list_variables(path, _MAX_ENTRIES)}
+            is_plain = names in ({""}, {"basis", "stack"})
+        else:
+            is_plain = path.read_bytes().startswith((b"[[[", b'{"stack": "first", "real"'))
+        options = {"stack": "first"} if path.suffix.lower() == ".npy" else {}
+        return is_plain and _read(path, options | {"rows": "antennas"}, lambda _: None).rank > 0
+    except (ValueError, TypeError):
+        return False
 
 
 def write_code(code: Code, path: Path) -> str:
@@ -60,74 +83,57 @@ def write_code(code: Code, path: Path) -> str:
     return f"{path},stack=first" if suffix == ".npy" and code.rank <= code.n_slots else str(path)
 
 
-def _read_array(path: Path, key: str | None) -> tuple[np.ndarray, str | None]:
-    """The numbers, and the axis that counts matrices if the file says so."""
+def _read(path: Path, options: Mapping[str, str], note: Note) -> Code:
+    key, fits = options.get("key"), partial(_fits, "size" in options)
     if is_array_file(path):
-        arrays = read_arrays(path, _MAX_ENTRIES)
-        stated = arrays.get("stack", np.empty(0))
-        stack = str(stated.ravel()[0]) if stated.dtype.kind == "U" and stated.size else None
-        return choose_array(arrays, key, "basis"), stack
-    text = decode_text(path.read_bytes())
-    if path.suffix.lower() != ".json" and not re.match(r'\s*\{\s*"', text):
-        return np.array(parse_matrices(text)), "first"
-    try:
-        content = json.loads(text, parse_int=float)
-        stack = content.pop("stack", None) if isinstance(content, dict) else None
-        return _from_json(content, key), stack
-    except json.JSONDecodeError as error:
-        raise ValueError(f"not valid JSON: {error}") from None
-    except RecursionError:
-        raise ValueError("its lists are nested too deeply") from None
+        taken = take_array(path, _MAX_ENTRIES, key, "basis", fits)
+    elif path.stat().st_size > MAX_FILE_BYTES:
+        raise ValueError(f"a basis file may have at most {MAX_FILE_BYTES} bytes of text")
+    elif (
+        re.match(r'\s*\{\s*"', text := decode_text(path.read_bytes()))
+        or path.suffix.lower() == ".json"
+    ):
+        taken = take(json_variables(text), key, "basis", fits)
+    else:
+        taken = Taken(parse_matrices(text, key, note), False, "", "first")
+    if taken.said:
+        note(f"from {taken.said}")
+    return Code(_arrange(taken, is_matlab_file(path), options, note))
 
 
-def _from_json(content: Any, key: str | None = None) -> np.ndarray:
-    if isinstance(content, dict):
-        for real, imaginary in (("real", "imag"), ("re", "im")):
-            if real in content and imaginary in content:
-                parts = _from_json([content[real], content[imaginary]])
-                return np.asarray(parts[0] + 1j * parts[1])
-        names = [key] if key else ["basis"] if "basis" in content else list(content)
-        nested = {
-            n: _from_json(content[n]) for n in names if isinstance(content.get(n), list | dict)
-        }
-        return choose_array(nested, key, "basis")
-    if isinstance(content, list):
-        items = [_from_json(item) for item in content]
-        for number, item in enumerate(items, 1):
-            if item.shape != items[0].shape:
-                what = {1: "row", 2: "matrix"}.get(item.ndim, "item")
-                raise ValueError(f"{what} {number} has shape {item.shape}, unlike the first")
-        return np.array(items)
-    if isinstance(content, str):
-        return np.array(parse_number(content))
-    if not isinstance(content, float):
-        raise ValueError(f"{json.dumps(content)} is not a number")
-    return np.array(content)
+def _fits(takes_tables: bool, variable: Variable) -> bool:
+    shape = variable.shape
+    is_table = takes_tables and len(shape) == 2 and min(shape) > 1
+    is_stack = variable.kind == CELLS or len(shape) in (3, 4)
+    return (is_table or is_stack) and math.prod(shape) <= _LARGEST_BASIS
 
 
-def _arrange(
-    array: np.ndarray, stack: str | None, matlab: bool, options: Mapping[str, str]
-) -> np.ndarray:
+def _arrange(taken: Taken, matlab: bool, options: Mapping[str, str], note: Note) -> np.ndarray:
     """Brings the array to shape (K, n_tx, n_slots)."""
+    array, size = taken.array, options.get("size")
+    stack = "first" if taken.is_cells else options.get("stack") or taken.stack
     if array.ndim == 4 and array.shape[-1] == 2 and array.dtype.kind != "c":
         array = array[..., 0] + 1j * array[..., 1]
+        note("with real and imaginary parts along the last axis")
     if array.ndim == 2:
-        array, stack = _cut_table(array, options.get("size")), "first"
+        array, stack = _cut_table(array, size), options.get("stack", "first")
+        note("cut from one table by rows")
     if array.ndim != 3:
         raise ValueError(f"expected a stack of matrices, got an array of shape {array.shape}")
-    stack = options.get("stack", stack) or _infer_stack(array.shape, matlab)
+    if not stack:
+        note(f"stack={(stack := _infer_stack(array.shape, matlab))}")
     if one_of("option stack", stack, ("first", "last")) == "last":
         array = np.moveaxis(array, -1, 0)
+    if size not in (None, found := "{}x{}".format(*array.shape[1:])):
+        raise ValueError(f"its matrices are {found}, not size={size}")
 
     rows = options.get("rows")
-    if rows is None and array.shape[1] > array.shape[2] > 1:
-        if size_problem((1, array.shape[1], 1)):
-            rows = "time"
-        else:
-            _log.warning(
-                "reading %d antennas by %d slots; if the rows are time slots, add ,rows=time",
-                *array.shape[1:],
-            )
+    if (
+        rows is None
+        and array.shape[1] > array.shape[2] > 1
+        and size_problem((1, array.shape[1], 1))
+    ):
+        note(f"rows={(rows := 'time')}")
     if one_of("option rows", rows or "antennas", ("antennas", "time")) == "time":
         array = array.swapaxes(1, 2)
     symbols = one_of("option symbols", options.get("symbols", "real"), ("real", "complex"))

@@ -1,217 +1,238 @@
-"""Reads matrices from text that Mathematica, MATLAB or NumPy wrote. Nothing is evaluated."""
+"""Reads matrices from text, as programs print them or people type them.
+
+This file reads the lines: labels, a display's headings, and rows without brackets.
+"""
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable
 
-_NUMBER = r"(?:\d{1,400}(?:\.\d{0,400})?|\.\d{1,400})(?:`[\d.]{0,40})?(?:(?:[eEdD]|\*\^)[+-]?\d+)?"
-_TERM = re.compile(
-    rf"\s*(?P<sign>[+-]\s*[+-]?)?\s*(?:(?P<before>[iIjJ])\s*\*\s*)?"
-    rf"(?:(?P<number>{_NUMBER})(?P<after>\s*\*\s*1?[iIjJ]|[iIjJ]|\s+I)?|(?P<alone>[iIjJ]))"
-    rf"(?:\s*/\s*(?P<divisor>{_NUMBER}))?(?![\w.`])",
-    re.ASCII,
-)
-_COMMENT = re.compile(r"\(\*.*?(?:\*\)|\Z)|^[ \t]*%\{.*?(?:%\}|\Z)|(?:#|%|//)[^\n]*", re.S | re.M)
-_PREALLOCATION = re.compile(r"^[ \t]*\w+ *= *(?:complex\()?zeros\(.*$", re.M)
+import numpy as np
+
+from .expressions import Entry, Parser, Value, is_known
+from .scanner import BREAK, Scanner
+from .workspace import INDEX, Target, Workspace
+
+_END = rf" ?(?=[\n{BREAK}]|\Z)"
+_BLANK = re.compile(rf"[ ,;\v{BREAK}]*(?:\n|\Z)")
+_SPACE = re.compile(rf"[ \v{BREAK}]*")
+_STRAY_CLOSER = re.compile(r"[\]})]")
+_PROMPT = re.compile(r"function .*|(?:Out|In) ?\[\d+\](?: ?:?=|:)|julia>.*|>>.*|octave:\d+>.*")
 _LABEL = re.compile(
-    r"(?:\b[A-Za-z_]\w{0,63}|^[ \t]*)(?:[(\[{]{1,2}[\w:, ]{0,30}[)\]}]{1,2})? ?:?=", re.M
+    r"(?P<type>(?:[^\W\d][\w:]{0,40}(?:<[\w:<>, ]{1,80}>)? ){1,5}(?=[^\W\d]))?"
+    rf"(?P<name>[^\W\d][\w.]{{0,63}})?(?P<index>(?:{INDEX}){{0,4}}) ?:?=(?!=)"
 )
-_WRAPPER = re.compile(
-    r"\b(?:np\.|numpy\.)?array\(|\bcat\( *3 *,|, *(?:dtype|shape) *= *(?:\([\d, ]*\)|[\w.]+)"
+_CAPTION = re.compile(rf"(?!Columns? )([^\W\d]\w{{0,40}}(?: \d{{1,4}})?):{_END}")
+_SLICE = re.compile(rf"\[cube slice:? (\d{{1,4}})\]{_END}")
+_ZEROS = re.compile(r" ?(?:complex\()?(?:np\.|numpy\.)?(zeros|cell|empty)\(([^;\n]{0,99})")
+_SCALE = re.compile(rf"(\d[\d.]{{0,30}}(?:e[+-]?\d{{1,3}})?) ?\*{_END}")
+_COLUMNS = re.compile(rf"Columns? (\d{{1,4}})(?: (?:through|and) (\d{{1,4}}))?:?{_END}")
+_SIZES = r"(\d{1,4}(?:[\u00d7x]\d{1,4}){1,2}|\d{1,4}(?=-element))"
+_HEADING = re.compile(rf"{_SIZES}(?:-element)? [A-Za-z][\w{{}}, ]{{0,80}}:?{_END}")
+_ARMADILLO = re.compile(r"ARMA_(?:MAT|CUB)_TXT_\w+ ?\n ?(\d{1,4}) (\d{1,4})(?: (\d{1,4}))?")
+_NO_MEANING = re.compile(
+    rf"(?:(?:Diagonal|Permutation) Matrix|clear(?: all)?;?|clc;?|end(?:function)?){_END}"
 )
-_TITLE = re.compile(r"[ \t\"]*(?!nan\b|inf\b)[^\W\d]{2}[^\[\]{}=]*", re.I)
-_BREAK = "\f"  # stands where a label or a blank line separates two matrices
-_CLOSERS = {"[": "]", "{": "}"}
-_MAX_DEPTH = 4
-
-
-@dataclass
-class _Node:
-    """A row of numbers, or a list of nodes, and the line where it starts."""
-
-    line: int
-    items: list = field(default_factory=list)
-
-    @property
-    def depth(self) -> int:
-        return 1 + (self.items[0].depth if self.items and isinstance(self.items[0], _Node) else 0)
+_TITLE = re.compile(r"([^\W\d]{2}\w*)([^\[\]{}=\n]{0,200})(?=\n)")
+_NO_TITLE = re.compile(r"(?i:nan|inf|infinity|na|err|true|false|indeterminate)")
+_TITLE_LINES = 20
 
 
 def parse_number(text: str) -> complex:
-    """One complex number, such as `1 - 2.5*^-3 I` or `(0.5+1j)`."""
-    values = _entries(text.replace("(", " ").replace(")", " "), joined=True)
-    if len(values) != 1:
+    """One complex number, such as `1 - 2.5*^-3 I` or `(1+1j)/2`."""
+    try:
+        value = parse_matrices(f"[[({text})]]")
+    except ValueError:
+        value = np.empty(0)
+    if value.shape != (1, 1):
         raise ValueError(f"cannot read {text.strip()[:40]!r} as a number")
-    return values[0]
+    return complex(value[0, 0])
 
 
-def parse_matrices(text: str) -> list:
-    """Nested lists of complex numbers: several matrices, or one table."""
-    text = _simplify(_without_title(text))
-    # NumPy prints "1. +2.j" for one number, where MATLAB would read two.
-    numpy_style = re.search(r"\[\s*\[", text) is not None and ";" not in text.rpartition("]")[0]
-    matrices: list[_Node] = []
-    open_matrix: _Node | None = None
-    for node in _Reader(text, numpy_style).top_level():
-        if node is not None and node.depth == 1:
-            if open_matrix is None:
-                matrices.append(open_matrix := _Node(node.line))
-            open_matrix.items.append(node)
-            continue
-        open_matrix = None
-        if node is not None:
-            matrices += node.items if node.depth == 3 else [node]
-    if not matrices:
-        raise ValueError("it holds no matrices")
-    values = [_rows(matrix, number, matrices[0]) for number, matrix in enumerate(matrices, 1)]
-    return (
-        values[0] if len(values) == 1 and not re.search(r"[\[{]\s*[\[{]\s*[\[{]", text) else values
-    )
+def parse_matrices(
+    text: str, key: str | None = None, note: Callable[[str], object] = lambda _: None
+) -> np.ndarray:
+    """A stack of matrices, or one table. `note` is told each choice that was made."""
+    if re.search(r"^ *\[\d+,\d+\] =", text, re.M):  # Octave shows a cell array between such lines
+        text = re.sub(r"^ *[{}] *$", "", text, flags=re.M)
+    with np.errstate(all="ignore"):  # what is not finite is refused with its matrix
+        return _Lines(Scanner(text), note).read().basis(key, note)
 
 
-def _without_title(text: str) -> str:
-    """Blanks the lines of plain words at the top."""
-    lines = text.split("\n")
-    for number, line in enumerate(lines[:20]):
-        if _TITLE.fullmatch(line[:200]):
-            lines[number] = ""
-        elif line.strip(" \t,;"):
-            break
-    return "\n".join(lines)
+class _Lines:
+    def __init__(self, scanner: Scanner, note: Callable[[str], object]) -> None:
+        self._scanner, self._note = scanner, note
+        self._space = Workspace(scanner)
+        self._parser = Parser(scanner, self._space)
+        self._target: Target | None = None  # a label that waits for its value
+        self._is_captioned = False
+        self._heading = ""  # the variable whose parts are being shown
+        self._scale: Entry | None = None
+        self._rows: list[list[Entry]] = []
+        self._left: list[np.ndarray] = []  # the earlier columns of a wide display
+        self._columns: tuple[int, int] | None = None
+        self._start = 0  # of the latest rows
+        self._shape: tuple[int, ...] = ()  # from Armadillo's header
 
+    def read(self) -> Workspace:
+        scanner, is_line_start = self._scanner, True
+        self._skip_title()
+        while scanner.position < len(scanner.text):
+            if scanner.take(_BLANK):
+                if is_line_start and not self._continues():
+                    self._end_matrix()
+                is_line_start = True
+                continue
+            scanner.take(_SPACE)
+            if not (self._label() or (is_line_start and self._display())):
+                self._values()
+            is_line_start = False
+        self._end_matrix()
+        self._require_nothing_waiting()
+        return self._space
 
-def _simplify(text: str) -> str:
-    """Leaves numbers, brackets and separators, on their original lines."""
-    text = re.sub(r"[^\S\n]+", " ", text)
-    if "..." in re.sub(r"\.\.\. ?\n", "", _COMMENT.sub("", text)):
-        raise ValueError("it holds '...' where entries were left out; save the whole array")
-    text = re.sub(r"^ ?$", _BREAK, text, flags=re.M)
-    text = _COMMENT.sub(lambda comment: _BREAK + "\n" * comment[0].count("\n"), text)
-    text = re.sub(rf"(?<=\S)([ \t]*){_BREAK}", r"\1", text)
-    text = re.sub(r"(?:\.\.\.|\\)[ \t]*\n", "\v", text)
-    text = _LABEL.sub(_BREAK, _WRAPPER.sub(" ", _PREALLOCATION.sub("", text)))
-    return text.translate({0x2212: "-", 0xA0: " ", ord("("): " ", ord(")"): " ", ord('"'): " "})
+    def _skip_title(self) -> None:
+        scanner = self._scanner
+        for _ in range(_TITLE_LINES):
+            if scanner.take(_BLANK):
+                continue
+            scanner.take(_SPACE)
+            title = scanner.peek(_TITLE)
+            if not title or not self._is_title(title):
+                return
+            self._note(f"skipping the title {title[0].strip(' ,;' + BREAK)[:40]!r}")
+            scanner.position = title.end()
 
+    def _is_title(self, line: re.Match[str]) -> bool:
+        scanner, word, rest = self._scanner, line[1], line[2]
+        if is_known(word, rest.startswith("(")) or _NO_TITLE.fullmatch(word):
+            return False
+        if scanner.peek(_COLUMNS) or scanner.peek(_ARMADILLO) or scanner.peek(_CAPTION):
+            return False
+        # A row whose first cell is spoilt has as many cells as the next one.
+        below = scanner.text[line.end() + 1 : line.end() + 4000].partition("\n")[0]
+        cells, next_cells = (re.findall(r"[^,; ]+", text) for text in (rest, below))
+        are_numbers = bool(cells) and all(re.match(r"[-+(]*\.?\d", cell) for cell in cells)
+        is_caption = len(cells) == 1 and rest.startswith(" ")  # as in "Matrix 1"
+        return not are_numbers or is_caption or len(cells) + 1 != len(next_cells)
 
-def _entries(text: str, joined: bool) -> list[complex]:
-    """The numbers in a stretch without commas. `joined` reads "1 +2j" as one."""
-    values: list[complex] = []
-    text = " ".join(text.split())
-    position = 0
-    was_real = False
-    while position < len(text):
-        term = _TERM.match(text, position)
-        if term is None:
-            word = text[position:].split()[0][:40]
-            advice = "; entries must be finite, plain numbers (in Mathematica, apply N)"
-            raise ValueError(f"cannot read {word!r} as a number{advice}")
-        sign = term["sign"] or ""
-        imaginary = bool(term["before"] or term["after"] or term["alone"])
-        value = _real(term["number"] or "1") * (-1) ** sign.count("-") * (1j if imaginary else 1)
-        if term["divisor"]:
-            if _real(term["divisor"]) == 0:
-                raise ValueError(f"{term[0].strip()!r} divides by zero")
-            value /= _real(term["divisor"])
-        starts_entry = text[position].isspace() and not sign[-1:].isspace()
-        if values and sign and (not starts_entry or (joined and was_real and imaginary)):
-            values[-1] += value
+    def _label(self) -> bool:
+        scanner, start = self._scanner, self._scanner.position
+        if scanner.take(_PROMPT):
+            self._end_matrix()
+            return True
+        if caption := scanner.take(_CAPTION):
+            name, index, is_declaration = caption[1].replace(" ", ""), "", False
+        elif page := scanner.take(_SLICE):
+            name, index, is_declaration = "", f"[{page[1]}]", False
+        elif label := scanner.take(_LABEL):
+            name, index, is_declaration = label["name"] or "", label["index"], bool(label["type"])
         else:
-            values.append(complex(value))
-        was_real = not imaginary
-        position = term.end()
-    return values
+            return False
+        self._end_matrix()
+        if self._target is not None and not self._target.place and index:
+            self._heading, self._target = self._target.name, None
+        if self._is_captioned:  # it may have been a title
+            self._target = None
+        self._is_captioned = bool(caption)
+        self._require_nothing_waiting()
+        name = self._heading if index and name in ("", "ans") else name
+        self._target = self._space.target(name, index, is_declaration, start)
+        if zeros := scanner.take(_ZEROS):
+            self._space.allocate(self._target, zeros[2], zeros[1] == "cell")
+            self._target = None
+        return True
 
-
-def _real(number: str) -> float:
-    return float(re.sub(r"\*\^|[dD]", "e", re.sub(r"`[\d.]*", "", number)))
-
-
-class _Reader:
-    def __init__(self, text: str, numpy_style: bool) -> None:
-        self._pieces = iter(re.split(r"([\[\]{}])", text))
-        self._numpy_style = numpy_style
-        self._line = 1
-
-    def top_level(self) -> Iterator[_Node | None]:
-        """Bracketed lists and bare rows; None where a matrix ends."""
-        for piece in self._pieces:
-            if piece in _CLOSERS:
-                yield self._bracketed(piece, "", 1)
-            elif piece in _CLOSERS.values():
-                raise ValueError(f"line {self._line}: {piece!r} closes nothing")
-            else:
-                for line in piece.split("\n"):
-                    cells = line.strip(" \t,;\v" + _BREAK)
-                    if _BREAK in line or (not cells and len(line.strip()) > 1):
-                        yield None
-                    if cells:
-                        yield self._bare_row(cells)
-                    self._line += 1 + line.count("\v")
-                self._line -= 1
-
-    def _bare_row(self, cells: str) -> _Node:
-        if ";" in cells and "," in cells:
-            raise ValueError(
-                f"line {self._line}: both commas and semicolons outside brackets. If these are "
-                "decimal commas, save with points; if semicolons end rows, add [ ]"
-            )
-        return self._row(cells.replace(";", ","), self._line)
-
-    def _row(self, text: str, line: int) -> _Node:
-        try:
-            if "," not in text:
-                return _Node(line, _entries(text, self._numpy_style))
-            return _Node(line, [parse_number(cell) for cell in text.strip().rstrip(",").split(",")])
-        except ValueError as error:
-            raise ValueError(f"line {line}: {error}") from None
-
-    def _bracketed(self, opener: str, outer: str, depth: int) -> _Node:
-        node = _Node(self._line)
-        if depth > _MAX_DEPTH:
-            raise ValueError(f"line {node.line}: brackets are nested too deeply")
-        text = ""
-        for piece in self._pieces:
-            if piece in _CLOSERS:
-                node.items.append(self._bracketed(piece, opener, depth + 1))
-            elif piece in _CLOSERS.values():
-                if piece != _CLOSERS[opener]:
-                    raise ValueError(f"line {self._line}: {piece!r} does not close {opener!r}")
-                return self._finish(node, text, opener == "[" and outer != "[")
-            else:
-                text += piece
-                self._line += piece.count("\n") + piece.count("\v")
-        raise ValueError(f"line {node.line}: {opener!r} is never closed")
-
-    def _finish(self, node: _Node, text: str, newline_ends_row: bool) -> _Node:
-        if node.items:
-            if stray := re.sub(r"[\s,;]+", " ", text).strip():
-                raise ValueError(
-                    f"line {node.line}: {stray[:40]!r} stands among the lists; entries must be "
-                    "plain numbers (in Mathematica, apply N)"
+    def _display(self) -> bool:
+        scanner = self._scanner
+        if scale := scanner.take(_SCALE):
+            self._end_matrix()
+            try:
+                self._scale = Entry(
+                    float(scale[1]) * (self._scale or Entry(1, 0)).value, scale.start()
                 )
-            return node
-        line = node.line
-        for row in re.split(r"(?<=[;\n])" if newline_ends_row else r"(?<=;)", text):
-            if row.strip().strip(";"):
-                node.items.append(self._row(row.strip().strip(";"), line))
-            line += row.count("\n")
-        return node.items[0] if len(node.items) == 1 else node
+            except ValueError:
+                raise scanner.error(f"cannot read {scale[1]!r} as a scale factor") from None
+        elif columns := scanner.take(_COLUMNS):
+            if columns[1] == "1":
+                self._end_matrix()
+            self._end_columns()
+            if int(columns[1]) != 1 + sum(block.shape[1] for block in self._left):
+                raise scanner.error(f"the columns before column {columns[1]} are missing")
+            self._columns = int(columns[2] or columns[1]) - int(columns[1]) + 1, columns.start()
+        elif heading := scanner.take(_HEADING):
+            self._end_matrix()
+            self._space.expect(tuple(map(int, re.findall(r"\d+", heading[1]))), heading)
+        elif header := scanner.take(_ARMADILLO):
+            self._end_matrix()
+            self._shape = tuple(int(size) for size in (header[3], header[1], header[2]) if size)
+        else:
+            return bool(scanner.take(_NO_MEANING))
+        return True
 
+    def _continues(self) -> bool:
+        """Whether further columns of this matrix follow the blank line."""
+        if self._columns is None:
+            return False
+        ahead = re.compile(r"\s*Columns? (?!1\b)").match(self._scanner.text, self._scanner.position)
+        return bool(ahead) or not self._rows
 
-def _rows(matrix: _Node, number: int, first: _Node) -> list[list[complex]]:
-    where = f"matrix {number} (line {matrix.line})"
-    if matrix.depth != 2 or not all(isinstance(r, _Node) and r.depth == 1 for r in matrix.items):
-        raise ValueError(f"{where} is not a list of rows")
-    width = len(first.items[0].items)
-    for row in matrix.items:
-        if len(row.items) != width:
-            raise ValueError(
-                f"line {row.line}: a row of matrix {number} has {len(row.items)} entries, "
-                f"but the first row has {width}"
+    def _values(self) -> None:
+        scanner = self._scanner
+        row = self._parser.row(lambda: scanner.peek(_LABEL))
+        if closer := scanner.peek(_STRAY_CLOSER):
+            raise scanner.error(f"{closer[0]!r} closes nothing")
+        ranks = {np.ndim(entry.value) for entry in row}
+        if ranks == {0}:
+            self._rows.append(row)
+            # A constant ends with its statement, so that the next line can use it.
+            if (
+                len(row) == 1
+                and self._target
+                and scanner.text[self._target.position : row[0].position].count("\n") == 0
+            ):
+                self._end_matrix()
+        elif ranks == {1}:
+            # Mathematica's tables have a matrix on each line, with a row in each cell.
+            if len(row) > 1:
+                self._end_matrix()
+            self._rows += [[Entry(x, entry.position) for x in entry.value] for entry in row]
+            if len(row) > 1:
+                self._end_matrix()
+        elif ranks & {0, 1}:
+            raise scanner.error(
+                "numbers stand beside a matrix, with no '*' between", row[0].position
             )
-    if len(matrix.items) != len(first.items):
-        raise ValueError(
-            f"{where} has {len(matrix.items)} rows, but the first has {len(first.items)}"
-            " (outside brackets, a blank line ends a matrix)"
-        )
-    return [row.items for row in matrix.items]
+        else:
+            for entry in row:
+                self._end_matrix()
+                self._store(entry.value, entry.position)
+
+    def _end_columns(self) -> None:
+        if self._rows:
+            block = self._parser.matrix(self._rows)
+            width, position = self._columns or (block.shape[1], 0)
+            if block.shape[1] != width or len(block) != len((self._left or [block])[0]):
+                raise self._scanner.error("the rows below do not fill these columns", position)
+            self._start = self._rows[0][0].position
+            self._left.append(block)
+        self._rows, self._columns = [], None
+
+    def _end_matrix(self) -> None:
+        self._end_columns()
+        if self._left:
+            matrix, self._left = np.hstack(self._left), []
+            if shape := self._shape:
+                if matrix.shape != (np.prod(shape[:-1]), shape[-1]):
+                    raise self._scanner.error("the rows do not have the stated size", self._start)
+                matrix, self._shape = matrix.reshape(shape), ()
+            self._store(matrix, self._start)
+
+    def _store(self, value: Value, position: int) -> None:
+        scaled = value * self._scale.value if self._scale else value
+        self._space.store(self._target or Target("", (), position), scaled)
+        self._target = self._scale = None
+
+    def _require_nothing_waiting(self) -> None:
+        if waiting := self._scale or self._target:
+            what = "scale factor" if self._scale else "label"
+            raise self._scanner.error(f"no matrix follows this {what}", waiting.position)

@@ -1,20 +1,32 @@
-"""Opens what `--iq` names: raw files, one per antenna, or SigMF."""
+"""Opens what `--iq` names, by what each file is."""
 
 import logging
 import os
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ... import _kernels
-from ..._checks import whole_number
-from .raw_iq import raw_track
-from .sigmf_reader import Described, is_sigmf, read_sigmf
-from .tracks import Chunk, read_tracks
+from ..._checks import one_of, whole_number
+from ..._inputs import note_input, say_understood
+from ..._options import refuse_unknown, split_options, whole_option
+from .alignment import ALIGNMENTS, align
+from .file_meta import detached_header, is_header, read_file_meta
+from .headed_iq import read_npy, read_wav
+from .raw_iq import is_silent_at_both_ends, read_raw, stated_type, type_by_suffix
+from .sigmf_reader import is_sigmf, read_sigmf, was_sent
+from .sniffing import FLOAT, SHORT, sniff
+from .tracks import Chunk, Described, read_tracks
 
 Paths = str | os.PathLike | Sequence[str | os.PathLike]
+
+_OPTIONS = ("type", "channels", "align", "key")
+_ARCHIVE = rb"(?s)PK\x03\x04|\x1f\x8b\x08|\xfd7zXZ|BZh.1AY|.{257}ustar"
+_FOREIGN = rb"MATLAB \d|\x89HDF|BLUE|fLaC|OggS|\x28\xb5\x2f\xfd|7z\xbc\xaf"
+_USUAL_FOR_SAMPLES = ("", ".dat", ".bin", ".raw", ".iq")
 
 _log = logging.getLogger(__name__)
 
@@ -23,10 +35,10 @@ def read_iq(path: Paths) -> Iterator[np.ndarray]:
     """Yields a recording in chunks of bounded size, each complex64 (n_rx, samples).
 
     Args:
-        path: what `--iq` takes: a SigMF recording, or one raw file per antenna, as a list or with
-            commas between. Where a recording notes lost samples, that is logged.
+        path: what `--iq` takes: a recording, or one file per antenna, as a list or with commas
+            between. Options such as `,type=ci8` follow the last. Lost samples are logged.
     """
-    return _chunks(Recording(split_paths(path)))
+    return _chunks(Recording.named(path))
 
 
 def _chunks(recording: "Recording") -> Iterator[np.ndarray]:
@@ -38,16 +50,21 @@ def _chunks(recording: "Recording") -> Iterator[np.ndarray]:
         yield np.stack(streams)
 
 
-def split_paths(given: Paths) -> list[Path]:
-    if isinstance(given, str) and not Path(given).is_file():  # a file's name may hold a comma
-        given = given.split(",")
+def split_paths(given: Paths) -> tuple[list[Path], dict[str, str]]:
+    """The paths, and the options after the last one."""
     names = [given] if isinstance(given, str | os.PathLike) else list(given)
+    options: dict[str, str] = {}
+    if names and isinstance(names[-1], str) and not os.path.isfile(names[-1]):
+        last, options = split_options(names[-1])
+        is_list = isinstance(given, str) and not os.path.isfile(last)  # a name may hold a comma
+        names[-1:] = last.split(",") if is_list else [last]
     if not names or "" in names:
         raise ValueError(f"--iq has an empty path: {','.join(map(str, names))!r}")
     paths = [Path(name) for name in names]
-    if len({path.resolve() for path in paths}) < len(paths):
+    files = {path.stat()[1:3] if path.exists() else path.resolve() for path in paths}
+    if len(files) < len(paths):
         raise ValueError("each antenna needs a file of its own, but one is named twice")
-    return paths
+    return paths, options
 
 
 class Recording:
@@ -55,32 +72,122 @@ class Recording:
 
     Attributes:
         settings: what gr-stbc noted in a SigMF recording.
-        files: every file that is read.
     """
 
-    def __init__(self, paths: Sequence[Path], channels: int | None = None) -> None:
-        parts = [
-            part
-            for path in paths
-            for part in (
-                read_sigmf(path) if is_sigmf(path) else [Described(raw_track(path), None, None, {})]
-            )
-        ]
+    def __init__(
+        self,
+        paths: Sequence[Path],
+        channels: int | None = None,
+        options: Mapping[str, str] | None = None,
+    ) -> None:
+        options = options or {}
+        refuse_unknown(options, _OPTIONS, "--iq")
+        by = options.get("align") and one_of("option align", options["align"], ALIGNMENTS)
+        for path in paths:
+            if not is_sigmf(path):
+                note_input(path)
+        parts = [part for path in paths for part in _read(path, options)]
         self._tracks = [part.track for part in parts]
-        self.channels = sum(track.channels for track in self._tracks)
-        if len({track.name for track in self._tracks}) < len(parts):
+        self.channels = present = sum(track.channels for track in self._tracks)
+        if len({(track.name, track.headers.get(0)) for track in self._tracks}) < len(parts):
             raise ValueError("one recording is named twice; its .sigmf-meta alone is enough")
-        if self.channels > _kernels.MAX_RX:
-            raise ValueError(f"at most {_kernels.MAX_RX} antennas, got {self.channels}")
+        if not 1 <= present <= _kernels.MAX_RX:
+            raise ValueError(f"at least 1 and at most {_kernels.MAX_RX} antennas, got {present}")
         if channels is not None:
-            self.channels = whole_number("rx", channels, 1, self.channels)
+            self.channels = whole_number("rx", channels, 1, present)
         rates = sorted({part.sample_rate for part in parts if part.sample_rate})
         if len(rates) > 1:
             raise ValueError(f"the recordings have different sample rates: {rates}")
+        if len(tuned := sorted({part.frequency for part in parts if part.frequency})) > 1:
+            _log.warning("the recordings were tuned to different frequencies: %s", tuned)
         self.sample_rate = rates[0] if rates else None
         self.frequency = parts[0].frequency
-        self.settings: dict[str, Any] = parts[0].settings
-        self.files = [*paths, *(Path(track.name) for track in self._tracks)]
+        self.settings: dict[str, Any] = parts[0].settings or {}
+
+        self._doubts = [part.doubt for part in parts if part.doubt]
+        for doubt in self._doubts:
+            _log.warning("%s", doubt)
+
+        gaps = max(len(track.gaps) for track in self._tracks)
+        facts = [
+            f"{present} antenna{'s' * (present > 1)}",
+            f"the first {self.channels} used" * (self.channels < present),
+            f"{rates[0]:.10g} S/s" if rates else "",
+            align(parts, self.sample_rate, by or None),
+            f"{gaps} breaks" * bool(gaps),
+            *dict.fromkeys(part.form for part in parts),
+        ]
+        line = f"{', '.join(map(str, paths))}: {', '.join(filter(None, facts))}"
+        say_understood(line, any(part.is_assumed for part in parts))
+
+    @classmethod
+    def named(cls, given: Paths, channels: int | None = None) -> "Recording":
+        paths, options = split_paths(given)
+        return cls(paths, channels, options)
+
+    def explain_silence(self) -> None:
+        """No packet was found. If a file seemed misnamed, that is the cause, and not the link."""
+        if self._doubts:
+            raise ValueError(f"no packets, and {self._doubts[0]}")
 
     def chunks(self) -> Iterator[Chunk]:
         return (Chunk(s[: self.channels], lost) for s, lost in read_tracks(self._tracks))
+
+
+def _start_of(path: Path) -> bytes:
+    if not path.is_file():
+        return b""
+    with path.open("rb") as file:
+        return file.read(512)
+
+
+def _self_described(path: Path, start: bytes) -> Callable[[Path], list[Described]] | None:
+    if start.startswith(b"\x93NUMPY"):
+        return read_npy
+    if start[:4] in (b"RIFF", b"RIFX", b"RF64") and start[8:12] == b"WAVE":
+        return read_wav
+    return read_file_meta if is_header(start) or detached_header(path) else None
+
+
+def _read(path: Path, options: Mapping[str, str]) -> list[Described]:
+    if path.is_dir():
+        raise ValueError(f"{path} is a folder; name a recording")
+    start = _start_of(path)
+    reader = _self_described(path, start)
+    if is_sigmf(path) or re.match(_ARCHIVE, start):
+        refuse_unknown(options, ("align", "key"), f"the SigMF recording {path}")
+        return read_sigmf(path, options.get("key"), options.get("align") != "start")
+    if reader is not None:
+        refuse_unknown(options, ("align",), f"{path}, which states its own type,")
+        try:
+            return reader(path)
+        except ValueError as error:
+            raise ValueError(f"{path}: {error}") from error
+    if re.match(_FOREIGN, start):
+        raise ValueError(f"{path} is in a format that --iq does not read; save it as SigMF or .npy")
+    refuse_unknown(options, ("type", "channels", "align"), f"the bare file {path}")
+    stated = stated_type(options["type"]) if "type" in options else None
+    channels = whole_option("channels", options.get("channels", "1"), 1, _kernels.MAX_RX)
+    return [read_raw(path, stated, channels)]
+
+
+def holds_samples(path: Path) -> bool:
+    """For an existing file. A WAV file or an array may as well hold something else."""
+    start, suffix = _start_of(path), path.suffix.lower()
+    if is_sigmf(path) or type_by_suffix(path) is not None:
+        return True
+    if _self_described(path, start) is read_file_meta:
+        return True
+    return suffix in _USUAL_FOR_SAMPLES and bool(sniff(path) & {FLOAT, SHORT})
+
+
+def is_sent(path: Path) -> bool:
+    """Whether `stbc tx` wrote this existing file."""
+    if not is_sigmf(path):
+        is_named = type_by_suffix(path) is not None or path.suffix.lower() in _USUAL_FOR_SAMPLES
+        is_bare = is_named or None not in sniff(path)
+        return is_bare and not detached_header(path) and is_silent_at_both_ends(path)
+    try:
+        return was_sent(path)
+    except (ValueError, OSError):
+        return False

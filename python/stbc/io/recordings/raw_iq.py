@@ -1,68 +1,109 @@
-"""Bare samples, one file per antenna: cf32 as a File Sink writes it, or sc16 as UHD's tools do."""
+"""Bare samples, one file per antenna, as a File Sink or a radio's own tools write them."""
 
-import logging
-from collections.abc import Sequence
+import os
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from ..files import replacing
-from .tracks import Track
+from ..pipes import Pipes
+from .sniffing import FLOAT, SHORT, sniff
+from .tracks import Described, Track, integer_scale, name_of, number_of
 
-_FLOAT, _SHORT = np.dtype("<f4"), np.dtype("<i2")
-SUFFIXES: dict[str, np.dtype] = dict.fromkeys((".cf32", ".fc32", ".cfile"), _FLOAT)
-SUFFIXES |= dict.fromkeys((".sc16", ".cs16", ".ci16"), _SHORT)
-
-_FULL_SCALE = 32767
-_SNIFFED_BYTES, _SNIFFED_PIECES = 1 << 18, 256
-
-_log = logging.getLogger(__name__)
-
-
-def raw_track(path: Path) -> Track:
-    path.stat()
-    number = SUFFIXES.get(path.suffix.lower())
-    if path.is_file() and (seen := _sniff(path)) is not None and seen != number:
-        if number is not None:
-            _log.warning("%s does not look like %s samples; is it misnamed?", path, path.suffix[1:])
-        elif seen == _SHORT:
-            _log.warning("reading %s as 16-bit samples (sc16)", path)
-            number = seen
-    return Track(str(path), lambda: path.open("rb"), _FLOAT if number is None else number)
+# Other tools' names for SigMF's types.
+_ALIASES = {"fc32": "cf32", "cfile": "cf32", "fc64": "cf64", "sc16": "ci16", "cs16": "ci16"}
+_ALIASES |= {"sc8": "ci8", "cs8": "ci8"}
+_TYPES = "cf32, cf64, ci16, ci8 or cu8"
+_LEAST_SILENCE = 40  # samples at each end of a burst
 
 
-def _sniff(path: Path) -> np.dtype | None:
-    """Pairs of shorts, read as floats, are mostly NaN or absurdly large or small."""
+def type_named(name: str) -> np.dtype | None:
+    return number_of(_ALIASES.get(name.lower(), name))
+
+
+def type_by_suffix(path: Path) -> np.dtype | None:
+    return type_named(path.suffix[1:])
+
+
+def stated_type(name: str) -> np.dtype:
+    if (number := type_named(name)) is None:
+        raise ValueError(f"option type must be like {_TYPES}, got {name!r}")
+    return number
+
+
+def read_raw(path: Path, stated: np.dtype | None, channels: int) -> Described:
+    """The type is the `stated` one, or else the suffix's, or else plainly cf32 or ci16."""
+    named = type_by_suffix(path)
+    seen = sniff(path) if path.is_file() and stated is None else set()
+    doubt = ""
+    if stated is not None:
+        number, why = stated, "as stated"
+    elif named is not None:
+        number, why = named, "by its suffix"
+        if seen and named not in seen and (named in (FLOAT, SHORT) or None not in seen):
+            doubt = f"{path} does not look like {path.suffix[1:]} samples; ,type= states the type"
+    elif not seen:
+        number, why = FLOAT, "by default; ,type= changes that"
+    elif FLOAT in seen or SHORT in seen:
+        number, why = FLOAT if FLOAT in seen else SHORT, "by its content; ,type= changes that"
+    else:
+        raise ValueError(
+            f"{path} is in no known format, and its content is not plainly cf32 or ci16. If it "
+            f"holds bare samples, add ,type= with {_TYPES}"
+        )
+    is_assumed = stated is None and named is None
+    track = Track.of(path, number, channels=channels)
+    return Described(track, f"bare {name_of(number)} {why}", is_assumed=is_assumed, doubt=doubt)
+
+
+def is_silent_at_both_ends(path: Path) -> bool:
+    """Every burst is sent with zeros around it, whereas a receiver hears noise."""
+    number = type_by_suffix(path)
+    numbers = [np.dtype("i1"), np.dtype("u1")] if number is None else [number]
+    silences = [_encoded(np.zeros(_LEAST_SILENCE, np.complex64), each) for each in numbers]
     with path.open("rb") as file:
-        for _ in range(_SNIFFED_PIECES):
-            data = file.read(_SNIFFED_BYTES)
-            words = np.frombuffer(data, "<u4", len(data) // 4)
-            if len(words := words[words << 1 != 0]):
-                exponents = words >> 23 & 255
-                return _SHORT if np.mean((exponents < 60) | (exponents > 170)) > 0.25 else _FLOAT
-    return None
+        start = file.read(len(silences[0]))
+        file.seek(-len(start), os.SEEK_END)
+        return start in silences and file.read() == start
+
+
+def _encoded(stream: np.ndarray, number: np.dtype) -> bytes:
+    values = stream.view(np.float32)
+    if number.kind != "f":
+        zero, full_scale = integer_scale(number)
+        values = np.rint(np.clip(values, -1, 1) * full_scale + zero)
+    return values.astype(number, copy=False).tobytes()
 
 
 class RawWriter(ExitStack):
     """A pipe or a device is written in place; a file is replaced only once it is whole."""
 
-    def __init__(self, paths: Sequence[Path]) -> None:
+    def __init__(self, paths: Sequence[Path], stated: np.dtype | None = None) -> None:
         super().__init__()
         self.samples = 0
+        self._writes: list[Callable[[bytes], object]] = []
         with ExitStack() as stack:
             targets = [
                 p if p.is_fifo() or p.is_char_device() else stack.enter_context(replacing(p))
                 for p in paths
             ]
-            self._files = [stack.enter_context(target.open("wb")) for target in targets]
+            pipes = stack.enter_context(Pipes([p for p in paths if p.is_fifo()], os.O_WRONLY))
+            for target in targets:
+                self._writes.append(
+                    partial(pipes.write, target)
+                    if target.is_fifo()
+                    else stack.enter_context(target.open("wb")).write
+                )
             self.push(stack.pop_all())
-        self._numbers = [SUFFIXES.get(path.suffix.lower(), _FLOAT) for path in paths]
+        self._numbers = [
+            next(n for n in (stated, type_by_suffix(path), FLOAT) if n is not None)
+            for path in paths
+        ]
 
     def write(self, streams: Sequence[np.ndarray] | np.ndarray) -> None:
-        for file, number, stream in zip(self._files, self._numbers, streams, strict=True):
-            values = stream.view(np.float32)
-            if number == _SHORT:
-                values = np.rint(np.clip(values, -1, 1) * _FULL_SCALE)
-            file.write(values.astype(number, copy=False).data)
+        for write, number, stream in zip(self._writes, self._numbers, streams, strict=True):
+            write(_encoded(stream, number))
         self.samples += len(streams[0])

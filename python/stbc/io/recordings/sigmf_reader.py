@@ -1,47 +1,32 @@
 """Finds the tracks of a SigMF recording, collection or archive.
 
-The `sigmf` package wants a whole, uncut dataset, so only the tests use it, to check this code.
+The `sigmf` package wants a whole, uncut dataset, unpacks archives into memory and takes any one of
+their recordings, so only the tests use it, to check this code.
 """
 
 import json
-import math
 import re
-import tarfile
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
-from functools import partial
-from pathlib import Path, PurePosixPath
-from typing import IO, Any, NamedTuple
-
-import numpy as np
+from pathlib import Path
+from typing import Any
 
 from ... import _kernels
 from ..files import decode_text
-from .tracks import Track
+from .folders import Archive, Folder
+from .sigmf_captures import count_in, number_in, place_samples
+from .tracks import Described, Track, name_of, number_of
 
 META, DATA, COLLECTION, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf-collection", ".sigmf"
 NAMESPACE = "stbc"
 FORMAT_VERSION = 1
+SENT = "sent"  # the label of a packet that was written, as opposed to received
 
 _MAX_META_BYTES = 1 << 30
 _OUR_COUNTS = (f"{NAMESPACE}:fft_size", f"{NAMESPACE}:prefix")
+_OF_A_CAPTURE = {f"core:{key}" for key in ("global_index", "header_bytes", "datetime", "frequency")}
 _SUFFIX = re.compile(r"\.sigmf(-meta|-data|-collection|(\.(tar|gz|xz|zip))*)$", re.IGNORECASE)
-_DATATYPE = re.compile(r"c(f32|f64|[iu](?:8|16|32))(_le|_be)?")
 
-
-class Described(NamedTuple):
-    track: Track
-    sample_rate: float | None
-    frequency: float | None
-    settings: dict[str, Any]  # the fields of our own namespace
-
-
-class _Folder(NamedTuple):
-    """The files beside a recording, on disk or in an archive."""
-
-    label: Callable[[str], str]
-    size: Callable[[str], int]
-    open: Callable[[str], AbstractContextManager[IO[bytes]]]
+# SigMF's own extensions, none of which moves a sample.
+_HARMLESS = (NAMESPACE, "antenna", "capture_details", "signal", "spatial", "traceability")
 
 
 def split_name(path: Path) -> tuple[str, str]:
@@ -55,63 +40,64 @@ def is_sigmf(path: Path) -> bool:
     return bool(suffix) or (not path.exists() and Path(path.parent, base + META).exists())
 
 
-def read_sigmf(path: Path) -> list[Described]:
+def read_sigmf(path: Path, key: str | None = None, by_time: bool = True) -> list[Described]:
+    """`key` chooses in an archive. Without `by_time`, core:datetime is ignored."""
+    folder, metas = _find(path, key)
+    return [_describe(folder, meta, by_time) for meta in metas]
+
+
+def was_sent(path: Path) -> bool:
+    """Whether `stbc tx` wrote this recording."""
+    folder, metas = _find(path, None)
+    document = _load(folder, metas[0], "global")
+    packets = document.get("annotations")
+    is_ours = f"{NAMESPACE}:format" in document["global"] and len(metas) == 1
+    first = packets[0] if isinstance(packets, list) and packets else None
+    return is_ours and isinstance(first, tuple) and first[1]
+
+
+def _find(path: Path, key: str | None) -> tuple[Folder, list[str]]:
     base, suffix = split_name(path)
-    if suffix.startswith(ARCHIVE) and suffix not in (META, DATA, COLLECTION) and path.exists():
-        return _read_archive(path)
-    beside = partial(Path, path.parent)
-    folder = _Folder(
-        lambda name: str(beside(name)),
-        lambda name: beside(name).stat().st_size,
-        lambda name: beside(name).open("rb"),
-    )
+    if suffix not in (META, DATA, COLLECTION) and path.exists():
+        archive = Archive(path)
+        return archive, _choose(archive, path, key)
+    folder, meta = Folder(), path if suffix == META else path.parent / (base + META)
     if suffix == COLLECTION:
-        return [_describe(folder, name) for name in _members(folder, path.name)]
-    if suffix.startswith(ARCHIVE) and not beside(base + META).exists():
+        return folder, _members(folder, str(path))
+    if suffix not in ("", META, DATA) and not meta.exists():
         path.stat()
-    return [_describe(folder, path.name if suffix == META else base + META)]
+    return folder, [str(meta)]
 
 
-def _read_archive(path: Path) -> list[Described]:
-    try:
-        with tarfile.open(path) as archive:
-            members = {PurePosixPath(m.name).name: m for m in archive if m.isfile()}
-    except (tarfile.TarError, EOFError):
+def _choose(archive: Archive, path: Path, key: str | None) -> list[str]:
+    collections, metas = (
+        [name for name in archive.names if name.lower().endswith(s)] for s in (COLLECTION, META)
+    )
+    if not collections + metas:
+        raise ValueError(f"{path} holds no SigMF recording; unpack it, and name the samples")
+    keys = {name: name.rpartition(".")[0].replace("/", ":") for name in collections + metas}
+    found = collections or metas if key is None else [n for n in keys if keys[n] == key][:1]
+    if len(found) != 1:
         raise ValueError(
-            f"{path} is no whole tar archive; unpack it, and name its {META}"
-        ) from None
-
-    def member(name: str) -> tarfile.TarInfo:
-        if name not in members:
-            raise ValueError(f"{path} does not hold {name}")
-        return members[name]
-
-    @contextmanager
-    def opened(name: str) -> Iterator[IO[bytes]]:
-        with tarfile.open(path) as archive:
-            file = archive.extractfile(member(name))
-            assert file is not None
-            yield file
-
-    folder = _Folder(lambda name: f"{name} in {path}", lambda name: member(name).size, opened)
-    names = [name for name in members if not name.startswith("._")]  # macOS adds those
-    metas = [name for name in names if name.endswith(META)]
-    if collections := [name for name in names if name.endswith(COLLECTION)]:
-        metas = _members(folder, collections[0])
-    elif len(metas) != 1:
-        raise ValueError(f"{path} holds {len(metas)} recordings, and no collection to order them")
-    return [_describe(folder, name) for name in metas]
+            f"{path} holds {len(metas)} recordings, and no one collection to order them; add "
+            f",key= with one of {', '.join([*dict.fromkeys(keys.values())][:20])}"
+        )
+    return _members(archive, found[0]) if found[0] in collections else found
 
 
-def _load(folder: _Folder, name: str, section: str) -> dict[str, Any]:
-    def without_packets(entry: dict[str, Any]) -> dict[str, Any] | None:
-        return None if "core:sample_count" in entry and len(entry) > 2 else entry  # saves memory
+def _shrunk(entry: dict[str, Any]) -> Any:
+    """There may be millions of annotations. Such an entry becomes its start, and if it was sent."""
+    if "core:sample_start" not in entry or entry.keys() & _OF_A_CAPTURE or "core:datatype" in entry:
+        return entry
+    return entry["core:sample_start"], entry.get("core:label") == SENT
 
+
+def _load(folder: Folder, name: str, section: str) -> dict[str, Any]:
     if folder.size(name) > _MAX_META_BYTES:
         raise ValueError(f"{folder.label(name)} is larger than {_MAX_META_BYTES} bytes")
+    data = folder.read(name)
     try:
-        with folder.open(name) as file:
-            document = json.loads(decode_text(file.read()), object_hook=without_packets)
+        document = json.loads(decode_text(data), object_hook=_shrunk)
     except (ValueError, RecursionError) as error:
         raise ValueError(f"{folder.label(name)} is not JSON: {error}") from None
     if not isinstance(document, dict) or not isinstance(document.get(section), dict):
@@ -119,12 +105,12 @@ def _load(folder: _Folder, name: str, section: str) -> dict[str, Any]:
     return document
 
 
-def _members(folder: _Folder, collection: str) -> list[str]:
+def _members(folder: Folder, collection: str) -> list[str]:
     streams = _load(folder, collection, "collection")["collection"].get("core:streams")
     try:
         names = [s["name"] if isinstance(s, dict) else [s, s[0]][type(s) is list] for s in streams]
         if 1 <= len(set(names)) == len(names) <= _kernels.MAX_RX:
-            return [name.removesuffix(META) + META for name in names]
+            return [folder.beside(collection, name.removesuffix(META) + META) for name in names]
     except (TypeError, LookupError, AttributeError):
         pass
     raise ValueError(
@@ -132,76 +118,63 @@ def _members(folder: _Folder, collection: str) -> list[str]:
     )
 
 
-def _describe(folder: _Folder, meta: str) -> Described:
+def _describe(folder: Folder, meta: str, by_time: bool) -> Described:
     document = _load(folder, meta, "global")
+    info, captures = document["global"], document.get("captures") or []
     try:
-        return _interpret(folder, meta, document["global"], document.get("captures") or [])
+        if not isinstance(captures, list) or not all(isinstance(c, dict | tuple) for c in captures):
+            raise ValueError("captures must be a list of objects")
+        captures = [{"core:sample_start": c[0]} if isinstance(c, tuple) else c for c in captures]
+        _require_readable(info)
+        track, rate = _track(folder, meta, info), number_in(info, "core:sample_rate") or None
+        began = place_samples(
+            track, captures, count_in(info, "core:offset", 0), rate if by_time else None
+        )
+        _cut_trailer(track, count_in(info, "core:trailing_bytes", 0))
+        info |= {key: count_in(info, key, 0) for key in _OUR_COUNTS if info.get(key) is not None}
+        frequency = number_in(captures[0], "core:frequency") if captures else None
     except ValueError as error:
         raise ValueError(f"{folder.label(meta)}: {error}") from None
+    prefix = f"{NAMESPACE}:"
+    ours = {key.removeprefix(prefix): info[key] for key in info if key.startswith(prefix)}
+    return Described(track, f"SigMF of {name_of(track.number)}", rate, frequency, ours, began)
 
 
-def _interpret(folder: _Folder, meta: str, info: dict[str, Any], captures: Any) -> Described:
-    datatype = _DATATYPE.fullmatch(str(info.get("core:datatype")).strip().lower())
-    if not datatype:
+def _require_readable(info: dict[str, Any]) -> None:
+    if count_in(info, f"{NAMESPACE}:format", 0) > FORMAT_VERSION:
+        raise ValueError("it was written by a later version of gr-stbc")
+    extensions = info.get("core:extensions")
+    for entry in extensions if isinstance(extensions, list) else ():
+        is_required = isinstance(entry, dict) and entry.get("optional") is False
+        if is_required and entry.get("name") not in _HARMLESS:
+            raise ValueError(
+                f"it needs the extension {entry.get('name')!r:.40}; if that moves no samples, set "
+                'its "optional" to true'
+            )
+
+
+def _track(folder: Folder, meta: str, info: dict[str, Any]) -> Track:
+    if (number := number_of(str(info.get("core:datatype")))) is None:
         raise ValueError(
             f"core:datatype must be complex, such as cf32_le or ci16_le, got "
             f"{info.get('core:datatype')!r}"
         )
-    if not isinstance(captures, list) or not all(isinstance(c, dict) for c in captures):
-        raise ValueError("captures must be a list of objects")
-    if _count(info, f"{NAMESPACE}:format", 0) > FORMAT_VERSION:
-        raise ValueError("it was written by a later version of gr-stbc")
-    channels = _count(info, "core:num_channels", 1)
+    channels = count_in(info, "core:num_channels", 1)
     if not 1 <= channels <= _kernels.MAX_RX:
         raise ValueError(f"core:num_channels must be from 1 to {_kernels.MAX_RX}, got {channels}")
-    data = Path(str(info.get("core:dataset") or meta[: -len(META)] + DATA)).name
-    order = ">" if datatype[2] == "_be" else "<"
-    number = np.dtype(f"{order}{datatype[1][0]}{int(datatype[1][1:]) // 8}")
-    track = Track(folder.label(data), partial(folder.open, data), number, channels)
-    _add_captures(track, captures, _count(info, "core:offset", 0))
-    size = folder.size(data)
-    if extra := sum(track.headers.values()) + _count(info, "core:trailing_bytes", 0):
-        if extra > size:
-            raise ValueError(f"it names {extra} bytes of headers and trailer, of {size} in all")
-        track.size = size - extra
-    prefix = f"{NAMESPACE}:"
-    info = info | {key: _count(info, key, 0) for key in _OUR_COUNTS if info.get(key) is not None}
-    return Described(
-        track,
-        _number(info, "core:sample_rate") or None,
-        _number(captures[0], "core:frequency") if captures else None,
-        {key.removeprefix(prefix): value for key, value in info.items() if key.startswith(prefix)},
-    )
-
-
-def _add_captures(track: Track, captures: list[dict[str, Any]], offset: int) -> None:
-    starts = [_count(capture, "core:sample_start", 0) for capture in captures]
-    if starts != sorted(starts):
-        raise ValueError("the captures are not in the order of their core:sample_start")
-    offset = offset if starts and starts[0] >= offset else 0  # writers differ on counting it
-    ahead = None  # of the original stream's count over this file's
-    for capture, start in zip(captures, starts, strict=True):
-        if header := _count(capture, "core:header_bytes", 0):
-            track.headers[start - offset] = header
-        before, ahead = ahead, _count(capture, "core:global_index", start + (ahead or 0)) - start
-        if before is not None and ahead != before:
-            track.gaps[start - offset] = max(ahead - before, 0)
-
-
-def _number(entry: dict[str, Any], key: str) -> float | None:
-    if entry.get(key) is None:
-        return None
+    name = Path(str(info.get("core:dataset") or meta[: -len(META)] + DATA)).name
     try:
-        if math.isfinite(value := float(entry[key])):
-            return value
-    except (TypeError, ValueError, OverflowError):
-        pass
-    raise ValueError(f"{key} must be a number, got {entry[key]!r:.40}")
+        return folder.track(folder.beside(meta, name), number, channels)
+    except (ValueError, FileNotFoundError):
+        if info.get("core:metadata_only") is True:
+            raise ValueError("it says core:metadata_only, and has no samples") from None
+        raise
 
 
-def _count(entry: dict[str, Any], key: str, default: int) -> int:
-    if (value := _number(entry, key)) is None:
-        return default
-    if not (0 <= value < 2**63 and value.is_integer()):
-        raise ValueError(f"{key} must be a whole number from 0 up, got {entry[key]!r:.40}")
-    return entry[key] if type(entry[key]) is int else int(value)
+def _cut_trailer(track: Track, trailer: int) -> None:
+    if trailer and track.pipe:
+        raise ValueError("core:trailing_bytes cannot be found in a pipe")
+    if trailer:
+        track.size = track.stored - trailer - sum(track.headers.values())
+    if track.size < 0 or track.headers.get(0, 0) > track.stored:
+        raise ValueError(f"it names more bytes of headers and trailer than its {track.stored}")

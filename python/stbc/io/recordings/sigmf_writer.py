@@ -16,14 +16,16 @@ import numpy as np
 from ... import _kernels
 from ..._version import __version__
 from ..files import check_output, replacing
-from .raw_iq import SUFFIXES
+from .raw_iq import type_by_suffix
 from .sigmf_reader import ARCHIVE, DATA, FORMAT_VERSION, META, NAMESPACE, split_name
+
+_SPARE_BYTES = 1 << 20
 
 
 def sigmf_files(path: Path) -> list[Path]:
     """What a writer given this name leaves behind."""
     base, suffix = split_name(path)
-    if suffix not in ("", META, DATA, ARCHIVE) or path.suffix.lower() in SUFFIXES or not base:
+    if suffix not in ("", META, DATA, ARCHIVE) or type_by_suffix(path) is not None or not base:
         raise ValueError(f"{path}: name a recording NAME{META}, or NAME{ARCHIVE} for an archive")
     return [path] if suffix == ARCHIVE else [path.with_name(base + s) for s in (META, DATA)]
 
@@ -65,18 +67,31 @@ class SigmfWriter(ExitStack):
         self.samples = self._lost = 0
         self._waiting: list[tuple[int, str]] = []
         self._captures, self._annotations = (
-            self.enter_context(tempfile.TemporaryFile("w+", dir=path.parent))  # noqa: SIM115
+            self.enter_context(tempfile.TemporaryFile(dir=path.parent))  # noqa: SIM115
             for _ in range(2)
         )
         now = datetime.now(timezone.utc).strftime("%Y-%m-%dT%H:%M:%SZ")
         self._add_capture({"core:datetime": now})
         self._save_meta()
         self.callback(self._save_meta)
-        self._data = self.enter_context(files[1].open("wb"))
+        data = files[1].resolve()
+        data.unlink(missing_ok=True)  # an earlier one may have a second name, which keeps it
+        self._data = self.enter_context(data.open("wb", buffering=0))
 
     def write(self, streams: Sequence[np.ndarray] | np.ndarray) -> None:
-        self._data.write(np.stack(list(streams), axis=1).astype("<c8", copy=False).data)
+        left = np.stack(list(streams), axis=1).astype("<c8", copy=False).ravel().view(np.uint8)
+        while len(left):
+            left = left[self._data.write(left.data) :]
         self.samples += len(streams[0])
+
+    def make_room(self) -> None:
+        """After a write has failed: gives up the last samples, for the metadata and the results."""
+        frame_bytes = 8 * self._global["core:num_channels"]
+        notes = self._captures.tell() + self._annotations.tell()
+        notes += sum(len(entry) for _, entry in self._waiting)
+        self.samples = max(0, self.samples - (2 * notes + _SPARE_BYTES) // frame_bytes)
+        self._data.truncate(self.samples * frame_bytes)
+        self._waiting = sorted(note for note in self._waiting if note[0] < self.samples)
 
     def skip(self, lost: int) -> None:
         """Marks a break before the next sample."""
@@ -101,23 +116,27 @@ class SigmfWriter(ExitStack):
 
     def _save_meta(self) -> None:
         self._release(self.samples + 1)
-        with replacing(self._meta) as scratch, scratch.open("w") as file:
-            file.write(f'{{\n"global": {json.dumps(self._global, indent=2, sort_keys=True)}')
+        with replacing(self._meta) as scratch, scratch.open("wb") as file:
+            described = json.dumps(self._global, indent=2, sort_keys=True)
+            file.write(f'{{\n"global": {described}'.encode())
             for name, spool in (("captures", self._captures), ("annotations", self._annotations)):
-                file.write(f',\n"{name}": [\n')
+                file.write(f',\n"{name}": [\n'.encode())
                 spool.seek(0)
                 shutil.copyfileobj(spool, file)
-                file.write("\n]")
-            file.write("\n}\n")
+                file.write(b"\n]")
+            file.write(b"\n}\n")
 
 
-def _append(spool: IO[str], entry: str) -> None:
-    spool.write((",\n  " if spool.tell() else "  ") + entry)
+def _append(spool: IO[bytes], entry: str) -> None:
+    spool.write((b",\n  " if spool.tell() else b"  ") + entry.encode())
 
 
 def _pack(files: list[Path], path: Path) -> None:
-    """If this fails, the files stay in their folder."""
-    with replacing(path) as scratch, tarfile.open(scratch, "w") as archive:
-        for file in reversed(files):
-            archive.add(file, f"{split_name(path)[0]}/{file.name}")
+    try:
+        with replacing(path) as scratch, tarfile.open(scratch, "w") as archive:
+            for file in reversed(files):
+                archive.add(file, f"{split_name(path)[0]}/{file.name}")
+    except OSError as error:
+        where = f"{error.strerror}; the recording is {files[0]}"
+        raise OSError(error.errno, where, str(path)) from error
     shutil.rmtree(files[0].parent)

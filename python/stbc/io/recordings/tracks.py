@@ -2,14 +2,22 @@
 
 import logging
 import math
+import os
+import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack
-from dataclasses import dataclass, field
-from typing import IO, NamedTuple
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
+from ..._inputs import note_input
+from ..pipes import Pipes
+
 _CHUNK = 1 << 16
+_TYPE = re.compile(r"c(f32|f64|[iu](?:8|16|32))(_le|_be)?")
 
 _log = logging.getLogger(__name__)
 
@@ -32,6 +40,15 @@ class Track:
     size: float = math.inf  # bytes of samples
     headers: dict[int, int] = field(default_factory=dict)  # bytes to skip, before these samples
     gaps: dict[int, int] = field(default_factory=dict)  # samples lost, before these samples
+    origin: int = 0  # of its first sample, in the count that the tracks of a recording share
+    stored: float = math.inf  # bytes in the file
+    pipe: Path | None = None
+
+    @classmethod
+    def of(cls, path: Path, number: np.dtype, **more: Any) -> "Track":
+        stored = note_input(path).st_size
+        track = cls(str(path), lambda: path.open("rb"), number, stored=stored, **more)
+        return replace(track, pipe=path, stored=math.inf) if path.is_fifo() else track
 
     @property
     def frame_bytes(self) -> int:
@@ -44,40 +61,105 @@ class Track:
         with np.errstate(all="ignore"):  # the receiver counts what is not finite
             floats = values.astype(np.float32, copy=False)
         if self.number.kind != "f":
-            half = 2.0 ** (8 * self.number.itemsize - 1)
-            # Over the largest value, as UHD scales, so that clipping shows.
-            floats = (floats - half * (self.number.kind == "u")) / np.float32(half - 1)
+            zero, full_scale = integer_scale(self.number)
+            floats = (floats - zero) / np.float32(full_scale)
         return np.ascontiguousarray(floats.view(np.complex64).reshape(count, self.channels).T)
 
 
+class Described(NamedTuple):
+    """A track, and what its file says of it."""
+
+    track: Track
+    form: str  # the kind of file, for the user
+    sample_rate: float | None = None
+    frequency: float | None = None
+    settings: dict[str, Any] | None = None  # the fields of our own namespace
+    began: int | None = None  # the time of its first sample, in ns
+    is_assumed: bool = False
+    doubt: str = ""  # that it has the type that its name gives
+
+
+def number_of(name: str) -> np.dtype | None:
+    """For one of SigMF's names of a complex type."""
+    if not (match := _TYPE.fullmatch(name.strip().lower())):
+        return None
+    return np.dtype(f"{'>' if match[2] == '_be' else '<'}{match[1][0]}{int(match[1][1:]) // 8}")
+
+
+def name_of(number: np.dtype) -> str:
+    return f"c{number.kind}{8 * number.itemsize}" + "_be" * (number.str[0] == ">")
+
+
+def integer_scale(number: np.dtype) -> tuple[float, float]:
+    """The zero and the full scale. That is the largest value, as in UHD, so that clipping shows."""
+    half = 2.0 ** (8 * number.itemsize - 1)
+    return half * (number.kind == "u"), half - 1
+
+
+class _Cursor:
+    """A place in a track. `time` is that of its next sample, in the shared count."""
+
+    def __init__(self, track: Track, read: Callable[[int], bytes]) -> None:
+        self.track, self._read = track, read
+        self._stops = sorted({*track.headers, *track.gaps} - {0}, reverse=True)
+        self.time, self.bytes, self.has_ended, self.broke = track.origin, 0, False, False
+        self._skip_header(0)
+
+    @property
+    def room(self) -> int:
+        """The samples that it can give in one piece."""
+        position = self.bytes // self.track.frame_bytes
+        return min(_CHUNK, self._stops[-1] - position) if self._stops else _CHUNK
+
+    def take(self, count: int) -> np.ndarray:
+        track = self.track
+        data = self._read(int(min(count * track.frame_bytes, track.size - self.bytes)))
+        part = track.decode(data)
+        self.bytes += len(data)
+        self.time += part.shape[1]
+        self.has_ended, self.broke = part.shape[1] < count, False
+        if not self.room:
+            stop = self._stops.pop()
+            self._skip_header(stop)
+            self.time += max(track.gaps.get(stop, 0), 0)
+            self.broke = stop in track.gaps
+        return part
+
+    def _skip_header(self, position: int) -> None:
+        left = self.track.headers.get(position, 0)
+        while left and (skipped := len(self._read(min(left, 1 << 20)))):
+            left -= skipped
+
+
 def read_tracks(tracks: Sequence[Track]) -> Iterator[Chunk]:
-    """A track that ends before the others goes on as zeros."""
-    stops = sorted({at for track in tracks for at in (*track.headers, *track.gaps) if at > 0})[::-1]
-    sizes = [0] * len(tracks)
-    position = 0
+    """Where only some tracks have samples the others give zeros; where none has, they are lost."""
+    zeros = [0] * len(tracks)
     with ExitStack() as stack:
-        files = [stack.enter_context(track.open()) for track in tracks]
-        while True:
-            count = min(_CHUNK, stops[-1] - position) if stops else _CHUNK
-            parts = []
-            for index, (track, file) in enumerate(zip(tracks, files, strict=True)):
-                if position in track.headers:
-                    file.seek(file.tell() + track.headers[position])
-                data = file.read(int(min(count * track.frame_bytes, track.size - sizes[index])))
-                sizes[index] += len(data)
-                parts.append(track.decode(data))
-            if not (longest := max(part.shape[1] for part in parts)):
-                break
-            lost = [track.gaps[position] for track in tracks if position in track.gaps]
-            yield Chunk([_padded(s, longest) for p in parts for s in p], max(lost, default=None))
-            position += longest
-            if stops and stops[-1] == position:
-                stops.pop()
-    for track, size in zip(tracks, sizes, strict=True):
-        if size % track.frame_bytes:
-            _log.warning("%s ends inside a sample; it was read up to there", track.name)
-        elif size // track.frame_bytes < position:
-            _log.warning("%s is shorter than the others; its end was taken as zeros", track.name)
+        pipes = stack.enter_context(Pipes([t.pipe for t in tracks if t.pipe], os.O_RDONLY))
+        cursors = [
+            _Cursor(
+                t, partial(pipes.read, t.pipe) if t.pipe else stack.enter_context(t.open()).read
+            )
+            for t in tracks
+        ]
+        reached = None
+        while live := [cursor for cursor in cursors if not cursor.has_ended]:
+            now = min(cursor.time for cursor in live)
+            due = [cursor for cursor in live if cursor.time == now]
+            count = min(c.room if c.time == now else c.time - now for c in live)
+            broke = reached is not None and (now > reached or any(c.broke for c in due))
+            parts = [c.take(count) if c in due else c.track.decode(b"") for c in cursors]
+            if longest := max(part.shape[1] for part in parts):
+                zeros = [n + longest - part.shape[1] for n, part in zip(zeros, parts, strict=True)]
+                streams = [_padded(stream, longest) for part in parts for stream in part]
+                yield Chunk(streams, now - (reached or 0) if broke else None)
+                reached = now + longest
+    for cursor, count in zip(cursors, zeros, strict=True):
+        name = cursor.track.name
+        if cursor.bytes % cursor.track.frame_bytes:
+            _log.warning("%s ends inside a sample; it was read up to there", name)
+        elif count:
+            _log.warning("%s is shorter than the others; %d samples were taken as 0", name, count)
 
 
 def _padded(stream: np.ndarray, length: int) -> np.ndarray:

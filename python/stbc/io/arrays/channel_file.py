@@ -1,0 +1,122 @@
+"""Reads measured or generated channel matrices. docs/channels.md explains the options."""
+
+import itertools
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from ... import _kernels
+from ..._checks import one_of
+from ..._inputs import regular_size
+from .array_file import is_array_file, is_matlab_file, take_array
+from .variables import CELLS, COMPLEX, Variable
+
+FILE_OPTIONS = ("key", "axes", "values")
+MAX_ENTRIES = 1 << 24
+
+_DRAW, _RX, _TX, _PATH, _PARTS = _AXES = ("n", "rx", "tx", "path", "reim")
+_LEGEND = "n counts matrices, path is summed, and reim holds the real and imaginary parts"
+
+
+def read_channels(path: Path, options: Mapping[str, str]) -> tuple[np.ndarray, str]:
+    """The matrices (count, n_rx, n_tx), and in words how the file was understood."""
+    regular_size(path)
+    if not is_array_file(path):
+        raise ValueError("measured channels must be in a .npy, .npz or .mat file")
+    array, is_cells, said, _ = take_array(path, MAX_ENTRIES, options.get("key"), "h", _fits)
+    is_matlab = is_matlab_file(path)
+    shape = array.shape[is_cells:]
+    if "axes" in options:
+        axes = _stated_axes(options["axes"], shape, is_matlab)
+    else:
+        axes = _usual_axes(shape, is_matlab, np.iscomplexobj(array))
+    said += f", axes={':'.join(axes)}" + " in each cell" * is_cells
+    # MATLAB drops the last axes if they have one entry.
+    matrices = _arranged(
+        array.reshape(*array.shape, *[1] * (len(axes) - len(shape))), [_DRAW] * is_cells + axes
+    )
+    values = one_of("option values", options.get("values", "complex"), ("complex", "real"))
+    if values == "complex" and matrices.any() and not matrices.imag.any():
+        if len(matrices) > 1:
+            raise ValueError(
+                f"{said} has no imaginary parts. Magnitudes and decibels have lost the phase, so "
+                "save the complex values; if an axis holds the two parts, name it reim in ,axes=; "
+                "if the gains really are real, add ,values=real"
+            )
+        said += ", as real gains"
+    if zero := np.count_nonzero(~matrices.any(axis=(1, 2))):
+        said += f", of which {zero} matrices are zero"
+    return matrices, said
+
+
+def _fits(variable: Variable) -> bool:
+    shape = variable.shape
+    is_matrix = variable.kind == COMPLEX and len(shape) == 2 and _are_antennas(*shape)
+    return variable.kind == CELLS or len(shape) > 2 or (is_matrix and max(shape) > 1)
+
+
+def _are_antennas(n_rx: int, n_tx: int) -> bool:
+    return 1 <= n_rx <= _kernels.MAX_RX and 1 <= n_tx <= _kernels.MAX_TX
+
+
+def _stated_axes(text: str, shape: tuple[int, ...], is_matlab: bool) -> list[str]:
+    axes = [one_of("an axis", name.strip().lower(), _AXES) for name in text.split(":")]
+    if len(axes) < len(shape) or (len(axes) > len(shape) and not is_matlab):
+        raise ValueError(f"axes={text} names {len(axes)} axes, but the shape is {shape}")
+    if any(axes.count(name) > 1 for name in (_RX, _TX, _PARTS)) or not {_RX, _TX} <= set(axes):
+        raise ValueError(f"axes={text} must have rx and tx once each, and reim at most once")
+    return axes
+
+
+def _usual_axes(shape: tuple[int, ...], is_matlab: bool, is_complex: bool) -> list[str]:
+    """The antennas come last, or first in MATLAB's pages. If others could be, the user must say."""
+
+    def reading(rx: int, tx: int) -> list[str]:
+        return [{rx: _RX, tx: _TX}.get(axis, _DRAW) for axis in range(len(shape))]
+
+    if len(shape) < 2:
+        raise ValueError(f"a channel needs the two axes rx and tx, got shape {shape}")
+    last = (len(shape) - 2, len(shape) - 1)
+    usual = [last, (0, 1)] if is_matlab and len(shape) == 3 else [last]
+    neighbours = itertools.pairwise(axis for axis, size in enumerate(shape) if size > 1)
+    fitting = [
+        (rx, tx)
+        for rx, tx in dict.fromkeys([*usual, *neighbours])
+        if _are_antennas(shape[rx], shape[tx])
+    ]
+    # NumPy stacks matrices along its first axis, which leaves doubt only if that is a short one.
+    is_stack = not is_matlab and len(shape) == 3 and shape[0] >= shape[2]
+    if fitting and fitting[0] in usual and (len(fitting) == 1 or is_stack):
+        return reading(*fitting[0])
+    readings = [reading(*pair) for pair in fitting]
+    if not is_complex and shape[-1] == 2:
+        readings = [[*axes[:-1], _PARTS] for axes in readings if axes[-1] == _DRAW] + readings
+    choices = " or ".join(f",axes={':'.join(axes)}" for axes in readings[:4])
+    if not choices:
+        raise ValueError(
+            f"no two neighbouring axes of shape {shape} can be n_rx (to {_kernels.MAX_RX}) and "
+            f"n_tx (to {_kernels.MAX_TX}); name them with ,axes= as in n:rx:tx"
+        )
+    raise ValueError(
+        f"shape {shape} does not show which axes are the antennas; name them, as in {choices} "
+        f"({_LEGEND})"
+    )
+
+
+def _arranged(array: np.ndarray, axes: list[str]) -> np.ndarray:
+    if _PARTS in axes:
+        parts = np.moveaxis(array, axes.index(_PARTS), 0)
+        if len(parts) != 2 or np.iscomplexobj(array):
+            raise ValueError("the axis reim must have two entries, in a real array")
+        array, axes = parts[0] + 1j * parts[1], [name for name in axes if name != _PARTS]
+    if _PATH in axes:
+        array = array.sum(tuple(axis for axis, name in enumerate(axes) if name == _PATH))
+        axes = [name for name in axes if name != _PATH]
+    array = np.moveaxis(array, (axes.index(_RX), axes.index(_TX)), (-2, -1))
+    if not _are_antennas(*array.shape[-2:]):
+        raise ValueError(
+            "it has {} receive and {} transmit antennas, but the limits are {} and {}; save those "
+            "that you need".format(*array.shape[-2:], _kernels.MAX_RX, _kernels.MAX_TX)
+        )
+    return array.reshape(-1, *array.shape[-2:])

@@ -1,0 +1,60 @@
+"""Lists NumPy's .npy and .npz files from their headers. Nothing is unpickled."""
+
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from .variables import Variable, check_size, kind_of, unreadable
+
+_PICKLED = "pickled objects, which are never loaded; save a complex array"
+
+
+def npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
+    """The shape, whether the order is Fortran's, and the type."""
+    form = np.lib.format
+    try:
+        is_first = form.read_magic(file) == (1, 0)
+        return (form.read_array_header_1_0 if is_first else form.read_array_header_2_0)(file)
+    except Exception as error:  # its parser raises several types
+        raise ValueError(f"the header is damaged: {error}") from error
+
+
+def npy_variables(path: Path, max_entries: int) -> Iterator[Variable]:
+    yield _variable("", lambda: path.open("rb"), max_entries)
+
+
+def npz_variables(path: Path, max_entries: int) -> Iterator[Variable]:
+    @contextmanager
+    def opened(member: str) -> Iterator[IO[bytes]]:
+        with zipfile.ZipFile(path) as archive, archive.open(member) as file:
+            yield file
+
+    with zipfile.ZipFile(path) as archive:
+        members = [name for name in archive.namelist() if name.endswith(".npy")]
+    for member in members:
+        name = member.removesuffix(".npy")
+        try:
+            yield _variable(name, partial(opened, member), max_entries)
+        except (ValueError, zipfile.BadZipFile):
+            yield unreadable(name, "damaged")
+
+
+def _variable(
+    name: str, opened: Callable[[], AbstractContextManager[IO[bytes]]], max_entries: int
+) -> Variable:
+    with opened() as file:
+        shape, _, dtype = npy_header(file)
+    if dtype.hasobject:
+        return unreadable(name, _PICKLED)
+
+    def load() -> np.ndarray:
+        check_size((*shape, dtype.itemsize // 32) if dtype.itemsize > 32 else shape, max_entries)
+        with opened() as file:
+            return np.lib.format.read_array(file, allow_pickle=False)
+
+    return Variable(name, shape, kind_of(dtype), load)

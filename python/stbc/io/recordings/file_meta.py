@@ -1,0 +1,82 @@
+"""What GNU Radio's File Meta Sink writes: segments, each with a header in the file or in .hdr."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..._inputs import regular_size
+from .tracks import Described, Track, name_of
+
+HEADER_BYTES = 149
+
+_NUMBERS = {0: "i1", 1: "<i2", 2: "<i4", 5: "<f4", 6: "<f8"}  # by gr_file_types
+
+
+def is_header(start: bytes) -> bool:
+    return all(key in start[:HEADER_BYTES] for key in (b"\0\4strt", b"\0\7rx_rate"))
+
+
+def detached_header(path: Path) -> Path | None:
+    header = path.with_name(path.name + ".hdr")
+    if header.is_file():
+        with header.open("rb") as file:
+            return header if is_header(file.read(HEADER_BYTES)) else None
+    return None
+
+
+def read_file_meta(path: Path) -> list[Described]:
+    detached = detached_header(path)
+    segments = _segments(detached or path, detached is None)
+    if (first := next(segments, None)) is None:
+        raise ValueError("it ends inside its first header")
+    if not first["cplx"] or first["type"] not in _NUMBERS:
+        raise ValueError("its header says that the samples are not complex")
+    number = np.dtype(_NUMBERS[first["type"]])
+    channels, rest = divmod(first["size"], 2 * number.itemsize)
+    if rest or channels < 1:
+        raise ValueError(f"its header gives {first['size']} bytes for {name_of(number)} items")
+    track = Track.of(path, number, channels=channels, headers={0: first["strt"] * (not detached)})
+    position, last = 0, first
+    for segment in segments:
+        count = last["bytes"] // track.frame_bytes
+        position += count
+        if count and segment["rx_rate"] != last["rx_rate"]:
+            raise ValueError(f"its sample rate changes at sample {position}")
+        track.headers[position] = track.headers.get(position, 0) + segment["strt"] * (not detached)
+        if lost := round((segment["time"] - last["time"]) * 1e-9 * last["rx_rate"]) - count:
+            track.gaps[position] = lost
+        last = segment
+    form = f"File Meta Sink's {name_of(number)}"
+    # A time of 0 is the sink's own default.
+    return [Described(track, form, last["rx_rate"] or None, began=first["time"] or None)]
+
+
+def _segments(path: Path, is_inline: bool) -> Iterator[dict[str, Any]]:
+    """A sink that was killed leaves a last header with no length, and samples after it."""
+    import pmt
+
+    size, position, length = regular_size(path), 0, None
+    with path.open("rb") as file:
+        while position + HEADER_BYTES <= size:
+            file.seek(position)
+            data = file.read(HEADER_BYTES)
+            if length == 0 and not is_header(data):
+                return
+            try:
+                if not is_header(data):
+                    raise ValueError
+                header = pmt.to_python(pmt.deserialize_str(data))
+                fields = {
+                    key: int(header[key]) for key in ("size", "type", "cplx", "strt", "bytes")
+                }
+                seconds, fraction = header["rx_time"]
+                time, rate = seconds * 10**9 + round(fraction * 1e9), float(header["rx_rate"])
+                if fields["strt"] < HEADER_BYTES or fields["bytes"] < 0 or not 0 <= rate < 1e12:
+                    raise ValueError
+            except (ValueError, TypeError, LookupError, RuntimeError, OverflowError):
+                raise ValueError(f"the header at byte {position} is damaged") from None
+            yield fields | {"time": time, "rx_rate": rate}
+            length = fields["bytes"]
+            position += fields["strt"] + length * is_inline

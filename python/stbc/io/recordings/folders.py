@@ -1,0 +1,122 @@
+"""The files around a recording: on disk, or in a tar or zip archive, which is never unpacked."""
+
+import io
+import lzma
+import posixpath
+import tarfile
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from ..._inputs import note_input, regular_size
+from .tracks import Track
+
+# For zip, RuntimeError is a password or an unknown compression.
+_DAMAGE = (
+    tarfile.TarError,
+    zipfile.BadZipFile,
+    zlib.error,
+    lzma.LZMAError,
+    EOFError,
+    OSError,
+    RuntimeError,
+)
+
+
+class Folder:
+    """Names are paths."""
+
+    def beside(self, member: str, name: str) -> str:
+        return str(Path(member).parent / name)
+
+    def label(self, name: str) -> str:
+        return name
+
+    def size(self, name: str) -> int:
+        return note_input(Path(name)).st_size
+
+    def read(self, name: str) -> bytes:
+        regular_size(Path(name))
+        return Path(name).read_bytes()
+
+    def track(self, name: str, number: np.dtype, channels: int) -> Track:
+        return Track.of(Path(name), number, channels=channels)
+
+
+class Archive(Folder):
+    def __init__(self, path: Path) -> None:
+        regular_size(path)
+        self._path = path
+        with path.open("rb") as file:
+            self._is_zip = file.read(2) == b"PK"
+        members: list[tuple[str, tarfile.TarInfo | zipfile.ZipInfo]]
+        with self._damage_reported():
+            if self._is_zip:
+                with zipfile.ZipFile(path) as zipped:
+                    members = [(m.filename, m) for m in zipped.infolist() if not m.is_dir()]
+            else:
+                with tarfile.open(path) as archive:
+                    members = [(m.name, m) for m in archive if m.isfile()]
+                    _read_to_the_end(archive.fileobj)
+        self._members = {
+            posixpath.normpath(name.replace("\\", "/")): member
+            for name, member in members
+            if not posixpath.basename(name).startswith("._")  # macOS adds those
+        }
+        self.names = list(self._members)
+
+    def beside(self, member: str, name: str) -> str:
+        """In the same folder; or else anywhere, as a collection's recordings are."""
+        if (near := posixpath.join(posixpath.dirname(member), name)) in self._members:
+            return near
+        found = [other for other in self._members if f"/{other}".endswith(f"/{name}")]
+        if len(found) != 1:
+            raise ValueError(f"{self._path} holds {len(found) or 'no'} files called {name}")
+        return found[0]
+
+    def label(self, name: str) -> str:
+        return f"{name} in {self._path}"
+
+    def size(self, name: str) -> int:
+        member = self._members[name]
+        return member.file_size if isinstance(member, zipfile.ZipInfo) else member.size
+
+    def read(self, name: str) -> bytes:
+        with self._opened(name) as file:
+            return file.read(self.size(name))
+
+    def track(self, name: str, number: np.dtype, channels: int) -> Track:
+        opened = partial(self._opened, name)
+        return Track(self.label(name), opened, number, channels, stored=self.size(name))
+
+    @contextmanager
+    def _opened(self, name: str) -> Iterator[IO[bytes]]:
+        member = self._members[name]
+        with self._damage_reported(), ExitStack() as stack:
+            if isinstance(member, zipfile.ZipInfo):
+                yield stack.enter_context(zipfile.ZipFile(self._path)).open(member)
+            elif file := stack.enter_context(tarfile.open(self._path)).extractfile(member):
+                yield file
+
+    @contextmanager
+    def _damage_reported(self) -> Iterator[None]:
+        try:
+            yield
+        except _DAMAGE as error:
+            cause = str(error).partition("\n")[0].rstrip(":")
+            raise ValueError(
+                f"{self._path} is no whole {'zip' if self._is_zip else 'tar'} archive ({cause}); "
+                "unpack it, and name what it holds"
+            ) from None
+
+
+def _read_to_the_end(stream: Any) -> None:
+    """A compressed archive has its checksum there."""
+    while not isinstance(stream, io.BufferedReader) and stream.read(1 << 20):
+        pass
