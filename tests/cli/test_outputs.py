@@ -317,3 +317,11 @@ def test_a_pipe_is_refused_where_a_whole_file_is_needed(line):
 def test_a_list_that_is_given_twice_is_used_twice():
     run(f"{SIM} --snr 2 -o r.csv")
     assert [row["snr_db"] for row in rows_of("r.csv")] == ["2", "5", "8"]
+
+
+@pytest.mark.parametrize("data", [bytes(3000), "some words".encode("utf-16") * 200], ids=len)
+def test_an_earlier_copy_that_resembles_samples_is_replaced(data):
+    Path("in").write_bytes(b"new")
+    Path("out").write_bytes(data)
+    run("loopback in -o out")
+    assert Path("out").read_bytes() == b"new"

@@ -87,6 +87,7 @@ SPELLINGS = {
     "captions": "Complex basis\nGolden, 2005\n\nMatrix 2:\n(0,1) (0,0)\n(-0.001,0) (2,-1)\n"
     "Matrix 1:\n(1,0) (0,-2)\n(0.5,1) (0,0)\n",
     "a caption as the title": f"Basis:\nB = cat(3, {FIRST}, {SECOND})",
+    "a sum of matrices": "B1 = [1 0; 0.5 0] +1i*[0 -2; 1 0];\nB2 = B1 -B1 + " + SECOND,
     "titled": "My code, version 2\n\n1\t-2i\n0.5+i\t0\n\ni\t0\n-0.001\t2-i\n",
 }
 
@@ -219,6 +220,7 @@ def test_comments_in_any_encoding(encoding, tmp_path):
         ("0.5 [1 0;0 1]\n[0 1;1 0]", "line 1: numbers stand beside"),
         ("[1 0;0 1]*[0 1;1 0]", "cannot join"),
         ("1/3i 0\n0 1", "could multiply or divide"),
+        ("U = [1 2; 3 4];\nB1 = U';\nB2 = 1i*U';", "line 1: U may belong to the basis"),
         ("[1/0 0]", "divides by zero"),
         ("Columns 1 through 2\n\n1 0\n\nColumn 4\n\n1", "line 5.*missing"),
         ("2x2x3 Array{Int64, 3}:\n[:, :, 1] =\n1 0\n0 1\n", "announces 3"),

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable
 from contextvars import Context
 from enum import Enum
+from functools import partial
 from pathlib import Path
 
 from .arrays.basis_file import is_exported
@@ -63,4 +64,8 @@ def kind_of(path: Path) -> Kind:
 
 
 def has_kind(path: Path, kind: Kind) -> bool:
+    """A file of zeros, such as an idle antenna's, passes for any."""
+    with path.open("rb") as file:
+        if not any(block.strip(b"\0") for block in iter(partial(file.read, 1 << 20), b"")):
+            return True
     return kind_of(path) in (_MAY_HAVE_BEEN_RECEIVED if kind is Kind.OTHER else (kind,))

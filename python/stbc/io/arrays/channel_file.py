@@ -100,7 +100,7 @@ def _usual_axes(shape: tuple[int, ...], is_matlab: bool, is_complex: bool) -> li
         )
     raise ValueError(
         f"shape {shape} does not show which axes are the antennas; name them, as in {choices} "
-        f"({_LEGEND})"
+        f"({_LEGEND}). docs/files.md has the layouts of the usual tools"
     )
 
 

@@ -131,7 +131,9 @@ class Parser:
         scanner, value = self._scanner, self._product()
         while True:
             end = scanner.position
-            is_apart = self._space() and self._inside[-1] != "("
+            # Only a row has entries to part: not parentheses, nor a statement about matrices.
+            is_row = self._inside[-1] != "(" and (self._inside[-1] or not np.ndim(value))
+            is_apart = self._space() and is_row
             sign = scanner.take(_SIGN)
             if not sign or (is_apart and not scanner.text[sign.end() :][:1].isspace()):
                 scanner.position = end

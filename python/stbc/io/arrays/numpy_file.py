@@ -25,7 +25,8 @@ def npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
 
 
 def npy_variables(path: Path, max_entries: int) -> Iterator[Variable]:
-    yield _variable("", lambda: path.open("rb"), max_entries)
+    with path.open("rb") as file:
+        yield _variable("", file, lambda: path.open("rb"), max_entries)
 
 
 def npz_variables(path: Path, max_entries: int) -> Iterator[Variable]:
@@ -35,20 +36,22 @@ def npz_variables(path: Path, max_entries: int) -> Iterator[Variable]:
             yield file
 
     with zipfile.ZipFile(path) as archive:
-        members = [name for name in archive.namelist() if name.endswith(".npy")]
-    for member in members:
-        name = member.removesuffix(".npy")
-        try:
-            yield _variable(name, partial(opened, member), max_entries)
-        except (ValueError, zipfile.BadZipFile):
-            yield unreadable(name, "damaged")
+        for member in filter(lambda name: name.endswith(".npy"), archive.namelist()):
+            name = member.removesuffix(".npy")
+            try:
+                with archive.open(member) as file:
+                    yield _variable(name, file, partial(opened, member), max_entries)
+            except (ValueError, zipfile.BadZipFile):
+                yield unreadable(name, "damaged")
 
 
 def _variable(
-    name: str, opened: Callable[[], AbstractContextManager[IO[bytes]]], max_entries: int
+    name: str,
+    file: IO[bytes],
+    opened: Callable[[], AbstractContextManager[IO[bytes]]],
+    max_entries: int,
 ) -> Variable:
-    with opened() as file:
-        shape, _, dtype = npy_header(file)
+    shape, _, dtype = npy_header(file)
     if dtype.hasobject:
         return unreadable(name, _PICKLED)
 

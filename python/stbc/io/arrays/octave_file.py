@@ -26,7 +26,7 @@ from .variables import (
 MAX_BYTES = 1 << 28
 
 _BLOCK = re.compile(r"^[#%] name: (.*)\n", re.M)
-_FIELD = re.compile(r"^[#%] (\w+): (.*)$", re.M)
+_FIELD = re.compile(r"^[#%] (\w+): (.*\S)", re.M)
 _COMMENT = re.compile(r"^[#%].*", re.M)
 _NUMERIC = re.compile(r"(float |u?int\d+ )?(complex )?(diagonal )?(matrix|scalar)")
 

@@ -92,7 +92,7 @@ def choose(
         variables = inside
     numeric = [v for v in variables if v.kind in (REAL, COMPLEX, CELLS)]
     likely = [v for v in numeric if fits(v) and _holds_matrices(v)]
-    named = [v for v in likely if v.name.rpartition(".")[2] == usual]
+    named = [v for v in numeric if v.name.rpartition(".")[2] == usual and math.prod(v.shape) > 1]
     exact = [v for v in named if v.name == usual]
     for found in (exact, named, likely, [v for v in numeric if len(v.shape) > 1 < min(v.shape)]):
         if len(found) > 1:

@@ -178,6 +178,14 @@ class Workspace:
             ):
                 raise ValueError(f"it holds several arrays ({names}); add ,key=NAME")
             return arrays
+        stems = {v.name.rstrip("0123456789") for v in arrays if not v.is_used}
+        for variable in arrays:
+            if variable.is_used and variable.name.rstrip("0123456789") not in stems:
+                raise self._scanner.error(
+                    f"{variable.name} may belong to the basis, or only help to make it; gather the "
+                    "matrices in one list, such as {B1, B2}",
+                    variable.position,
+                )
         numbered = [_NUMBERED.fullmatch(variable.name) for variable in arrays]
         if not all(numbered) or len({match[1] for match in numbered if match}) > 1:
             return arrays

@@ -178,7 +178,10 @@ def holds_samples(path: Path) -> bool:
         return True
     if _self_described(path, start) is read_file_meta:
         return True
-    return suffix in _USUAL_FOR_SAMPLES and bool(sniff(path) & {FLOAT, SHORT})
+    # Audio and UTF-16 look like shorts too, so those need a suffix to go by.
+    return suffix in _USUAL_FOR_SAMPLES and bool(
+        sniff(path) & ({FLOAT, SHORT} if suffix else {FLOAT})
+    )
 
 
 def is_sent(path: Path) -> bool:
