@@ -88,6 +88,8 @@ SPELLINGS = {
     "Matrix 1:\n(1,0) (0,-2)\n(0.5,1) (0,0)\n",
     "a caption as the title": f"Basis:\nB = cat(3, {FIRST}, {SECOND})",
     "a sum of matrices": "B1 = [1 0; 0.5 0] +1i*[0 -2; 1 0];\nB2 = B1 -B1 + " + SECOND,
+    "banners": f"#=====\n{FIRST}\n#= one =#\n#=====#\n{SECOND}\n#= the end",
+    "typed at a prompt": f">> B1 = {FIRST};\n>> B2\n\nB2 =\n\n{SHOWN[1]}",
     "titled": "My code, version 2\n\n1\t-2i\n0.5+i\t0\n\ni\t0\n-0.001\t2-i\n",
 }
 
@@ -221,6 +223,7 @@ def test_comments_in_any_encoding(encoding, tmp_path):
         ("[1 0;0 1]*[0 1;1 0]", "cannot join"),
         ("1/3i 0\n0 1", "could multiply or divide"),
         ("U = [1 2; 3 4];\nB1 = U';\nB2 = 1i*U';", "line 1: U may belong to the basis"),
+        ("[1 0]\n\n[0 1]\n(* third\n[1i 0]", "line 4: a comment is never closed"),
         ("[1/0 0]", "divides by zero"),
         ("Columns 1 through 2\n\n1 0\n\nColumn 4\n\n1", "line 5.*missing"),
         ("2x2x3 Array{Int64, 3}:\n[:, :, 1] =\n1 0\n0 1\n", "announces 3"),

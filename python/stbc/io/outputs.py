@@ -6,6 +6,7 @@ A run never writes over a file that it reads, and replaces only what it could ha
 import fcntl
 import logging
 import os
+import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
@@ -78,7 +79,8 @@ def _locked(path: Path) -> Iterator[None]:
     Saving replaces the inode, so the lock on the name is a file of its own.
     """
     target = path.resolve()
-    name = target.with_name(f".{target.name[:100]}.lock")
+    stem = os.fsencode(target.name)
+    name = target.with_name(f".{target.name if len(stem) < 240 else zlib.crc32(stem)}.lock")
     with ExitStack() as stack:
         while True:
             descriptor = _hold(name, os.O_CREAT, path, stack)

@@ -172,11 +172,9 @@ def measure(
             transmitter.clipped,
         )
     with interrupt_postponed():
-        for _, score in scored:
+        for score in (scores := [score for _, score in scored]):
             score.stop(listener.decoded)
-        result = (
-            _conclude(schedule, [score for _, score in scored], csv) if receives else Measurement()
-        )
+        result = _conclude(schedule, scores, csv) if receives else Measurement()
     if failure is not None:
         raise failure
     result.sent, result.total = counts.get("bursts", 0), schedule.total

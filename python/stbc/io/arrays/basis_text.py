@@ -16,7 +16,10 @@ _END = rf" ?(?=[\n{BREAK}]|\Z)"
 _BLANK = re.compile(rf"[ ,;\v{BREAK}]*(?:\n|\Z)")
 _SPACE = re.compile(rf"[ \v{BREAK}]*")
 _STRAY_CLOSER = re.compile(r"[\]})]")
-_PROMPT = re.compile(r"function .*|(?:Out|In) ?\[\d+\](?: ?:?=|:)|julia>.*|>>.*|octave:\d+>.*")
+# A name alone after a prompt only asks for the display that follows.
+_PROMPT = re.compile(
+    r"function .*|(?:Out|In) ?\[\d+\](?: ?:?=|:)|(?:julia|octave:\d+|>)>(?: ?\w+ ?(?=\n))?"
+)
 _LABEL = re.compile(
     r"(?P<type>(?:[^\W\d][\w:]{0,40}(?:<[\w:<>, ]{1,80}>)? ){1,5}(?=[^\W\d]))?"
     rf"(?P<name>[^\W\d][\w.]{{0,63}})?(?P<index>(?:{INDEX}){{0,4}}) ?:?=(?!=)"
@@ -61,8 +64,8 @@ def parse_matrices(
 class _Lines:
     def __init__(self, scanner: Scanner, note: Callable[[str], object]) -> None:
         self._scanner, self._note = scanner, note
-        self._space = Workspace(scanner)
-        self._parser = Parser(scanner, self._space)
+        self._variables = Workspace(scanner)
+        self._parser = Parser(scanner, self._variables)
         self._target: Target | None = None  # a label that waits for its value
         self._is_captioned = False
         self._heading = ""  # the variable whose parts are being shown
@@ -88,7 +91,7 @@ class _Lines:
             is_line_start = False
         self._end_matrix()
         self._require_nothing_waiting()
-        return self._space
+        return self._variables
 
     def _skip_title(self) -> None:
         scanner = self._scanner
@@ -136,9 +139,9 @@ class _Lines:
         self._is_captioned = bool(caption)
         self._require_nothing_waiting()
         name = self._heading if index and name in ("", "ans") else name
-        self._target = self._space.target(name, index, is_declaration, start)
+        self._target = self._variables.target(name, index, is_declaration, start)
         if zeros := scanner.take(_ZEROS):
-            self._space.allocate(self._target, zeros[2], zeros[1] == "cell")
+            self._variables.allocate(self._target, zeros[2], zeros[1] == "cell")
             self._target = None
         return True
 
@@ -161,7 +164,7 @@ class _Lines:
             self._columns = int(columns[2] or columns[1]) - int(columns[1]) + 1, columns.start()
         elif heading := scanner.take(_HEADING):
             self._end_matrix()
-            self._space.expect(tuple(map(int, re.findall(r"\d+", heading[1]))), heading)
+            self._variables.expect(tuple(map(int, re.findall(r"\d+", heading[1]))), heading)
         elif header := scanner.take(_ARMADILLO):
             self._end_matrix()
             self._shape = tuple(int(size) for size in (header[3], header[1], header[2]) if size)
@@ -229,7 +232,7 @@ class _Lines:
 
     def _store(self, value: Value, position: int) -> None:
         scaled = value * self._scale.value if self._scale else value
-        self._space.store(self._target or Target("", (), position), scaled)
+        self._variables.store(self._target or Target("", (), position), scaled)
         self._target = self._scale = None
 
     def _require_nothing_waiting(self) -> None:

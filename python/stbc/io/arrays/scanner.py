@@ -6,12 +6,12 @@ BREAK = "\f"  # stands for a comment on a line of its own, which ends a matrix a
 JOINED = "\v"  # stands for the end of a line that is continued
 
 _COMMENT = re.compile(
-    r"\(\*.*?(?:\*\)|\Z)|/\*.*?(?:\*/|\Z)|#=.*?(?:=#|\Z)|^ ?[%#]\{ ?$.*?(?:[%#]\}|\Z)"
-    r"|(?:#|%|(?<!\d)//|//(?!\d))[^\n]*",
+    r"\(\*.*?(?:\*\)|(\Z))|/\*.*?(?:\*/|(\Z))|^ ?[%#]\{ ?$.*?(?:[%#]\}|(\Z))"
+    r"|#=(?!=)[^#]*=#|(?:#|%|(?<!\d)//|//(?!\d))[^\n]*",
     re.S | re.M,
 )
 _ERROR_CELL = re.compile(
-    r'(?:^|(?<=[,;"\d)ij])) ?(#(?:[A-ZÀ-Ý/0]{2,12}[!?]|N/A|NV|#{2,}(?= ?[,;] ?\S)))', re.M
+    r'(?:^|(?<=[,;"\d)ij])) ?(#(?:[A-ZÀ-Ý/0]{2,12}[!?]|N/A|NV\b|#{2,}(?= ?[,;] ?\S)))', re.M
 )
 _POSTFIX = re.compile(r"[}\]] ?// ?(Conjugate|Transpose|Reverse|Flatten|Round|Re\b|Im\b)")
 _QUOTED_DECIMAL = re.compile(r'"[-+]?\d+,\d[^"(){}\n]{0,60}"')
@@ -40,11 +40,10 @@ class Scanner:
         self._refuse(_ERROR_CELL, "{} is a spreadsheet's error, not a number")
         self._refuse(_POSTFIX, "{} is not applied here; in Mathematica, apply it before saving")
         self._refuse(_QUOTED_DECIMAL, "{} is not a number; " + DECIMAL_COMMAS)
-        text = _COMMENT.sub(lambda comment: BREAK + "\n" * comment[0].count("\n"), self.text)
+        text = _COMMENT.sub(self._blanked, self.text)
         text = re.sub(rf"(?<=[^\n ]) ?{BREAK}", " ", text)
-        text = re.sub(
-            r"(?<=[\d.])\\\n(\d+)", rf"\1{JOINED}", text
-        )  # Mathematica wraps long numbers
+        # Mathematica wraps a line even inside a number.
+        text = re.sub(r"(?<=[\d.])\\\n(\d+)", rf"\1{JOINED}", text)
         text = re.sub(r"(?:(?<=\S) ?\.\.\.|\\) ?\n", JOINED, text)
         for written, plain in _SPELLINGS.items():
             text = text.replace(written, plain)
@@ -73,6 +72,11 @@ class Scanner:
         advice = next(text for sign, text in _ADVICE.items() if re.search(sign, self.text[:20000]))
         what = f"cannot read {word[0]!r} as a number" if word else "a number is missing"
         return self.error(f"{what}; {advice}")
+
+    def _blanked(self, comment: re.Match[str]) -> str:
+        if comment.lastindex:  # it ran into the end of the text
+            raise self.error("a comment is never closed", comment.start())
+        return BREAK + "\n" * comment[0].count("\n")
 
     def _refuse(self, pattern: re.Pattern[str], problem: str) -> None:
         if match := pattern.search(self.text):
