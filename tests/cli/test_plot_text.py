@@ -71,3 +71,12 @@ def test_packet_errors_need_packets():
 )
 def test_short_text_is_decoded_exactly(text, encoding):
     assert decode_text(text.encode(encoding)) == text
+
+
+def test_a_label_with_accents_is_drawn_in_an_ascii_locale():
+    simulate("golden", "5,8", output="r.csv")
+    Path("r.csv").write_text(Path("r.csv").read_text().replace("golden:qam4", "caf\u00e9"), "utf-8")
+    Path("matplotlibrc").write_text("svg.fonttype: none")
+    ascii_only = {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"}
+    stbc("plot", "r.csv", "-o", "r.svg", env=os.environ | ascii_only)
+    assert ">caf\u00e9, ml<" in Path("r.svg").read_text("utf-8")

@@ -1,6 +1,5 @@
 """Making and saving figures, without a display."""
 
-import os
 import re
 from pathlib import Path
 
@@ -17,7 +16,8 @@ def new_figure(width: float, height: float) -> Figure:
 
 def set_plain(target: Text, text: str) -> None:
     """Shows a user's text as it is, whatever the encoding of a file's name in it."""
-    shown = decode_text(os.fsencode(re.sub(r"[\0-\t\v-\x1f\ufffe\uffff]", " ", text)))
+    printable = re.sub(r"[\0-\t\v-\x1f\ufffe\uffff]", " ", text)
+    shown = decode_text(printable.encode(errors="surrogateescape"))
     target.set(text=shown, parse_math=False, usetex=False)
 
 
