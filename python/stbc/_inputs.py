@@ -48,11 +48,15 @@ def regular_size(path: Path) -> int:
     return status.st_size
 
 
-def is_input(path: Path) -> bool:
-    if (ledger := _ledger.get()) is None or not path.exists():
-        return False
+def inode_of(path: Path) -> Inode | None:
+    if not path.exists():
+        return None
     status = path.stat()
-    return (status.st_dev, status.st_ino) in ledger.inodes
+    return status.st_dev, status.st_ino
+
+
+def is_input(path: Path) -> bool:
+    return (ledger := _ledger.get()) is not None and inode_of(path) in ledger.inodes
 
 
 @contextmanager
@@ -60,16 +64,14 @@ def kept_from_inputs(output: Path) -> Iterator[None]:
     """Fails if the run has read this file, or goes on to."""
     if is_input(output):
         raise _overwriting(output)
-    ledger = _ledger.get()
-    status = output.stat() if output.exists() else None
-    inodes = [(status.st_dev, status.st_ino)] if status else []
-    outputs = ledger.outputs if ledger else {}
-    outputs |= dict.fromkeys(inodes, output)
+    if (ledger := _ledger.get()) is None or (inode := inode_of(output)) is None:
+        yield
+        return
+    ledger.outputs[inode] = output
     try:
         yield
     finally:
-        for inode in inodes:
-            outputs.pop(inode, None)
+        ledger.outputs.pop(inode, None)
 
 
 def _overwriting(output: Path) -> ValueError:

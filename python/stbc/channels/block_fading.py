@@ -14,12 +14,11 @@ from .._checks import as_complex64, number_array, suggestion
 from .._inputs import say_understood
 from .._options import join_options, real_option, refuse_unknown, split_options, whole_option
 from .._plug_ins import PlugIn, is_reference, refuse_bare_file
-from ..io.arrays.channel_file import FILE_OPTIONS, MAX_ENTRIES, read_channels
+from ..io.arrays.channel_file import FILE_OPTIONS, read_channels
 from .profiles import MAX_PATHS, PROFILES, delay_profile
 from .stream import fading
 from .user import draw_matrices
 
-MAX_MEASURED_ENTRIES = MAX_ENTRIES
 _TABLES = (".csv", ".tsv", ".txt")
 
 # Each model's name, and the options that it implies.

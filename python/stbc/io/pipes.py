@@ -77,7 +77,7 @@ class Pipes(ExitStack):
         del backlog[:size]
         return data
 
-    def write(self, path: Path, data: bytes) -> None:
+    def write(self, path: Path, data: memoryview) -> None:
         self._backlogs[self._descriptors[path]] += data
         while all(self._backlogs.values()):  # the reader may be waiting on one that is empty
             self._serve()

@@ -12,12 +12,12 @@ import numpy as np
 
 from .._checks import real_number
 from .._interrupts import interrupt_postponed, interruption
-from ..channels.block_fading import MAX_MEASURED_ENTRIES
 from ..detectors import Detector
 from ..detectors.base import require_antennas
 from ..ends.listener import Listener, open_recorder, until
 from ..ends.radios import on_air, open_radios, warn_of_troubles
 from ..ends.setup import Say, Setup
+from ..io.arrays.channel_file import MAX_MEASURED_ENTRIES
 from ..io.files import replacing
 from ..io.kinds import CHANNELS_SUFFIX, Kind
 from ..io.outputs import claim, guarding_files

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..channels.block_fading import MAX_MEASURED_ENTRIES, BlockFading
+from ..channels.block_fading import BlockFading
 from ..detectors import Detector
+from ..io.arrays.channel_file import MAX_MEASURED_ENTRIES
 from ..phy import Report
 from ..phy.ladder import DEFAULT_ITERATIONS
 from ..phy.report import decibels, require_working_plug_in

@@ -28,7 +28,7 @@ Note = Callable[[str], object]
 
 
 def read_code(path: Path, options: Mapping[str, str]) -> Code:
-    """The code in a file; docs/codes.md explains the formats and `options`."""
+    """The code in a file; docs/files.md explains the formats and `options`."""
     regular_size(path)
     notes: list[str] = []
     try:

@@ -1,4 +1,4 @@
-"""Reads measured or generated channel matrices. docs/channels.md explains the options."""
+"""Reads measured or generated channel matrices. docs/files.md explains the options."""
 
 import itertools
 from collections.abc import Mapping
@@ -13,7 +13,7 @@ from .array_file import is_array_file, is_matlab_file, take_array
 from .variables import CELLS, COMPLEX, Variable
 
 FILE_OPTIONS = ("key", "axes", "values")
-MAX_ENTRIES = 1 << 24
+MAX_MEASURED_ENTRIES = 1 << 24
 
 _DRAW, _RX, _TX, _PATH, _PARTS = _AXES = ("n", "rx", "tx", "path", "reim")
 _LEGEND = "n counts matrices, path is summed, and reim holds the real and imaginary parts"
@@ -24,7 +24,9 @@ def read_channels(path: Path, options: Mapping[str, str]) -> tuple[np.ndarray, s
     regular_size(path)
     if not is_array_file(path):
         raise ValueError("measured channels must be in a .npy, .npz or .mat file")
-    array, is_cells, said, _ = take_array(path, MAX_ENTRIES, options.get("key"), "h", _fits)
+    array, is_cells, said, _ = take_array(
+        path, MAX_MEASURED_ENTRIES, options.get("key"), "h", _fits
+    )
     is_matlab = is_matlab_file(path)
     shape = array.shape[is_cells:]
     if "axes" in options:

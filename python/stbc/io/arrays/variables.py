@@ -91,17 +91,27 @@ def choose(
             raise Refusal(f"it has no array of numbers called {key!r}, only: {listing(variables)}")
         variables = inside
     numeric = [v for v in variables if v.kind in (REAL, COMPLEX, CELLS)]
-    likely = [v for v in numeric if fits(v) and _holds_matrices(v)]
-    named = [v for v in numeric if v.name.rpartition(".")[2] == usual and math.prod(v.shape) > 1]
-    exact = [v for v in named if v.name == usual]
-    for found in (exact, named, likely, [v for v in numeric if len(v.shape) > 1 < min(v.shape)]):
+    for found in _candidates(numeric, usual, fits):
         if len(found) > 1:
             raise Refusal(f"it holds several arrays, {listing(found)}; add ,key=NAME")
         if found:
             return found[0]
-    if len(numeric or variables) == 1 and (only := (numeric or variables)[0]).kind != TEXT:
-        return only  # which says what is wrong with it
+    if len(variables) == 1 and variables[0].kind != TEXT:
+        return variables[0]  # which says what is wrong with it
     raise Refusal(f"it holds no array of matrices, only: {listing(variables) or 'nothing'}")
+
+
+def _candidates(
+    numeric: list[Variable], usual: str, fits: Callable[[Variable], bool]
+) -> Iterator[list[Variable]]:
+    """The likeliest first, so that cells are looked into only if nothing simpler decides."""
+    if len(numeric) == 1:
+        yield numeric
+    named = [v for v in numeric if v.name.rpartition(".")[2] == usual and math.prod(v.shape) > 1]
+    yield [v for v in named if v.name == usual]
+    yield named
+    yield [v for v in numeric if fits(v) and _holds_matrices(v)]
+    yield [v for v in numeric if len(v.shape) > 1 < min(v.shape)]
 
 
 def _holds_matrices(variable: Variable) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ... import _kernels
 from ..._checks import one_of, whole_number
-from ..._inputs import note_input, say_understood
+from ..._inputs import inode_of, note_input, say_understood
 from ..._options import refuse_unknown, split_options, whole_option
 from .alignment import ALIGNMENTS, align
 from .file_meta import detached_header, is_header, read_file_meta
@@ -61,7 +61,7 @@ def split_paths(given: Paths) -> tuple[list[Path], dict[str, str]]:
     if not names or "" in names:
         raise ValueError(f"--iq has an empty path: {','.join(map(str, names))!r}")
     paths = [Path(name) for name in names]
-    files = {path.stat()[1:3] if path.exists() else path.resolve() for path in paths}
+    files = {inode_of(path) or path.resolve() for path in paths}
     if len(files) < len(paths):
         raise ValueError("each antenna needs a file of its own, but one is named twice")
     return paths, options

@@ -63,19 +63,19 @@ def is_silent_at_both_ends(path: Path) -> bool:
     """Every burst is sent with zeros around it, whereas a receiver hears noise."""
     number = type_by_suffix(path)
     numbers = [np.dtype("i1"), np.dtype("u1")] if number is None else [number]
-    silences = [_encoded(np.zeros(_LEAST_SILENCE, np.complex64), each) for each in numbers]
+    silences = [bytes(_encoded(np.zeros(_LEAST_SILENCE, np.complex64), each)) for each in numbers]
     with path.open("rb") as file:
         start = file.read(len(silences[0]))
         file.seek(-len(start), os.SEEK_END)
         return start in silences and file.read() == start
 
 
-def _encoded(stream: np.ndarray, number: np.dtype) -> bytes:
+def _encoded(stream: np.ndarray, number: np.dtype) -> memoryview:
     values = stream.view(np.float32)
     if number.kind != "f":
         zero, full_scale = integer_scale(number)
         values = np.rint(np.clip(values, -1, 1) * full_scale + zero)
-    return values.astype(number, copy=False).tobytes()
+    return values.astype(number, copy=False).data
 
 
 class RawWriter(ExitStack):
@@ -84,7 +84,7 @@ class RawWriter(ExitStack):
     def __init__(self, paths: Sequence[Path], stated: np.dtype | None = None) -> None:
         super().__init__()
         self.samples = 0
-        self._writes: list[Callable[[bytes], object]] = []
+        self._writes: list[Callable[[memoryview], object]] = []
         with ExitStack() as stack:
             targets = [
                 p if p.is_fifo() or p.is_char_device() else stack.enter_context(replacing(p))
