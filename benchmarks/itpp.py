@@ -62,10 +62,16 @@ class Problem:
         return llr, np.round(amplitudes * self.spread)
 
 
-def golden_encode(symbols: np.ndarray) -> np.ndarray:
-    word = np.empty((2, 2), complex)
-    _call("golden_encode", symbols.astype(complex), word)
+def encode(name: str, symbols: np.ndarray, n_slots: int, n_tx: int) -> np.ndarray:
+    word = np.empty((n_slots, n_tx), complex)
+    _call(
+        "stc_encode", np.frombuffer(name.encode() + b"\0", np.uint8), symbols.astype(complex), word
+    )
     return word
+
+
+def golden_encode(symbols: np.ndarray) -> np.ndarray:
+    return encode("Golden_2x2", symbols, 2, 2)
 
 
 def simulate_golden(n_blocks: int, noise_var: float, radius: float) -> tuple[int, float]:

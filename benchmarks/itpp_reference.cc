@@ -29,12 +29,13 @@ void write_amplitudes(const itpp::ND_UPAM& modem, const itpp::QLLRvec& llr, doub
 
 extern "C" {
 
-/// Four symbols to a row-major 2x2 word whose rows are time slots.
-void golden_encode(const Complex* symbols, Complex* word)
+/// Symbols to a row-major word whose rows are time slots, for a code of a fixed size.
+void stc_encode(const char* name, const Complex* symbols, Complex* word)
 {
-    const itpp::cmat x = itpp::STC("Golden_2x2", 4).encode(itpp::cvec(symbols, 4));
-    for (int i = 0; i < 4; ++i)
-        word[i] = x(i / 2, i % 2);
+    itpp::STC code(name, 4);
+    const itpp::cmat x = code.encode(itpp::cvec(symbols, code.get_nb_symbols_per_block()));
+    for (int i = 0; i < x.size(); ++i)
+        word[i] = x(i / x.cols(), i % x.cols());
 }
 
 /// `matrices` are row-major (rows, size), for unit-energy PAM. Returns the seconds spent inside

@@ -1,4 +1,5 @@
 add_library(gnuradio-stbc STATIC
+    analysis/gram_polynomials.cc
     channel/convolution.cc
     channel/fading.cc
     channel/front_end.cc
@@ -15,21 +16,25 @@ add_library(gnuradio-stbc STATIC
     coding/ldpc/ldpc_code.cc
     coding/ldpc/matrix.cc
     coding/ldpc/min_sum.cc
+    coding/point_encoder.cc
     coding/punctured_code.cc
     coding/reed_solomon.cc
     detect/coded/coded_modulation.cc
     detect/coded/coset_metrics.cc
+    detect/coded/golden_trellis.cc
     detect/coded/word_search.cc
     detect/detectors.cc
     detect/lattice_detector.cc
     detect/preprocess/algebraic_reduction.cc
     detect/preprocess/factorisation.cc
     detect/preprocess/lll.cc
+    detect/preprocess/pair_factor.cc
     detect/preprocess/real_system.cc
     detect/search/codebook.cc
     detect/search/exhaustive.cc
     detect/search/kbest_search.cc
     detect/search/linear_search.cc
+    detect/search/point_search.cc
     detect/search/sphere_search.cc
     detect/search/stack_search.cc
     detect/soft/dense_soft_search.cc

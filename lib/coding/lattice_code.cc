@@ -103,7 +103,7 @@ LatticeCode::LatticeCode(int n_tx, int n_slots, std::vector<cf32> basis, std::ve
 {
     require(n_tx >= 1 && n_tx <= max_tx, "a code has 1 to 8 antennas");
     require(n_slots >= 1 && n_slots <= max_slots, "a codeword has 1 to 16 slots");
-    require(n_symbols() >= 1 && n_symbols() <= max_symbols, "a code has 1 to 64 symbols");
+    require(n_symbols() >= 1 && n_symbols() <= max_symbols, "a code has 1 to 72 symbols");
     require(d_basis.size() == d_levels.size() * n_tx * n_slots, "need one matrix per symbol");
     for (const int count : d_levels) {
         require(count == 2 || count == 4 || count == 8 || count == 16, "levels are 2, 4, 8 or 16");

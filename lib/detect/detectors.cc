@@ -3,6 +3,8 @@
 #include <gnuradio/stbc/algebraic_reduction.h>
 #include <gnuradio/stbc/exhaustive.h>
 
+#include "detect/search/point_search.h"
+
 #include <algorithm>
 #include <functional>
 #include <numeric>
@@ -122,6 +124,22 @@ std::shared_ptr<Detector> repetition_detector(const EncoderOf<GoldenRepetition>&
         const GoldenRepetition& code = encoder->block_code();
         hard ? code.detect_hard(in, out, out.corrected) : code.detect_ml(in, out);
     });
+}
+
+std::shared_ptr<Detector> trellis_detector(const EncoderOf<GoldenTrellis>& encoder)
+{
+    return make(encoder, {}, [=](const Observations& in, const Detection& out) {
+        encoder->block_code().detect(in, out);
+    });
+}
+
+std::shared_ptr<Detector> point_detector(const std::shared_ptr<PointEncoder>& encoder,
+                                         std::optional<int> budget, float clip)
+{
+    return make(encoder, {.soft = true, .priors = true},
+                by_block([=](const Observations& in, const Detection& out) {
+                    search_points(*encoder, {budget, clip}, in, out, out.llr);
+                }));
 }
 
 std::shared_ptr<Detector> tracking_units(const std::shared_ptr<Detector>& detector)

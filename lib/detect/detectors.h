@@ -4,6 +4,8 @@
 #include <gnuradio/stbc/codebook.h>
 #include <gnuradio/stbc/coded_modulation.h>
 
+#include "coding/point_encoder.h"
+#include "detect/coded/golden_trellis.h"
 #include "detect/detector.h"
 
 #include <optional>
@@ -30,6 +32,12 @@ std::shared_ptr<Detector> reed_solomon_detector(const EncoderOf<GoldenReedSolomo
 
 std::shared_ptr<Detector> repetition_detector(const EncoderOf<GoldenRepetition>& encoder,
                                               bool hard);
+
+std::shared_ptr<Detector> trellis_detector(const EncoderOf<GoldenTrellis>& encoder);
+
+/// Without a budget it tries every word.
+std::shared_ptr<Detector> point_detector(const std::shared_ptr<PointEncoder>& encoder,
+                                         std::optional<int> budget, float clip);
 
 /// Starts the algebraic reduction of each call from the units that the last call found.
 std::shared_ptr<Detector> tracking_units(const std::shared_ptr<Detector>& detector);

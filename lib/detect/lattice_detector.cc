@@ -30,9 +30,9 @@ public:
              float* llr)
         : d_code(detector.code()), d_stages(detector.stages()), d_in(in), d_out(out), d_llr(llr),
           d_layout(d_code, d_stages, llr != nullptr), d_plain_layout(d_layout.plain()),
-          d_channels(in.n_rx, d_code.n_tx()), d_factors(d_code, d_layout, in.n_rx), d_basis(d_code),
-          d_received(d_factors.rows()), d_system(d_layout.size), d_answer(d_layout.size),
-          d_writer(d_code, d_layout)
+          d_channels(in.n_rx, in.h_columns(d_code.n_tx(), d_code.n_slots())),
+          d_factors(d_code, d_layout, in), d_basis(d_code), d_received(d_factors.rows()),
+          d_system(d_layout.size), d_answer(d_layout.size), d_writer(d_code, d_layout)
     {
         if (d_stages.search == Search::stack)
             d_list_search = make_stack_search(d_stages.bias, d_stages.memory);
@@ -280,7 +280,8 @@ LatticeDetector::LatticeDetector(LatticeCode code, Stages stages)
     : d_code(std::move(code)), d_stages(std::move(stages))
 {
     require(d_stages.budget >= 1 && d_stages.budget <= 1000000000, "the budget is 1 to 10^9 nodes");
-    require(d_stages.survivors >= 1 && d_stages.memory >= 2 * max_symbols, "too few paths kept");
+    require(d_stages.survivors >= 1 && d_stages.memory >= 2 * std::max(64, d_code.n_symbols()),
+            "too few paths kept");
     require(d_stages.survivors <= 1 << 20 || d_stages.search != Search::kbest,
             "too many paths kept");
     require(d_stages.rounds >= 1, "ep needs a round");
@@ -305,6 +306,8 @@ void LatticeDetector::detect(const Observations& in, const Decisions& out, const
 {
     require(d_stages.reduction != Reduction::algebraic || units != nullptr,
             "algebraic reduction needs the units");
+    require(d_stages.reduction != Reduction::algebraic || !in.h_by_slot,
+            "ar needs a channel that holds for a whole codeword");
     HWY_DYNAMIC_DISPATCH(run_stages)(*this, in, out, nullptr, units, swaps);
 }
 

@@ -55,6 +55,7 @@ struct Packet {
     std::vector<cf32> channel;    ///< (n_data, n_rx, n_tx), at the training
     std::vector<cf32> y;          ///< (blocks, n_rx, n_slots)
     std::vector<cf32> h;          ///< (channels, n_rx, n_tx), as Observations has it
+    bool h_by_slot = false;       ///< likewise; only a simulation knows such a channel
     std::vector<float> noise_var; ///< (1 or channels, n_rx), as the detector was last given it
     std::vector<float> llr;       ///< (blocks, n_bits); empty if the detector has no soft output
 
@@ -78,7 +79,8 @@ struct Packet {
         Observations in{y.data(), h.data(), noise_var.data()};
         in.n_blocks = plan.blocks();
         in.n_rx = n_rx();
-        in.n_channels = h.size() / in.n_rx / plan.shape().n_tx;
+        in.h_by_slot = h_by_slot;
+        in.n_channels = h.size() / in.n_rx / in.h_columns(plan.shape().n_tx, plan.word_slots());
         in.codewords = plan.encoder().codewords();
         in.noise_channel_stride = std::ssize(noise_var) > in.n_rx ? in.n_rx : 0;
         in.noise_antenna_stride = 1;

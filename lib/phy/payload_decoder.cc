@@ -235,8 +235,8 @@ void PayloadDecoder::decode(Packet& packet)
 {
     decode(packet, [&] {
         return climb(packet) ||
-               (weighs_noise(packet) && ResidualNoise(packet, decisions(packet)).raise(packet) &&
-                climb(packet));
+               (weighs_noise(packet) && !packet.h_by_slot &&
+                ResidualNoise(packet, decisions(packet)).raise(packet) && climb(packet));
     });
 }
 

@@ -75,3 +75,10 @@ def as_streams(samples: Any, count: int) -> list[np.ndarray]:
             f"shapes {shapes[:4]}"
         )
     return streams
+
+
+def snr_array(snr_db: Any) -> np.ndarray:
+    array = number_array("snr_db", snr_db, "iuf").astype(float)
+    if not array.size or not np.all((array >= -100) & (array <= 200)):
+        raise ValueError(f"snr_db must be one or more numbers from -100 to 200, got {snr_db}")
+    return array

@@ -20,6 +20,11 @@ OTHER_SCHEMES = [
     "golden_rep_hbar",
     "gcrs_4_2:qam16",
     "gcrs_255_223",
+    "ia_max_sph",
+    "golden_sub_2:qam16,hold=3",
+    "gtcm_6_16",
+    "gtcm_7_4,frame=12",
+    "silver:psk8",
     "gcrs_6_3,labels=ring",
     "golden:qam16/bpsk,hold=5",
 ]

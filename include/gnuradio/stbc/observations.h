@@ -21,6 +21,13 @@ struct Observations {
     /// bits beforehand. An infinite one is certain, and NaN counts as 0.
     const float* prior = nullptr;
 
+    /// Then `h` is (n_channels, n_rx, n_slots, n_tx), with a matrix for each slot of a codeword.
+    /// Algebraic reduction does not take that.
+    bool h_by_slot = false;
+
+    /// The entries of `h` for one channel and receive antenna.
+    int h_columns(int n_tx, int n_slots) const { return h_by_slot ? n_slots * n_tx : n_tx; }
+
     size_t blocks_per_channel() const { return n_blocks / n_channels; }
     size_t codewords_per_channel() const { return n_blocks * codewords / n_channels; }
     float noise(size_t channel, int antenna) const

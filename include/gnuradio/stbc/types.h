@@ -9,7 +9,7 @@ namespace gr::stbc
 
 using cf32 = std::complex<float>;
 
-inline constexpr int max_symbols = 64; ///< real symbols per codeword
+inline constexpr int max_symbols = 72; ///< real symbols per codeword
 inline constexpr int max_tx = 8;
 inline constexpr int max_rx = 16;
 inline constexpr int max_slots = 16; ///< per codeword

@@ -1,6 +1,7 @@
 #include <gnuradio/stbc/coded_modulation.h>
 
 #include "bits.h"
+#include "detect/coded/cosets.h"
 #include "detect/coded/word_search.h"
 #include "require.h"
 
@@ -10,17 +11,6 @@ namespace gr::stbc
 {
 namespace
 {
-
-/// Blocks are worked through in batches of about this many codewords, to bound memory.
-constexpr size_t batch_codewords = 4096;
-
-void require_golden(const LatticeCode& code, int most_levels)
-{
-    bool fits = code.n_symbols() == 8 && code.n_tx() == 2 && code.n_slots() == 2;
-    for (int k = 0; fits && k < 8; ++k)
-        fits = code.levels(k) == code.levels(0) && code.levels(k) <= most_levels;
-    require(fits, "coded modulation needs the Golden code with 4-QAM or 16-QAM");
-}
 
 LatticeDetector codeword_detector(const LatticeCode& golden)
 {
@@ -37,28 +27,13 @@ Observations slice(const Observations& in, size_t first, size_t most)
     const size_t channel = first * in.codewords / per_channel;
     Observations part = in;
     part.y += first * in.n_rx * in.codewords * 2;
-    part.h += channel * in.n_rx * 2;
+    part.h += channel * in.n_rx * in.h_columns(2, 2);
     part.noise_var += channel * in.noise_channel_stride;
     part.n_channels =
         std::clamp<size_t>(most * in.codewords / per_channel, 1, in.n_channels - channel);
     part.n_blocks =
         std::min(most, (channel + part.n_channels) * per_channel / in.codewords - first);
     return part;
-}
-
-/// Calls fill(block, inner bits) for every block, and encodes the results.
-template <class Fill>
-void encode_blocks(const LatticeCode& code, int codewords, size_t n_blocks, cf32* x, Fill fill)
-{
-    const size_t batch = batch_codewords / codewords;
-    const size_t width = codewords * code.n_bits();
-    std::vector<uint8_t> inner(batch * width);
-    for (size_t first = 0; first < n_blocks; first += batch) {
-        const size_t count = std::min(batch, n_blocks - first);
-        for (size_t i = 0; i < count; ++i)
-            fill(first + i, &inner[i * width]);
-        code.encode(inner.data(), count, codewords, x + first * 4 * codewords);
-    }
 }
 
 } // namespace
@@ -82,13 +57,9 @@ void GoldenReedSolomon::encode(const uint8_t* bits, size_t n_blocks, cf32* x) co
             word[i] = read_bits(message + 8 * i, 8);
         d_outer.encode(word);
         const uint8_t* uncoded = message + 8 * d_outer.k();
-        for (int i = 0; i < 8 * codewords(); ++i) {
-            const uint8_t coded = d_coset_of[word[i / 8]] >> (7 - i % 8) & 1U;
-            if (has_uncoded_bytes())
-                write_bits(gray_label(coded + 2 * uncoded[i]), 2, inner + 2 * i);
-            else
-                inner[i] = coded;
-        }
+        for (int m = 0; m < codewords(); ++m, inner += code().n_bits())
+            write_codeword(d_coset_of[word[m]], has_uncoded_bytes() ? uncoded + 8 * m : nullptr,
+                           inner);
     });
 }
 

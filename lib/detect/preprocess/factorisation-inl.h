@@ -16,7 +16,7 @@ namespace gr::stbc::HWY_NAMESPACE
 class Factorisation
 {
 public:
-    Factorisation(const LatticeCode& code, const TreeLayout& layout, int n_rx);
+    Factorisation(const LatticeCode& code, const TreeLayout& layout, const Observations& in);
 
     /// Forms the matrix whose column k is H B_k, with the layout's regulariser below it.
     void build(const ChannelLanes& channels);
@@ -50,7 +50,7 @@ public:
 private:
     /// One non-zero entry of a basis matrix.
     struct Term {
-        int antenna;
+        int antenna; ///< its column in h
         cf32 value;
     };
 
@@ -67,6 +67,7 @@ private:
     const LatticeCode& d_code;
     const TreeLayout& d_layout;
     int d_n_rx;
+    int d_h_columns;
     int d_signal_rows;
     int d_rows;
     bool d_has_offset = false;

@@ -83,8 +83,11 @@ HWY_INLINE auto with_sizes(int rows, int size, const Run& run)
 
 } // namespace
 
-Factorisation::Factorisation(const LatticeCode& code, const TreeLayout& layout, int n_rx)
-    : d_code(code), d_layout(layout), d_n_rx(n_rx), d_signal_rows(2 * n_rx * code.n_slots()),
+Factorisation::Factorisation(const LatticeCode& code, const TreeLayout& layout,
+                             const Observations& in)
+    : d_code(code), d_layout(layout), d_n_rx(in.n_rx),
+      d_h_columns(in.h_columns(code.n_tx(), code.n_slots())),
+      d_signal_rows(2 * in.n_rx * code.n_slots()),
       d_rows(std::max(layout.size, d_signal_rows + (layout.regularised ? layout.size : 0))),
       d_matrix(d_rows * (layout.size + 1)), d_reflector_weights(layout.size),
       d_rotation(d_signal_rows * d_rows), d_signs(layout.size), d_scratch(layout.size),
@@ -94,7 +97,7 @@ Factorisation::Factorisation(const LatticeCode& code, const TreeLayout& layout, 
         for (int slot = 0; slot < code.n_slots(); ++slot) {
             for (int antenna = 0; antenna < code.n_tx(); ++antenna) {
                 if (const cf32 value = code.basis(symbol, antenna, slot); value != cf32{})
-                    d_terms.push_back({antenna, value});
+                    d_terms.push_back({antenna + (in.h_by_slot ? slot * code.n_tx() : 0), value});
             }
             d_term_ends.push_back(static_cast<int>(d_terms.size()));
         }
@@ -114,7 +117,7 @@ void Factorisation::build(const ChannelLanes& channels)
     const Complex* h = channels.entries();
     const Term* terms = d_terms.data();
     const int* ends = d_term_ends.data();
-    const int n_rx = d_n_rx, n_tx = d_code.n_tx(), signal_rows = d_signal_rows, rows = d_rows;
+    const int n_rx = d_n_rx, columns = d_h_columns, signal_rows = d_signal_rows, rows = d_rows;
     const Term* begin = terms;
     V* entries = column(0);
     for (int k = 0, size = d_layout.size; k < size; ++k, entries += rows) {
@@ -123,7 +126,7 @@ void Factorisation::build(const ChannelLanes& channels)
             for (int rx = 0; rx < n_rx; ++rx) {
                 Complex sum{zero(), zero()};
                 for (const Term* term = begin; term != end; ++term)
-                    sum = sum + h[rx * n_tx + term->antenna] * splat(term->value);
+                    sum = sum + h[rx * columns + term->antenna] * splat(term->value);
                 entries[2 * (rx * slots + slot)] = sum.re;
                 entries[2 * (rx * slots + slot) + 1] = sum.im;
             }

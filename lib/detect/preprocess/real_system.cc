@@ -22,9 +22,10 @@ void RealSystem::load_channel()
     for (int rx = 0; rx < d_in.n_rx; ++rx) {
         const double noise = std::max(d_in.noise(d_channel, rx), std::numeric_limits<float>::min());
         d_weights[rx] = 1 / std::sqrt(noise);
-        const cf32* h = d_in.h + (d_channel * d_in.n_rx + rx) * n_tx;
+        const cf32* row = d_in.h + (d_channel * d_in.n_rx + rx) * d_in.h_columns(n_tx, slots);
         for (int k = 0; k < d_code.n_symbols(); ++k) {
             for (int slot = 0; slot < slots; ++slot) {
+                const cf32* h = row + (d_in.h_by_slot ? slot * n_tx : 0);
                 std::complex<double> sum;
                 for (int tx = 0; tx < n_tx; ++tx)
                     sum += std::complex<double>(h[tx]) *

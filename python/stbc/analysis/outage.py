@@ -1,22 +1,86 @@
-"""The outage bound."""
+"""`stbc.outage`."""
+
+import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import _kernels
+from .._checks import real_number, snr_array, whole_number
+from .._interrupts import check_interrupt
+from ..channels.block_fading import BlockFading
+from ..channels.deep_fades import MAX_COLUMNS, DeepFades, outage_depth
 
-OUTAGE_DRAWS = 2_000_000
+PLAIN_DRAWS = 2_000_000
+_WEIGHTED_DRAWS = 1 << 20
+_BATCH_ENTRIES = 1 << 18
 
 
-def outage_probability(
-    n_rx: int, n_tx: int, bits_per_slot: float, snr_db: np.ndarray
-) -> np.ndarray:
-    """How often a Rayleigh channel's capacity is below the rate, by Monte Carlo."""
-    random, size, batch = _kernels.RandomStream(0), n_rx * n_tx, 100_000
-    outages = np.zeros(len(snr_db))
-    for first in range(0, OUTAGE_DRAWS, batch):
-        h = random.gaussians(first * size, batch * size, 1).reshape(batch, min(n_rx, n_tx), -1)
-        gains = np.linalg.eigvalsh(h @ h.conj().swapaxes(1, 2)).T.astype(float) / n_tx
-        outages += [
-            np.sum(np.prod(1 + 10 ** (s / 10) * gains, axis=0) < 2**bits_per_slot) for s in snr_db
-        ]
-    return outages / OUTAGE_DRAWS
+def outage(
+    bits_per_slot: float,
+    snr_db: ArrayLike,
+    n_tx: int,
+    n_rx: int,
+    channel: Any = "rayleigh",
+    *,
+    n_slots: int | None = None,
+) -> Any:
+    """For each SNR, how often the channel's capacity is below the rate, with equal powers.
+
+    A model is sampled by importance, to about 2% however small the probability. Measured matrices
+    are all counted. Your own function is drawn two million times.
+
+    Args:
+        channel: as `stbc.simulate` takes it without the link.
+        n_slots: of a block, over which the capacity is averaged; only fast fading needs it.
+    """
+    rate, snr = (
+        real_number("bits_per_slot", bits_per_slot, 1e-6, 999),
+        10 ** (snr_array(snr_db) / 10),
+    )
+    n_tx = whole_number("n_tx", n_tx, 1, _kernels.MAX_TX)
+    n_rx = whole_number("n_rx", n_rx, 1, _kernels.MAX_RX)
+    fading = channel if isinstance(channel, BlockFading) else BlockFading.parse(channel, link=False)
+    fading.require_antennas(n_rx, n_tx)
+    if n_slots is None and "coherence" in fading.options:
+        raise ValueError(f"channel {fading} changes within a block, so give the block's n_slots")
+    slots = None if n_slots is None else whole_number("n_slots", n_slots, 1, 1 << 16)
+    lengths = np.bincount(fading.fades_in(slots or 1))
+    random, total = _kernels.RandomStream(0), np.zeros(snr.size)
+
+    if fading.measured is not None and len(lengths) == 1:
+        return (
+            _is_out(fading.measured[:, None, :n_rx, :n_tx], lengths, rate, snr)
+            .mean(axis=1)
+            .reshape(snr.shape)[()]
+        )
+    batch = max(1, _BATCH_ENTRIES // (n_rx * n_tx * (slots or 1)))
+    if not fading.is_model or len(lengths) * n_tx > MAX_COLUMNS:
+        starts = range(0, PLAIN_DRAWS, batch)
+        for first in starts:
+            h = fading.draw_blocks(random, first, batch, n_rx, n_tx, slots)
+            h = h.reshape(batch, -1, n_rx, n_tx)
+            total += _is_out(h, np.ones(h.shape[1]), rate, snr).sum(axis=1)
+        return (total / (batch * len(starts))).reshape(snr.shape)[()]
+
+    depth = outage_depth(rate, min(n_rx, n_tx), n_rx, 1 / snr.max())
+    fades = DeepFades(fading.options, (len(lengths), n_rx, n_tx), depth, depth)
+    starts = range(0, _WEIGHTED_DRAWS, batch)
+    for first in starts:
+        draws = fades.draw(random, first, batch)
+        is_out = _is_out(draws.h.reshape(batch, n_rx, -1, n_tx).swapaxes(1, 2), lengths, rate, snr)
+        ever = is_out.any(axis=0)
+        total += is_out[:, ever] @ fades.weigh(draws.rows(ever))[0]
+    return np.minimum(total / (batch * len(starts)), 1).reshape(snr.shape)[()]
+
+
+def _is_out(h: np.ndarray, lengths: np.ndarray, rate: float, snr: np.ndarray) -> np.ndarray:
+    """(SNRs, blocks), from h (blocks, fades, n_rx, n_tx) and each fade's slots."""
+    check_interrupt()
+    wide = h.reshape(-1, *h.shape[2:])
+    wide = wide.swapaxes(1, 2) if wide.shape[1] > wide.shape[2] else wide
+    coefficients = _kernels.gram_polynomials(wide, np.zeros_like(wide[:1]))
+    powers = (snr.reshape(-1, 1) / h.shape[3]) ** np.arange(1, len(coefficients) + 1)
+    capacities = (np.log1p(row @ coefficients).reshape(len(h), -1) @ lengths for row in powers)
+    return np.array([nats < rate * math.log(2) * lengths.sum() for nats in capacities])

@@ -41,6 +41,15 @@ inline void require_channels(py::ssize_t channels, py::ssize_t blocks, int codew
             "a channel serves one codeword, or each serves equally many blocks");
 }
 
+/// Returns whether h has a matrix for each slot.
+inline bool require_h(const py::array& h, py::ssize_t n_rx, const Encoder& encoder)
+{
+    const bool by_slot = h.ndim() == 4;
+    require_shape(h, by_slot ? Shape{any, n_rx, encoder.code().n_slots(), encoder.n_tx()}
+                             : Shape{any, n_rx, encoder.n_tx()});
+    return by_slot;
+}
+
 template <class T>
 std::vector<T> to_vector(const Array<T>& array)
 {
@@ -68,22 +77,29 @@ inline std::vector<const cf32*> pointers_to(const std::vector<Array<cf32>>& stre
     return pointers;
 }
 
-/// Copies for Python: h as (M, n_rx, n_tx), or as (N, n_slots, n_rx, n_tx) if it changes within a
+/// Copies for Python: h as (M, n_rx, n_tx), or as (M, n_slots, n_rx, n_tx) if it changes within a
 /// block; and the noise in that shape without n_tx.
 inline std::pair<Array<cf32>, Array<float>> channels_and_noise(const Observations& in,
                                                                const Encoder& encoder)
 {
-    const bool by_slot = in.n_channels > in.n_blocks;
-    const size_t copies = by_slot ? encoder.code().n_slots() : 1, size = in.n_rx * encoder.n_tx();
-    Shape shape = by_slot ? Shape{static_cast<py::ssize_t>(in.n_blocks), encoder.n_slots(), in.n_rx}
-                          : Shape{static_cast<py::ssize_t>(in.n_channels), in.n_rx};
+    const bool by_slot = in.h_by_slot || in.n_channels > in.n_blocks;
+    const size_t slots = by_slot ? encoder.code().n_slots() : 1, n_tx = encoder.n_tx();
+    const auto count = static_cast<py::ssize_t>(std::min(in.n_channels, in.n_blocks));
+    Shape shape = by_slot ? Shape{count, encoder.n_slots(), in.n_rx} : Shape{count, in.n_rx};
     Array<float> noise(shape);
     shape.push_back(encoder.n_tx());
     Array<cf32> h(shape);
-    for (size_t i = 0; i < in.n_channels * copies; ++i) {
-        std::copy_n(in.h + i / copies * size, size, h.mutable_data() + i * size);
-        for (int rx = 0; rx < in.n_rx; ++rx)
-            noise.mutable_data()[i * in.n_rx + rx] = in.noise(i / copies, rx);
+    const size_t columns = in.h_columns(n_tx, slots);
+    for (size_t i = 0; i < static_cast<size_t>(noise.size()) / in.n_rx; ++i) {
+        // Where a channel serves whole blocks, their codewords all repeat it.
+        const size_t channel =
+            in.n_channels > in.n_blocks ? i / slots : i / (by_slot ? encoder.n_slots() : 1);
+        const cf32* row =
+            in.h + channel * in.n_rx * columns + (in.h_by_slot ? i % slots * n_tx : 0);
+        for (int rx = 0; rx < in.n_rx; ++rx, row += columns) {
+            std::copy_n(row, n_tx, h.mutable_data() + (i * in.n_rx + rx) * n_tx);
+            noise.mutable_data()[i * in.n_rx + rx] = in.noise(channel, rx);
+        }
     }
     return {h, noise};
 }

@@ -2,9 +2,12 @@
 #include <gnuradio/stbc/coded_modulation.h>
 #include <gnuradio/stbc/structure.h>
 
+#include "analysis/gram_polynomials.h"
 #include "arrays.h"
 #include "coding/encoder.h"
 #include "coding/outer_code.h"
+#include "coding/point_encoder.h"
+#include "detect/coded/golden_trellis.h"
 
 namespace gr::stbc::bindings
 {
@@ -44,6 +47,15 @@ void bind_encoders(py::module_& module)
         .def(py::init([](const LatticeCode& code, const std::array<ByteMap, 2>& cosets) {
             return BlockEncoder(GoldenRepetition(code, cosets));
         }));
+    EncoderClass<PointEncoder>(module, "PointEncoder")
+        .def(py::init<LatticeCode, std::vector<cf32>, int>());
+    EncoderClass<BlockEncoder<GoldenTrellis>>(module, "TrellisEncoder")
+        .def(py::init([](const LatticeCode& code, int input_bits, int memory,
+                         std::vector<uint8_t> branches, std::vector<uint8_t> parallel,
+                         int codewords) {
+            return BlockEncoder(GoldenTrellis(
+                code, {input_bits, memory, std::move(branches), std::move(parallel)}, codewords));
+        }));
 }
 
 /// With no early exit, so that it is vectorised. Here the row is about to be read anyway.
@@ -66,6 +78,22 @@ py::tuple decode_softly(const OuterCode& code, const Array<float>& llr, py::ssiz
         llr.data(), {bits.mutable_data(), static_cast<size_t>(k)}, [] { return false; },
         extrinsic.mutable_data());
     return py::make_tuple(bits, extrinsic);
+}
+
+Array<double> polynomials_of_sums(const Array<std::complex<double>>& left,
+                                  const Array<std::complex<double>>& right)
+{
+    require_shape(left, {any, any, any});
+    require_shape(right, {any, left.shape(1), left.shape(2)});
+    require(left.size() > 0, "need a matrix");
+    Array<double> out(Shape{left.shape(1), left.shape(0) * right.shape(0)});
+    without_gil([&] {
+        gram_polynomials({left.data(), static_cast<size_t>(left.size())},
+                         {right.data(), static_cast<size_t>(right.size())},
+                         static_cast<int>(left.shape(1)), static_cast<int>(left.shape(2)),
+                         out.mutable_data());
+    });
+    return out;
 }
 
 void bind_outer_codes(py::module_& module)
@@ -130,6 +158,7 @@ void bind_coding(py::module_& module)
     bind_encoders(module);
     module.attr("MAX_EXACT_GROUPING") = max_exact_grouping;
     module.def("best_groups", best_groups);
+    module.def("gram_polynomials", polynomials_of_sums);
 }
 
 } // namespace gr::stbc::bindings

@@ -14,7 +14,7 @@ Observations view(const Encoder& encoder, const Array<cf32>& y, const Array<cf32
                   const Array<float>& noise_var)
 {
     require_shape(y, {any, any, encoder.n_slots()});
-    require_shape(h, {any, y.shape(1), encoder.n_tx()});
+    const bool by_slot = require_h(h, y.shape(1), encoder);
     require_shape(noise_var, {any, any});
     require(y.shape(1) >= 1 && y.shape(1) <= max_rx, "1 to 16 receive antennas");
     require_channels(h.shape(0), y.shape(0), encoder.codewords());
@@ -26,6 +26,7 @@ Observations view(const Encoder& encoder, const Array<cf32>& y, const Array<cf32
     in.n_channels = h.shape(0);
     in.n_rx = static_cast<int>(y.shape(1));
     in.codewords = encoder.codewords();
+    in.h_by_slot = by_slot;
     in.noise_channel_stride = noise_var.shape(0) == 1 ? 0 : noise_var.shape(1);
     in.noise_antenna_stride = noise_var.shape(1) == 1 ? 0 : 1;
     return in;
@@ -116,6 +117,8 @@ void bind_detect(py::module_& module)
     module.def("codebook_detector", codebook_detector);
     module.def("reed_solomon_detector", reed_solomon_detector);
     module.def("repetition_detector", repetition_detector);
+    module.def("point_detector", point_detector);
+    module.def("trellis_detector", trellis_detector);
     module.def("tracking_units", tracking_units);
     module.def("golden_generators", golden_generators);
     module.attr("MAX_EXHAUSTIVE_BITS") = max_exhaustive_bits;

@@ -213,7 +213,7 @@ py::tuple decode_payload(const PacketKind& kind, const Array<cf32>& y, const Arr
     require(kind.plan && !kind.rungs.empty(), "this kind of packet is not served");
     const PacketPlan& plan = *kind.plan;
     require_shape(y, {static_cast<py::ssize_t>(plan.blocks()), any, plan.shape().n_slots});
-    require_shape(h, {any, y.shape(1), plan.shape().n_tx});
+    const bool by_slot = require_h(h, y.shape(1), plan.encoder());
     require(y.shape(1) >= 1 && y.shape(1) <= max_rx, "1 to 16 receive antennas");
     require_channels(h.shape(0), y.shape(0), plan.encoder().codewords());
     Packet packet;
@@ -223,6 +223,7 @@ py::tuple decode_payload(const PacketKind& kind, const Array<cf32>& y, const Arr
     packet.noise_var = packet.burst.noise_var;
     packet.y = to_vector(y);
     packet.h = to_vector(h);
+    packet.h_by_slot = by_slot;
     without_gil([&] {
         thread_local Pace unhurried;
         thread_local PayloadDecoder decoder(unhurried);

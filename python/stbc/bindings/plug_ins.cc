@@ -42,10 +42,10 @@ private:
     /// A number, or with or without the axis of the antennas, as the caller gave it.
     static py::object as_given(const Observations& in, const Array<float>& noise)
     {
-        if (in.noise_antenna_stride != 0)
-            return noise;
-        if (in.noise_channel_stride == 0)
+        if (in.noise_antenna_stride == 0 && in.noise_channel_stride == 0)
             return py::float_(in.noise(0, 0));
+        if (in.noise_antenna_stride != 0 || noise.ndim() == 3)
+            return noise;
         return noise[py::make_tuple(py::ellipsis(), 0)];
     }
 

@@ -78,6 +78,7 @@ def _with_matrices(settings: dict[str, Any], n_rx: int, n_tx: int, seed: int) ->
     fading = source if isinstance(source, BlockFading) else BlockFading.parse(source, link=False)
     if fading.is_model:
         raise ValueError(f"matrix must be an array, a file or a function, got the model {source!r}")
+    fading.require_still("matrix")
     fading.require_antennas(n_rx, n_tx)
     if fading.measured is not None:
         return settings | {"matrix": fading.measured[:, :n_rx, :n_tx]}

@@ -1,4 +1,4 @@
-"""The channels of a simulation: one independent draw per block or packet, named by a string."""
+"""The channels of a simulation, named by a string: a draw for each slot, block or packet."""
 
 import hashlib
 import math
@@ -26,13 +26,14 @@ _MODELS: dict[str, dict[str, str]] = {
     "rayleigh": {},
     "rice": {"k": "1"},
     "correlated": {"tx": "0.5", "rx": "0.5"},
+    "fast": {"coherence": "1"},
 }
 _SPATIAL = {
     "k": (0, 1e6, "rice_k"),
     "tx": (-1, 1, "tx_correlation"),
     "rx": (-1, 1, "rx_correlation"),
 }
-_KNOWLEDGE = {"csi_error": (0, 1e3)}
+_OFF_LINK = {"csi_error": (0, 1e3), "coherence": (1, 512)}
 
 # On the link: each option's range, and the setting of a stream channel or its interferer.
 _LINK = {
@@ -57,7 +58,7 @@ _MOTION = {
 _SPREAD = {"spread": (0, 1e9, "delay_spread_ns")}
 _TAPS = {"taps": (1, MAX_PATHS), "decay": (0, 1e6)}
 
-OPTIONS = (*_SPATIAL, *_KNOWLEDGE, *_TAPS, *_SPREAD, *_MOTION, *_INTERFERER, *_LINK)
+OPTIONS = (*_SPATIAL, *_OFF_LINK, *_TAPS, *_SPREAD, *_MOTION, *_INTERFERER, *_LINK)
 
 
 @dataclass(frozen=True)
@@ -159,13 +160,39 @@ class BlockFading:
         """Matrices number `first` on, (count, n_rx, n_tx)."""
         if self.function is not None:
             key = int(random.words(0, 1)[0])
-            return draw_matrices(self.function, key, first, count, n_rx, n_tx)
+            return draw_matrices(self.function, key, first, count, (n_rx, n_tx), None)
         if self.measured is not None:
             chosen = random.words(first, count) % np.uint64(len(self.measured))
             return self.measured[chosen, :n_rx, :n_tx]
         size = n_rx * n_tx
         white = random.gaussians(first * size, count * size, 1).reshape(count, n_rx, n_tx)
         return fading(n_rx, n_tx, *(self.options.get(key, 0) for key in _SPATIAL)).shape(white)
+
+    def fades_in(self, n_slots: int) -> np.ndarray:
+        """For each slot of a block, the number of the draw that it meets."""
+        return np.arange(n_slots) // int(self.options.get("coherence", n_slots))
+
+    def draw_blocks(
+        self,
+        random: _kernels.RandomStream,
+        first: int,
+        count: int,
+        n_rx: int,
+        n_tx: int,
+        n_slots: int | None,
+    ) -> np.ndarray:
+        """As `draw`, or (count, n_slots, n_rx, n_tx) if the channel changes within a block."""
+        if self.function is not None and "coherence" not in self.options:
+            key = int(random.words(0, 1)[0])
+            return draw_matrices(self.function, key, first, count, (n_rx, n_tx), n_slots)
+        fades = self.fades_in(n_slots or 1)
+        each = int(fades[-1]) + 1
+        h = self.draw(random, first * each, count * each, n_rx, n_tx)
+        return h if each == 1 else h.reshape(count, each, n_rx, n_tx)[:, fades]
+
+    def require_still(self, user: str) -> None:
+        if "coherence" in self.options:
+            raise ValueError(f"{user} holds each matrix for a while, and takes no coherence")
 
     def link_settings(self) -> dict[str, Any]:
         """The same model as arguments of a stream channel."""
@@ -192,13 +219,19 @@ def _options(
         on_link |= _SPREAD
     for key in () if link else sorted(written.keys() & on_link.keys()):
         raise ValueError(f"channel {name} has no option {key!r} without the link: add --link")
-    ranges = (_SPATIAL if fades else {}) | (on_link if link else _KNOWLEDGE)
+    if link and "coherence" in _MODELS.get(name, {}) | written:
+        raise ValueError(
+            "on the link a channel moves by its speed or doppler: try rayleigh,speed=50"
+        )
+    ranges = (_SPATIAL if fades else {}) | (on_link if link else _OFF_LINK)
     extras = () if fades or is_function else FILE_OPTIONS
     refuse_unknown(written, (*ranges, *extras), f"channel {name}{' on the link' * link}")
     if "sir" not in written and written.keys() & _INTERFERER.keys():
         raise ValueError("an interferer needs its option sir")
     return {
-        key: (whole_option if key == "taps" else real_option)(key, text, *ranges[key][:2])
+        key: (whole_option if key in ("taps", "coherence") else real_option)(
+            key, text, *ranges[key][:2]
+        )
         for key, text in (_MODELS.get(name, {}) | written).items()
         if key in ranges
     }

@@ -12,20 +12,30 @@ _PAGE = 1024
 
 
 def draw_matrices(
-    function: PlugIn, key: int, first: int, count: int, n_rx: int, n_tx: int
+    function: PlugIn, key: int, first: int, count: int, shape: tuple[int, int], n_slots: int | None
 ) -> np.ndarray:
-    """Matrices number `first` on, which depend only on the key and their number."""
+    """Matrices number `first` on, which depend only on the key and their number.
+
+    Only with `n_slots` may the function give a matrix for each slot.
+    """
     numbers = range(first // _PAGE, (first + count - 1) // _PAGE + 1)
-    pages = [_page(function, key, number, n_rx, n_tx) for number in numbers]
+    pages = [_page(function, key, number, shape, n_slots) for number in numbers]
+    if len({page.shape for page in pages}) > 1:
+        raise function.error("must return the same shape in every call")
     return np.concatenate(pages)[first % _PAGE :][:count]
 
 
 @lru_cache(maxsize=16)  # the link asks for one matrix at a time
-def _page(function: PlugIn, key: int, number: int, n_rx: int, n_tx: int) -> np.ndarray:
+def _page(
+    function: PlugIn, key: int, number: int, shape: tuple[int, int], n_slots: int | None
+) -> np.ndarray:
     rng = np.random.default_rng([key, number])
-    answer = function.call("when called", function.target, rng, _PAGE, n_rx, n_tx)
-    what = "numbers of shape (n_blocks, n_rx, n_tx)"
-    matrices = as_complex64(function.array(what, answer, (_PAGE, n_rx, n_tx), "iufc"))
+    answer = function.call("when called", function.target, rng, _PAGE, *shape)
+    axes, slots = "n_blocks, n_rx, n_tx", []
+    if n_slots is not None and getattr(answer, "ndim", 3) == 4:
+        axes, slots = "n_blocks, n_slots, n_rx, n_tx", [n_slots]
+    what = f"numbers of shape ({axes})"
+    matrices = as_complex64(function.array(what, answer, (_PAGE, *slots, *shape), "iufc"))
     if not np.isfinite(matrices).all():
         raise function.error("must return finite matrices, but returned NaN or infinity")
     return matrices.copy()

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from ..phy.waveform import Waveform
+from ..results.rows import IMPORTANCE, METHODS, PLAIN
 from ..simulation import simulate
 from ..simulation.settings import DEFAULT_PACKET_BYTES
 from . import options
@@ -37,15 +38,28 @@ class _Count(click.ParamType):
     help="Receive antennas.  [default: a channel file's, or as needed, at least 2]",
 )
 @click.option(
-    "--errors", type=_Count(), default=200, help="Block or packet errors that end a point."
+    "--errors", type=_Count(), help="Block or packet errors that end a point.  [default: 200]"
 )
 @click.option("--max-blocks", type=_Count(), default=10**7, help="Blocks that end a point.")
+@click.option(
+    "--method",
+    type=click.Choice(METHODS),
+    default=PLAIN,
+    help="importance reaches far lower rates, by drawing deep fades often.",
+)
+@click.option(
+    "--precision",
+    type=float,
+    help="End a point once its interval is within this share.  [default: 0.1 for importance]",
+)
+@click.option("--floor", type=float, help="End a curve below this error rate.")
 @click.option("--seed", default=0)
 @click.option(
     "--channel",
     default="rayleigh",
     metavar="MODEL | FILE",
-    help="rayleigh, rice,k=K, correlated,tx=R,rx=R, a file of matrices such as h.npy,axes=n:rx:tx, "
+    help="rayleigh, rice,k=K, correlated,tx=R,rx=R, fast, "
+    "a file of matrices such as h.npy,axes=n:rx:tx, "
     "or FILE.py:Name. "
     "With --link also a profile such as eva,speed=50,sir=15, or a CSV table of delays and powers.",
 )
@@ -115,6 +129,8 @@ def sim(link: bool, **arguments: Any) -> None:
         sys.exit(1)
 
     rates = ["bler", "ber"] + ["per"] * (rows[0]["packets"] is not None)
+    if rows[0]["method"] == IMPORTANCE:
+        rates = ["bler", "bler_low", "bler_high", "ber", "trusted"]
     swept = [key] if (key := rows[0]["sweep"]) else []
     shown = [row | dict.fromkeys(swept, row["sweep_value"]) for row in rows]
     print_rows(shown, [*swept, "snr_db", "blocks", *rates])

@@ -20,4 +20,6 @@ def print_rows(rows: Sequence[Mapping[str, Any]], columns: Sequence[str]) -> Non
 def _cell(column: str, value: Any) -> str:
     if value is None:
         return "-"
-    return format(value, ".3e" if column in _RATES else "g" if isinstance(value, float) else "")
+    return format(
+        value, ".3e" if column.startswith(_RATES) else "g" if isinstance(value, float) else ""
+    )

@@ -15,30 +15,53 @@ class CyclicAlgebra:
     the array of its conjugates (y, sigma(y), sigma^2(y), ...), so NumPy's arithmetic is the
     field's, and a plain number is an element that sigma fixes.
 
+    If the centre, the field that sigma fixes, is larger than Q or an imaginary quadratic field, the
+    determinants can only stay away from zero with a block on the diagonal for each of its
+    embeddings, of which a complex pair counts once. A field element then has a row for each.
+
     Args:
         conjugates: the field's generator and its images under sigma, sigma^2 and so on.
-        gamma: an element of the fixed field. The code has full diversity if the algebra is a
-            division algebra, which is not checked.
+        gamma: an element of the centre, as a number or one for each block. The code has full
+            diversity if the algebra is a division algebra, which is not checked.
     """
 
-    def __init__(self, conjugates: ArrayLike, gamma: complex) -> None:
+    def __init__(self, conjugates: ArrayLike, gamma: ArrayLike) -> None:
         self.generator = number_array("conjugates", conjugates).astype(complex)
-        if self.generator.ndim != 1 or self.generator.size == 0:
-            raise ValueError(f"conjugates must be a flat list, got shape {self.generator.shape}")
-        if gamma == 0:
+        if self.generator.ndim not in (1, 2) or self.generator.size == 0:
+            raise ValueError(
+                "conjugates must be a flat list, or have a row for each block, got shape "
+                f"{self.generator.shape}"
+            )
+        self._blocks, self.degree = np.atleast_2d(self.generator).shape
+        if number_array("gamma", gamma).shape not in ((), (self._blocks,)):
+            raise ValueError(f"gamma must be a number, or one for each of {self._blocks} blocks")
+        if not np.all(gamma):
             raise ValueError("gamma must not be 0")
-        self.degree = len(self.generator)
         self.gamma = gamma
 
     @classmethod
-    def cyclotomic(cls, order: int, power: int, gamma: complex) -> "CyclicAlgebra":
-        """The generator is z = exp(2 pi i / order), and sigma(z) = z^power."""
+    def cyclotomic(
+        cls, order: int, power: int, gamma: ArrayLike, embeddings: Sequence[int] | None = None
+    ) -> "CyclicAlgebra":
+        """The generator is z = exp(2 pi i / order), and sigma(z) = z^power.
+
+        Args:
+            embeddings: for each block, the power of z that stands for z in it.
+        """
         if np.gcd(whole_number("order", order, 2, 10**4), power) != 1:
             raise ValueError(f"power must be coprime to the order {order}, got {power}")
         exponents = [1]
         while (following := exponents[-1] * power % order) != 1:
             exponents.append(following)
-        return cls(np.exp(2j * np.pi * np.array(exponents) / order), gamma)
+        powers = np.array(exponents)
+        if embeddings is not None:
+            powers = np.outer(number_array("embeddings", embeddings, "iu"), powers) % order
+            if np.any(np.gcd(powers, order) != 1) or len(np.unique(powers)) < powers.size:
+                raise ValueError(
+                    f"embeddings must be coprime to {order} and differ on the centre, got "
+                    f"{embeddings}"
+                )
+        return cls(np.exp(2j * np.pi * powers / order), gamma)
 
     def matrix(
         self, coefficients: Sequence[ArrayLike], balance: str = "none", paired: bool = False
@@ -54,17 +77,20 @@ class CyclicAlgebra:
         n = self.degree
         if len(coefficients) != n:
             raise ValueError(f"coefficients must be {n} field elements, got {len(coefficients)}")
-        x = np.array([np.broadcast_to(element, n) for element in coefficients], complex)
-        row, column = np.indices((n, n))
-        regular = x[(row - column) % n, column] * np.where(row < column, self.gamma, 1)
+        x = np.array([np.broadcast_to(y, (self._blocks, n)) for y in coefficients], complex)
         exponents = {
             "none": np.zeros(n),
             "geometric": np.arange(n) / n,
             "step": (np.arange(n) >= n / 2) / 2,
         }
-        weights = abs(self.gamma) ** exponents[one_of("balance", balance, exponents)]
         order = self._order(paired)
-        return (regular * weights[row] / weights[column])[np.ix_(order, order)]
+        row, column = np.meshgrid(order, order, indexing="ij")
+        whole = np.zeros((self._blocks, n, self._blocks, n), complex)
+        for block, gamma in enumerate(np.broadcast_to(self.gamma, self._blocks)):
+            regular = x[(row - column) % n, block, column] * np.where(row < column, gamma, 1)
+            weights = abs(gamma) ** exponents[one_of("balance", balance, exponents)]
+            whole[block, :, block] = regular * weights[row] / weights[column]
+        return whole.reshape(self._blocks * n, -1)
 
     def basis(
         self,

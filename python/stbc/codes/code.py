@@ -15,6 +15,8 @@ USER_PREFIX = "user_"
 _DECOUPLING_TOLERANCE = 1e-6
 _DEPENDENCE_TOLERANCE = 1e-7
 
+_MAX_GROUPED = 64  # the search for groups keeps a set of symbols in one word
+
 
 class Code:
     """The codewords X = sum of g_k B_k, for real g_k.
@@ -22,16 +24,18 @@ class Code:
     Args:
         basis: the matrices B_k, of shape (K, n_tx, n_slots), independent over the reals.
         citation: where the code was published.
+        name: what results and legends call it; by default its fingerprint.
 
     Attributes:
-        name: the catalogue's name, or `user_` and a fingerprint of the basis.
+        fingerprint: `user_` and a hash of the basis. It names a user's code on the air.
     """
 
-    def __init__(self, basis: ArrayLike, citation: str = "") -> None:
+    def __init__(self, basis: ArrayLike, citation: str = "", name: str | None = None) -> None:
         self.basis = _checked(basis)
         self.rank, self.n_tx, self.n_slots = self.basis.shape
         self.citation = citation
-        self.name = USER_PREFIX + _fingerprint(self.basis)
+        self.fingerprint = USER_PREFIX + _fingerprint(self.basis)
+        self.name = self.fingerprint if name is None else name
 
     def __repr__(self) -> str:
         return f"<Code {self.name}: {self.rank} matrices of {self.n_tx}x{self.n_slots}>"
@@ -61,7 +65,8 @@ def coupled_pairs(basis: np.ndarray) -> np.ndarray:
 
 
 def best_groups(basis: np.ndarray) -> list[list[int]]:
-    masks = [sum(1 << int(j) for j in np.flatnonzero(row)) for row in coupled_pairs(basis)]
+    coupled = coupled_pairs(basis[:_MAX_GROUPED])
+    masks = [sum(1 << int(j) for j in np.flatnonzero(row)) for row in coupled]
     return _kernels.best_groups(masks)
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from .algebra import CyclicAlgebra
+from .symbols import Z8
 
-_Z8 = np.exp(2j * np.pi / 8)
 _A4 = CyclicAlgebra.cyclotomic(5, 3, gamma=-8 / 9)
 
 # An LLL-reduced basis of a maximal order for gamma = -2/3, after 1, z, z^2 and z^3.
@@ -59,11 +59,8 @@ def maxord() -> np.ndarray:
 
 def dort() -> np.ndarray:
     """Two Alamouti blocks on the diagonal, which differ in the sign of z8."""
-    quaternions = CyclicAlgebra([1j, -1j], gamma=-1)
-    i = quaternions.generator
-    z8 = (1 + i) / np.sqrt(2)
-    upper, lower = (quaternions.basis([1, i, z, i * z]) for z in (z8, -z8))
-    return np.block([[upper, 0 * upper], [0 * lower, lower]])
+    algebra = CyclicAlgebra.cyclotomic(8, -1, gamma=-1, embeddings=(1, 5))
+    return algebra.basis([algebra.generator**m for m in (0, 2, 1, 3)])
 
 
 def rate4() -> np.ndarray:
@@ -83,7 +80,7 @@ def c1() -> np.ndarray:
 
 
 def c3() -> np.ndarray:
-    turns = np.array([1, 1, _Z8, _Z8])
+    turns = np.array([1, 1, Z8, Z8])
     return _golden_puncturing(-1j) * turns[:, None] / turns
 
 

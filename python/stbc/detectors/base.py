@@ -43,7 +43,7 @@ class Detector:
     All methods take:
         y: the received blocks, (N, n_rx, n_slots).
         h: the channels, (M, n_rx, n_tx), each for N / M consecutive blocks. Or (M, n_slots, n_rx,
-            n_tx), with a channel for each slot that is the same throughout each codeword.
+            n_tx), with a channel for each slot.
         noise_var: the variance of the complex noise: a scalar, (M,), or h's shape without n_tx.
     """
 
@@ -74,7 +74,7 @@ class Detector:
                 raise ValueError(f"start must have shape ({len(h)}, 2, 2), got {start.shape}")
         found = self.kernel.detect(y, h, noise, start=start)
         if "passes" in found and len(y):
-            by_word = np.repeat(found["passes"], len(y) * self._codewords // len(h))
+            by_word = np.repeat(found["passes"], len(y) * _codewords(self.scheme) // len(h))
             found["passes"] = by_word.reshape(len(y), -1).max(axis=1)
         else:
             found["passes"] = np.zeros(len(y), np.uint32)
@@ -123,25 +123,8 @@ class Detector:
         if len(y) and (len(h) == 0 or len(y) % len(h)):
             raise ValueError(f"h has {len(h)} channels, which must divide the {len(y)} blocks of y")
         require_antennas(self, n_rx)
-        h, noise = as_complex64(h), _noise(noise_var, h.shape[:-1])
-        if h.ndim == 4:
-            noise = np.broadcast_to(noise, h.shape[:2] + noise.shape[2:])
-            h = self._by_codeword("h", h, len(y))
-            noise = self._by_codeword("noise_var", noise, len(y))
-        return as_complex64(y), h, noise
-
-    @property
-    def _codewords(self) -> int:
-        return self.scheme.n_slots // self.scheme.modulation.basis.shape[2]
-
-    def _by_codeword(self, name: str, by_slot: np.ndarray, n_blocks: int) -> np.ndarray:
-        slots = self.scheme.n_slots // self._codewords
-        first = by_slot[:, ::slots]
-        if not np.array_equal(np.repeat(first, slots, axis=1), by_slot, equal_nan=True):
-            raise ValueError(f"{name} must be the same in the {slots} slots of each codeword")
-        return np.repeat(first, n_blocks // max(len(first), 1), axis=0).reshape(
-            -1, *first.shape[2:]
-        )
+        y, h, noise = as_complex64(y), as_complex64(h), _noise(noise_var, h.shape[:-1])
+        return by_codeword(self, y, h, noise) if h.ndim == 4 else (y, h, noise)
 
     def _checked_prior(self, prior: ArrayLike, n_blocks: int) -> np.ndarray:
         if not self.kernel.takes_priors:
@@ -153,6 +136,45 @@ class Detector:
             raise ValueError("prior must not hold NaN; 0 stands for a bit that is unknown")
         with np.errstate(over="ignore"):
             return array.astype(np.float32, copy=False)
+
+
+def by_codeword(
+    detector: Detector, y: np.ndarray, h: np.ndarray, noise: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """From a channel and a noise for each slot to one for each codeword, as the kernels take them.
+
+    Where the channel changes within a codeword, h becomes (codewords, n_rx, slots, n_tx).
+    """
+    scheme, n_rx = detector.scheme, y.shape[1]
+    slots, copies = scheme.modulation.basis.shape[2], len(y) // max(len(h), 1)
+    if noise.size != 1:
+        noise = np.broadcast_to(noise, h.shape[:2] + noise.shape[2:])
+        noise = np.repeat(noise, copies, axis=0).reshape(-1, slots, noise.shape[2])
+    h = np.repeat(h, copies, axis=0).reshape(-1, slots, n_rx, scheme.n_tx)
+    least = noise.min(axis=1, keepdims=True)
+    if np.any(noise != least):
+        tiny = np.finfo(np.float32).tiny
+        weights = np.sqrt(np.maximum(least, tiny) / np.maximum(noise, tiny))
+        with np.errstate(invalid="ignore"):  # the kernels flag what is not finite
+            h = h * weights[..., None]
+            y = y * weights.reshape(len(y), scheme.n_slots, -1).swapaxes(1, 2)
+    first = h[:, :1]
+    if np.all((h == first) | ~np.isfinite(first)):
+        return y, h[:, 0], least[:, 0]
+    require_fast_fading(detector)
+    return y, h.swapaxes(1, 2), least[:, 0]
+
+
+def _codewords(scheme: Scheme) -> int:
+    return scheme.n_slots // scheme.modulation.basis.shape[2]
+
+
+def require_fast_fading(detector: Detector) -> None:
+    """Refuses a detector that cannot follow a channel that changes within a codeword."""
+    if detector.kernel.has_units:
+        raise ValueError(
+            f"detector {detector} needs h and noise_var to hold for a whole codeword; lll does not"
+        )
 
 
 def require_antennas(detector: Detector, n_rx: int) -> None:

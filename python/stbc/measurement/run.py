@@ -207,7 +207,7 @@ def _make_receivers(
     for pair in pair_up(list(schedule.schemes), wanted):
         require_antennas(pair, n_rx)
         by_name.setdefault(str(pair), []).append(pair)
-    codes = [schedule.fec, *(scheme.code for scheme in schedule.schemes)]
+    codes = [schedule.fec, *schedule.schemes]
     shared = options | {"live_rate": options["live_rate"] * len(by_name)}  # they take turns
     return [
         (

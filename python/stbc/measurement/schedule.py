@@ -3,7 +3,6 @@
 import hashlib
 import json
 import math
-import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,7 +13,6 @@ import numpy as np
 from .. import _kernels, schemes
 from .._checks import real_number, whole_number
 from ..channels.block_fading import BlockFading
-from ..codes.code import USER_PREFIX
 from ..fec import outer_code
 from ..fec.base import OuterCode
 from ..fec.outer import FECS
@@ -22,6 +20,7 @@ from ..phy import Transmitter
 from ..phy.header import MAX_PAYLOAD_BYTES, SEQUENCE_MODULUS
 from ..phy.waveform import BURST_FORM, Waveform
 from ..schemes import Scheme
+from ..schemes.parse import is_built_in_scheme
 from ..simulation.selection import listed, number_list
 
 NO_FADING = "none"
@@ -170,6 +169,7 @@ def choose_schedule(given: dict[str, Any], stored: Any) -> tuple[Schedule, Block
         fading = BlockFading.parse(source, link=False)
         if "csi_error" in fading.options:
             raise ValueError("--fading takes no csi_error: the receiver estimates the channel")
+        fading.require_still("--fading")
         chosen["fading"] = str(fading)
     if "scheme" in chosen:
         chosen["scheme"] = listed(chosen["scheme"])
@@ -185,8 +185,10 @@ def choose_schedule(given: dict[str, Any], stored: Any) -> tuple[Schedule, Block
             for name in given.keys() - chosen.keys()
         }
         # A recording never decides which file is read, or which code is run.
-        if any(re.match(rf"{USER_PREFIX}|[^:]*[./\\]", name) for name in kept.get("scheme", ())):
-            raise ValueError("the recording used a basis file; repeat its --scheme options")
+        if not all(map(is_built_in_scheme, kept.get("scheme", ()))):
+            raise ValueError(
+                "the recording used a basis file or a file of points; repeat its --scheme options"
+            )
         if kept.get("fec", "none") not in FECS:
             raise ValueError(f"the recording used the outer code {kept['fec']!r}; repeat its --fec")
         return Schedule.of(**kept | chosen), fading

@@ -12,8 +12,8 @@ from ..results.curves import ErrorCurve, Estimate, curve_of
 from ..results.figures import new_figure, save
 from ..results.rate_figure import draw_curves
 from ..schemes import scheme
+from ..simulation.limits import Limits
 from ..simulation.run import simulate
-from ..simulation.sweep import Limits
 from .claims import ITEMS, Gap, Item, Run, Value
 
 QUICK = Limits(errors=400, max_blocks=4_000_000)

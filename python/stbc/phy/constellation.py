@@ -21,7 +21,7 @@ def equalise(scheme: Scheme, seen: Observations, most: int) -> np.ndarray:
     columns = np.einsum("crt,kts->ckrs", h * weights, scheme.scale * basis)
     matched = np.einsum("ckrs,cbrs->ckb", columns.conj(), words).real
     gram = np.einsum("ckrs,clrs->ckl", columns.conj(), columns).real
-    powers = (scheme.modulation.levels**2 - 1) / 3
+    powers = np.diag(scheme.modulation.moments()) + 1e-20
     # The second term keeps a noiseless, singular channel solvable.
     loaded = gram + np.diag(0.5 / powers) + 1e-9 * np.abs(gram).max() * np.eye(rank)
     inverse = _invert(loaded)

@@ -1,6 +1,7 @@
 """How a header names a scheme and an outer code. docs/air-format.md has the tables."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from contextlib import suppress
 from functools import partial
 from numbers import Integral
 from typing import NamedTuple
@@ -11,10 +12,11 @@ from .._options import join_options
 from ..codes import Code
 from ..codes.catalogue import find_code
 from ..codes.code import USER_PREFIX
+from ..codes.constellations import NAMED, Constellation, find_constellation
 from ..fec.base import OuterCode
 from ..schemes import Scheme
 from ..schemes.families import find_spec, name_on_air
-from ..schemes.modulation import ALPHABETS, AirName, alphabet_text
+from ..schemes.modulation import ALPHABETS, AirName, Alphabet, alphabet_text
 from ..schemes.uncoded import SHAPED_SUFFIX
 
 MAX_PAYLOAD_BYTES = _kernels.MAX_PAYLOAD_BYTES
@@ -24,6 +26,10 @@ SEQUENCE_MODULUS = _kernels.SEQUENCE_MODULUS
 MIDAMBLES = (0, 32, 16, 8)
 
 _ALPHABETS = list(ALPHABETS)
+
+# With these in the field of the even alphabet, that of the odd one is the bits of a point, less 1.
+_PSK, _HEXAGONAL, _USERS_POINTS = 5, 6, 7
+_KINDS = {"psk": _PSK, "hex": _HEXAGONAL}
 
 
 class SchemeFields(NamedTuple):
@@ -36,8 +42,11 @@ class SchemeFields(NamedTuple):
 
     @classmethod
     def of(cls, scheme: Scheme) -> "SchemeFields":
-        even, odd = map(_ALPHABETS.index, scheme.modulation.spec.alphabet)
-        return cls(scheme.n_tx, even, odd, scheme.modulation.air_name)
+        (even, odd), air = scheme.modulation.spec.alphabet, scheme.modulation.air_name
+        if not isinstance(even, Constellation):
+            return cls(scheme.n_tx, _ALPHABETS.index(even), _ALPHABETS.index(str(odd)), air)
+        kind = _KINDS.get(even.name[:3], _USERS_POINTS)
+        return cls(scheme.n_tx, kind, even.bits - 1, _folded(air, even))
 
     @classmethod
     def read(cls, header: _kernels.Header, fingerprint: int) -> "SchemeFields":
@@ -47,18 +56,25 @@ class SchemeFields(NamedTuple):
 
     def text(self) -> str:
         """The scheme's string; empty if the code or an alphabet is unknown to this version."""
-        named = name_on_air(self.air)
-        if named is None or max(self.even_alphabet, self.odd_alphabet) >= len(_ALPHABETS):
+        named, alphabet = name_on_air(self.air), self._alphabet()
+        if named is None or alphabet is None:
             return ""
-        return join_options(f"{named[0]}:{alphabet_text(self._alphabet())}", named[1])
+        return join_options(f"{named[0]}:{alphabet_text(alphabet)}", named[1])
 
-    def scheme(self, users: Mapping[str, Code]) -> Scheme:
+    def scheme(self, users: Mapping[str, Code], points: Collection[Constellation] = ()) -> Scheme:
         """Raises ValueError with the reason if there is none. No file is ever opened."""
-        named = name_on_air(self.air)
-        if named is None or not self.text():
-            raise ValueError(f"code {self.air.code} or its alphabet is unknown to this version")
+        if self.even_alphabet != _USERS_POINTS:
+            return self._scheme(self.air, self._alphabet(), users)
+        for own in points:  # only the right fingerprint leaves the name of a code
+            with suppress(ValueError):
+                return self._scheme(_folded(self.air, own), (own, own), users)
+        raise ValueError("the sender's own points, or its code, were not given to the receiver")
+
+    def _scheme(self, air: AirName, alphabet: Alphabet | None, users: Mapping[str, Code]) -> Scheme:
+        if (named := name_on_air(air)) is None or alphabet is None:
+            raise ValueError(f"code {air.code} or its alphabet is unknown to this version")
         name, options = named
-        spec = find_spec(name, self._alphabet(), options, partial(find_code, users=users))
+        spec = find_spec(name, alphabet, options, partial(find_code, users=users))
         if spec is None and name.startswith(USER_PREFIX):
             plain = name.removesuffix(SHAPED_SUFFIX)
             raise ValueError(f"the basis file of {plain} was not given to the receiver")
@@ -66,8 +82,16 @@ class SchemeFields(NamedTuple):
             raise ValueError(f"the header's fields do not agree with {spec or name}")
         return scheme
 
-    def _alphabet(self) -> tuple[str, str]:
-        return _ALPHABETS[self.even_alphabet], _ALPHABETS[self.odd_alphabet]
+    def _alphabet(self) -> Alphabet | None:
+        even, odd = self.even_alphabet, self.odd_alphabet
+        if max(even, odd) < len(_ALPHABETS):
+            return _ALPHABETS[even], _ALPHABETS[odd]
+        names = (f"{prefix}{2 << odd}" for prefix, kind in _KINDS.items() if kind == even)
+        return next(((find_constellation(name),) * 2 for name in names if name in NAMED), None)
+
+
+def _folded(air: AirName, constellation: Constellation) -> AirName:
+    return air._replace(parameter=air.parameter ^ constellation.fingerprint)
 
 
 def air_format_for(fec: OuterCode, wanted: int | None, midamble: int = 0) -> int:

@@ -9,41 +9,46 @@ from .. import _kernels, schemes
 from .._options import split_options
 from .._plug_ins import PlugInError, is_reference, refuse_bare_file
 from ..codes import Code
+from ..codes.catalogue import find_entry
+from ..codes.constellations import Constellation
 from ..fec import outer_code
 from ..fec.base import OuterCode
 from ..fec.outer import FECS, is_users_outer_code
 from ..fec.user import USER_NUMBER
-from ..schemes.modulation import ALPHABETS
+from ..schemes.modulation import is_alphabet
 from .header import MIDAMBLES, SchemeFields, plan_for
 from .ladder import Ladders
 
 
 class KnownCodes:
-    """The space-time codes and the outer codes that a receiver accepts besides the catalogue."""
+    """The space-time codes, points and outer codes that a receiver takes besides the catalogue."""
 
     def __init__(self, codes: Any) -> None:
         self.bases: dict[str, Code] = {}
+        self.points: set[Constellation] = set()
         outer = [outer_code(name) for name in FECS]
         is_one = isinstance(codes, str) or not isinstance(codes, Iterable)
         for code in [codes] if is_one else codes:
             if _names_outer_code(code):
                 outer.append(outer_code(code))
             else:
-                basis = _basis(code)
-                self.bases[basis.name] = basis
+                spec = _scheme(code).modulation.spec
+                self.points |= {own for own in spec.alphabet if isinstance(own, Constellation)}
+                if not find_entry(spec.code.name):
+                    self.bases[spec.fingerprint] = spec.code
         self.outer = list({(code.number, code.fingerprint): code for code in outer}.values())
 
 
 def _names_outer_code(code: Any) -> bool:
     if not isinstance(code, str):
-        return is_users_outer_code(code)
-    is_scheme = code.strip().rpartition(":")[2] in ALPHABETS
+        return not isinstance(code, schemes.Scheme) and is_users_outer_code(code)
+    is_scheme = is_alphabet(code.strip().rpartition(":")[2])
     return split_options(code)[0] in FECS or (is_reference(code) and not is_scheme)
 
 
-def _basis(code: Any) -> Code:
+def _scheme(code: Any) -> schemes.Scheme:
     try:
-        return schemes.scheme(code).code
+        return schemes.scheme(code)
     except ValueError:
         refuse_bare_file("outer code", str(code))
         raise
@@ -53,7 +58,9 @@ class Resolver:
     def __init__(self, ladders: Ladders, codes: KnownCodes, grid: _kernels.Numerology) -> None:
         self._ladders = ladders
         self._outer, self._grid = codes.outer, grid
-        self._scheme_of = lru_cache(maxsize=64)(partial(SchemeFields.scheme, users=codes.bases))
+        self._scheme_of = lru_cache(maxsize=64)(
+            partial(SchemeFields.scheme, users=codes.bases, points=codes.points)
+        )
 
     def __call__(self, header: _kernels.Header) -> _kernels.PacketKind:
         kind = _kernels.PacketKind()
@@ -63,7 +70,8 @@ class Resolver:
             fec = self._outer_code_of(header)
             fields = SchemeFields.read(header, fec.fingerprint)
             kind.scheme_name, kind.fec_name = fields.text(), fec.name
-            ladder = self._ladders(scheme := self._scheme_of(fields), fec)
+            kind.scheme_name = str(scheme := self._scheme_of(fields))
+            ladder = self._ladders(scheme, fec)
             form = header.length, header.version, MIDAMBLES[header.midamble]
             kind.serve(plan_for(self._grid, scheme, fec, *form), ladder.rungs)
             kind.detector_name, kind.reason = ladder.rungs[0].name, ladder.reason

@@ -1,5 +1,9 @@
 """Confidence intervals of error rates."""
 
+from typing import Any, NamedTuple
+
+import numpy as np
+
 
 def interval(errors: int, total: int, trials: int, squares: int) -> tuple[float, float]:
     """The 95% Clopper-Pearson interval of errors / total.
@@ -17,3 +21,35 @@ def interval(errors: int, total: int, trials: int, squares: int) -> tuple[float,
     wrong, right = errors / excess, (total - errors) / excess
     low = betaincinv(wrong, right + 1, 0.025) if wrong else 0
     return float(low), float(betaincinv(wrong + 1, right, 0.975) if right else 1)
+
+
+class WeightSum(NamedTuple):
+    total: float
+    squares: float
+    largest: float
+
+    @classmethod
+    def of(cls, weights: np.ndarray) -> "WeightSum":
+        return cls(float(weights.sum()), float(np.sum(weights**2)), float(weights.max(initial=0)))
+
+    def __add__(self, other: Any) -> "WeightSum":
+        largest = max(self.largest, other.largest)
+        return WeightSum(self.total + other.total, self.squares + other.squares, largest)
+
+    @property
+    def effective(self) -> float:
+        """So many errors of equal weight would be as certain."""
+        return self.total**2 / self.squares if self.squares else 0
+
+    def interval(self, trials: int, unseen: float) -> tuple[float, float]:
+        """The 95% gamma interval of the mean (Fay and Feuer), allowing for an `unseen` weight."""
+        from scipy.special import gammaincinv  # slow to import
+
+        def quantile(share: float, total: float, squares: float) -> float:
+            return float(gammaincinv(total**2 / squares, share) * squares / total / trials)
+
+        low = quantile(0.025, self.total, self.squares) if self.squares else 0
+        return low, min(1, quantile(0.975, self.total + unseen, self.squares + unseen**2))
+
+
+NO_WEIGHTS = WeightSum(0, 0, 0)

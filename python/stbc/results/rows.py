@@ -11,12 +11,18 @@ from ..io.files import replacing
 from ..io.tables import Row, TableWriter
 from ..phy.waveform import Waveform
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
+
+PLAIN, IMPORTANCE = METHODS = ("plain", "importance")
 
 LINK_COLUMNS = [*Waveform._fields, "known_channel"]
 
 # The columns that each format added. They come last, so that the others keep their places.
-ADDED_COLUMNS = {2: ["iterations", "fades"], 3: [*LINK_COLUMNS, "sweep", "sweep_value"]}
+ADDED_COLUMNS = {
+    2: ["iterations", "fades"],
+    3: [*LINK_COLUMNS, "sweep", "sweep_value"],
+    4: ["method", "effective_errors", "trusted"],
+}
 
 # The sweeps whose values are no numbers.
 SWEPT_BY_NAME = ("channel", "fec")
@@ -60,6 +66,7 @@ COLUMNS = [
     "state",
     *ADDED_COLUMNS[2],
     *ADDED_COLUMNS[3],
+    *ADDED_COLUMNS[4],
 ]
 
 
@@ -76,12 +83,16 @@ def migrated(row: Row) -> Row:
     fec = cells.get("fec", "")
     if version < 2:  # its receiver made one pass, and its packets used OFDM
         cells["iterations"] = "1" * (fec not in ("", "none"))
-    if cells.get("packet_bytes") and not cells.get("fades") and not cells.get("level_db"):
+    if (
+        version < 3
+        and cells.get("packet_bytes")
+        and not (cells.get("fades") or cells.get("level_db"))
+    ):
         link = Waveform(air_format=2 if fec.startswith("ldpc") else 1)  # the only simulated one
         cells |= {
             name: f"{value:.0f}" for name, value in zip(LINK_COLUMNS, (*link, 0), strict=True)
         }
-    return row._replace(cells=cells | {"format": str(FORMAT_VERSION)})
+    return row._replace(cells=cells | {"method": PLAIN, "format": str(FORMAT_VERSION)})
 
 
 def spoilt_fec(row: Row) -> str:

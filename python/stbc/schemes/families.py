@@ -2,13 +2,17 @@
 
 from .coded import ReedSolomonModulation, RepetitionModulation
 from .modulation import AirName, Alphabet, CodeFinder, Modulation, Options, SchemeSpec
+from .points import PointModulation
+from .trellis import TrellisModulation
 from .uncoded import LatticeModulation, ShapedModulation
 
 # Each is asked in turn whether a name is its own.
 FAMILIES: tuple[type[Modulation], ...] = (
     RepetitionModulation,
     ReedSolomonModulation,
+    TrellisModulation,
     ShapedModulation,
+    PointModulation,
     LatticeModulation,
 )
 
@@ -18,6 +22,10 @@ def find_spec(
 ) -> SchemeSpec | None:
     found = (family.parse(name, alphabet, options, find_code) for family in FAMILIES)
     return next(filter(None, found), None)
+
+
+def usual_alphabet(name: str) -> str:
+    return next(filter(None, (family.usual_alphabet(name) for family in FAMILIES)), "qam4")
 
 
 def name_on_air(air: AirName) -> tuple[str, Options] | None:

@@ -5,35 +5,51 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import filterfalse
 from typing import NamedTuple
 
 import numpy as np
 
 from .. import _kernels
-from .._checks import one_of
 from .._options import join_options
 from ..codes import Code
 from ..codes.code import gram_matrix
+from ..codes.constellations import Constellation, find_constellation, is_constellation
 from .detector_spec import DetectorSpec
 
 # Amplitudes on the real and imaginary axes; an axis with one is unused. An alphabet's position is
 # its number in packet headers.
 ALPHABETS = {"bpsk": (2, 1), "qam4": (2, 2), "qam16": (4, 4), "qam64": (8, 8), "qam256": (16, 16)}
 
-Alphabet = tuple[str, str]  # of the even and of the odd complex symbols
+Alphabet = tuple[
+    str | Constellation, str | Constellation
+]  # of the even and the odd complex symbols
 Options = Mapping[str, str]
 CodeFinder = Callable[[str], Code | None]
 
 
+def is_alphabet(name: str) -> bool:
+    return name in ALPHABETS or is_constellation(name)
+
+
 def parse_alphabet(text: str) -> Alphabet:
-    names = [one_of("the alphabet", name.strip(), ALPHABETS) for name in text.split("/")]
+    names = [name.strip() for name in text.split("/")]
+    for name in filterfalse(is_alphabet, names):
+        raise ValueError(
+            f"the alphabet must be one of {', '.join(ALPHABETS)}, psk2, psk4, psk8 to psk256, "
+            f"hex4, hex8 to hex64, or a file of points, got {name!r}"
+        )
     if len(names) > 2:
         raise ValueError(f"at most two alphabets can alternate, got {text!r}")
-    return names[0], names[-1]
+    if all(name in ALPHABETS for name in names):
+        return names[0], names[-1]
+    if names[0] != names[-1]:
+        raise ValueError(f"only bpsk and QAM can alternate, got {text!r}")
+    return (find_constellation(names[0]),) * 2
 
 
 def alphabet_text(alphabet: Alphabet) -> str:
-    return "/".join(dict.fromkeys(alphabet))
+    return "/".join(map(str, dict.fromkeys(alphabet)))
 
 
 @dataclass(frozen=True)
@@ -43,8 +59,12 @@ class SchemeSpec:
     family: "type[Modulation]"
     name: str
     alphabet: Alphabet
-    code: Code = field(compare=False)  # the name implies it
+    code: Code = field(compare=False)  # its fingerprint stands for it
     options: tuple[tuple[str, str], ...] = ()  # those that differ from their defaults
+    fingerprint: str = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "fingerprint", self.code.fingerprint)
 
     def __str__(self) -> str:
         return join_options(f"{self.name}:{alphabet_text(self.alphabet)}", dict(self.options))
@@ -63,7 +83,8 @@ class Modulation(abc.ABC):
     """One scheme's mapping from bits to words. Each family of schemes is a subclass.
 
     Attributes:
-        basis, levels: the unscaled matrices that the alphabet uses, and each one's amplitudes.
+        basis: the unscaled matrices that the alphabet uses.
+        levels: each one's number of amplitudes, for an alphabet of PAM.
     """
 
     encoder: _kernels.Encoder
@@ -71,9 +92,14 @@ class Modulation(abc.ABC):
 
     def __init__(self, spec: SchemeSpec) -> None:
         self.spec, code = spec, spec.code
-        levels = np.resize(ALPHABETS[spec.alphabet[0]] + ALPHABETS[spec.alphabet[1]], code.rank)
+        levels = np.resize([ALPHABETS[str(name)] for name in spec.alphabet], code.rank)
         self.levels, self.basis = levels[levels > 1], code.basis[levels > 1]
         self.levels.flags.writeable = self.basis.flags.writeable = False
+
+    @classmethod
+    def usual_alphabet(cls, name: str) -> str | None:
+        """The default of a name of this family, if that is not 4-QAM."""
+        return None
 
     @classmethod
     def of(cls, spec: SchemeSpec) -> "Modulation":
@@ -114,3 +140,10 @@ class Modulation(abc.ABC):
     def _require_search(self, spec: DetectorSpec, *searches: str) -> None:
         if spec.mmse or spec.reduction or spec.search not in searches:
             raise ValueError(f"{self.spec} takes the detector {' or '.join(searches)}, got {spec}")
+
+    def _require_few_words(self, bits: int) -> None:
+        if bits > _kernels.MAX_EXHAUSTIVE_BITS:
+            raise ValueError(
+                f"{self.spec} has 2^{bits} words, and exhaustive tries at most "
+                f"2^{_kernels.MAX_EXHAUSTIVE_BITS}; ml gives the same answers"
+            )

@@ -11,6 +11,7 @@ from .._options import refuse_unknown, whole_option
 from ..codes import Code
 from ..codes.catalogue import name_of_number, number_of
 from ..codes.code import best_groups, gram_matrix
+from ..codes.constellations import Constellation
 from ..codes.shaping import MAX_SHAPED_BITS, least_energy_words
 from .detector_spec import DetectorSpec
 from .modulation import AirName, Alphabet, CodeFinder, Modulation, Options, SchemeSpec
@@ -19,7 +20,7 @@ CODE_OPTIONS = ("hold", "shape")
 SHAPED_SUFFIX = "_sph"
 
 _MAX_HOLD = 32
-_DEFAULT_CLIP = 30.0
+DEFAULT_CLIP = 30.0
 _KBEST_CLIP = 8.0  # a short list misses rivals that are near, so it cannot claim more
 
 # Up to this many metrics per codeword, LLRs need no clipping to be affordable.
@@ -33,7 +34,15 @@ def _read_options(name: str, options: Options) -> tuple[bool, int]:
     """Whether they ask for shaping, and the hold."""
     refuse_unknown(options, CODE_OPTIONS, name)
     shape = one_of("option shape", options.get("shape", "cube"), ("cube", "sphere"))
-    return shape == "sphere", whole_option("hold", options.get("hold", "1"), 1, _MAX_HOLD)
+    return shape == "sphere", read_hold(options)
+
+
+def read_hold(options: Options) -> int:
+    return whole_option("hold", options.get("hold", "1"), 1, _MAX_HOLD)
+
+
+def hold_option(hold: int) -> tuple[tuple[str, str], ...]:
+    return (("hold", str(hold)),) * (hold > 1)
 
 
 class LatticeModulation(Modulation):
@@ -43,7 +52,7 @@ class LatticeModulation(Modulation):
 
     def __init__(self, spec: SchemeSpec) -> None:
         super().__init__(spec)
-        hold = int(dict(spec.options).get("hold", 1))
+        hold = read_hold(dict(spec.options))
         self.encoder = _kernels.LatticeEncoder(self._lattice(), hold)
         self.air_name = AirName(*number_of(spec.code), hold=hold)
 
@@ -54,12 +63,12 @@ class LatticeModulation(Modulation):
         if (code := find_code(name)) is None:
             return None
         _, hold = _read_options(name, options)
-        return SchemeSpec(cls, code.name, alphabet, code, (("hold", str(hold)),) * (hold > 1))
+        return SchemeSpec(cls, code.name, alphabet, code, hold_option(hold))
 
     @classmethod
     def name_on_air(cls, air: AirName) -> tuple[str, Options] | None:
         name = name_of_number(air.code, air.parameter)
-        return None if name is None else (name, {"hold": str(air.hold)} if air.hold > 1 else {})
+        return None if name is None else (name, dict(hold_option(air.hold)))
 
     def detector(self, spec: DetectorSpec) -> _kernels.Detector:
         if spec.search == "hard":
@@ -67,7 +76,8 @@ class LatticeModulation(Modulation):
                 f"detector hard is for coded schemes such as gcrs_4_2, not for {self.spec}; use ml"
             )
         if spec.search == "exhaustive":
-            return self._exhaustive()
+            self._require_few_words(int(np.log2(self.levels).sum()))
+            return _kernels.exhaustive_detector(self.encoder)
         if spec.reduction == "ar" and (self.spec.name != "golden" or len(self.levels) < 8):
             raise ValueError(
                 f"ar works only for the Golden code with QAM, not for {self.spec}; "
@@ -99,21 +109,13 @@ class LatticeModulation(Modulation):
         if search == "kbest":
             return _KBEST_CLIP
         is_cheap = search in ("zf", "ep") or self._metrics(groups) <= _UNCLIPPED_METRICS
-        return math.inf if is_cheap else _DEFAULT_CLIP
+        return math.inf if is_cheap else DEFAULT_CLIP
 
     def _metrics(self, groups: list[list[int]]) -> int:
         """How many a search of all words computes."""
         levels = self.levels.tolist()
         points = [math.prod(levels[k] for k in group) for group in groups] or [1]
         return math.prod(levels) // math.prod(points) * sum(points)
-
-    def _exhaustive(self) -> _kernels.Detector:
-        if (bits := int(np.log2(self.levels).sum())) > _kernels.MAX_EXHAUSTIVE_BITS:
-            raise ValueError(
-                f"{self.spec} has 2^{bits} words, and exhaustive tries at most "
-                f"2^{_kernels.MAX_EXHAUSTIVE_BITS}; ml gives the same answers"
-            )
-        return _kernels.exhaustive_detector(self.encoder)
 
 
 class ShapedModulation(Modulation):
@@ -146,6 +148,10 @@ class ShapedModulation(Modulation):
         shaped, hold = _read_options(name, options)
         if not shaped and not name.endswith(SHAPED_SUFFIX):
             return None
+        if isinstance(alphabet[0], Constellation):
+            raise ValueError(
+                f"spherical shaping chooses its own points; it cannot take {alphabet[0]}"
+            )
         if hold > 1:
             raise ValueError("option hold does not apply to a shaped scheme")
         return SchemeSpec(cls, code.name + SHAPED_SUFFIX, alphabet, code)

@@ -8,13 +8,17 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .._version import __version__
+from ..channels.deep_fades import PLAIN_SHARE
 from ..io.tables import Row, read_table
 from ..phy.ladder import DEFAULT_ITERATIONS
-from ..results.intervals import interval
+from ..results.intervals import WeightSum, interval
 from ..results.rows import (
     COLUMNS,
     FORMAT_VERSION,
+    IMPORTANCE,
     LINK_COLUMNS,
     columns_of,
     migrated,
@@ -23,7 +27,7 @@ from ..results.rows import (
     write_rows,
 )
 from .settings import Settings
-from .tally import Tally
+from .tally import Tally, Weights
 from .trials import Point, Setting
 
 _COUNTS = ("blocks", "block_errors", "bits", "bit_errors", "over_budget")
@@ -49,6 +53,7 @@ def _shared_cells(setting: Setting) -> dict[str, Any]:
         "seed": setting.seed,
         "sweep": setting.sweep,
         "sweep_value": setting.sweep_value,
+        "method": setting.method,
     }
 
 
@@ -87,6 +92,27 @@ def _read(path: Path | None) -> list[Row]:
     return [migrated(row) for row in rows]
 
 
+def rates_of(point: Point, t: Tally) -> dict[str, tuple[float, float, float]]:
+    """Each error rate, with the two ends of its interval."""
+    if point.setting.method == IMPORTANCE:
+        # Until the weights that were seen can be trusted, the next may be the largest there is.
+        return {
+            name: (
+                min(1, sums.total / t.trials),
+                *sums.interval(t.trials, sums.largest if t.weights.is_trusted else 1 / PLAIN_SHARE),
+            )
+            for name, sums in (("bler", t.weights.blocks), ("ber", t.weights.bits))
+        }
+    scored = t.blocks // point.blocks_per_trial  # a measurement leaves lost packets out
+    counts = {
+        "bler": (t.block_errors, t.blocks, scored, t.block_errors_squared),
+        "ber": (t.bit_errors, t.bits, scored, t.bit_errors_squared),
+    }
+    if point.setting.packet_bytes is not None:
+        counts["per"] = (t.trial_errors, t.trials, t.trials, t.trial_errors)
+    return {name: (c[0] / c[1], *interval(*c)) for name, c in counts.items() if c[1]}
+
+
 def row_of(point: Point, t: Tally) -> dict[str, Any]:
     """docs/experiments.md defines the columns."""
     setting, scheme = point.setting, point.detector.scheme
@@ -94,20 +120,16 @@ def row_of(point: Point, t: Tally) -> dict[str, Any]:
     row: dict[str, Any] = dict.fromkeys(COLUMNS) | _shared_cells(setting)
     row |= {"scheme": str(scheme), "detector": str(point.detector), "snr_db": point.snr_db}
     row |= {name: getattr(t, name) for name in _COUNTS}
-    scored = t.blocks // point.blocks_per_trial  # a measurement leaves lost packets out
-    rates = {
-        "bler": (t.block_errors, t.blocks, scored, t.block_errors_squared),
-        "ber": (t.bit_errors, t.bits, scored, t.bit_errors_squared),
-    }
     if setting.packet_bytes is not None:
         row |= {"packets": t.trials, "packet_errors": t.trial_errors, "packets_lost": t.lost}
-        rates["per"] = (t.trial_errors, t.trials, t.trials, t.trial_errors)
-    for name, (errors, total, trials, squares) in rates.items():
-        if total:
-            row[name] = errors / total
-            row[f"{name}_low"], row[f"{name}_high"] = interval(errors, total, trials, squares)
+    for name, values in rates_of(point, t).items():
+        row[name], row[f"{name}_low"], row[f"{name}_high"] = values
     marks = "".join(f"/{role}-{digest}" for role, digest in point.digests.items())
     hidden = [str(getattr(t, name)) for name in _HIDDEN]
+    if setting.method == IMPORTANCE:
+        row["effective_errors"] = round(t.weights.blocks.effective)
+        row["trusted"] = int(t.weights.is_trusted)
+        hidden += [repr(value) for sums in t.weights for value in sums]
     bins = [f"{b}:{n}" for b, n in sorted(t.node_bins.items())]
     return row | {
         "ebn0_db": point.snr_db - 10 * math.log10(rate),
@@ -127,7 +149,10 @@ def _tally_of(row: Row) -> Tally:
     try:
         words = row.cells["state"].split()[1:]
         hidden = dict(zip(_HIDDEN, map(int, words[: len(_HIDDEN)]), strict=True))
-        bins = Counter({int(b): int(n) for b, n in (w.split(":") for w in words[len(_HIDDEN) :])})
+        words, weights = words[len(_HIDDEN) :], Weights()
+        if row.cells["method"] == IMPORTANCE:
+            words, weights = words[9:], _weights_of(words[:9])
+        bins = Counter({int(b): int(n) for b, n in (word.split(":") for word in words)})
         if hidden["trials"] < 1 or row.count("blocks") % hidden["trials"]:
             raise ValueError
     except ValueError:
@@ -135,11 +160,18 @@ def _tally_of(row: Row) -> Tally:
     counts: dict[str, Any] = hidden | {name: row.count(name) for name in _COUNTS}
     counts["lost"] = row.count("packets_lost") if row.cells["packets_lost"] else 0
     times = {name: row.number(name) for name in ("seconds", "decode_seconds")}
-    return Tally(**counts | times, node_bins=bins)
+    return Tally(**counts | times, node_bins=bins, weights=weights)
+
+
+def _weights_of(words: list[str]) -> Weights:
+    sums = np.array(words, float).reshape(3, 3)
+    if not np.all((sums >= 0) & (sums < math.inf)):
+        raise ValueError
+    return Weights(*(WeightSum(*values) for values in sums.tolist()))
 
 
 def _require_same_code(row: Row, wanted: dict[str, str], roles: Iterable[str]) -> None:
-    """The first word of the state holds a digest of each plug-in that the counts came from."""
+    """The state begins with a digest of each plug-in and named code behind the counts."""
     marks = row.cells["state"].split()[0].lower().split("/")[1:]
     stored = dict(mark.partition("-")[::2] for mark in marks)
     for role in roles:
@@ -152,9 +184,27 @@ def _require_same_code(row: Row, wanted: dict[str, str], roles: Iterable[str]) -
 
 def _as_written(row: Row) -> dict[str, Any]:
     """The row's cells, with any decimal commas of a spreadsheet undone."""
-    text = ("scheme", "detector", "channel", "fec", "version", "state", "sweep", "sweep_value")
+    text = (
+        "scheme",
+        "detector",
+        "channel",
+        "fec",
+        "version",
+        "state",
+        "sweep",
+        "sweep_value",
+        "method",
+    )
     whole: tuple[str, ...] = (*_COUNTS, "packets", "packet_errors", "packets_lost")
-    whole += ("nodes_p999", "packet_bytes", "iterations", "fades", "seed")
+    whole += (
+        "nodes_p999",
+        "packet_bytes",
+        "iterations",
+        "fades",
+        "seed",
+        "effective_errors",
+        "trusted",
+    )
     whole += tuple(name for name in LINK_COLUMNS if name != "sample_rate")
     return {
         name: cell or None
@@ -183,6 +233,7 @@ class ResultFile:
 
     def _load(self, path: Path, points: list[Point], settings: Settings) -> None:
         by_detector = {point.key[1]: point for point in points}
+        by_scheme = {point.key[0]: point for point in points}
         for row in _read(path):
             cells, wanted = _as_written(row), {"sweep": settings.key}
             if cells["sweep"] == settings.key:
@@ -201,6 +252,8 @@ class ResultFile:
             self._rows[key], self.tallies[key] = cells, _tally_of(row)
             roles = ("channel", "fec") + ("detector",) * (key[1] in by_detector)
             _require_same_code(row, by_detector.get(key[1], points[0]).digests, roles)
+            if key[0] in by_scheme:
+                _require_same_code(row, by_scheme[key[0]].digests, ["scheme"])
 
     def add(self, point: Point, tally: Tally) -> None:
         self.tallies[point.key] = self.tallies.get(point.key, Tally()) + tally

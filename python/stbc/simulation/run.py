@@ -17,11 +17,14 @@ from ..fec.outer import link_code
 from ..io.files import unless_discarded
 from ..io.kinds import Kind
 from ..io.outputs import claim, guarding_files
+from ..results.rows import IMPORTANCE, PLAIN
 from ..schemes import Scheme
+from .limits import Limits
 from .result_file import ResultFile, receiver_defaults, row_of
 from .selection import MAX_POINTS, listed, number_list, pair_up
 from .settings import Settings, parse_sweep
-from .sweep import Curve, Limits, Progress, run_curves
+from .sweep import Curve, Progress, run_curves
+from .tally import Tally
 from .trials import Point
 
 _log = logging.getLogger(__name__)
@@ -34,8 +37,11 @@ def simulate(
     detector: Any = None,
     *,
     rx: int | None = None,
-    errors: int = 200,
+    errors: int | None = None,
     max_blocks: int = 10_000_000,
+    method: str = PLAIN,
+    precision: float | None = None,
+    floor: float | None = None,
     seed: int = 0,
     channel: Any = "rayleigh",
     packet_bytes: int | None = None,
@@ -66,7 +72,14 @@ def simulate(
             code, and else `ml`.
         rx: receive antennas; by default all that measured channels have, or else as many as the
             schemes need, and at least 2.
-        errors: a point stops after this many block errors, or on the link packet errors.
+        errors: a point stops after this many block errors, or on the link packet errors; by
+            default 200, unless a precision applies.
+        method: `plain`, or `importance` to draw deep fades often and weigh their errors down. A row
+            whose `trusted` is 0 has too few effective errors, and a wide interval.
+        precision: a point stops once its 95% interval is within this share of its rate. Importance
+            sampling takes 0.1, unless `errors` is given.
+        floor: a curve ends with its first point below this error rate. A plain point stops as soon
+            as its whole interval is below.
         channel: a model such as `rice,k=5`, on the link also a profile such as `eva,speed=50`; or
             measured matrices (..., n_rx, n_tx) or their file; or your own
             `function(rng, n_blocks, n_rx, n_tx)` that returns such matrices.
@@ -92,16 +105,14 @@ def simulate(
     arguments = {"n_rx": rx, "seed": seed, "channel": channel, "packet_bytes": packet_bytes}
     arguments |= {"fec": link_code(fec), "fades": fades, "known_channel": known_channel}
     arguments |= {"fft_size": fft_size, "prefix": prefix, "sample_rate": sample_rate}
-    arguments |= {"air_format": air_format, "midamble": midamble, "taper": taper}
+    arguments |= {"air_format": air_format, "midamble": midamble, "taper": taper, "method": method}
     key, values = parse_sweep(sweep)
     is_coded = key == "fec" or arguments["fec"].kernel is not None
     usual_detector, usual_iterations = receiver_defaults(path, is_coded)
     pairs = pair_up(listed(scheme), listed(usual_detector if detector is None else detector))
     arguments["iterations"] = usual_iterations if iterations is None else iterations
     settings = Settings(pairs, arguments, key)
-    limits = Limits(
-        whole_number("errors", errors, 1, 10**18), whole_number("max_blocks", max_blocks, 1, 10**18)
-    )
+    limits = Limits(errors, max_blocks, precision, floor).checked(method)
     points = [
         [Point(settings[value], pair, snr_db) for snr_db in snrs]
         for snrs in [_snr_values(snr)]
@@ -112,12 +123,23 @@ def simulate(
     results = ResultFile(path, [point for curve in points for point in curve], settings)
     with _executor(workers, scheduler) as (executor, count):
         run_curves([Curve(c, limits, results) for c in points], executor, count, results, progress)
-    return [
-        row_of(p, results.tallies[p.key])
-        for curve in points
-        for p in curve
-        if p.key in results.tallies
-    ]
+    counted = [(p, results.tallies[p.key]) for c in points for p in c if p.key in results.tallies]
+    for point, tally in counted:
+        if method == IMPORTANCE:
+            _say_if_unsure(point, tally, limits)
+    return [row_of(point, tally) for point, tally in counted]
+
+
+def _say_if_unsure(point: Point, tally: Tally, limits: Limits) -> None:
+    where = f"{point.detector.scheme} {point.detector} at {point.snr_db:g} dB"
+    if not tally.weights.is_trusted:
+        _log.warning(
+            "%s cannot be trusted: a few errors carry most of the weight, so the true rate may be "
+            "much higher. Raise max_blocks, or lower the SNR.",
+            where,
+        )
+    elif not limits.is_precise(point, tally):
+        _log.warning("%s reached max_blocks before a precision of %g", where, limits.precision)
 
 
 def _snr_values(snr: str | float | Iterable[float]) -> list[float]:

@@ -2,6 +2,7 @@
 
 import logging
 import os
+from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
@@ -27,6 +28,9 @@ def pair_up(scheme_names: list, detectors: list) -> list[Detector]:
     if not scheme_names or not detectors:
         raise ValueError("scheme and detector must each name at least one")
     chosen = dict.fromkeys(map(schemes.scheme, scheme_names))
+    for name, count in Counter(map(str, chosen)).items():
+        if count > 1:
+            raise ValueError(f"two different codes are called {name}; give one another name")
     specs: dict[str, Any] = {}
     for spec in map(parse_spec, detectors):
         first = specs.setdefault(str(spec), spec)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from .. import _kernels
-from .._checks import real_number, suggestion, whole_number
+from .._checks import one_of, real_number, suggestion, whole_number
 from .._options import join_options, split_options
 from ..channels import Channel
 from ..channels.block_fading import OPTIONS, BlockFading
@@ -15,8 +15,9 @@ from ..fec.outer import FECS, link_code
 from ..phy.header import MAX_PAYLOAD_BYTES
 from ..phy.ladder import checked_iterations
 from ..phy.waveform import Waveform
-from ..results.rows import SWEPT_BY_NAME
+from ..results.rows import IMPORTANCE, METHODS, SWEPT_BY_NAME
 from ..schemes.base import usual_rx
+from .importance import require_known_density
 from .selection import MAX_POINTS, listed, number_list
 from .trials import Setting, bare_payload, link_channel
 
@@ -104,6 +105,7 @@ def _setting(
     iterations: int,
     fades: int | None,
     known_channel: bool,
+    method: str,
     sweep: tuple[str | None, Value],
     **waveform: Any,
 ) -> Setting:
@@ -124,6 +126,8 @@ def _setting(
         fades = whole_number("fades", fades, 1, 1 << 30)
     link = packet_bytes is not None and fades is None
     fading = BlockFading.parse(channel, link)
+    if "coherence" in fading.options and fades not in (None, 1):
+        raise ValueError("with a coherence every block fades anew; leave out fades")
     if n_rx is None:
         needed = usual_rx(*(pair.scheme for pair in pairs))
         n_rx = needed if fading.measured is None else fading.measured.shape[1]
@@ -138,10 +142,17 @@ def _setting(
         Waveform.of(outer, **waveform) if link else None,
         bool(known_channel),
         *sweep,
+        one_of("method", method, METHODS),
     )
+    if method == IMPORTANCE and packet_bytes is not None:
+        raise ValueError(
+            "method importance is for single blocks, without the link or an outer code"
+        )
     for pair in pairs:
         require_antennas(pair, setting.n_rx)
         fading.require_antennas(setting.n_rx, pair.scheme.n_tx)
+        if method == IMPORTANCE:
+            require_known_density(fading, pair.scheme)
         if packet_bytes is not None:
             _require_room(setting, pair, packet_bytes)
     return setting

@@ -8,9 +8,9 @@ import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
-from typing import NamedTuple
 
 from .._interrupts import interrupt_postponed
+from .limits import Limits, errors_of
 from .result_file import ResultFile
 from .tally import Tally
 from .trials import Point, run_trials
@@ -19,11 +19,6 @@ _SAVE_SECONDS = 1.0
 _WAIT_SECONDS = 0.1  # Ctrl-C is held back meanwhile
 
 Progress = Callable[[float, float], object]
-
-
-class Limits(NamedTuple):
-    errors: int
-    max_blocks: int
 
 
 class Curve:
@@ -50,8 +45,9 @@ class Curve:
 
     def _likely_need(self) -> float:
         tally = self._tally
-        guess = self._limits.errors * tally.trials / (tally.trial_errors + 1)
-        return min(self._max_trials, max(guess, self._last_need, self._limits.errors))
+        errors = self._limits.likely_errors
+        guess = errors * tally.trials / (errors_of(self._points[0], tally) + 1)
+        return min(self._max_trials, max(guess, self._last_need, errors))
 
     def trials_left(self) -> float:
         """A guess, in which each later point takes three times the one before."""
@@ -84,8 +80,7 @@ class Curve:
             while self.running:
                 self.running.pop().cancel()
             self._submitted, self._last_need = 0, tally.trials
-            self._points.popleft()
-            if tally.trial_errors == 0:  # a higher SNR would have nothing to count either
+            if self._limits.ends_curve(self._points.popleft(), tally):
                 self._points.clear()
 
     def _is_finished(self, tally: Tally) -> bool:
@@ -93,7 +88,7 @@ class Curve:
             return True
         # An earlier run's block limit may have ended a point between two boundaries.
         on_boundary = self._points[0].next_boundary(tally.trials - 1) == tally.trials
-        return on_boundary and tally.trial_errors >= self._limits.errors
+        return on_boundary and self._limits.ends_point(self._points[0], tally)
 
 
 def run_curves(

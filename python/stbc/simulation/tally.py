@@ -2,13 +2,37 @@
 
 from collections import Counter
 from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..phy import Report
+from ..results.intervals import NO_WEIGHTS, WeightSum
 
 # A float32's exponent and first three fraction bits make bins an eighth of an octave wide.
 _BIN_SHIFT = 20
+
+# With fewer effective errors, a heavy tail of weights may not have shown yet.
+_TRUSTED_ERRORS, _TRUSTED_OPEN = 50, 20
+
+
+class Weights(NamedTuple):
+    """Sums over the trials with errors, of their weights in importance sampling.
+
+    The `open` ones leave out errors in the sampler's blind spots, unless those are complete. Errors
+    there come cheaply, and must not vouch for the others.
+    """
+
+    blocks: WeightSum = NO_WEIGHTS
+    bits: WeightSum = NO_WEIGHTS
+    open: WeightSum = NO_WEIGHTS
+
+    def __add__(self, other: Any) -> "Weights":
+        return Weights(*(own + more for own, more in zip(self, other, strict=True)))
+
+    @property
+    def is_trusted(self) -> bool:
+        return self.blocks.effective >= _TRUSTED_ERRORS and self.open.effective >= _TRUSTED_OPEN
 
 
 @dataclass
@@ -32,6 +56,7 @@ class Tally:
     seconds: float = 0.0
     decode_seconds: float = 0.0
     node_bins: Counter[int] = field(default_factory=Counter)
+    weights: Weights = field(default_factory=Weights)
 
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))

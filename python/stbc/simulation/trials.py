@@ -12,7 +12,10 @@ from .._interrupts import check_interrupt
 from .._plug_ins import PlugIn
 from ..channels import Channel
 from ..channels.block_fading import BlockFading
+from ..codes.catalogue import find_entry
+from ..codes.code import USER_PREFIX
 from ..detectors import Detector
+from ..detectors.base import by_codeword
 from ..fec.base import OuterCode
 from ..phy import LINK_POWER, Receiver, Transmitter
 from ..phy.header import SEQUENCE_MODULUS
@@ -20,8 +23,11 @@ from ..phy.ladder import Ladder, Ladders
 from ..phy.payload import BarePayload
 from ..phy.report import require_working_plug_in
 from ..phy.waveform import Waveform
+from ..results.intervals import WeightSum
+from ..results.rows import IMPORTANCE, PLAIN
+from .importance import sampler_for
 from .known_channel import KnownChannelReceiver
-from .tally import Tally
+from .tally import Tally, Weights
 
 _DATA, _FADING, _NOISE, _KNOWLEDGE = range(4)
 
@@ -44,6 +50,7 @@ class Setting:
     known_channel: bool = False  # there, in place of the receiver's estimates
     sweep: str | None = None  # the one setting that differs between the points
     sweep_value: float | str | None = None
+    method: str = PLAIN
 
     def random(self, purpose: int) -> _kernels.RandomStream:
         return _kernels.RandomStream(self.seed).split(purpose)
@@ -66,7 +73,11 @@ class Point:
         setting = self.setting
         parts = {"channel": setting.channel.function, "fec": setting.fec.plug_in}
         every = parts | {"detector": self.detector.spec}
-        return {role: part.digest for role, part in every.items() if isinstance(part, PlugIn)}
+        digests = {role: part.digest for role, part in every.items() if isinstance(part, PlugIn)}
+        code = self.detector.scheme.code
+        if code.name != code.fingerprint and not find_entry(code.name):
+            digests["scheme"] = code.fingerprint.removeprefix(USER_PREFIX)
+        return digests
 
     @property
     def blocks_per_trial(self) -> int:
@@ -93,10 +104,11 @@ def run_trials(point: Point, first: int, end: int) -> Tally:
         run = _run_packets if point.setting.fades is None else _run_payloads
         run(point, range(first, end), length, tally)
     else:
+        run_batch = _run_weighted if point.setting.method == IMPORTANCE else _run_blocks
         batch = max(16, _BATCH_SLOTS // point.detector.scheme.n_slots)
         for start in range(first, end, batch):
             check_interrupt()
-            _run_blocks(point, start, min(batch, end - start), tally)
+            run_batch(point, start, min(batch, end - start), tally)
     tally.seconds = time.perf_counter() - started
     return tally
 
@@ -110,24 +122,71 @@ def _gaussians(
 
 
 def _as_known(setting: Setting, h: np.ndarray, first: int) -> np.ndarray:
-    csi_error = setting.channel.options.get("csi_error")
-    return h + _gaussians(setting, _KNOWLEDGE, csi_error, first, h.shape) if csi_error else h
+    if not (csi_error := setting.channel.options.get("csi_error")):
+        return h
+    error = _gaussians(setting, _KNOWLEDGE, csi_error, first, h.shape)
+    if h.ndim == 4 and "coherence" in setting.channel.options:  # one estimate for each draw
+        error = error[:, setting.channel.fades_in(h.shape[1])]
+    return h + error
+
+
+def _propagate(h: np.ndarray, x: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    if h.ndim == 3:
+        return _kernels.propagate(h, x, noise)
+    x, y = (np.ascontiguousarray(a.swapaxes(1, 2)).reshape(-1, a.shape[1], 1) for a in (x, noise))
+    y = _kernels.propagate(h.reshape(-1, *h.shape[2:]), x, y)
+    return y.reshape(h.shape[:3]).swapaxes(1, 2)
 
 
 def _payload(setting: Setting, number: int, length: int) -> bytes:
     return np.packbits(setting.random(_DATA).bits(8 * length * number, 8 * length)).tobytes()
 
 
+def _noise(point: Point, first: int, count: int) -> np.ndarray:
+    shape = count, point.setting.n_rx, point.detector.scheme.n_slots
+    return _gaussians(point.setting, _NOISE, 10 ** (-point.snr_db / 10), first, shape)
+
+
 def _run_blocks(point: Point, first: int, count: int, tally: Tally) -> None:
     setting, scheme = point.setting, point.detector.scheme
-    noise_var = 10 ** (-point.snr_db / 10)
+    sizes = setting.n_rx, scheme.n_tx, scheme.n_slots
+    h = setting.channel.draw_blocks(setting.random(_FADING), first, count, *sizes)
+    _send_blocks(point, first, h, _noise(point, first, count), tally)
 
+
+def _run_weighted(point: Point, first: int, count: int, tally: Tally) -> None:
+    setting, scheme = point.setting, point.detector.scheme
+    sampler = sampler_for(point.detector, setting.channel, setting.n_rx, point.snr_db)
+    draws = sampler.fades.draw(setting.random(_FADING), first, count)
+    h = draws.h.reshape(count, setting.n_rx, -1, scheme.n_tx).swapaxes(1, 2)
+    h = h[:, 0] if h.shape[1] == 1 else h[:, setting.channel.fades_in(scheme.n_slots)]
+    noise = _noise(point, first, count) * np.sqrt(draws.noise_gain, dtype=np.float32)[:, None, None]
+    sent, found = _send_blocks(point, first, h, noise.copy(), tally)
+
+    wrong = np.count_nonzero(sent != found, axis=1)
+    failed = np.flatnonzero(wrong)
+    energy = np.sum(np.abs(noise[failed]) ** 2, axis=(1, 2), dtype=float) * 10 ** (
+        point.snr_db / 10
+    )
+    weights, is_blind = sampler.fades.weigh(draws.rows(failed), energy)
+    parts = (
+        weights,
+        weights * wrong[failed] / scheme.n_bits,
+        weights[~is_blind | sampler.is_complete],
+    )
+    tally.weights += Weights(*map(WeightSum.of, parts))
+
+
+def _send_blocks(
+    point: Point, first: int, h: np.ndarray, noise: np.ndarray, tally: Tally
+) -> tuple[np.ndarray, np.ndarray]:
+    """Returns the bits that were sent and those that were decided. It writes over `noise`."""
+    setting, scheme = point.setting, point.detector.scheme
+    noise_var, count = 10 ** (-point.snr_db / 10), len(h)
     bits = (
         setting.random(_DATA).bits(first * scheme.n_bits, count * scheme.n_bits).reshape(count, -1)
     )
-    h = setting.channel.draw(setting.random(_FADING), first, count, setting.n_rx, scheme.n_tx)
-    noise = _gaussians(setting, _NOISE, noise_var, first, (count, setting.n_rx, scheme.n_slots))
-    y = _kernels.propagate(h, scheme.modulation.encoder.encode(bits), noise)
+    y = _propagate(h, scheme.modulation.encoder.encode(bits), noise)
     h = _as_known(setting, h, first)
 
     started = time.perf_counter()
@@ -143,6 +202,7 @@ def _run_blocks(point: Point, first: int, count: int, tally: Tally) -> None:
     tally.bit_errors_squared += squares
     tally.over_budget += int(np.count_nonzero(found.over_budget))
     tally.add_nodes(found.nodes)
+    return bits, found.bits
 
 
 def _ladder(setting: Setting, detector: Detector) -> Ladder:
@@ -157,19 +217,23 @@ def _run_payloads(point: Point, numbers: range, length: int, tally: Tally) -> No
     setting, scheme = point.setting, point.detector.scheme
     noise_var, fades = 10 ** (-point.snr_db / 10), setting.fades or 1
     coder = bare_payload(setting, point.detector, length)
-    blocks = coder.blocks
+    blocks, sizes = coder.blocks, (setting.n_rx, scheme.n_tx, scheme.n_slots)
+    if "coherence" in setting.channel.options:
+        fades = blocks
     fade_of = np.arange(blocks) * fades // blocks
     for number in numbers:
         check_interrupt()
         sent, first = _payload(setting, number, length), number * fades
-        h = setting.channel.draw(setting.random(_FADING), first, fades, setting.n_rx, scheme.n_tx)
-        shape = blocks, setting.n_rx, scheme.n_slots
-        noise = _gaussians(setting, _NOISE, noise_var, number * blocks, shape)
-        y = _kernels.propagate(h[fade_of], coder.encode(sent), noise)
+        h = setting.channel.draw_blocks(setting.random(_FADING), first, fades, *sizes)
+        noise = _noise(point, number * blocks, blocks)
+        y = _propagate(h[fade_of], coder.encode(sent), noise)
         h = _as_known(setting, h, first)
 
         started = time.perf_counter()
-        report = coder.decode(y, h[fade_of] if blocks % fades else h, noise_var)
+        h = h[fade_of] if blocks % fades else h
+        if h.ndim == 4:
+            y, h, _ = by_codeword(point.detector, y, h, np.zeros((1, 1, 1)))
+        report = coder.decode(y, h, noise_var)
         tally.decode_seconds += time.perf_counter() - started
 
         require_working_plug_in(report)
@@ -191,7 +255,7 @@ class _QuietReceiver(Receiver):
 
 def _run_packets(point: Point, numbers: range, length: int, tally: Tally) -> None:
     setting, scheme = point.setting, point.detector.scheme
-    waveform, codes = setting.waveform or Waveform(), [scheme.code, setting.fec]
+    waveform, codes = setting.waveform or Waveform(), [scheme, setting.fec]
     transmitter = Transmitter(scheme.n_tx, scheme, setting.fec, **waveform._asdict())
     receiver = _QuietReceiver(
         setting.n_rx, point.detector, codes, iterations=setting.iterations, **waveform.grid

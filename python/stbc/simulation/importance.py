@@ -1,0 +1,150 @@
+"""Fits the mixture of deep fades to a scheme, a detector and an SNR."""
+
+import math
+import threading
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from .._plug_ins import PlugIn
+from ..analysis.differences import Differences, Terms, amplitude_differences
+from ..analysis.union_bound import chernoff
+from ..channels.block_fading import BlockFading
+from ..channels.deep_fades import MAX_COLUMNS, BlindSpots, DeepFades, outage_depth
+from ..detectors import Detector
+from ..schemes import Scheme
+from ..schemes.uncoded import LatticeModulation, ShapedModulation
+
+_POOL, _SPOTS = 1 << 15, 4096
+_POOL_STEP_DB = 6  # nearby SNRs share one search of the differences
+_NEGLIGIBLE = 0.03  # of the union bound
+
+# The noise is raised too, so the best channels are a little stronger than those of a typical error.
+_TILT = 0.75
+
+# Real codes fail well before the outage, and weaker channels only cost time.
+_MARGIN = 2
+
+_lock = threading.Lock()
+
+
+class Sampler(NamedTuple):
+    """`is_complete`: its blind spots stand for nearly all pairs of words that matter."""
+
+    fades: DeepFades
+    is_complete: bool
+
+
+def require_known_density(channel: BlockFading, scheme: Scheme) -> None:
+    if not channel.is_model:
+        raise ValueError(
+            f"method importance needs the channel's density, which {channel} does not tell; it "
+            "takes rayleigh, rice, correlated and fast"
+        )
+    if (fades := channel.fades_in(scheme.n_slots)[-1] + 1) * scheme.n_tx > MAX_COLUMNS:
+        raise ValueError(
+            f"a block of {scheme} meets {fades} fades; method importance takes at most "
+            f"{MAX_COLUMNS // scheme.n_tx}"
+        )
+
+
+def sampler_for(detector: Detector, channel: BlockFading, n_rx: int, snr_db: float) -> Sampler:
+    scheme, spec = detector.scheme, detector.spec
+    may_reduce = isinstance(spec, PlugIn) or bool(spec.reduction)
+    fade_of_slot = tuple(channel.fades_in(scheme.n_slots).tolist())
+    with _lock:  # the first thread makes it for all
+        return _sampler(
+            scheme, may_reduce, tuple(channel.options.items()), fade_of_slot, n_rx, snr_db
+        )
+
+
+@lru_cache(maxsize=64)
+def _sampler(
+    scheme: Scheme,
+    may_reduce: bool,
+    option_items: tuple[tuple[str, float], ...],
+    fade_of_slot: tuple[int, ...],
+    n_rx: int,
+    snr_db: float,
+) -> Sampler:
+    options, rank = dict(option_items), min(n_rx, scheme.n_tx)
+    noise_var = 10 ** (-snr_db / 10) + options.get("csi_error", 0)
+    streams = min(rank, len(scheme.modulation.basis) / 2 / scheme.code.n_slots)
+    depth = min(1, _MARGIN * outage_depth(scheme.n_bits / scheme.n_slots, streams, n_rx, noise_var))
+    blind, is_complete = _blind_spots(scheme, fade_of_slot, n_rx, noise_var)
+    # After a reduction it is the determinant that must be small, and one column can do that alone.
+    column_depth = depth**rank if may_reduce else depth
+    shape = fade_of_slot[-1] + 1, n_rx, scheme.n_tx
+    fades = DeepFades(options, shape, depth, column_depth, n_rx * scheme.n_slots, blind)
+    return Sampler(fades, is_complete)
+
+
+def _blind_spots(
+    scheme: Scheme, fade_of_slot: tuple[int, ...], n_rx: int, noise_var: float
+) -> tuple[BlindSpots | None, bool]:
+    """For the differences that weigh most in the union bound."""
+    rough_snr = _POOL_STEP_DB * round(-10 * math.log10(noise_var) / _POOL_STEP_DB)
+    if (pool := _pool(scheme, fade_of_slot, n_rx, rough_snr)) is None:
+        return None, False
+    grams, counts, covered = pool
+    values = np.maximum(np.linalg.eigvalsh(grams), 0) / (4 * noise_var)
+    shares = counts * np.exp(-n_rx * np.log1p(values).sum(axis=1)) + 1e-300
+    order = np.argsort(-shares, kind="stable")
+    reached = np.cumsum(shares[order]) / shares.sum()
+    kept = order[: min(_SPOTS, np.searchsorted(reached, 1 - _NEGLIGIBLE / 10) + 1)]
+    covered *= reached[len(kept) - 1]
+    return BlindSpots(
+        _TILT / (4 * noise_var) * grams[kept], shares[kept]
+    ), covered > 1 - _NEGLIGIBLE
+
+
+@lru_cache(maxsize=64)
+def _pool(
+    scheme: Scheme, fade_of_slot: tuple[int, ...], n_rx: int, snr_db: float
+) -> tuple[np.ndarray, np.ndarray, float] | None:
+    """Distinct D D^H, their counts, and their share of the union bound, or 0 if that is unknown."""
+    every = Differences.of(scheme.modulation)
+    differences = every or _shortest_differences(scheme)
+    if differences is None or (differences.repeats > 1 and fade_of_slot[-1] > 0):
+        return None
+    differences = Differences(
+        _by_fade(differences.left, fade_of_slot), _by_fade(differences.right, fade_of_slot)
+    )
+    best, total, least = np.zeros((3, 0)), 0.0, 0.0  # rows of shares, counts and indices
+    for coefficients, counts, indices in differences.polynomials():
+        powers = (10 ** (snr_db / 10) / 4) ** np.arange(1, len(coefficients) + 1)
+        shares = counts * chernoff(coefficients, powers, n_rx)
+        total, better = total + shares.sum(), shares >= least
+        best = np.hstack([best, [shares[better], counts[better], indices[better]]])
+        if best.shape[1] > 2 * _POOL:
+            best = best[:, np.argsort(-best[0], kind="stable")[:_POOL]]
+            least = best[0, -1]
+    words = differences.at(best[2].astype(int))
+    grams = words @ words.conj().swapaxes(1, 2)
+    rounded = np.round(grams.reshape(len(grams), -1).view(float), 7) + 0.0
+    _, firsts, groups = np.unique(rounded, axis=0, return_index=True, return_inverse=True)
+    covered = best[0].sum() / total if every and total else 0
+    return grams[firsts], np.bincount(groups.ravel(), best[1]), covered
+
+
+def _shortest_differences(scheme: Scheme) -> Differences | None:
+    """One step or none on each symbol."""
+    modulation = scheme.modulation
+    if not isinstance(modulation, LatticeModulation | ShapedModulation):
+        return None
+    step = (
+        np.diff(np.unique(modulation.words)).min()
+        if isinstance(modulation, ShapedModulation)
+        else 2
+    )
+    basis = modulation.basis * modulation.scale * step / 2
+    repeats = scheme.n_slots // scheme.code.n_slots
+    return Differences.of_symbols([amplitude_differences(matrix, 2) for matrix in basis], repeats)
+
+
+def _by_fade(terms: Terms, fade_of_slot: tuple[int, ...]) -> Terms:
+    """Gives each fade antennas of its own."""
+    count, _, slots = terms.matrices.shape
+    meets = np.arange(fade_of_slot[-1] + 1)[:, None, None] == np.array(fade_of_slot[:slots])
+    return Terms((terms.matrices[:, None] * meets).reshape(count, -1, slots), terms.counts)
