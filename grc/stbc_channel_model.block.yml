@@ -8,7 +8,7 @@ parameters:
     label: TX Antennas
     dtype: int
     default: 2
-    options: [1, 2, 4, 6, 8]
+    options: [1, 2, 3, 4, 6, 8]
 -   id: n_rx
     label: RX Antennas
     dtype: int

@@ -8,12 +8,12 @@ parameters:
     label: Scheme
     dtype: string
     default: 'golden:qam4'
-    options: ['golden:qam4', 'golden:qam16', 'golden:qam64', 'golden:bpsk', 'alamouti:qam4', 'alamouti:qam16', 'vblast:qam4', 'gcrs_4_2:qam4', 'gcrs_6_3:qam4', 'a4:qam4', 'a4:qam16', 'a4_sph:qam4', 'sr:qam4']
+    options: ['golden:qam4', 'golden:qam16', 'golden:qam64', 'golden:bpsk', 'alamouti:qam4', 'alamouti:qam16', 'vblast:qam4', 'gcrs_4_2:qam4', 'gcrs_6_3:qam4', 'a4:qam4', 'a4:qam16', 'a4_sph:qam4', 'sr:qam4', 'silver:qam4', 'silver:psk8', 'alamouti:psk8', 'golden:hex8', 'gtcm_6_16:qam16', 'g4:qam16', 'ostbc34_3:qam4', 'jafarkhani:qam4', 'dsttd:qam4', 'djabba:qam4', 'mimo3d:qam4', 'perfect3_hex:qam4', 'perfect4:qam4']
 -   id: n_tx
     label: Antennas
     dtype: int
     default: 2
-    options: [1, 2, 4, 6, 8]
+    options: [1, 2, 3, 4, 6, 8]
 
 inputs:
 -   label: bits

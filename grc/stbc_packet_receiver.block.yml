@@ -86,7 +86,7 @@ documentation: |-
 
     Detector: auto tries cheap detectors first and better ones while the CRC fails, and without an outer code it is ml. Or pick one, or type stages such as mmse+kbest,k=32. Where it does not fit a packet's scheme, ml stands in. Your own is FILE.py:Name.
     Iterations: the most passes of detector and outer code over a packet.
-    Own Codes: a list of the basis files and outer codes that are not built in, such as ["my.npy", "mine.py:MyCode"].
+    Own Codes: a list of the bases, points and outer codes that are not built in, such as ["my.npy", "golden:points.csv", "mine.py:MyCode"].
     Threads: how many decode packets, which keep their order.
     Live Rate: the sample rate of a radio that cannot wait, so that the receiver tries less when it falls behind. Leave it at 0 for files, and for a USRP Source, whose tags give it.
 

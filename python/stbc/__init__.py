@@ -10,10 +10,14 @@ import sys
 from . import _kernels, experiments  # noqa: F401
 from ._moved import MovedModules
 from ._version import __version__
+from .analysis.outage import outage
+from .analysis.properties import analyse
+from .analysis.union_bound import union_bound
 from .codes import Code
 from .detectors import Detection, Detector, detector
 from .fec import outer_code
 from .measurement import measure
+from .results.plotting import plot
 from .schemes import Scheme, scheme
 from .simulation import simulate
 
@@ -23,11 +27,15 @@ __all__ = [
     "Detector",
     "Scheme",
     "__version__",
+    "analyse",
     "detector",
     "measure",
+    "outage",
     "outer_code",
+    "plot",
     "scheme",
     "simulate",
+    "union_bound",
 ]
 
 sys.meta_path.append(MovedModules())

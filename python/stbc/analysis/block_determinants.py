@@ -5,6 +5,7 @@ Golden code's own minimum, 1/5. *Pair* values range over all pairs of blocks and
 *zero* values compare only with the block of all-zero bits.
 """
 
+import heapq
 import math
 from collections import Counter
 from functools import cache
@@ -12,9 +13,11 @@ from typing import Any
 
 import numpy as np
 
+from ..codes import citations
 from ..codes.catalogue import named_code
 from ..schemes.coded import BYTE_BITS, CITATION, ReedSolomonModulation, RepetitionModulation
 from ..schemes.modulation import Modulation
+from ..schemes.trellis import Partition, TrellisModulation
 
 # Uncoded Golden schemes to compare with: alphabet, bits per slot and mean symbol energy.
 _BASELINES = [
@@ -121,6 +124,37 @@ def reed_solomon_properties(modulation: ReedSolomonModulation) -> dict[str, Any]
         zero = _zero_minimum(modulation)
         pair = _pair_minimum(_reed_solomon_words(modulation)) if modulation.k <= 2 else None
     return _properties(modulation, bound, zero, pair)
+
+
+def trellis_properties(modulation: TrellisModulation) -> dict[str, Any]:
+    partition = modulation.partition
+    parallel = 2**partition.first_uncoded
+    path = _free_path(partition) if partition.polynomials else None
+    bound = min(parallel, path or parallel)
+    found = _properties(modulation, bound, None, parallel if bound == parallel else None)
+    if round(modulation.encoder.n_bits / modulation.encoder.n_slots) not in [
+        b[1] for b in _BASELINES
+    ]:
+        found |= {"asymptotic_gain_db": None, "gain_baseline": None}
+    return found | {"citation": citations.TRELLIS, "delta_path": path, "delta_parallel": parallel}
+
+
+def _free_path(partition: Partition) -> int:
+    """The least sum of Delta along a path that leaves state 0 and comes back (Dijkstra)."""
+    states, settled = 4**partition.memory, set()
+
+    def delta(contents: int) -> int:
+        levels = enumerate(partition.outputs(contents), partition.first)
+        return next((2**level for level, output in levels if output), 0)
+
+    frontier = sorted((delta(first), first) for first in (1, 2, 3))
+    while True:
+        total, state = heapq.heappop(frontier)
+        if state == 0:
+            return total
+        for contents in () if state in settled else range(4 * state, 4 * state + 4):
+            heapq.heappush(frontier, (total + delta(contents), contents % states))
+        settled.add(state)
 
 
 def _properties(

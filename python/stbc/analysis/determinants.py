@@ -48,16 +48,18 @@ def search_box(basis: np.ndarray, radii: Sequence[int]) -> DeterminantSearch:
     return _summarise(basis, words, scope)
 
 
-def search_lattice(basis: np.ndarray) -> DeterminantSearch:
+def search_lattice(basis: np.ndarray, limits: np.ndarray | int = 4) -> DeterminantSearch:
     """Tries the largest cube that is affordable, or else sparse and random short words.
 
-    The spectrum is always that of words of 0 and +-1.
+    The spectrum is always that of words of 0 and +-1. No |g_k| exceeds its entry of `limits`.
     """
     rank = len(basis)
     radius = min(4, int((capacity(basis) ** (1 / rank) - 1) / 2))
     if radius >= 1:
         short = search_box(basis, [1] * rank)
-        wide = search_box(basis, [radius] * rank) if radius > 1 else short
+        wide = (
+            search_box(basis, np.minimum([radius] * rank, limits).tolist()) if radius > 1 else short
+        )
         return replace(wide, spectrum=short.spectrum)
     rng = np.random.default_rng(0)
     units = np.eye(rank, dtype=int)

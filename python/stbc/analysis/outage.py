@@ -75,6 +75,13 @@ def outage(
     return np.minimum(total / (batch * len(starts)), 1).reshape(snr.shape)[()]
 
 
+def outage_probability(
+    n_rx: int, n_tx: int, bits_per_slot: float, snr_db: np.ndarray
+) -> np.ndarray:
+    """On the Rayleigh channel."""
+    return outage(bits_per_slot, snr_db, n_tx, n_rx)
+
+
 def _is_out(h: np.ndarray, lengths: np.ndarray, rate: float, snr: np.ndarray) -> np.ndarray:
     """(SNRs, blocks), from h (blocks, fades, n_rx, n_tx) and each fade's slots."""
     check_interrupt()

@@ -1,20 +1,33 @@
-"""What `stbc code` reports about a scheme."""
+"""`stbc.analyse`, which is what `stbc code` reports."""
 
+import json
 import math
 from functools import singledispatch
 from typing import Any
 
 import numpy as np
 
-from .. import _kernels
+from .. import _kernels, schemes
 from ..codes import Code
 from ..codes.catalogue import find_entry
 from ..codes.code import coupled_pairs, gram_matrix
 from ..schemes import Scheme
 from ..schemes.modulation import Modulation
+from ..schemes.points import PointModulation
 from ..schemes.uncoded import LatticeModulation, ShapedModulation
 from . import determinants
-from .block_determinants import reed_solomon_properties, repetition_properties
+from .block_determinants import reed_solomon_properties, repetition_properties, trellis_properties
+from .coding_gain import coding_gain
+from .orders import order_properties
+
+
+def analyse(scheme: Any) -> dict[str, Any]:
+    """The dictionary of `stbc code --json`, for anything that `stbc.scheme` takes.
+
+    Its `coding_gain_db` is at equal energy, so schemes of equal `bits_per_slot` and antennas
+    compare by it whatever the scale of their bases. It is None without full diversity.
+    """
+    return json.loads(json.dumps(describe(schemes.scheme(scheme))))
 
 
 def describe(scheme: Scheme) -> dict[str, Any]:
@@ -39,9 +52,11 @@ def describe(scheme: Scheme) -> dict[str, Any]:
         "groups": code.groups,
         "order": decoding_order(code),
         "exponent": code.exponent,
+        "exponent_hard_limited": code.exponent - 1,
         "exponent_exact": code.rank <= _kernels.MAX_EXACT_GROUPING,
     }
-    return properties | family_properties(scheme.modulation)
+    properties |= order_properties(code.basis) | family_properties(scheme.modulation)
+    return properties | coding_gain(scheme.modulation, properties)
 
 
 @singledispatch
@@ -55,6 +70,14 @@ def _lattice_properties(modulation: LatticeModulation) -> dict[str, Any]:
     return {"min_det_between_words": min_det_between_words(modulation)}
 
 
+@family_properties.register
+def _point_properties(modulation: PointModulation) -> dict[str, Any]:
+    """Only PAM can be rounded."""
+    points = modulation.constellation.points.view(float).reshape(-1, 2).tolist()
+    return {"points": points, "exponent_hard_limited": None}
+
+
+family_properties.register(trellis_properties)
 family_properties.register(reed_solomon_properties)
 family_properties.register(repetition_properties)
 
@@ -96,6 +119,17 @@ def peak_power(modulation: Modulation) -> np.ndarray:
 @peak_power.register
 def _peak_of_listed_words(modulation: ShapedModulation) -> np.ndarray:
     return np.max(np.abs(np.tensordot(modulation.words, modulation.basis, 1)) ** 2, axis=(0, 2))
+
+
+@peak_power.register
+def _peak_of_points(modulation: PointModulation) -> np.ndarray:
+    parts = modulation.constellation.points.view(float).reshape(-1, 2)
+    pairs = modulation.basis.reshape(-1, 2, *modulation.basis.shape[1:])
+    terms, peaks = np.einsum("pc,qcat->pqat", parts, pairs), []
+    for direction in np.exp(2j * np.pi * np.arange(360) / 360):
+        farthest = np.argmax((terms / direction).real, axis=0)[None]
+        peaks.append(np.abs(np.take_along_axis(terms, farthest, 0).sum(axis=(0, 1))) ** 2)
+    return np.max(peaks, axis=(0, 2))
 
 
 def min_det_between_words(modulation: Modulation, effort: float = 1) -> float | None:

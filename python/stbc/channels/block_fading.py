@@ -22,7 +22,7 @@ from .user import draw_matrices
 _TABLES = (".csv", ".tsv", ".txt")
 
 # Each model's name, and the options that it implies.
-_MODELS: dict[str, dict[str, str]] = {
+MODELS: dict[str, dict[str, str]] = {
     "rayleigh": {},
     "rice": {"k": "1"},
     "correlated": {"tx": "0.5", "rx": "0.5"},
@@ -84,7 +84,7 @@ class BlockFading:
         if is_profile and not link:
             raise ValueError(f"channel {name} is a delay profile, which needs the link: add --link")
         options = _options(name, written, link, is_profile, is_function)
-        if name in _MODELS:
+        if name in MODELS:
             return cls(name, options)
         if name.lower() in PROFILES:
             return cls(name.lower(), options, paths={"profile": name.lower()})
@@ -98,7 +98,7 @@ class BlockFading:
         refuse_bare_file("channel", name)
         try:
             if not os.path.exists(name):
-                known = (*_MODELS, *PROFILES)
+                known = (*MODELS, *PROFILES)
                 close = suggestion(name, known)
                 raise ValueError(f"this is neither a file nor one of {', '.join(known)}.{close}")
             matrices, said = read_channels(Path(name), written)
@@ -108,7 +108,7 @@ class BlockFading:
 
     @staticmethod
     def is_named(text: str) -> bool:
-        return text in _MODELS or text in PROFILES
+        return text in MODELS or text in PROFILES
 
     @classmethod
     def _from_function(cls, source: Any, options: dict[str, float]) -> "BlockFading":
@@ -211,7 +211,7 @@ class BlockFading:
 def _options(
     name: str, written: dict[str, str], link: bool, is_profile: bool, is_function: bool
 ) -> dict[str, float]:
-    fades = name in _MODELS or is_profile
+    fades = name in MODELS or is_profile
     on_link: dict[str, Any] = _LINK | _INTERFERER | (_MOTION if fades else {})
     if not is_profile:
         on_link |= _TAPS if fades else {"decay": _TAPS["decay"]}
@@ -219,7 +219,7 @@ def _options(
         on_link |= _SPREAD
     for key in () if link else sorted(written.keys() & on_link.keys()):
         raise ValueError(f"channel {name} has no option {key!r} without the link: add --link")
-    if link and "coherence" in _MODELS.get(name, {}) | written:
+    if link and "coherence" in MODELS.get(name, {}) | written:
         raise ValueError(
             "on the link a channel moves by its speed or doppler: try rayleigh,speed=50"
         )
@@ -232,6 +232,6 @@ def _options(
         key: (whole_option if key in ("taps", "coherence") else real_option)(
             key, text, *ranges[key][:2]
         )
-        for key, text in (_MODELS.get(name, {}) | written).items()
+        for key, text in (MODELS.get(name, {}) | written).items()
         if key in ranges
     }

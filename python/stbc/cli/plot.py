@@ -6,7 +6,8 @@ import click
 
 from ..io.kinds import Kind
 from ..io.outputs import claim
-from ..results.curves import RATES, Estimate, common_sweep, read_curves
+from ..results.curves import RATES, Estimate, offset_db
+from ..results.plotting import Chart
 
 
 @click.command()
@@ -37,7 +38,12 @@ from ..results.curves import RATES, Estimate, common_sweep, read_curves
     default=1e-3,
     help="The error rate at which curves are compared.",
 )
-@click.option("--outage", is_flag=True, help="Add the outage bound of the Rayleigh channel.")
+@click.option("--outage", is_flag=True, help="Add the outage bound of each curve's channel.")
+@click.option(
+    "--channel",
+    metavar="FILE",
+    help="For --outage: the file or FILE.py:Name that the results were made on.",
+)
 @click.option("--title", default="")
 def plot(
     files: tuple[Path, ...],
@@ -46,33 +52,21 @@ def plot(
     axis: str | None,
     target: float,
     outage: bool,
+    channel: str | None,
     title: str,
 ) -> None:
     """Draw the results of `stbc sim`, and print the gaps between the curves."""
     from ..results.figures import new_figure, save, set_plain
-    from ..results.rate_figure import AXES, draw_curves, draw_outage, offset_db
 
-    sweep = common_sweep(files)
-    axis = (
-        axis.replace("-", "_") if axis else sweep.key if sweep and sweep.outnumbers_snrs else "snr"
-    )
-    if axis not in (choices := [*AXES, *([sweep.key] if sweep else [])]):
-        raise click.UsageError(f"with these files --x is one of {', '.join(choices)}, not {axis}")
-    along = None if axis in AXES else axis
-    rate = rate or ("per" if along and sweep and sweep.counts_packets else "bler")
-    if outage and axis not in ("snr", "ebn0"):
-        raise click.UsageError("--outage needs --x snr or --x ebn0")
-    curves = read_curves(files, rate, along)
+    curves, axis, rate = chart = Chart.read([*files], axis, rate)
     figure = new_figure(7, 5)
     axes = figure.subplots()
-    draw_curves(axes, curves, rate, axis)
-    if outage:
-        draw_outage(axes, curves, axis)
+    chart.draw(axes, outage, channel)
     set_plain(axes.title, title)
     claim(output := output or files[0].with_suffix(".png"), Kind.FIGURE)
     save(figure, output)
     click.echo(f"stbc: wrote {output}", err=True)
-    if along:
+    if curves[0].sweep:
         return
 
     found = {

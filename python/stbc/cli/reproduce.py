@@ -20,18 +20,22 @@ from ..papers.claims import ITEMS
     help="Folder for figures, counts and report.md.",
 )
 def reproduce(names: tuple[str, ...], quick: bool, only_list: bool, output: Path) -> None:
-    """Redo the source papers' figures and tables: those in NAMES, or all."""
+    """Redo the source papers' figures and tables: those in NAMES, or all.
+
+    ranking-2x2 and ranking-4x2 rank the catalogue's codes instead.
+    """
     from rich.console import Console
 
     from ..papers import reproduction
 
-    chosen = [one_of("a name", name, ITEMS) for name in names if name != "all"] or list(ITEMS)
+    titles = reproduction.TITLES
+    chosen = [one_of("a name", name, titles) for name in names if name != "all"]
     if only_list:
-        click.echo("\n".join(f"{name:18}{ITEMS[name].title}" for name in chosen))
+        click.echo("\n".join(f"{name:21}{titles[name]}" for name in chosen or titles))
         return
     limits = reproduction.QUICK if quick else reproduction.FULL
     with Console(stderr=True).status("") as status:
-        for section in reproduction.write_report(chosen, output, limits, status.update):
+        for section in reproduction.write_report(chosen or ITEMS, output, limits, status.update):
             status.stop()
             click.echo(section + "\n")
             status.start()

@@ -38,7 +38,7 @@ def _is_figure(path: Path) -> bool:
 
 def _is_report(path: Path) -> bool:
     with path.open("rb") as file:
-        return re.match(rb"## .*\n\n\| Claim ", file.read(400)) is not None
+        return re.match(rb"## .*\n\n\| (Claim|Rank) ", file.read(400)) is not None
 
 
 _TESTS: dict[Kind, Callable[[Path], bool]] = {

@@ -74,6 +74,12 @@ class Row(NamedTuple):
         return value
 
 
+def row_from(values: Mapping[str, Any], where: str) -> Row:
+    """As if it had been written and read. NaN is how a data frame holds an empty cell."""
+    cells = {name: "" if v is None or v != v else str(v) for name, v in values.items()}
+    return Row(cells, where)
+
+
 def read_table(path: Path, required: Collection[str | tuple[str, ...]]) -> list[Row]:
     """The rows below the first line that names all `required` columns; of a tuple, any one."""
     choices = [(names,) if isinstance(names, str) else names for names in required]

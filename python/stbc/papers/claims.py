@@ -11,6 +11,8 @@ import numpy as np
 from .. import _kernels
 from ..analysis.block_determinants import zero_spectrum
 from ..analysis.properties import describe, family_properties, min_det_between_words
+from ..codes.catalogue import CODES, named_code
+from ..codes.code import gram_matrix
 from ..detectors import detector
 from ..schemes import scheme
 from ..schemes.coded import RepetitionModulation
@@ -31,6 +33,15 @@ class Gap(NamedTuple):
     better: Run
     target: float
     spacing_db: float = 0  # what the gap grows by if symbol spacing, not energy, is equal
+    at_most: bool = False  # the paper only bounds it
+
+
+class Ordering(NamedTuple):
+    """At this SNR `better` has the lower block error rate."""
+
+    better: str
+    worse: str
+    snr: float
 
 
 class Value(NamedTuple):
@@ -38,6 +49,7 @@ class Value(NamedTuple):
     published: float
     compute: Callable[[], float] | None = None  # None if it cannot be reproduced
     tolerance: float = 0
+    at_most: bool = False  # the paper only bounds it
 
 
 class Item(NamedTuple):
@@ -48,6 +60,7 @@ class Item(NamedTuple):
     code_pictures: tuple[str, ...] = ()
     rate: str = "bler"
     axis: str = "snr"
+    orderings: tuple[Ordering, ...] = ()
 
 
 @cache
@@ -106,6 +119,54 @@ def _c3_over_bhv() -> float:
     return round(c3["bler"] / bhv["bler"], 2)
 
 
+def _slope(name: str, low: float = 30, high: float = 48) -> float:
+    """Decades of block error rate for each decade of SNR."""
+    first, last = simulate("golden", [low, high], name, method="importance", precision=0.03)
+    return round(10 * math.log10(last["bler"] / first["bler"]) / (high - low), 2)
+
+
+def _reduction_constant() -> float:
+    """The largest |H U|^2 / |det H| after the reduction, by a random search that closes in."""
+    reduce, random = detector("golden", "ar+zf"), _kernels.RandomStream(0)
+    best, count = np.zeros((2, 2), np.complex64), 20_000
+    for step in range(25):
+        h = best + random.gaussians(4 * count * step, 4 * count, 0.4**step).reshape(-1, 2, 2)
+        reduced = h.astype(complex) @ reduce.detect(h, h, 1).units
+        ratios = np.sum(np.abs(reduced) ** 2, axis=(1, 2)) / np.abs(np.linalg.det(reduced))
+        best = h[np.argmax(ratios)]
+    return float(ratios.max())
+
+
+def _asymptotic_gain(name: str, delta: str, published: float) -> Value:
+    """The paper cuts its figures off after one decimal."""
+
+    def gain() -> float:
+        found = _properties(name)
+        used = found["delta_min_pair"] or found["delta_min_bound"]
+        return round(found["asymptotic_gain_db"] + 5 * math.log10(found[delta] / used), 2)
+
+    return Value(f"{name}: asymptotic gain in dB, by {delta}", published, gain, 0.1)
+
+
+def _best_cubic_lattice() -> float:
+    """Of the catalogue's 16-dimensional lattices of 4x4 matrices that have an orthogonal basis."""
+    codes = (code for code in map(named_code, CODES) if code.basis.shape == (16, 4, 4))
+    cubic = (code.name for code in codes if not np.triu(gram_matrix(code.basis), 1).round(9).any())
+    return max(_properties(name)["normalised_min_det"] for name in cubic)
+
+
+def _hard_limited(name: str) -> Value:
+    label = f"{name}: exponent of the QAM's size, with hard limiting"
+    return Value(label, 4.5, lambda: _properties(name)["exponent_hard_limited"] / 2)
+
+
+def _over_bound(name: str) -> Value:
+    def ratio() -> float:
+        return _properties(name)["discriminant"] / _properties(name)["discriminant_bound"]
+
+    return Value(f"{name}: discriminant over the least possible", 1, ratio)
+
+
 def _hasse_sum(row: str, *numerators: int) -> Value:
     """A division algebra's invariants add up to a whole number. Here k = 3, in twelfths."""
     total = Fraction(sum(numerators), 12)
@@ -129,6 +190,14 @@ def _over_uncoded(published: float, coded: Run, baseline: str, target: float = 1
 def _hard(n: int, k: int, published: float) -> Gap:
     run = Run(f"gcrs_{n}_{k}", "8:2:20", "hard")
     return _over_uncoded(published, run, "bpsk" if n == 2 * k else "qam4/bpsk")
+
+
+def _losses(short: Gap, long: Gap, coded: float, uncoded: float) -> tuple[Gap, Gap]:
+    """What the longer block loses, with the code and without."""
+    return (
+        Gap(coded, long.better, short.better, short.target, at_most=True),
+        Gap(uncoded, long.worse, short.worse, short.target),
+    )
 
 
 def _qam4(name: str, snr: str = "10:2:26") -> Run:
@@ -176,6 +245,18 @@ ITEMS = {
             _property("gcrs_6_3", "delta_min_zero", 46),
         ),
     ),
+    "coded-gains": Item(
+        "Block coded modulation: asymptotic gains (our RS codes have larger minima than its own)",
+        values=(
+            _asymptotic_gain("golden_rep", "delta_min_pair", 1.7),
+            _asymptotic_gain("gcrs_4_2", "delta_min_bound", 1.7),
+            _asymptotic_gain("gcrs_6_3", "delta_min_bound", 3.0),
+            _asymptotic_gain("gcrs_4_2", "delta_min_zero", 3.2),
+            _asymptotic_gain("gcrs_6_3", "delta_min_zero", 5.3),
+            _asymptotic_gain("gcrs_4_2:qam16", "delta_min_bound", 2.5),
+            _asymptotic_gain("gcrs_6_3:qam16", "delta_min_bound", 3.8),
+        ),
+    ),
     "coded-fig2": Item(
         "Block coded modulation, Fig. 2: repetition codes",
         gaps=(
@@ -193,11 +274,21 @@ ITEMS = {
     ),
     "coded-fig5": Item(
         "Block coded modulation, Fig. 5: hard decoding at 2 bits per slot",
-        gaps=(_hard(4, 2, 1.1), _hard(8, 4, 1.7), _hard(12, 6, 2.8)),
+        gaps=(
+            _hard(4, 2, 1.1),
+            _hard(8, 4, 1.7),
+            _hard(12, 6, 2.8),
+            *_losses(_hard(4, 2, 0), _hard(12, 6, 0), 0.2, 1.5),
+        ),
     ),
     "coded-fig6": Item(
         "Block coded modulation, Fig. 6: hard decoding at 3 bits per slot",
-        gaps=(_hard(8, 6, 1.5), _hard(16, 12, 2.2), _hard(24, 18, 2.8)),
+        gaps=(
+            _hard(8, 6, 1.5),
+            _hard(16, 12, 2.2),
+            _hard(24, 18, 2.8),
+            *_losses(_hard(8, 6, 0), _hard(24, 18, 0), 0.3, 1.1),
+        ),
     ),
     "coded-fig9": Item(
         "Block coded modulation, Fig. 9 (Fig. 3 of the short paper, which says 3.8 dB): 16-QAM",
@@ -211,6 +302,14 @@ ITEMS = {
         values=(
             Value("generators of determinant 1", 8, _generators_of_determinant_one),
             Value("mean passes", 1.923, _mean_passes, 0.003),
+        ),
+    ),
+    "reduction-diversity": Item(
+        "Algebraic reduction, Propositions 1 and 2: its constant, and its diversity",
+        values=(
+            Value("largest squared norm of H U at determinant 1", 4.472, _reduction_constant, 5e-4),
+            Value("ar+zf: slope from 30 to 48 dB", -2, partial(_slope, "ar+zf"), 0.1),
+            Value("ar+dfe: slope from 30 to 48 dB", -2, partial(_slope, "ar+dfe"), 0.1),
         ),
     ),
     "reduction-fig1": Item(
@@ -243,6 +342,16 @@ ITEMS = {
             _property("c1", "min_det", 1, 1e-6),
             _property("maxord_89", "normalised_min_det", 0.068, 5e-4),
             _property("maxord", "normalised_min_det", 0.068, 5e-4),
+            _over_bound("maxord_89"),
+            _over_bound("maxord"),
+            Value(
+                "cubic lattices of 4x4: largest normalised_min_det",
+                1 / 16,
+                _best_cubic_lattice,
+                at_most=True,
+            ),
+            _hard_limited("a4_ri"),
+            _hard_limited("sr"),
         ),
     ),
     "fast-fig1": Item(
@@ -254,10 +363,20 @@ ITEMS = {
             Gap(1, _mido("a4_ri", 20), _mido("a4"), 1e-3),
             Gap(0, _mido("maxord_89_sph", 20), _mido("a4_sph", 16), 1e-3),
             Gap(0, _mido("maxord_sph", 16), _mido("a4_sph", 16), 1e-3),
+            Gap(0, _mido("ia_max_sph", 16), _mido("a4_sph", 16), 1e-3),
         ),
         values=(
             Value("c3 overtakes bhv at 16 dB: ratio of their error rates", 1, _c3_over_bhv, 0.1),
-            Value("IA-MAX, whose code the paper does not define: normalised_min_det", 0.1361),
+            _property("ia_max", "normalised_min_det", 0.1361, 5e-5),
+        ),
+        orderings=(
+            Ordering("bhv", "a4", 14),
+            Ordering("a4", "bhv", 20),
+            Ordering("a4", "bhv", 24),
+            Ordering("sr", "bhv", 18),
+            Ordering("a4", "sr_unrot", 16),
+            Ordering("a4", "c2", 16),
+            Ordering("a4_sph", "ia_max_sph", 14),
         ),
         extra_runs=(_mido("c2"), _mido("c3"), _mido("sr_unrot")),
     ),

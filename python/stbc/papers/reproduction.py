@@ -1,5 +1,6 @@
 """Runs one item of `claims`, draws it and judges each published value."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -14,14 +15,18 @@ from ..results.rate_figure import draw_curves
 from ..schemes import scheme
 from ..simulation.limits import Limits
 from ..simulation.run import simulate
-from .claims import ITEMS, Gap, Item, Run, Value
+from .claims import ITEMS, Gap, Item, Ordering, Run, Value
+from .ranking import RANKINGS, rank
 
-QUICK = Limits(errors=400, max_blocks=4_000_000)
-FULL = Limits(errors=1500, max_blocks=15_000_000)
+# Errors are for plain runs, and the precision for importance sampling.
+QUICK = Limits(errors=400, max_blocks=4_000_000, precision=0.1)
+FULL = Limits(errors=1500, max_blocks=15_000_000, precision=0.03)
 
 # The papers' gains were read off plots.
 TOLERANCE_DB = 0.3
 _LARGEST_USEFUL_ERROR_DB = 0.4
+
+TITLES = {name: item.title for name, item in (ITEMS | RANKINGS).items()}
 
 
 class Finding(NamedTuple):
@@ -40,12 +45,17 @@ def write_report(
         claim(folder / "report.md", Kind.REPORT)
     sections = []
     for name in names:
-        findings, figures = reproduce(name, folder, limits, announce)
-        table = [("Claim", "Published", "Ours", "Verdict"), ("---",) * 4, *findings]
+        table: list[tuple[str, ...]]
+        if name in RANKINGS:
+            table, figures = rank(name, folder, limits, announce)
+        else:
+            findings, figures = reproduce(name, folder, limits, announce)
+            table = [("Claim", "Published", "Ours", "Verdict"), *findings]
+        table.insert(1, ("---",) * len(table[0]))
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
         lines = ["| " + " | ".join(map(str.ljust, row, widths)) + " |" for row in table]
         pictures = [f"![{figure.stem}]({figure.name})" for figure in figures]
-        sections.append("\n\n".join([f"## {ITEMS[name].title}", "\n".join(lines), *pictures]))
+        sections.append("\n\n".join([f"## {TITLES[name]}", "\n".join(lines), *pictures]))
         yield sections[-1]
     with replacing(folder / "report.md") as scratch:
         scratch.write_text("\n\n".join(sections) + "\n", encoding="utf-8")
@@ -78,6 +88,7 @@ def reproduce(
     announce(f"{name}: tables")
     return [
         *(_judge_gap(gap, curves) for gap in item.gaps),
+        *(_judge_ordering(ordering, folder, limits) for ordering in item.orderings),
         *map(_judge_value, item.values),
     ], figures
 
@@ -96,11 +107,15 @@ def _curve(run: Run, item: Item, folder: Path, limits: Limits) -> ErrorCurve:
 
 def _judge_gap(gap: Gap, curves: dict[Run, ErrorCurve]) -> Finding:
     claim = f"{_label(gap.better)} over {_label(gap.worse)} at {gap.target:.0e}"
-    published = f"{gap.published:g} dB"
+    published = "at most " * gap.at_most + f"{gap.published:g} dB"
     worse, better = (curves[run].crossing(gap.target) for run in (gap.worse, gap.better))
     if worse is None or better is None:
         return Finding(claim, published, "", "too few errors to judge")
     ours = worse - better
+    if gap.at_most:
+        return Finding(
+            claim, published, str(ours), verdict(min(gap.published, ours.value), ours, ours)
+        )
     spaced = Estimate(ours.value + gap.spacing_db, ours.error)
     text = (
         f"{ours} at equal energy; {spaced.value:.2f} at equal spacing"
@@ -121,11 +136,34 @@ def verdict(published: float, ours: Estimate, at_equal_spacing: Estimate) -> str
     return "holds" if miss(ours) <= 0 else "holds only at equal spacing"
 
 
+def _judge_ordering(ordering: Ordering, folder: Path, limits: Limits) -> Finding:
+    claim = f"{ordering.better} over {ordering.worse} at {ordering.snr:g} dB: ratio of error rates"
+    better, worse = (
+        simulate(
+            name,
+            ordering.snr,
+            method="importance",
+            precision=limits.precision,
+            max_blocks=limits.max_blocks,
+            output=folder / f"{name}_at_{ordering.snr:g}.csv",
+        )[0]
+        for name in ordering[:2]
+    )
+    ratio = better["bler"] / worse["bler"]
+    error = math.hypot(
+        *(math.log(row["bler_high"] / row["bler_low"]) / 2 for row in (better, worse))
+    )
+    ours, judged = Estimate(ratio, ratio * error), "level, within the interval"
+    if abs(math.log(ratio)) > error:
+        judged = "holds" if ratio < 1 else "does not hold"
+    return Finding(claim, "below 1", str(ours), judged)
+
+
 def _judge_value(value: Value) -> Finding:
     if value.compute is None:
         return Finding(value.label, f"{value.published:.5g}", "", "not reproduced")
     ours = value.compute()
-    holds = abs(ours - value.published) <= value.tolerance
-    return Finding(
-        value.label, f"{value.published:.5g}", f"{ours:.5g}", "holds" if holds else "does not hold"
-    )
+    miss = ours - value.published if value.at_most else abs(ours - value.published)
+    published = "at most " * value.at_most + f"{value.published:.5g}"
+    judged = "holds" if miss <= value.tolerance else "does not hold"
+    return Finding(value.label, published, f"{ours:.5g}", judged)

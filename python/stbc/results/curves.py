@@ -6,17 +6,28 @@ import math
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from .. import schemes
 from .._inputs import note_input
+from ..codes.code import USER_PREFIX
 from ..fec.outer import FECS, outer_code
 from ..io.tables import Row, read_table
 from ..schemes.detector_spec import is_built_in
+from ..schemes.parse import is_built_in_scheme
 from .intervals import interval
-from .rows import FORMAT_VERSION, LINK_COLUMNS, SWEPT_BY_NAME, migrated, spoilt_fec, sweep_value
+from .rows import (
+    FORMAT_VERSION,
+    IMPORTANCE,
+    LINK_COLUMNS,
+    SWEPT_BY_NAME,
+    migrated,
+    spoilt_fec,
+    sweep_value,
+)
 
 # Each rate's name, and its columns of errors and of trials.
 RATES = {
@@ -33,6 +44,7 @@ _SETTINGS: tuple[str, ...] = (
     "iterations",
     "fades",
     "seed",
+    "method",
 )
 _SETTINGS += tuple(LINK_COLUMNS)
 
@@ -46,6 +58,7 @@ class Sample(NamedTuple):
     high: float
     seconds_per_block: float | None = None
     swept: float = 0  # on a curve along a sweep
+    trusted: bool = True  # importance sampling may say otherwise
 
 
 class Estimate(NamedTuple):
@@ -66,10 +79,11 @@ class ErrorCurve:
     bits_per_slot: float | None = None
     antennas: tuple[int, int] | None = None  # n_rx and n_tx
     sweep: str | None = None  # the setting that it runs along, in place of the SNR
+    source: Row | None = field(default=None, compare=False)  # its first row
 
     def crossing(self, target: float) -> Estimate | None:
         """The SNR at `target`, by a line through the two points around it; never extrapolated."""
-        for a, b in itertools.pairwise(self.samples):
+        for a, b in itertools.pairwise(sample for sample in self.samples if sample.trusted):
             if a.rate >= target >= b.rate and a.rate > b.rate and min(a.low, b.low) > 0:
                 slope = math.log(a.rate / b.rate) / (b.snr_db - a.snr_db)
                 share = math.log(a.rate / target) / math.log(a.rate / b.rate)
@@ -79,10 +93,43 @@ class ErrorCurve:
         return None
 
 
+def offset_db(curve: ErrorCurve, axis: str) -> float:
+    """What has to be added to this curve's SNR to give the axis's unit."""
+    if axis != "ebn0":
+        return 0
+    if curve.bits_per_slot is None or curve.bits_per_slot <= 0:
+        raise ValueError(f"Eb/N0 needs the column bits_per_slot for {curve.label}")
+    return -10 * math.log10(curve.bits_per_slot)
+
+
 def curve_of(label: str, rows: Sequence[Mapping[str, Any]], rate: str) -> ErrorCurve:
     """From the rows that `simulate` returns."""
-    samples = [Sample(r["snr_db"], r[rate], r[f"{rate}_low"], r[f"{rate}_high"]) for r in rows]
+    samples = [
+        Sample(
+            r["snr_db"], r[rate], r[f"{rate}_low"], r[f"{rate}_high"], trusted=r.get("trusted") != 0
+        )
+        for r in rows
+    ]
     return ErrorCurve(label, samples, rows[0]["bits_per_slot"])
+
+
+class Table(NamedTuple):
+    """Rows that are in no file."""
+
+    name: str
+    rows: list[Row]
+
+    def __str__(self) -> str:
+        return self.name
+
+
+def _rows_of(source: Path | Table, columns: Sequence[str]) -> list[Row]:
+    if not isinstance(source, Table):
+        return read_table(source, columns)
+    for row in source.rows:
+        if missing := [name for name in columns if name not in row.cells]:
+            raise ValueError(f"{row.where} lacks {', '.join(missing)}")
+    return source.rows
 
 
 class Sweep(NamedTuple):
@@ -91,11 +138,9 @@ class Sweep(NamedTuple):
     counts_packets: bool
 
 
-def common_sweep(paths: Iterable[Path]) -> Sweep | None:
+def common_sweep(paths: Iterable[Path | Table]) -> Sweep | None:
     """The sweep of all rows, if there is one and its values are numbers."""
-    rows = [
-        row.cells for path in paths for row in read_table(path, ("scheme", "detector", "snr_db"))
-    ]
+    rows = [row.cells for path in paths for row in _rows_of(path, ("scheme", "detector", "snr_db"))]
     keys, values, snrs = (
         {row.get(name, "").lower() for row in rows} for name in ("sweep", "sweep_value", "snr_db")
     )
@@ -104,17 +149,20 @@ def common_sweep(paths: Iterable[Path]) -> Sweep | None:
     return Sweep(keys.pop(), len(values) > len(snrs), all(row.get("packets") for row in rows))
 
 
-def read_curves(paths: Iterable[Path], rate: str, sweep: str | None = None) -> list[ErrorCurve]:
+def read_curves(
+    paths: Iterable[Path | Table], rate: str, sweep: str | None = None
+) -> list[ErrorCurve]:
     """One curve for each file, scheme, detector and setting, labelled by what tells it apart.
 
     With the files' `sweep`, the curves run along that, and there is one for each SNR.
     """
     groups: dict[tuple[str, ...], list[Row]] = defaultdict(list)
-    for path in dict.fromkeys(paths):
-        rows = read_table(path, ("scheme", "detector", "snr_db", *RATES[rate][1:]))
+    for path in {str(path): path for path in paths}.values():
+        rows = _rows_of(path, ("scheme", "detector", "snr_db", *RATES[rate][1:]))
         if not rows:
             raise ValueError(f"{path} has no rows")
-        note_input(path)
+        if not isinstance(path, Table):
+            note_input(path)
         if rate == "per" and not any(row.cells["packets"] for row in rows):
             raise ValueError(
                 f"{path} counts no packets; for --y per, run `stbc sim` with --link or --fec"
@@ -140,7 +188,7 @@ def read_curves(paths: Iterable[Path], rate: str, sweep: str | None = None) -> l
             scheme, detector = (
                 unicodedata.normalize("NFKC", cells[name]) for name in ("scheme", "detector")
             )
-            key = (_plain(scheme), _detector(detector), snr, *settings, str(path))
+            key = (_scheme(scheme), _detector(detector), snr, *settings, str(path))
             groups[key].append(row)
 
     # Only curves of the link can differ in its settings.
@@ -162,6 +210,15 @@ def _plain(name: str) -> str:
     return name.lower().rstrip(".")
 
 
+@lru_cache(maxsize=256)
+def _scheme(name: str) -> str:
+    """A name of the user's choosing keeps its capitals."""
+    head = _plain(name).partition(":")[0]
+    return (
+        _plain(name) if is_built_in_scheme(_plain(name)) or head.startswith(USER_PREFIX) else name
+    )
+
+
 def _detector(name: str) -> str:
     """A user's detector keeps its capitals."""
     return _plain(name) if is_built_in(_plain(name)) else name
@@ -176,6 +233,7 @@ def _read_curve(label: str, rows: list[Row], rate: str, sweep: str | None) -> Er
         if samples.setdefault(sample.swept if sweep else sample.snr_db, sample) != sample:
             raise ValueError(f"{row.where}: a second, different row for {sample.snr_db:g} dB")
     curve, first = ErrorCurve(label, [samples[x] for x in sorted(samples)], sweep=sweep), rows[0]
+    curve.source = first
     curve.bits_per_slot = _bits_per_slot(first)
     if first.cells.get("n_rx") and first.cells.get("n_tx"):
         curve.antennas = first.count("n_rx"), first.count("n_tx")
@@ -192,7 +250,7 @@ def _bits_per_slot(row: Row) -> float | None:
     has_packets = cells.get("packets") or cells.get("packet_bytes")
     fec = cells.get("fec") or (None if has_packets else "none")
     # A file never names a path, or code to run.
-    if fec not in FECS or any(mark in cells["scheme"] for mark in "./\\"):
+    if fec not in FECS or not is_built_in_scheme(cells["scheme"]):
         return None
     try:
         scheme = schemes.scheme(cells["scheme"])
@@ -206,12 +264,26 @@ def _read_sample(row: Row, rate: str) -> Sample:
     errors, total = row.count(error_column), row.count(total_column)
     if not errors <= total > 0:
         raise ValueError(f"{row.where}: {errors} {error_column} in {total} {total_column}")
+    timed = row.cells.get("decode_seconds") and row.cells.get("blocks")
+    seconds = row.number("decode_seconds") / max(row.count("blocks"), 1) if timed else None
+    if row.cells.get("method", "").lower() == IMPORTANCE:
+        return _read_weighted(row, rate, errors)
     low, high = interval(errors, total, total, errors)
     if row.cells.get(f"{rate}_low") and row.cells.get(f"{rate}_high"):
         # The file's interval allows for bursts of errors, but a spreadsheet may have rounded it.
         stated = row.number(f"{rate}_low"), row.number(f"{rate}_high")
         if 0 < stated[0] <= low or errors == 0:
             low, high = stated[0], max(stated[1], high)
-    timed = row.cells.get("decode_seconds") and row.cells.get("blocks")
-    seconds = row.number("decode_seconds") / max(row.count("blocks"), 1) if timed else None
     return Sample(row.number("snr_db"), errors / total, low, high, seconds)
+
+
+def _read_weighted(row: Row, rate: str, errors: int) -> Sample:
+    """Its counts and its times are of draws that favour errors, so only its rates mean anything."""
+    names = (rate, f"{rate}_low", f"{rate}_high")
+    if not all(row.cells.get(name) for name in names):
+        raise ValueError(f"{row.where}: importance sampling needs the columns {', '.join(names)}")
+    value, low, high = map(row.number, names)
+    if not 0 <= low <= value <= high > 0 or (errors and not value):
+        raise ValueError(f"{row.where}: {rate} and its interval were rounded away or edited")
+    is_trusted = not row.cells.get("trusted") or row.count("trusted") > 0
+    return Sample(row.number("snr_db"), value, low, high, trusted=is_trusted)

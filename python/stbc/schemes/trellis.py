@@ -49,17 +49,17 @@ class Partition(NamedTuple):
     def first_uncoded(self) -> int:
         return self.first + len(self.polynomials)
 
-    def branches(self) -> list[int]:
-        """For each content of the register, whose newest two bits are the lowest."""
-
-        def output(polynomial: int, contents: int) -> int:
-            delays = (d for d in range(self.memory + 1) if polynomial >> d & 1)
-            return reduce(xor, (contents >> 2 * d & 3 for d in delays))
-
+    def outputs(self, contents: int) -> list[int]:
+        """Of the polynomials. The register has its newest two bits lowest."""
+        inputs = [contents >> 2 * delay & 3 for delay in range(self.memory + 1)]
         return [
-            _coset(self.first, [output(polynomial, contents) for polynomial in self.polynomials])
-            for contents in range(4 ** (self.memory + 1) if self.polynomials else 1)
+            reduce(xor, (value for delay, value in enumerate(inputs) if polynomial >> delay & 1))
+            for polynomial in self.polynomials
         ]
+
+    def branches(self) -> list[int]:
+        count = 4 ** (self.memory + 1) if self.polynomials else 1
+        return [_coset(self.first, self.outputs(contents)) for contents in range(count)]
 
     def parallel(self) -> list[int]:
         levels = len(_LEADERS) - self.first_uncoded

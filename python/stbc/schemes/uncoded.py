@@ -132,6 +132,7 @@ class ShapedModulation(Modulation):
             )
         odd = spec.code.name not in _SHAPED_ON_ALL_INTEGERS
         self.words = least_energy_words(gram_matrix(self.basis), 2**n_bits, odd)
+        self.spacing = 1 + odd
         self.encoder = _kernels.CodebookEncoder(self._lattice(), self.words)
         self.air_name = AirName(*number_of(spec.code), shaped=1)
 

@@ -92,7 +92,7 @@ def _blind_spots(
     shares = counts * np.exp(-n_rx * np.log1p(values).sum(axis=1)) + 1e-300
     order = np.argsort(-shares, kind="stable")
     reached = np.cumsum(shares[order]) / shares.sum()
-    kept = order[: min(_SPOTS, np.searchsorted(reached, 1 - _NEGLIGIBLE / 10) + 1)]
+    kept = order[: min(_SPOTS, int(np.searchsorted(reached, 1 - _NEGLIGIBLE / 10)) + 1)]
     covered *= reached[len(kept) - 1]
     return BlindSpots(
         _TILT / (4 * noise_var) * grams[kept], shares[kept]
@@ -133,11 +133,7 @@ def _shortest_differences(scheme: Scheme) -> Differences | None:
     modulation = scheme.modulation
     if not isinstance(modulation, LatticeModulation | ShapedModulation):
         return None
-    step = (
-        np.diff(np.unique(modulation.words)).min()
-        if isinstance(modulation, ShapedModulation)
-        else 2
-    )
+    step = modulation.spacing if isinstance(modulation, ShapedModulation) else 2
     basis = modulation.basis * modulation.scale * step / 2
     repeats = scheme.n_slots // scheme.code.n_slots
     return Differences.of_symbols([amplitude_differences(matrix, 2) for matrix in basis], repeats)

@@ -1,15 +1,22 @@
 """When a point has been counted well enough, and when a curve has gone low enough."""
 
+import logging
 from typing import NamedTuple
 
 from .._checks import real_number, whole_number
 from ..results.rows import IMPORTANCE
+from ..schemes.detector_spec import DetectorSpec
 from .result_file import rates_of
 from .tally import Tally
 from .trials import Point
 
 DEFAULT_ERRORS = 200
 DEFAULT_PRECISION = 0.1  # of importance sampling
+
+# Above these SNRs, a reduction fails on channels that are too near singular for single precision.
+_REDUCED_DB, _REGULARISED_DB = {"lll": 42, "ar": 52}, 65
+
+_log = logging.getLogger(__name__)
 
 
 class Limits(NamedTuple):
@@ -63,3 +70,22 @@ def errors_of(point: Point, tally: Tally) -> float:
 
 def trial_rate(point: Point, tally: Tally) -> tuple[float, float, float]:
     return rates_of(point, tally)["bler" if point.setting.packet_bytes is None else "per"]
+
+
+def say_if_unsure(point: Point, tally: Tally, limits: Limits) -> None:
+    where = f"{point.detector.scheme} {point.detector} at {point.snr_db:g} dB"
+    if not tally.weights.is_trusted:
+        _log.warning(
+            "%s cannot be trusted: a few errors carry most of the weight, so the true rate may be "
+            "much higher. Raise max_blocks, or lower the SNR.",
+            where,
+        )
+    elif not limits.is_precise(point, tally):
+        _log.warning("%s reached max_blocks before a precision of %g", where, limits.precision)
+    spec = point.detector.spec
+    if isinstance(spec, DetectorSpec) and spec.reduction:
+        limit = _REGULARISED_DB if spec.mmse else _REDUCED_DB[spec.reduction]
+        if point.snr_db > limit:
+            _log.warning(
+                "%s may be too high: above %d dB this detector also errs by rounding", where, limit
+            )

@@ -19,12 +19,11 @@ from ..io.kinds import Kind
 from ..io.outputs import claim, guarding_files
 from ..results.rows import IMPORTANCE, PLAIN
 from ..schemes import Scheme
-from .limits import Limits
+from .limits import Limits, say_if_unsure
 from .result_file import ResultFile, receiver_defaults, row_of
 from .selection import MAX_POINTS, listed, number_list, pair_up
 from .settings import Settings, parse_sweep
 from .sweep import Curve, Progress, run_curves
-from .tally import Tally
 from .trials import Point
 
 _log = logging.getLogger(__name__)
@@ -126,20 +125,8 @@ def simulate(
     counted = [(p, results.tallies[p.key]) for c in points for p in c if p.key in results.tallies]
     for point, tally in counted:
         if method == IMPORTANCE:
-            _say_if_unsure(point, tally, limits)
+            say_if_unsure(point, tally, limits)
     return [row_of(point, tally) for point, tally in counted]
-
-
-def _say_if_unsure(point: Point, tally: Tally, limits: Limits) -> None:
-    where = f"{point.detector.scheme} {point.detector} at {point.snr_db:g} dB"
-    if not tally.weights.is_trusted:
-        _log.warning(
-            "%s cannot be trusted: a few errors carry most of the weight, so the true rate may be "
-            "much higher. Raise max_blocks, or lower the SNR.",
-            where,
-        )
-    elif not limits.is_precise(point, tally):
-        _log.warning("%s reached max_blocks before a precision of %g", where, limits.precision)
 
 
 def _snr_values(snr: str | float | Iterable[float]) -> list[float]:

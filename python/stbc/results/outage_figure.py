@@ -1,0 +1,93 @@
+"""Adds to a figure the outage probability of each curve's own channel."""
+
+import itertools
+import logging
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from .._options import join_options, split_options
+from ..analysis.outage import PLAIN_DRAWS, outage
+from ..channels.block_fading import MODELS, BlockFading
+from .curves import ErrorCurve, offset_db
+from .figures import draw_legend
+
+_FLAT = ("k", "tx", "rx", "coherence")  # the options that shape one matrix
+_NOT_FLAT = {"taps": 1, "speed": 0, "doppler": 0}  # from above these values
+
+_log = logging.getLogger(__name__)
+
+
+class _NoBoundError(Exception):
+    pass
+
+
+def draw_outage(axes: Axes, curves: list[ErrorCurve], axis: str, given: Any = None) -> None:
+    """`given` is the file or function behind the results, which a result file only names."""
+    own = None if given is None else BlockFading.parse(given, link=False)
+    samples = [sample for curve in curves for sample in curve.samples]
+    grid = np.linspace(min(s.snr_db for s in samples), max(s.snr_db for s in samples), 25)
+    lowest = min(sample.rate or sample.high for sample in samples) / 10
+    bounds = {}
+    for curve in curves:
+        if curve.antennas is None or curve.bits_per_slot is None:
+            raise ValueError(
+                f"the outage bound needs n_rx, n_tx and bits_per_slot for {curve.label}"
+            )
+        try:
+            fading, slots = _channel_of(curve, own)
+        except _NoBoundError as reason:
+            _log.warning("no outage bound for %s: %s", curve.label, reason)
+        else:
+            bounds[curve.antennas, curve.bits_per_slot, str(fading), slots] = curve, fading
+    lines = itertools.cycle(("-", "--", ":", "-."))
+    for ((n_rx, n_tx), rate, name, slots), (curve, fading) in bounds.items():
+        try:
+            values = outage(rate, grid, n_tx, n_rx, fading, n_slots=slots)
+        except ValueError as error:
+            raise ValueError(f"the outage bound of {curve.label}: {error}") from error
+        shown = values >= max(lowest, 0 if fading.is_model else 20 / PLAIN_DRAWS)
+        kind = "Rayleigh outage" if name == "rayleigh" else f"outage on {name}"
+        label = f"{kind}, {n_tx}x{n_rx}, {rate:g} bits per slot" + f", over {slots}" * bool(slots)
+        x = grid[shown] + offset_db(curve, axis)
+        axes.plot(x, values[shown], color="0.6", linewidth=2.5, linestyle=next(lines), label=label)
+    draw_legend(axes)
+
+
+def _channel_of(curve: ErrorCurve, own: BlockFading | None) -> tuple[BlockFading, int | None]:
+    """The channel, and in fast fading the slots of a block."""
+    row = curve.source
+    if row is None or not (row.cells.get("channel") or row.cells.get("level_db")):
+        return own or BlockFading("rayleigh"), None
+    name, written = split_options(row.cells.get("channel", ""))
+    options = {key: text for key, text in written.items() if key in _FLAT}
+    if row.cells.get("level_db"):
+        raise _NoBoundError("it was measured on a radio")
+    if own is not None and own.name == name and not own.is_model:
+        fading = replace(
+            own, options=BlockFading.parse(join_options("rayleigh", options), False).options
+        )
+    elif name.lower() in MODELS and "/channel-" not in row.cells.get("state", ""):
+        fading = BlockFading.parse(join_options(name.lower(), options), link=False)
+    elif BlockFading.is_named(name) or name.startswith("profile_"):
+        raise _NoBoundError(f"{name} is no flat channel")
+    else:
+        raise _NoBoundError(f"its channel is {name}; give that file or function (--channel)")
+    if any(float(written.get(key, 0)) > limit for key, limit in _NOT_FLAT.items()):
+        raise _NoBoundError("its channel changes over the subcarriers or in time")
+    if row.cells.get("packets"):
+        if "coherence" in fading.options:
+            raise _NoBoundError("its packets meet a new channel in every block")
+        fades = row.count("fades") if row.cells.get("fades") else 1
+        return (
+            (replace(fading, options=fading.options | {"coherence": 1}), fades)
+            if fades > 1
+            else (fading, None)
+        )
+    if fading.function is None and "coherence" not in fading.options:
+        return fading, None
+    if not (row.cells.get("bits") and row.cells.get("blocks") and curve.bits_per_slot):
+        raise _NoBoundError("the length of a block follows from bits and blocks, which it lacks")
+    return fading, round(row.count("bits") / row.count("blocks") / curve.bits_per_slot)

@@ -1,0 +1,199 @@
+"""Importance sampling, against closed forms and plain runs; and the limits that end a run."""
+
+import csv
+import logging
+import math
+
+import numpy as np
+import pytest
+from gnuradio import stbc
+from gnuradio.stbc import _kernels
+from gnuradio.stbc.channels.deep_fades import PLAIN_SHARE, BlindSpots, DeepFades
+from gnuradio.stbc.results.curves import read_curves
+from reference import gaussian, orthogonal_bler
+from scipy import stats
+
+RUNS = 60
+
+
+def sampled(scheme, snr, detector="ml", **arguments):
+    return stbc.simulate(
+        scheme, snr, detector, **{"method": "importance", "workers": 1} | arguments
+    )
+
+
+def assert_honest(rows, truth, rate="bler", slack=0.0):
+    """95% of the intervals hold the truth, and the mean is not off by more than chance."""
+    assert all(row["trusted"] for row in rows)
+    held = sum(row[f"{rate}_low"] <= truth <= row[f"{rate}_high"] for row in rows)
+    assert held >= stats.binom.ppf(5e-4, len(rows), 0.95)
+    ratios = np.array([row[rate] for row in rows]) / truth
+    assert abs(ratios.mean() - 1) < 3.5 * stats.sem(ratios) + slack
+
+
+@pytest.mark.parametrize(
+    ("scheme", "n_rx", "snr", "precision"),
+    [
+        ("alamouti", 1, 50, 0.1),
+        ("alamouti:qam16", 2, 35, 0.1),
+        ("g4", 1, 28, 0.1),
+        ("ostbc34_3:qam64", 1, 50, 0.1),
+        ("h3", 2, 21, 0.3),
+    ],
+)
+def test_intervals_cover_the_closed_form_of_orthogonal_designs(scheme, n_rx, snr, precision):
+    truth = orthogonal_bler(scheme, snr, n_rx)
+    assert truth < 1e-7
+    rows = [sampled(scheme, snr, rx=n_rx, precision=precision, seed=s)[0] for s in range(RUNS)]
+    assert_honest(rows, truth)
+
+
+@pytest.mark.parametrize(
+    ("scheme", "n_rx", "snr"), [("vblast", 2, 80), ("vblast", 3, 45), ("vblast_4", 4, 70)]
+)
+def test_intervals_cover_the_closed_form_of_zero_forcing(scheme, n_rx, snr):
+    """Each stream is as good as n_rx - n_tx + 1 combined branches."""
+    n_tx = stbc.scheme(scheme).n_tx
+    branches, mean = n_rx - n_tx + 1, 10 ** (snr / 10) / (2 * n_tx)
+    mu = math.sqrt(mean / (1 + mean))
+    terms = (math.comb(branches - 1 + k, k) * ((1 + mu) / 2) ** k for k in range(branches))
+    rows = [sampled(scheme, snr, "zf", rx=n_rx, precision=0.2, seed=s)[0] for s in range(RUNS)]
+    assert_honest(rows, ((1 - mu) / 2) ** branches * sum(terms), "ber")
+
+
+def test_intervals_cover_the_asymptote_of_vblast():
+    """At 24 dB a plain run is within 1.5% of the rate's fall with the square of the SNR."""
+    (plain,) = stbc.simulate("vblast", 24, errors=10_000, max_blocks=10**8)
+    rows = [sampled("vblast", 50, precision=0.25, seed=s)[0] for s in range(RUNS)]
+    assert_honest(rows, plain["bler"] * 10**-5.2, slack=0.05)
+
+
+@pytest.mark.parametrize(
+    ("scheme", "snr", "detector", "channel"),
+    [
+        ("golden", 17, "ml", "rayleigh"),
+        ("golden", 15, "ml", "rice,k=5"),
+        ("golden", 21, "ml", "correlated,tx=0.9,rx=-0.7"),
+        ("golden", 39, "mmse+zf", "rice,k=3,tx=0.5"),
+        ("golden", 24, "ar+zf", "rayleigh"),
+        ("golden", 25, "ml", "rayleigh,csi_error=0.01"),
+        ("golden", 15, "ml", "fast"),
+        ("dsttd", 30, "zf", "fast,k=1"),
+        ("golden:psk8", 23, "ml", "rayleigh"),
+        ("vblast,hold=3", 22, "ml", "rayleigh"),
+        ("gcrs_4_2", 10, "ml", "rayleigh"),
+    ],
+)
+def test_it_agrees_with_a_plain_run(scheme, snr, detector, channel):
+    (plain,) = stbc.simulate(scheme, snr, detector, channel=channel, errors=3000, workers=1)
+    (row,) = sampled(scheme, snr, detector, channel=channel, precision=0.04)
+    for rate in ("bler", "ber"):
+        spreads = (r[f"{rate}_high"] - r[f"{rate}_low"] for r in (plain, row))
+        assert abs(row[rate] - plain[rate]) < 0.9 * math.hypot(*spreads)  # 3.5 deviations
+
+
+@pytest.mark.parametrize("options", [{}, {"k": 2, "tx": 0.6, "rx": -0.3}, {"k": 1, "tx": 1}])
+@pytest.mark.parametrize("shape", [(1, 2, 2), (1, 2, 3), (2, 3, 2), (1, 1, 2)])
+def test_the_weights_give_back_the_model(options, shape, rng):
+    fades, _, n_tx = shape
+    directions = gaussian(rng, 5, fades * n_tx, 1)
+    blind = BlindSpots(20 * directions @ directions.conj().swapaxes(1, 2), np.arange(1.0, 6))
+    mixture = DeepFades(options, shape, 1e-2, 1e-4, 4, blind)
+    draws = mixture.draw(_kernels.RandomStream(1), 0, 100_000)
+    energy = draws.noise_gain * rng.gamma(4, size=len(draws.h))
+    weights, _ = mixture.weigh(draws, energy)
+    assert weights.max() <= 1 / PLAIN_SHARE
+    k, first, second = options.get("k", 0), draws.h[:, 0, 0], draws.h[:, 0, 1]
+    expected = [
+        (1, 1),
+        (energy, 4),
+        (first.real, math.sqrt(k / (k + 1))),
+        (np.abs(second) ** 2, 1),
+        ((first * second.conj()).real, (k + options.get("tx", 0)) / (k + 1)),
+    ]
+    for values, mean in expected:
+        assert abs(np.mean(weights * values) - mean) < 4 * stats.sem(weights * values)
+
+
+def test_the_golden_code_at_two_in_a_billion():
+    (row,) = stbc.simulate("golden", "33", method="importance")
+    assert 0.9 * row["bler"] <= row["bler_low"] < row["bler_high"] <= 1.1 * row["bler"]
+    assert 0.5 < row["bler"] / stbc.union_bound("golden", 33, 2) * 2 < 2
+    assert row["blocks"] < 1_000_000
+
+
+@pytest.mark.parametrize(
+    ("scheme", "snr", "detector", "n_rx"), [("g4", 11, "ml", 4), ("silver:qam16", 60, "ml", 2)]
+)
+def test_too_few_effective_errors_are_not_trusted(scheme, snr, detector, n_rx, caplog, tmp_path):
+    (row,) = sampled(scheme, snr, detector, rx=n_rx, max_blocks=2000, output=tmp_path / "r.csv")
+    assert (row["trusted"], "cannot be trusted" in caplog.text) == (0, True)
+    assert row["bler_high"] > 1e-3
+    assert "cannot be trusted" in stbc.plot(tmp_path / "r.csv").get_legend_handles_labels()[1]
+
+
+def test_a_missed_precision_and_a_rounding_floor_are_said(caplog):
+    with caplog.at_level(logging.WARNING):
+        (row,) = sampled("golden", 45, "lll+zf", precision=0.001, max_blocks=40_000)
+    assert row["trusted"]
+    assert "before a precision of 0.001" in caplog.text
+    assert "by rounding" in caplog.text
+
+
+def test_it_resumes_to_the_same_result_on_any_number_of_workers(tmp_path):
+    def rates(rows):
+        return [row[name] for row in rows for name in ("blocks", "bler", "ber_high", "trusted")]
+
+    path, run = tmp_path / "r.csv", (["silver", "vblast"], "20,30")
+    whole = sampled(*run, precision=0.07)
+    sampled(*run, max_blocks=5000, output=path)
+    sampled(*run, precision=0.3, output=path)
+    resumed = sampled(*run, precision=0.07, output=path, workers=3)
+    assert rates(resumed) == pytest.approx(rates(whole), rel=1e-9)
+    assert [s.rate for c in read_curves([path], "bler") for s in c.samples] == pytest.approx(
+        [r["bler"] for r in whole]
+    )
+    with pytest.raises(ValueError, match="method importance, not plain"):
+        stbc.simulate("silver", 20, output=path)
+
+
+def test_rates_that_a_spreadsheet_rounded_away_are_not_drawn(tmp_path):
+    (row,) = sampled("alamouti", 30)
+    with (tmp_path / "r.csv").open("w") as file:
+        csv.writer(file).writerows([row, (row | {"bler": "0.00", "bler_low": "0.00"}).values()])
+    with pytest.raises(ValueError, match="rounded away"):
+        stbc.plot(tmp_path / "r.csv")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"channel": np.eye(2)[None]}, "density"),
+        ({"channel": lambda rng, *shape: gaussian(rng, *shape)}, "density"),
+        ({"fec": "1/2"}, "single blocks"),
+        ({"packet_bytes": 100}, "single blocks"),
+        ({"channel": "rice,tx=-1"}, "correlation of -1"),
+        ({"precision": 10}, "precision"),
+        ({"floor": 0}, "floor"),
+        ({"method": "weighted"}, "plain, importance"),
+    ],
+)
+def test_what_it_cannot_do_is_refused(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        sampled("golden", 20, **arguments)
+
+
+def test_a_floor_ends_each_curve_with_its_first_point_below():
+    plain = stbc.simulate(["golden", "vblast"], "6:4:60", floor=1e-3, max_blocks=10**12)
+    for scheme, last in (("golden:qam4", 18), ("vblast:qam4", 22)):
+        *above, below = (row for row in plain if row["scheme"] == scheme)
+        assert (below["snr_db"], below["bler"] < 1e-3 <= above[-1]["bler"]) == (last, True)
+    (far,) = stbc.simulate("golden", "40,50", floor=1e-4, max_blocks=10**12)
+    assert far["bler_high"] < 1e-4 < 100 / far["blocks"]
+    assert [row["snr_db"] for row in sampled("golden", "20:5:60", floor=1e-8)] == [20, 25, 30, 35]
+
+
+def test_a_plain_run_takes_a_precision_too():
+    (row,) = stbc.simulate("golden", 14, precision=0.03)
+    assert 0.015 < row["bler_high"] / row["bler"] - 1 <= 0.03
+    assert (row["method"], row["trusted"]) == ("plain", None)
