@@ -8,7 +8,7 @@ parameters:
     label: Antennas
     dtype: int
     default: 2
-    options: [1, 2, 3, 4]
+    options: [1, 2, 3, 4, 6]
 -   id: detector
     label: Detector
     dtype: string

@@ -52,6 +52,15 @@ def test_results_in_every_format_plot_and_resume(version, tmp_path):
     assert added["block_errors"] >= 50
 
 
+def test_importance_sampling_resumes_from_its_first_format(tmp_path):
+    path = shutil.copy(FIXTURES / "importance-4.csv", tmp_path)
+    ((blocks, rate),) = rows_of(FIXTURES / "importance-4.csv", ("blocks", "bler"))
+    (kept,) = package.simulate("golden", 33, method="importance", output=path)
+    assert (kept["blocks"], kept["bler"]) == (int(blocks), pytest.approx(float(rate), rel=1e-9))
+    (finer,) = package.simulate("golden", 33, method="importance", precision=0.05, output=path)
+    assert finer["blocks"] > kept["blocks"]
+
+
 def test_every_file_names_the_same_version():
     for name in ("pyproject.toml", "MANIFEST.yml", "CITATION.cff", ".conda/recipe/meta.yaml"):
         lines = (ROOT / name).read_text().replace('"', "").replace(" =", ":").splitlines()

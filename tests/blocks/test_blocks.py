@@ -196,3 +196,19 @@ def test_a_failing_feed_ends_the_flowgraph(caplog):
 def test_mistakes_stop_the_constructor(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+@pytest.mark.parametrize(
+    "name", ["silver:psk8", "g3:hex16", "perfect6_hex", "gtcm_5_4", "golden_sub_1"]
+)
+def test_the_codec_blocks_take_every_kind_of_scheme(name, rng):
+    scheme = stbc.scheme(name)
+    n_rx, bits = scheme.n_tx, rng.integers(0, 2, 7 * scheme.n_bits).tolist()
+    graph, sink = gr.top_block(), stock.vector_sink_b()
+    encoder = blocks.encoder(name, scheme.n_tx)
+    decoder = blocks.decoder(name, n_rx, channel=np.eye(n_rx))
+    graph.connect(stock.vector_source_b(bits), encoder)
+    connect(graph, encoder, decoder, n_rx)
+    graph.connect(decoder, sink)
+    graph.run()
+    assert list(sink.data()) == bits

@@ -5,11 +5,14 @@ import signal
 from contextlib import ExitStack
 from pathlib import Path
 
+import numpy as np
 import pytest
 from cluster import start, start_cluster
 from command import COMMAND, stbc
+from gnuradio.stbc import scheme
 from gnuradio.stbc.io.tables import TableWriter
-from gnuradio.stbc.papers.reproduction import verdict
+from gnuradio.stbc.papers.claims import Ordering
+from gnuradio.stbc.papers.reproduction import QUICK, _judge_ordering, verdict
 from gnuradio.stbc.results.curves import Estimate, read_curves
 from graphs import wait_until
 
@@ -159,6 +162,56 @@ def test_reproduce_judges_and_draws():
 )
 def test_verdicts(ours, expected):
     assert verdict(3, Estimate(*ours), Estimate(*ours)) == expected
+
+
+def test_reproduce_settles_the_reductions_diversity_and_the_asymptotic_gains():
+    printed = stbc("reproduce", "reduction-diversity", "coded-gains", "--quick").stdout
+    assert re.search(r"\| 4.472 +\| 4.472\d +\| holds", printed)
+    assert len(re.findall(r"slope.*\| -2 +\| -[\d.]+ +\| holds", printed)) == 2
+    assert re.search(r"gcrs_6_3:qam16.*\| 3.8 +\| 3.8 +\| holds", printed)
+
+
+@pytest.mark.parametrize(
+    ("pair", "expected"),
+    [
+        (("golden", "vblast"), "holds"),
+        (("vblast", "golden"), "does not hold"),
+        (("golden", "wimax_c"), "level, within the interval"),
+    ],
+)
+def test_an_ordering_is_judged_by_its_interval(pair, expected):
+    assert _judge_ordering(Ordering(*pair, 25), Path(), QUICK).verdict == expected
+
+
+def test_one_command_ranks_all_codes_of_a_rate():
+    for _ in range(2):  # the second time it resumes, and replaces its own report
+        printed = stbc("reproduce", "ranking-2x2", "--quick").stdout
+    ranked = re.findall(r"^\| \d+ +\| (\S+) +\|.*\| ([\d.]+) ± [\d.]+ +\|$", printed, re.M)
+    assert len(ranked) == 15
+    assert ranked[-1][0] == "vblast:qam4,hold=2"
+    assert float(dict(ranked)["golden:qam4"]) == pytest.approx(31.25, abs=0.5)
+    assert Path("reproduced/ranking-2x2.png").exists()
+
+
+def test_importance_sampling_gives_the_same_on_dask():
+    np.save("own.npy", scheme("silver").code.basis[::-1])
+    run = [
+        "sim",
+        "--scheme",
+        "own.npy:psk4,name=Own",
+        "--snr",
+        "20,30",
+        "--method",
+        "importance",
+        "-o",
+    ]
+    assert "trusted" in stbc(*run, "local.csv").stdout
+    with ExitStack() as stack:
+        cluster, _ = start_cluster(stack)
+        stbc(*run, "dask.csv", "--scheduler", cluster.scheduler_address)
+    for local, remote in zip(rows("local.csv"), rows("dask.csv"), strict=True):
+        assert (remote["scheme"], remote["blocks"]) == ("Own:psk4", local["blocks"])
+        assert float(remote["bler"]) == pytest.approx(float(local["bler"]), rel=1e-8)
 
 
 def test_bench_times_a_receiver_that_really_decodes():

@@ -117,6 +117,12 @@ def test_hexagonal_sets_have_the_least_known_energy(count, energy):
     assert np.mean([int(a ^ b).bit_count() for a, b in pairs]) < 1.9
 
 
+def test_the_points_on_the_air_never_change():
+    every = np.concatenate([points_of(name) for name in NAMED])
+    assert every @ np.arange(len(every)) ** 1.5 == pytest.approx(-71585 - 272338j, rel=1e-4)
+    assert str(stbc.scheme("golden", OWN)) == "golden:points_7ad53eb"
+
+
 def test_a_code_takes_complex_symbols_however_its_basis_lists_them(rng):
     bits = rng.integers(0, 2, (5, 27))
     plain = stbc.scheme("perfect3:hex8").encode(bits)
@@ -184,9 +190,17 @@ def test_points_and_labels_come_in_many_forms(tmp_path):
         assert stbc.scheme(f"golden:{path}") == stbc.scheme("golden", path) == scheme, path.name
 
 
-def test_a_column_that_might_be_the_labels_is_not_passed_over(tmp_path):
-    (tmp_path / "p.csv").write_text("re,im,symbol\n1,0,1\n-1,0,0\n")
-    with pytest.raises(ValueError, match="column symbol; call it label"):
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("re,im,symbol\n1,0,1\n-1,0,0\n", "column symbol; call it label"),
+        ("label,re\n0,1\n1,-1\n", "columns are 'label,re'"),
+        ("# polar\namplitude;phase\n1;0\n1;180\n", "call them re, im"),
+    ],
+)
+def test_columns_that_could_mean_something_else_are_refused(text, message, tmp_path):
+    (tmp_path / "p.csv").write_text(text)
+    with pytest.raises(ValueError, match=message):
         stbc.scheme("golden", tmp_path / "p.csv")
 
 

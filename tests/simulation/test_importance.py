@@ -78,7 +78,7 @@ def test_intervals_cover_the_asymptote_of_vblast():
         ("golden", 24, "ar+zf", "rayleigh"),
         ("golden", 25, "ml", "rayleigh,csi_error=0.01"),
         ("golden", 15, "ml", "fast"),
-        ("dsttd", 30, "zf", "fast,k=1"),
+        ("dsttd", 22, "zf", "fast,k=1"),
         ("golden:psk8", 23, "ml", "rayleigh"),
         ("vblast,hold=3", 22, "ml", "rayleigh"),
         ("gcrs_4_2", 10, "ml", "rayleigh"),

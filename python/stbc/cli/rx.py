@@ -22,7 +22,7 @@ from .summary import conclude
     "codes",
     multiple=True,
     metavar="FILE | FILE.py:Name",
-    help="A basis file or an outer code of your own to accept; may repeat.",
+    help="Your own basis file, CODE:POINTS_FILE or outer code to accept; may repeat.",
 )
 @click.option("--log", type=options.PATH, help="CSV file with a row for every packet detected.")
 @click.option(

@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.container import ErrorbarContainer
 
 from ..analysis.outage import outage_probability  # noqa: F401  released under this name
 from .curves import RATES, ErrorCurve, Sample, offset_db
@@ -29,7 +30,9 @@ _COLOURS = ("black", "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#8c6d00", "#56
 
 def draw_curves(axes: Axes, curves: list[ErrorCurve], rate: str, axis: str = "snr") -> None:
     """A point with no errors is an arrow below its upper limit; an untrusted one is a cross."""
-    drawn = sum(not container.get_label().startswith("_") for container in axes.containers)
+    drawn = sum(
+        isinstance(handle, ErrorbarContainer) for handle in axes.get_legend_handles_labels()[0]
+    )
     styles = itertools.islice(
         zip(*map(itertools.cycle, (_MARKERS, _LINES, _COLOURS)), strict=False), drawn, None
     )

@@ -1,6 +1,7 @@
 """Reads a user's constellation. docs/files.md explains the formats."""
 
 import math
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ from .variables import Variable
 _MAX_ENTRIES = 3 * MAX_POINTS
 _PARTS = (("re", "im"), ("real", "imag"), ("real", "imaginary"), ("i", "q"), ("x", "y"))
 _LABELS = ("label", "labels", "bits")
+_HEADING = re.compile(r"""^[ "']*[^\W\d][^=\[{\n]*$""", re.M)  # words, and no assignment
 
 Found = tuple[np.ndarray, Sequence[Any] | None, str]  # points, labels, and where both were
 
@@ -31,7 +33,8 @@ def read_points(path: Path, key: str | None = None) -> Constellation:
     except OSError as error:
         raise ValueError(f"{path}: {error.strerror}") from error
     except (ValueError, TypeError) as error:
-        raise ValueError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from error
+        is_placed = str(error).startswith(str(path))
+        raise ValueError(f"{path}: " * (not is_placed) + str(error)) from error
     order = ", labelled 0, 1, 2, ... as they come" * (labels is None)
     say_understood(f"{path}: {len(points)} points from {said}{order}")
     return constellation
@@ -45,7 +48,10 @@ def _read(path: Path, size: int, key: str | None) -> Found:
     for parts in _PARTS:
         if has_columns(path, parts):
             return _from_table(path, parts)
-    return _from_array(parse_matrices(decode_text(path.read_bytes()), key), "the text")
+    array = parse_matrices(text := decode_text(path.read_bytes()), key)
+    if np.squeeze(array).ndim > 1 and (heading := _HEADING.search(text)):
+        raise ValueError(f"its columns are {heading[0].strip()!r}; call them re, im and label")
+    return _from_array(array, "the text")
 
 
 def _from_container(path: Path, key: str | None) -> Found:
