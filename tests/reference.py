@@ -7,7 +7,7 @@ import itpp
 import numpy as np
 import pytest
 from gnuradio import stbc
-from scipy import special, stats
+from scipy import stats
 
 ROOT = Path(__file__).parents[1]
 
@@ -86,14 +86,3 @@ def assert_rate(errors, trials, low, high=None):
     """Fails if a true rate between low and high would give this count less than once in 2000."""
     high = low if high is None else high
     assert stats.binom.ppf(2.5e-4, trials, low) <= errors <= stats.binom.isf(2.5e-4, trials, high)
-
-
-def orthogonal_bler(scheme, snr_db, n_rx):
-    """The exact block error rate of an orthogonal design with square QAM."""
-    scheme = stbc.scheme(scheme)
-    rank, diversity = scheme.code.rank, scheme.n_tx * n_rx
-    levels = 2 ** (scheme.n_bits // rank)
-    a = 3 * scheme.n_slots * 10 ** (snr_db / 10) / (rank * scheme.n_tx * (levels**2 - 1))
-    x = np.geomspace(1e-12, 1e3, 4000)
-    wrong = -np.expm1(rank * np.log1p(-(1 - 1 / levels) * special.erfc(np.sqrt(a * x))))
-    return np.sum(wrong * stats.gamma.pdf(x, diversity) * x) * np.log(x[1] / x[0])

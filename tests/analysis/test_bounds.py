@@ -74,6 +74,13 @@ def test_the_outage_follows_the_channel(channel, rng):
     )
 
 
+def test_a_rough_outage_probability_is_said_to_be(caplog):
+    stbc.outage(8, 12, 4, 4)
+    assert not caplog.text
+    stbc.outage(8, [12, 22], 4, 4)
+    assert "uncertain by over 10% at 22 dB" in caplog.text
+
+
 def test_the_outage_of_measured_matrices_and_of_a_function():
     gains = np.sqrt([0.5, 0.5, 0.5, 2.5])[:, None, None]
     assert stbc.outage(1, [-5, 0, 4], 1, 1, gains).tolist() == [1, 0.75, 0]

@@ -3,12 +3,13 @@
 import itpp
 import numpy as np
 import pytest
+from closed_forms import orthogonal_bler
 from gnuradio import stbc
 from gnuradio.stbc.analysis.properties import describe
 from gnuradio.stbc.codes import CyclicAlgebra
 from gnuradio.stbc.codes.catalogue import CODES
 from gnuradio.stbc.codes.code import gram_matrix
-from reference import assert_rate, gaussian, needs_itpp, orthogonal_bler, transmit
+from reference import assert_rate, gaussian, needs_itpp, transmit
 
 # Shape of the basis, mean energy of a matrix, shaping loss, least rank, least det(X X^H), decoupled
 # pairs, exponent, PAPR and test value.

@@ -1,10 +1,10 @@
 """A channel for each codeword or slot of a block, against a search of all blocks."""
 
 import itertools
-import math
 
 import numpy as np
 import pytest
+from closed_forms import combined_ber
 from gnuradio import stbc
 from reference import all_bits, assert_rate, gaussian
 
@@ -121,9 +121,7 @@ def test_a_repeated_bit_has_the_diversity_of_its_fades(channel, branches):
     (row,) = stbc.simulate(
         stbc.scheme(np.ones((1, 1, 4)), "bpsk"), 0, rx=1, channel=channel, errors=3000
     )
-    mu = math.sqrt(4 / (4 + branches))
-    terms = (math.comb(branches - 1 + k, k) * ((1 + mu) / 2) ** k for k in range(branches))
-    assert_rate(row["block_errors"], row["blocks"], ((1 - mu) / 2) ** branches * sum(terms))
+    assert_rate(row["block_errors"], row["blocks"], combined_ber(branches, 4 / branches))
 
 
 def test_coded_packets_gain_from_fast_fading():

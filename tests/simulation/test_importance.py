@@ -6,11 +6,12 @@ import math
 
 import numpy as np
 import pytest
+from closed_forms import orthogonal_bler, zero_forcing_ber
 from gnuradio import stbc
 from gnuradio.stbc import _kernels
-from gnuradio.stbc.channels.deep_fades import PLAIN_SHARE, BlindSpots, DeepFades
+from gnuradio.stbc.channels.deep_fades import PLAIN_SHARE, BlindSpots, DeepFades, Depths
 from gnuradio.stbc.results.curves import read_curves
-from reference import gaussian, orthogonal_bler
+from reference import gaussian
 from scipy import stats
 
 RUNS = 60
@@ -52,13 +53,8 @@ def test_intervals_cover_the_closed_form_of_orthogonal_designs(scheme, n_rx, snr
     ("scheme", "n_rx", "snr"), [("vblast", 2, 80), ("vblast", 3, 45), ("vblast_4", 4, 70)]
 )
 def test_intervals_cover_the_closed_form_of_zero_forcing(scheme, n_rx, snr):
-    """Each stream is as good as n_rx - n_tx + 1 combined branches."""
-    n_tx = stbc.scheme(scheme).n_tx
-    branches, mean = n_rx - n_tx + 1, 10 ** (snr / 10) / (2 * n_tx)
-    mu = math.sqrt(mean / (1 + mean))
-    terms = (math.comb(branches - 1 + k, k) * ((1 + mu) / 2) ** k for k in range(branches))
     rows = [sampled(scheme, snr, "zf", rx=n_rx, precision=0.2, seed=s)[0] for s in range(RUNS)]
-    assert_honest(rows, ((1 - mu) / 2) ** branches * sum(terms), "ber")
+    assert_honest(rows, zero_forcing_ber(scheme, snr, n_rx), "ber")
 
 
 def test_intervals_cover_the_asymptote_of_vblast():
@@ -81,12 +77,13 @@ def test_intervals_cover_the_asymptote_of_vblast():
         ("dsttd", 22, "zf", "fast,k=1"),
         ("golden:psk8", 23, "ml", "rayleigh"),
         ("vblast,hold=3", 22, "ml", "rayleigh"),
+        ("golden:qam64", 32, "ml", "rice,k=1"),
         ("gcrs_4_2", 10, "ml", "rayleigh"),
     ],
 )
 def test_it_agrees_with_a_plain_run(scheme, snr, detector, channel):
-    (plain,) = stbc.simulate(scheme, snr, detector, channel=channel, errors=3000, workers=1)
-    (row,) = sampled(scheme, snr, detector, channel=channel, precision=0.04)
+    (plain,) = stbc.simulate(scheme, snr, detector, channel=channel, errors=6000, workers=1)
+    (row,) = sampled(scheme, snr, detector, channel=channel, precision=0.02)
     for rate in ("bler", "ber"):
         spreads = (r[f"{rate}_high"] - r[f"{rate}_low"] for r in (plain, row))
         assert abs(row[rate] - plain[rate]) < 0.9 * math.hypot(*spreads)  # 3.5 deviations
@@ -98,7 +95,7 @@ def test_the_weights_give_back_the_model(options, shape, rng):
     fades, _, n_tx = shape
     directions = gaussian(rng, 5, fades * n_tx, 1)
     blind = BlindSpots(20 * directions @ directions.conj().swapaxes(1, 2), np.arange(1.0, 6))
-    mixture = DeepFades(options, shape, 1e-2, 1e-4, 4, blind)
+    mixture = DeepFades(options, shape, Depths(1e-2, 1e-4, 1e-5), 4, blind)
     draws = mixture.draw(_kernels.RandomStream(1), 0, 100_000)
     energy = draws.noise_gain * rng.gamma(4, size=len(draws.h))
     weights, _ = mixture.weigh(draws, energy)
@@ -118,7 +115,7 @@ def test_the_weights_give_back_the_model(options, shape, rng):
 def test_the_golden_code_at_two_in_a_billion():
     (row,) = stbc.simulate("golden", "33", method="importance")
     assert 0.9 * row["bler"] <= row["bler_low"] < row["bler_high"] <= 1.1 * row["bler"]
-    assert 0.5 < row["bler"] / stbc.union_bound("golden", 33, 2) * 2 < 2
+    assert row["bler"] == pytest.approx(2.1e-9, rel=0.15, abs=0)
     assert row["blocks"] < 1_000_000
 
 
@@ -130,6 +127,12 @@ def test_too_few_effective_errors_are_not_trusted(scheme, snr, detector, n_rx, c
     assert (row["trusted"], "cannot be trusted" in caplog.text) == (0, True)
     assert row["bler_high"] > 1e-3
     assert "cannot be trusted" in stbc.plot(tmp_path / "r.csv").get_legend_handles_labels()[1]
+
+
+def test_errors_between_listed_words_do_not_vouch_for_the_unlisted():
+    """With 16-QAM, A4 has nearly singular differences beyond the short ones that are listed."""
+    (row,) = sampled("a4:qam16", 40, max_blocks=30_000)
+    assert (row["effective_errors"] > 100, row["trusted"]) == (True, 0)
 
 
 def test_a_missed_precision_and_a_rounding_floor_are_said(caplog):

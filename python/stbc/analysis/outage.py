@@ -1,5 +1,6 @@
 """`stbc.outage`."""
 
+import logging
 import math
 from typing import Any
 
@@ -10,11 +11,14 @@ from .. import _kernels
 from .._checks import real_number, snr_array, whole_number
 from .._interrupts import check_interrupt
 from ..channels.block_fading import BlockFading
-from ..channels.deep_fades import MAX_COLUMNS, DeepFades, outage_depth
+from ..channels.deep_fades import MAX_COLUMNS, DeepFades, Depths, outage_depth
 
 PLAIN_DRAWS = 2_000_000
 _WEIGHTED_DRAWS = 1 << 20
 _BATCH_ENTRIES = 1 << 18
+_SURE_OUTAGES = 400  # effective ones
+
+_log = logging.getLogger(__name__)
 
 
 def outage(
@@ -28,8 +32,8 @@ def outage(
 ) -> Any:
     """For each SNR, how often the channel's capacity is below the rate, with equal powers.
 
-    A model is sampled by importance, to about 2% however small the probability. Measured matrices
-    are all counted. Your own function is drawn two million times.
+    A model is sampled by importance, with a warning if that leaves it less sure than 10%. Measured
+    matrices are all counted. Your own function is drawn two million times.
 
     Args:
         channel: as `stbc.simulate` takes it without the link.
@@ -65,13 +69,20 @@ def outage(
         return (total / (batch * len(starts))).reshape(snr.shape)[()]
 
     depth = outage_depth(rate, min(n_rx, n_tx), n_rx, 1 / snr.max())
-    fades = DeepFades(fading.options, (len(lengths), n_rx, n_tx), depth, depth)
-    starts = range(0, _WEIGHTED_DRAWS, batch)
+    fades = DeepFades(
+        fading.options, (len(lengths), n_rx, n_tx), Depths(depth, depth, 1 / snr.max())
+    )
+    starts, squares = range(0, _WEIGHTED_DRAWS, batch), np.zeros(snr.size)
     for first in starts:
         draws = fades.draw(random, first, batch)
         is_out = _is_out(draws.h.reshape(batch, n_rx, -1, n_tx).swapaxes(1, 2), lengths, rate, snr)
         ever = is_out.any(axis=0)
-        total += is_out[:, ever] @ fades.weigh(draws.rows(ever))[0]
+        weights, _ = fades.weigh(draws.rows(ever))
+        total += is_out[:, ever] @ weights
+        squares += is_out[:, ever] @ weights**2
+    if (is_rough := total**2 <= _SURE_OUTAGES * squares).any():
+        lowest = 10 * math.log10(snr.ravel()[is_rough].min())
+        _log.warning("the outage probability is uncertain by over 10%% at %g dB", lowest)
     return np.minimum(total / (batch * len(starts)), 1).reshape(snr.shape)[()]
 
 

@@ -4,6 +4,7 @@ The draws come from a mixture. One part is the model itself, which bounds the we
 
 - a ladder of channels that are weak as a whole, which is how a code of full diversity fails;
 - a ladder in which one column lies near the span of the others, which is how a linear filter fails;
+- both at once, at the determinant of an outage, which is how a dense alphabet fails;
 - channels that are blind to one given difference of codewords.
 
 The first and the last are the model's density times exp(-tr(H A H^H)), which is Gaussian again.
@@ -35,6 +36,14 @@ class BlindSpots(NamedTuple):
     shares: np.ndarray
 
 
+class Depths(NamedTuple):
+    """Mean powers at the ends of the ladders."""
+
+    whole: float
+    column: float  # of what sets the weakest column apart
+    noise: float  # below this, a weaker column loses no more capacity
+
+
 class Draws(NamedTuple):
     """`h` is (count, n_rx, fades * n_tx), with the matrices of a block's fades side by side."""
 
@@ -52,8 +61,6 @@ class DeepFades:
     Args:
         options: the model's `k`, `tx` and `rx`.
         shape: fades in a block, n_rx and n_tx.
-        depth: the mean power of the weakest channels.
-        column_depth: that of what sets the weakest columns apart.
         noise_size: the complex noise samples in a block, or 0 to leave the noise alone.
     """
 
@@ -61,8 +68,7 @@ class DeepFades:
         self,
         options: Mapping[str, float],
         shape: tuple[int, int, int],
-        depth: float,
-        column_depth: float,
+        depths: Depths,
         noise_size: int = 0,
         blind: BlindSpots | None = None,
     ) -> None:
@@ -78,10 +84,8 @@ class DeepFades:
             raise ValueError("a direct path with a correlation of -1 has no deep fades to draw")
 
         self._free = abs(n_rx - n_tx) + 1  # the dimensions that a column has to itself
-        self._column_ladder = np.zeros(0)
-        if min(n_rx, n_tx) > 1:
-            self._column_ladder = _ladder(max(column_depth, _WEAKEST_COLUMN), self._free)
-        ladder = _ladder(depth, n_rx * n_tx * fades)
+        ladder = _ladder(depths.whole, n_rx * n_tx * fades)
+        self._column_ladder = _column_ladder(depths, ladder, min(n_rx, n_tx), self._free)
         precisions = np.append(0, 1 / ladder - 1)[:, None, None] * np.eye(fades * n_tx)
         column_share = _COLUMN_SHARE * bool(len(self._column_ladder))
         left = 1 - PLAIN_SHARE - column_share - _BLIND_SHARE * (blind is not None)
@@ -135,7 +139,7 @@ class DeepFades:
     def weigh(
         self, draws: Draws, noise_energy: np.ndarray | float = 0
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The model's density over the mixture's; and whether a draw is in a blind spot.
+        """The model's density over the mixture's, and over that of its ladders alone.
 
         `noise_energy` is in units of the true noise variance.
         """
@@ -153,7 +157,7 @@ class DeepFades:
             np.exp(np.clip(terms, -100, 600, out=terms), out=terms)
             ladders[part] += terms[:, : self._first_blind].sum(axis=1)
             blind[part] = terms[:, self._first_blind :].sum(axis=1)
-        return 1 / (ladders + blind), blind > ladders
+        return 1 / (ladders + blind), 1 / ladders
 
     def _as_columns(self, white: np.ndarray) -> np.ndarray:
         """(count, fades, columns, entries). Of rows and columns, it takes those that are fewer."""
@@ -162,28 +166,32 @@ class DeepFades:
         return by_fade.transpose((0, 2, 3, 1) if n_tx <= n_rx else (0, 2, 1, 3))
 
     def _with_weak_column(self, white: np.ndarray, choices: np.ndarray) -> np.ndarray:
-        columns, rows = self._as_columns(white), np.arange(len(white))
-        sizes = (len(self._column_ladder), *columns.shape[1:3])
+        sizes = (len(self._column_ladder), *self._as_columns(white).shape[1:3])
         rung, fade, weak = np.unravel_index(choices % math.prod(sizes), sizes)
+        scale, variance = self._column_ladder[rung].T[..., None]
+        white = scale[..., None] * self._mean + np.sqrt(scale[..., None]) * (white - self._mean)
+        columns, rows = self._as_columns(white), np.arange(len(white))
         order = (weak[:, None] + np.arange(sizes[2])) % sizes[2]
-        chosen = columns[rows[:, None], fade[:, None], order].astype(complex)
+        chosen = columns[rows[:, None], fade[:, None], order]
         mean = self._as_columns(self._mean[None])[0, fade, weak]
         own, own_mean = _apart(chosen[:, 1:], chosen[:, 0], mean)
-        variance = self._column_ladder[rung, None]
-        columns[rows, fade, weak] += (
-            variance * own_mean + np.sqrt(variance) * (own - own_mean) - own
-        )
+        fresh = (own - scale * own_mean) * np.sqrt(variance / scale)
+        columns[rows, fade, weak] += variance * own_mean + fresh - own
         return white
 
     def _column_density(self, white: np.ndarray) -> np.ndarray:
         """That part of the mixture's density, over the model's."""
-        total, variances = np.zeros(len(white)), self._column_ladder[:, None, None]
-        columns, means = self._as_columns(white.astype(complex)), self._as_columns(self._mean[None])
+        white, total = white.astype(complex), np.zeros(len(white))
+        columns, means = self._as_columns(white), self._as_columns(self._mean[None])
+        energy, mean_energy = np.sum(np.abs(white) ** 2, axis=(1, 2)), np.sum(self._mean**2)
+        scales, variances = self._column_ladder.T[..., None, None]
         for weak in range(columns.shape[2] if len(variances) else 0):
             parts = _apart(np.delete(columns, weak, 2), columns[:, :, weak], means[:, :, weak])
             own, own_mean = (np.sum(np.abs(part) ** 2, axis=-1) for part in parts)
-            exponents = own_mean * (1 - variances) - own * (1 / variances - 1)
-            ratios = np.exp(np.clip(exponents - self._free * np.log(variances), -100, 600))
+            exponents = _log_ratio(own, own_mean, self._free, variances) + _log_ratio(
+                energy[:, None] - own, mean_energy - own_mean, self._mean.size - self._free, scales
+            )
+            ratios = np.exp(np.clip(exponents, -100, 600))
             total += ratios.mean(axis=(0, 2)) * self._column_share / columns.shape[2]
         return total
 
@@ -204,6 +212,27 @@ def _ladder(depth: float, dimensions: int) -> np.ndarray:
     span = -math.log(min(depth, 0.5))
     rungs = math.ceil(span * math.sqrt(dimensions) / 1.4)
     return np.exp(-span * np.arange(1, rungs + 1) / rungs)
+
+
+def _column_ladder(depths: Depths, ladder: np.ndarray, rank: int, free: int) -> np.ndarray:
+    """Rows of two variances: of the whole channel, and of what sets one column apart."""
+    if rank == 1:
+        return np.zeros((0, 2))
+    rungs = [(1, own) for own in _ladder(max(depths.column, _WEAKEST_COLUMN), free)]
+    for scale in ladder:
+        own = depths.whole * (depths.whole / scale) ** (rank - 1)
+        if max(depths.noise, _WEAKEST_COLUMN * scale) < own < scale / 2:
+            rungs.append((scale, own))
+    return np.array(rungs)
+
+
+def _log_ratio(
+    energy: np.ndarray, mean_energy: np.ndarray, dimensions: int, variance: np.ndarray
+) -> np.ndarray:
+    """Of the density of CN(v m, v) over that of CN(m, 1), from |x|^2 and |m|^2."""
+    return (
+        mean_energy * (1 - variance) - energy * (1 / variance - 1) - dimensions * np.log(variance)
+    )
 
 
 def _apart(others: np.ndarray, *vectors: np.ndarray) -> list[np.ndarray]:

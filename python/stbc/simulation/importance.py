@@ -11,8 +11,9 @@ from .._plug_ins import PlugIn
 from ..analysis.differences import Differences, Terms, amplitude_differences
 from ..analysis.union_bound import chernoff
 from ..channels.block_fading import BlockFading
-from ..channels.deep_fades import MAX_COLUMNS, BlindSpots, DeepFades, outage_depth
+from ..channels.deep_fades import MAX_COLUMNS, BlindSpots, DeepFades, Depths, outage_depth
 from ..detectors import Detector
+from ..results.intervals import WeightSum
 from ..schemes import Scheme
 from ..schemes.uncoded import LatticeModulation, ShapedModulation
 
@@ -26,14 +27,31 @@ _TILT = 0.75
 # Real codes fail well before the outage, and weaker channels only cost time.
 _MARGIN = 2
 
-_lock = threading.Lock()
-
 
 class Sampler(NamedTuple):
-    """`is_complete`: its blind spots stand for nearly all pairs of words that matter."""
+    """A mixture, and how far its blind spots reach.
+
+    Attributes:
+        covered: their share of the union bound, or 0 if that is unknown.
+        has_worst: they were chosen from all differences, or from the short ones of a codebook,
+            which has few others.
+    """
 
     fades: DeepFades
-    is_complete: bool
+    covered: float
+    has_worst: bool
+
+    def evidence(self, weights: np.ndarray, ladder_weights: np.ndarray) -> WeightSum:
+        """How well the errors speak for the pairs of words that have no blind spot.
+
+        Errors in a blind spot come cheaply, and must not vouch for those.
+        """
+        if self.covered > 1 - _NEGLIGIBLE:
+            return WeightSum.of(weights)
+        if self.has_worst:
+            return WeightSum.of(weights[ladder_weights < 2 * weights])
+        # The others may be as hard to meet as these, so count as if there were only ladders.
+        return WeightSum.of(weights)._replace(squares=float(weights @ ladder_weights))
 
 
 def require_known_density(channel: BlockFading, scheme: Scheme) -> None:
@@ -53,10 +71,15 @@ def sampler_for(detector: Detector, channel: BlockFading, n_rx: int, snr_db: flo
     scheme, spec = detector.scheme, detector.spec
     may_reduce = isinstance(spec, PlugIn) or bool(spec.reduction)
     fade_of_slot = tuple(channel.fades_in(scheme.n_slots).tolist())
-    with _lock:  # the first thread makes it for all
+    with _lock_of(scheme):  # the first thread makes it for all
         return _sampler(
             scheme, may_reduce, tuple(channel.options.items()), fade_of_slot, n_rx, snr_db
         )
+
+
+@lru_cache(maxsize=256)
+def _lock_of(scheme: Scheme) -> threading.Lock:
+    return threading.Lock()
 
 
 @lru_cache(maxsize=64)
@@ -72,21 +95,21 @@ def _sampler(
     noise_var = 10 ** (-snr_db / 10) + options.get("csi_error", 0)
     streams = min(rank, len(scheme.modulation.basis) / 2 / scheme.code.n_slots)
     depth = min(1, _MARGIN * outage_depth(scheme.n_bits / scheme.n_slots, streams, n_rx, noise_var))
-    blind, is_complete = _blind_spots(scheme, fade_of_slot, n_rx, noise_var)
+    blind, covered = _blind_spots(scheme, fade_of_slot, n_rx, noise_var)
     # After a reduction it is the determinant that must be small, and one column can do that alone.
-    column_depth = depth**rank if may_reduce else depth
+    depths = Depths(depth, depth**rank if may_reduce else depth, noise_var)
     shape = fade_of_slot[-1] + 1, n_rx, scheme.n_tx
-    fades = DeepFades(options, shape, depth, column_depth, n_rx * scheme.n_slots, blind)
-    return Sampler(fades, is_complete)
+    fades = DeepFades(options, shape, depths, n_rx * scheme.n_slots, blind)
+    return Sampler(fades, covered, covered > 0 or isinstance(scheme.modulation, ShapedModulation))
 
 
 def _blind_spots(
     scheme: Scheme, fade_of_slot: tuple[int, ...], n_rx: int, noise_var: float
-) -> tuple[BlindSpots | None, bool]:
+) -> tuple[BlindSpots | None, float]:
     """For the differences that weigh most in the union bound."""
     rough_snr = _POOL_STEP_DB * round(-10 * math.log10(noise_var) / _POOL_STEP_DB)
     if (pool := _pool(scheme, fade_of_slot, n_rx, rough_snr)) is None:
-        return None, False
+        return None, 0
     grams, counts, covered = pool
     values = np.maximum(np.linalg.eigvalsh(grams), 0) / (4 * noise_var)
     shares = counts * np.exp(-n_rx * np.log1p(values).sum(axis=1)) + 1e-300
@@ -94,9 +117,7 @@ def _blind_spots(
     reached = np.cumsum(shares[order]) / shares.sum()
     kept = order[: min(_SPOTS, int(np.searchsorted(reached, 1 - _NEGLIGIBLE / 10)) + 1)]
     covered *= reached[len(kept) - 1]
-    return BlindSpots(
-        _TILT / (4 * noise_var) * grams[kept], shares[kept]
-    ), covered > 1 - _NEGLIGIBLE
+    return BlindSpots(_TILT / (4 * noise_var) * grams[kept], shares[kept]), covered
 
 
 @lru_cache(maxsize=64)

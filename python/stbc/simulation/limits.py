@@ -14,7 +14,7 @@ DEFAULT_ERRORS = 200
 DEFAULT_PRECISION = 0.1  # of importance sampling
 
 # Above these SNRs, a reduction fails on channels that are too near singular for single precision.
-_REDUCED_DB, _REGULARISED_DB = {"lll": 42, "ar": 52}, 65
+_ROUNDING_DB = {"lll": 42, "ar": 52, "mmse+lll": 55, "mmse+ar": 65}
 
 _log = logging.getLogger(__name__)
 
@@ -84,7 +84,7 @@ def say_if_unsure(point: Point, tally: Tally, limits: Limits) -> None:
         _log.warning("%s reached max_blocks before a precision of %g", where, limits.precision)
     spec = point.detector.spec
     if isinstance(spec, DetectorSpec) and spec.reduction:
-        limit = _REGULARISED_DB if spec.mmse else _REDUCED_DB[spec.reduction]
+        limit = _ROUNDING_DB["mmse+" * spec.mmse + spec.reduction]
         if point.snr_db > limit:
             _log.warning(
                 "%s may be too high: above %d dB this detector also errs by rounding", where, limit

@@ -13,26 +13,22 @@ from ..results.intervals import NO_WEIGHTS, WeightSum
 _BIN_SHIFT = 20
 
 # With fewer effective errors, a heavy tail of weights may not have shown yet.
-_TRUSTED_ERRORS, _TRUSTED_OPEN = 50, 20
+_TRUSTED_ERRORS, _EVIDENCE = 50, 20
 
 
 class Weights(NamedTuple):
-    """Sums over the trials with errors, of their weights in importance sampling.
-
-    The `open` ones leave out errors in the sampler's blind spots, unless those are complete. Errors
-    there come cheaply, and must not vouch for the others.
-    """
+    """Sums over the trials with errors, of their weights in importance sampling."""
 
     blocks: WeightSum = NO_WEIGHTS
     bits: WeightSum = NO_WEIGHTS
-    open: WeightSum = NO_WEIGHTS
+    evidence: WeightSum = NO_WEIGHTS  # as the sampler counts it
 
     def __add__(self, other: Any) -> "Weights":
         return Weights(*(own + more for own, more in zip(self, other, strict=True)))
 
     @property
     def is_trusted(self) -> bool:
-        return self.blocks.effective >= _TRUSTED_ERRORS and self.open.effective >= _TRUSTED_OPEN
+        return self.blocks.effective >= _TRUSTED_ERRORS and self.evidence.effective >= _EVIDENCE
 
 
 @dataclass

@@ -168,13 +168,11 @@ def _run_weighted(point: Point, first: int, count: int, tally: Tally) -> None:
     energy = np.sum(np.abs(noise[failed]) ** 2, axis=(1, 2), dtype=float) * 10 ** (
         point.snr_db / 10
     )
-    weights, is_blind = sampler.fades.weigh(draws.rows(failed), energy)
-    parts = (
-        weights,
-        weights * wrong[failed] / scheme.n_bits,
-        weights[~is_blind | sampler.is_complete],
+    weights, ladder_weights = sampler.fades.weigh(draws.rows(failed), energy)
+    by_bit = WeightSum.of(weights * wrong[failed] / scheme.n_bits)
+    tally.weights += Weights(
+        WeightSum.of(weights), by_bit, sampler.evidence(weights, ladder_weights)
     )
-    tally.weights += Weights(*map(WeightSum.of, parts))
 
 
 def _send_blocks(
