@@ -87,7 +87,9 @@ def test_bad_arguments_are_explained(results, arguments, message):
         drawn(stbc.simulate("golden", 5) if results is None else results, **arguments)
 
 
-@pytest.mark.parametrize("name", ["Mine", "=1+1", "_$x$ v1.2", "M\u00fcller: 2/3, again"])
+@pytest.mark.parametrize(
+    "name", ["Mine", "=1+1", "#1", "'tis", "M\u00b2", "_$x$ v1.2", "M\u00fcller: 2/3, again"]
+)
 def test_a_users_name_reaches_results_and_legends(name, tmp_path):
     code = stbc.Code(stbc.scheme("silver").code.basis[::-1], name=name)
     scheme = stbc.scheme(code, "qam16")

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import scipy.io
 from air import delivered, over_the_air, receive
+from command import stbc as command
 from gnuradio import stbc
 from gnuradio.stbc.codes.constellations import NAMED
 from gnuradio.stbc.phy import Receiver, Transmitter
@@ -219,3 +220,18 @@ def test_every_alphabet_goes_on_the_air(fec, rng):
     assert delivered(reports) == payloads
     assert [report.scheme for report in reports] == [*map(str, chosen)]
     assert all("own points" in report.reason for report in receive(received)[-2:])
+
+
+def test_every_command_that_receives_is_given_its_own_points(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.save("b.npy", stbc.scheme("silver").code.basis[::-1])
+    np.save("p.npy", OWN)
+    own, data = ["--scheme", "b.npy:p.npy,name=Mine"], bytes(range(250))
+    (tmp_path / "in").write_bytes(data)
+    command("loopback", "in", "-o", "out", "--snr", 40, *own)
+    command("tx", "in", "--iq", "sent", *own)
+    command("rx", "--iq", "sent", "-o", "again", "--code", own[1])
+    assert (tmp_path / "out").read_bytes() == (tmp_path / "again").read_bytes() == data
+    assert "| 0.0% |" in command("bench", "--snr", 50, "--seconds", 0.05, *own).stdout
+    (row,) = stbc.simulate(own[1], 40, packet_bytes=50, max_blocks=500)
+    assert (row["scheme"][:12], row["packet_errors"]) == ("Mine:points_", 0)

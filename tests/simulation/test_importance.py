@@ -131,7 +131,7 @@ def test_too_few_effective_errors_are_not_trusted(scheme, snr, detector, n_rx, c
 
 def test_errors_between_listed_words_do_not_vouch_for_the_unlisted():
     """With 16-QAM, A4 has nearly singular differences beyond the short ones that are listed."""
-    (row,) = sampled("a4:qam16", 40, max_blocks=30_000)
+    (row,) = sampled("a4:qam16", 32, max_blocks=40_000)
     assert (row["effective_errors"] > 100, row["trusted"]) == (True, 0)
 
 

@@ -12,6 +12,7 @@ from .files import decode_text
 
 _MAX_BYTES, _HEAD_BYTES = 1 << 28, 1 << 16
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_READER_MARKS = ("#", "'")  # of a comment, and of text
 _GROUPED = r"[1-9]\d{0,2}([.,' \u00a0\u202f\u2019])\d{3}(\1\d{3})*([.,]0{1,2})?"
 
 
@@ -26,7 +27,7 @@ class TableWriter:
 
 
 def _cell(value: Any) -> Any:
-    if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS):
+    if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS + _READER_MARKS):
         return "'" + value
     return f"{value:.10g}" if isinstance(value, float) else value
 
@@ -133,7 +134,11 @@ def _rows(path: Path, text: str, delimiter: str, names: list[str], above: int) -
         for record in reader:
             cells = [cell.strip().removeprefix("'") for cell in record]
             where = f"{path}, line {above + reader.line_num}"
-            if not any(cells) or cells[0].startswith("#") or [_name(c) for c in cells] == names:
+            if (
+                not any(cells)
+                or record[0].lstrip().startswith("#")
+                or [_name(c) for c in cells] == names
+            ):
                 continue
             if any(cells[len(names) :]):
                 raise ValueError(f"{where}: {len(cells)} cells, but {len(names)} columns")

@@ -28,7 +28,7 @@ def receiver_speed(scheme: Scheme, detector: str, snr_db: float, seconds: float)
     n_rx = usual_rx(scheme)
     made = make_detector(scheme, detector)  # the receiver itself would fall back to ml
     transmitter = Transmitter(scheme.n_tx, scheme)
-    receiver = Receiver(n_rx, made, [scheme.code])
+    receiver = Receiver(n_rx, made, [scheme])
     antennas = {"n_tx": scheme.n_tx, "n_rx": n_rx}
     channel = Channel(**antennas, snr_db=snr_db, signal_power=LINK_POWER, profile=[4, 2, 1])
     rng = np.random.default_rng(0)

@@ -31,8 +31,8 @@ class Receiver:
             packet's scheme, `ml` stands in and the report says so. Tree searches get
             `budget=20000` unless it says otherwise. If your own fails, the packet is `unsupported`
             and its `reason` says why.
-        codes: your own codes to accept: space-time codes as basis files or `Code` objects, and
-            outer codes as `stbc.outer_code` takes them.
+        codes: your own codes to accept: space-time codes as basis files or `Code` objects,
+            points as any scheme that has them, and outer codes as `outer_code` takes them.
         threads: how many decode packets, the caller's included; packets keep their order.
         first_sample: the index by which reports count the first sample.
         observations: gives each report the detector's input and its LLRs.

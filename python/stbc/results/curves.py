@@ -185,10 +185,8 @@ def read_curves(
                 for name in _SETTINGS
             ]
             snr = f"{row.number('snr_db'):g} dB" if sweep else ""
-            scheme, detector = (
-                unicodedata.normalize("NFKC", cells[name]) for name in ("scheme", "detector")
-            )
-            key = (_scheme(scheme), _detector(detector), snr, *settings, str(path))
+            detector = unicodedata.normalize("NFKC", cells["detector"])
+            key = (_scheme(cells["scheme"]), _detector(detector), snr, *settings, str(path))
             groups[key].append(row)
 
     # Only curves of the link can differ in its settings.
@@ -212,11 +210,10 @@ def _plain(name: str) -> str:
 
 @lru_cache(maxsize=256)
 def _scheme(name: str) -> str:
-    """A name of the user's choosing keeps its capitals."""
-    head = _plain(name).partition(":")[0]
-    return (
-        _plain(name) if is_built_in_scheme(_plain(name)) or head.startswith(USER_PREFIX) else name
-    )
+    """A name of the user's choosing stays as it was written."""
+    plain = _plain(unicodedata.normalize("NFKC", name))
+    is_ours = is_built_in_scheme(plain) or plain.startswith(USER_PREFIX)
+    return plain if is_ours else unicodedata.normalize("NFC", name)
 
 
 def _detector(name: str) -> str:

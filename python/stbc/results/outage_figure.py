@@ -42,6 +42,8 @@ def draw_outage(axes: Axes, curves: list[ErrorCurve], axis: str, given: Any = No
             _log.warning("no outage bound for %s: %s", curve.label, reason)
         else:
             bounds[curve.antennas, curve.bits_per_slot, str(fading), slots] = curve, fading
+    if own is not None and own.name not in {fading.name for _, fading in bounds.values()}:
+        _log.warning("the channel that was given, %s, is behind none of these results", own.name)
     lines = itertools.cycle(("-", "--", ":", "-."))
     for ((n_rx, n_tx), rate, name, slots), (curve, fading) in bounds.items():
         try:

@@ -216,7 +216,7 @@ def _run_payloads(point: Point, numbers: range, length: int, tally: Tally) -> No
     noise_var, fades = 10 ** (-point.snr_db / 10), setting.fades or 1
     coder = bare_payload(setting, point.detector, length)
     blocks, sizes = coder.blocks, (setting.n_rx, scheme.n_tx, scheme.n_slots)
-    if "coherence" in setting.channel.options:
+    if "coherence" in setting.channel.options:  # every block fades anew
         fades = blocks
     fade_of = np.arange(blocks) * fades // blocks
     for number in numbers:

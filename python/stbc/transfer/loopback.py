@@ -62,7 +62,7 @@ def loop_back(
         except OSError as error:
             failures.append(error)
 
-    codes = [chosen.code, outer]
+    codes = [chosen, outer]
     receiver = blocks.packet_receiver(
         n_rx, made, codes, on_report=on_report, iterations=iterations, **waveform.grid
     )
