@@ -70,7 +70,8 @@ public:
         for (size_t k = 2; k < d_powers.size(); ++k)
             multiply(d_powers[k - 1], d_powers[1], d_rows, d_rows, d_powers[k]);
         for (int k = 1; k <= d_rows; ++k) {
-            d_traces[k] = k == 1 ? inner(words, words) : inner(d_powers[k / 2], d_powers[k - k / 2]);
+            d_traces[k] =
+                k == 1 ? inner(words, words) : inner(d_powers[k / 2], d_powers[k - k / 2]);
             Reals sum{}, size{};
             for (int i = 1; i <= k; ++i) {
                 const double factor = (i % 2 == 1 ? 1.0 : -1.0) / k;
@@ -97,16 +98,19 @@ private:
 } // namespace
 
 void gram_polynomials(std::span<const std::complex<double>> left,
-                      std::span<const std::complex<double>> right, int rows, int columns, double* out)
+                      std::span<const std::complex<double>> right, int rows, int columns,
+                      double* out)
 {
-    const size_t size = rows * columns, count = right.size() / size, total = left.size() / size * count;
+    const size_t size = rows * columns, count = right.size() / size,
+                 total = left.size() / size * count;
     Polynomials found(rows, columns);
     InterruptCountdown countdown;
     for (size_t first = 0; first < total; first += width) {
         countdown.step();
         const size_t used = std::min(width, total - first);
         for (size_t l = 0; l < used; ++l) {
-            const std::complex<double>*a = &left[(first + l) / count * size], *b = &right[(first + l) % count * size];
+            const std::complex<double>*a = &left[(first + l) / count * size],
+                  *b = &right[(first + l) % count * size];
             for (size_t i = 0; i < size; ++i) {
                 found.words[i].re[l] = a[i].real() + b[i].real();
                 found.words[i].im[l] = a[i].imag() + b[i].imag();
