@@ -21,9 +21,13 @@ EXACT, AT_MOST, AT_LEAST = "exact", "at most", "at least"
 _SUBSETS, _SUBSET_WORDS = 40, 100_000
 
 
-def _gain(modulation: Modulation, min_det: float, kind: str, spacing: float = 2) -> dict[str, Any]:
-    """`min_det` is at unit spacing, on the unscaled basis. Where it is 0 there is no gain."""
-    gain = (spacing * modulation.scale) ** 2 * min_det ** (2 / modulation.encoder.n_tx)
+def _gain(modulation: Modulation, min_det: float, kind: str) -> dict[str, Any]:
+    """`min_det` is at unit spacing, on the unscaled basis."""
+    step, n_tx = modulation.spacing * modulation.scale, modulation.encoder.n_tx
+    return _entries(step**2 * min_det ** (2 / n_tx), kind)
+
+
+def _entries(gain: float, kind: str) -> dict[str, Any]:
     return {
         "coding_gain_db": 10 * math.log10(gain) if gain else None,
         "coding_gain_kind": kind if gain else EXACT,
@@ -53,7 +57,7 @@ def _of_lattice(modulation: LatticeModulation, known: dict[str, Any]) -> dict[st
 def _of_shaped(modulation: ShapedModulation, known: dict[str, Any]) -> dict[str, Any]:
     """The lattice's worst word need not be a difference within the codebook."""
     kind = AT_LEAST if known["min_det_exact"] else "about"
-    return _gain(modulation, known["min_det"], kind, modulation.spacing)
+    return _gain(modulation, known["min_det"], kind)
 
 
 @coding_gain.register
@@ -68,6 +72,5 @@ def _of_points(modulation: PointModulation, known: dict[str, Any]) -> dict[str, 
     chunks = (chunk[0] for search in filter(None, searches) for chunk in search.polynomials())
     least = np.min([chunk.min(axis=1, initial=math.inf) for chunk in chunks], axis=0)
     rank = int(np.count_nonzero(least))
-    min_det = math.sqrt(least[-1]) if rank == modulation.encoder.n_tx else 0
-    gain = _gain(modulation, min_det, AT_MOST if every is None else EXACT, 1 / modulation.scale)
-    return gain | {"diversity": rank}
+    gain = least[-1] ** (1 / rank) if rank == modulation.encoder.n_tx else 0
+    return _entries(gain, AT_MOST if every is None else EXACT) | {"diversity": rank}

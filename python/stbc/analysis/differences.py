@@ -46,8 +46,7 @@ class Differences(NamedTuple):
         """None if there are too many."""
         encoder = modulation.encoder
         if isinstance(modulation, LatticeModulation | PointModulation):
-            repeats = encoder.n_slots // modulation.basis.shape[2]
-            return cls.of_symbols(symbol_differences(modulation), repeats)
+            return cls.of_symbols(symbol_differences(modulation), modulation.codewords)
         if encoder.n_bits > _MAX_LISTED_BITS:
             return None
         bits = np.arange(2**encoder.n_bits)[:, None] >> np.arange(encoder.n_bits) & 1

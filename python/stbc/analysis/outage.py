@@ -39,10 +39,8 @@ def outage(
         channel: as `stbc.simulate` takes it without the link.
         n_slots: of a block, over which the capacity is averaged; only fast fading needs it.
     """
-    rate, snr = (
-        real_number("bits_per_slot", bits_per_slot, 1e-6, 999),
-        10 ** (snr_array(snr_db) / 10),
-    )
+    rate = real_number("bits_per_slot", bits_per_slot, 1e-6, 999)
+    snr = 10 ** (snr_array(snr_db) / 10)
     n_tx = whole_number("n_tx", n_tx, 1, _kernels.MAX_TX)
     n_rx = whole_number("n_rx", n_rx, 1, _kernels.MAX_RX)
     fading = channel if isinstance(channel, BlockFading) else BlockFading.parse(channel, link=False)
@@ -51,39 +49,46 @@ def outage(
         raise ValueError(f"channel {fading} changes within a block, so give the block's n_slots")
     slots = None if n_slots is None else whole_number("n_slots", n_slots, 1, 1 << 16)
     lengths = np.bincount(fading.fades_in(slots or 1))
-    random, total = _kernels.RandomStream(0), np.zeros(snr.size)
-
     if fading.measured is not None and len(lengths) == 1:
-        return (
-            _is_out(fading.measured[:, None, :n_rx, :n_tx], lengths, rate, snr)
-            .mean(axis=1)
-            .reshape(snr.shape)[()]
-        )
-    batch = max(1, _BATCH_ENTRIES // (n_rx * n_tx * (slots or 1)))
-    if not fading.is_model or len(lengths) * n_tx > MAX_COLUMNS:
-        starts = range(0, PLAIN_DRAWS, batch)
-        for first in starts:
-            h = fading.draw_blocks(random, first, batch, n_rx, n_tx, slots)
-            h = h.reshape(batch, -1, n_rx, n_tx)
-            total += _is_out(h, np.ones(h.shape[1]), rate, snr).sum(axis=1)
-        return (total / (batch * len(starts))).reshape(snr.shape)[()]
+        found = _is_out(fading.measured[:, None, :n_rx, :n_tx], lengths, rate, snr).mean(axis=1)
+    elif fading.is_model and len(lengths) * n_tx <= MAX_COLUMNS:
+        found = _by_importance(fading, n_rx, n_tx, lengths, rate, snr.ravel())
+    else:
+        found = _by_plain_draws(fading, n_rx, n_tx, slots, rate, snr)
+    return found.reshape(snr.shape)[()]
 
-    depth = outage_depth(rate, min(n_rx, n_tx), n_rx, 1 / snr.max())
-    fades = DeepFades(
-        fading.options, (len(lengths), n_rx, n_tx), Depths(depth, depth, 1 / snr.max())
-    )
-    starts, squares = range(0, _WEIGHTED_DRAWS, batch), np.zeros(snr.size)
+
+def _by_plain_draws(
+    fading: BlockFading, n_rx: int, n_tx: int, slots: int | None, rate: float, snr: np.ndarray
+) -> np.ndarray:
+    batch = max(1, _BATCH_ENTRIES // (n_rx * n_tx * (slots or 1)))
+    starts, total = range(0, PLAIN_DRAWS, batch), np.zeros(snr.size)
     for first in starts:
-        draws = fades.draw(random, first, batch)
-        is_out = _is_out(draws.h.reshape(batch, n_rx, -1, n_tx).swapaxes(1, 2), lengths, rate, snr)
+        h = fading.draw_blocks(_kernels.RandomStream(0), first, batch, n_rx, n_tx, slots)
+        h = h.reshape(batch, -1, n_rx, n_tx)
+        total += _is_out(h, np.ones(h.shape[1]), rate, snr).sum(axis=1)
+    return total / (batch * len(starts))
+
+
+def _by_importance(
+    fading: BlockFading, n_rx: int, n_tx: int, lengths: np.ndarray, rate: float, snr: np.ndarray
+) -> np.ndarray:
+    noise_var = 1 / snr.max()
+    depth = outage_depth(rate, min(n_rx, n_tx), n_rx, noise_var)
+    fades = DeepFades(fading.options, (len(lengths), n_rx, n_tx), Depths(depth, depth, noise_var))
+    batch = max(1, _BATCH_ENTRIES // (n_rx * n_tx * int(lengths.sum())))
+    starts, (total, squares) = range(0, _WEIGHTED_DRAWS, batch), np.zeros((2, snr.size))
+    for first in starts:
+        draws = fades.draw(_kernels.RandomStream(0), first, batch)
+        is_out = _is_out(draws.by_fade(n_tx), lengths, rate, snr)
         ever = is_out.any(axis=0)
         weights, _ = fades.weigh(draws.rows(ever))
         total += is_out[:, ever] @ weights
         squares += is_out[:, ever] @ weights**2
     if (is_rough := total**2 <= _SURE_OUTAGES * squares).any():
-        lowest = 10 * math.log10(snr.ravel()[is_rough].min())
+        lowest = 10 * math.log10(snr[is_rough].min())
         _log.warning("the outage probability is uncertain by over 10%% at %g dB", lowest)
-    return np.minimum(total / (batch * len(starts)), 1).reshape(snr.shape)[()]
+    return np.minimum(total / (batch * len(starts)), 1)
 
 
 def outage_probability(

@@ -51,6 +51,10 @@ class Draws(NamedTuple):
     white: np.ndarray  # the same before the antennas' correlation
     noise_gain: np.ndarray  # by which each draw's noise variance is to be raised
 
+    def by_fade(self, n_tx: int) -> np.ndarray:
+        """h as (count, fades, n_rx, n_tx)."""
+        return self.h.reshape(*self.h.shape[:2], -1, n_tx).swapaxes(1, 2)
+
     def rows(self, chosen: np.ndarray) -> "Draws":
         return Draws(*(array[chosen] for array in self))
 

@@ -34,7 +34,7 @@ class Code:
         self.basis = _checked(basis)
         self.rank, self.n_tx, self.n_slots = self.basis.shape
         self.citation = citation
-        self.fingerprint = USER_PREFIX + _fingerprint(self.basis)
+        self.fingerprint = USER_PREFIX + fingerprint_of(self.basis, bytes(self.basis.shape))
         self.name = self.fingerprint if name is None else name
 
     def __repr__(self) -> str:
@@ -108,8 +108,8 @@ def _checked(value: ArrayLike) -> np.ndarray:
     return basis
 
 
-def _fingerprint(basis: np.ndarray) -> str:
+def fingerprint_of(values: np.ndarray, prefix: bytes = b"") -> str:
     """28 bits that ignore the overall scale and the last digits, as the signal on air does."""
-    parts = basis.view(np.float64)
+    parts = values.view(np.float64)
     steps = np.round(parts / np.abs(parts).max() * 4093).astype("<i2")
-    return hashlib.sha256(bytes(basis.shape) + steps.tobytes()).hexdigest()[:7]
+    return hashlib.sha256(prefix + steps.tobytes()).hexdigest()[:7]

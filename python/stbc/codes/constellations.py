@@ -1,6 +1,5 @@
 """Alphabets of complex symbols that are no product of two PAMs: PSK, hexagonal, and a user's."""
 
-import hashlib
 import itertools
 import re
 from collections.abc import Mapping, Sequence
@@ -11,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import number_array
+from .code import fingerprint_of
 
 POINTS_PREFIX = "points_"
 MAX_POINTS = 256
@@ -35,9 +35,7 @@ class Constellation:
         array = _checked(points)
         if labels is not None:
             array = array[np.argsort(_label_values(labels, len(array)))]
-        parts = array.view(float)
-        steps = np.round(parts / np.abs(parts).max() * 4093).astype("<i2")
-        return cls(POINTS_PREFIX + hashlib.sha256(steps.tobytes()).hexdigest()[:7], array)
+        return cls(POINTS_PREFIX + fingerprint_of(array), array)
 
     @property
     def bits(self) -> int:

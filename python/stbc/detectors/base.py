@@ -74,7 +74,9 @@ class Detector:
                 raise ValueError(f"start must have shape ({len(h)}, 2, 2), got {start.shape}")
         found = self.kernel.detect(y, h, noise, start=start)
         if "passes" in found and len(y):
-            by_word = np.repeat(found["passes"], len(y) * _codewords(self.scheme) // len(h))
+            by_word = np.repeat(
+                found["passes"], len(y) * self.scheme.modulation.codewords // len(h)
+            )
             found["passes"] = by_word.reshape(len(y), -1).max(axis=1)
         else:
             found["passes"] = np.zeros(len(y), np.uint32)
@@ -161,20 +163,11 @@ def by_codeword(
     first = h[:, :1]
     if np.all((h == first) | ~np.isfinite(first)):
         return y, h[:, 0], least[:, 0]
-    require_fast_fading(detector)
-    return y, h.swapaxes(1, 2), least[:, 0]
-
-
-def _codewords(scheme: Scheme) -> int:
-    return scheme.n_slots // scheme.modulation.basis.shape[2]
-
-
-def require_fast_fading(detector: Detector) -> None:
-    """Refuses a detector that cannot follow a channel that changes within a codeword."""
     if detector.kernel.has_units:
         raise ValueError(
             f"detector {detector} needs h and noise_var to hold for a whole codeword; lll does not"
         )
+    return y, h.swapaxes(1, 2), least[:, 0]
 
 
 def require_antennas(detector: Detector, n_rx: int) -> None:

@@ -21,9 +21,8 @@ from .detector_spec import DetectorSpec
 # its number in packet headers.
 ALPHABETS = {"bpsk": (2, 1), "qam4": (2, 2), "qam16": (4, 4), "qam64": (8, 8), "qam256": (16, 16)}
 
-Alphabet = tuple[
-    str | Constellation, str | Constellation
-]  # of the even and the odd complex symbols
+# Of the even and of the odd complex symbols.
+Alphabet = tuple[str | Constellation, str | Constellation]
 Options = Mapping[str, str]
 CodeFinder = Callable[[str], Code | None]
 
@@ -89,6 +88,7 @@ class Modulation(abc.ABC):
 
     encoder: _kernels.Encoder
     air_name: AirName
+    spacing = 2  # between neighbouring amplitudes
 
     def __init__(self, spec: SchemeSpec) -> None:
         self.spec, code = spec, spec.code
@@ -121,6 +121,11 @@ class Modulation(abc.ABC):
     @abc.abstractmethod
     def detector(self, spec: DetectorSpec) -> _kernels.Detector:
         """Raises ValueError if the detector does not fit."""
+
+    @property
+    def codewords(self) -> int:
+        """In one block."""
+        return self.encoder.n_slots // self.spec.code.n_slots
 
     def ladder(self) -> list[DetectorSpec]:
         """The soft detectors of `auto`, from the cheapest to the best. Without any, it is `ml`."""

@@ -154,10 +154,9 @@ def _shortest_differences(scheme: Scheme) -> Differences | None:
     modulation = scheme.modulation
     if not isinstance(modulation, LatticeModulation | ShapedModulation):
         return None
-    step = modulation.spacing if isinstance(modulation, ShapedModulation) else 2
-    basis = modulation.basis * modulation.scale * step / 2
-    repeats = scheme.n_slots // scheme.code.n_slots
-    return Differences.of_symbols([amplitude_differences(matrix, 2) for matrix in basis], repeats)
+    basis = modulation.basis * modulation.scale * modulation.spacing / 2
+    symbols = [amplitude_differences(matrix, 2) for matrix in basis]
+    return Differences.of_symbols(symbols, modulation.codewords)
 
 
 def _by_fade(terms: Terms, fade_of_slot: tuple[int, ...]) -> Terms:

@@ -158,7 +158,7 @@ def _run_weighted(point: Point, first: int, count: int, tally: Tally) -> None:
     setting, scheme = point.setting, point.detector.scheme
     sampler = sampler_for(point.detector, setting.channel, setting.n_rx, point.snr_db)
     draws = sampler.fades.draw(setting.random(_FADING), first, count)
-    h = draws.h.reshape(count, setting.n_rx, -1, scheme.n_tx).swapaxes(1, 2)
+    h = draws.by_fade(scheme.n_tx)
     h = h[:, 0] if h.shape[1] == 1 else h[:, setting.channel.fades_in(scheme.n_slots)]
     noise = _noise(point, first, count) * np.sqrt(draws.noise_gain, dtype=np.float32)[:, None, None]
     sent, found = _send_blocks(point, first, h, noise.copy(), tally)
