@@ -41,7 +41,7 @@ class KnownCodes:
 
 def _names_outer_code(code: Any) -> bool:
     if not isinstance(code, str):
-        return not isinstance(code, schemes.Scheme) and is_users_outer_code(code)
+        return is_users_outer_code(code)
     is_scheme = is_alphabet(code.strip().rpartition(":")[2])
     return split_options(code)[0] in FECS or (is_reference(code) and not is_scheme)
 
