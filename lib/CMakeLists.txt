@@ -69,6 +69,7 @@ add_library(gnuradio-stbc STATIC
     phy/packet_rescue.cc
     phy/payload_decoder.cc
     phy/payload_demodulator.cc
+    phy/soft_buffer.cc
     phy/symbol_lanes.cc
     phy/sync/frame_synchroniser.cc
     phy/sync/header_receiver.cc

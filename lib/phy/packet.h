@@ -59,6 +59,12 @@ struct Packet {
     std::vector<float> noise_var; ///< (1 or channels, n_rx), as the detector was last given it
     std::vector<float> llr;       ///< (blocks, n_bits); empty if the detector has no soft output
 
+    // For a SoftBuffer. The LLRs are of the bits sent, as PacketPlan::sent_llr() orders them.
+    int copies = 0; ///< this one included; 0 unless the packet may be repeated
+    std::shared_ptr<const std::vector<float>> earlier; ///< the sum over the other copies
+    std::vector<float> summed;                         ///< over all copies, if the CRC fails
+    bool is_combined = false;                          ///< the last try used `earlier`
+
     // These hold only if the status is `ok` or `bad_crc`.
     std::vector<uint8_t> payload;
     size_t rung = 0; ///< of the last try

@@ -85,13 +85,36 @@ bool PacketPlan::demap(const uint8_t* cells, uint32_t sequence, std::vector<uint
     return read_message({cells, message_bits(length())}, sequence, payload);
 }
 
-bool PacketPlan::demap(const float* cells, uint32_t sequence, std::vector<uint8_t>& payload,
-                       float* priors, Workspace& work) const
+size_t PacketPlan::sent_bits() const { return d_outer ? d_cell_of.size() : message_bits(length()); }
+
+void PacketPlan::sent_llr(const float* cells, const float* earlier, std::vector<float>& llr) const
 {
-    work.llr.resize(d_cell_of.size());
+    llr.resize(sent_bits());
+    if (d_outer)
+        std::ranges::transform(d_cell_of, llr.begin(), [&](uint32_t cell) { return cells[cell]; });
+    else
+        std::copy_n(cells, llr.size(), llr.begin());
+    if (earlier != nullptr)
+        std::transform(llr.begin(), llr.end(), earlier, llr.begin(), std::plus());
+}
+
+bool PacketPlan::decode(std::span<const float> llr, uint32_t sequence,
+                        std::vector<uint8_t>& payload, Workspace& work) const
+{
+    work.message.resize(message_bits(length()));
+    if (d_outer)
+        d_outer->decode(llr.data(), work.message);
+    else
+        std::ranges::transform(llr, work.message.begin(), [](float value) { return value > 0; });
+    return read_message(work.message, sequence, payload);
+}
+
+bool PacketPlan::demap(const float* cells, uint32_t sequence, std::vector<uint8_t>& payload,
+                       float* priors, Workspace& work, const float* earlier) const
+{
+    sent_llr(cells, earlier, work.llr);
     work.extrinsic.resize(d_cell_of.size());
     work.message.resize(message_bits(length()));
-    std::ranges::transform(d_cell_of, work.llr.begin(), [&](uint32_t cell) { return cells[cell]; });
     const auto check = [&] { return read_message(work.message, sequence, payload); };
     if (d_outer->decode_checked(work.llr.data(), work.message, check,
                                 priors == nullptr ? nullptr : work.extrinsic.data()))
@@ -106,6 +129,9 @@ bool PacketPlan::demap(const float* cells, uint32_t sequence, std::vector<uint8_
         std::transform(filler.data(), &filler[0] + std::min(filler.size(), this->cells() - first),
                        priors + first, [](uint8_t bit) { return bit != 0 ? certain : -certain; });
     }
+    if (earlier != nullptr)
+        std::transform(work.extrinsic.begin(), work.extrinsic.end(), earlier,
+                       work.extrinsic.begin(), std::plus());
     const float* next = work.extrinsic.data();
     for (const uint32_t cell : d_cell_of)
         priors[cell] = *next++;

@@ -73,9 +73,20 @@ public:
     bool demap(const uint8_t* cells, uint32_t sequence, std::vector<uint8_t>& payload) const;
 
     /// The same from the cells' LLRs, for a plan with an outer code. If the CRC fails, `priors`,
-    /// unless it is null, gets what a soft outer code has learnt of each cell.
+    /// unless it is null, gets what a soft outer code has learnt of each cell. `earlier`, unless
+    /// it is null, is added to the sent_llr().
     bool demap(const float* cells, uint32_t sequence, std::vector<uint8_t>& payload, float* priors,
-               Workspace& work) const;
+               Workspace& work, const float* earlier = nullptr) const;
+
+    /// The outer code's output, or without one the message. Unlike cells, they suit any scheme.
+    size_t sent_bits() const;
+
+    /// Picks their LLRs from those of the cells, and adds `earlier` unless it is null.
+    void sent_llr(const float* cells, const float* earlier, std::vector<float>& llr) const;
+
+    /// Fills `payload` from those, with or without an outer code. Returns whether its CRC holds.
+    bool decode(std::span<const float> llr, uint32_t sequence, std::vector<uint8_t>& payload,
+                Workspace& work) const;
 
 private:
     const FrameFormat* d_format;

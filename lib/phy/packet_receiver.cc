@@ -122,6 +122,7 @@ void PacketReceiver::receive(std::span<const cf32* const> antennas, size_t count
                 d_queue.add_finished(std::move(packet));
             } else if (auto packet = std::exchange(d_awaited, std::nullopt)) {
                 packet->keep = std::exchange(d_next_keep, d_keep);
+                d_soft_buffer.lend(*packet);
                 d_queue.add(std::move(*packet), d_synchroniser.close_payload(), d_backlog,
                             deadline);
             }
@@ -144,6 +145,14 @@ void PacketReceiver::flush(Deadline deadline)
     const std::vector<cf32> zeros(d_synchroniser.flush_samples());
     receive(std::vector(d_baseband.samples.n_rx(), zeros.data()), zeros.size(), end, deadline);
     skip_to(end);
+}
+
+std::vector<Packet> PacketReceiver::take()
+{
+    std::vector<Packet> packets = d_queue.take();
+    for (Packet& packet : packets)
+        d_soft_buffer.collect(packet);
+    return packets;
 }
 
 bool PacketReceiver::work(size_t most_left, Deadline deadline)

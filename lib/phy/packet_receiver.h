@@ -1,6 +1,7 @@
 #pragma once
 
 #include "phy/decode_queue.h"
+#include "phy/soft_buffer.h"
 #include "phy/sync/frame_synchroniser.h"
 
 #include <functional>
@@ -53,7 +54,11 @@ public:
     void cancel() { d_queue.cancel(); }
 
     /// The packets that are ready, in order.
-    std::vector<Packet> take() { return d_queue.take(); }
+    std::vector<Packet> take();
+
+    /// It serves no packets until it is told to. It has a packet's LLRs once take() has returned
+    /// it.
+    SoftBuffer& soft_buffer() { return d_soft_buffer; }
 
     /// Packets that have ended, but that take() has not returned yet.
     size_t pending() const { return d_queue.size(); }
@@ -73,6 +78,7 @@ private:
     Baseband d_baseband;
     FrameSynchroniser d_synchroniser{d_baseband};
     DecodeQueue d_queue;
+    SoftBuffer d_soft_buffer;
     size_t d_backlog;
     Keep d_keep;
     Keep d_next_keep;

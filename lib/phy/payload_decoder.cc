@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
+#include <utility>
 
 namespace gr::stbc
 {
@@ -113,8 +114,30 @@ bool PayloadDecoder::try_soft(Packet& packet, bool with_priors, bool last)
     d_prior.resize(packet.kind->plan->cells());
     find_llr(packet, with_priors ? d_prior.data() : nullptr, packet.block_nodes.data());
     note_effort(packet);
+    // The first try stands alone, so that a good copy needs nothing of a bad one.
+    packet.is_combined = packet.earlier && packet.tries > 1;
     return packet.kind->plan->demap(d_llr.data(), packet.header->sequence, packet.payload,
-                                    last ? nullptr : d_prior.data(), d_workspace);
+                                    last ? nullptr : d_prior.data(), d_workspace,
+                                    packet.is_combined ? packet.earlier->data() : nullptr);
+}
+
+/// After all tries have failed: sums the LLRs of the copies, and decodes that if it is new.
+bool PayloadDecoder::combine(Packet& packet)
+{
+    const Pace::Timer timer(d_pace);
+    const PacketPlan& plan = *packet.kind->plan;
+    if (!detector_of(packet).traits().soft) {
+        d_llr.resize(plan.cells());
+        std::ranges::transform(d_bits, d_llr.begin(), [](uint8_t bit) { return bit - 0.5F; });
+    } else if (!is_soft(packet)) {
+        find_llr(packet, nullptr, std::vector<uint32_t>(plan.blocks()).data());
+    }
+    plan.sent_llr(d_llr.data(), packet.earlier ? packet.earlier->data() : nullptr, packet.summed);
+    if (!packet.earlier || std::exchange(packet.is_combined, true) ||
+        !plan.decode(packet.summed, packet.header->sequence, packet.payload, d_workspace))
+        return false;
+    packet.failure.clear();
+    return true;
 }
 
 bool PayloadDecoder::may_go_on(Packet& packet) const
@@ -214,12 +237,12 @@ void PayloadDecoder::decode(Packet& packet, const std::function<bool()>& attempt
 {
     const PacketPlan& plan = *packet.kind->plan;
     packet.nodes = packet.rung = packet.tries = 0;
-    packet.hurried = false;
+    packet.hurried = packet.is_combined = false;
     packet.block_nodes.resize(plan.blocks());
     d_bits.resize(plan.cells());
     d_over_budget.resize(plan.blocks());
     try {
-        const bool intact = attempts();
+        const bool intact = attempts() || (packet.copies > 0 && combine(packet));
         // The observer gets LLRs without priors. The effort for them is not counted.
         if (detector_of(packet).traits().soft && packet.keep == Keep::observations_and_llr &&
             (plan.outer() == nullptr || packet.tries > 1 || packet.hurried))

@@ -46,6 +46,7 @@ private:
     void find_llr(Packet& packet, const float* prior, uint32_t* nodes);
     bool try_hard(Packet& packet);
     bool try_soft(Packet& packet, bool with_priors, bool last);
+    bool combine(Packet& packet);
     void note_effort(Packet& packet) const;
     std::span<const cf32> encoded(const PacketPlan& plan);
 

@@ -292,6 +292,10 @@ void bind_receiver(py::module_& module)
                      reports.append(report_of(packet));
                  return reports;
              })
+        .def("combine", [](PacketReceiver& receiver, uint32_t first,
+                           uint32_t count) { receiver.soft_buffer().serve(first, count); })
+        .def_property_readonly(
+            "combined", [](PacketReceiver& receiver) { return receiver.soft_buffer().combined(); })
         .def_property_readonly("pending", &PacketReceiver::pending)
         .def_property_readonly("invalid_samples", &PacketReceiver::invalid_samples);
 }

@@ -14,6 +14,8 @@ from ..schemes import Scheme
 from .grid import numerology
 from .header import SEQUENCE_MODULUS, air_format_for, plan_for
 
+LEAST_GAP = 100e-6  # a USRP is busy for a moment after a burst, and would find the next one late
+
 _USUAL_PADDING = 100e-6
 
 # Enough for a resampler's delay and a cut tail, however low the sample rate.

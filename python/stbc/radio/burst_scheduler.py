@@ -9,6 +9,7 @@ from gnuradio import blocks, gr
 from .. import _kernels
 from .._checks import real_number, whole_number
 from ..blocks.base import Block
+from ..phy.transmitter import LEAST_GAP
 from . import sharing
 from .master_clock import settle_clock
 from .profiles import profile_of
@@ -16,7 +17,6 @@ from .sink_reports import BurstLedger, SinkReport
 
 _TIME = pmt.intern("tx_time")
 _MAX_LEAD = 2.0
-_LEAST_GAP = 100e-6  # a USRP is busy for a moment after a burst, and would find the next one late
 _MAX_BURST = 3 * _kernels.MAX_BURST_SAMPLES  # with the most padding at both ends
 _OUTPUT_ITEMS = 1 << 20  # a device may buffer next to nothing itself
 _SINK_ITEMS = 1 << 15  # for each burst, the sink reads every tag that it is offered
@@ -98,7 +98,7 @@ class _BurstTimer(Block):
         super().__init__("burst_scheduler", ports, ports)
         self._usrp = usrp
         self.lead = real_number("lead", lead, 1e-6, _MAX_LEAD)
-        self._gap = max(real_number("gap", gap, 0, 3600), _LEAST_GAP)
+        self._gap = max(real_number("gap", gap, 0, 3600), LEAST_GAP)
         self._warm_up = real_number("warm_up", warm_up, 0, 3600)
         self._length_key = pmt.intern(length_tag)
         self._burst = np.empty((n_ports, 0), np.complex64)

@@ -1,0 +1,49 @@
+#pragma once
+
+#include "phy/packet.h"
+
+#include <list>
+
+namespace gr::stbc
+{
+
+/// Keeps the LLRs of failed packets until they are sent again: Chase combining, for hybrid ARQ.
+///
+/// A packet repeats another if it has the same sequence number, length and outer code. Its scheme
+/// may differ. The oldest LLRs go first when memory is short.
+class SoftBuffer
+{
+public:
+    /// Forgets all, and from now on serves `count` sequence numbers from `first`.
+    void serve(uint32_t first, uint32_t count);
+
+    /// Before a packet is decoded.
+    void lend(Packet& packet);
+
+    /// Afterwards.
+    void collect(Packet& packet);
+
+    /// Packets that arrived with the help of an earlier copy.
+    uint64_t combined() const { return d_combined; }
+
+private:
+    struct Entry {
+        Header header;
+        std::shared_ptr<const std::vector<float>> llr;
+        int copies;
+        uint64_t stored_at; ///< in packets served
+    };
+
+    bool serves(const Packet& packet) const;
+    std::list<Entry>::iterator find(const Packet& packet);
+    void drop(std::list<Entry>::iterator entry);
+
+    uint32_t d_first = 0;
+    uint32_t d_count = 0;
+    std::list<Entry> d_entries; ///< the oldest first
+    size_t d_values = 0;
+    uint64_t d_packets = 0;
+    uint64_t d_combined = 0;
+};
+
+} // namespace gr::stbc

@@ -1,0 +1,231 @@
+"""One end of the link, on frames of bytes. It has no clock: each call is told the time."""
+
+import math
+import random
+from collections.abc import Callable
+from enum import Enum
+from typing import NamedTuple, Protocol
+
+from .._checks import real_number
+from .arq import ReceiveWindow, SendWindow
+from .frames import Data, Frame, Kind, Outcome, Status, header_sequences, link_number
+from .pairing import RESTART_SECONDS, Pairing
+from .rates import Mode, Rates
+
+DEFAULT_TIMEOUT = 10.0
+LEAST_TIMEOUT = RESTART_SECONDS + 1
+
+# Seconds from one status to the next: with news for the peer, awaiting news from it, and idle.
+_ACKNOWLEDGE, _POLL, _KEEP_ALIVE = 0.02, 0.08, 0.25
+
+_FAREWELLS = 8  # statuses that carry the outcome, since the last one cannot be acknowledged
+
+# When nothing gets through, data pauses for a drawn time. Two links that collide then take turns.
+_BLOCKED_SECONDS, _LONGEST_PAUSE = 0.5, 1.5
+
+
+class Break(Enum):
+    """Why an end gives up on its peer."""
+
+    UNANSWERED = "{peer} has not answered in {timeout:g} s"
+    UNHEARD = "{peer} called, but has not heard our answers in {timeout:g} s"
+    SILENT = "{peer} has been silent for {timeout:g} s"
+    STALLED = "{peer} is heard, but no data has reached it in {timeout:g} s"
+    RESTARTED = "{peer} has restarted"
+
+    def text(self, peer: str, timeout: float) -> str:
+        return self.value.format(peer=peer, timeout=timeout)
+
+
+class Client(Protocol):
+    """Whoever uses the link."""
+
+    def take(self) -> bytes | None:
+        """The next payload to send, if there is one."""
+
+    def deliver(self, payload: bytes) -> None:
+        """Gets each of the peer's payloads once, and in order."""
+
+    def on_break(self, why: Break, unconfirmed: list[bytes]) -> None:
+        """The link starts afresh after this, unless it is closed."""
+
+
+class Transmission(NamedTuple):
+    payload: bytes
+    sequence: int  # for the packet's header
+    mode: Mode
+
+
+class Endpoint:
+    """Args:
+        link: a name. Ends with different ones ignore each other.
+        calls: whether it looks for a peer, or only waits for one.
+        timeout: seconds of silence, or without progress, before a `Break`.
+
+    Attributes:
+        outcome, peer_outcome: what each end has closed with.
+        measure: gives the eigenmodes of the peer's latest packet, and is asked once.
+    """
+
+    def __init__(
+        self,
+        client: Client,
+        rates: Rates,
+        *,
+        link: str = "",
+        calls: bool = True,
+        timeout: float = DEFAULT_TIMEOUT,
+        seed: int | None = None,
+    ) -> None:
+        if not isinstance(link, str):
+            raise TypeError(f"link must be a name, got {link!r}")
+        self._client, self._rates = client, rates
+        self._link, self._calls = link_number(link), calls
+        self.timeout = real_number("timeout", timeout, LEAST_TIMEOUT, 1e6)
+        self._rng = random.Random(seed)
+        self.counts = dict.fromkeys(("sent", "repeated", "confirmed", "delivered", "foreign"), 0)
+        self.outcome = self.peer_outcome = Outcome.OPEN
+        self.measure: Callable[[], tuple[float, ...]] = tuple
+        self._farewells, self._closed_at = _FAREWELLS, math.inf
+        self._control_frames = 0
+        self._start_afresh(math.inf)
+
+    @property
+    def peer(self) -> int | None:
+        """Its address, once each has chosen the other."""
+        return self._pairing.peer if self._pairing.is_confirmed else None
+
+    @property
+    def unconfirmed(self) -> list[bytes]:
+        return self._sending.payloads
+
+    def hear(self, payload: bytes, now: float) -> bool:
+        """Takes a packet whose CRC holds, and returns whether it is the peer's."""
+        frame, peer, was_paired = Frame.unpack(payload), self._pairing.peer, self.peer is not None
+        if frame is None or not self._admits(frame, now):
+            is_call = frame is not None and frame.kind == Kind.CALL and frame.link == self._link
+            self.counts["foreign"] += not is_call
+            return False
+        if peer != frame.sender:
+            if was_paired:
+                self._started_at = now
+                self._client.on_break(Break.RESTARTED, self.unconfirmed)
+            self._open_windows(now)
+        if isinstance(frame.body, Status):
+            self._on_status(frame.body, now)
+        elif isinstance(frame.body, Data):
+            self.acknowledge_soon()
+            for ready in self._receiving.accept(frame.body):
+                self.counts["delivered"] += 1
+                self._client.deliver(ready)
+        return True
+
+    def acknowledge_soon(self) -> None:
+        self._has_news = True
+
+    def close(self, outcome: Outcome) -> None:
+        """Sends no more data, and tells the peer. The first outcome stands."""
+        self.outcome = self.outcome or outcome
+
+    def has_ended(self, now: float) -> bool:
+        """Success is repeated until the peer returns it or falls silent, so that both know it."""
+        if not self.outcome or self._pairing.peer is None:
+            return bool(self.outcome)
+        is_owed = self.outcome == Outcome.DONE and not self.peer_outcome
+        is_awaited = not self._pairing.is_free(now) and now < self._closed_at + self.timeout
+        return self._farewells <= 0 and not (is_owed and is_awaited)
+
+    def next_transmission(self, now: float) -> Transmission | None:
+        """To be called whenever the radio has room, which also runs the timers."""
+        if self.outcome:
+            self._closed_at = min(self._closed_at, now)
+        elif why := self._trouble(now):
+            self._client.on_break(why, self.unconfirmed)
+            if not self.outcome:
+                self._start_afresh(now)
+        if self.has_ended(now):
+            return None
+        greeting = None if self.outcome else self._pairing.next_frame(now)
+        if frame := greeting or self._status(now):
+            self._control_frames += 1
+            return self._transmission(frame, self._control_frames, self._rates.control)
+        return self._data(now) if self.peer is not None and not self.outcome else None
+
+    def _admits(self, frame: Frame, now: float) -> bool:
+        is_wanted = not self.outcome or frame.sender == self._pairing.peer
+        return is_wanted and self._pairing.admit(frame, now)
+
+    def _start_afresh(self, now: float) -> None:
+        """With a new address, so that a peer that is still there starts afresh too."""
+        self._pairing = Pairing(self._link, self._calls, self._rng)
+        self._started_at = now
+        self._open_windows(now)
+
+    def _open_windows(self, now: float) -> None:
+        self._sending, self._receiving = SendWindow(), ReceiveWindow()
+        self._progress_at = self._tried_at = now
+        self._status_at = -math.inf
+        self._has_news = True
+
+    def _trouble(self, now: float) -> Break | None:
+        self._started_at = min(self._started_at, now)
+        limit = now - self.timeout
+        if self.peer is not None:
+            if self._pairing.heard_at < limit:
+                return Break.SILENT
+            is_stalled = len(self._sending) and self._progress_at < limit
+            return Break.STALLED if is_stalled and not self._pairing.is_free(now) else None
+        if self._calls:
+            return Break.UNANSWERED if self._started_at < limit else None
+        return Break.UNHEARD if max(self._pairing.callers.values(), default=now) < limit else None
+
+    def _on_status(self, status: Status, now: float) -> None:
+        self._receiving.echo = status.poll
+        self._has_news |= status.is_urgent
+        arrived, failed = self._sending.acknowledge(status)
+        if arrived:
+            self.counts["confirmed"] += len(arrived)
+            self._progress_at = self._tried_at = now
+        first_copies = [(p.mode, True) for p in arrived if not p.has_failed]
+        self._rates.learn(status.eigenmodes_db, first_copies + [(p.mode, False) for p in failed])
+        if status.outcome:
+            self.peer_outcome = status.outcome
+            self.close(status.outcome)
+
+    def _status(self, now: float) -> Frame | None:
+        if (peer := self._pairing.peer) is None:
+            return None
+        is_waiting = len(self._sending) > 0 or self.peer is None
+        pause = _POLL if is_waiting else _KEEP_ALIVE
+        if now < self._status_at + (_ACKNOWLEDGE if self._has_news or self.outcome else pause):
+            return None
+        self._status_at, self._has_news = now, False
+        self._farewells -= bool(self.outcome)
+        eigenmodes, self.measure = self.measure(), tuple
+        heard, poll = self._receiving, self._sending.poll()
+        status = Status(
+            heard.awaited, heard.bitmap, poll, heard.echo, is_waiting, self.outcome, eigenmodes
+        )
+        return Frame(Kind.STATUS, self._link, self._pairing.address, peer, status)
+
+    def _data(self, now: float) -> Transmission | None:
+        if not len(self._sending):
+            self._progress_at = self._tried_at = now
+        elif now > self._tried_at + _BLOCKED_SECONDS:
+            self._tried_at = now + self._rng.uniform(0, _LONGEST_PAUSE)
+        if now < self._tried_at:
+            return None
+        if packet := self._sending.repeat():
+            self.counts["repeated"] += 1
+        elif self._sending.has_room and (payload := self._client.take()) is not None:
+            packet = self._sending.send(payload)
+            self.counts["sent"] += 1
+        else:
+            return None
+        packet.mode = self._rates.choose(len(packet.data.payload), packet.mode)
+        frame = Frame(Kind.DATA, self._link, self._pairing.address, self.peer or 0, packet.data)
+        return self._transmission(frame, packet.data.number, packet.mode)
+
+    def _transmission(self, frame: Frame, number: int, mode: Mode) -> Transmission:
+        sequences = header_sequences(frame.sender, of_data=frame.kind == Kind.DATA)
+        return Transmission(frame.pack(), sequences[number % len(sequences)], mode)

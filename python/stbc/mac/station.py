@@ -1,0 +1,96 @@
+"""An endpoint between a packet transmitter and a packet receiver."""
+
+import math
+import threading
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..phy import Report, Transmitter
+from ..phy.receiver import SteppedReceiver
+from ..phy.transmitter import LEAST_GAP, padding_samples
+from ..phy.waveform import Waveform
+from ..schemes import Scheme
+from .endpoint import DEFAULT_TIMEOUT, Client, Endpoint
+from .frames import header_sequences
+from .rates import eigenmodes_db, rates_for
+
+# Bursts are made this long before their turn: enough to bridge a stall of the host, and little
+# enough that an acknowledgement does not wait behind them.
+_HORIZON = 0.02
+
+# The radio's clock is not ours. If we ran ahead of it, bursts would pile up without end.
+_SLACK = 1.005
+
+
+class Station:
+    """Makes bursts no faster than a radio sends them. One thread may hear while another sends.
+
+    Args:
+        receiver: the one whose reports come to `hear`. It is told which packets to combine.
+        form: `sample_rate`, and other fields of a `Waveform`.
+
+    Attributes:
+        lock: to be held while the `endpoint` is used. The client is called with it held.
+    """
+
+    def __init__(
+        self,
+        client: Client,
+        receiver: SteppedReceiver,
+        n_tx: int,
+        scheme: Scheme | str,
+        fec: Any = "none",
+        *,
+        link: str = "",
+        calls: bool = True,
+        timeout: float = DEFAULT_TIMEOUT,
+        seed: int | None = None,
+        **form: Any,
+    ) -> None:
+        self._rate = form["sample_rate"]
+        idle_samples = 2 * padding_samples(self._rate) + LEAST_GAP * self._rate
+        self.rates = rates_for(n_tx, scheme, fec, form, idle_samples)
+        self.waveform = Waveform.of(self.rates.modes[0].fec, **form)
+        self._transmitter = Transmitter(n_tx, *self.rates.modes[0], **self.waveform._asdict())
+        self.endpoint = Endpoint(
+            client, self.rates, link=link, calls=calls, timeout=timeout, seed=seed
+        )
+        self.lock = threading.RLock()
+        self._receiver = receiver
+        self._peer: int | None = None
+        self._peer_data = range(0)
+        self._free_at = -math.inf
+
+    @property
+    def counts(self) -> dict[str, int]:
+        return self.endpoint.counts | {"combined": self._receiver.kernel.combined}
+
+    def hear(self, report: Report, now: float) -> None:
+        """In the receiver's thread."""
+        with self.lock:
+            if report.ok:
+                is_peers = self.endpoint.hear(report.payload or b"", now)
+            elif is_peers := report.sequence is not None and report.sequence in self._peer_data:
+                self.endpoint.acknowledge_soon()
+            if is_peers and report.channel is not None:
+                self.endpoint.measure = partial(eigenmodes_db, report)
+            peer = self.endpoint.peer
+        if peer != self._peer:
+            self._peer = peer
+            self._peer_data = range(0) if peer is None else header_sequences(peer, of_data=True)
+            self._receiver.kernel.combine(self._peer_data.start, len(self._peer_data))
+
+    def next_burst(self, now: float) -> np.ndarray | None:
+        """None if there is nothing to send, or it is too early."""
+        if self._free_at > now + _HORIZON:
+            return None
+        with self.lock:
+            if (transmission := self.endpoint.next_transmission(now)) is None:
+                return None
+        self._transmitter.sequence = transmission.sequence
+        burst = self._transmitter.burst(transmission.payload, *transmission.mode)
+        seconds = burst.shape[1] / self._rate + LEAST_GAP
+        self._free_at = max(self._free_at, now) + _SLACK * seconds
+        return burst
