@@ -39,6 +39,15 @@ parameters:
     options: ['bits', 'llr', 'fec_float', 'fec_byte']
     option_labels: ['Bits', 'LLRs', 'For FEC Extended Decoder', 'For FEC Decoder']
     option_attributes: {dtype: [byte, float, float, byte]}
+-   id: length_tag
+    label: Length Tag
+    dtype: string
+    default: packet_len
+    hide: part
+-   id: check
+    label: Settings
+    dtype: ${ 'stbc_blocks' in globals() and stbc_blocks.grc.decoder(scheme, n_tx, n_rx, detector, output) or 'raw' }
+    hide: all
 
 inputs:
 -   label: in
@@ -65,7 +74,8 @@ templates:
     imports: from gnuradio.stbc import blocks as stbc_blocks
     make: |-
         stbc_blocks.decoder(
-            ${scheme}, ${n_rx}, ${detector}, ${noise_var}, ${channel}, "${output}", n_tx=${n_tx})
+            ${scheme}, ${n_rx}, ${detector}, ${noise_var}, ${channel}, "${output}", n_tx=${n_tx},
+            length_tag=${length_tag})
     # Keywords are quoted, or GRC would rewrite any that shares a variable's name.
     callbacks:
     - 'configure(**{"detector": ${detector}})'
@@ -81,5 +91,6 @@ documentation: |-
     Noise Variance: 1 / SNR, on a channel of unit gain.
     Fixed Channel: a matrix, RX by TX. With None, the "h" input takes the matrix at each sample, row by row, and each block is decoded with the mean over its slots.
     Output: a positive LLR means 1. The last two forms are scaled for gr-fec's decoders.
+    Length Tag: the key of tags that count samples, and are rescaled to count bits. Every tag goes to the first bit of its sample's block.
 
 file_format: 1

@@ -14,6 +14,15 @@ parameters:
     dtype: int
     default: 2
     options: [1, 2, 3, 4, 6, 8]
+-   id: length_tag
+    label: Length Tag
+    dtype: string
+    default: packet_len
+    hide: part
+-   id: check
+    label: Settings
+    dtype: ${ 'stbc_blocks' in globals() and stbc_blocks.grc.encoder(scheme, n_tx) or 'raw' }
+    hide: all
 
 inputs:
 -   label: bits
@@ -32,12 +41,13 @@ asserts:
 templates:
     imports: from gnuradio.stbc import blocks as stbc_blocks
     make: |-
-        stbc_blocks.encoder(${scheme}, ${n_tx})
+        stbc_blocks.encoder(${scheme}, ${n_tx}, length_tag=${length_tag})
 
 documentation: |-
     Maps unpacked bits to one symbol stream per antenna, with a total mean power of 1.
 
     Scheme: CODE[:ALPHABET]. Pick one, or type any name that `stbc code` lists, or the path of a basis file.
     Antennas: must be the scheme's number.
+    Length Tag: the key of tags that count bits, and are rescaled to count samples. Every tag goes to the first sample of its bit's block.
 
 file_format: 1

@@ -28,7 +28,7 @@ templates:
         stbc_blocks.error_counter(${print_totals})
 
 documentation: |-
-    Compares a Packet Transmitter's "sent" port with a Packet Receiver's "reports" port.
+    Compares a Packet Transmitter's "sent" port with a Packet Receiver's "reports" port. Packets of other senders are left out.
 
     "counts" carries the totals after each packet: packets, packet_errors, lost, bits and bit_errors. Lost packets count as packet errors, but add no bits.
     Print Totals: writes them to the console when the flowgraph stops.

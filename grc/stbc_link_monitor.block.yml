@@ -59,9 +59,9 @@ templates:
         stbc_blocks.link_monitor(${n_rx}, ${n_tx}, bit_errors=${bit_errors}, memory=${memory})
 
 documentation: |-
-    Turns a Packet Receiver's "reports" into vectors for QT GUI Vector Sinks, up to ten a second.
+    Turns a Packet Receiver's "reports" into vectors for QT GUI Vector Sinks, ten a second.
 
-    "rate": the last 100 values of log10 of the packet error rate, and then of the bit error rate. A skipped sequence number counts as a packet error. No errors show as -6.
+    "rate": the last 100 values of log10 of the packet error rate, and then of the bit error rate. A failed header or a sender's skipped sequence number counts as a packet error. No errors show as -6, and a silent link as +1.
     "path": each path's gain in dB at 48 points across the band, one receive antenna after the other. With 0 antennas there are none.
     Bit Errors: needs an Error Counter on "counts".
     Memory: about how many packets a rate is averaged over.

@@ -45,6 +45,22 @@ parameters:
     dtype: real
     default: 0
     hide: part
+-   id: stream_output
+    label: Stream Output
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: part
+-   id: length_tag
+    label: Length Tag
+    dtype: string
+    default: packet_len
+    hide: part
+-   id: check
+    label: Settings
+    dtype: ${ 'stbc_blocks' in globals() and stbc_blocks.grc.receiver(detector) or 'raw' }
+    hide: all
 
 inputs:
 -   label: in
@@ -53,6 +69,10 @@ inputs:
     multiplicity: ${ n_rx }
 
 outputs:
+-   label: bytes
+    domain: stream
+    dtype: byte
+    hide: ${ not stream_output }
 -   domain: message
     id: pdus
     optional: true
@@ -76,7 +96,8 @@ templates:
     make: |-
         stbc_blocks.packet_receiver(
             ${n_rx}, ${detector}, ${codes}, fft_size=${fft_size}, prefix=${prefix},
-            threads=${threads}, iterations=${iterations}, live_rate=${live_rate})
+            threads=${threads}, iterations=${iterations}, live_rate=${live_rate},
+            stream_output=${stream_output}, length_tag=${length_tag})
     # Keywords are quoted, or GRC would rewrite any that shares a variable's name.
     callbacks:
     - 'configure(**{"detector": ${detector}})'
@@ -89,6 +110,7 @@ documentation: |-
     Own Codes: a list of the bases, points and outer codes that are not built in, such as ["my.npy", "golden:points.csv", "mine.py:MyCode"].
     Threads: how many decode packets, which keep their order.
     Live Rate: the sample rate of a radio that cannot wait, so that the receiver tries less when it falls behind. Leave it at 0 for files, and for a USRP Source, whose tags give it.
+    Stream Output: the good packets as length-tagged bytes too.
 
     "pdus" carries the packets whose CRC holds. "reports" carries a dictionary for every packet detected: status, scheme, sequence, SNR, carrier offset, level, clipping, channel and the decoded bytes. "constellation" carries equalised symbols for a QT GUI Constellation Sink of type Complex Message.
 

@@ -58,20 +58,41 @@ parameters:
     dtype: real
     default: 100e-6
     hide: part
--   id: queue_size
-    label: Queue Size
+-   id: stream_input
+    label: Stream Input
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: part
+-   id: queue_bytes
+    label: Queue (bytes)
     dtype: int
-    default: 1024
+    default: 2**28
+    hide: part
+-   id: queue_size
+    label: Queue (PDUs)
+    dtype: int
+    default: 0
     hide: part
 -   id: length_tag
     label: Length Tag
     dtype: string
     default: packet_len
     hide: part
+-   id: check
+    label: Settings
+    dtype: ${ 'stbc_blocks' in globals() and stbc_blocks.grc.transmitter(n_ports, scheme, fec, air_format, midamble) or 'raw' }
+    hide: all
 
 inputs:
+-   label: bytes
+    domain: stream
+    dtype: byte
+    hide: ${ not stream_input }
 -   domain: message
     id: pdus
+    optional: ${ stream_input }
 
 outputs:
 -   label: out
@@ -89,7 +110,8 @@ asserts:
 - ${ 0 <= taper <= prefix // 2 }
 - ${ midamble in (0, 8, 16, 32) }
 - ${ padding >= 0 }
-- ${ queue_size >= 1 }
+- ${ queue_size >= 0 }
+- ${ queue_bytes >= 1 }
 
 templates:
     imports: from gnuradio.stbc import blocks as stbc_blocks
@@ -97,7 +119,8 @@ templates:
         stbc_blocks.packet_transmitter(
             ${n_ports}, ${scheme}, ${fec}, fft_size=${fft_size}, prefix=${prefix},
             sample_rate=${sample_rate}, padding=${padding}, queue_size=${queue_size},
-            length_tag=${length_tag}, air_format=${air_format}, midamble=${midamble}, taper=${taper})
+            length_tag=${length_tag}, air_format=${air_format}, midamble=${midamble}, taper=${taper},
+            queue_bytes=${queue_bytes}, stream_input=${stream_input})
     # Keywords are quoted, or GRC would rewrite any that shares a variable's name.
     callbacks:
     - 'configure(**{"scheme": ${scheme}})'
@@ -112,7 +135,8 @@ documentation: |-
     Air Format: LDPC codes and midambles need 2, which also spreads gcrs blocks over the subcarriers.
     Symbol Taper: samples over which each symbol fades into the next. 4 narrows the spectrum at no cost.
     Padding: zeros at each end of a burst, while a radio settles.
-    Queue Size: PDUs that may wait. Any more are dropped, counted and logged.
+    Stream Input: takes length-tagged bytes, and holds their source back, so that nothing is dropped.
+    Queue: how many bytes, and how many PDUs, may wait; 0 PDUs is any number. Any more are dropped, counted and logged.
 
     A PDU's metadata may name its own "scheme" and a built-in "fec". The "sent" port feeds an Error Counter.
 

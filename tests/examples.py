@@ -3,6 +3,7 @@
 import importlib
 import json
 import os
+import re
 import subprocess
 import sys
 import time
@@ -36,7 +37,8 @@ def compile_examples(paths, folder):
         graph = yaml.safe_load(path.read_text())
         program = (folder / f"{graph['options']['parameters']['id']}.py").read_text()
         for block in graph["blocks"]:  # grcc leaves out a block that it does not know
-            assert f"self.{block['name']} = " in program or "virtual" in block["id"]
+            has_no_object = re.match("virtual|import", block["id"])
+            assert f"self.{block['name']} = " in program or has_no_object
 
 
 def drive(folder, names, script):

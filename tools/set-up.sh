@@ -5,12 +5,13 @@ set -euo pipefail
 root=$1 build=$2 purpose=$3
 
 apt_packages=(g++ cmake ninja-build pkg-config libhwy-dev libfftw3-dev libeigen3-dev pybind11-dev
-    python3-dev python3-venv python3-scipy python3-matplotlib libuhd-dev libboost-dev uhd-host)
+    python3-dev python3-venv python3-scipy python3-matplotlib libuhd-dev libboost-dev uhd-host
+    libsoapysdr-dev)
 conda_packages=(cxx-compiler cmake ninja pkg-config libhwy fftw eigen pybind11 pip scipy
-    matplotlib-base gnuradio-uhd gnuradio-qtgui libboost-headers)
+    matplotlib-base gnuradio-uhd gnuradio-qtgui gnuradio-soapy libboost-headers)
 case $purpose in
 # IT++ and libfec are outside references. The tests that need any of these skip without it.
-test) extra_packages=(libitpp-dev libfec-dev libgtest-dev) ;;
+test) extra_packages=(libitpp-dev libfec-dev libgtest-dev iproute2 iputils-ping) ;;
 lint) extra_packages=(libitpp-dev libgtest-dev clang-format clang-tidy) ;;
 *) extra_packages=() ;;
 esac

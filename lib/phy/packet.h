@@ -60,8 +60,9 @@ struct Packet {
     std::vector<float> llr;       ///< (blocks, n_bits); empty if the detector has no soft output
 
     // For a SoftBuffer. The LLRs are of the bits sent, as PacketPlan::sent_llr() orders them.
-    int copies = 0; ///< this one included; 0 unless the packet may be repeated
+    uint32_t copies = 0; ///< this one included; 0 unless the packet may be repeated
     std::shared_ptr<const std::vector<float>> earlier; ///< the sum over the other copies
+    uint32_t earlier_sequence = 0;                     ///< whose scrambler that has
     std::vector<float> summed;                         ///< over all copies, if the CRC fails
     bool is_combined = false;                          ///< the last try used `earlier`
 

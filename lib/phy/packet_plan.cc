@@ -98,6 +98,18 @@ void PacketPlan::sent_llr(const float* cells, const float* earlier, std::vector<
         std::transform(llr.begin(), llr.end(), earlier, llr.begin(), std::plus());
 }
 
+std::vector<float> PacketPlan::rescrambled(std::vector<float> llr, uint32_t from, uint32_t to) const
+{
+    const std::vector<uint8_t> zeros(length());
+    std::vector<uint8_t> bits(cells());
+    for (const uint32_t sequence : {from, to}) {
+        map(zeros.data(), sequence, bits.data());
+        for (size_t i = 0; i < llr.size(); ++i)
+            llr[i] = bits[d_outer ? d_cell_of[i] : i] != 0 ? -llr[i] : llr[i];
+    }
+    return llr;
+}
+
 bool PacketPlan::decode(std::span<const float> llr, uint32_t sequence,
                         std::vector<uint8_t>& payload, Workspace& work) const
 {

@@ -84,6 +84,10 @@ public:
     /// Picks their LLRs from those of the cells, and adds `earlier` unless it is null.
     void sent_llr(const float* cells, const float* earlier, std::vector<float>& llr) const;
 
+    /// Turns those of one payload under the sequence number `from` into those under `to`. That
+    /// takes a linear outer code, as ours are.
+    std::vector<float> rescrambled(std::vector<float> llr, uint32_t from, uint32_t to) const;
+
     /// Fills `payload` from those, with or without an outer code. Returns whether its CRC holds.
     bool decode(std::span<const float> llr, uint32_t sequence, std::vector<uint8_t>& payload,
                 Workspace& work) const;

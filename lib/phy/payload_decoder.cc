@@ -118,7 +118,7 @@ bool PayloadDecoder::try_soft(Packet& packet, bool with_priors, bool last)
     packet.is_combined = packet.earlier && packet.tries > 1;
     return packet.kind->plan->demap(d_llr.data(), packet.header->sequence, packet.payload,
                                     last ? nullptr : d_prior.data(), d_workspace,
-                                    packet.is_combined ? packet.earlier->data() : nullptr);
+                                    packet.is_combined ? d_earlier.data() : nullptr);
 }
 
 /// After all tries have failed: sums the LLRs of the copies, and decodes that if it is new.
@@ -132,7 +132,7 @@ bool PayloadDecoder::combine(Packet& packet)
     } else if (!is_soft(packet)) {
         find_llr(packet, nullptr, std::vector<uint32_t>(plan.blocks()).data());
     }
-    plan.sent_llr(d_llr.data(), packet.earlier ? packet.earlier->data() : nullptr, packet.summed);
+    plan.sent_llr(d_llr.data(), packet.earlier ? d_earlier.data() : nullptr, packet.summed);
     if (!packet.earlier || std::exchange(packet.is_combined, true) ||
         !plan.decode(packet.summed, packet.header->sequence, packet.payload, d_workspace))
         return false;
@@ -242,6 +242,9 @@ void PayloadDecoder::decode(Packet& packet, const std::function<bool()>& attempt
     d_bits.resize(plan.cells());
     d_over_budget.resize(plan.blocks());
     try {
+        if (packet.earlier)
+            d_earlier =
+                plan.rescrambled(*packet.earlier, packet.earlier_sequence, packet.header->sequence);
         const bool intact = attempts() || (packet.copies > 0 && combine(packet));
         // The observer gets LLRs without priors. The effort for them is not counted.
         if (detector_of(packet).traits().soft && packet.keep == Keep::observations_and_llr &&

@@ -54,6 +54,7 @@ private:
     std::vector<uint8_t> d_bits;
     std::vector<float> d_llr;
     std::vector<float> d_prior;
+    std::vector<float> d_earlier; ///< the packet's, under its own scrambler
     std::vector<uint8_t> d_over_budget;
     std::vector<cf32> d_words;
     PacketPlan::Workspace d_workspace;

@@ -8,7 +8,7 @@ namespace
 constexpr size_t most_values = size_t{1} << 24U;
 
 /// A copy that interference has made confidently wrong must not spoil all later ones.
-constexpr int most_copies = 4;
+constexpr uint32_t most_copies = 4;
 
 } // namespace
 
@@ -27,8 +27,9 @@ bool SoftBuffer::serves(const Packet& packet) const
 
 std::list<SoftBuffer::Entry>::iterator SoftBuffer::find(const Packet& packet)
 {
-    return std::ranges::find(d_entries, packet.header->sequence,
-                             [](const Entry& entry) { return entry.header.sequence; });
+    return std::ranges::find(
+        d_entries, packet.header->sequence / most_copies,
+        [](const Entry& entry) { return entry.header.sequence / most_copies; });
 }
 
 void SoftBuffer::drop(std::list<Entry>::iterator entry)
@@ -47,6 +48,7 @@ void SoftBuffer::lend(Packet& packet)
         entry->header.fec == packet.header->fec &&
         entry->llr->size() == packet.kind->plan->sent_bits()) {
         packet.earlier = entry->llr;
+        packet.earlier_sequence = entry->header.sequence;
         packet.copies += entry->copies;
     }
 }
@@ -68,7 +70,8 @@ void SoftBuffer::collect(Packet& packet)
     }
     // An entry goes long before its number can come round again, on other bytes.
     while (!d_entries.empty() &&
-           (d_values > most_values || d_packets - d_entries.front().stored_at > d_count / 4))
+           (d_values > most_values ||
+            d_packets - d_entries.front().stored_at > d_count / most_copies / 4))
         drop(d_entries.begin());
 }
 

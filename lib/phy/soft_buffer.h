@@ -9,8 +9,10 @@ namespace gr::stbc
 
 /// Keeps the LLRs of failed packets until they are sent again: Chase combining, for hybrid ARQ.
 ///
-/// A packet repeats another if it has the same sequence number, length and outer code. Its scheme
-/// may differ. The oldest LLRs go first when memory is short.
+/// A packet repeats another if it has the same length and outer code, and the same sequence number
+/// but for the last two bits. Those give each copy another scrambler: on a still channel, equal
+/// symbols would be mistaken in the same way each time. The scheme may differ too.
+/// The oldest LLRs go first when memory is short.
 class SoftBuffer
 {
 public:
@@ -30,7 +32,7 @@ private:
     struct Entry {
         Header header;
         std::shared_ptr<const std::vector<float>> llr;
-        int copies;
+        uint32_t copies;
         uint64_t stored_at; ///< in packets served
     };
 

@@ -10,6 +10,15 @@ target_include_directories(stbc-simulated-usrp SYSTEM PRIVATE ${UHD_HEADERS} ${B
 target_compile_options(stbc-simulated-usrp PRIVATE
     -Wno-psabi -fno-math-errno $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
 
+# The simulated Soapy radio is in the same library, so that both are on one air within a process.
+pkg_check_modules(SOAPY IMPORTED_TARGET SoapySDR>=0.8)
+if(SOAPY_FOUND)
+    target_sources(stbc-simulated-usrp PRIVATE soapy_device.cc soapy_streams.cc)
+    target_link_libraries(stbc-simulated-usrp PRIVATE PkgConfig::SOAPY)
+else()
+    message(STATUS "No simulated Soapy radio: it needs the headers of SoapySDR 0.8")
+endif()
+
 # UHD loads every file in a module folder, so this one has a folder to itself.
 set_target_properties(stbc-simulated-usrp PROPERTIES
     LIBRARY_OUTPUT_DIRECTORY ${STBC_PACKAGE}/uhd_modules)

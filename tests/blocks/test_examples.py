@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 import yaml
 from graphs import wait_until
+from ip_link import OWN_NETWORK, why_no_tun
 from radios import needs_simulated_usrp
 from reference import ROOT
 
@@ -40,11 +41,18 @@ def is_under_way(process):
         return caught >> signal.SIGTERM - 1 & 1 and any("stbc" in name for name in names)
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(n, marks=[needs_simulated_usrp] * ("usrp" in n)) for n in EXAMPLES]
-)
+def cases(names):
+    on_a_radio = ("usrp", "soapy")
+    return [pytest.param(n, marks=[needs_simulated_usrp] * n.startswith(on_a_radio)) for n in names]
+
+
+@pytest.mark.parametrize("name", cases(EXAMPLES))
 def test_every_example_is_run_here_and_ctrl_c_ends_it_cleanly(name, compiled):
-    with start_in(compiled, sys._base_executable, f"{name}.py") as process:
+    if "tun" in name and (reason := why_no_tun()):
+        pytest.skip(reason)
+    with start_in(
+        compiled, *OWN_NETWORK * ("tun" in name), sys._base_executable, f"{name}.py"
+    ) as process:
         try:
             wait_until(lambda: process.poll() is not None or is_under_way(process))
             time.sleep(1.5)
@@ -195,6 +203,65 @@ result = graph.receiver.counts | graphs[-1].scheduler.counts
     counts = drive(compiled, names, script)
     assert counts["ok"] > 10 * counts["bad_crc"]
     assert counts["stray_samples"] == 0
+
+
+BENCH = """
+receiver, sender = graphs[0], graphs[-1]
+
+def level():
+    seen = receiver.receiver.counts["ok"]
+    until(lambda: receiver.receiver.counts["ok"] > seen + 25)
+    receiver.status.readings(), time.sleep(0.1)
+    return float(receiver.status.readings()["Level"].split()[0].strip(","))
+
+result = [level()]
+receiver.set_rx_gain_now(24), sender.set_tx_gain_now(2)
+result.append(level())
+receiver.set_tuning(915e6)
+until(lambda: receiver is sender or "silent" in receiver.status.readings()["SNR"])
+sender.set_tuning(915e6)
+result += [level(), sorted(receiver.status.readings() | sender.status.readings())]
+"""
+CABLES = "channel=cables,rx_buffer=10"
+
+
+@needs_simulated_usrp
+@pytest.mark.parametrize(
+    "names",
+    [
+        {"usrp_transceiver_2x2": {"address": f"type=stbc_sim,model=b210,{CABLES}"}},
+        {"usrp_rx_4x2": {"address": f"type=stbc_sim,model=b210,{CABLES}"}, "usrp_tx_4x2": {}},
+        {"soapy_rx_2x2": {"arguments": CABLES}, "soapy_tx_2x2": {"arguments": "model=bladerf2"}},
+        {
+            "soapy_rx_2x1": {"arguments": f"model=rtlsdr,{CABLES}"},
+            "soapy_tx_2x2": {"scheme": "alamouti"},
+        },
+    ],
+    ids=lambda names: next(iter(names)),
+)
+def test_the_benchs_controls_act_and_its_panel_shows_it(names, compiled):
+    first, quieter, retuned, lines = drive(compiled, names, BENCH)
+    assert [quieter, retuned] == pytest.approx([first - 4] * 2, abs=1.5)
+    assert {"Clipped values", "SNR", "Overflows", "Bursts"} <= set(lines)
+    assert ("Late bursts" in lines) == ("usrp" in str([*names]))
+
+
+WINDOW = """
+from PyQt5 import Qt
+graph.resize(1366, 768 - 60)  # less a title bar and a task bar
+started = time.monotonic()
+until(lambda: time.monotonic() > started + 1)
+bars = graph.top_scroll.horizontalScrollBar(), graph.top_scroll.verticalScrollBar()
+labels = [w.property("plainText") for w in graph.findChildren(Qt.QWidget) if w.isVisible()]
+result = [graph.width(), graph.height()], [bar.maximum() for bar in bars], str(labels)
+"""
+
+
+@pytest.mark.parametrize("name", cases(n for n in EXAMPLES if "qt_gui" in EXAMPLES[n].read_text()))
+def test_a_window_fits_a_small_screen_and_holds_no_extremes(name, compiled):
+    size, scrolling, labels = drive(compiled, {name: {}}, WINDOW)
+    assert (size, scrolling) == ([1366, 708], [0, 0])
+    assert re.search("spectrum|error", labels, re.I) and "Hold" not in labels
 
 
 @needs_simulated_usrp

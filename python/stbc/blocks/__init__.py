@@ -1,12 +1,15 @@
 """The GNU Radio blocks. They are named in lower case, as GNU Radio's own are."""
 
 from ..phy import LINK_POWER
+from . import grc as grc
 from .channel_model import channel_model
 from .codec import decoder, encoder
 from .error_counter import error_counter
 from .link_monitor import link_monitor
 from .packet_receiver import packet_receiver
+from .packet_transceiver import packet_transceiver
 from .packet_transmitter import packet_transmitter
+from .status_panel import status_panel
 
 __all__ = [
     "LINK_POWER",
@@ -16,5 +19,7 @@ __all__ = [
     "error_counter",
     "link_monitor",
     "packet_receiver",
+    "packet_transceiver",
     "packet_transmitter",
+    "status_panel",
 ]

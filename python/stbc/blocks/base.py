@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
@@ -90,6 +91,26 @@ class BufferedBlock(Block):
         """Equally long inputs to equally long outputs, which must not be views of the inputs."""
         raise NotImplementedError
 
+    def _carry_tags(self, tags: list[Any], first: int, count: int) -> None:
+        """Those on the `count` items from `first` on, whose result is now the backlog."""
+
+    def _put_tag(self, index: int, tag: Any, value: Any = None) -> None:
+        """On that item of the backlog, on every port. The item may be still to come."""
+        for port in range(len(self._output_items)):
+            offset = self.nitems_written(port) + index
+            self.add_item_tag(
+                port, offset, tag.key, tag.value if value is None else value, tag.srcid
+            )
+
+    def _tags(self, first: int, count: int) -> list[Any]:
+        """Of all inputs. One that several have alike counts once."""
+        seen: defaultdict[int, list[Any]] = defaultdict(list)
+        for port in range(len(self._input_items)):
+            tags = self.get_tags_in_range(port, first, first + count)
+            for tag in [t for t in tags if not any(_are_alike(t, o) for o in seen[t.offset])]:
+                seen[tag.offset].append(tag)
+        return [tag for offset in sorted(seen) for tag in seen[offset]]
+
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [0 if len(self._backlog[0]) else 1] * ninputs
 
@@ -97,9 +118,15 @@ class BufferedBlock(Block):
         if not len(self._backlog[0]):
             taken = min(self._most_items, *map(len, inputs))
             self._backlog = self._transform([stream[:taken] for stream in inputs])
+            if tags := self._tags(first := self.nitems_read(0), taken):
+                self._carry_tags(tags, first, taken)
             self.consume_each(taken)
         count = min(len(self._backlog[0]), *map(len, outputs))
         for output, backlog in zip(outputs, self._backlog, strict=False):
             output[:count] = backlog[:count]
         self._backlog = [backlog[count:] for backlog in self._backlog]
         return count
+
+
+def _are_alike(tag: Any, other: Any) -> bool:
+    return pmt.eq(tag.key, other.key) and pmt.equal(tag.value, other.value)

@@ -1,3 +1,5 @@
+from collections.abc import Sequence
+
 import numpy as np
 import pmt
 
@@ -7,8 +9,8 @@ from .base import WORK_DONE, Block
 class BurstSource(Block):
     """Puts bursts on its ports, each with a length tag on its first sample."""
 
-    def __init__(self, name: str, n_ports: int, length_tag: str) -> None:
-        super().__init__(name, [], [np.complex64] * n_ports)
+    def __init__(self, name: str, n_ports: int, length_tag: str, inputs: Sequence = ()) -> None:
+        super().__init__(name, [*inputs], [np.complex64] * n_ports)
         self._length_key = pmt.intern(length_tag)
         self._burst = np.empty((n_ports, 0), np.complex64)
         self._ends_when_idle = False

@@ -16,7 +16,7 @@ _DRAWN_MATRICES = 1 << 16  # from a user's function; the fades then repeat
 
 
 class channel_model(BufferedBlock):
-    """A MIMO channel: n_tx streams in, n_rx streams out. Tags do not pass.
+    """A MIMO channel: n_tx streams in, n_rx streams out. Tags pass to every output.
 
     Args:
         fade_tag: with a `coherence` of 0, each such tag on input 0 starts a new fade.
@@ -69,6 +69,10 @@ class channel_model(BufferedBlock):
         received = np.concatenate([samples for samples, _ in pieces], axis=1)
         gains = np.concatenate([matrices for _, matrices in pieces])
         return [*received, gains.reshape(-1, len(received) * len(streams))]
+
+    def _carry_tags(self, tags: list[Any], first: int, count: int) -> None:
+        for tag in tags:  # with a clock offset, a few more or fewer samples come out
+            self._put_tag(round((tag.offset - first) * len(self._backlog[0]) / count), tag)
 
 
 def _with_matrices(settings: dict[str, Any], n_rx: int, n_tx: int, seed: int) -> dict[str, Any]:

@@ -4,6 +4,7 @@ import time
 from typing import Any
 
 import numpy as np
+import pmt
 from numpy.typing import ArrayLike
 
 from .. import schemes
@@ -23,12 +24,32 @@ _EXTENDED_DECODER_GAIN = 48
 
 
 class _BlockCodec(BufferedBlock):
-    """Cuts streams into whole blocks of `length` items."""
+    """Cuts streams into whole blocks of `length` items, each of which gives `gives` items."""
 
-    def __init__(self, name: str, inputs: list, outputs: list, length: int) -> None:
+    def __init__(
+        self, name: str, inputs: list, outputs: list, length: int, gives: int, length_tag: str
+    ) -> None:
         super().__init__(name, inputs, outputs)
-        self._length = length
+        self.set_relative_rate(gives, length)
+        self._length, self._gives = length, gives
+        self._length_key = pmt.intern(length_tag)
         self._rest: list[np.ndarray] = []
+
+    def _carry_tags(self, tags: list[Any], first: int, count: int) -> None:
+        """Each goes to the first item of its block. Lengths reach to the next packet's block."""
+        start = first - (len(self._rest[0]) - count) % self._length  # of the backlog's first block
+        for tag in tags:
+            block, into = divmod(tag.offset - start, self._length)
+            if not (pmt.eq(tag.key, self._length_key) and pmt.is_integer(tag.value)):
+                self._put_tag(block * self._gives, tag)
+                continue
+            blocks, spare = divmod(into + pmt.to_long(tag.value), self._length)
+            if into or spare:
+                self._notices.warn(
+                    f"packets share blocks; make their length a multiple of {self._length}"
+                )
+            if blocks > 0:
+                self._put_tag(block * self._gives, tag, pmt.from_long(blocks * self._gives))
 
     def _whole_blocks(self, streams: list[np.ndarray]) -> list[np.ndarray]:
         if self._rest:
@@ -50,14 +71,23 @@ class _BlockCodec(BufferedBlock):
 class encoder(_BlockCodec):
     """Bits in, one to a byte; one stream per antenna out, a block's slots in a row.
 
+    A tag goes to the first sample of its bit's block, on every antenna.
+
     Args:
         n_tx: the antennas that the flowgraph was drawn for, to be checked against the scheme.
+        length_tag: the key of tags that count items, and so are rescaled.
     """
 
-    def __init__(self, scheme: schemes.Scheme | str = "golden", n_tx: int | None = None) -> None:
-        chosen = _checked_scheme(scheme, n_tx)
-        super().__init__("encoder", [np.uint8], [np.complex64] * chosen.n_tx, chosen.n_bits)
-        self.set_relative_rate(chosen.n_slots, chosen.n_bits)
+    def __init__(
+        self,
+        scheme: schemes.Scheme | str = "golden",
+        n_tx: int | None = None,
+        *,
+        length_tag: str = "packet_len",
+    ) -> None:
+        chosen = checked_scheme(scheme, n_tx)
+        outputs = [np.complex64] * chosen.n_tx
+        super().__init__("encoder", [np.uint8], outputs, chosen.n_bits, chosen.n_slots, length_tag)
         self._scheme = chosen
         self.counts = {"blocks": 0, "invalid_bits": 0}
 
@@ -74,6 +104,8 @@ class encoder(_BlockCodec):
 class decoder(_BlockCodec):
     """One stream per antenna in, aligned with the encoder's; bits or LLRs out.
 
+    A tag goes to the first bit of its sample's block, once, whichever inputs have it.
+
     Args:
         detector: as `stbc.detector` takes it. Tree searches get `budget=20000` unless it says
             otherwise. Where your own fails, the output is zeros, counted as over budget.
@@ -81,7 +113,7 @@ class decoder(_BlockCodec):
             sample, row by row, and each block is decoded with the mean over its slots.
         output: `bits`; `llr`; or LLRs scaled for gr-fec, as `fec_float` for its extended decoder
             or `fec_byte` for its plain one.
-        n_tx: as for the encoder.
+        n_tx, length_tag: as for the encoder.
     """
 
     def __init__(
@@ -93,14 +125,17 @@ class decoder(_BlockCodec):
         channel: ArrayLike | None = None,
         output: str = "bits",
         n_tx: int | None = None,
+        *,
+        length_tag: str = "packet_len",
     ) -> None:
-        chosen = _checked_scheme(scheme, n_tx)
+        chosen = checked_scheme(scheme, n_tx)
         inputs: list = [np.complex64] * whole_number("n_rx", n_rx, 1, 16)
         if channel is None:
             inputs.append((np.complex64, (n_rx * chosen.n_tx,)))
         output_type = _OUTPUT_TYPES[one_of("output", output, _OUTPUT_TYPES)]
-        super().__init__("decoder", inputs, [output_type], chosen.n_slots)
-        self.set_relative_rate(chosen.n_bits, chosen.n_slots)
+        super().__init__(
+            "decoder", inputs, [output_type], chosen.n_slots, chosen.n_bits, length_tag
+        )
         self._scheme, self._n_rx, self._output = chosen, n_rx, output
         self._channel = None if channel is None else self._checked_channel(channel)
         self._use(detector)
@@ -124,12 +159,7 @@ class decoder(_BlockCodec):
             self._channel = self._checked_channel(channel)
 
     def _use(self, detector: Any) -> None:
-        if isinstance(spec := parse_spec(detector), DetectorSpec):
-            spec = spec.with_defaults(budget=LIVE_BUDGET)
-        made = Detector(self._scheme, spec)
-        require_antennas(made, self._n_rx)
-        if self._output != "bits":
-            require_soft(made)
+        made = decoding_detector(self._scheme, detector, self._n_rx, self._output)
         self._detector, self._most_items = made, self._length
 
     def _checked_channel(self, channel: ArrayLike) -> np.ndarray:
@@ -175,7 +205,17 @@ class decoder(_BlockCodec):
             self._most_items = min(8 * items, BUFFER_ITEMS)
 
 
-def _checked_scheme(scheme: schemes.Scheme | str, n_tx: int | None) -> schemes.Scheme:
+def decoding_detector(scheme: schemes.Scheme, detector: Any, n_rx: int, output: str) -> Detector:
+    if isinstance(spec := parse_spec(detector), DetectorSpec):
+        spec = spec.with_defaults(budget=LIVE_BUDGET)
+    made = Detector(scheme, spec)
+    require_antennas(made, n_rx)
+    if output != "bits":
+        require_soft(made)
+    return made
+
+
+def checked_scheme(scheme: schemes.Scheme | str, n_tx: int | None) -> schemes.Scheme:
     chosen = schemes.scheme(scheme)
     if n_tx not in (None, chosen.n_tx):
         raise ValueError(f"n_tx must be {chosen.n_tx} for {chosen}, got {n_tx}")

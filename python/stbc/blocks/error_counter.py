@@ -1,5 +1,6 @@
 import sys
-from typing import Any
+from collections import Counter, defaultdict
+from typing import Any, NamedTuple
 
 import pmt
 
@@ -9,11 +10,56 @@ from .messages import entry, from_pdu, to_dict
 # Packets that one input may be ahead of the other; older ones are settled unmatched.
 _MAX_WAITING = 1 << 14
 
+# With more wrong bits than this, a failed packet may be a stranger's that has the same number.
+_RESEMBLANCE = 0.4
+_DOUBTED = 16  # packets for which a better copy is awaited
+_MOST_COPIES = 8
+
+_NAMES = ("packets", "packet_errors", "lost", "bits", "bit_errors", "refused")
+
+
+class _Copy(NamedTuple):
+    payload: bytes | None
+    is_ok: bool
+
+
+class _Waiting:
+    """A packet that was sent, and the closest copy of it so far."""
+
+    def __init__(self, payload: bytes) -> None:
+        self._payload = payload
+        self._bit_errors: int | None = None
+
+    @property
+    def is_recognised(self) -> bool:
+        most = _RESEMBLANCE * 8 * len(self._payload)
+        return self._bit_errors is not None and self._bit_errors <= most
+
+    def compare(self, copy: _Copy) -> bool:
+        """Whether it can be this packet. One whose CRC holds on other bytes is a stranger's."""
+        if copy.payload is None:
+            return True
+        if len(copy.payload) != len(self._payload):
+            return False
+        difference = int.from_bytes(self._payload, "big") ^ int.from_bytes(copy.payload, "big")
+        if copy.is_ok and difference:
+            return False
+        if self._bit_errors is None or difference.bit_count() < self._bit_errors:
+            self._bit_errors = difference.bit_count()
+        return True
+
+    def counts(self) -> dict[str, int]:
+        if (wrong := self._bit_errors) is None:
+            return {"packets": 1, "packet_errors": 1, "lost": 1}
+        bits = 8 * len(self._payload)
+        return {"packets": 1, "packet_errors": int(wrong > 0), "bits": bits, "bit_errors": wrong}
+
 
 class error_counter(Block):
-    """Compares what a packet transmitter sent with what a packet receiver made of it.
+    """Compares what packet transmitters sent with what a packet receiver made of it.
 
-    Input `sent`: the transmitter's output of that name. Input `reports`: the receiver's.
+    Input `sent`: their outputs of that name. Input `reports`: the receiver's. Packets of any other
+    sender are left out.
     Output `counts`: a dictionary like `counts`, after each packet that arrives.
 
     Args:
@@ -23,10 +69,10 @@ class error_counter(Block):
     def __init__(self, print_totals: bool = False) -> None:
         super().__init__("error_counter", [], [])
         self._print_totals = print_totals
-        self._sent: dict[int, bytes] = {}
-        self._decoded: dict[int, bytes | None] = {}
-        names = ("packets", "packet_errors", "lost", "bits", "bit_errors", "refused")
-        self._counts = dict.fromkeys(names, 0)
+        self._sent: defaultdict[str | None, dict[int, _Waiting]] = defaultdict(dict)
+        self._early: dict[int, list[_Copy]] = {}  # reports that have overtaken their `sent`
+        self._counts = Counter(dict.fromkeys(_NAMES, 0))
+        self._at_stop: Counter[str] = Counter()
         self._sent_port = self._add_input("sent", self._on_sent)
         self._report_port = self._add_input("reports", self._on_report)
         self._counts_port = self._add_output("counts")
@@ -41,72 +87,85 @@ class error_counter(Block):
         `packet_errors` includes them; `bits` and `bit_errors` do not. `refused` counts messages
         of the wrong form.
         """
-        return dict(self._counts)
+        return {name: self._counts[name] + self._at_stop[name] for name in _NAMES}
+
+    @property
+    def _has_ended(self) -> bool:
+        return self._inputs_done > max(1, len(self._sent))
 
     def _on_system(self, message: Any) -> None:
-        """GNU Radio ends a block when either input is done, but reports lag the transmitter."""
+        """GNU Radio ends a block when any input is done, but reports lag the transmitters."""
         self._inputs_done += 1
-        if self._inputs_done >= 2:
+        if self._has_ended:
             self.system_handler(message)
 
     def _on_sent(self, message: Any) -> None:
         try:
             metadata, payload = from_pdu(message)
-            sequence = entry(metadata, "sequence", int)
+            sequence, sender = entry(metadata, "sequence", int), entry(metadata, "sender", str)
             if sequence is None:
                 raise ValueError("it has no sequence; connect the transmitter's `sent` output")
         except ValueError as error:
             self._refuse(error)
             return
-        self._sent[sequence] = payload
-        self._match(sequence)
+        waiting = self._sent[sender]
+        waiting[sequence] = _Waiting(payload)
+        for copy in self._early.pop(sequence, ()):
+            self._match(sequence, copy)
+        if len(waiting) > _MAX_WAITING:
+            self._settle_oldest(waiting)
 
     def _on_report(self, message: Any) -> None:
         try:
-            if entry(message, "status", str) is None:
+            if (status := entry(message, "status", str)) is None:
                 raise ValueError("it is no report; connect the receiver's `reports` output")
             sequence, payload = entry(message, "sequence", int), entry(message, "payload", bytes)
         except ValueError as error:
             self._refuse(error)
             return
         if sequence is not None:
-            self._decoded[sequence] = payload
-            self._match(sequence)
+            self._match(sequence, _Copy(payload, status == "ok"))
 
     def _refuse(self, error: ValueError) -> None:
         self._counts["refused"] += 1
         self._notices.warn(f"ignored a message: {error}")
 
-    def _match(self, sequence: int) -> None:
-        if sequence in self._sent and sequence in self._decoded:
-            while sequence in self._sent:  # packets keep their order, so older ones are lost
-                self._settle_oldest()
-            if self._is_heard(self._counts_port):
-                self.message_port_pub(self._counts_port, to_dict(self._counts))
-        if len(self._sent) > _MAX_WAITING:
-            self._settle_oldest()
-        if len(self._decoded) > _MAX_WAITING:
-            del self._decoded[next(iter(self._decoded))]
-
-    def _settle_oldest(self) -> None:
-        sequence = next(iter(self._sent))
-        sent, decoded = self._sent.pop(sequence), self._decoded.pop(sequence, None)
-        self._counts["packets"] += 1
-        self._counts["packet_errors"] += decoded != sent
-        if decoded is None or len(decoded) != len(sent):
-            self._counts["lost"] += 1
+    def _match(self, sequence: int, copy: _Copy) -> None:
+        owners = [w for w in self._sent.values() if sequence in w and w[sequence].compare(copy)]
+        if not owners:
+            self._early[sequence] = [*self._early.get(sequence, [])[1 - _MOST_COPIES :], copy]
+            if len(self._early) > _MAX_WAITING:
+                del self._early[next(iter(self._early))]
             return
-        difference = int.from_bytes(sent, "big") ^ int.from_bytes(decoded, "big")
-        self._counts["bits"] += 8 * len(sent)
-        self._counts["bit_errors"] += difference.bit_count()
+        for waiting in [w for w in owners if w[sequence].is_recognised] or owners:
+            last = sequence if waiting[sequence].is_recognised else sequence - _DOUBTED
+            while last in waiting:  # a sender's packets keep their order, so older ones are lost
+                self._settle_oldest(waiting)
+        if self._is_heard(self._counts_port):
+            self.message_port_pub(self._counts_port, to_dict(self._counts))
+
+    def _settle_oldest(self, waiting: dict[int, _Waiting]) -> None:
+        self._counts.update(waiting.pop(next(iter(waiting))).counts())
+
+    def start(self) -> bool:
+        self._at_stop = Counter()
+        return super().start()
 
     def stop(self) -> bool:
+        """`unlock` stops and starts a flowgraph too, and then the waiting packets still arrive."""
         for port, handler in (self._sent_port, self._on_sent), (self._report_port, self._on_report):
             while not self.empty_p(port):
                 handler(self.delete_head_nowait(port))
-        self._inputs_done = 0
-        while self._sent:
-            self._settle_oldest()
+        unsettled: Counter[str] = Counter()
+        for waiting in self._sent.values():
+            while waiting and self._has_ended:
+                self._settle_oldest(waiting)
+            for packet in waiting.values():
+                unsettled.update(packet.counts())
+        self._at_stop, self._inputs_done = unsettled, 0
         if self._print_totals:
-            print(*(f"{name}={count}" for name, count in self._counts.items()), file=sys.stderr)
+            totals = [f"{name}={count}" for name, count in self._counts.items()]
+            print(
+                *totals, *[f"unsettled={unsettled['packets']}"] * bool(unsettled), file=sys.stderr
+            )
         return super().stop()

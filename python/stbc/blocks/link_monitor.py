@@ -7,11 +7,14 @@ import pmt
 
 from .. import _kernels
 from .._checks import whole_number
-from ..phy.header import SEQUENCE_MODULUS
 from .base import DISPLAY_INTERVAL, Block
 from .messages import entry
+from .senders import Senders, Silence
 
 HISTORY, TONES = 100, 48
+
+# No rate is this high. NaN would serve better, but a Qt sink that has met one never recovers.
+SILENT = 1
 
 _LOWEST_RATE, _LOWEST_DB = 1e-6, -120
 _COPIES = 2  # Qt's vector sink draws the second vector that it is handed
@@ -21,29 +24,35 @@ class _Rate:
     """Errors over trials, with older packets counting less and less."""
 
     def __init__(self, memory: int) -> None:
-        self._kept = 1 - 1 / memory
+        self._memory, self._kept = memory, 1 - 1 / memory
         self._errors = self._trials = 0.0
-        self.history = np.full(HISTORY, math.log10(_LOWEST_RATE), np.float32)
+        self.history = np.full(HISTORY, SILENT, np.float32)
 
-    def add(self, errors: float, trials: float, packets: int = 1) -> None:
-        kept = self._kept**packets
-        share = (1 - kept) / packets
-        self._errors = kept * self._errors + share * errors
-        self._trials = kept * self._trials + share * trials
+    def add(self, errors: float, trials: float) -> None:
+        self._errors = self._kept * self._errors + errors
+        self._trials = self._kept * self._trials + trials
 
-    def advance(self) -> np.ndarray:
-        rate = self._errors / self._trials if self._trials else 0
-        self.history = np.append(self.history[1:], math.log10(max(rate, _LOWEST_RATE)))
+    def add_losses(self, packets: int, age: int) -> None:
+        """A negative number takes back those that were added `age` packets ago."""
+        weight = math.copysign(min(abs(packets), 10 * self._memory), packets) * self._kept**age
+        self._trials += (change := max(weight, -self._errors))
+        self._errors += change
+
+    def advance(self, is_silent: bool) -> np.ndarray:
+        is_known = self._trials > 0 and not is_silent
+        value = math.log10(max(self._errors / self._trials, _LOWEST_RATE)) if is_known else SILENT
+        self.history = np.append(self.history[1:], value)
         return self.history
 
 
 class link_monitor(Block):
-    """A receiver's reports in; vectors for Qt vector sinks out, up to ten a second, each twice.
+    """A receiver's reports in; vectors for Qt vector sinks out, ten a second, each twice.
 
-    Outputs, in order: the last 100 values of log10 of the packet error rate, in which a skipped
-    sequence number counts as an error; with `bit_errors`, the same for bits; and then each path's
-    gain in dB at 48 points across the band, one receive antenna after the other. Rates below
-    1e-6, and those before the first packet, show as -6.
+    Outputs, in order: the last 100 values of log10 of the packet error rate, in which a failed
+    header or a sender's skipped sequence number counts as an error; with `bit_errors`, the same
+    for bits; and then each path's gain in dB at 48 points across the band, one receive antenna
+    after the other. Rates below 1e-6 show as -6. While the link is silent, the rates show as +1
+    and the gains as -120.
 
     Input `reports`: the receiver's. Input `counts`: an error counter's, for `bit_errors`.
 
@@ -64,9 +73,11 @@ class link_monitor(Block):
         outputs += [(np.float32, (TONES,))] * (n_rx * n_tx)
         super().__init__("link_monitor", [], outputs, large_buffers=False)
         self.set_output_multiple(_COPIES)
+        self.set_blkd_input_timer_value(round(1e3 * DISPLAY_INTERVAL / 4))
         self._gains = np.full((n_rx, n_tx, TONES), _LOWEST_DB, np.float32)
         self._latest: Any = None
-        self._sequence: int | None = None
+        self._senders, self._silence = Senders(), Silence()
+        self._bad_headers = 0
         self._totals = (0, 0)
         self._shown_at = -math.inf
         self._add_input("reports", self._on_report)
@@ -78,13 +89,19 @@ class link_monitor(Block):
         except ValueError as error:
             self._notices.warn(f"ignored a message: {error}")
             return
-        if sequence is None:  # the next good header shows the gap
+        if status is None:
+            self._notices.warn("ignored a message that is not a receiver's report")
             return
-        step = 1 if self._sequence is None else (sequence - self._sequence) % SEQUENCE_MODULUS
-        if 1 < step < SEQUENCE_MODULUS // 2:  # beyond that, the transmitter has restarted
-            self._packets.add(step - 1, step - 1, step - 1)
+        self._silence.hear()
         self._packets.add(status != "ok", 1)
-        self._sequence, self._latest = sequence, message
+        if sequence is None:
+            self._bad_headers += 1
+            return
+        skipped, age = self._senders.add(sequence, status == "ok")
+        if skipped > 0:  # those whose headers failed have been counted
+            skipped = max(0, skipped - self._bad_headers)
+        self._packets.add_losses(skipped, age)
+        self._bad_headers, self._latest = 0, message
 
     def _on_counts(self, message: Any) -> None:
         try:
@@ -96,15 +113,16 @@ class link_monitor(Block):
         self._totals = errors, bits
 
     def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
-        # Until its first vector a Qt sink draws zeros, which would read as a rate of 1.
-        has_news = self._latest is not None or self._shown_at == -math.inf
-        if not has_news or time.monotonic() < self._shown_at + DISPLAY_INTERVAL:
+        now, is_silent = time.monotonic(), self._silence.is_silent
+        if now < self._shown_at + DISPLAY_INTERVAL:
             return 0
-        self._shown_at = time.monotonic()
-        if self._latest is not None:
+        self._shown_at = max(self._shown_at + DISPLAY_INTERVAL, now - DISPLAY_INTERVAL / 2)
+        if is_silent:
+            self._gains[:] = _LOWEST_DB
+        elif self._latest is not None:
             self._read_gains(self._latest)
         self._latest = None
-        vectors = [*(rate.advance() for rate in self._rates), *self._gains.reshape(-1, TONES)]
+        vectors = [*(r.advance(is_silent) for r in self._rates), *self._gains.reshape(-1, TONES)]
         for output, vector in zip(outputs, vectors, strict=True):
             output[:_COPIES] = vector
         return _COPIES

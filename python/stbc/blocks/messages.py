@@ -42,6 +42,11 @@ def to_dict(values: Mapping[str, Any]) -> Any:
     return result
 
 
+def to_tags(values: Mapping[str, Any]) -> list[tuple[Any, Any]]:
+    """Keys and values, likewise."""
+    return [(_key(k), _CONVERTERS[type(v)](v)) for k, v in values.items() if v is not None]
+
+
 def to_pdu(metadata: Mapping[str, Any], payload: bytes | np.ndarray) -> Any:
     return pmt.cons(to_dict(metadata), _CONVERTERS[type(payload)](payload))
 
@@ -68,14 +73,14 @@ def from_pdu(message: Any) -> tuple[Any, bytes]:
 
 
 def entry(dictionary: Any, name: str, kind: type) -> Any:
-    """The str, int or bytes under `name`, or None."""
+    """The str, int, float or bytes under `name`, or None."""
     try:
         value = pmt.dict_ref(dictionary, _key(name), pmt.PMT_NIL)
         if pmt.is_null(value):
             return None
         if kind is bytes:
             return bytes(pmt.u8vector_elements(value))
-        return pmt.symbol_to_string(value) if kind is str else pmt.to_long(value)
+        return {str: pmt.symbol_to_string, int: pmt.to_long, float: pmt.to_double}[kind](value)
     except (ValueError, RuntimeError, TypeError, IndexError):
         raise ValueError(
             f"metadata must be a dictionary whose {name!r} is {kind.__name__}"

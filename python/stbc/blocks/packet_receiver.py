@@ -12,6 +12,7 @@ from ..phy.constellation import equalise
 from ..phy.receiver import SteppedReceiver
 from .base import CALL_SECONDS, DISPLAY_INTERVAL, Block
 from .messages import received_pdu, to_dict, to_pdu
+from .tagged_streams import PacketWriter
 from .time_tags import TimeTags
 
 _POINTS_SHOWN = 1024
@@ -31,6 +32,8 @@ class packet_receiver(Block):
 
     Args:
         on_report: called with each `Report`, in the block's thread.
+        stream_output: adds an output with the bytes of `pdus`. Each packet's first has its length
+            under `length_tag`, and its metadata as tags. A slow reader holds the receiver back.
         options: `fft_size`, `prefix`, `threads`, `iterations`, `live_rate` and `observations`.
             These and the other arguments are those of `stbc.phy.Receiver`. Observations go only to
             `on_report`.
@@ -43,10 +46,13 @@ class packet_receiver(Block):
         codes: Any = (),
         *,
         on_report: Callable[[Report], object] | None = None,
+        stream_output: bool = False,
+        length_tag: str = "packet_len",
         **options: Any,
     ) -> None:
         receiver = SteppedReceiver(n_rx, detector, codes, **options)
-        super().__init__("packet_receiver", [np.complex64] * n_rx, [])
+        super().__init__("packet_receiver", [np.complex64] * n_rx, [np.uint8] * bool(stream_output))
+        self._stream = PacketWriter(length_tag) if stream_output else None
         self._receiver = receiver
         self._on_report = on_report
         self._held = self._overflows = 0
@@ -67,7 +73,15 @@ class packet_receiver(Block):
         """As `stbc.phy.Receiver.counts`, and `overflows`."""
         return self._receiver.counts | {"overflows": self._overflows}
 
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [0 if self._stream else 1] * ninputs
+
     def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        if not self._stream:
+            self._receive(inputs)
+        return self._stream.write(self, outputs[0]) if self._stream else 0
+
+    def _receive(self, inputs: list[np.ndarray]) -> None:
         kernel, count = self._receiver.kernel, min(map(len, inputs))
         if count == self._held:
             kernel.drain(CALL_SECONDS / 10)
@@ -80,7 +94,6 @@ class packet_receiver(Block):
         # again, even if the stream pauses or ends.
         self._held = min(1, kernel.pending, count)
         self.consume_each(count - self._held)
-        return 0
 
     def stop(self) -> bool:
         # With a sample held, the stream has not ended, and someone is waiting for us to stop.
@@ -90,6 +103,8 @@ class packet_receiver(Block):
             kernel.cancel()
         self._held, self._times = 0, TimeTags(self._notices)
         self._publish(self._receiver.take())
+        if self._stream:
+            self._notices.warn("stopped with packets that the stream output has not passed on yet")
         return super().stop()
 
     def _push(self, inputs: list[np.ndarray], count: int) -> None:
@@ -126,6 +141,9 @@ class packet_receiver(Block):
         for report in reports:
             if report.observations:
                 self._show(report)
+            if self._stream is not None and report.ok:
+                names = "sequence", "scheme", "snr_db"
+                self._stream.add(report.payload or b"", {n: getattr(report, n) for n in names})
         if self._is_heard(self._pdu_port):
             self._send(self._pdu_port, [_pdu_of(report) for report in reports if report.ok])
         if self._is_heard(self._report_port):

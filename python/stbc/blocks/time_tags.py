@@ -17,8 +17,9 @@ class TimeTags:
         live_rate: the sample rate if the tags are a USRP's own, and 0 if a file replays them.
     """
 
-    def __init__(self, notices: Notices) -> None:
-        self._notices = notices
+    def __init__(self, notices: Notices, is_never_retuned: bool = False) -> None:
+        """With that, tags that have no time mark a loss too, as on a Soapy radio with no clock."""
+        self._notices, self._is_never_retuned = notices, is_never_retuned
         self._rate = self.live_rate = 0.0
         self._anchor: tuple[int, int, float] | None = None  # offset, seconds, fraction
 
@@ -31,6 +32,9 @@ class TimeTags:
     def _gaps(self, block: Any, begin: int, end: int) -> dict[int, int]:
         first = block.nitems_read(0)
         found = {}
+        if self._is_never_retuned and self._anchor is None:
+            rates = block.get_tags_in_range(0, max(1, first + begin), first + end, _RATE)
+            found = {tag.offset - first: 0 for tag in rates}
         for tag in sorted(
             block.get_tags_in_range(0, first + begin, first + end, _TIME), key=lambda t: t.offset
         ):

@@ -9,13 +9,15 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from ..ends.setup import DEFAULT_RATE
+from ..ends.setup import DEFAULT_RATE, SoapyArguments
 from ..fec.outer import FECS
 from ..io.pipes import open_pipes
+from ..mac.endpoint import DEFAULT_TIMEOUT, LEAST_TIMEOUT
 from ..phy.grid import DEFAULT_GRID
 from ..phy.header import MAX_PAYLOAD_BYTES
 from ..phy.ladder import DEFAULT_ITERATIONS
 from ..transfer.framing import FRAME_BYTES
+from ..transfer.two_way import TwoWay
 
 PATH = click.Path(path_type=Path)
 
@@ -116,6 +118,9 @@ iq = click.option(
     "a.dat,b.dat,type=cf64; it is cf32, cf64, ci16, ci8 or cu8.",
 )
 usrp = click.option("--usrp", metavar="ARGS", help="A device address; type=stbc_sim is simulated.")
+soapy = click.option(
+    "--soapy", metavar="ARGS", help="A SoapySDR radio, such as driver=lime or driver=stbc_sim."
+)
 record = click.option("--record", type=PATH, help="Save the samples as SigMF.")
 seconds = click.option(
     "--seconds", type=click.FloatRange(0, min_open=True), help="Stop after this much signal."
@@ -158,13 +163,50 @@ def radio(*sides: str) -> Callable:
         for side in sides
     )
     return combined(
-        click.option("--freq", "frequency", type=_Hertz(), help="The carrier; a USRP needs it."),
+        click.option("--freq", "frequency", type=_Hertz(), help="The carrier; a radio needs it."),
         rate(DEFAULT_RATE),
         *(option for options in for_each for option in options),
         click.option("--lo-offset", type=_Hertz(), help="[default: the rate]"),
         click.option("--clock-source", metavar="NAME", help=sources),
         click.option("--time-source", metavar="NAME", help="Likewise."),
     )
+
+
+def two_way(back: str) -> Callable:
+    """`back` is the side of the radio that serves the return channel."""
+    return combined(
+        click.option("--reliable", is_flag=True, help="Repeat what is lost; give it at both ends."),
+        click.option("--return-freq", type=_Hertz(), help="The carrier of the acknowledgements."),
+        click.option("--link", default="", metavar="NAME", help="Pair only with an end so named."),
+        click.option(
+            "--timeout",
+            type=click.FloatRange(LEAST_TIMEOUT, 1e6),
+            default=DEFAULT_TIMEOUT,
+            help="Seconds of silence, or without progress, after which the other end is given up.",
+        ),
+        click.option(f"--{back}-gain", type=float, help="Of the return channel, in dB."),
+        click.option(f"--{back}-antenna", metavar="NAME", help="Likewise."),
+        click.option(f"--{back}-subdev", metavar="SPEC", help="Likewise."),
+    )
+
+
+def pop_two_way(arguments: dict[str, Any], back: str) -> TwoWay | None:
+    """Takes its options out of `arguments`, which `pop_radio` has been through."""
+    names = "return_freq", "link", "timeout"
+    typed = given(arguments).keys() & {
+        *names,
+        *(f"{back}_{n}" for n in ("gain", "antenna", "subdev")),
+    }
+    settings = TwoWay(*(arguments.pop(name) for name in names))
+    if not arguments.pop("reliable"):
+        for name in sorted(typed):
+            raise click.UsageError(f"--{name.replace('_', '-')} applies only with --reliable")
+        return None
+    if arguments["usrp"] is None:
+        raise click.UsageError("--reliable needs a radio that can answer; give --usrp or --soapy")
+    if settings.return_frequency is None:
+        raise click.UsageError("--reliable needs --return-freq, the same at both ends")
+    return settings
 
 
 def say(line: str) -> None:
@@ -177,6 +219,10 @@ def given(arguments: dict[str, Any]) -> dict[str, Any]:
     return {name: v for name, v in arguments.items() if source(name) != ParameterSource.DEFAULT}
 
 
-def require_one_of(iq: str | None, usrp: str | None) -> None:
-    if (iq is None) == (usrp is None):
-        raise click.UsageError("give either --iq or --usrp")
+def pop_radio(arguments: dict[str, Any]) -> None:
+    """Leaves a radio of either kind under `usrp`."""
+    soapy = arguments.pop("soapy")
+    if [arguments["iq"], arguments["usrp"], soapy].count(None) != 2:
+        raise click.UsageError("give either --iq or --usrp or --soapy")
+    if soapy is not None:
+        arguments["usrp"] = SoapyArguments(soapy)

@@ -12,6 +12,7 @@ from .summary import conclude
 @click.command()
 @options.iq
 @options.usrp
+@options.soapy
 @click.option("-o", "--output", type=options.PATH, help="Where the file goes, if it arrives whole.")
 @options.record
 @options.detector
@@ -31,13 +32,16 @@ from .summary import conclude
 @click.option("--json", "as_json", is_flag=True, help="Print the summary as JSON.")
 @options.seconds
 @click.option("--threads", default=1, help="How many decode packets.")
-@click.option("--rx", "n_rx", type=int, help="Receive antennas.  [default: 2, or all recorded]")
+@click.option("--rx", "n_rx", type=int, help="Receive antennas.  [default: 2, or all there are]")
 @options.radio("rx")
+@options.two_way("tx")
 @options.numerology
 def rx(as_json: bool, **arguments: Any) -> None:
-    """Receive a file from a USRP or from recorded samples.
+    """Receive a file from a radio or from recorded samples.
 
-    A USRP is heard until the file is whole, or else for --seconds, or until Ctrl-C.
+    A radio is heard until the file is whole, or else for --seconds, or until Ctrl-C.
     """
-    options.require_one_of(arguments["iq"], arguments["usrp"])
-    conclude(receive_file(say=options.say, **options.given(arguments)), as_json)
+    options.pop_radio(arguments)
+    two_way = options.pop_two_way(arguments, "tx")
+    settings = options.given(arguments) | {"usrp": arguments["usrp"], "two_way": two_way}
+    conclude(receive_file(say=options.say, **settings), as_json)

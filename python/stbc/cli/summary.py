@@ -1,4 +1,4 @@
-"""How a reception ended, on the terminal."""
+"""How a transfer ended, on the terminal."""
 
 import json
 import sys
@@ -7,17 +7,38 @@ import time
 import click
 
 from ..transfer.reception import Reception
+from ..transfer.two_way import SendingEnd
 
-_RANGES_SHOWN = 20
+_RANGES_SHOWN, _MODES_SHOWN = 20, 3
 
 
 def conclude(reception: Reception, as_json: bool = False) -> None:
     """Exits with 1 if the file fell short."""
     click.echo(json.dumps(reception.summary()) if as_json else _text(reception))
     if not reception.file.complete:
+        if reception.link_problem:
+            click.echo(f"stbc: the transfer ended: {reception.link_problem}", err=True)
         click.echo(f"stbc: {_shortfall(reception)}", err=True)
     if not reception.file.complete or reception.recording_failed:
         sys.exit(1)
+
+
+def conclude_sending(end: SendingEnd) -> None:
+    """Exits with 1 unless the receiver has said that the file is whole."""
+    counts, used = end.station.counts, end.station.rates.used
+    click.echo(f"packets     {counts['sent']} sent, and {counts['repeated']} repeats")
+    for mode, count in used.most_common(_MODES_SHOWN):
+        click.echo(f"scheme      {count / used.total():.0%} {mode}")
+    if end.is_complete:
+        megabits = 8e-6 * end.file.size
+        click.echo(f"goodput     {megabits / end.seconds:.2f} Mbit/s in {end.seconds:.2f} s")
+        click.echo(f"file        complete, {end.file.size} bytes")
+        return
+    click.echo(f"stbc: the transfer ended: {end.problem or 'it was interrupted'}", err=True)
+    missing = f"missing bytes {_ranges(end.missing)} of {end.file.size}"
+    state = f"incomplete; {missing}" if end.missing else "not confirmed, though all its packets are"
+    click.echo(f"stbc: the file is {state}", err=True)
+    sys.exit(1)
 
 
 def _text(reception: Reception) -> str:
@@ -32,6 +53,10 @@ def _text(reception: Reception) -> str:
         lines.append(f"overflows   {overflows}")
     if hurried := summary["counts"].get("hurried"):
         lines.append(f"hurried     {hurried} packets given up early, to keep up with the radio")
+    if combined := summary["counts"].get("combined"):
+        lines.append(f"combined    {combined} packets decoded with their failed copies")
+    if foreign := summary["counts"].get("foreign"):
+        lines.append(f"ignored     {foreign} packets of another --link, or without --reliable")
     if summary["snr_db"] is not None:
         lines.append(f"SNR         {summary['snr_db']:.1f} dB, mean over the packets")
     megabits = 8e-6 * reception.good_bytes
@@ -45,11 +70,17 @@ def _text(reception: Reception) -> str:
 def _shortfall(reception: Reception) -> str:
     file = reception.file
     if not file.missing:
+        if reception.has_two_way_packets:
+            return "the file is incomplete: the sender uses --reliable, so give it here too"
         if file.problem or reception.statuses:
             return f"the file is incomplete: {file.problem or 'all of it is missing'}"
         return "no packets found; do both ends agree on frequency, rate, FFT size and prefix?"
-    ranges = [f"{first}-{end - 1}" for first, end in file.missing[:_RANGES_SHOWN]]
-    if len(file.missing) > _RANGES_SHOWN:
-        ranges.append(f"and {len(file.missing) - _RANGES_SHOWN} more ranges")
     kept = f". What arrived is in {file.partial}" if file.partial else ""
-    return f"the file is incomplete; missing bytes {', '.join(ranges)} of {file.size}{kept}"
+    return f"the file is incomplete; missing bytes {_ranges(file.missing)} of {file.size}{kept}"
+
+
+def _ranges(missing: list[tuple[int, int]]) -> str:
+    ranges = [f"{first}-{end - 1}" for first, end in missing[:_RANGES_SHOWN]]
+    if len(missing) > _RANGES_SHOWN:
+        ranges.append(f"and {len(missing) - _RANGES_SHOWN} more ranges")
+    return ", ".join(ranges)

@@ -5,30 +5,52 @@ from typing import Any
 
 import click
 
-from ..transfer.sending import send_file, write_samples
+from ..mac.rates import AUTO
+from ..transfer.sending import send_file, send_reliably, write_samples
 from . import options
+from .summary import conclude_sending
 
 
 @click.command()
 @options.sending
 @options.iq
 @options.usrp
+@options.soapy
 @options.radio("tx")
+@options.two_way("rx")
+@click.option("--tx", "n_tx", type=int, help="Antennas for --scheme auto: 1, 2 or 4.  [default: 2]")
 @options.numerology
-def tx(iq: str | None, usrp: str | None, **arguments: Any) -> None:
-    """Send FILE on a USRP, or turn it into samples."""
-    options.require_one_of(iq, usrp)
-    if iq is not None:
+def tx(n_tx: int | None, **arguments: Any) -> None:
+    """Send FILE on a radio, or turn it into samples.
+
+    With --reliable, --scheme auto chooses the scheme and the outer code for the channel.
+    """
+    options.pop_radio(arguments)
+    two_way = options.pop_two_way(arguments, "rx")
+    iq, usrp = arguments.pop("iq"), arguments.pop("usrp")
+    if n_tx is not None and arguments["scheme"] != AUTO:
+        raise click.UsageError("--tx applies only to --scheme auto; any other has its own antennas")
+    if two_way is not None:
+        if arguments.pop("repeat") > 1:
+            raise click.UsageError("--reliable repeats what is lost, so leave out --repeat")
+        end = send_reliably(usrp=usrp, two_way=two_way, say=options.say, n_tx=n_tx, **arguments)
+        conclude_sending(end)
+    elif arguments["scheme"] == AUTO:
+        raise click.UsageError("--scheme auto needs the receiver's reports; add --reliable")
+    elif iq is not None:
         written = write_samples(iq=iq, **arguments)
         click.echo(
             f"{written.packets} packets of {written.scheme}: {written.samples} samples per "
             f"antenna, {written.clipped} clipped",
             err="/dev/stdout" in iq,
         )
-    elif usrp is not None:
+    else:
         packets, counts, complete = send_file(usrp=usrp, say=options.say, **arguments)
+        timing = (
+            "{late} late, {underflows} underflows".format_map(counts) if "late" in counts else ""
+        )
         click.echo(
-            f"{counts['bursts']} of {packets} packets sent: {counts['late']} late, "
-            f"{counts['underflows']} underflows"
+            f"{counts['bursts']} of {packets} packets sent: "
+            + (timing or "gr-soapy does not count underflows")
         )
         sys.exit(int(not complete))

@@ -1,5 +1,6 @@
-"""Opens and runs the USRPs of a command. GNU Radio is loaded only then."""
+"""Opens and runs the radios of a command. GNU Radio is loaded only then."""
 
+import inspect
 import logging
 import threading
 from collections.abc import Iterable, Iterator
@@ -9,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..io.recordings.tracks import Chunk
-from .setup import Say, Setup
+from ..mac.station import Station
+from .setup import Say, Setup, SoapyArguments
 
 if TYPE_CHECKING:
     from ..radio import Usrp
@@ -29,8 +31,8 @@ def open_radios(
 ) -> tuple["Usrp | None", "Usrp | None"]:
     """The sender and the receiver, which are one device if their addresses agree."""
     if setup.radio["frequency"] is None:
-        raise ValueError("a USRP needs --freq, the frequency; nothing is sent without it")
-    from ..radio import open_usrp
+        kind = "radio" if isinstance(tx or rx, SoapyArguments) else "USRP"
+        raise ValueError(f"a {kind} needs --freq, the frequency; nothing is sent without it")
 
     sides = {side: address for side, address in (("tx", tx), ("rx", rx)) if address is not None}
     wanted = {
@@ -40,9 +42,29 @@ def open_radios(
     opened = {}
     for address, keywords in wanted.items():
         keywords |= {"n_tx": n_tx * (address == tx), "n_rx": n_rx * (address == rx)}
-        opened[address] = open_usrp(address, **keywords)
+        opened[address] = _open(address, keywords)
         say(opened[address].description)
     return None if tx is None else opened[tx], None if rx is None else opened[rx]
+
+
+def receive_channels(address: str) -> int:
+    """Two, unless the radio has only one."""
+    if not isinstance(address, SoapyArguments):
+        return 2
+    from ..radio.soapy import has_two_receivers
+
+    return 1 + has_two_receivers(address)
+
+
+def _open(address: str, keywords: dict[str, Any]) -> "Usrp":
+    from ..radio import open_usrp
+    from ..radio.soapy import open_soapy
+
+    if not isinstance(address, SoapyArguments):
+        return open_usrp(address, **keywords)
+    for name in keywords.keys() - inspect.signature(open_soapy).parameters:
+        raise ValueError(f"--{name.replace('_', '-')} applies only to a USRP")
+    return open_soapy(address, **keywords)
 
 
 def _keywords(settings: dict[str, Any], sides: list[str]) -> dict[str, Any]:
@@ -60,7 +82,7 @@ def _keywords(settings: dict[str, Any], sides: list[str]) -> dict[str, Any]:
 @contextmanager
 def on_air(
     sender: "Usrp | None",
-    bursts: Iterable[np.ndarray],
+    bursts: Iterable[np.ndarray] | Station,
     receiver: "Usrp | None",
     stop: threading.Event,
     counts: dict[str, int],

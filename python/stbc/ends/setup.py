@@ -20,6 +20,10 @@ _OF_A_USRP = (
 Say = Callable[[str], object]  # takes a line of progress
 
 
+class SoapyArguments(str):
+    """In place of a USRP's address, for a radio behind gr-soapy."""
+
+
 class Setup(NamedTuple):
     """The numerology and the radio's settings, with their defaults filled in.
 

@@ -24,6 +24,7 @@ class Unconfirmed:
     mode: Mode | None = None  # of its latest copy
     first_turn: int = 0
     last_turn: int = 0
+    repeats: int = 0
     has_failed: bool = False
 
 
@@ -57,6 +58,7 @@ class SendWindow:
         """The oldest that is lost, if any is."""
         while self._lost:
             if packet := self._packets.get(heapq.heappop(self._lost)):
+                packet.repeats += 1
                 return self._launch(packet)
         return None
 

@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 
 from .._checks import real_number
 from .arq import ReceiveWindow, SendWindow
-from .frames import Data, Frame, Kind, Outcome, Status, header_sequences, link_number
+from .frames import Data, Frame, Kind, Outcome, Status, header_sequence, link_number
 from .pairing import RESTART_SECONDS, Pairing
 from .rates import Mode, Rates
 
@@ -96,6 +96,11 @@ class Endpoint:
         return self._pairing.peer if self._pairing.is_confirmed else None
 
     @property
+    def is_waiting(self) -> bool:
+        """For an acknowledgement."""
+        return len(self._sending) > 0
+
+    @property
     def unconfirmed(self) -> list[bytes]:
         return self._sending.payloads
 
@@ -148,7 +153,8 @@ class Endpoint:
         greeting = None if self.outcome else self._pairing.next_frame(now)
         if frame := greeting or self._status(now):
             self._control_frames += 1
-            return self._transmission(frame, self._control_frames, self._rates.control)
+            sequence = header_sequence(frame, self._control_frames, 0)
+            return Transmission(frame.pack(), sequence, self._rates.control)
         return self._data(now) if self.peer is not None and not self.outcome else None
 
     def _admits(self, frame: Frame, now: float) -> bool:
@@ -173,7 +179,7 @@ class Endpoint:
         if self.peer is not None:
             if self._pairing.heard_at < limit:
                 return Break.SILENT
-            is_stalled = len(self._sending) and self._progress_at < limit
+            is_stalled = self.is_waiting and self._progress_at < limit
             return Break.STALLED if is_stalled and not self._pairing.is_free(now) else None
         if self._calls:
             return Break.UNANSWERED if self._started_at < limit else None
@@ -195,8 +201,8 @@ class Endpoint:
     def _status(self, now: float) -> Frame | None:
         if (peer := self._pairing.peer) is None:
             return None
-        is_waiting = len(self._sending) > 0 or self.peer is None
-        pause = _POLL if is_waiting else _KEEP_ALIVE
+        is_urgent = self.is_waiting or self.peer is None
+        pause = _POLL if is_urgent else _KEEP_ALIVE
         if now < self._status_at + (_ACKNOWLEDGE if self._has_news or self.outcome else pause):
             return None
         self._status_at, self._has_news = now, False
@@ -204,12 +210,12 @@ class Endpoint:
         eigenmodes, self.measure = self.measure(), tuple
         heard, poll = self._receiving, self._sending.poll()
         status = Status(
-            heard.awaited, heard.bitmap, poll, heard.echo, is_waiting, self.outcome, eigenmodes
+            heard.awaited, heard.bitmap, poll, heard.echo, is_urgent, self.outcome, eigenmodes
         )
         return Frame(Kind.STATUS, self._link, self._pairing.address, peer, status)
 
     def _data(self, now: float) -> Transmission | None:
-        if not len(self._sending):
+        if not self.is_waiting:
             self._progress_at = self._tried_at = now
         elif now > self._tried_at + _BLOCKED_SECONDS:
             self._tried_at = now + self._rng.uniform(0, _LONGEST_PAUSE)
@@ -224,8 +230,5 @@ class Endpoint:
             return None
         packet.mode = self._rates.choose(len(packet.data.payload), packet.mode)
         frame = Frame(Kind.DATA, self._link, self._pairing.address, self.peer or 0, packet.data)
-        return self._transmission(frame, packet.data.number, packet.mode)
-
-    def _transmission(self, frame: Frame, number: int, mode: Mode) -> Transmission:
-        sequences = header_sequences(frame.sender, of_data=frame.kind == Kind.DATA)
-        return Transmission(frame.pack(), sequences[number % len(sequences)], mode)
+        sequence = header_sequence(frame, packet.data.number, packet.repeats)
+        return Transmission(frame.pack(), sequence, packet.mode)

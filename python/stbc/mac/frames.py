@@ -8,14 +8,13 @@ from typing import NamedTuple
 from ..phy.header import MAX_PAYLOAD_BYTES
 
 MODULUS = 1 << 16  # of the numbers of data and of polls
-NUMBERS_IN_HEADER = 1 << 14
 MOST_EIGENMODES = 4
 
 _HEAD = struct.Struct(">BIII")
 _NUMBER = struct.Struct(">H")
 _STATUS = struct.Struct(f">HHH?B{MOST_EIGENMODES}s")
 _LOWEST_DB, _STEPS_PER_DB = -10, 4
-_TAGS = 1 << 9
+_TAGS, _NUMBERS, _COPIES = 1 << 8, 1 << 13, 4  # the fields of a header's sequence
 
 DATA_OVERHEAD = _HEAD.size + _NUMBER.size
 MAX_DATA_BYTES = MAX_PAYLOAD_BYTES - DATA_OVERHEAD
@@ -116,8 +115,13 @@ def link_number(name: str) -> int:
 
 def header_sequences(sender: int, *, of_data: bool) -> range:
     """A header is read even if its payload fails, so its sequence says whose data was repeated."""
-    first = (_TAGS * (not of_data) + sender % _TAGS) * NUMBERS_IN_HEADER
-    return range(first, first + NUMBERS_IN_HEADER)
+    first = (_TAGS * (not of_data) + sender % _TAGS) * _NUMBERS * _COPIES
+    return range(first, first + _NUMBERS * _COPIES)
+
+
+def header_sequence(frame: Frame, number: int, copy: int) -> int:
+    sequences = header_sequences(frame.sender, of_data=frame.kind == Kind.DATA)
+    return sequences[number % _NUMBERS * _COPIES + copy % _COPIES]
 
 
 def unwrapped(number: int, near: int) -> int:

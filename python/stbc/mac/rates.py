@@ -37,10 +37,14 @@ _GAP_DB, _GAP_DB_PER_BIT, _GAP_DB_OF_CODE = 1.3, 0.3, {"ostbc34_4": -1.2, "a4": 
 _SLOPE_DB = 0.35  # of the logistic curve about that point
 _REPORTS_KEPT, _PACKETS_KEPT = 25, 300
 
-_SHORTFALLS_DB = np.arange(-3, 20.1, 0.5)
+_SHORTFALLS_DB = np.arange(-6, 20.1, 0.5)
 _OTHER_LOSSES = np.array([0.005, 0.03, 0.1, 0.2, 0.35, 0.5, 0.7])[:, None]
 _LOG_PRIOR = -np.abs(_SHORTFALLS_DB) / 1.5 - np.arange(len(_OTHER_LOSSES))[:, None]
 
+_HOPE = 0.2  # the quantile of the shortfall that is assumed
+_HOPELESS_COPIES = 20
+
+_COMBINING_STEPS = 6  # of those shortfalls, that a second copy gains
 _COMBINING_BONUS = 1.3  # a repeat adds to the failed copy only if it has the same outer code
 
 
@@ -110,7 +114,7 @@ class AdaptiveRates(Rates):
         self._reports = 0
         self._chances = np.zeros((len(modes), len(_SHORTFALLS_DB)))
         self._evidence = np.zeros((len(codes), *_LOG_PRIOR.shape))
-        self._expected = np.zeros(len(modes))
+        self._copies = np.full(len(modes), np.inf)
 
     def learn(self, channel_db: Sequence[float], fates: list[tuple[Mode | None, bool]]) -> None:
         if channel_db:
@@ -125,20 +129,29 @@ class AdaptiveRates(Rates):
                 chance = (1 - _OTHER_LOSSES) * np.maximum(self._chances[index], 1e-3)
                 likelihood = chance if has_arrived else 1 - chance
                 self._evidence[self._code[index]] += count * np.log(likelihood)
+        self._copies = self._expected_copies()
+
+    def _expected_copies(self) -> np.ndarray:
+        """Of a packet in each mode. Hoping for a small shortfall makes it try faster ones."""
         log_belief = self._evidence + _LOG_PRIOR
         belief = np.exp(log_belief - log_belief.max(axis=(1, 2), keepdims=True)).sum(axis=1)
-        belief /= belief.sum(axis=1, keepdims=True)
-        self._expected = (self._chances * belief[self._code]).sum(axis=1)
+        share = belief.cumsum(axis=1) / belief.sum(axis=1, keepdims=True)
+        hoped = (share >= _HOPE).argmax(axis=1)[self._code]
+        modes = np.arange(len(self.modes))
+        first = self._chances[modes, hoped]
+        second = np.maximum(self._chances[modes, np.maximum(hoped - _COMBINING_STEPS, 0)], 1e-6)
+        return 2 - first + (1 - second) / second
 
     def _margins_db(self, eigenmodes: np.ndarray) -> np.ndarray:
         """One stream gathers the power of all eigenmodes. Two share their capacity."""
-        snr = np.array([eigenmodes.sum(), np.expm1(np.log1p(eigenmodes[:2]).sum() / 2)])
+        shared = np.expm1(np.log1p(eigenmodes[:2]).mean()) if len(eigenmodes) > 1 else 1e-9
+        snr = np.array([eigenmodes.sum(), shared])
         return 10 * np.log10(snr[self._code]) - self._needed_db
 
     def _best(self, length: int, failed: Mode | None) -> int:
-        if self._expected.max() < 0.05:
+        if self._copies.min() > _HOPELESS_COPIES:
             return 0
-        goodput = self._expected / self._samples(length)
+        goodput = 1 / (self._copies * self._samples(length))
         if failed is not None:
             goodput = np.where(self._fec == failed.fec.number, _COMBINING_BONUS * goodput, goodput)
         return int(goodput.argmax())
@@ -161,7 +174,14 @@ class _Airtime:
 
 def antennas_for(scheme: Scheme | str, n_tx: int | None) -> int:
     """Those that are given, or else the usual number."""
-    return n_tx or (2 if scheme == AUTO else schemes.scheme(scheme).n_tx)
+    return (2 if scheme == AUTO else schemes.scheme(scheme).n_tx) if n_tx is None else n_tx
+
+
+def require_auto_fits(n_tx: int, fec: Any) -> None:
+    if n_tx not in _CODES:
+        raise ValueError(f"scheme auto takes 1, 2 or 4 transmit antennas, got {n_tx}")
+    if fec != "none":
+        raise ValueError(f"scheme auto chooses the outer code too, so leave out fec {fec}")
 
 
 def rates_for(
@@ -170,8 +190,5 @@ def rates_for(
     """`form` has the fields of a `Waveform`, and `idle_samples` lie between bursts."""
     if scheme != AUTO:
         return Rates(n_tx, [Mode(schemes.scheme(scheme), link_code(fec))])
-    if n_tx not in _CODES:
-        raise ValueError(f"scheme auto takes 1, 2 or 4 transmit antennas, got {n_tx}")
-    if fec != "none":
-        raise ValueError(f"scheme auto chooses the outer code too, so leave out fec {fec}")
+    require_auto_fits(n_tx, fec)
     return AdaptiveRates(n_tx, Waveform.of(outer_code(_FECS[0]), **form), idle_samples)

@@ -13,7 +13,7 @@ from ..phy.transmitter import LEAST_GAP, padding_samples
 from ..phy.waveform import Waveform
 from ..schemes import Scheme
 from .endpoint import DEFAULT_TIMEOUT, Client, Endpoint
-from .frames import header_sequences
+from .frames import DATA_OVERHEAD, header_sequences
 from .rates import eigenmodes_db, rates_for
 
 # Bursts are made this long before their turn: enough to bridge a stall of the host, and little
@@ -61,11 +61,17 @@ class Station:
         self._receiver = receiver
         self._peer: int | None = None
         self._peer_data = range(0)
-        self._free_at = -math.inf
+        self._free_at, self._longest = -math.inf, 0
 
     @property
     def counts(self) -> dict[str, int]:
         return self.endpoint.counts | {"combined": self._receiver.kernel.combined}
+
+    def require_fit(self, length: int) -> None:
+        """Raises ValueError if a payload of so many bytes would make too long a burst."""
+        if length > self._longest:
+            self.waveform.plan(*self.rates.modes[0], length + DATA_OVERHEAD)
+            self._longest = length
 
     def hear(self, report: Report, now: float) -> None:
         """In the receiver's thread."""

@@ -1,13 +1,15 @@
-"""USRPs: setting one up, checking it, and timing its bursts.
+"""Radios: setting a USRP up, checking it and timing its bursts, and feeding a Soapy sink.
 
-Importing this makes the simulated USRP, `type=stbc_sim`, known to UHD.
+Importing this makes the simulated USRP, `type=stbc_sim`, known to UHD, and `driver=stbc_sim` to
+SoapySDR.
 """
 
 from .burst_scheduler import burst_scheduler
 from .checks import check_usrp
+from .gap_filler import gap_filler
 from .simulated import load_simulated_usrp
 from .usrp import Usrp, open_usrp
 
-__all__ = ["Usrp", "burst_scheduler", "check_usrp", "open_usrp"]
+__all__ = ["Usrp", "burst_scheduler", "check_usrp", "gap_filler", "open_usrp"]
 
 load_simulated_usrp()

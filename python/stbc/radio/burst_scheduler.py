@@ -9,6 +9,7 @@ from gnuradio import blocks, gr
 from .. import _kernels
 from .._checks import real_number, whole_number
 from ..blocks.base import Block
+from ..blocks.tagged_streams import Gatherer
 from ..phy.transmitter import LEAST_GAP
 from . import sharing
 from .master_clock import settle_clock
@@ -17,7 +18,7 @@ from .sink_reports import BurstLedger, SinkReport
 
 _TIME = pmt.intern("tx_time")
 _MAX_LEAD = 2.0
-_MAX_BURST = 3 * _kernels.MAX_BURST_SAMPLES  # with the most padding at both ends
+MAX_BURST = 3 * _kernels.MAX_BURST_SAMPLES  # with the most padding at both ends
 _OUTPUT_ITEMS = 1 << 20  # a device may buffer next to nothing itself
 _SINK_ITEMS = 1 << 15  # for each burst, the sink reads every tag that it is offered
 _NAP = 0.005
@@ -101,8 +102,8 @@ class _BurstTimer(Block):
         self._gap = max(real_number("gap", gap, 0, 3600), LEAST_GAP)
         self._warm_up = real_number("warm_up", warm_up, 0, 3600)
         self._length_key = pmt.intern(length_tag)
-        self._burst = np.empty((n_ports, 0), np.complex64)
-        self._counts = {"bursts": 0, "stray_samples": 0}
+        self._bursts = Gatherer(n_ports, np.complex64, length_tag, MAX_BURST, self._notices)
+        self._timed = 0
         self._ledger = BurstLedger(n_ports)
         self.ended_at: float | None = None
         self._reports_port = self._add_input("async_msgs", self._on_async)
@@ -110,7 +111,7 @@ class _BurstTimer(Block):
 
     @property
     def counts(self) -> dict[str, int]:
-        return self._counts | self._ledger.counts
+        return {"bursts": self._timed, "stray_samples": self._bursts.strays} | self._ledger.counts
 
     def start(self) -> bool:
         self._reset()
@@ -118,8 +119,8 @@ class _BurstTimer(Block):
         return super().start()
 
     def _reset(self) -> None:
-        self._burst = self._burst[:, :0]
-        self._gathered = self._released = self._held = 0
+        self._bursts.expect(0)
+        self._held = 0
         self._warm_at = time.monotonic() + self._warm_up
         self._read_at = -math.inf
         self._origin: int | None = None  # whole seconds; times count from here, for precision
@@ -145,7 +146,7 @@ class _BurstTimer(Block):
         return super().stop()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [int(not self._is_whole())] * ninputs
+        return [int(not self._bursts.is_whole)] * ninputs
 
     def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         available, room = min(map(len, inputs)), min(map(len, outputs))
@@ -153,15 +154,15 @@ class _BurstTimer(Block):
         # Nothing leaves before this call returns, and meanwhile the first burst's lead runs down.
         leave_at = time.monotonic() + _CALL_SHARE * self.lead
         while written < room and not (written and time.monotonic() > leave_at):
-            if not self._is_whole() and taken < available:
-                taken += self._gather(inputs, taken, available)
-            elif self._is_whole() and (self._released or self._schedule(written)):
-                written += self._release(outputs, written, room)
+            if not self._bursts.is_whole and taken < available:
+                taken += self._bursts.gather(self, inputs, taken, available)
+            elif self._bursts.is_whole and (self._bursts.released or self._schedule(written)):
+                written += self._bursts.release(outputs, written, room)
             else:
                 break
         # While a burst is due, one sample stays unconsumed. That makes the scheduler call again
         # if the input ends, where it would otherwise stop the sink at once.
-        due = self._is_whole() or (
+        due = self._bursts.is_whole or (
             self._origin is not None and self._now() < self._free_at + _REPORT_DELAY
         )
         was_held, self._held = self._held, int(due and taken > 0)
@@ -169,37 +170,6 @@ class _BurstTimer(Block):
         if due and not written and taken == was_held:
             time.sleep(_NAP)
         return written
-
-    def _is_whole(self) -> bool:
-        return 0 < self._gathered == self._burst.shape[1]
-
-    def _gather(self, inputs: list[np.ndarray], begin: int, end: int) -> int:
-        """Takes samples up to the end of a burst or the next tag; returns how many."""
-        at, count = self.nitems_read(0) + begin, end - begin
-        for tag in self.get_tags_in_range(0, at, at + 1, self._length_key):
-            self._begin_burst(tag.value)
-        if self._burst.size:  # first, so that the tags of later bursts are not fetched
-            count = min(count, self._burst.shape[1] - self._gathered)
-        for tag in self.get_tags_in_range(0, at + 1, at + count, self._length_key):
-            count = min(count, tag.offset - at)
-        if not self._burst.size:
-            self._drop(count, "samples that no length tag covers")
-            return count
-        for row, stream in zip(self._burst, inputs, strict=True):
-            row[self._gathered : self._gathered + count] = stream[begin : begin + count]
-        self._gathered += count
-        return count
-
-    def _begin_burst(self, length: Any) -> None:
-        self._drop(self._gathered, "a burst that was shorter than its length tag")
-        samples = pmt.to_long(length) if pmt.is_integer(length) else 0
-        shape = len(self._burst), samples if 0 < samples <= _MAX_BURST else 0
-        self._burst, self._gathered = np.empty(shape, np.complex64), 0
-
-    def _drop(self, samples: int, what: str) -> None:
-        if samples:
-            self._counts["stray_samples"] += samples
-            self._notices.warn(f"dropped {what}")
 
     def _schedule(self, offset: int) -> bool:
         """Tags the burst, unless its turn is still far off."""
@@ -216,28 +186,19 @@ class _BurstTimer(Block):
         if start > now + 2 * self.lead:
             return False
         start = math.ceil(start * self._rate - 1e-3) / self._rate
-        self._free_at = start + self._gathered / self._rate
+        self._free_at = start + self._bursts.gathered / self._rate
         self._pause = 0
         self._ledger.expect(start)
         seconds, fraction = divmod(start, 1)
         stamp = pmt.make_tuple(
             pmt.from_uint64(self._origin + int(seconds)), pmt.from_double(fraction)
         )
-        for port in range(len(self._burst)):
+        for port in range(len(self._bursts.packet)):
             at = self.nitems_written(port) + offset
-            self.add_item_tag(port, at, self._length_key, pmt.from_long(self._gathered))
+            self.add_item_tag(port, at, self._length_key, pmt.from_long(self._bursts.gathered))
             self.add_item_tag(port, at, _TIME, stamp)
-        self._counts["bursts"] += 1
+        self._timed += 1
         return True
-
-    def _release(self, outputs: list[np.ndarray], offset: int, room: int) -> int:
-        count = min(room - offset, self._gathered - self._released)
-        for output, row in zip(outputs, self._burst, strict=True):
-            output[offset : offset + count] = row[self._released : self._released + count]
-        self._released += count
-        if self._released == self._gathered:
-            self._burst, self._gathered, self._released = self._burst[:, :0], 0, 0
-        return count
 
     def _now(self) -> float:
         """The device's time, which is asked for now and then and extrapolated in between."""

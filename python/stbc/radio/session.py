@@ -1,4 +1,4 @@
-"""Runs USRPs from plain iterators, so that a command treats a radio and a file alike."""
+"""Runs radios from plain iterators, so that a command treats a radio and a file alike."""
 
 import queue
 import threading
@@ -12,15 +12,19 @@ from gnuradio import gr
 
 from ..blocks.base import BUFFER_ITEMS, Block
 from ..blocks.burst_source import BurstSource
+from ..blocks.packet_transceiver import StationSource
 from ..blocks.time_tags import TimeTags
 from ..io.recordings.tracks import Chunk
+from ..mac.station import Station
 from .burst_scheduler import burst_scheduler
+from .gap_filler import gap_filler
 from .usrp import LENGTH_TAG, Usrp
 
 _POLL = 0.05
 _QUEUED_CHUNKS = 64
 _PATIENCE = 8.0  # seconds without a sample, after which a radio is given up
-_LEAD = 0.2  # no command needs a short delay
+_LEAD, _TWO_WAY_LEAD = 0.2, 0.08  # only acknowledgements need a short delay
+_TWO_WAY_CHUNK = 0.005  # seconds
 
 
 class _Feeder(BurstSource):
@@ -44,7 +48,7 @@ class _Tap(Block):
     def __init__(self, n_ports: int) -> None:
         super().__init__("tap", [np.complex64] * n_ports, [])
         self.chunks: queue.SimpleQueue[Chunk] = queue.SimpleQueue()
-        self._times = TimeTags(self._notices)
+        self._times = TimeTags(self._notices, is_never_retuned=True)
 
     def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         if self.chunks.qsize() >= _QUEUED_CHUNKS:
@@ -60,30 +64,47 @@ class _Tap(Block):
 class _Scheduler(burst_scheduler):
     @property
     def progress(self) -> tuple[int, float | None]:
-        """The samples handed on so far, and the time at which it ended, if it has."""
-        return self._timer.nitems_written(0), self._timer.ended_at
+        """The samples taken so far, and the time at which it ended, if it has."""
+        return self._timer.nitems_read(0), self._timer.ended_at
+
+
+class _Filler(gap_filler):
+    @property
+    def progress(self) -> tuple[int, float | None]:
+        return self.nitems_read(0), self.ended_at
+
+
+def _rate_of(block: Any) -> float:
+    return block.get_samp_rate() if _is_uhds(block) else block.get_sample_rate(0)
+
+
+def _is_uhds(block: Any) -> bool:
+    return hasattr(block, "get_time_now")
 
 
 class Session(ExitStack):
-    """Sends `bursts` on one USRP, receives on one, or both. They may be the same."""
+    """Sends `bursts` on one radio, receives on one, or both. They may be the same.
+
+    A station is asked for its bursts as they become due, until its link has ended.
+    """
 
     def __init__(
-        self, sender: Usrp | None, bursts: Iterable[np.ndarray], receiver: Usrp | None
+        self, sender: Usrp | None, bursts: Iterable[np.ndarray] | Station, receiver: Usrp | None
     ) -> None:
         super().__init__()
         self._graph = gr.top_block()
-        self._feeder = self._scheduler = self._tap = None
+        self._feeder: _Feeder | StationSource | None = None
+        self._scheduler: _Scheduler | _Filler | None = None
+        self._tap = None
         if sender is not None:
-            ports = sender.sink.input_signature().max_streams()
-            self._feeder = _Feeder(ports, bursts)
-            self._scheduler = _Scheduler(sender.sink, ports, lead=_LEAD, warm_up=sender.warm_up)
-            self._connect(ports, self._feeder, self._scheduler, sender.sink)
-            self._graph.msg_connect(sender.sink, "async_msgs", self._scheduler, "async_msgs")
+            self._add_sender(sender, bursts)
         if receiver is not None:
             ports = receiver.source.output_signature().max_streams()
-            self._tap, self._rate = _Tap(ports), receiver.source.get_samp_rate()
+            self._tap, self._rate = _Tap(ports), _rate_of(receiver.source)
             for port in range(ports):
                 receiver.source.set_min_output_buffer(port, BUFFER_ITEMS)
+            if isinstance(bursts, Station):
+                receiver.source.set_max_noutput_items(round(_TWO_WAY_CHUNK * self._rate))
             self._connect(ports, receiver.source, self._tap)
         self.callback(self._halt)
 
@@ -109,7 +130,7 @@ class Session(ExitStack):
             except queue.Empty:
                 if time.monotonic() > heard_at + _PATIENCE:
                     raise OSError(
-                        "the USRP delivers no samples; see UHD's messages above"
+                        "the radio delivers no samples; see its driver's messages above"
                     ) from None
                 continue
             samples += len(chunk.streams[0]) + (chunk.lost or 0)
@@ -119,17 +140,31 @@ class Session(ExitStack):
         while self._tap is not None and not self._tap.chunks.empty():
             yield self._tap.chunks.get()
 
+    def _add_sender(self, sender: Usrp, bursts: Iterable[np.ndarray] | Station) -> None:
+        sink, ports = sender.sink, sender.sink.input_signature().max_streams()
+        if isinstance(bursts, Station):
+            self._feeder, lead = StationSource(bursts, ports, LENGTH_TAG), _TWO_WAY_LEAD
+        else:
+            self._feeder, lead = _Feeder(ports, bursts), _LEAD
+        if _is_uhds(sink):
+            self._scheduler = _Scheduler(sink, ports, lead=lead, warm_up=sender.warm_up)
+            self._graph.msg_connect(sink, "async_msgs", self._scheduler, "async_msgs")
+        else:
+            self._scheduler = _Filler(ports, _rate_of(sink), lead=lead)
+        self._connect(ports, self._feeder, self._scheduler, sink)
+
     def _watch_sender(self) -> float | None:
         """The time at which it ended, if it has."""
         if self._feeder is None or self._scheduler is None:
             return None
-        if self._feeder.failure is not None:
+        if isinstance(self._feeder, _Feeder) and self._feeder.failure is not None:
             raise self._feeder.failure
         progress, ended_at = self._scheduler.progress
-        if progress > self._progress:
+        may_idle = isinstance(self._feeder, StationSource)
+        if progress > self._progress or (may_idle and progress >= self._feeder.nitems_written(0)):
             self._progress, self._progress_at = progress, time.monotonic()
         elif not ended_at and time.monotonic() > self._progress_at + 2 * _PATIENCE:
-            raise OSError("the USRP takes no samples; see UHD's messages above")
+            raise OSError("the radio takes no samples; see its driver's messages above")
         return ended_at
 
     def _connect(self, ports: int, *blocks: Any) -> None:

@@ -63,6 +63,7 @@ def open_usrp(
     n_tx: int = 0,
     n_rx: int = 0,
     rate: float = 1.25e6,
+    rx_frequency: float | None = None,
     tx_gain: float | None = None,
     rx_gain: float | None = None,
     lo_offset: float | None = None,
@@ -81,6 +82,7 @@ def open_usrp(
     Args:
         address: UHD's device address, such as `type=b200` or `addr0=...,addr1=...`.
         frequency, rate: in Hz. The device must meet both.
+        rx_frequency: for a two-way link, if it receives on another frequency than it sends.
         n_tx, n_rx: channels in each direction.
         tx_gain, rx_gain: in dB; by default the radio's starting gains, which suit 40 dB of
             attenuation.
@@ -90,12 +92,15 @@ def open_usrp(
     """
     keys = _parse_address(address)
     frequency = real_number("frequency", frequency, 1, 1e12)
+    heard = (
+        frequency if rx_frequency is None else real_number("rx_frequency", rx_frequency, 1, 1e12)
+    )
     rate = real_number("rate", rate, 1, 1e9)
     n_tx = whole_number("n_tx", n_tx, 0, _kernels.MAX_TX)
     n_rx = whole_number("n_rx", n_rx, 0, _kernels.MAX_RX)
     wanted = (
         _Side("tx", n_tx, tx_gain, tx_subdev, tx_antenna, frequency, rate, lo_offset),
-        _Side("rx", n_rx, rx_gain, rx_subdev, rx_antenna, frequency, rate, lo_offset),
+        _Side("rx", n_rx, rx_gain, rx_subdev, rx_antenna, heard, rate, lo_offset),
     )
     if not (sides := [side for side in wanted if side.channels]):
         raise ValueError("give n_tx or n_rx, the number of channels")
@@ -115,7 +120,7 @@ def open_usrp(
             clock = fitting_clock(profile, rate, min(max(n_tx, n_rx), len(profile.subdevices)))
         _set_up(blocks, profile, sides, sources, clock)
         with _streamers(address, blocks, n_rx):
-            lines = [f"{name}: {check_usrp(b, frequency, rate)}" for name, b in blocks.items()]
+            lines = [f"{s.name}: {check_usrp(blocks[s.name], s.frequency, rate)}" for s in sides]
     except (RuntimeError, LookupError) as error:  # UHD's
         raise ValueError(f"USRP {address}: {_explain(error, keys)}") from None
     # A B210 sets its time again when streaming starts, which takes up to two PPS edges.

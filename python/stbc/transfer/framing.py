@@ -48,6 +48,12 @@ class FileSender:
         self._offsets = range(0, max(self.size, 1), piece_bytes)
         self.longest_packet = FRAME_BYTES + min(piece_bytes, self.size)
 
+    @staticmethod
+    def span(packet: bytes) -> tuple[int, int]:
+        """Where in the file its piece begins and ends."""
+        *_, offset = _FRAME.unpack_from(packet)
+        return offset, offset + len(packet) - FRAME_BYTES
+
     def __len__(self) -> int:
         return self._repeat * len(self._offsets)
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..io.tables import TableWriter
+from ..mac.frames import Frame
 from ..phy.report import Report, decibels
 from .dump import Dump
 from .framing import FileReceiver
@@ -20,8 +21,9 @@ class Reception(ExitStack):
     """Takes reports while it is open.
 
     Attributes:
-        counts, sent, recording_failed: the receiver's counts, the packets sent, and whether the
-            recording fell short, for whoever knows them to set.
+        counts, sent, recording_failed, link_problem: the receiver's counts, the packets sent,
+            whether the recording fell short, and why a two-way link ended, for whoever knows them
+            to set.
     """
 
     def __init__(
@@ -38,7 +40,8 @@ class Reception(ExitStack):
         self.statuses: Counter[str] = Counter()
         self.counts: dict[str, int] = {}
         self.sent: int | None = None
-        self.recording_failed = False
+        self.recording_failed = self.has_two_way_packets = False
+        self.link_problem = ""
         self.good_bytes = 0
         self.started = time.perf_counter()
         self._schemes: Counter[str] = Counter()
@@ -46,6 +49,17 @@ class Reception(ExitStack):
         self._snr_sum = 0.0
 
     def add(self, report: Report) -> None:
+        self.note(report)
+        if report.ok and report.payload:
+            self.has_two_way_packets |= Frame.unpack(report.payload) is not None
+            self.accept(report.payload)
+
+    def accept(self, piece: bytes) -> None:
+        self.good_bytes += len(piece)
+        self.file.accept(piece)
+
+    def note(self, report: Report) -> None:
+        """All but its payload."""
         self.statuses[report.status] += 1
         self._snr_sum += 10 ** (report.snr_db / 10)
         if report.reason and not report.ok:
@@ -56,8 +70,6 @@ class Reception(ExitStack):
             self._dump.add(report)
         if report.ok and report.payload:
             self._schemes[str(report.scheme)] += 1
-            self.good_bytes += len(report.payload)
-            self.file.accept(report.payload)
 
     def summary(self) -> dict[str, Any]:
         """Once the context has closed."""

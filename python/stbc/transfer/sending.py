@@ -7,7 +7,7 @@ from .. import schemes
 from .._inputs import note_input
 from .._interrupts import interruption
 from .._options import refuse_unknown
-from ..ends.listener import open_recorder
+from ..ends.listener import Listener, open_recorder
 from ..ends.radios import on_air, open_radios, warn_of_troubles
 from ..ends.setup import Say, Setup
 from ..fec import outer_code
@@ -18,12 +18,16 @@ from ..io.recordings.iq import Paths, split_paths
 from ..io.recordings.raw_iq import RawWriter, stated_type
 from ..io.recordings.sigmf_reader import SENT, split_name
 from ..io.recordings.sigmf_writer import SigmfWriter, sigmf_files
+from ..mac.frames import MAX_DATA_BYTES
+from ..mac.rates import antennas_for
 from ..phy import Transmitter
 from ..phy.header import MAX_PAYLOAD_BYTES
+from ..phy.receiver import SteppedReceiver
 from ..phy.transmitter import padding_samples
 from ..phy.waveform import BURST_FORM, Waveform
 from ..schemes import Scheme
 from .framing import FRAME_BYTES, FileSender
+from .two_way import RETURN_ANTENNAS, SendingEnd, TwoWay
 
 
 class Written(NamedTuple):
@@ -81,6 +85,30 @@ def send_file(
         for _ in running:
             pass
     return Sent(len(sender), counts, not warn_of_troubles(counts) and not stop.is_set())
+
+
+def send_reliably(
+    file: IO[bytes],
+    usrp: str,
+    two_way: TwoWay,
+    scheme: Scheme | str,
+    fec: Any,
+    packet_bytes: int,
+    say: Say,
+    n_tx: int | None = None,
+    **settings: Any,
+) -> SendingEnd:
+    """Returns once the receiver has the file, or the link has ended without."""
+    form = {name: settings.pop(name, None) for name in BURST_FORM}
+    setup, n_tx = Setup.of(settings, True), antennas_for(scheme, n_tx)
+    receiver = SteppedReceiver(min(n_tx, RETURN_ANTENNAS), live_rate=setup.rate, **setup.grid)
+    end = SendingEnd(two_way, setup, say, receiver, n_tx, scheme, fec, **form)
+    note_input(file.fileno())
+    end.load(FileSender(file, min(packet_bytes, MAX_DATA_BYTES - FRAME_BYTES)))
+    radio = end.open_radio(usrp)
+    with Listener([(receiver, end.hear)], setup) as listener, interruption() as stop:
+        warn_of_troubles(end.run(radio, listener, stop))
+    return end
 
 
 @guarding_files()

@@ -1,0 +1,77 @@
+"""Two stations on a simulated clock, with the real transmitter, channel and receiver between."""
+
+from collections import deque
+from typing import Any
+
+import numpy as np
+from gnuradio.stbc.channels import Channel
+from gnuradio.stbc.mac.endpoint import Break
+from gnuradio.stbc.mac.station import Station
+from gnuradio.stbc.phy import LINK_POWER
+from gnuradio.stbc.phy.receiver import SteppedReceiver
+from gnuradio.stbc.phy.transmitter import LEAST_GAP
+
+RATE = 1.25e6
+LEAD = 0.05  # from making a burst to sending it, as behind a USRP
+STEP = 0.002
+
+
+class End:
+    """Sends without end if it is `busy`. `channel` is that from here to the other end."""
+
+    def __init__(
+        self, scheme: str, fec: str, n_tx: int, n_rx: int, busy: bool, channel: Channel
+    ) -> None:
+        self.receiver, self.channel = SteppedReceiver(n_rx), channel
+        self.station = Station(
+            self, self.receiver, n_tx, scheme, fec, seed=int(busy), sample_rate=RATE
+        )
+        self._rng = np.random.default_rng(0) if busy else None
+        self.breaks: list[Break] = []
+        self._on_air: deque[tuple[float, np.ndarray]] = deque()
+        self._sent_until = 0
+
+    def take(self) -> bytes | None:
+        return self._rng and self._rng.bytes(1500)
+
+    def deliver(self, payload: bytes) -> None:
+        pass
+
+    def on_break(self, why: Break, unconfirmed: list[bytes]) -> None:
+        self.breaks.append(why)
+
+    def send(self, now: float, other: "End") -> None:
+        while (burst := self.station.next_burst(now)) is not None:
+            idle = max(round((now + LEAD) * RATE) - self._sent_until, round(LEAST_GAP * RATE))
+            samples = np.pad(burst, ((0, 0), (idle, 0)))
+            self._sent_until += samples.shape[1]
+            self._on_air.append((self._sent_until / RATE, samples))
+        while self._on_air and self._on_air[0][0] <= now:
+            for report in other.receiver.push(self.channel.process(self._on_air.popleft()[1])):
+                other.station.hear(report, now)
+
+
+class VirtualLink:
+    def __init__(
+        self, scheme: str, fec: str = "none", n_tx: int = 2, n_rx: int = 2, **settings: Any
+    ) -> None:
+        settings = {
+            "signal_power": LINK_POWER,
+            "sample_rate": RATE,
+            "carrier_hz": 2.45e9,
+        } | settings
+        n_back = min(n_rx, 2)
+        back = Channel(n_tx=n_back, n_rx=2, **settings | {"seed": 1000})
+        self.sender = End(scheme, fec, n_tx, 2, True, Channel(n_tx=n_tx, n_rx=n_rx, **settings))
+        self.receiver = End("auto", "none", n_back, n_rx, False, back)
+        self.now = 0.0
+
+    def goodput(self, seconds: float) -> float:
+        """Runs on for so long, and returns the Mbit/s that were acknowledged meanwhile."""
+        counts, end = self.sender.station.endpoint.counts, self.now + seconds
+        before = counts["confirmed"]
+        while self.now < end:
+            self.now += STEP
+            self.sender.send(self.now, self.receiver)
+            self.receiver.send(self.now, self.sender)
+        return (counts["confirmed"] - before) * 1500 * 8e-6 / seconds

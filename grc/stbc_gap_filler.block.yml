@@ -1,0 +1,55 @@
+id: stbc_gap_filler
+label: STBC Gap Filler
+category: '[Space-Time Codes]'
+flags: [python, throttle]
+
+parameters:
+-   id: n_ports
+    label: Antennas
+    dtype: int
+    default: 2
+    options: [1, 2]
+-   id: sample_rate
+    label: Sample Rate
+    dtype: real
+    default: samp_rate
+-   id: lead
+    label: Lead (s)
+    dtype: real
+    default: 0.05
+-   id: length_tag
+    label: Length Tag
+    dtype: string
+    default: packet_len
+    hide: part
+
+inputs:
+-   label: in
+    domain: stream
+    dtype: complex
+    multiplicity: ${ n_ports }
+
+outputs:
+-   label: out
+    domain: stream
+    dtype: complex
+    multiplicity: ${ n_ports }
+
+asserts:
+- ${ 1 <= n_ports <= 8 }
+- ${ 0.02 <= lead <= 2 }
+
+templates:
+    imports: from gnuradio.stbc import radio as stbc_radio
+    make: |-
+        stbc_radio.gap_filler(${n_ports}, ${sample_rate}, lead=${lead}, length_tag=${length_tag})
+
+documentation: |-
+    Goes between a Packet Transmitter and a Soapy Sink, which cannot time bursts. It puts zeros between them and after the last, so that the radio sends each one whole.
+
+    Connect all of the sink's inputs straight to this block, and give the sink no length tag.
+    Lead: how far ahead of their time samples are given to the radio.
+
+    It also makes the simulated radio, "driver=stbc_sim", known to SoapySDR.
+
+file_format: 1

@@ -1,0 +1,70 @@
+"""Checks that GRC runs on a block's settings while the flowgraph is drawn.
+
+GRC shows the text of no failed assertion but its own. It does show the error of a parameter whose
+type cannot be evaluated, so each block has a hidden one that calls these. Files and plug-ins are
+left for the run: GRC has another working folder, and opening a flowgraph must not run their code.
+"""
+
+import re
+import traceback
+from pathlib import Path
+
+from .._options import split_options
+from .._plug_ins import is_reference
+from ..detectors.parse import parse_spec
+from ..fec import outer_code
+from ..mac.rates import AUTO, require_auto_fits
+from ..phy import Transmitter
+from .codec import checked_scheme, decoding_detector
+
+
+def _is_ours(text: str) -> bool:
+    """An empty one is a parameter that the command line will give."""
+    name = split_options(text)[0]
+    is_path = re.search(r"[.\\~]|^/", name) or any(map(_is_beside_flowgraph, name.split(":")))
+    return bool(name) and not is_path and (name.startswith("ldpc:") or not is_reference(name))
+
+
+def _is_our_scheme(text: str) -> bool:
+    return _is_ours(text.replace(":", ": "))  # with a space, it does not look like a plug-in
+
+
+def _is_beside_flowgraph(name: str) -> bool:
+    callers = (frame.f_locals.get("self") for frame, _ in traceback.walk_stack(None))
+    path = next(filter(None, (getattr(caller, "grc_file_path", "") for caller in callers)), "")
+    return bool(path) and Path(path).parent.joinpath(name.strip()).is_file()
+
+
+def transmitter(n_ports: int, scheme: str, fec: str, air_format: str, midamble: int) -> None:
+    Transmitter(
+        n_ports,
+        scheme if _is_our_scheme(scheme) else "vblast_1",
+        outer_code(fec if _is_ours(fec) else "none"),
+        air_format=None if air_format == "None" else int(air_format),
+        midamble=midamble,
+    )
+
+
+def receiver(detector: str) -> None:
+    if _is_ours(detector):
+        parse_spec(detector)
+
+
+def transceiver(n_tx: int, scheme: str, fec: str, detector: str) -> None:
+    if scheme == AUTO:
+        require_auto_fits(n_tx, fec)
+    else:
+        transmitter(n_tx, scheme, fec, "None", 0)
+    receiver(detector)
+
+
+def encoder(scheme: str, n_tx: int) -> None:
+    if _is_our_scheme(scheme):
+        checked_scheme(scheme, n_tx)
+
+
+def decoder(scheme: str, n_tx: int, n_rx: int, detector: str, output: str) -> None:
+    encoder(scheme, n_tx)
+    receiver(detector)
+    if _is_our_scheme(scheme) and _is_ours(detector):
+        decoding_detector(checked_scheme(scheme, n_tx), detector, n_rx, output)

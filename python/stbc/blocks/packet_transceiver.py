@@ -1,0 +1,176 @@
+import itertools
+import logging
+import time
+from typing import Any
+
+import numpy as np
+from gnuradio import gr
+
+from .. import schemes
+from .._notices import Notices
+from ..mac.endpoint import DEFAULT_TIMEOUT, Break
+from ..mac.frames import MAX_DATA_BYTES
+from ..mac.station import Station
+from ..phy import Report
+from ..phy.ladder import DEFAULT_ITERATIONS
+from .burst_source import BurstSource
+from .messages import from_pdu, to_pdu
+from .packet_queue import DEFAULT_BYTES, PacketQueue
+from .packet_receiver import packet_receiver
+
+_POLL_MS = 4
+
+
+class packet_transceiver(gr.hier_block2):
+    """One end of a two-way link. Each PDU reaches the other end once, and in order.
+
+    Streams in: one per receive antenna. Streams out: length-tagged bursts, one per transmit
+    antenna, on another frequency. They are made in real time, so the block never ends by itself.
+
+    Input `pdus`: 1 to 16,369 bytes each. Output `pdus`: those of the other end.
+    Outputs `reports` and `constellation`: as from a packet receiver. Their `sequence` counts them.
+
+    Args:
+        scheme, fec: `auto` chooses both from the channel that the other end reports.
+        link: a name. Only ends that have the same one pair up.
+        timeout: seconds of silence or without progress, after which the other end is given up.
+            That is logged, its unconfirmed packets count as `lost`, and the block calls anew.
+        queue_bytes: PDUs that may wait. Any more are dropped, counted and logged.
+        detector, codes, iterations, threads: as for a packet receiver.
+        form: `fft_size`, `prefix`, `midamble` and `taper`, as for a packet transmitter.
+    """
+
+    def __init__(
+        self,
+        n_tx: int = 2,
+        n_rx: int = 2,
+        scheme: schemes.Scheme | str = "auto",
+        fec: Any = "none",
+        *,
+        sample_rate: float = 1.25e6,
+        link: str = "",
+        timeout: float = DEFAULT_TIMEOUT,
+        queue_bytes: int = DEFAULT_BYTES,
+        length_tag: str = "packet_len",
+        detector: Any = "auto",
+        codes: Any = (),
+        iterations: int = DEFAULT_ITERATIONS,
+        threads: int = 1,
+        **form: Any,
+    ) -> None:
+        grid = {name: form[name] for name in ("fft_size", "prefix") if name in form}
+        options = {"iterations": iterations, "threads": threads, "live_rate": sample_rate}
+        ear = _Ear(_Traffic(queue_bytes, timeout), n_rx, detector, codes, **options, **grid)
+        station = ear.join(
+            n_tx, scheme, fec, link=link, timeout=timeout, sample_rate=sample_rate, **form
+        )
+        inputs, outputs = (gr.io_signature(n, n, gr.sizeof_gr_complex) for n in (n_rx, n_tx))
+        super().__init__("stbc_packet_transceiver", inputs, outputs)
+        self._ear, self._station = ear, station
+        source = StationSource(station, n_tx, length_tag)
+        for port in range(n_rx):
+            self.connect((self, port), (ear, port))
+        for port in range(n_tx):
+            self.connect((source, port), (self, port))
+        self.message_port_register_hier_in("pdus")
+        self.msg_connect(self, "pdus", ear, "outgoing")
+        for inner, outer in ("incoming", "pdus"), ("reports",) * 2, ("constellation",) * 2:
+            self.message_port_register_hier_out(outer)
+            self.msg_connect(ear, inner, self, outer)
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """A packet receiver's, and these.
+
+        Of our PDUs: `refused`, `overflowed`, `sent`, `confirmed`, `lost`, and the `repeated`
+        copies. Of the other end's: `delivered`, and `combined` from several copies. And `foreign`
+        packets, of other links.
+        """
+        return self._ear.counts | self._station.counts
+
+    @property
+    def mode(self) -> str | None:
+        """The scheme and outer code of the latest data; None while there is no other end."""
+        return None if self._station.endpoint.peer is None else str(self._station.rates.latest)
+
+
+class StationSource(BurstSource):
+    """Asks a station for bursts every few milliseconds, until its link has ended."""
+
+    def __init__(self, station: Station, n_ports: int, length_tag: str) -> None:
+        super().__init__("station", n_ports, length_tag)
+        self.set_blkd_input_timer_value(_POLL_MS)
+        self._station = station
+
+    def _next_burst(self) -> np.ndarray | None:
+        try:
+            burst = self._station.next_burst(now := time.monotonic())
+        except ValueError as error:  # a plug-in's; the packet counts as lost, and is repeated
+            self._notices.warn(f"could not make a burst: {error}")
+            return None
+        self._ends_when_idle = self._station.endpoint.has_ended(now)
+        return burst
+
+
+class _Traffic:
+    """The station's client."""
+
+    def __init__(self, queue_bytes: int, timeout: float) -> None:
+        self.queue, self._timeout = PacketQueue(queue_bytes), timeout
+        self.delivered: list[bytes] = []
+        self.counts = {"refused": 0, "overflowed": 0, "lost": 0}
+        self._notices = Notices(logging.getLogger("gnuradio.stbc.packet_transceiver"))
+
+    def take(self) -> bytes | None:
+        return (entry := self.queue.take()) and entry[0]
+
+    def deliver(self, payload: bytes) -> None:
+        self.delivered.append(payload)
+
+    def on_break(self, why: Break, unconfirmed: list[bytes]) -> None:
+        self.counts["lost"] += len(unconfirmed)
+        lost = f"; {len(unconfirmed)} packets may not have arrived" * bool(unconfirmed)
+        self._notices.warn(why.text("the other end", self._timeout) + lost)
+
+    def drop(self, count: str, reason: object) -> None:
+        self.counts[count] += 1
+        self._notices.warn(f"dropped a packet: {reason}")
+
+
+class _Ear(packet_receiver):
+    """It takes the PDUs too, since a source would end as soon as their sender does."""
+
+    def __init__(self, traffic: _Traffic, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self._traffic, self._numbers = traffic, itertools.count()
+        self._add_input("outgoing", self._on_pdu)
+        self._incoming_port = self._add_output("incoming")
+
+    def join(self, *arguments: Any, **options: Any) -> Station:
+        self._station = Station(self._traffic, self._receiver, *arguments, **options)
+        return self._station
+
+    @property
+    def counts(self) -> dict[str, int]:
+        return super().counts | self._traffic.counts
+
+    def _on_pdu(self, message: Any) -> None:
+        try:
+            _, payload = from_pdu(message)
+            if not 1 <= len(payload) <= MAX_DATA_BYTES:
+                raise ValueError(f"a PDU must have 1 to {MAX_DATA_BYTES} bytes, got {len(payload)}")
+            self._station.require_fit(len(payload))
+        except ValueError as error:
+            self._traffic.drop("refused", error)
+            return
+        if reason := self._traffic.queue.add(payload):
+            self._traffic.drop("overflowed", reason)
+
+    def _publish(self, reports: list[Report]) -> None:
+        for report in reports:
+            self._station.hear(report, time.monotonic())
+            if report.sequence is not None:  # a monitor would take repeats for other senders
+                report.sequence = next(self._numbers)
+        delivered, self._traffic.delivered = self._traffic.delivered, []
+        self._send(self._incoming_port, [to_pdu({}, payload) for payload in delivered])
+        super()._publish(reports)

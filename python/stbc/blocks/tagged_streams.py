@@ -1,0 +1,102 @@
+"""Packets in a stream, each with a length tag on its first item."""
+
+from collections import deque
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pmt
+
+from .._notices import Notices
+from .messages import to_tags
+
+
+class Gatherer:
+    """Collects one packet at a time from a block's inputs. The tags are those of input 0.
+
+    Attributes:
+        packet: (ports, items), of which the first `gathered` are there.
+        released: how many of a whole one have been handed on.
+        strays: items that were dropped, as no whole packet held them.
+    """
+
+    def __init__(
+        self, ports: int, dtype: type, length_tag: str, longest: int, notices: Notices
+    ) -> None:
+        self._key, self._longest, self._notices = pmt.intern(length_tag), longest, notices
+        self._nouns = ("bytes", "packet") if dtype is np.uint8 else ("samples", "burst")
+        self.packet: np.ndarray = np.empty((ports, 0), dtype)
+        self.gathered = self.released = self.strays = 0
+
+    @property
+    def is_whole(self) -> bool:
+        return 0 < self.gathered == self.packet.shape[1]
+
+    def expect(self, items: int) -> None:
+        """Starts a packet of so many items, or with 0 waits for the next tag."""
+        self.packet = np.empty_like(self.packet, shape=(len(self.packet), items))
+        self.gathered = self.released = 0
+
+    def gather(self, block: Any, inputs: list[np.ndarray], begin: int, end: int) -> int:
+        """Takes items up to the end of a packet or the next tag; returns how many."""
+        at, count = block.nitems_read(0) + begin, end - begin
+        for tag in block.get_tags_in_range(0, at, at + 1, self._key):
+            self._drop(self.gathered, f"a {self._nouns[1]} that was shorter than its length tag")
+            items = pmt.to_long(tag.value) if pmt.is_integer(tag.value) else 0
+            self.expect(items if 0 < items <= self._longest else 0)
+        if self.packet.size:  # first, so that the tags of later packets are not fetched
+            count = min(count, self.packet.shape[1] - self.gathered)
+        for tag in block.get_tags_in_range(0, at + 1, at + count, self._key):
+            count = min(count, tag.offset - at)
+        if not self.packet.size:
+            covers = f"no length tag covers; it is {self._key}, from 1 to {self._longest}"
+            self._drop(count, f"{self._nouns[0]} that {covers}")
+            return count
+        for row, stream in zip(self.packet, inputs, strict=True):
+            row[self.gathered : self.gathered + count] = stream[begin : begin + count]
+        self.gathered += count
+        return count
+
+    def release(self, outputs: list[np.ndarray], begin: int, end: int) -> int:
+        """Copies as much of a whole packet as fits; returns how many items."""
+        count = min(end - begin, self.gathered - self.released)
+        for output, row in zip(outputs, self.packet, strict=True):
+            output[begin : begin + count] = row[self.released : self.released + count]
+        self.released += count
+        if self.released == self.gathered:
+            self.expect(0)
+        return count
+
+    def _drop(self, items: int, what: str) -> None:
+        if items:
+            self.strays += items
+            self._notices.warn(f"dropped {what}")
+
+
+class PacketWriter:
+    """Puts packets of bytes on a block's output 0, as room allows."""
+
+    def __init__(self, length_tag: str) -> None:
+        self._length_tag = length_tag
+        self._waiting: deque[tuple[bytes, Mapping[str, Any]]] = deque()
+        self._written = 0  # of the first
+
+    def __len__(self) -> int:
+        return len(self._waiting)
+
+    def add(self, payload: bytes, metadata: Mapping[str, Any]) -> None:
+        self._waiting.append((payload, {**metadata, self._length_tag: len(payload)}))
+
+    def write(self, block: Any, output: np.ndarray) -> int:
+        written = 0
+        while self._waiting and written < len(output):
+            payload, metadata = self._waiting[0]
+            for key, value in () if self._written else to_tags(metadata):
+                block.add_item_tag(0, block.nitems_written(0) + written, key, value)
+            piece = np.frombuffer(payload, np.uint8)[self._written :][: len(output) - written]
+            output[written : written + len(piece)] = piece
+            written, self._written = written + len(piece), self._written + len(piece)
+            if self._written == len(payload):
+                self._waiting.popleft()
+                self._written = 0
+        return written

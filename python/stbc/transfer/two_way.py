@@ -1,0 +1,210 @@
+"""A file over the two-way link: what `--reliable` does at each end."""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from ..ends.listener import Listener
+from ..ends.radios import on_air, open_radios
+from ..ends.setup import Say, Setup
+from ..mac.endpoint import DEFAULT_TIMEOUT, Break
+from ..mac.frames import Outcome
+from ..mac.station import Station
+from ..phy import Report
+from ..phy.receiver import SteppedReceiver
+from .framing import FileSender
+from .reception import Reception
+
+RETURN_ANTENNAS = 2
+
+_ADVICE = {
+    Break.UNANSWERED: "; start it first, with the same --freq, --return-freq and --link",
+    Break.UNHEARD: "; check --return-freq and the gains of the return channel",
+    Break.SILENT: "; it has died, or the link has",
+    Break.STALLED: "; try --scheme auto",
+}
+
+
+class TwoWay(NamedTuple):
+    return_frequency: float
+    link: str = ""
+    timeout: float = DEFAULT_TIMEOUT
+
+
+class FileEnd:
+    """Runs one end. It is its station's client.
+
+    Attributes:
+        problem: why the link ended, unless the file arrived.
+    """
+
+    _peer: str
+    _is_sender: bool
+
+    def __init__(
+        self,
+        two_way: TwoWay,
+        setup: Setup,
+        say: Say,
+        receiver: SteppedReceiver,
+        n_tx: int,
+        scheme: Any,
+        fec: Any = "none",
+        **form: Any,
+    ) -> None:
+        self._two_way, self._setup, self._say = two_way, setup, say
+        self._antennas = n_tx, receiver.n_rx
+        self.station = Station(
+            self,
+            receiver,
+            n_tx,
+            scheme,
+            fec,
+            link=two_way.link,
+            calls=self._is_sender,
+            timeout=two_way.timeout,
+            sample_rate=setup.rate,
+            **setup.grid,
+            **form,
+        )
+        self.problem = ""
+        self._failure: OSError | None = None
+
+    def open_radio(self, address: str) -> Any:
+        there, back = self._setup.radio["frequency"], self._two_way.return_frequency
+        if there is not None and abs(there - back) < self._setup.rate:
+            raise ValueError(
+                "--return-freq must differ from --freq by at least the rate, or each radio would "
+                "hear itself"
+            )
+        tuning = ("frequency", "rx_frequency")[:: 1 if self._is_sender else -1]
+        tuned = {} if there is None else dict(zip(tuning, (there, back), strict=True))
+        setup, (n_tx, n_rx) = self._setup._replace(radio=self._setup.radio | tuned), self._antennas
+        return open_radios(address, n_tx, address, n_rx, setup, self._say)[0]
+
+    def run(
+        self, radio: Any, listener: Listener, stop: threading.Event, seconds: float | None = None
+    ) -> dict[str, int]:
+        """Until the link has ended. Returns the counts of the radio and of the link."""
+
+        def watch() -> bool:
+            with self.station.lock:
+                if stop.is_set():
+                    self._fail("it was interrupted")
+                elif seconds is not None and listener.seconds >= seconds:
+                    self._fail(f"{seconds:g} s have passed")
+                self._check()
+            return False  # the radio ends by itself, once the peer has been told
+
+        counts: dict[str, int] = {}
+        with on_air(radio, self.station, radio, threading.Event(), counts) as chunks:
+            if not self._is_sender:
+                self._say("stbc: listening; Ctrl-C stops")
+            listener.listen(chunks, watch)
+        if self._failure is not None:
+            raise self._failure
+        if self.station.endpoint.peer_outcome == Outcome.FAILED:
+            self.problem = self.problem or f"{self._peer} has given up"
+        return counts | {"overflows": listener.overflows} | self.station.counts
+
+    def hear(self, report: Report) -> None:
+        self.station.hear(report, time.monotonic())
+
+    def take(self) -> bytes | None:
+        return None
+
+    def deliver(self, payload: bytes) -> None:
+        """Only the receiver expects any."""
+
+    def on_break(self, why: Break, unconfirmed: list[bytes]) -> None:
+        text = why.text(self._peer, self._two_way.timeout)
+        if why is Break.RESTARTED:
+            self._say(f"stbc: {text}; the file starts again")
+        else:
+            self._fail(text + _ADVICE[why])
+
+    def _check(self) -> None:
+        """Closes the link if the file's fate is known."""
+
+    def _fail(self, problem: str) -> None:
+        if not self.station.endpoint.outcome:
+            self.problem = problem
+            self.station.endpoint.close(Outcome.FAILED)
+
+    def _guarded(self, step: Callable[[], Any]) -> Any:
+        """An error of the file is raised only once the peer has been told."""
+        try:
+            return step()
+        except OSError as error:
+            self._failure = error
+            return self._fail(str(error))
+
+
+class SendingEnd(FileEnd):
+    _peer, _is_sender = "the receiver", True
+
+    def load(self, file: FileSender) -> None:
+        self.station.require_fit(file.longest_packet)
+        self.file, self._pieces = file, iter(file)
+        self._taken = 0  # the offset that the next piece has
+        self._idle_at: float | None = None
+        self._began_at = self._ended_at = math.inf
+
+    @property
+    def seconds(self) -> float:
+        """From the first packet to the receiver's last word."""
+        return self._ended_at - self._began_at
+
+    @property
+    def is_complete(self) -> bool:
+        return self.station.endpoint.peer_outcome == Outcome.DONE
+
+    @property
+    def missing(self) -> list[tuple[int, int]]:
+        """The ranges of bytes that the receiver has not acknowledged."""
+        spans = [*map(FileSender.span, self.station.endpoint.unconfirmed)]
+        ranges: list[tuple[int, int]] = []
+        for first, end in [*spans, (self._taken, self.file.size)]:
+            if ranges and ranges[-1][1] == first:
+                first, _ = ranges.pop()
+            ranges += [(first, end)] * (first < end)
+        return ranges
+
+    def take(self) -> bytes | None:
+        if piece := self._guarded(lambda: next(self._pieces, None)):
+            self._began_at = min(self._began_at, time.monotonic())
+            _, self._taken = FileSender.span(piece)
+        elif not self.station.endpoint.is_waiting:
+            self._idle_at = self._idle_at or time.monotonic()
+        return piece
+
+    def on_break(self, why: Break, unconfirmed: list[bytes]) -> None:
+        super().on_break(why, unconfirmed)
+        if why is Break.RESTARTED:
+            self.load(self.file)
+
+    def _check(self) -> None:
+        if self.station.endpoint.outcome:
+            self._ended_at = min(self._ended_at, time.monotonic())
+        elif self._idle_at and time.monotonic() > self._idle_at + self._two_way.timeout:
+            self._fail("the receiver has every packet, but has not said that the file is whole")
+
+
+class ReceivingEnd(FileEnd):
+    _peer, _is_sender = "the sender", False
+    reception: Reception
+
+    def hear(self, report: Report) -> None:
+        self.reception.note(report)
+        super().hear(report)
+
+    def deliver(self, payload: bytes) -> None:
+        self._guarded(lambda: self.reception.accept(payload))
+
+    def _check(self) -> None:
+        if self.reception.file.complete:
+            self.station.endpoint.close(Outcome.DONE)
+        elif self.reception.file.problem:
+            self._fail("the file cannot be had")

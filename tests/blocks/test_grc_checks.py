@@ -1,0 +1,83 @@
+"""A block whose settings cannot work is red in GRC, with the reason."""
+
+import json
+import sys
+
+import pytest
+import yaml
+from reference import ROOT
+
+from examples import run_in
+
+JUDGE = """
+import json, sys
+from gnuradio import gr
+from gnuradio.grc.core.platform import Platform
+
+platform = Platform(version=gr.version(), version_parts=(3, 10, 0), prefs=gr.prefs())
+platform.build_library()
+graph = platform.make_flow_graph(sys.argv[1])
+graph.rewrite(), graph.validate()
+errors = {b.name: [m for p in b.params.values() for m in p.get_error_messages()] for b in graph.blocks}
+print(json.dumps(errors))
+"""
+
+CASES = [
+    ("packet_transmitter", {"scheme": "goldn:qam4"}, "Did you mean 'golden'"),
+    ("packet_transmitter", {"scheme": "golden:qam15"}, "qam15"),
+    ("packet_transmitter", {"scheme": "golden:qam4/qam15"}, "qam15"),
+    ("packet_transmitter", {"scheme": "a4:qam4"}, "needs 4 antennas, but there are 2 ports"),
+    ("packet_transmitter", {"fec": "ldpc:1/3"}, "fec must be one of"),
+    ("packet_transmitter", {"fec": "ldpc:half"}, "ldpc"),
+    ("packet_transmitter", {"fec": "ldpc:1/2", "air_format": "1"}, "needs air format 2"),
+    ("packet_receiver", {"detector": "mmse+kbets"}, "kbets"),
+    ("packet_transceiver", {"n_tx": "3"}, "1, 2 or 4"),
+    ("packet_transceiver", {"fec": "1/2"}, "leave out fec"),
+    ("packet_transceiver", {"scheme": "a4"}, "needs 4 antennas"),
+    ("packet_transceiver", {"detector": "best"}, "best"),
+    ("encoder", {"scheme": "a4"}, "n_tx must be 4"),
+    ("decoder", {"n_rx": "1"}, "at least 2"),
+    ("decoder", {"detector": "hard"}, "hard"),
+    ("decoder", {"scheme": "a4_sph", "n_tx": "4", "output": "llr"}, "no LLRs"),
+    ("decoder", {"scheme": "my.npy", "detector": "mll"}, "mll"),
+    *((name, {}, None) for name in ("packet_transmitter", "packet_receiver", "encoder", "decoder")),
+    ("packet_transceiver", {}, None),
+    ("packet_transmitter", {"scheme": "alamouti:psk8", "fec": "3/4", "n_ports": "4"}, None),
+    ("packet_transmitter", {"scheme": "codes/my.npy:qam16", "fec": "loud.py:Code"}, None),
+    ("packet_transmitter", {"scheme": "golden:points.csv"}, None),
+    ("encoder", {"scheme": "beside:qam16"}, None),
+    ("encoder", {"scheme": "codes/bare"}, None),
+    ("packet_receiver", {"detector": "loud.py:Detector"}, None),
+    ("decoder", {"detector": "loud:Detector"}, None),
+]
+
+
+@pytest.fixture(scope="module")
+def errors(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("grc")
+    (folder / "graph" / "codes").mkdir(parents=True)
+    (folder / "graph" / "beside").touch(), (folder / "graph" / "codes" / "bare").touch()
+    (folder / "loud.py").write_text("open('ran', 'w')")
+    graph = yaml.safe_load((ROOT / "examples" / "lab_udp.grc").read_text())
+    graph["blocks"], graph["connections"] = graph["blocks"][:1], []
+    for number, (name, parameters, _) in enumerate(CASES):
+        block = {"name": f"case{number}", "id": f"stbc_{name}", "parameters": parameters}
+        graph["blocks"].append(graph["blocks"][0] | block)
+    (folder / "graph" / "cases.grc").write_text(yaml.safe_dump(graph))
+    done = run_in(folder, sys.executable, "-c", JUDGE, folder / "graph" / "cases.grc")
+    assert done.returncode == 0 and not (folder / "ran").exists(), done.stderr
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+@pytest.mark.parametrize("number", range(len(CASES)), ids=[str(case[:2]) for case in CASES])
+def test_settings_are_judged_as_the_flowgraph_is_drawn(number, errors):
+    found, reason = errors[f"case{number}"], CASES[number][2]
+    assert len(found) == (reason is not None)
+    assert reason is None or reason in found[0].partition("'raw'': ")[2]
+
+
+def test_grcc_refuses_such_a_flowgraph(tmp_path):
+    text = (ROOT / "examples" / "loopback_2x2.grc").read_text()
+    (tmp_path / "typo.grc").write_text(text.replace("golden:", "goldne:"))
+    done = run_in(tmp_path, "grcc", "-o", tmp_path, "typo.grc")
+    assert done.returncode == 1 and "Did you mean 'golden'" in done.stdout + done.stderr

@@ -1,0 +1,177 @@
+"""Two terminals, joined by the simulated air."""
+
+import json
+import re
+import signal
+import time
+from contextlib import ExitStack
+
+import pytest
+from command import listening, running, stbc
+from graphs import wait_until
+from radios import needs_simulated_usrp
+
+pytestmark = [needs_simulated_usrp, pytest.mark.whole_machine]
+
+USRP = "--usrp type=stbc_sim,model=b210,shared=air"
+TUNING = "--freq 2.45G --reliable --return-freq 2.48G"
+
+
+@pytest.fixture
+def start(tmp_path, rng):
+    """Starts `tx` or `rx` in a folder that holds the file `data`."""
+    (tmp_path / "data").write_bytes(rng.bytes(300_000))
+    with ExitStack() as stack:
+
+        def start(words, radio=USRP, tuning=TUNING):
+            manager = listening if words.startswith("rx") else running
+            return stack.enter_context(manager(*f"{words} {radio} {tuning}".split(), cwd=tmp_path))
+
+        yield start
+
+
+def end(process, status):
+    out, said = process.communicate(timeout=90)
+    assert process.returncode == status and "Traceback" not in said, out + said
+    return out + said
+
+
+def under_way(folder):
+    """Waits until some of a file that takes long has arrived."""
+    wait_until(lambda: any(p.stat().st_size > 30_000 for p in folder.glob(".*copy*")))
+
+
+def ranges(text):
+    named = re.search(r"missing bytes (.*) of 300000", text)[1]
+    return [(int(a), int(b) + 1) for a, b in re.findall(r"(\d+)-(\d+)", named)]
+
+
+SLOW = "tx data --scheme alamouti:bpsk --fec 1/2"
+
+
+@pytest.mark.parametrize(
+    ("sending", "receiving", "radio"),
+    [
+        ("", "", f"{USRP},snr=17,ppm=5"),
+        ("--scheme auto", "", f"{USRP},profile=epa,speed=5,snr=15"),
+        ("--scheme auto --tx 4", "", "--usrp type=stbc_sim,shared=air,snr=15"),
+        ("--scheme alamouti:qam16 --fec 1/2", "--rx 1", f"{USRP},channel=fixed,drop_every=200000"),
+        ("--scheme auto", "", f"{USRP},channel=cables,attenuation=40"),
+        ("--scheme auto", "", "--soapy driver=stbc_sim,model=bladerf2,shared=air,snr=20"),
+    ],
+)
+def test_a_file_arrives_whole(sending, receiving, radio, start, tmp_path):
+    receiver = start(f"rx -o copy --json {receiving}", radio)
+    said = end(start(f"tx data {sending}", radio), 0)
+    summary = json.loads(end(receiver, 0).splitlines()[0])
+    assert (tmp_path / "copy").read_bytes() == (tmp_path / "data").read_bytes()
+    assert "200 sent" in said and summary["counts"]["delivered"] == 200
+    if not sending:  # without an outer code, many packets fail at this SNR
+        assert summary["packets_bad"] > 20 and summary["counts"]["combined"] > 0
+
+
+def test_the_sender_may_start_first_and_the_file_be_empty(start, tmp_path):
+    (tmp_path / "empty").touch()
+    sender = start("tx empty")
+    time.sleep(2)
+    end(start("rx -o copy"), 0), end(sender, 0)
+    assert (tmp_path / "copy").read_bytes() == b""
+
+
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.parametrize("victim", ["sender", "receiver"])
+def test_when_one_end_goes_the_other_says_what_is_missing(victim, how, start, tmp_path):
+    ends = {"receiver": start("rx -o copy --timeout 3"), "sender": start(f"{SLOW} --timeout 3")}
+    under_way(tmp_path)
+    gone, gone_at = ends.pop(victim), time.monotonic()
+    gone.send_signal(how)
+    said = end(*ends.values(), 1)
+    assert time.monotonic() - gone_at < 3 + 3
+    reason = "has given up" if how == signal.SIGINT else "has been silent for 3 s"
+    assert f"the {victim} {reason}" in said and not (tmp_path / "copy").exists()
+    missing = ranges(said)
+    assert missing[0][0] >= 15_000 and missing[-1][1] == 300_000
+    if how == signal.SIGINT:
+        assert abs(ranges(end(gone, 1))[0][0] - missing[0][0]) < 30_000
+    if victim == "sender":
+        first = missing[0][0]
+        kept = (tmp_path / "copy.partial").read_bytes()
+        assert kept[:first] == (tmp_path / "data").read_bytes()[:first]
+
+
+@pytest.mark.parametrize("victim", ["sender", "receiver"])
+def test_after_a_restart_the_file_starts_again(victim, start, tmp_path):
+    commands = {"receiver": "rx -o copy", "sender": "tx data --scheme alamouti --fec 3/4"}
+    ends = {name: start(words) for name, words in commands.items()}
+    under_way(tmp_path)
+    ends.pop(victim).kill()
+    again = start(commands[victim])
+    assert f"the {victim} has restarted" in end(*ends.values(), 0)
+    end(again, 0)
+    assert (tmp_path / "copy").read_bytes() == (tmp_path / "data").read_bytes()
+
+
+def test_a_wrong_return_frequency_is_named_at_both_ends(start):
+    receiver = start("rx --timeout 3", tuning=TUNING.replace("2.48", "2.49"))
+    said = end(start("tx data --timeout 3"), 1)
+    assert "has not answered in 3 s" in said and ranges(said) == [(0, 300_000)]
+    assert "check --return-freq" in end(receiver, 1)
+
+
+def test_a_scheme_that_cannot_arrive_ends_both(start):
+    radio = f"{USRP},channel=fixed,snr=6"
+    receiver = start("rx --detector mmse+zf", radio)
+    assert "try --scheme auto" in end(start("tx data --scheme golden:qam256 --timeout 3", radio), 1)
+    assert "the sender has given up" in end(receiver, 1)
+
+
+def test_a_file_that_changes_fails_at_both_ends(start, tmp_path):
+    receiver, sender = start("rx -o copy"), start("tx data --scheme alamouti --fec 3/4")
+    under_way(tmp_path)
+    with (tmp_path / "data").open("r+b") as file:
+        file.seek(-10, 2)
+        file.write(b"0123456789")
+    assert "checksum" in end(receiver, 1) and "has given up" in end(sender, 1)
+
+
+def test_two_links_share_both_frequencies(start, tmp_path, rng):
+    for name in "ab":
+        (tmp_path / name).write_bytes(rng.bytes(150_000))
+    ends = [start(f"rx -o {name}.copy --link {name} --detector mmse+zf") for name in "ab"]
+    ends += [start(f"tx {name} --link {name} --fec 1/2") for name in "ab"]
+    said = [end(process, 0) for process in ends]
+    assert "packets of another --link" in said[0] + said[1]
+    for name in "ab":
+        assert (tmp_path / f"{name}.copy").read_bytes() == (tmp_path / name).read_bytes()
+
+
+def test_a_receiver_without_reliable_says_so(start):
+    sender = start("tx data")
+    assert "the sender uses --reliable" in end(start("rx --seconds 4", tuning="--freq 2.45G"), 1)
+    sender.send_signal(signal.SIGINT)
+    assert "interrupted" in end(sender, 1)
+
+
+def test_seconds_end_a_receiver_that_nobody_calls(start):
+    assert "0.5 s have passed" in end(start("rx --seconds 0.5"), 1)
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (f"tx data {USRP} --freq 1G --reliable", "needs --return-freq"),
+        (f"tx data {USRP} --reliable --return-freq 1G", "needs --freq"),
+        (f"rx {USRP} --freq 1G --return-freq 2G", "--return-freq applies only with --reliable"),
+        (f"rx {USRP} --freq 1G --tx-gain 3", "--tx-gain applies only with --reliable"),
+        (f"rx {USRP} --freq 1G --reliable --return-freq 1.001G", "hear itself"),
+        ("tx data --iq a,b --reliable --return-freq 1G", "needs a radio"),
+        (f"tx data {USRP} --freq 1G --scheme auto", "add --reliable"),
+        (f"tx data {USRP} {TUNING} --repeat 2", "leave out --repeat"),
+        (f"tx data {USRP} {TUNING} --scheme auto --fec 1/2", "leave out fec"),
+        (f"tx data {USRP} {TUNING} --scheme auto --tx 3", "1, 2 or 4"),
+        (f"tx data {USRP} {TUNING} --scheme auto --air-format 1", "needs air format 2"),
+    ],
+)
+def test_mistakes_are_named(words, message, tmp_path):
+    (tmp_path / "data").write_text("x")
+    assert message in stbc(*words.split(), status=2, cwd=tmp_path).stderr

@@ -1,0 +1,177 @@
+import itertools
+import math
+
+import pytest
+from gnuradio.stbc.mac.arq import WINDOW
+from gnuradio.stbc.mac.endpoint import Break
+from gnuradio.stbc.mac.frames import MODULUS, Data, Frame, Kind, Outcome, Status, header_sequences
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from link_model import Air, End, numbered, pair
+
+LONG = 1e5  # a timeout that a bad air does not reach
+
+
+@settings(max_examples=40)
+@given(
+    seed=st.integers(0, 10**6),
+    loss=st.sampled_from([0, 0.05, 0.3, 0.6]),
+    copies=st.sampled_from([0, 0.3]),
+    jitter=st.sampled_from([0, 0.01, 0.3]),
+)
+def test_every_payload_arrives_once_and_in_order_both_ways(seed, **air):
+    there, back = numbered("a", 400), numbered("b", 300)
+    a, b = pair(there, back, seed)
+    model = Air(a, b, seed=seed, **air)
+    model.run(200, lambda: (len(b.delivered), len(a.delivered)) == (400, 300))
+    model.run(1)
+    assert (b.delivered, a.delivered, a.breaks, b.breaks) == (there, back, [], [])
+
+
+def test_the_numbers_wrap_round_and_the_window_bounds_the_memory():
+    payloads = numbered("", 2 * MODULUS + 500)
+    a, b = pair(payloads)
+    air = Air(a, b, loss=0.1, copies=0.05, jitter=0.05, burst=40)
+    assert air.run(500, lambda: len(b.delivered) >= len(payloads))
+    assert b.delivered == payloads
+    assert air.most_held == WINDOW
+    assert len(a.endpoint._sending._in_flight) <= 2 * WINDOW
+
+
+def test_the_polls_wrap_round():
+    a, b = pair(payloads := numbered("", 3000))
+    air = Air(a, b, loss=0.3)
+    air.run(1)
+    a.endpoint._sending._poll = b.endpoint._sending._poll = MODULUS - 20
+    assert air.run(60, lambda: b.delivered == payloads)
+
+
+@pytest.mark.parametrize("loss", [0, 0.1, 0.4])
+def test_only_what_was_lost_is_repeated(loss):
+    a, b = pair(numbered("", count := 5000))
+    assert Air(a, b, loss=loss).run(100, lambda: a.endpoint.counts["confirmed"] == count)
+    mean, deviation = count * loss / (1 - loss), math.sqrt(count * loss) / (1 - loss)
+    assert abs(a.endpoint.counts["repeated"] - mean) <= 4 * deviation
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("collides", [False, True])
+def test_two_named_links_on_one_frequency_keep_apart(seed, collides):
+    files = {name: numbered(name, 2000) for name in ("one", "two")}
+    links = [pair(files[name], seed=2 * seed + i, link=name) for i, name in enumerate(files)]
+    air = Air(*itertools.chain(*links), seed=seed, collides=collides)
+    assert air.run(120, lambda: all(len(b.delivered) == 2000 for _, b in links))
+    assert [b.delivered for _, b in links] == [*files.values()]
+    assert all(b.endpoint.counts["foreign"] > 100 and not a.breaks for a, b in links)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_links_without_names_pair_off_and_never_mix(seed):
+    files = [numbered(name, 300) for name in "xyz"]
+    links = [pair(file, seed=3 * seed + i, timeout=LONG) for i, file in enumerate(files)]
+    air = Air(*itertools.chain(*links), seed=seed, loss=0.1)
+    assert air.run(60, lambda: all(len(b.delivered) == 300 for _, b in links))
+    assert sorted(b.delivered for _, b in links) == files
+
+
+@pytest.mark.parametrize("survivor", [0, 1])
+def test_a_dead_peer_is_given_up_at_the_timeout(survivor):
+    ends = pair(payloads := numbered("", 10_000))
+    air = Air(*ends)
+    air.run(3)
+    air.ends = [end := ends[survivor]]
+    air.run(11)
+    ((why, when, unconfirmed),) = end.breaks
+    assert why is Break.SILENT and 12.9 < when < 13.1
+    if survivor == 0:  # what it does not name has arrived
+        taken = payloads[: end.endpoint.counts["sent"]]
+        assert set(taken) - set(unconfirmed) <= set(ends[1].delivered) and unconfirmed
+
+
+@pytest.mark.parametrize("restarted", [0, 1])
+def test_a_restarted_peer_is_noticed_and_the_link_starts_afresh(restarted):
+    ends = pair(numbered("old", 10_000))
+    air = Air(*ends, loss=0.1, jitter=0.05)
+    air.run(3)
+    air.ends[restarted] = pair(numbered("new", 500), seed=1)[restarted]
+    air.run(30)
+    ((why, when, _),) = ends[1 - restarted].breaks
+    assert why is Break.RESTARTED and 4.8 < when < 6
+    delivered = air.ends[1].delivered
+    if restarted == 0:
+        assert delivered == numbered("old", len(delivered) - 500) + numbered("new", 500)
+    else:
+        assert delivered == numbered("old", 10_000)[-len(delivered) :] and len(delivered) > 5000
+
+
+def test_an_outage_within_the_timeout_loses_nothing():
+    a, b = pair(payloads := numbered("", 3000))
+    air = Air(a, b)
+    air.passes = lambda *_: not 2 < air.now < 9
+    assert air.run(30, lambda: b.delivered == payloads)
+    assert not a.breaks and not b.breaks
+
+
+@pytest.mark.parametrize("timeouts", [(3, 10), (10, 3), (3, 3)])
+def test_two_callers_find_each_other_again_after_a_longer_one(timeouts):
+    a, b = (
+        End(numbered("", 9000), side, seed=seed, timeout=timeout)
+        for seed, (side, timeout) in enumerate(zip(("up", "down"), timeouts, strict=True))
+    )
+    air = Air(a, b)
+    air.passes = lambda *_: not 2 < air.now < 7
+    air.run(50)
+    for sender, receiver in (a, b), (b, a):
+        numbers = [int(payload) for payload in receiver.delivered]
+        named = {int(payload) for _, _, lost in sender.breaks for payload in lost}
+        assert numbers == sorted(set(numbers)) and numbers[-1] == 8999
+        assert set(range(9000)) - set(numbers) <= named
+
+
+@pytest.mark.parametrize(
+    ("passes", "breaks"),
+    [
+        (lambda end, _: end.sends_on == "down", [Break.UNANSWERED, None]),
+        (lambda end, _: end.sends_on == "up" and end.now < 10, [Break.UNANSWERED, Break.UNHEARD]),
+        (lambda _, payload: payload[0] != Kind.DATA, [Break.STALLED, Break.RESTARTED]),
+        (lambda _, payload: not payload.endswith(b"x7"), [Break.STALLED, Break.RESTARTED]),
+    ],
+)
+def test_half_a_link_ends_with_its_reason(passes, breaks):
+    air = Air(*pair(numbered("x", 5000)))
+    air.passes = passes
+    air.run(21)
+    assert [end.breaks[0][0] if end.breaks else None for end in air.ends] == breaks
+
+
+@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("outcome", [Outcome.DONE, Outcome.FAILED])
+def test_both_ends_learn_the_outcome(seed, outcome):
+    a, b = pair(seed=seed)
+    air = Air(a, b, seed=seed, loss=0.5 if outcome is Outcome.DONE else 0.2)
+    assert air.run(9, lambda: a.endpoint.peer and b.endpoint.peer)
+    b.endpoint.close(outcome)
+    assert air.run(5, lambda: all(end.endpoint.has_ended(air.now) for end in (a, b)))
+    assert a.endpoint.peer_outcome == outcome
+
+
+def test_frames_have_the_documented_bytes():
+    status = Status(MODULUS + 5, 0x206, 7, 9, True, Outcome.DONE, (20, -3.25))
+    head = "00000001 00000002 00000003"
+    assert Frame(Kind.STATUS, 1, 2, 3, status).pack() == bytes.fromhex(
+        f"a2 {head} 0005 0007 0009 01 01 781b0000 0602"
+    )
+    assert Frame(Kind.DATA, 1, 2, 3, Data(258, b"hi")).pack() == bytes.fromhex(f"a3{head}01026869")
+    assert header_sequences(0x1203, of_data=True) == range(3 << 15, 4 << 15)
+    assert header_sequences(0x1203, of_data=False)[0] == 1 << 23 | 3 << 15
+
+
+@given(st.lists(st.tuples(st.sampled_from([*Kind, 1]), st.binary(max_size=40)), max_size=10))
+def test_no_frame_from_the_peer_breaks_an_end(frames):
+    a, b = pair(numbered("", 50))
+    (air := Air(a, b)).run(0.4)
+    head = Frame(Kind.CALL, 0, a.endpoint.peer, b.endpoint.peer).pack()[1:]
+    for kind, body in frames:
+        a.endpoint.hear(bytes([kind]) + head + body, air.now)
+    air.run(0.2)
+    assert b.delivered == numbered("", len(b.delivered))
