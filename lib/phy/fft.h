@@ -19,7 +19,9 @@ public:
         : d_in(fftwf_alloc_complex(size)), d_out(fftwf_alloc_complex(size))
     {
         // GNU Radio plans in the same process, under a lock that this library cannot reach.
-        [[maybe_unused]] static const bool locked = (fftwf_make_planner_thread_safe(), true);
+        // It also needs FFTW's threads set up before any plan, or its saved wisdom does not load.
+        [[maybe_unused]] static const bool ready =
+            (fftwf_init_threads(), fftwf_make_planner_thread_safe(), true);
         d_plan = fftwf_plan_dft_1d(size, d_in, d_out, direction, FFTW_ESTIMATE);
         std::fill_n(in(), size, 0);
     }

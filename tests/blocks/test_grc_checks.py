@@ -18,7 +18,10 @@ platform = Platform(version=gr.version(), version_parts=(3, 10, 0), prefs=gr.pre
 platform.build_library()
 graph = platform.make_flow_graph(sys.argv[1])
 graph.rewrite(), graph.validate()
-errors = {b.name: [m for p in b.params.values() for m in p.get_error_messages()] for b in graph.blocks}
+errors = {
+    block.name: [m for p in block.params.values() for m in p.get_error_messages()]
+    for block in graph.blocks
+}
 print(json.dumps(errors))
 """
 

@@ -97,10 +97,10 @@ class link_monitor(Block):
         if sequence is None:
             self._bad_headers += 1
             return
-        skipped, age = self._senders.add(sequence, status == "ok")
-        if skipped > 0:  # those whose headers failed have been counted
-            skipped = max(0, skipped - self._bad_headers)
-        self._packets.add_losses(skipped, age)
+        news = self._senders.add(sequence, status == "ok")
+        self._packets.add_losses(-news.disproved, news.age)
+        # Those whose headers failed have been counted.
+        self._packets.add_losses(max(0, news.skipped - self._bad_headers), 0)
         self._bad_headers, self._latest = 0, message
 
     def _on_counts(self, message: Any) -> None:

@@ -3,6 +3,7 @@
 import math
 import time
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from ..phy.header import SEQUENCE_MODULUS
 
@@ -28,6 +29,14 @@ class _Trail:
     jumped_at: int = 0  # in reports
 
 
+class News(NamedTuple):
+    """What one report shows."""
+
+    skipped: int  # packets of its sender
+    disproved: int = 0  # losses that were really a change of sender
+    age: int = 0  # of those, in reports
+
+
 class Senders:
     """A jump in the sequence counts as losses. If the old numbers go on, it was another sender."""
 
@@ -39,11 +48,7 @@ class Senders:
     def tallies(self) -> list[Tally]:
         return [trail.tally for trail in self._trails if not trail.jump]
 
-    def add(self, sequence: int, is_ok: bool) -> tuple[int, int]:
-        """Returns the packets that were skipped before it, and 0.
-
-        Or, where it disproves a jump, minus the packets counted then, and the reports since.
-        """
+    def add(self, sequence: int, is_ok: bool) -> News:
         self._reports += 1
 
         def skipped(trail: _Trail) -> int:
@@ -57,9 +62,9 @@ class Senders:
         lost, tally = skipped(trail), trail.tally
         if trail.jump:
             tally = self._part_from_successor(trail)
-            news = -trail.jump, self._reports - trail.jumped_at
+            news = News(lost, trail.jump, self._reports - trail.jumped_at)
         else:
-            news = lost, 0
+            news = News(lost)
             if lost:
                 counts = tally.packets, tally.errors
                 self._trails.append(_Trail(trail.last, tally, lost, counts, self._reports))
