@@ -15,6 +15,7 @@ from reference import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 RADIOS = ROOT / "docs" / "radios.md"
+ON_RADIOS = [needs_simulated_usrp, pytest.mark.whole_machine]
 
 
 def follow(page, folder):
@@ -29,7 +30,7 @@ def follow(page, folder):
                 (folder / file).write_text(snippet)
             elif language == "python":
                 subprocess.run([sys.executable, "-c", snippet], cwd=folder, check=True, timeout=100)
-            elif snippet.lstrip().startswith("stbc rx --usrp"):
+            elif snippet.lstrip().startswith(("stbc rx --usrp", "stbc rx --soapy")):
                 words = shlex.split(snippet.replace("\\\n", ""))[1:]
                 waiting.append(terminals.enter_context(listening(*words, cwd=folder)))
             elif snippet.lstrip().startswith("stbc "):
@@ -40,7 +41,13 @@ def follow(page, folder):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if page != RADIOS], ids=lambda page: str(page.relative_to(ROOT))
+    "page",
+    [
+        pytest.param(page, marks=ON_RADIOS * (page.stem in ("soapy", "two-way")))
+        for page in PAGES
+        if page != RADIOS
+    ],
+    ids=lambda page: str(page.relative_to(ROOT)),
 )
 def test_page(page, tmp_path):
     shutil.copy(ROOT / "README.md", tmp_path)

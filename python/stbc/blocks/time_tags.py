@@ -32,12 +32,11 @@ class TimeTags:
     def _gaps(self, block: Any, begin: int, end: int) -> dict[int, int]:
         first = block.nitems_read(0)
         found = {}
-        if self._is_never_retuned and self._anchor is None:
+        times = block.get_tags_in_range(0, first + begin, first + end, _TIME)
+        if self._is_never_retuned and not times:
             rates = block.get_tags_in_range(0, max(1, first + begin), first + end, _RATE)
             found = {tag.offset - first: 0 for tag in rates}
-        for tag in sorted(
-            block.get_tags_in_range(0, first + begin, first + end, _TIME), key=lambda t: t.offset
-        ):
+        for tag in sorted(times, key=lambda t: t.offset):
             try:
                 seconds = pmt.to_uint64(pmt.tuple_ref(tag.value, 0))
                 fraction = pmt.to_double(pmt.tuple_ref(tag.value, 1))

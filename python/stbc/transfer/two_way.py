@@ -194,11 +194,16 @@ class SendingEnd(FileEnd):
 
 class ReceivingEnd(FileEnd):
     _peer, _is_sender = "the sender", False
+    _has_warned = False
     reception: Reception
 
     def hear(self, report: Report) -> None:
         self.reception.note(report)
         super().hear(report)
+        endpoint = self.station.endpoint
+        if endpoint.counts["foreign"] and endpoint.peer is None and not self._has_warned:
+            self._has_warned = True
+            self._say("stbc: ignoring packets of another --link, or sent without --reliable")
 
     def deliver(self, payload: bytes) -> None:
         self._guarded(lambda: self.reception.accept(payload))
