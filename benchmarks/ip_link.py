@@ -97,7 +97,8 @@ def measure(folder: Path, path: str, pings: int, size: int) -> Figures:
         )
         for end, address in zip((near, far), ADDRESSES, strict=True):
             bring_up(end, address)
-        run(near, "ping", "-c", "1", "-W", "20", ADDRESSES[1])  # it waits for the ends to pair
+        # The interface is there before its flowgraph runs. This waits for a first answer.
+        run(near, "ping", "-c", "1", "-w", "30", ADDRESSES[1])
         said = run(near, "ping", "-c", str(pings), "-i", "0.2", ADDRESSES[1])
         times = [float(ms) for ms in re.findall(r"time=([\d.]+)", said)]
         server = stack.enter_context(

@@ -1,4 +1,4 @@
-"""Compares `--scheme auto` with the best fixed choice, for docs/two-way.md, in some 15 minutes."""
+"""Compares `--scheme auto` with the best fixed choice, for docs/two-way.md, in some 25 minutes."""
 
 import itertools
 import logging
