@@ -145,6 +145,13 @@ def test_two_links_share_both_frequencies(start, tmp_path, rng):
         assert (tmp_path / f"{name}.copy").read_bytes() == (tmp_path / name).read_bytes()
 
 
+def test_a_recording_of_the_link_gives_the_file_again(start, tmp_path):
+    receiver = start("rx --record heard", radio := f"{USRP},channel=fixed")
+    end(start("tx data --scheme golden:qam16 --fec 1/2", radio), 0), end(receiver, 0)
+    stbc("rx", "--iq", "heard.sigmf-meta", "-o", "again", cwd=tmp_path)
+    assert (tmp_path / "again").read_bytes() == (tmp_path / "data").read_bytes()
+
+
 def test_a_receiver_without_reliable_says_so(start):
     sender = start("tx data")
     assert "the sender uses --reliable" in end(start("rx --seconds 4", tuning="--freq 2.45G"), 1)

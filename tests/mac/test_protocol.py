@@ -65,6 +65,20 @@ def test_two_named_links_on_one_frequency_keep_apart(seed, collides):
     assert all(b.endpoint.counts["foreign"] > 100 and not a.breaks for a, b in links)
 
 
+def test_a_link_that_hears_a_rival_leaves_it_room_for_as_long():
+    a, b = pair(numbered("", 10**5))
+    air, rates = Air(a, b), []
+    for has_rival in False, True, False:
+        air.run(3)
+        before, end = len(b.delivered), air.now + 30
+        while air.now < end:
+            air.run(0.5)
+            if has_rival:
+                b.endpoint.hear_rival(air.now)
+        rates.append(len(b.delivered) - before)
+    assert 0.25 < rates[1] / rates[0] < 0.6 and rates[2] > 0.95 * rates[0]
+
+
 @pytest.mark.parametrize("seed", range(20))
 def test_links_without_names_pair_off_and_never_mix(seed):
     files = [numbered(name, 300) for name in "xyz"]
@@ -156,10 +170,10 @@ def test_both_ends_learn_the_outcome(seed, outcome):
 
 
 def test_frames_have_the_documented_bytes():
-    status = Status(MODULUS + 5, 0x206, 7, 9, True, Outcome.DONE, (20, -3.25))
+    status = Status(MODULUS + 5, 0x206, 7, 9, True, False, Outcome.DONE, (20, -3.25))
     head = "00000001 00000002 00000003"
     assert Frame(Kind.STATUS, 1, 2, 3, status).pack() == bytes.fromhex(
-        f"a2 {head} 0005 0007 0009 01 01 781b0000 0602"
+        f"a2 {head} 0005 0007 0009 01 00 01 781b0000 0602"
     )
     assert Frame(Kind.DATA, 1, 2, 3, Data(258, b"hi")).pack() == bytes.fromhex(f"a3{head}01026869")
     assert header_sequences(0x1203, of_data=True) == range(3 << 15, 4 << 15)

@@ -174,10 +174,8 @@ def test_samples_without_a_fitting_tag_and_strange_messages_are_dropped_and_coun
 def test_a_burst_does_not_wait_while_a_slow_host_times_the_ones_behind_it(monkeypatch):
     usrp, graph = radio.open_usrp(simulated(), 1e9, n_tx=1), gr.top_block()
     scheduler = radio.burst_scheduler(usrp.sink, 1, lead=0.5)
-    gather = type(scheduler._timer)._gather
-    monkeypatch.setattr(
-        type(scheduler._timer), "_gather", lambda *a: time.sleep(0.01) or gather(*a)
-    )
+    gather = (bursts := scheduler._timer._bursts).gather
+    monkeypatch.setattr(bursts, "gather", lambda *a: time.sleep(0.01) or gather(*a))
     tags = [tag(10 * burst, "packet_len", pmt.from_long(10)) for burst in range(100)]
     graph.connect(stock.vector_source_c([0.1] * 1000, tags=tags), scheduler, usrp.sink)
     graph.msg_connect(usrp.sink, "async_msgs", scheduler, "async_msgs")

@@ -20,8 +20,9 @@ _ACKNOWLEDGE, _POLL, _KEEP_ALIVE = 0.02, 0.08, 0.25
 
 _FAREWELLS = 8  # statuses that carry the outcome, since the last one cannot be acknowledged
 
-# When nothing gets through, data pauses for a drawn time. Two links that collide then take turns.
-_BLOCKED_SECONDS, _LONGEST_PAUSE = 0.5, 1.5
+# When nothing gets through, or the peer hears a rival, data pauses for a drawn time after each
+# turn. Two links that collide then share the air, even if only one of them suffers.
+_TURN_SECONDS, _LONGEST_PAUSE = 0.5, 1.5
 
 
 class Break(Enum):
@@ -88,6 +89,7 @@ class Endpoint:
         self.measure: Callable[[], tuple[float, ...]] = tuple
         self._farewells, self._closed_at = _FAREWELLS, math.inf
         self._control_frames = 0
+        self._rival_at = -math.inf
         self._start_afresh(math.inf)
 
     @property
@@ -127,6 +129,10 @@ class Endpoint:
 
     def acknowledge_soon(self) -> None:
         self._has_news = True
+
+    def hear_rival(self, now: float) -> None:
+        """For a packet of data, good or bad, that is not the peer's."""
+        self._rival_at = now
 
     def close(self, outcome: Outcome) -> None:
         """Sends no more data, and tells the peer. The first outcome stands."""
@@ -171,7 +177,7 @@ class Endpoint:
         self._sending, self._receiving = SendWindow(), ReceiveWindow()
         self._progress_at = self._tried_at = now
         self._status_at = -math.inf
-        self._has_news = True
+        self._has_news, self._is_crowded = True, False
 
     def _trouble(self, now: float) -> Break | None:
         self._started_at = min(self._started_at, now)
@@ -188,10 +194,12 @@ class Endpoint:
     def _on_status(self, status: Status, now: float) -> None:
         self._receiving.echo = status.poll
         self._has_news |= status.is_urgent
+        self._is_crowded = status.is_crowded
         arrived, failed = self._sending.acknowledge(status)
         if arrived:
             self.counts["confirmed"] += len(arrived)
-            self._progress_at = self._tried_at = now
+            self._progress_at = now
+            self._tried_at = self._tried_at if self._is_crowded else now
         first_copies = [(p.mode, True) for p in arrived if not p.has_failed]
         self._rates.learn(status.eigenmodes_db, first_copies + [(p.mode, False) for p in failed])
         if status.outcome:
@@ -209,15 +217,16 @@ class Endpoint:
         self._farewells -= bool(self.outcome)
         eigenmodes, self.measure = self.measure(), tuple
         heard, poll = self._receiving, self._sending.poll()
+        flags = is_urgent, now < self._rival_at + _TURN_SECONDS + _LONGEST_PAUSE
         status = Status(
-            heard.awaited, heard.bitmap, poll, heard.echo, is_urgent, self.outcome, eigenmodes
+            heard.awaited, heard.bitmap, poll, heard.echo, *flags, self.outcome, eigenmodes
         )
         return Frame(Kind.STATUS, self._link, self._pairing.address, peer, status)
 
     def _data(self, now: float) -> Transmission | None:
         if not self.is_waiting:
-            self._progress_at = self._tried_at = now
-        elif now > self._tried_at + _BLOCKED_SECONDS:
+            self._progress_at, self._tried_at = now, max(self._tried_at, now)
+        elif now > self._tried_at + _TURN_SECONDS:
             self._tried_at = now + self._rng.uniform(0, _LONGEST_PAUSE)
         if now < self._tried_at:
             return None

@@ -12,7 +12,7 @@ MOST_EIGENMODES = 4
 
 _HEAD = struct.Struct(">BIII")
 _NUMBER = struct.Struct(">H")
-_STATUS = struct.Struct(f">HHH?B{MOST_EIGENMODES}s")
+_STATUS = struct.Struct(f">HHH??B{MOST_EIGENMODES}s")
 _LOWEST_DB, _STEPS_PER_DB = -10, 4
 _TAGS, _NUMBERS, _COPIES = 1 << 8, 1 << 13, 4  # the fields of a header's sequence
 
@@ -56,6 +56,7 @@ class Status(NamedTuple):
         poll: counts these frames.
         echo: the poll of the peer's latest. What it sent before that and has not arrived is lost.
         is_urgent: its sender waits for a status in return.
+        is_crowded: its sender hears the data of another link too.
         eigenmodes_db: the SNR of each eigenmode of the peer's latest packet; empty for no news.
     """
 
@@ -64,6 +65,7 @@ class Status(NamedTuple):
     poll: int
     echo: int
     is_urgent: bool
+    is_crowded: bool
     outcome: Outcome
     eigenmodes_db: tuple[float, ...]
 
@@ -72,14 +74,16 @@ class Status(NamedTuple):
         levels = bytes(min(max(step, 1), 255) for step in steps)
         numbers = (number % MODULUS for number in (self.awaited, self.poll, self.echo))
         bitmap = self.bitmap.to_bytes((self.bitmap.bit_length() + 7) // 8, "little")
-        return _STATUS.pack(*numbers, self.is_urgent, self.outcome, levels) + bitmap
+        return (
+            _STATUS.pack(*numbers, self.is_urgent, self.is_crowded, self.outcome, levels) + bitmap
+        )
 
     @classmethod
     def unpack(cls, body: bytes) -> "Status":
-        awaited, poll, echo, is_urgent, outcome, levels = _STATUS.unpack_from(body)
+        awaited, poll, echo, urgent, crowded, outcome, levels = _STATUS.unpack_from(body)
         eigenmodes = tuple(level / _STEPS_PER_DB + _LOWEST_DB for level in levels if level)
         bitmap = int.from_bytes(body[_STATUS.size :], "little")
-        return cls(awaited, bitmap, poll, echo, is_urgent, Outcome(outcome), eigenmodes)
+        return cls(awaited, bitmap, poll, echo, urgent, crowded, Outcome(outcome), eigenmodes)
 
 
 class Frame(NamedTuple):
@@ -117,6 +121,10 @@ def header_sequences(sender: int, *, of_data: bool) -> range:
     """A header is read even if its payload fails, so its sequence says whose data was repeated."""
     first = (_TAGS * (not of_data) + sender % _TAGS) * _NUMBERS * _COPIES
     return range(first, first + _NUMBERS * _COPIES)
+
+
+def is_data_sequence(sequence: int) -> bool:
+    return sequence < header_sequences(0, of_data=False).start
 
 
 def header_sequence(frame: Frame, number: int, copy: int) -> int:

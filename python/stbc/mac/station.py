@@ -13,7 +13,7 @@ from ..phy.transmitter import LEAST_GAP, padding_samples
 from ..phy.waveform import Waveform
 from ..schemes import Scheme
 from .endpoint import DEFAULT_TIMEOUT, Client, Endpoint
-from .frames import DATA_OVERHEAD, header_sequences
+from .frames import DATA_OVERHEAD, header_sequences, is_data_sequence
 from .rates import eigenmodes_db, rates_for
 
 # Bursts are made this long before their turn: enough to bridge a stall of the host, and little
@@ -80,6 +80,8 @@ class Station:
                 is_peers = self.endpoint.hear(report.payload or b"", now)
             elif is_peers := report.sequence is not None and report.sequence in self._peer_data:
                 self.endpoint.acknowledge_soon()
+            if not is_peers and report.sequence is not None and is_data_sequence(report.sequence):
+                self.endpoint.hear_rival(now)
             if is_peers and report.channel is not None:
                 self.endpoint.measure = partial(eigenmodes_db, report)
             peer = self.endpoint.peer

@@ -79,6 +79,7 @@ def receive_file(
             reception.counts = end.run(radio, listener, stop, seconds)
             reception.link_problem = end.problem
         elif recording is not None:
+            reception.is_replay = True
             listener.listen(until(stop, recording.chunks()), lambda: False, seconds)
         else:
             chunks = stack.enter_context(on_air(None, (), radio, stop, {}))

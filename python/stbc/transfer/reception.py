@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..io.tables import TableWriter
-from ..mac.frames import Frame
+from ..mac.frames import Data, Frame
 from ..phy.report import Report, decibels
 from .dump import Dump
 from .framing import FileReceiver
@@ -24,6 +24,7 @@ class Reception(ExitStack):
         counts, sent, recording_failed, link_problem: the receiver's counts, the packets sent,
             whether the recording fell short, and why a two-way link ended, for whoever knows them
             to set.
+        is_replay: takes a two-way link's pieces too. Live, they are for another receiver.
     """
 
     def __init__(
@@ -40,7 +41,7 @@ class Reception(ExitStack):
         self.statuses: Counter[str] = Counter()
         self.counts: dict[str, int] = {}
         self.sent: int | None = None
-        self.recording_failed = self.has_two_way_packets = False
+        self.recording_failed = self.has_two_way_packets = self.is_replay = False
         self.link_problem = ""
         self.good_bytes = 0
         self.started = time.perf_counter()
@@ -51,8 +52,12 @@ class Reception(ExitStack):
     def add(self, report: Report) -> None:
         self.note(report)
         if report.ok and report.payload:
-            self.has_two_way_packets |= Frame.unpack(report.payload) is not None
-            self.accept(report.payload)
+            frame = Frame.unpack(report.payload)
+            if frame is None or not self.is_replay:
+                self.has_two_way_packets |= frame is not None
+                self.accept(report.payload)
+            elif isinstance(frame.body, Data):
+                self.accept(frame.body.payload)
 
     def accept(self, piece: bytes) -> None:
         self.good_bytes += len(piece)
