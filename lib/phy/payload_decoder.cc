@@ -72,6 +72,12 @@ void PayloadDecoder::note_effort(Packet& packet) const
     packet.over_budget = std::reduce(d_over_budget.begin(), d_over_budget.end(), size_t{0});
 }
 
+void PayloadDecoder::llr_from_decisions()
+{
+    d_llr.resize(d_bits.size());
+    std::ranges::transform(d_bits, d_llr.begin(), [](uint8_t bit) { return bit - 0.5F; });
+}
+
 bool PayloadDecoder::try_hard(Packet& packet)
 {
     const Pace::Timer timer(d_pace);
@@ -92,8 +98,7 @@ bool PayloadDecoder::try_hard(Packet& packet)
     }
     if (plan.outer() == nullptr)
         return plan.demap(d_bits.data(), packet.header->sequence, packet.payload);
-    d_llr.resize(plan.cells());
-    std::ranges::transform(d_bits, d_llr.begin(), [](uint8_t bit) { return bit - 0.5F; });
+    llr_from_decisions();
     return plan.demap(d_llr.data(), packet.header->sequence, packet.payload, nullptr, d_workspace);
 }
 
@@ -127,8 +132,7 @@ bool PayloadDecoder::combine(Packet& packet)
     const Pace::Timer timer(d_pace);
     const PacketPlan& plan = *packet.kind->plan;
     if (!detector_of(packet).traits().soft) {
-        d_llr.resize(plan.cells());
-        std::ranges::transform(d_bits, d_llr.begin(), [](uint8_t bit) { return bit - 0.5F; });
+        llr_from_decisions();
     } else if (!is_soft(packet)) {
         find_llr(packet, nullptr, std::vector<uint32_t>(plan.blocks()).data());
     }

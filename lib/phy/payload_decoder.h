@@ -44,6 +44,7 @@ public:
 
 private:
     void find_llr(Packet& packet, const float* prior, uint32_t* nodes);
+    void llr_from_decisions();
     bool try_hard(Packet& packet);
     bool try_soft(Packet& packet, bool with_priors, bool last);
     bool combine(Packet& packet);

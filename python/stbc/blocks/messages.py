@@ -31,20 +31,24 @@ _CONVERTERS = {
     bytes: bytes_to_pmt,
     np.ndarray: _array_to_pmt,
 }
-
-
-def to_dict(values: Mapping[str, Any]) -> Any:
-    """Leaves out values that are None."""
-    result = _EMPTY
-    for name, value in values.items():
-        if value is not None:
-            result = pmt.dict_add(result, _key(name), _CONVERTERS[type(value)](value))
-    return result
+_READERS = {
+    int: pmt.to_long,
+    float: pmt.to_double,
+    str: pmt.symbol_to_string,
+    bytes: lambda vector: bytes(pmt.u8vector_elements(vector)),
+}
 
 
 def to_tags(values: Mapping[str, Any]) -> list[tuple[Any, Any]]:
-    """Keys and values, likewise."""
+    """Keys and values. Leaves out values that are None."""
     return [(_key(k), _CONVERTERS[type(v)](v)) for k, v in values.items() if v is not None]
+
+
+def to_dict(values: Mapping[str, Any]) -> Any:
+    result = _EMPTY
+    for key, value in to_tags(values):
+        result = pmt.dict_add(result, key, value)
+    return result
 
 
 def to_pdu(metadata: Mapping[str, Any], payload: bytes | np.ndarray) -> Any:
@@ -78,9 +82,7 @@ def entry(dictionary: Any, name: str, kind: type) -> Any:
         value = pmt.dict_ref(dictionary, _key(name), pmt.PMT_NIL)
         if pmt.is_null(value):
             return None
-        if kind is bytes:
-            return bytes(pmt.u8vector_elements(value))
-        return {str: pmt.symbol_to_string, int: pmt.to_long, float: pmt.to_double}[kind](value)
+        return _READERS[kind](value)
     except (ValueError, RuntimeError, TypeError, IndexError):
         raise ValueError(
             f"metadata must be a dictionary whose {name!r} is {kind.__name__}"

@@ -46,11 +46,8 @@ def tx(n_tx: int | None, **arguments: Any) -> None:
         )
     else:
         packets, counts, complete = send_file(usrp=usrp, say=options.say, **arguments)
-        timing = (
-            "{late} late, {underflows} underflows".format_map(counts) if "late" in counts else ""
-        )
-        click.echo(
-            f"{counts['bursts']} of {packets} packets sent: "
-            + (timing or "gr-soapy does not count underflows")
-        )
+        troubles = "gr-soapy does not count underflows"
+        if "late" in counts:
+            troubles = f"{counts['late']} late, {counts['underflows']} underflows"
+        click.echo(f"{counts['bursts']} of {packets} packets sent: {troubles}")
         sys.exit(int(not complete))

@@ -4,9 +4,9 @@ import logging
 import math
 from typing import Any, NamedTuple
 
-from .._checks import real_number, whole_number
+from .._checks import real_number
 from .simulated import DEVICE_TYPE, load_simulated_usrp
-from .usrp import Usrp
+from .usrp import Usrp, address_keys
 
 # Their drivers hand both channels to the radio in one stream, so that they stay aligned.
 _ALIGNED = ("lime", "bladerf", DEVICE_TYPE)
@@ -51,7 +51,7 @@ def open_soapy(
         _Side("rx", n_rx, rx_frequency or frequency, rx_gain, rx_antenna),
     )
     blocks, lines = {}, []
-    for side in (side for side in sides if whole_number(f"n_{side.name}", side.channels, 0, 99)):
+    for side in (side for side in sides if side.channels):
         try:
             blocks[side.name] = block = _make_block(arguments, side)
             if clock_source:
@@ -84,8 +84,7 @@ def has_two_receivers(arguments: str) -> bool:
 
 
 def _driver_of(arguments: str, channels: int) -> str:
-    pairs = (part.partition("=") for part in str(arguments).split(","))
-    driver = {key.strip(): value.strip() for key, _, value in pairs}.get("driver")
+    driver = address_keys(arguments).get("driver")
     if not driver:  # SoapySDR would search, on the network too
         raise ValueError(
             "a Soapy radio's arguments must name its driver, as driver=lime, driver=bladerf or "

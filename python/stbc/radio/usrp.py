@@ -138,9 +138,14 @@ def starting_gains(address: str, usrp: Usrp) -> dict[str, float]:
     }
 
 
-def _parse_address(address: str) -> dict[str, str]:
+def address_keys(address: str) -> dict[str, str]:
+    """UHD and SoapySDR both write `key=value,...`."""
     pairs = [part.partition("=") for part in str(address).split(",") if part.strip()]
-    keys = {key.strip(): value.strip() for key, _, value in pairs}
+    return {key.strip(): value.strip() for key, _, value in pairs}
+
+
+def _parse_address(address: str) -> dict[str, str]:
+    keys = address_keys(address)
     if not any(
         value for key, value in keys.items() if re.match(r"type|serial|name|res|.*addr", key)
     ):

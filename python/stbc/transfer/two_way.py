@@ -79,8 +79,8 @@ class FileEnd:
                 "--return-freq must differ from --freq by at least the rate, or each radio would "
                 "hear itself"
             )
-        tuning = ("frequency", "rx_frequency")[:: 1 if self._is_sender else -1]
-        tuned = {} if there is None else dict(zip(tuning, (there, back), strict=True))
+        sent, heard = (there, back) if self._is_sender else (back, there)
+        tuned = {} if there is None else {"frequency": sent, "rx_frequency": heard}
         setup, (n_tx, n_rx) = self._setup._replace(radio=self._setup.radio | tuned), self._antennas
         return open_radios(address, n_tx, address, n_rx, setup, self._say)[0]
 
