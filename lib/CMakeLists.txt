@@ -23,6 +23,7 @@ add_library(gnuradio-stbc STATIC
     detect/coded/coset_metrics.cc
     detect/coded/golden_trellis.cc
     detect/coded/word_search.cc
+    detect/codeword_subset.cc
     detect/detectors.cc
     detect/lattice_detector.cc
     detect/preprocess/algebraic_reduction.cc
@@ -30,8 +31,10 @@ add_library(gnuradio-stbc STATIC
     detect/preprocess/lll.cc
     detect/preprocess/pair_factor.cc
     detect/preprocess/real_system.cc
+    detect/search/breadth_first.cc
     detect/search/codebook.cc
     detect/search/exhaustive.cc
+    detect/search/first_descent.cc
     detect/search/kbest_search.cc
     detect/search/linear_search.cc
     detect/search/point_search.cc

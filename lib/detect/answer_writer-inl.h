@@ -8,8 +8,10 @@
 
 #include <gnuradio/stbc/observations.h>
 
+#include "detect/search/extent.h"
 #include "detect/triangular_system-inl.h"
 
+#include <array>
 #include <bit>
 
 HWY_BEFORE_NAMESPACE();
@@ -23,54 +25,50 @@ public:
         : d_code(code), d_layout(layout), d_n_bits(code.n_bits()), d_unsorted(layout.size),
           d_rows(d_n_bits), d_position(layout.size)
     {
-        for (int k = 0; k < layout.size; ++k) {
+        for (int k = 0; k < layout.size; ++k)
             d_position[layout.symbol[k]] = k;
-            d_levels.push_back(code.levels(layout.symbol[k]));
-        }
-        for (int symbol = 0; symbol < layout.size; ++symbol) {
-            for (int mask = code.levels(symbol) / 2; mask > 0; mask /= 2)
-                d_sources.push_back({d_position[symbol], mask});
-        }
-        d_sources.resize(d_sources.size() + 3, {0, 1});
     }
 
-    void write_bits(const TriangularSystem& system, Answer& answer, int count, uint8_t* bits)
+    /// `symbols` says, through `map`, where sorting has put each symbol.
+    void write_bits(const V* symbols, LaneMap map, Answer& answer, int count, uint8_t* bits)
     {
-        static_assert(std::endian::native == std::endian::little);
-        unsort(system, answer.amplitudes.data(), 1);
+        pack_labels(symbols, map, answer.amplitudes.data());
+        const auto unpack_all = [&](auto n_bits) STBC_INLINE_LAMBDA {
+            for (int lane = 0; lane < count; ++lane)
+                unpack(lane, n_bits, bits + lane * n_bits);
+        };
+        if (d_n_bits == 8)
+            unpack_all(Fixed<8>{});
+        else if (d_n_bits == 16)
+            unpack_all(Fixed<16>{});
+        else if (d_n_bits == 24)
+            unpack_all(Fixed<24>{});
+        else if (d_n_bits == 32)
+            unpack_all(Fixed<32>{});
+        else
+            unpack_all(d_n_bits);
+    }
 
-        // Four bits, a byte each, make one word of a lane.
-        auto* words = reinterpret_cast<VInt*>(d_rows.data());
-        auto* labels = reinterpret_cast<VInt*>(d_unsorted.data());
-        const V* amplitudes = answer.amplitudes.data();
-        for (int k = 0, size = d_layout.size; k < size; ++k)
-            labels[k] = gray_labels(amplitudes[k], d_levels[k]);
-        const BitSource* source = d_sources.data();
-        const int n_bits = d_n_bits;
-        for (int first = 0; first < n_bits; first += 4) {
-            VInt word = hn::Zero(di);
-            for (int byte = 0; byte < 4; ++byte, ++source) {
-                const auto set = hn::TestBit(labels[source->position], hn::Set(di, source->mask));
-                word = hn::IfThenElse(set, hn::Or(word, hn::Set(di, 1 << (8 * byte))), word);
-            }
-            words[first / 4] = word;
-        }
-        if (n_bits % 4 == 0 && reinterpret_cast<uintptr_t>(bits) % alignof(float) == 0) {
-            d_rows.store_rows(reinterpret_cast<float*>(bits), count, n_bits / 4);
-            return;
-        }
-        for (int lane = 0; lane < count; ++lane) {
-            for (int first = 0; first < n_bits; first += 4)
-                std::memcpy(bits + lane * n_bits + first, &d_rows.at(first / 4, lane),
-                            std::min(4, n_bits - first));
-        }
+    /// Replaces the bits of the `changed` lanes and the nodes of the `finished`, in any rows.
+    void rewrite(const V* symbols, Answer& answer, Mask changed, Mask finished, const size_t* rows,
+                 const Decisions& out)
+    {
+        if (!none(changed))
+            pack_labels(symbols, map_to_self(), answer.amplitudes.data());
+        for_each_lane(changed, [&](int lane) HWY_ATTR {
+            unpack(lane, d_n_bits, out.bits + rows[lane] * d_n_bits);
+        });
+        HWY_ALIGN int32_t nodes[lanes];
+        hn::Store(answer.nodes, di, nodes);
+        if (out.nodes != nullptr)
+            for_each_lane(finished, [&](int lane) { out.nodes[rows[lane]] = nodes[lane]; });
     }
 
     void write_llr(const TriangularSystem& system, Answer& answer, Mask valid, float clip,
                    int count, float* llr)
     {
         for (int bit = 0; bit < d_code.bits_of(0); ++bit)
-            unsort(system, &answer.llr[bit], max_symbol_bits);
+            unsort(system.symbol.data(), map_to_self(), &answer.llr[bit], max_symbol_bits);
         const V precision = splat(1.0F) / system.noise_var;
         // A clipped search leaves a bit with no rival word.
         const V limit = splat(std::min(clip, 1e30F));
@@ -106,21 +104,79 @@ public:
     }
 
 private:
-    struct BitSource {
-        int position;
-        int mask; ///< in the symbol's label
-    };
+    /// A byte for each of eight bits, the most significant first.
+    static constexpr auto spread_bits = [] {
+        std::array<std::array<uint8_t, 8>, 256> table{};
+        for (unsigned byte = 0; byte < table.size(); ++byte) {
+            for (int bit = 0; bit < 8; ++bit)
+                table[byte][bit] = byte >> (7 - bit) & 1U;
+        }
+        return table;
+    }();
+
+    /// Puts each lane's bits in the words of d_rows, the first bit in the top of the first word.
+    void pack_labels(const V* symbols, LaneMap map, V* amplitudes)
+    {
+        auto* words = reinterpret_cast<VBits*>(d_rows.data());
+        const int size = d_layout.size;
+        if (d_n_bits <= 32 && d_layout.uniform && !d_layout.reduced) {
+            // Each label goes straight to its place, wherever sorting has put its symbol.
+            const int levels = d_layout.levels[0];
+            const V width = splat(static_cast<float>(d_code.bits_of(0)));
+            VBits word = hn::Zero(du);
+            for (int k = 0; k < size; ++k) {
+                const V symbol = hn::TableLookupLanes(symbols[k], map);
+                const VInt shift =
+                    hn::ConvertTo(di, hn::NegMulAdd(symbol, width, splat(32) - width));
+                const VInt label = gray_labels(amplitudes[k], levels);
+                word = hn::Or(word, hn::BitCast(du, label) << hn::BitCast(du, shift));
+            }
+            words[0] = word;
+            return;
+        }
+        unsort(symbols, map, amplitudes, 1);
+        std::fill_n(words, (d_n_bits + 31) / 32, hn::Zero(du));
+        for (int symbol = 0, first = 0; symbol < size; first += d_code.bits_of(symbol++)) {
+            const VBits label =
+                hn::BitCast(du, gray_labels(amplitudes[d_position[symbol]], d_code.levels(symbol)));
+            const int room = 32 - first % 32 - d_code.bits_of(symbol);
+            VBits* word = words + first / 32;
+            word[0] = hn::Or(word[0], room >= 0 ? hn::ShiftLeftSame(label, room)
+                                                : hn::ShiftRightSame(label, -room));
+            if (room < 0)
+                word[1] = hn::ShiftLeftSame(label, 32 + room);
+        }
+    }
+
+    template <class Bits>
+    HWY_INLINE void unpack(int lane, Bits n_bits, uint8_t* bits) const
+    {
+        const auto byte_at = [&, words = &d_rows[0]](int first) STBC_INLINE_LAMBDA {
+            static_assert(std::endian::native == std::endian::little);
+            const auto* bytes = reinterpret_cast<const uint8_t*>(words + first / 32);
+            return spread_bits[bytes[4 * lane + 3 - first / 8 % 4]].data();
+        };
+        int first = 0;
+#pragma GCC unroll 4
+        for (; first + 8 <= n_bits; first += 8)
+            std::memcpy(bits + first, byte_at(first), 8);
+        for (int bit = 0; first + bit < n_bits; ++bit)
+            bits[first + bit] = byte_at(first)[bit];
+    }
 
     /// Undoes each lane's sorting on values[position * stride].
-    void unsort(const TriangularSystem& system, V* values, int stride)
+    void unsort(const V* symbols, LaneMap map, V* values, int stride)
     {
         const int begin = d_layout.sort_from;
         const int end = d_layout.size;
+        V held[max_symbols];
+        for (int j = begin; j < end; ++j)
+            held[j] = hn::TableLookupLanes(symbols[j], map);
         for (int k = begin; k < end; ++k) {
-            const V wanted = splat(static_cast<float>(k));
+            const V wanted = splat(static_cast<float>(d_layout.symbol[k]));
             V value = zero();
             for (int j = begin; j < end; ++j)
-                value = hn::IfThenElse(system.symbol[j] == wanted, values[j * stride], value);
+                value = hn::IfThenElse(held[j] == wanted, values[j * stride], value);
             d_unsorted[k] = value;
         }
         for (int k = begin; k < end; ++k)
@@ -132,9 +188,7 @@ private:
     int d_n_bits;
     Vectors d_unsorted;
     Vectors d_rows;
-    std::vector<int> d_position;      ///< of each symbol in the layout
-    std::vector<int> d_levels;        ///< at each position, even after a reduction
-    std::vector<BitSource> d_sources; ///< for each bit, and some to fill the last word
+    std::vector<int> d_position; ///< of each symbol in the layout
 };
 
 } // namespace gr::stbc::HWY_NAMESPACE

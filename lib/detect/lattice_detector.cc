@@ -6,9 +6,10 @@
 #include <hwy/foreach_target.h>
 
 #include "detect/answer_writer-inl.h"
+#include "detect/codeword_subset.h"
 #include "detect/preprocess/basis_change-inl.h"
 #include "detect/preprocess/golden_filter-inl.h"
-#include "detect/search/list_search.h"
+#include "detect/search/breadth_first-inl.h"
 #include "detect/soft/priors-inl.h"
 #include "interrupt.h"
 #include "require.h"
@@ -32,10 +33,12 @@ public:
           d_layout(d_code, d_stages, llr != nullptr), d_plain_layout(d_layout.plain()),
           d_channels(in.n_rx, in.h_columns(d_code.n_tx(), d_code.n_slots())),
           d_factors(d_code, d_layout, in), d_basis(d_code), d_received(d_factors.rows()),
-          d_system(d_layout.size), d_answer(d_layout.size), d_writer(d_code, d_layout)
+          d_spread(needs_spreading() ? d_layout.size : 0),
+          d_system(needs_spreading() ? d_spread : d_factors.r_factor()), d_answer(d_layout.size),
+          d_writer(d_code, d_layout)
     {
         if (d_stages.search == Search::stack)
-            d_list_search = make_stack_search(d_stages.bias, d_stages.memory);
+            d_stack = make_stack_search(d_layout, d_stages.bias, d_stages.memory);
         if (d_stages.search == Search::kbest)
             d_lane_search = make_kbest_search(d_layout, d_stages.survivors);
         if (d_stages.search == Search::ep)
@@ -44,6 +47,8 @@ public:
             d_priors.emplace(d_code, d_layout);
         if (d_priors && d_stages.search == Search::zf && d_stages.mmse) // they shape its filter
             d_lane_search = make_expectation_propagation(d_layout, 1);
+        if (d_layout.breadth_budget > 0)
+            d_hard_words.emplace(d_layout);
         if (GoldenFilter::suits(d_code, d_stages))
             d_filter.emplace(d_code, d_stages.mmse, in.n_rx);
     }
@@ -69,11 +74,14 @@ public:
                 const bool one_channel = used + lanes <= per_channel;
                 const bool same_as_last = one_channel && used >= lanes;
                 const LaneMap map = next_map(per_channel, count, channel, used);
-                if (!same_as_last && !d_filter)
+                if (!same_as_last && !d_filter && needs_spreading())
                     d_factors.spread(map, d_system);
                 decode(first, count, map);
             }
         }
+        while (d_hard_words && !d_hard_words->empty())
+            search_hard_words();
+        search_abandoned_words();
     }
 
 private:
@@ -81,7 +89,7 @@ private:
     static LaneMap next_map(size_t per_channel, int count, int& channel, size_t& used)
     {
         if (per_channel == 1)
-            return hn::IndicesFromVec(df, hn::Iota(di, 0));
+            return map_to_self();
         VInt map = hn::Set(di, channel);
         size_t boundary = per_channel - used;
         for (; boundary <= static_cast<size_t>(count); boundary += per_channel, ++channel) {
@@ -90,6 +98,13 @@ private:
         }
         used = per_channel - (boundary - count);
         return hn::IndicesFromVec(df, map);
+    }
+
+    /// False if the searches can read each R factor in its channel's lane.
+    bool needs_spreading() const
+    {
+        return d_in.codewords_per_channel() > 1 && d_layout.breadth_budget == 0 &&
+               d_stages.search != Search::stack;
     }
 
     bool reduced() const { return d_stages.reduction != Reduction::none; }
@@ -136,21 +151,24 @@ private:
 
     void decode(size_t first, int count, LaneMap map)
     {
-        if (d_filter || d_code.n_bits() <= 16) // so quick that reading the clock would show
+        if (d_filter || d_hard_words || d_code.n_bits() <= 16) // reading the clock would show
             d_countdown.step(32);
         else
             check_interrupt();
         load_received(first, count);
-        const Mask finite = d_filter ? d_filter->decide(map, d_received, d_answer.amplitudes.data())
-                                     : d_factors.rotate(d_channels, map, d_received, d_system);
+        const Mask finite = d_filter
+                                ? d_filter->decide(map, d_received, d_answer.amplitudes.data())
+                                : d_factors.rotate(d_channels, map, d_received, d_system.z.data());
         d_answer.nodes = hn::Zero(di);
         d_answer.over_budget = hn::Not(finite);
         const size_t first_bit = first * d_code.n_bits();
         if (d_priors)
             d_priors->read(d_in.prior + first_bit, count, d_system);
+        const Mask live = hn::And(finite, first_lanes(count));
+        if (d_hard_words)
+            return descend_first(first, count, map, live);
         if (!d_filter) {
-            const Mask live = hn::And(finite, first_lanes(count));
-            search(live);
+            search(map, live);
             if (d_llr != nullptr)
                 replace_unfinished(hn::And(live, d_answer.over_budget));
             if (reduced())
@@ -162,12 +180,51 @@ private:
                 hn::And(finite, hn::TableLookupLanes(d_channels.scale(), map) > zero());
             d_writer.write_llr(d_system, d_answer, heard, d_stages.clip, count, d_llr + first_bit);
         } else {
-            d_writer.write_bits(d_system, d_answer, count, d_out.bits + first_bit);
+            d_writer.write_bits(d_system.symbol.data(), needs_spreading() ? map_to_self() : map,
+                                d_answer, count, d_out.bits + first_bit);
         }
         AnswerWriter::write_effort(d_answer, first, count, d_out);
     }
 
-    void search(Mask live)
+    /// Writes each lane's first word, and leaves those that it cannot prove the best to the pool.
+    void descend_first(size_t first, int count, LaneMap map, Mask live)
+    {
+        const SharedSystem system{d_factors.r_factor(), map, d_system.z.data()};
+        const Descent descent = descend(d_layout, system, zero(), d_answer);
+        d_answer.nodes = hn::IfThenElseZero(hn::RebindMask(di, live), hn::Set(di, d_layout.size));
+        d_writer.write_bits(system.factor.symbol.data(), map, d_answer, count,
+                            d_out.bits + first * d_code.n_bits());
+        AnswerWriter::write_effort(d_answer, first, count, d_out);
+        for (Mask hard = hn::AndNot(descent.proven, live); !none(hard);) {
+            hard = d_hard_words->admit(system, descent.metric, hard, first);
+            if (!none(hard))
+                search_hard_words();
+        }
+    }
+
+    void search_hard_words()
+    {
+        const auto [finished, solved, abandoned] = d_hard_words->run_round(d_answer);
+        const size_t* rows = d_hard_words->rows();
+        d_writer.rewrite(d_hard_words->symbols(), d_answer, solved, finished, rows, d_out);
+        for_each_lane(abandoned, [&](int lane) { d_abandoned.push_back(rows[lane]); });
+        if (d_abandoned.size() >= 256)
+            search_abandoned_words();
+    }
+
+    /// These have the worst channels or the most noise, which is where the groups pay.
+    void search_abandoned_words()
+    {
+        if (d_abandoned.empty())
+            return;
+        Stages stages = d_stages;
+        stages.depth_first = true;
+        stages.budget -= d_layout.breadth_budget;
+        detect_subset({d_code, stages}, d_in, d_abandoned, d_out);
+        d_abandoned.clear();
+    }
+
+    void search(LaneMap map, Mask live)
     {
         if (d_lane_search) {
             d_lane_search->run(d_system, d_llr != nullptr, d_answer);
@@ -175,8 +232,8 @@ private:
             search_zf(d_layout, d_system, unbiased(), d_llr != nullptr, d_answer);
         } else if (d_stages.search == Search::dfe) {
             search_dfe(d_layout, d_system, d_answer);
-        } else if (d_list_search) {
-            search_each_lane(live);
+        } else if (d_stack) {
+            d_stack->run({d_system, map, d_system.z.data()}, live, d_answer);
         } else {
             search_in_step(d_layout, hn::AndNot(d_system.coupled, live));
             search_in_step(d_plain_layout, hn::And(d_system.coupled, live));
@@ -209,32 +266,6 @@ private:
             d_answer.llr[i] = hn::IfThenElse(unfinished, d_second_answer->llr[i], d_answer.llr[i]);
     }
 
-    void search_each_lane(Mask live)
-    {
-        const int size = d_layout.size;
-        HWY_ALIGN float wanted[lanes];
-        HWY_ALIGN float noise_var[lanes];
-        HWY_ALIGN float over_budget[lanes] = {};
-        HWY_ALIGN int32_t nodes[lanes] = {};
-        hn::Store(hn::IfThenElseZero(live, splat(1.0F)), df, wanted);
-        hn::Store(d_system.noise_var, df, noise_var);
-        float r[max_symbols * max_symbols];
-        float z[max_symbols];
-        float amplitudes[max_symbols];
-        for (int lane = 0; lane < lanes; ++lane) {
-            if (wanted[lane] == 0)
-                continue;
-            d_system.r.get_lane(lane, r, size * size);
-            d_system.z.get_lane(lane, z, size);
-            const Effort effort = d_list_search->run({d_layout, r, z, noise_var[lane]}, amplitudes);
-            d_answer.amplitudes.set_lane(lane, amplitudes, size);
-            nodes[lane] = effort.nodes;
-            over_budget[lane] = effort.over_budget ? 1 : 0;
-        }
-        d_answer.nodes = hn::Load(di, nodes);
-        d_answer.over_budget = hn::Or(d_answer.over_budget, hn::Load(df, over_budget) > zero());
-    }
-
     const LatticeCode& d_code;
     const Stages& d_stages;
     const Observations& d_in;
@@ -246,13 +277,16 @@ private:
     Factorisation d_factors;
     BasisChange d_basis;
     Vectors d_received;
-    TriangularSystem d_system;
+    TriangularSystem d_spread;
+    TriangularSystem& d_system;
     Answer d_answer;
     AnswerWriter d_writer;
     InterruptCountdown d_countdown;
-    std::unique_ptr<ListSearch> d_list_search;
+    std::unique_ptr<SharedSearch> d_stack;
     std::unique_ptr<LaneSearch> d_lane_search;
     std::unique_ptr<LaneSearch> d_stand_in;
+    std::optional<BreadthFirstSearch> d_hard_words;
+    std::vector<size_t> d_abandoned; ///< rows
     std::optional<Answer> d_second_answer;
     std::optional<PriorReader> d_priors;
     std::optional<GoldenFilter> d_filter; ///< stands in for the factorisation and the search

@@ -23,6 +23,22 @@ bool groups_pay(const LatticeCode& code, const Stages& stages, bool soft)
     });
 }
 
+/// Groups bound the worst case, but they keep the head from being sorted, and on most channels a
+/// sorted tree is a third as large. So a breadth-first search of that tree comes first, for as long
+/// as it is likely to be cheaper. Zero where the groups leave little to search.
+int breadth_budget_of(const LatticeCode& code, const Stages& stages, bool soft)
+{
+    if (soft || stages.search != Search::sphere || stages.reduction != Reduction::none ||
+        stages.depth_first || stages.budget < 16 * code.n_symbols())
+        return 0;
+    int tail_bits = code.n_bits();
+    for (const auto& group : stages.groups) {
+        for (const int k : group)
+            tail_bits -= code.bits_of(k);
+    }
+    return tail_bits <= 4 ? 0 : std::min(stages.budget / 4 * 3, 16 << std::min(tail_bits, 20));
+}
+
 float largest_norm(const LatticeCode& code)
 {
     float largest = 0;
@@ -40,9 +56,10 @@ float largest_norm(const LatticeCode& code)
 } // namespace
 
 TreeLayout::TreeLayout(const LatticeCode& code, const Stages& stages, bool soft)
-    : size(code.n_symbols()), budget(stages.budget), column_scale(largest_norm(code))
+    : size(code.n_symbols()), budget(stages.budget),
+      breadth_budget(breadth_budget_of(code, stages, soft)), column_scale(largest_norm(code))
 {
-    if (groups_pay(code, stages, soft)) {
+    if (breadth_budget == 0 && groups_pay(code, stages, soft)) {
         for (const auto& group : stages.groups) {
             symbol.insert(symbol.end(), group.begin(), group.end());
             group_ends.push_back(static_cast<int>(symbol.size()));
@@ -56,7 +73,7 @@ TreeLayout::TreeLayout(const LatticeCode& code, const Stages& stages, bool soft)
             symbol.push_back(k);
     }
 
-    const bool reduced = stages.reduction != Reduction::none;
+    reduced = stages.reduction != Reduction::none;
     for (const int k : symbol)
         levels.push_back(reduced ? unbounded_levels : code.levels(k));
     uniform = std::ranges::count(levels, levels[0]) == size;

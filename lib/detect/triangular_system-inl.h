@@ -35,13 +35,20 @@ struct TriangularSystem {
     Vectors r;            ///< row-major, upper triangular, with no negative diagonal entry
     Vectors half_inverse; ///< 1 / (2 R_kk), or 0 where R_kk is 0
     Vectors z;
-    Vectors symbol;     ///< which of the layout's positions sorting has put here
+    Vectors symbol;     ///< which of the code's symbols sorting has put here
     Vectors error_gain; ///< the diagonal of (R^T R)^-1; only `zf` fills and reads it
     Vectors prior;      ///< laid out like Answer::llr, and in its units
     V loading;          ///< the regulariser adds this, over its energy, for each g_k^2
     V noise_var;        ///< of the complex noise; each entry of z has half of it
     Mask coupled;       ///< rounding or a singular channel has broken the head's zero pattern
     bool has_priors = false;
+};
+
+/// The same problem with each R factor left in its channel's lane, which saves copying it.
+struct SharedSystem {
+    const TriangularSystem& factor;
+    LaneMap map;
+    const V* z;
 };
 
 /// What a search found.
@@ -82,6 +89,15 @@ bool search_soft_densely(const TreeLayout& layout, const TriangularSystem& syste
 
 // These write all lanes.
 
+struct Descent {
+    V metric;
+    Mask proven; ///< a best-first search would go straight to this word
+};
+
+/// Rounds the positions one by one. `reward` is a stack's bias for each level; if it is zero, a
+/// proven word has the least metric.
+Descent descend(const TreeLayout& layout, const SharedSystem& system, V reward, Answer& answer);
+
 void search_dfe(const TreeLayout& layout, const TriangularSystem& system, Answer& answer);
 
 /// `unbias` removes the shrinkage of an MMSE filter, and needs `error_gain`, as `soft` does.
@@ -96,6 +112,15 @@ public:
     virtual void run(const TriangularSystem& system, bool soft, Answer& answer) = 0;
 };
 
+/// A search that reads each R factor in its channel's lane, and holds working memory too.
+class SharedSearch
+{
+public:
+    virtual ~SharedSearch() = default;
+    virtual void run(const SharedSystem& system, Mask live, Answer& answer) = 0;
+};
+
+std::unique_ptr<SharedSearch> make_stack_search(const TreeLayout& layout, float bias, int memory);
 std::unique_ptr<LaneSearch> make_kbest_search(const TreeLayout& layout, int survivors);
 std::unique_ptr<LaneSearch> make_expectation_propagation(const TreeLayout& layout, int rounds);
 

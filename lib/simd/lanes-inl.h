@@ -12,6 +12,7 @@
 #include <hwy/highway.h>
 
 #include <algorithm>
+#include <bit>
 #include <cstring>
 #include <limits>
 #include <type_traits>
@@ -34,12 +35,55 @@ using VInt = hn::Vec<hn::ScalableTag<int32_t>>;
 using VBits = hn::Vec<hn::ScalableTag<uint32_t>>;
 using Mask = hn::Mask<hn::ScalableTag<float>>;
 
+/// For each lane, the lane of another vector to read; mostly the one that holds its channel.
+using LaneMap = decltype(hn::IndicesFromVec(df, hn::Zero(di)));
+
 HWY_INLINE V splat(float value) { return hn::Set(df, value); }
 HWY_INLINE V zero() { return hn::Zero(df); }
 HWY_INLINE V infinity() { return splat(std::numeric_limits<float>::infinity()); }
 HWY_INLINE bool none(Mask mask) { return hn::AllFalse(df, mask); }
 HWY_INLINE Mask first_lanes(int count) { return hn::FirstN(df, count); }
 HWY_INLINE V clamp(V value, V low, V high) { return hn::Min(hn::Max(value, low), high); }
+
+/// Bit l is lane l of the mask.
+HWY_INLINE unsigned bits_of(Mask mask)
+{
+    uint8_t bytes[8] = {};
+    hn::StoreMaskBits(df, mask, bytes);
+    return bytes[0] | bytes[1] << 8U;
+}
+
+HWY_INLINE Mask mask_of(unsigned bits)
+{
+    const uint8_t bytes[8] = {static_cast<uint8_t>(bits), static_cast<uint8_t>(bits >> 8U)};
+    return hn::LoadMaskBits(df, bytes);
+}
+
+HWY_INLINE LaneMap map_to_self() { return hn::IndicesFromVec(df, hn::Iota(di, 0)); }
+
+HWY_INLINE VInt sources_of(LaneMap map)
+{
+    return hn::BitCast(di, hn::TableLookupLanes(hn::BitCast(df, hn::Iota(di, 0)), map));
+}
+
+HWY_INLINE Mask look_up(Mask mask, LaneMap map)
+{
+    return hn::TableLookupLanes(hn::IfThenElseZero(mask, splat(1.0F)), map) > zero();
+}
+
+/// Brings the lanes of the mask to the front, in their order.
+HWY_INLINE LaneMap pack_map(Mask mask)
+{
+    return hn::IndicesFromVec(df, hn::Compress(hn::Iota(di, 0), hn::RebindMask(di, mask)));
+}
+
+/// Calls visit(lane) for each lane of the mask.
+template <class Visit>
+HWY_INLINE void for_each_lane(Mask mask, const Visit& visit)
+{
+    for (unsigned left = bits_of(mask); left != 0; left &= left - 1)
+        visit(std::countr_zero(left));
+}
 
 /// Takes vectors that hold one row of `Width` floats after another, and puts each row in a lane.
 /// Each round of splitting even from odd moves one bit of the column to the vector's index.

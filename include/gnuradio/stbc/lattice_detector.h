@@ -27,6 +27,7 @@ struct Stages {
     int survivors = 16;   ///< `kbest`: paths kept per level
     float clip = std::numeric_limits<float>::infinity(); ///< largest |LLR|
     int rounds = 4;                                      ///< `ep`: the first is the MMSE filter
+    bool depth_first = false; ///< `sphere`: always the textbook order, which is slower
 };
 
 /// Detection on the QR factorisation of the code's real channel matrix.

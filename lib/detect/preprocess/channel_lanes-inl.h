@@ -14,9 +14,6 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::stbc::HWY_NAMESPACE
 {
 
-/// For each lane of codewords, the lane that holds its channel.
-using LaneMap = decltype(hn::IndicesFromVec(df, hn::Zero(di)));
-
 class ChannelLanes
 {
 public:
@@ -38,9 +35,12 @@ public:
             for (int rx = 0; rx < d_n_rx; ++rx)
                 d_gains.at(rx, lane) = in.noise(first + lane * step, rx);
         }
-        if (one_noise)
-            std::fill_n(d_gains.data(), d_n_rx, splat(in.noise(0, 0)));
-        whiten();
+        if (one_noise) {
+            d_noise_var = splat(std::max(in.noise(0, 0), std::numeric_limits<float>::min()));
+            std::fill_n(d_gains.data(), d_n_rx, splat(1.0F));
+        } else {
+            whiten();
+        }
         normalise();
     }
 

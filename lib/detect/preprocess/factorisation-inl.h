@@ -1,4 +1,8 @@
-// Householder QR of the real channel matrix, with one channel in each lane.
+// Sorted QR of the real channel matrix, with one channel in each lane.
+//
+// It is Householder's method on the matrix with the regulariser's diagonal above it. A reflection
+// then touches one row of that diagonal, which is never stored. With no regulariser, that is
+// modified Gram-Schmidt (Bjorck and Paige, 1992).
 #if defined(STBC_FACTORISATION_INL_H) == defined(HWY_TARGET_TOGGLE)
 #ifdef STBC_FACTORISATION_INL_H
 #undef STBC_FACTORISATION_INL_H
@@ -18,7 +22,7 @@ class Factorisation
 public:
     Factorisation(const LatticeCode& code, const TreeLayout& layout, const Observations& in);
 
-    /// Forms the matrix whose column k is H B_k, with the layout's regulariser below it.
+    /// Forms the matrix whose column k is H B_k, and the layout's regulariser.
     void build(const ChannelLanes& channels);
 
     /// Substitutes g = T (w - 1) + 1 in the built matrix, so that odd w map to odd g.
@@ -35,34 +39,36 @@ public:
     /// Fills the system's `error_gain`.
     void invert();
 
-    const TriangularSystem& r_factor() const { return d_r_factor; }
+    /// Its `z` and priors are the caller's to use.
+    TriangularSystem& r_factor() { return d_r_factor; }
 
     /// Gives each lane of `system` the R factor of its channel.
     void spread(LaneMap map, TriangularSystem& system) const;
 
-    /// Sets system.z from `received`, which has rows() vectors and is overwritten.
+    /// Sets z from `received`, which has rows() vectors and is overwritten.
     /// Returns the lanes that are finite; the others get z = 0.
-    Mask rotate(const ChannelLanes& channels, LaneMap map, Vectors& received,
-                TriangularSystem& system) const;
+    Mask rotate(const ChannelLanes& channels, LaneMap map, Vectors& received, V* z);
 
     int rows() const { return d_rows; }
 
 private:
-    /// One non-zero entry of a basis matrix.
+    /// One non-zero entry of a basis matrix. An empty slot has one that is zero.
     struct Term {
         int antenna; ///< its column in h
         cf32 value;
     };
 
     V* column(int index) { return &d_matrix[index * d_rows]; }
-    void pivot(int k);
-    template <class Rows, class Size>
-    void reflect_columns(Rows row_count, Size column_count);
-    template <class Rows, class Size>
-    void reflect_received(Rows row_count, Size column_count, LaneMap map, V* received, V* z) const;
-
-    template <class Rows, class Size>
-    void multiply_received(Rows rows, Size size, LaneMap map, const V* received, V* z) const;
+    template <class Antennas>
+    void multiply_basis(Antennas n_rx, const Complex* h, V* entries) const;
+    template <class Rows>
+    void pivot(Rows rows, int k);
+    template <class Rows>
+    void orthogonalise(Rows rows);
+    template <class Rows>
+    void project_received(Rows rows, LaneMap map, V* received, V* z);
+    template <class Rows>
+    void multiply_received(Rows rows, LaneMap map, V* received, V* z) const;
 
     const LatticeCode& d_code;
     const TreeLayout& d_layout;
@@ -73,12 +79,14 @@ private:
     bool d_has_offset = false;
     bool d_inverted = false;
     bool d_multiplied_out = false;
+    std::vector<float> d_inverse_spreads; ///< one over the RMS of each position's amplitudes
     std::vector<Term> d_terms;
     std::vector<int> d_term_ends; ///< for each position and slot
     Vectors d_matrix;             ///< column-major; the last column is the offset of a new basis
-    Vectors d_reflector_weights;
-    Vectors d_rotation; ///< (signal rows, rows): each row's image under the reflections
-    Vectors d_signs;
+    Vectors d_loads;              ///< the regulariser's diagonal, unless it is in the matrix
+    Vectors d_weights;            ///< of each column's projection
+    Vectors d_offset;             ///< rotated
+    Vectors d_rotation;           ///< (size, signal rows)
     Vectors d_scratch;
     TriangularSystem d_r_factor;
 };

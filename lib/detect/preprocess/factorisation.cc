@@ -22,45 +22,71 @@ constexpr float negligible = 1e-30F;
 /// Entries that should vanish may be this large, relative to a column, from rounding alone.
 constexpr float coupling_tolerance = 4e-6F;
 
-/// Two partial sums halve the chain of dependent additions.
-HWY_INLINE V dot(const V* a, const V* b, int begin, int end)
+/// Calls run(rows), with a constant for the commonest numbers of rows.
+template <class Run>
+HWY_INLINE auto with_rows(int rows, const Run& run)
 {
-    V even = zero();
-    V odd = zero();
-    int i = begin;
-    for (; i + 1 < end; i += 2) {
-        even = hn::MulAdd(a[i], b[i], even);
-        odd = hn::MulAdd(a[i + 1], b[i + 1], odd);
-    }
-    return (i < end ? hn::MulAdd(a[i], b[i], even) : even) + odd;
+    if (rows == 8)
+        return run(Fixed<8>{});
+    if (rows == 16)
+        return run(Fixed<16>{});
+    return run(rows);
 }
 
-HWY_INLINE void reflect(const V* HWY_RESTRICT reflector, V weight, int k, int rows,
-                        V* HWY_RESTRICT target)
+/// A column to work on: a copy in registers if its length is fixed, or else the column itself.
+template <class Rows>
+struct Held {
+    HWY_INLINE Held(Rows /*rows*/, V* column) : values(column) {}
+    HWY_INLINE void put_back(V* /*column*/) const {}
+    V* values;
+};
+
+template <int N>
+struct Held<Fixed<N>> {
+    HWY_INLINE Held(Fixed<N> /*rows*/, const V* column)
+    {
+#pragma GCC unroll 16
+        for (int i = 0; i < N; ++i)
+            values[i] = column[i];
+    }
+    HWY_INLINE void put_back(V* column) const
+    {
+#pragma GCC unroll 16
+        for (int i = 0; i < N; ++i)
+            column[i] = values[i];
+    }
+    V values[N];
+};
+
+/// Partial sums shorten the chain of dependent additions. `rows` is even.
+template <class Rows>
+HWY_INLINE V dot(Rows rows, const V* a, const V* b)
 {
-    const V amount = dot(reflector, target, k, rows) * weight;
-    for (int i = k; i < rows; ++i)
-        target[i] = hn::NegMulAdd(amount, reflector[i], target[i]);
+    V sums[4] = {a[0] * b[0], a[1] * b[1], zero(), zero()};
+    int i = 2;
+#pragma GCC unroll 4
+    for (; i + 4 <= rows; i += 4) {
+#pragma GCC unroll 4
+        for (int j = 0; j < 4; ++j)
+            sums[(j + 2) % 4] = hn::MulAdd(a[i + j], b[i + j], sums[(j + 2) % 4]);
+    }
+    if (i < rows) {
+        sums[2] = hn::MulAdd(a[i], b[i], sums[2]);
+        sums[3] = hn::MulAdd(a[i + 1], b[i + 1], sums[3]);
+    }
+    return (sums[0] + sums[1]) + (sums[2] + sums[3]);
 }
 
-/// The same for `Count` columns that lie `stride` apart, which share the reflector's loads.
-template <int Count>
-HWY_INLINE void reflect_several(const V* HWY_RESTRICT reflector, V weight, int k, int end,
-                                int stride, V* HWY_RESTRICT targets)
+/// Takes `weight` times their product along `pivot` out of `target`, and returns the product.
+template <class Rows>
+HWY_INLINE V project_out(Rows rows, const V* pivot, V weight, V* target)
 {
-    V amounts[Count];
-    std::fill_n(amounts, Count, zero());
-    for (int i = k; i < end; ++i) {
-        for (int j = 0; j < Count; ++j)
-            amounts[j] = hn::MulAdd(reflector[i], targets[j * stride + i], amounts[j]);
-    }
-    for (V& amount : amounts)
-        amount *= weight;
-    for (int i = k; i < end; ++i) {
-        for (int j = 0; j < Count; ++j)
-            targets[j * stride + i] =
-                hn::NegMulAdd(amounts[j], reflector[i], targets[j * stride + i]);
-    }
+    const V product = dot(rows, pivot, target);
+    const V amount = product * weight;
+#pragma GCC unroll 16
+    for (int i = 0; i < rows; ++i)
+        target[i] = hn::NegMulAdd(amount, pivot[i], target[i]);
+    return product;
 }
 
 HWY_INLINE void swap_where(Mask mask, V& a, V& b)
@@ -70,17 +96,6 @@ HWY_INLINE void swap_where(Mask mask, V& a, V& b)
     b = hn::IfThenElse(mask, old_a, b);
 }
 
-/// Calls run(rows, size), with constants for a 2x2 code with and without its regulariser.
-template <class Run>
-HWY_INLINE auto with_sizes(int rows, int size, const Run& run)
-{
-    if (size == 8 && rows == 8)
-        return run(Fixed<8>{}, Fixed<8>{});
-    if (size == 8 && rows == 16)
-        return run(Fixed<16>{}, Fixed<8>{});
-    return run(rows, size);
-}
-
 } // namespace
 
 Factorisation::Factorisation(const LatticeCode& code, const TreeLayout& layout,
@@ -88,10 +103,10 @@ Factorisation::Factorisation(const LatticeCode& code, const TreeLayout& layout,
     : d_code(code), d_layout(layout), d_n_rx(in.n_rx),
       d_h_columns(in.h_columns(code.n_tx(), code.n_slots())),
       d_signal_rows(2 * in.n_rx * code.n_slots()),
-      d_rows(std::max(layout.size, d_signal_rows + (layout.regularised ? layout.size : 0))),
-      d_matrix(d_rows * (layout.size + 1)), d_reflector_weights(layout.size),
-      d_rotation(d_signal_rows * d_rows), d_signs(layout.size), d_scratch(layout.size),
-      d_r_factor(layout.size)
+      d_rows(d_signal_rows + (layout.regularised && layout.reduced ? (layout.size + 1) & ~1 : 0)),
+      d_matrix(d_rows * (layout.size + 1)), d_loads(layout.size), d_weights(layout.size),
+      d_offset(layout.size), d_rotation(d_signal_rows * layout.size),
+      d_scratch(std::max(d_rows, layout.size)), d_r_factor(layout.size)
 {
     for (const int symbol : layout.symbol) {
         for (int slot = 0; slot < code.n_slots(); ++slot) {
@@ -99,46 +114,56 @@ Factorisation::Factorisation(const LatticeCode& code, const TreeLayout& layout,
                 if (const cf32 value = code.basis(symbol, antenna, slot); value != cf32{})
                     d_terms.push_back({antenna + (in.h_by_slot ? slot * code.n_tx() : 0), value});
             }
+            if (std::ssize(d_terms) == (d_term_ends.empty() ? 0 : d_term_ends.back()))
+                d_terms.push_back({0, {}});
             d_term_ends.push_back(static_cast<int>(d_terms.size()));
         }
+        d_inverse_spreads.push_back(1 / std::sqrt(code.symbol_energy(symbol)));
     }
 }
 
-void Factorisation::build(const ChannelLanes& channels)
+template <class Antennas>
+void Factorisation::multiply_basis(Antennas n_rx, const Complex* HWY_RESTRICT h,
+                                   V* HWY_RESTRICT entries) const
 {
-    const int slots = d_code.n_slots();
-    V loading = zero();
-    if (d_layout.regularised) {
-        // Heavier loading would drown the channel in rounding error.
-        const float cap = d_layout.column_scale * (d_layout.exact_regulariser ? 1.0F : 1e3F);
-        loading = hn::Min(hn::Sqrt(channels.noise_var() * splat(0.5F)), splat(cap));
-    }
-    // Copies, because a store of a vector might change any member, for all the compiler knows.
-    const Complex* h = channels.entries();
-    const Term* terms = d_terms.data();
-    const int* ends = d_term_ends.data();
-    const int n_rx = d_n_rx, columns = d_h_columns, signal_rows = d_signal_rows, rows = d_rows;
-    const Term* begin = terms;
-    V* entries = column(0);
-    for (int k = 0, size = d_layout.size; k < size; ++k, entries += rows) {
+    const int slots = d_code.n_slots(), columns = d_h_columns, rows = d_rows;
+    const Term* begin = d_terms.data();
+    for (int k = 0, piece = 0; k < d_layout.size; ++k, entries += rows) {
         for (int slot = 0; slot < slots; ++slot) {
-            const Term* end = terms + *ends++;
+            const Term* end = d_terms.data() + d_term_ends[piece++];
             for (int rx = 0; rx < n_rx; ++rx) {
-                Complex sum{zero(), zero()};
-                for (const Term* term = begin; term != end; ++term)
+                Complex sum = h[rx * columns + begin->antenna] * splat(begin->value);
+                for (const Term* term = begin + 1; term != end; ++term)
                     sum = sum + h[rx * columns + term->antenna] * splat(term->value);
                 entries[2 * (rx * slots + slot)] = sum.re;
                 entries[2 * (rx * slots + slot) + 1] = sum.im;
             }
             begin = end;
         }
-        for (int i = signal_rows; i < rows; ++i)
-            entries[i] = zero();
-        if (d_layout.regularised) {
-            const float spread = std::sqrt(d_code.symbol_energy(d_layout.symbol[k]));
-            entries[d_signal_rows + k] = loading * splat(1.0F / spread);
+    }
+}
+
+void Factorisation::build(const ChannelLanes& channels)
+{
+    if (d_n_rx == 2)
+        multiply_basis(Fixed<2>{}, channels.entries(), column(0));
+    else
+        multiply_basis(d_n_rx, channels.entries(), column(0));
+    V loading = zero();
+    if (d_layout.regularised) {
+        // Heavier loading would drown the channel in rounding error.
+        const float cap = d_layout.column_scale * (d_layout.exact_regulariser ? 1.0F : 1e3F);
+        loading = hn::Min(hn::Sqrt(channels.noise_var() * splat(0.5F)), splat(cap));
+    }
+    for (int k = 0; k < d_layout.size; ++k) {
+        d_r_factor.symbol[k] = splat(static_cast<float>(d_layout.symbol[k]));
+        const V load = loading * splat(d_inverse_spreads[k]);
+        if (d_rows == d_signal_rows) {
+            d_loads[k] = load;
+        } else { // a change of basis will fill the regulariser's rows
+            std::fill(column(k) + d_signal_rows, column(k + 1), zero());
+            column(k)[d_signal_rows + k] = load;
         }
-        d_r_factor.symbol[k] = splat(static_cast<float>(k));
     }
     d_r_factor.noise_var = channels.noise_var();
     d_r_factor.loading = loading * loading;
@@ -149,7 +174,7 @@ void Factorisation::change_basis(const Vectors& transform)
 {
     V* matrix = d_matrix.data();
     const V* weights = transform.data();
-    with_sizes(d_rows, d_layout.size, [=](auto rows, auto size) HWY_ATTR {
+    const auto multiply = [=, rows = d_rows](auto size) HWY_ATTR {
         for (int i = 0; i < rows; ++i) {
             V row[max_symbols];
             V offset = zero();
@@ -166,76 +191,83 @@ void Factorisation::change_basis(const Vectors& transform)
             }
             matrix[size * rows + i] = offset;
         }
-    });
+    };
+    if (d_layout.size == 8)
+        multiply(Fixed<8>{});
+    else
+        multiply(d_layout.size);
     d_has_offset = true;
 }
 
 /// Brings the weakest remaining column to position k, which leaves the strong ones for the top
-/// of the tree.
-void Factorisation::pivot(int k)
+/// of the tree. The energies only choose, so they may lose digits as they are brought up to date.
+template <class Rows>
+void Factorisation::pivot(Rows rows, int k)
 {
-    V least = infinity();
-    V weakest = zero();
-    for (int j = k; j < d_layout.size; ++j) {
-        const V energy = dot(column(j), column(j), k, d_rows);
-        weakest = hn::IfThenElse(energy < least, splat(static_cast<float>(j)), weakest);
-        least = hn::Min(least, energy);
-    }
-    V* here = column(k);
-    const int rows = d_rows;
-    for (int j = k + 1; j < d_layout.size; ++j) {
-        const Mask chosen = weakest == splat(static_cast<float>(j));
-        if (none(chosen))
-            continue;
-        V* there = column(j);
-        for (int i = 0; i < rows; ++i)
-            swap_where(chosen, here[i], there[i]);
-        swap_where(chosen, d_r_factor.symbol[k], d_r_factor.symbol[j]);
-    }
-}
-
-template <class Rows, class Size>
-void Factorisation::reflect_columns(Rows row_count, Size column_count)
-{
-    const int rows = row_count;
-    const int size = column_count;
+    const int size = d_layout.size;
     V* matrix = d_matrix.data();
     V* r = d_r_factor.r.data();
-    const int columns = size + (d_has_offset ? 1 : 0);
-#pragma GCC unroll 8
-    for (int k = 0; k < size; ++k) {
+    V* energies = d_scratch.data();
+    V* symbols = d_r_factor.symbol.data();
+    const bool first = k == d_layout.sort_from;
+    V least = infinity();
+    for (int j = k; j < size; ++j) {
+        if (first)
+            energies[j] = dot(rows, matrix + j * rows, matrix + j * rows);
+        else
+            energies[j] = hn::NegMulAdd(r[(k - 1) * size + j], r[(k - 1) * size + j], energies[j]);
+        least = hn::Min(least, energies[j]);
+    }
+    Mask settled = energies[k] == least;
+    Held<Rows> here(rows, matrix + k * rows);
+    for (int j = k + 1; j < size; ++j) {
+        const Mask chosen = hn::AndNot(settled, energies[j] == least);
+        if (!is_fixed<Rows> && none(chosen))
+            continue;
+        settled = hn::Or(settled, chosen);
+#pragma GCC unroll 16
+        for (int i = 0; i < rows; ++i)
+            swap_where(chosen, here.values[i], matrix[j * rows + i]);
+        for (int i = 0; i < k; ++i)
+            swap_where(chosen, r[i * size + k], r[i * size + j]);
+        swap_where(chosen, energies[k], energies[j]);
+        swap_where(chosen, symbols[k], symbols[j]);
+    }
+    here.put_back(matrix + k * rows);
+}
+
+template <class Rows>
+void Factorisation::orthogonalise(Rows rows)
+{
+    const int size = d_layout.size;
+    const bool loaded = d_layout.regularised && d_rows == d_signal_rows;
+    V* matrix = d_matrix.data();
+    V* r = d_r_factor.r.data();
+    for (int k = 0; k < size; ++k, r += size) {
         if (k >= d_layout.sort_from && k + 1 < size)
-            pivot(k);
-        V* reflector = matrix + k * rows;
-        // Until columns are mixed or swapped, the regulariser's rows below this one hold zeros.
-        const bool diagonal = d_layout.regularised && !d_has_offset && k < d_layout.sort_from;
-        const int end = diagonal ? d_signal_rows + k + 1 : rows;
-        const V energy = dot(reflector, reflector, k, end);
+            pivot(rows, k);
+        const Held<Rows> here(rows, matrix + k * rows);
+        const V load = d_loads[k];
+        const V energy = hn::MulAdd(load, load, dot(rows, here.values, here.values));
         const Mask nonzero = energy > splat(negligible);
         const V length = hn::IfThenElseZero(nonzero, hn::Sqrt(energy));
-        const V pivot_size = length + hn::Abs(reflector[k]);
-        const V weight = hn::IfThenElseZero(nonzero, splat(1.0F) / (length * pivot_size));
-        d_signs[k] = hn::CopySign(splat(1.0F), hn::Neg(reflector[k]));
-        reflector[k] = hn::CopySign(pivot_size, reflector[k]);
-        d_reflector_weights[k] = weight;
-        r[k * size + k] = length;
-        d_r_factor.half_inverse[k] = splat(0.5F) * weight * pivot_size;
-        int j = k + 1;
-        for (; j + 4 <= columns; j += 4)
-            reflect_several<4>(reflector, weight, k, end, rows, matrix + j * rows);
-        for (; j < columns; ++j)
-            reflect(reflector, weight, k, end, matrix + j * rows);
-    }
-    for (int k = 0; k < size; ++k) {
+        // Without a load, the next column need not wait for the square root.
+        const V divisor = loaded ? hn::MulAdd(load, length, energy) : energy;
+        const V weight = hn::IfThenElseZero(nonzero, splat(1.0F) / divisor);
+        const V inverse = weight * (length + load);
+        d_weights[k] = weight;
+        d_r_factor.half_inverse[k] = splat(0.5F) * inverse;
+        r[k] = length;
         for (int j = k + 1; j < size; ++j)
-            r[k * size + j] = matrix[j * rows + k] * d_signs[k];
+            r[j] = project_out(rows, here.values, weight, matrix + j * rows) * inverse;
+        if (d_has_offset)
+            d_offset[k] = project_out(rows, here.values, weight, matrix + size * rows) * inverse;
     }
 }
 
 void Factorisation::factorise()
 {
-    with_sizes(d_rows, d_layout.size,
-               [&](auto rows, auto size) HWY_ATTR { reflect_columns(rows, size); });
+    with_rows(d_rows, [&](auto rows) HWY_ATTR { orthogonalise(rows); });
 
     V leak = zero();
     int begin = 0;
@@ -277,115 +309,100 @@ void Factorisation::spread(LaneMap map, TriangularSystem& system) const
             to[j] = hn::TableLookupLanes(from[j], map);
         system.half_inverse[k] = hn::TableLookupLanes(d_r_factor.half_inverse[k], map);
     }
-    for (int k = d_layout.sort_from; k < size; ++k)
+    for (int k = 0; k < size; ++k)
         system.symbol[k] = hn::TableLookupLanes(d_r_factor.symbol[k], map);
     for (int k = 0; k < size && d_inverted; ++k)
         system.error_gain[k] = hn::TableLookupLanes(d_r_factor.error_gain[k], map);
     system.noise_var = hn::TableLookupLanes(d_r_factor.noise_var, map);
     system.loading = hn::TableLookupLanes(d_r_factor.loading, map);
-    const V coupled = hn::IfThenElseZero(d_r_factor.coupled, splat(1.0F));
-    system.coupled = hn::TableLookupLanes(coupled, map) > zero();
+    system.coupled = look_up(d_r_factor.coupled, map);
 }
 
-template <class Rows, class Size>
-void Factorisation::reflect_received(Rows row_count, Size column_count, LaneMap map,
-                                     V* HWY_RESTRICT received, V* HWY_RESTRICT z) const
+template <class Rows>
+void Factorisation::project_received(Rows rows, LaneMap map, V* received, V* HWY_RESTRICT z)
 {
-    const int rows = row_count;
-    const int size = column_count;
-    const V* matrix = d_matrix.data();
-#pragma GCC unroll 8
-    for (int k = 0; k < size; ++k) {
-        const V* reflector = matrix + k * rows;
-        V sums[2] = {zero(), zero()};
+    Held<Rows> rest(rows, received);
+    Held<Rows> pivot(rows, d_scratch.data());
+    const V* entries = d_matrix.data();
+    for (int k = 0, size = d_layout.size; k < size; ++k, entries += rows) {
 #pragma GCC unroll 16
-        for (int i = k; i < rows; ++i) {
-            const V sum = hn::MulAdd(hn::TableLookupLanes(reflector[i], map), received[i], sums[0]);
-            sums[0] = sums[1];
-            sums[1] = sum;
-        }
-        const V amount = (sums[0] + sums[1]) * hn::TableLookupLanes(d_reflector_weights[k], map);
-#pragma GCC unroll 16
-        for (int i = k; i < rows; ++i)
-            received[i] =
-                hn::NegMulAdd(amount, hn::TableLookupLanes(reflector[i], map), received[i]);
-        z[k] = received[k];
+        for (int i = 0; i < rows; ++i)
+            pivot.values[i] = hn::TableLookupLanes(entries[i], map);
+        const V weight = hn::TableLookupLanes(d_weights[k], map);
+        const V half = hn::TableLookupLanes(d_r_factor.half_inverse[k], map);
+        z[k] = project_out(rows, pivot.values, weight, rest.values) * (half + half);
     }
 }
 
-template <class Rows, class Size>
-void Factorisation::multiply_received(Rows rows, Size size, LaneMap map,
-                                      const V* HWY_RESTRICT received, V* HWY_RESTRICT z) const
+template <class Rows>
+void Factorisation::multiply_received(Rows rows, LaneMap map, V* received, V* HWY_RESTRICT z) const
 {
-    constexpr int together = 8;
-    for (int first = 0; first < size; first += together) {
-        const int count = std::min<int>(together, size - first);
-        V sums[together];
-        std::fill_n(sums, together, zero());
-        const V* image = d_rotation.data() + first;
-        for (int i = 0; i < d_signal_rows; ++i, image += rows) {
+    const Held<Rows> values(rows, received);
+    const V* weights = d_rotation.data();
+    for (int k = 0, size = d_layout.size; k < size; ++k, weights += rows) {
+        V sums[2] = {zero(), zero()};
 #pragma GCC unroll 8
-            for (int k = 0; k < together; ++k) {
-                if (k < count)
-                    sums[k] = hn::MulAdd(hn::TableLookupLanes(image[k], map), received[i], sums[k]);
-            }
+        for (int i = 0; i < rows; i += 2) {
+#pragma GCC unroll 2
+            for (int j = 0; j < 2; ++j)
+                sums[j] = hn::MulAdd(hn::TableLookupLanes(weights[i + j], map),
+                                     values.values[i + j], sums[j]);
         }
-#pragma GCC unroll 8
-        for (int k = 0; k < together; ++k) {
-            if (k < count)
-                z[first + k] = sums[k];
-        }
+        z[k] = sums[0] + sums[1];
     }
 }
 
 void Factorisation::expect_codewords(const ChannelLanes& channels, size_t per_channel)
 {
-    d_multiplied_out = per_channel >= static_cast<size_t>(d_signal_rows);
+    d_multiplied_out = 2 * per_channel > static_cast<size_t>(d_layout.size);
     if (!d_multiplied_out)
         return;
-    V* images = d_rotation.data();
-    std::fill_n(images, d_signal_rows * d_rows, zero());
-    for (int i = 0; i < d_signal_rows; ++i)
-        images[i * d_rows + i] = channels.gain(i / (2 * d_code.n_slots()));
-    with_sizes(d_rows, d_layout.size, [&](auto rows, auto size) HWY_ATTR {
+    const int size = d_layout.size, width = 2 * d_code.n_slots();
+    with_rows(d_rows, [&](auto rows) HWY_ATTR {
+        // Row k is column k's direction, taken back through the projections before it.
         for (int k = 0; k < size; ++k) {
-            for (int i = 0; i < d_signal_rows; ++i)
-                reflect(column(k), d_reflector_weights[k], k, rows, images + i * rows);
+            V* scratch = d_scratch.data();
+            for (int i = 0; i < rows; ++i)
+                scratch[i] = column(k)[i] * (d_r_factor.half_inverse[k] * splat(2.0F));
+            Held<decltype(rows)> row(rows, scratch);
+            for (int j = k - 1; j >= 0; --j)
+                project_out(rows, column(j), d_weights[j], row.values);
+            row.put_back(scratch);
+            V* target = &d_rotation[k * d_signal_rows];
+            for (int rx = 0; rx < d_n_rx; ++rx) {
+                for (int i = rx * width; i < (rx + 1) * width; ++i)
+                    target[i] = scratch[i] * channels.gain(rx);
+            }
         }
     });
 }
 
-Mask Factorisation::rotate(const ChannelLanes& channels, LaneMap map, Vectors& received,
-                           TriangularSystem& system) const
+Mask Factorisation::rotate(const ChannelLanes& channels, LaneMap map, Vectors& received, V* z)
 {
     V* values = received.data();
-    V* z = system.z.data();
-    const int width = 2 * d_code.n_slots();
-    for (int rx = 0; rx < d_n_rx && !d_multiplied_out; ++rx) {
-        const V gain = hn::TableLookupLanes(channels.gain(rx), map);
-        for (int i = rx * width; i < (rx + 1) * width; ++i)
-            values[i] *= gain;
-    }
-    for (int i = d_signal_rows; i < d_rows && !d_multiplied_out; ++i)
-        values[i] = zero();
-    return with_sizes(d_rows, d_layout.size, [&](auto rows, auto size) HWY_ATTR {
-        if (d_multiplied_out)
-            multiply_received(rows, size, map, values, z);
-        else
-            reflect_received(rows, size, map, values, z);
-        const V* offset = d_has_offset ? d_matrix.data() + size * rows : nullptr;
-        const V* signs = d_signs.data();
-        V energy = zero();
-        for (int k = 0; k < size; ++k) {
-            const V value = offset != nullptr ? z[k] - hn::TableLookupLanes(offset[k], map) : z[k];
-            z[k] = value * hn::TableLookupLanes(signs[k], map);
-            energy = hn::MulAdd(value, value, energy);
+    if (d_multiplied_out) {
+        with_rows(d_signal_rows,
+                  [&](auto rows) HWY_ATTR { multiply_received(rows, map, values, z); });
+    } else {
+        const int width = 2 * d_code.n_slots();
+        for (int rx = 0; rx < d_n_rx; ++rx) {
+            const V gain = hn::TableLookupLanes(channels.gain(rx), map);
+            for (int i = rx * width; i < (rx + 1) * width; ++i)
+                values[i] *= gain;
         }
-        const Mask finite = energy < splat(1.0F / negligible);
-        for (int k = 0; k < size && !hn::AllTrue(df, finite); ++k)
-            z[k] = hn::IfThenElseZero(finite, z[k]);
-        return finite;
-    });
+        std::fill(values + d_signal_rows, values + d_rows, zero());
+        with_rows(d_rows, [&](auto rows) HWY_ATTR { project_received(rows, map, values, z); });
+    }
+    const int size = d_layout.size;
+    for (int k = 0; k < size && d_has_offset; ++k)
+        z[k] -= hn::TableLookupLanes(d_offset[k], map);
+    V energy = zero();
+    for (int k = 0; k < size; ++k)
+        energy = hn::MulAdd(z[k], z[k], energy);
+    const Mask finite = energy < splat(1.0F / negligible);
+    for (int k = 0; k < size && !hn::AllTrue(df, finite); ++k)
+        z[k] = hn::IfThenElseZero(finite, z[k]);
+    return finite;
 }
 
 } // namespace gr::stbc::HWY_NAMESPACE

@@ -112,6 +112,15 @@ public:
 
     V value() const { return d_value; }
 
+    /// The second nearest. It costs less than advance(), but holds only before that.
+    V second() const
+    {
+        if constexpr (Binary)
+            return hn::Neg(d_value);
+        const V step = hn::CopySign(splat(2.0F), hn::MulSub(d_half, splat(2.0F), d_value));
+        return hn::IfThenElse(hn::Abs(d_value + step) > d_top, d_value - step, d_value + step);
+    }
+
     void advance()
     {
         if constexpr (Binary) {

@@ -94,7 +94,8 @@ public:
             for (int bit = 0; bit < bits_for(d_layout.levels[k]); ++bit) {
                 V value = at(k, bit);
                 for (int j = d_layout.sort_from; k >= d_layout.sort_from && j < d_layout.size; ++j)
-                    value = hn::IfThenElse(system.symbol[k] == splat(static_cast<float>(j)),
+                    value = hn::IfThenElse(system.symbol[k] ==
+                                               splat(static_cast<float>(d_layout.symbol[j])),
                                            at(j, bit), value);
                 value = hn::IfThenZeroElse(hn::IsNaN(value), value) * system.noise_var;
                 system.prior[k * max_symbol_bits + bit] = clamp(value, hn::Neg(limit), limit);

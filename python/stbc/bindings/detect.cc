@@ -97,7 +97,8 @@ void bind_stages(py::module_& module)
         .def_readwrite("memory", &Stages::memory)
         .def_readwrite("survivors", &Stages::survivors)
         .def_readwrite("clip", &Stages::clip)
-        .def_readwrite("rounds", &Stages::rounds);
+        .def_readwrite("rounds", &Stages::rounds)
+        .def_readwrite("depth_first", &Stages::depth_first);
 }
 
 } // namespace

@@ -88,6 +88,7 @@ class LatticeModulation(Modulation):
         stages.reduction = getattr(_kernels.Reduction, spec.reduction or "none")
         stages.search = getattr(_kernels.Search, spec.search.replace("ml", "sphere"))
         stages.groups = self._groups if spec.search == "ml" else []
+        stages.depth_first = spec.search == "sphere"
         stages.budget = spec.budget()
         stages.bias = spec.options.get("bias", stages.bias)
         stages.memory = int(spec.options.get("memory", stages.memory))

@@ -1,0 +1,64 @@
+// The first descent of a tree search, and a bound that mostly proves its word the best.
+#include "simd/targets.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "detect/search/first_descent.cc"
+#include <hwy/foreach_target.h>
+
+#include "detect/search/tree-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::stbc::HWY_NAMESPACE
+{
+
+namespace
+{
+
+template <bool Binary, class Size>
+HWY_NOINLINE Descent descend(Size size, const TreeLayout& layout, const SharedSystem& system,
+                             V reward, V* HWY_RESTRICT amplitudes)
+{
+    const LaneMap map = system.map;
+    const V* r = system.factor.r.data();
+    const V* half_inverse = system.factor.half_inverse.data();
+    V metric = zero();
+    V rival = infinity(); // the least priority among the nodes passed by
+    Mask proven = first_lanes(lanes);
+    V path[max_symbols];
+#pragma GCC unroll 16
+    for (int k = size - 1; k >= 0; --k) {
+        V rest = system.z[k];
+#pragma GCC unroll 16
+        for (int j = size - 1; j > k; --j)
+            rest = hn::NegMulAdd(hn::TableLookupLanes(r[k * size + j], map), path[j], rest);
+        const V diagonal = hn::TableLookupLanes(r[k * size + k], map);
+        Zigzag<Binary> children(rest, hn::TableLookupLanes(half_inverse[k], map), layout.levels[k]);
+        amplitudes[k] = path[k] = children.value();
+        const V error = hn::NegMulAdd(diagonal, children.value(), rest);
+        const V other = hn::NegMulAdd(diagonal, children.second(), rest);
+        const V bonus = reward * splat(static_cast<float>(k));
+        const V sibling = hn::MulAdd(other, other, metric) + bonus;
+        metric = hn::MulAdd(error, error, metric);
+        proven = hn::And(proven, metric + bonus < rival);
+        rival = hn::Min(rival, sibling);
+    }
+    return {metric, proven};
+}
+
+} // namespace
+
+Descent descend(const TreeLayout& layout, const SharedSystem& system, V reward, Answer& answer)
+{
+    const auto run = [&](auto size) HWY_ATTR {
+        V* amplitudes = answer.amplitudes.data();
+        return layout.uniform && layout.levels[0] == 2
+                   ? descend<true>(size, layout, system, reward, amplitudes)
+                   : descend<false>(size, layout, system, reward, amplitudes);
+    };
+    if (layout.size == 8)
+        return run(Fixed<8>{});
+    return layout.size == 16 ? run(Fixed<16>{}) : run(layout.size);
+}
+
+} // namespace gr::stbc::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
