@@ -1,5 +1,6 @@
 add_library(gnuradio-stbc STATIC
     analysis/gram_polynomials.cc
+    analysis/node_counts.cc
     channel/convolution.cc
     channel/fading.cc
     channel/front_end.cc
@@ -26,6 +27,7 @@ add_library(gnuradio-stbc STATIC
     detect/codeword_subset.cc
     detect/detectors.cc
     detect/lattice_detector.cc
+    detect/pipeline.cc
     detect/preprocess/algebraic_reduction.cc
     detect/preprocess/factorisation.cc
     detect/preprocess/lll.cc

@@ -8,6 +8,7 @@
 
 #include "simd/phasor-inl.h"
 
+#include <array>
 #include <numbers>
 
 HWY_BEFORE_NAMESPACE();
@@ -50,6 +51,21 @@ HWY_INLINE Pair threefry(uint64_t key, uint64_t first_counter)
     return x;
 }
 
+/// Of a normal, positive number. With a mantissa m near 1, log m = 2 artanh((m - 1) / (m + 1)).
+HWY_INLINE V logarithm(V x)
+{
+    const VInt bits = hn::BitCast(di, x);
+    const VInt exponent =
+        hn::ShiftRight<23>(bits - hn::BitCast(di, splat(std::numbers::sqrt2_v<float> / 2)));
+    const V mantissa = hn::BitCast(df, bits - hn::ShiftLeft<23>(exponent));
+    const V ratio = (mantissa - splat(1.0F)) / (mantissa + splat(1.0F));
+    V series = splat(2.0F / 9);
+    for (const float term : {2.0F / 7, 2.0F / 5, 2.0F / 3, 2.0F})
+        series = hn::MulAdd(series, ratio * ratio, splat(term));
+    return hn::MulAdd(hn::ConvertTo(df, exponent), splat(std::numbers::ln2_v<float>),
+                      series * ratio);
+}
+
 } // namespace
 
 void draw_words(uint64_t key, uint64_t first, size_t count, uint64_t* out)
@@ -64,14 +80,19 @@ void draw_words(uint64_t key, uint64_t first, size_t count, uint64_t* out)
 
 void draw_gaussians(uint64_t key, uint64_t first, size_t count, float variance, cf32* out)
 {
+    // The generator runs a vector ahead, so that its chain of steps overlaps the others.
+    Pair next = threefry(key, first);
     for (size_t i = 0; i < count; i += lanes) {
-        const Pair x = threefry(key, first + i);
+        const Pair x = next;
+        next = threefry(key, first + i + lanes);
         const V whole = hn::ConvertTo(df, hn::BitCast(di, hn::ShiftRight<1>(x.low)));
         const V uniform = (whole + splat(0.5F)) * splat(0x1p-31F);
-        const V radius = hn::Sqrt(hn::Abs(hn::Log(df, uniform)) * splat(variance));
-        const V angle = hn::ConvertTo(df, hn::BitCast(di, x.high)) *
-                        splat(std::numbers::pi_v<float> * 0x1p-31F);
-        store_up_to(phasor(angle) * radius, count - i, out + i);
+        const V radius = hn::Sqrt(hn::Abs(logarithm(uniform)) * splat(variance));
+        const VInt turn = hn::BitCast(di, x.high); // of 2^32
+        const VInt quarters = hn::ShiftRight<30>(turn + hn::Set(di, 1 << 29));
+        const V rest = hn::ConvertTo(df, hn::ShiftLeft<2>(turn));
+        store_up_to(phasor(rest * splat(std::numbers::pi_v<float> * 0x1p-33F), quarters) * radius,
+                    count - i, out + i);
     }
 }
 
@@ -99,17 +120,21 @@ void RandomStream::words(uint64_t first, size_t count, uint64_t* out) const
 
 void RandomStream::bits(uint64_t first, size_t count, uint8_t* out) const
 {
+    static_assert(std::endian::native == std::endian::little);
+    static constexpr auto bits_of_byte = [] {
+        std::array<uint64_t, 256> table{};
+        for (size_t i = 0; i < 8 * table.size(); ++i)
+            table[i / 8] |= (i / 8 >> i % 8 & 1U) << (8 * (i % 8));
+        return table;
+    }();
     constexpr size_t batch = 64;
     uint64_t drawn[batch];
     uint64_t spread[8 * batch];
     while (count > 0) {
         words(first / 64, batch, drawn);
-        for (size_t i = 0; i < 8 * batch; ++i) {
-            // Copies one byte to all eight, then keeps bit j of copy j as that byte's value.
-            const uint64_t copies = (drawn[i / 8] >> (8 * (i % 8)) & 0xffU) * 0x0101010101010101U;
-            spread[i] =
-                ((copies & 0x8040201008040201U) + 0x7f7f7f7f7f7f7f7fU) >> 7U & 0x0101010101010101U;
-        }
+        const auto* bytes = reinterpret_cast<const uint8_t*>(drawn);
+        for (size_t i = 0; i < 8 * batch; ++i)
+            spread[i] = bits_of_byte[bytes[i]];
         const size_t taken = std::min<size_t>(count, 64 * batch - first % 64);
         out = std::copy_n(reinterpret_cast<const uint8_t*>(spread) + first % 64, taken, out);
         first += taken;

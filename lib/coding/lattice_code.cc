@@ -19,71 +19,103 @@ namespace gr::stbc::HWY_NAMESPACE
 namespace
 {
 
-/// Writes `count` codewords, starting with number `first`, from one vector per symbol.
-void disperse(const LatticeCode& code, const Vectors& symbols, Vectors& entries, size_t first,
-              int count, int codewords, cf32* x)
+/// Multiplies symbols by the basis, whose entries are mostly zero.
+class Disperser
 {
-    const int n_tx = code.n_tx();
-    const int slots = code.n_slots();
-    for (int antenna = 0; antenna < n_tx; ++antenna) {
-        for (int slot = 0; slot < slots; ++slot) {
+public:
+    explicit Disperser(const LatticeCode& code)
+        : d_n_tx(code.n_tx()), d_slots(code.n_slots()), d_entries(2 * d_n_tx * d_slots)
+    {
+        for (int entry = 0; entry < d_n_tx * d_slots; ++entry) {
+            for (int k = 0; k < code.n_symbols(); ++k) {
+                if (const cf32 value = code.basis(k, entry / d_slots, entry % d_slots);
+                    value != cf32{})
+                    d_terms.push_back({k, value});
+            }
+            d_ends.push_back(d_terms.size());
+        }
+    }
+
+    /// Writes `count` codewords, starting with number `first`, from one vector per symbol.
+    void write(const V* symbols, size_t first, int count, int codewords, cf32* x)
+    {
+        auto* entry = reinterpret_cast<Complex*>(d_entries.data());
+        const Term* const terms = d_terms.data();
+        const Term* term = terms;
+        for (const size_t end : d_ends) {
             Complex sum{zero(), zero()};
-            for (int k = 0; k < code.n_symbols(); ++k)
-                sum = sum + splat(code.basis(k, antenna, slot)) * symbols[k];
-            entries[2 * (antenna * slots + slot)] = sum.re;
-            entries[2 * (antenna * slots + slot) + 1] = sum.im;
+            for (; term != terms + end; ++term)
+                sum = sum + splat(term->value) * symbols[term->symbol];
+            *entry++ = sum;
+        }
+        if (codewords == 1) {
+            d_entries.store_rows(floats(x + first * d_n_tx * d_slots), count, 2 * d_n_tx * d_slots);
+            return;
+        }
+        for (int lane = 0; lane < count; ++lane) {
+            const size_t block = (first + lane) / codewords;
+            const size_t position = (first + lane) % codewords;
+            for (int antenna = 0; antenna < d_n_tx; ++antenna) {
+                cf32* row = x + ((block * d_n_tx + antenna) * codewords + position) * d_slots;
+                d_entries.get_lane(lane, floats(row), 2 * d_slots, 2 * antenna * d_slots);
+            }
         }
     }
-    if (codewords == 1) {
-        entries.store_rows(floats(x + first * n_tx * slots), count, 2 * n_tx * slots);
-        return;
-    }
-    for (int lane = 0; lane < count; ++lane) {
-        const size_t block = (first + lane) / codewords;
-        const size_t position = (first + lane) % codewords;
-        for (int antenna = 0; antenna < n_tx; ++antenna) {
-            cf32* row = x + ((block * n_tx + antenna) * codewords + position) * slots;
-            entries.get_lane(lane, floats(row), 2 * slots, 2 * antenna * slots);
-        }
-    }
-}
+
+private:
+    struct Term {
+        int symbol;
+        cf32 value;
+    };
+
+    int d_n_tx, d_slots;
+    Vectors d_entries;
+    std::vector<Term> d_terms;
+    std::vector<size_t> d_ends; ///< of each entry's terms
+};
 
 } // namespace
 
 void encode_bits(const LatticeCode& code, const uint8_t* bits, size_t total, int codewords, cf32* x)
 {
-    Vectors symbols(code.n_symbols());
-    Vectors entries(2 * code.n_tx() * code.n_slots());
-    const int n_bits = code.n_bits();
-    std::vector<int32_t> columns(n_bits * lanes);
+    // Four bits, a byte each, go to a lane as one word.
+    static_assert(std::endian::native == std::endian::little);
+    const int n_bits = code.n_bits(), size = code.n_symbols(), width = (n_bits + 3) / 4;
+    const bool in_words =
+        n_bits % 4 == 0 && reinterpret_cast<uintptr_t>(bits) % alignof(float) == 0;
+    Disperser disperser(code);
+    Vectors symbols(size), words(width);
+    std::vector<float> padded(in_words ? 0 : width * lanes);
     for (size_t first = 0; first < total; first += lanes) {
+        const uint8_t* rows = bits + first * n_bits;
         const int count = static_cast<int>(std::min<size_t>(lanes, total - first));
-        // All at once, as a vector load stalls behind the narrow stores just before it.
-        for (int lane = 0; lane < count; ++lane) {
-            for (int bit = 0; bit < n_bits; ++bit)
-                columns[bit * lanes + lane] = bits[(first + lane) * n_bits + bit];
-        }
-        for (int k = 0; k < code.n_symbols(); ++k) {
+        for (int lane = 0; lane < count && !in_words; ++lane)
+            std::memcpy(&padded[lane * width], rows + lane * n_bits, n_bits);
+        words.load_rows(in_words ? reinterpret_cast<const float*>(rows) : padded.data(), count,
+                        width);
+        const V* next = words.data();
+        VInt word = hn::Zero(di);
+        for (int k = 0, bit = 0; k < size; ++k) {
             // Undoing a Gray label is a running XOR from the top bit down.
             VInt rank = hn::Zero(di);
-            for (int bit = code.first_bit(k); bit < code.first_bit(k + 1); ++bit) {
-                const VInt column = hn::LoadU(di, &columns[bit * lanes]);
-                rank = rank + rank + hn::And(hn::Xor(rank, column), hn::Set(di, 1));
+            for (const int end = code.first_bit(k + 1); bit < end; ++bit) {
+                word = bit % 4 == 0 ? hn::BitCast(di, *next++) : hn::ShiftRight<8>(word);
+                rank = rank + rank + hn::And(hn::Xor(rank, word), hn::Set(di, 1));
             }
-            symbols[k] = hn::ConvertTo(df, rank + rank) - splat(code.levels(k) - 1.0F);
+            symbols[k] = hn::ConvertTo(df, rank + rank - hn::Set(di, code.levels(k) - 1));
         }
-        disperse(code, symbols, entries, first, count, codewords, x);
+        disperser.write(symbols.data(), first, count, codewords, x);
     }
 }
 
 void combine_symbols(const LatticeCode& code, const float* amplitudes, size_t total, cf32* x)
 {
     Vectors symbols(code.n_symbols());
-    Vectors entries(2 * code.n_tx() * code.n_slots());
+    Disperser disperser(code);
     for (size_t first = 0; first < total; first += lanes) {
         const int count = static_cast<int>(std::min<size_t>(lanes, total - first));
         symbols.load_rows(amplitudes + first * code.n_symbols(), count, code.n_symbols());
-        disperse(code, symbols, entries, first, count, 1, x);
+        disperser.write(symbols.data(), first, count, 1, x);
     }
 }
 

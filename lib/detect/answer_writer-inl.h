@@ -33,9 +33,15 @@ public:
     void write_bits(const V* symbols, LaneMap map, Answer& answer, int count, uint8_t* bits)
     {
         pack_labels(symbols, map, answer.amplitudes.data());
-        const auto unpack_all = [&](auto n_bits) STBC_INLINE_LAMBDA {
-            for (int lane = 0; lane < count; ++lane)
-                unpack(lane, n_bits, bits + lane * n_bits);
+        const auto unpack_all = [&, words = d_rows.data()](auto n_bits) STBC_INLINE_LAMBDA {
+            if (count == lanes) {
+#pragma GCC unroll 16
+                for (int lane = 0; lane < lanes; ++lane)
+                    unpack(words, lane, n_bits, bits + lane * n_bits);
+            } else {
+                for (int lane = 0; lane < count; ++lane)
+                    unpack(words, lane, n_bits, bits + lane * n_bits);
+            }
         };
         if (d_n_bits == 8)
             unpack_all(Fixed<8>{});
@@ -46,7 +52,8 @@ public:
         else if (d_n_bits == 32)
             unpack_all(Fixed<32>{});
         else
-            unpack_all(d_n_bits);
+            for (int lane = 0; lane < count; ++lane)
+                unpack(d_rows.data(), lane, d_n_bits, bits + lane * d_n_bits);
     }
 
     /// Replaces the bits of the `changed` lanes and the nodes of the `finished`, in any rows.
@@ -56,7 +63,7 @@ public:
         if (!none(changed))
             pack_labels(symbols, map_to_self(), answer.amplitudes.data());
         for_each_lane(changed, [&](int lane) HWY_ATTR {
-            unpack(lane, d_n_bits, out.bits + rows[lane] * d_n_bits);
+            unpack(d_rows.data(), lane, d_n_bits, out.bits + rows[lane] * d_n_bits);
         });
         HWY_ALIGN int32_t nodes[lanes];
         hn::Store(answer.nodes, di, nodes);
@@ -85,22 +92,20 @@ public:
 
     static void write_effort(const Answer& answer, size_t first, int count, const Decisions& out)
     {
-        HWY_ALIGN int32_t values[lanes];
-        const auto copy_to = [&](auto* target) HWY_ATTR {
-            if (count == lanes) // a constant length needs no call
-                std::copy_n(values, lanes, target + first);
-            else
-                std::copy_n(values, count, target + first);
+        const auto flagged = hn::RebindMask(di, answer.over_budget);
+        const hn::Rebind<uint8_t, decltype(di)> bytes;
+        const auto flags = hn::DemoteTo(bytes, hn::IfThenElseZero(flagged, hn::Set(di, 1)));
+        const auto store = [=](auto values, auto tag, auto* target) STBC_INLINE_LAMBDA {
+            if (target == nullptr)
+                return;
+            if (count == lanes)
+                return hn::StoreU(values, tag, target + first);
+            HWY_ALIGN hn::TFromD<decltype(tag)> all[lanes];
+            hn::Store(values, tag, all);
+            std::copy_n(all, count, target + first);
         };
-        if (out.nodes != nullptr) {
-            hn::Store(answer.nodes, di, values);
-            copy_to(out.nodes);
-        }
-        if (out.over_budget != nullptr) {
-            const auto flagged = hn::RebindMask(di, answer.over_budget);
-            hn::Store(hn::IfThenElseZero(flagged, hn::Set(di, 1)), di, values);
-            copy_to(out.over_budget);
-        }
+        store(hn::BitCast(du, answer.nodes), du, out.nodes);
+        store(flags, bytes, out.over_budget);
     }
 
 private:
@@ -124,7 +129,12 @@ private:
             const int levels = d_layout.levels[0];
             const V width = splat(static_cast<float>(d_code.bits_of(0)));
             VBits word = hn::Zero(du);
-            for (int k = 0; k < size; ++k) {
+            // Without sorting, binary labels are just the signs.
+            for (int k = 0; k < size && levels == 2 && d_layout.sort_from == size; ++k) {
+                const auto one = hn::RebindMask(du, amplitudes[d_position[k]] > zero());
+                word = hn::IfThenElse(one, hn::Or(word, hn::Set(du, 0x80000000U >> k)), word);
+            }
+            for (int k = 0; k < size && (levels > 2 || d_layout.sort_from < size); ++k) {
                 const V symbol = hn::TableLookupLanes(symbols[k], map);
                 const VInt shift =
                     hn::ConvertTo(di, hn::NegMulAdd(symbol, width, splat(32) - width));
@@ -149,9 +159,9 @@ private:
     }
 
     template <class Bits>
-    HWY_INLINE void unpack(int lane, Bits n_bits, uint8_t* bits) const
+    static HWY_INLINE void unpack(const V* words, int lane, Bits n_bits, uint8_t* bits)
     {
-        const auto byte_at = [&, words = &d_rows[0]](int first) STBC_INLINE_LAMBDA {
+        const auto byte_at = [&](int first) STBC_INLINE_LAMBDA {
             static_assert(std::endian::native == std::endian::little);
             const auto* bytes = reinterpret_cast<const uint8_t*>(words + first / 32);
             return spread_bits[bytes[4 * lane + 3 - first / 8 % 4]].data();

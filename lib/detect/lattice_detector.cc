@@ -1,317 +1,54 @@
-// Runs the stages over a batch: one vector of channels at a time, then the codewords that saw them.
-#include "simd/targets.h"
+#include <gnuradio/stbc/lattice_detector.h>
 
-#undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "detect/lattice_detector.cc"
-#include <hwy/foreach_target.h>
-
-#include "detect/answer_writer-inl.h"
-#include "detect/codeword_subset.h"
-#include "detect/preprocess/basis_change-inl.h"
-#include "detect/preprocess/golden_filter-inl.h"
-#include "detect/search/breadth_first-inl.h"
-#include "detect/soft/priors-inl.h"
-#include "interrupt.h"
+#include "detect/pipeline.h"
 #include "require.h"
 
-#include <cmath>
-#include <optional>
+#include <algorithm>
+#include <mutex>
 
-HWY_BEFORE_NAMESPACE();
-namespace gr::stbc::HWY_NAMESPACE
-{
-
-namespace
-{
-
-class Pipeline
-{
-public:
-    Pipeline(const LatticeDetector& detector, const Observations& in, const Decisions& out,
-             float* llr)
-        : d_code(detector.code()), d_stages(detector.stages()), d_in(in), d_out(out), d_llr(llr),
-          d_layout(d_code, d_stages, llr != nullptr), d_plain_layout(d_layout.plain()),
-          d_channels(in.n_rx, in.h_columns(d_code.n_tx(), d_code.n_slots())),
-          d_factors(d_code, d_layout, in), d_basis(d_code), d_received(d_factors.rows()),
-          d_spread(needs_spreading() ? d_layout.size : 0),
-          d_system(needs_spreading() ? d_spread : d_factors.r_factor()), d_answer(d_layout.size),
-          d_writer(d_code, d_layout)
-    {
-        if (d_stages.search == Search::stack)
-            d_stack = make_stack_search(d_layout, d_stages.bias, d_stages.memory);
-        if (d_stages.search == Search::kbest)
-            d_lane_search = make_kbest_search(d_layout, d_stages.survivors);
-        if (d_stages.search == Search::ep)
-            d_lane_search = make_expectation_propagation(d_layout, d_stages.rounds);
-        if (llr != nullptr && in.prior != nullptr)
-            d_priors.emplace(d_code, d_layout);
-        if (d_priors && d_stages.search == Search::zf && d_stages.mmse) // they shape its filter
-            d_lane_search = make_expectation_propagation(d_layout, 1);
-        if (d_layout.breadth_budget > 0)
-            d_hard_words.emplace(d_layout);
-        if (GoldenFilter::suits(d_code, d_stages))
-            d_filter.emplace(d_code, d_stages.mmse, in.n_rx);
-    }
-
-    void run(const cf32* units, uint32_t* swaps)
-    {
-        const size_t per_channel = d_in.codewords_per_channel();
-        for (size_t tile = 0; tile < d_in.n_channels; tile += lanes) {
-            const int channels = std::min<size_t>(lanes, d_in.n_channels - tile);
-            d_channels.load(d_in, tile, channels);
-            if (d_filter) {
-                d_filter->prepare(d_channels, units + 4 * tile, channels);
-            } else {
-                factorise(tile, channels, units, swaps);
-                d_factors.expect_codewords(d_channels, per_channel);
-            }
-
-            const size_t end = (tile + channels) * per_channel;
-            int channel = 0;
-            size_t used = 0;
-            for (size_t first = tile * per_channel; first < end; first += lanes) {
-                const int count = std::min<size_t>(lanes, end - first);
-                const bool one_channel = used + lanes <= per_channel;
-                const bool same_as_last = one_channel && used >= lanes;
-                const LaneMap map = next_map(per_channel, count, channel, used);
-                if (!same_as_last && !d_filter && needs_spreading())
-                    d_factors.spread(map, d_system);
-                decode(first, count, map);
-            }
-        }
-        while (d_hard_words && !d_hard_words->empty())
-            search_hard_words();
-        search_abandoned_words();
-    }
-
-private:
-    /// Assigns channels to the next `count` codewords; `used` of `channel`'s are done so far.
-    static LaneMap next_map(size_t per_channel, int count, int& channel, size_t& used)
-    {
-        if (per_channel == 1)
-            return map_to_self();
-        VInt map = hn::Set(di, channel);
-        size_t boundary = per_channel - used;
-        for (; boundary <= static_cast<size_t>(count); boundary += per_channel, ++channel) {
-            if (boundary < static_cast<size_t>(count))
-                map = hn::IfThenElse(hn::FirstN(di, boundary), map, hn::Set(di, channel + 1));
-        }
-        used = per_channel - (boundary - count);
-        return hn::IndicesFromVec(df, map);
-    }
-
-    /// False if the searches can read each R factor in its channel's lane.
-    bool needs_spreading() const
-    {
-        return d_in.codewords_per_channel() > 1 && d_layout.breadth_budget == 0 &&
-               d_stages.search != Search::stack;
-    }
-
-    bool reduced() const { return d_stages.reduction != Reduction::none; }
-    bool unbiased() const { return d_stages.mmse && !reduced(); }
-
-    void factorise(size_t first, int count, const cf32* units, uint32_t* swaps)
-    {
-        d_factors.build(d_channels);
-        if (d_stages.reduction == Reduction::algebraic)
-            d_basis.from_units(units + 4 * first, count);
-        if (d_stages.reduction == Reduction::lll) {
-            d_factors.factorise();
-            d_basis.from_lll(d_factors.r_factor(), count, swaps ? swaps + first : nullptr);
-            d_factors.build(d_channels);
-        }
-        if (reduced())
-            d_factors.change_basis(d_basis.transform());
-        d_factors.factorise();
-        if (d_stages.search == Search::zf && (unbiased() || d_llr != nullptr))
-            d_factors.invert();
-    }
-
-    void load_received(size_t first, int count)
-    {
-        const int width = 2 * d_code.n_slots();
-        if (d_in.codewords == 1) {
-            const int row = width * d_in.n_rx;
-            d_received.load_rows(floats(d_in.y) + first * row, count, row);
-            return;
-        }
-        size_t block = first / d_in.codewords;
-        int position = static_cast<int>(first % d_in.codewords);
-        for (int lane = 0; lane < count; ++lane) {
-            for (int rx = 0; rx < d_in.n_rx; ++rx) {
-                const size_t piece = (block * d_in.n_rx + rx) * d_in.codewords + position;
-                d_received.set_lane(lane, floats(d_in.y) + piece * width, width, rx * width);
-            }
-            if (++position == d_in.codewords) {
-                position = 0;
-                ++block;
-            }
-        }
-    }
-
-    void decode(size_t first, int count, LaneMap map)
-    {
-        if (d_filter || d_hard_words || d_code.n_bits() <= 16) // reading the clock would show
-            d_countdown.step(32);
-        else
-            check_interrupt();
-        load_received(first, count);
-        const Mask finite = d_filter
-                                ? d_filter->decide(map, d_received, d_answer.amplitudes.data())
-                                : d_factors.rotate(d_channels, map, d_received, d_system.z.data());
-        d_answer.nodes = hn::Zero(di);
-        d_answer.over_budget = hn::Not(finite);
-        const size_t first_bit = first * d_code.n_bits();
-        if (d_priors)
-            d_priors->read(d_in.prior + first_bit, count, d_system);
-        const Mask live = hn::And(finite, first_lanes(count));
-        if (d_hard_words)
-            return descend_first(first, count, map, live);
-        if (!d_filter) {
-            search(map, live);
-            if (d_llr != nullptr)
-                replace_unfinished(hn::And(live, d_answer.over_budget));
-            if (reduced())
-                d_basis.undo(map, d_answer.amplitudes);
-        }
-
-        if (d_llr != nullptr) {
-            const Mask heard =
-                hn::And(finite, hn::TableLookupLanes(d_channels.scale(), map) > zero());
-            d_writer.write_llr(d_system, d_answer, heard, d_stages.clip, count, d_llr + first_bit);
-        } else {
-            d_writer.write_bits(d_system.symbol.data(), needs_spreading() ? map_to_self() : map,
-                                d_answer, count, d_out.bits + first_bit);
-        }
-        AnswerWriter::write_effort(d_answer, first, count, d_out);
-    }
-
-    /// Writes each lane's first word, and leaves those that it cannot prove the best to the pool.
-    void descend_first(size_t first, int count, LaneMap map, Mask live)
-    {
-        const SharedSystem system{d_factors.r_factor(), map, d_system.z.data()};
-        const Descent descent = descend(d_layout, system, zero(), d_answer);
-        d_answer.nodes = hn::IfThenElseZero(hn::RebindMask(di, live), hn::Set(di, d_layout.size));
-        d_writer.write_bits(system.factor.symbol.data(), map, d_answer, count,
-                            d_out.bits + first * d_code.n_bits());
-        AnswerWriter::write_effort(d_answer, first, count, d_out);
-        for (Mask hard = hn::AndNot(descent.proven, live); !none(hard);) {
-            hard = d_hard_words->admit(system, descent.metric, hard, first);
-            if (!none(hard))
-                search_hard_words();
-        }
-    }
-
-    void search_hard_words()
-    {
-        const auto [finished, solved, abandoned] = d_hard_words->run_round(d_answer);
-        const size_t* rows = d_hard_words->rows();
-        d_writer.rewrite(d_hard_words->symbols(), d_answer, solved, finished, rows, d_out);
-        for_each_lane(abandoned, [&](int lane) { d_abandoned.push_back(rows[lane]); });
-        if (d_abandoned.size() >= 256)
-            search_abandoned_words();
-    }
-
-    /// These have the worst channels or the most noise, which is where the groups pay.
-    void search_abandoned_words()
-    {
-        if (d_abandoned.empty())
-            return;
-        Stages stages = d_stages;
-        stages.depth_first = true;
-        stages.budget -= d_layout.breadth_budget;
-        detect_subset({d_code, stages}, d_in, d_abandoned, d_out);
-        d_abandoned.clear();
-    }
-
-    void search(LaneMap map, Mask live)
-    {
-        if (d_lane_search) {
-            d_lane_search->run(d_system, d_llr != nullptr, d_answer);
-        } else if (d_stages.search == Search::zf) {
-            search_zf(d_layout, d_system, unbiased(), d_llr != nullptr, d_answer);
-        } else if (d_stages.search == Search::dfe) {
-            search_dfe(d_layout, d_system, d_answer);
-        } else if (d_stack) {
-            d_stack->run({d_system, map, d_system.z.data()}, live, d_answer);
-        } else {
-            search_in_step(d_layout, hn::AndNot(d_system.coupled, live));
-            search_in_step(d_plain_layout, hn::And(d_system.coupled, live));
-        }
-    }
-
-    void search_in_step(const TreeLayout& layout, Mask live)
-    {
-        if (none(live))
-            return;
-        if (d_llr == nullptr)
-            search_sphere(layout, d_system, live, d_answer);
-        else if ((std::isfinite(d_stages.clip) && !d_priors) ||
-                 !search_soft_densely(layout, d_system, live, d_answer))
-            search_soft(layout, d_system, splat(d_stages.clip) * d_system.noise_var, live,
-                        d_answer);
-    }
-
-    /// A search that was cut short has missed rivals, so it is sure of bits that may be wrong.
-    void replace_unfinished(Mask unfinished)
-    {
-        if (none(unfinished))
-            return;
-        if (!d_stand_in) {
-            d_stand_in = make_expectation_propagation(d_layout, d_stages.rounds);
-            d_second_answer.emplace(d_layout.size);
-        }
-        d_stand_in->run(d_system, true, *d_second_answer);
-        for (int i = 0; i < d_layout.size * max_symbol_bits; ++i)
-            d_answer.llr[i] = hn::IfThenElse(unfinished, d_second_answer->llr[i], d_answer.llr[i]);
-    }
-
-    const LatticeCode& d_code;
-    const Stages& d_stages;
-    const Observations& d_in;
-    const Decisions& d_out;
-    float* d_llr;
-    TreeLayout d_layout;
-    TreeLayout d_plain_layout;
-    ChannelLanes d_channels;
-    Factorisation d_factors;
-    BasisChange d_basis;
-    Vectors d_received;
-    TriangularSystem d_spread;
-    TriangularSystem& d_system;
-    Answer d_answer;
-    AnswerWriter d_writer;
-    InterruptCountdown d_countdown;
-    std::unique_ptr<SharedSearch> d_stack;
-    std::unique_ptr<LaneSearch> d_lane_search;
-    std::unique_ptr<LaneSearch> d_stand_in;
-    std::optional<BreadthFirstSearch> d_hard_words;
-    std::vector<size_t> d_abandoned; ///< rows
-    std::optional<Answer> d_second_answer;
-    std::optional<PriorReader> d_priors;
-    std::optional<GoldenFilter> d_filter; ///< stands in for the factorisation and the search
-};
-
-} // namespace
-
-void run_stages(const LatticeDetector& detector, const Observations& in, const Decisions& out,
-                float* llr, const cf32* units, uint32_t* swaps)
-{
-    if (in.n_blocks > 0)
-        Pipeline(detector, in, out, llr).run(units, swaps);
-}
-
-} // namespace gr::stbc::HWY_NAMESPACE
-HWY_AFTER_NAMESPACE();
-
-#if HWY_ONCE
 namespace gr::stbc
 {
 
-HWY_EXPORT(run_stages);
+/// Pipelines between calls. Making one costs as much as detecting a few hundred codewords.
+class LatticeDetector::IdlePipelines
+{
+public:
+    /// A pipeline that throws is dropped.
+    void run(const LatticeDetector& detector, const Observations& in, const Decisions& out,
+             float* llr, const cf32* units, uint32_t* swaps)
+    {
+        if (in.n_blocks == 0)
+            return;
+        const Pipeline::Setup setup(in, llr != nullptr);
+        std::unique_ptr<Pipeline> pipeline = take(setup);
+        if (!pipeline)
+            pipeline = make_pipeline(detector.code(), detector.stages(), setup);
+        pipeline->run(in, out, llr, units, swaps);
+        const std::lock_guard lock(d_mutex);
+        d_entries.emplace_back(setup, std::move(pipeline));
+    }
+
+private:
+    using Entry = std::pair<Pipeline::Setup, std::unique_ptr<Pipeline>>;
+
+    std::unique_ptr<Pipeline> take(const Pipeline::Setup& setup)
+    {
+        const std::lock_guard lock(d_mutex);
+        const auto found = std::ranges::find(d_entries, setup, &Entry::first);
+        if (found == d_entries.end())
+            return nullptr;
+        std::unique_ptr<Pipeline> pipeline = std::move(found->second);
+        d_entries.erase(found);
+        return pipeline;
+    }
+
+    std::mutex d_mutex;
+    std::vector<Entry> d_entries;
+};
 
 LatticeDetector::LatticeDetector(LatticeCode code, Stages stages)
-    : d_code(std::move(code)), d_stages(std::move(stages))
+    : d_code(std::move(code)), d_stages(std::move(stages)),
+      d_idle(std::make_shared<IdlePipelines>())
 {
     require(d_stages.budget >= 1 && d_stages.budget <= 1000000000, "the budget is 1 to 10^9 nodes");
     require(d_stages.survivors >= 1 && d_stages.memory >= 2 * std::max(64, d_code.n_symbols()),
@@ -342,7 +79,7 @@ void LatticeDetector::detect(const Observations& in, const Decisions& out, const
             "algebraic reduction needs the units");
     require(d_stages.reduction != Reduction::algebraic || !in.h_by_slot,
             "ar needs a channel that holds for a whole codeword");
-    HWY_DYNAMIC_DISPATCH(run_stages)(*this, in, out, nullptr, units, swaps);
+    d_idle->run(*this, in, out, nullptr, units, swaps);
 }
 
 void LatticeDetector::llr(const Observations& in, float* llr, const Decisions& out) const
@@ -350,8 +87,7 @@ void LatticeDetector::llr(const Observations& in, float* llr, const Decisions& o
     require(d_stages.reduction == Reduction::none && d_stages.search != Search::dfe &&
                 d_stages.search != Search::stack,
             "these stages have no soft output");
-    HWY_DYNAMIC_DISPATCH(run_stages)(*this, in, out, llr, nullptr, nullptr);
+    d_idle->run(*this, in, out, llr, nullptr, nullptr);
 }
 
 } // namespace gr::stbc
-#endif

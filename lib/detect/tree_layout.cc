@@ -23,13 +23,18 @@ bool groups_pay(const LatticeCode& code, const Stages& stages, bool soft)
     });
 }
 
+bool takes_shortcuts(const LatticeCode& code, const Stages& stages, bool soft)
+{
+    return !soft && stages.search == Search::sphere && stages.reduction == Reduction::none &&
+           !stages.depth_first && stages.budget >= 16 * code.n_symbols();
+}
+
 /// Groups bound the worst case, but they keep the head from being sorted, and on most channels a
 /// sorted tree is a third as large. So a breadth-first search of that tree comes first, for as long
 /// as it is likely to be cheaper. Zero where the groups leave little to search.
 int breadth_budget_of(const LatticeCode& code, const Stages& stages, bool soft)
 {
-    if (soft || stages.search != Search::sphere || stages.reduction != Reduction::none ||
-        stages.depth_first || stages.budget < 16 * code.n_symbols())
+    if (!takes_shortcuts(code, stages, soft))
         return 0;
     int tail_bits = code.n_bits();
     for (const auto& group : stages.groups) {
@@ -37,6 +42,29 @@ int breadth_budget_of(const LatticeCode& code, const Stages& stages, bool soft)
             tail_bits -= code.bits_of(k);
     }
     return tail_bits <= 4 ? 0 : std::min(stages.budget / 4 * 3, 16 << std::min(tail_bits, 20));
+}
+
+/// Empty unless every odd symbol's matrix is i times that of the one before.
+std::vector<TreeLayout::Pair> complex_pairs(const LatticeCode& code, const std::vector<int>& symbol)
+{
+    std::vector<TreeLayout::Pair> pairs;
+    for (int re = 0; re < code.n_symbols(); ++re) {
+        const int k = symbol[re];
+        if (k % 2 == 1)
+            continue;
+        const auto im = static_cast<int>(std::ranges::find(symbol, k + 1) - symbol.begin());
+        if (im == code.n_symbols() || im < re || (!pairs.empty() && im < pairs.back().im) ||
+            code.levels(k) != code.levels(k + 1))
+            return {};
+        for (int antenna = 0; antenna < code.n_tx(); ++antenna) {
+            for (int slot = 0; slot < code.n_slots(); ++slot) {
+                if (code.basis(k + 1, antenna, slot) != code.basis(k, antenna, slot) * cf32{0, 1})
+                    return {};
+            }
+        }
+        pairs.push_back({re, im});
+    }
+    return pairs;
 }
 
 float largest_norm(const LatticeCode& code)
@@ -79,13 +107,16 @@ TreeLayout::TreeLayout(const LatticeCode& code, const Stages& stages, bool soft)
     uniform = std::ranges::count(levels, levels[0]) == size;
 
     const bool binary = uniform && levels[0] == 2;
-    const bool tiny_tree = binary && size - grouped <= 4 && stages.search == Search::sphere;
+    tiny = binary && size - grouped <= 4 && stages.search == Search::sphere;
+    descends_first = breadth_budget == 0 && takes_shortcuts(code, stages, soft);
     const bool in_any_order = stages.search == Search::zf || stages.search == Search::ep;
-    sort_from = uniform && !reduced && !tiny_tree && !in_any_order ? grouped : size;
+    sort_from = uniform && !reduced && !tiny && !in_any_order ? grouped : size;
+    if (sort_from == size && !reduced)
+        pairs = complex_pairs(code, symbol);
 
     // With amplitudes of +-1, |g|^2 is the same for all words. Adding it to the metric changes no
     // decision, yet it lifts the small diagonal entries of R that make a tree wide.
-    exact_regulariser = !stages.mmse && binary && !tiny_tree && stages.search == Search::sphere;
+    exact_regulariser = !stages.mmse && binary && !tiny && stages.search == Search::sphere;
     regularised = stages.mmse || exact_regulariser;
 }
 

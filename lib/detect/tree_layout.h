@@ -22,18 +22,26 @@ struct TreeLayout {
 
     int head() const { return group_ends.back(); }
 
+    /// The positions of the real and the imaginary part of a complex symbol.
+    struct Pair {
+        int re, im;
+    };
+
     int size;
     int budget;
     int breadth_budget = 0;      ///< the part of it for a breadth-first search, if that comes first
     std::vector<int> symbol;     ///< at each position, before sorting
     std::vector<int> levels;     ///< at each position
     std::vector<int> group_ends; ///< one past each group's last position
+    std::vector<Pair> pairs;     ///< rising; empty unless they are all symbols, and none is sorted
     int sort_from;               ///< positions from here on are sorted for each channel
     bool uniform;                ///< all positions have the same levels
-    bool reduced;                ///< the symbols are those of a reduced basis
-    bool regularised;            ///< the channel matrix gets one more row per symbol
-    bool exact_regulariser;      ///< those rows only speed up the search
-    float column_scale;          ///< norm of the largest basis matrix
+    bool descends_first;    ///< a depth-first search leaves out the words that descend() proves
+    bool tiny;              ///< a sphere search of at most four binary levels above the head
+    bool reduced;           ///< the symbols are those of a reduced basis
+    bool regularised;       ///< the channel matrix gets one more row per symbol
+    bool exact_regulariser; ///< those rows only speed up the search
+    float column_scale;     ///< norm of the largest basis matrix
 };
 
 } // namespace gr::stbc

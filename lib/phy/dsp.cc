@@ -8,6 +8,7 @@
 #include "simd/phasor-inl.h"
 
 #include <cmath>
+#include <numbers>
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::stbc::HWY_NAMESPACE
@@ -54,12 +55,14 @@ HWY_INLINE HopSums sum_hop(const cf32* samples, const cf32* later, int hop)
     return sums;
 }
 
+HWY_INLINE float total(V values) { return hn::GetLane(hn::SumOfLanes(df, values)); }
+
 constexpr float full_scale = 0.999F;
 constexpr int batch = 256;
 constexpr int window_hops = 2 * dsp::hops_per_period;
 
 /// One value per hop, with room for whole vectors past the end.
-using Row = float[batch + dsp::hops_per_comparison + 2 * dsp::padding];
+using Row = float[batch + 4 * dsp::padding];
 
 HWY_INLINE V window_sum(const float* hops)
 {
@@ -148,22 +151,91 @@ void combine_complex(const cf32* const* rows, const cf32* weights, int count, in
 
 void multiply(const cf32* a, const cf32* b, bool conjugate, size_t count, cf32* out)
 {
-    size_t i = 0;
-    for (; i + lanes <= count; i += lanes)
-        store(load(a + i) * (conjugate ? conj(load(b + i)) : load(b + i)), out + i);
-    for (; i < count; ++i)
-        out[i] = a[i] * (conjugate ? std::conj(b[i]) : b[i]);
+    const auto product = [=](size_t i) STBC_INLINE_LAMBDA {
+        return load(a + i) * (conjugate ? conj(load(b + i)) : load(b + i));
+    };
+    if (count < lanes) {
+        for (size_t i = 0; i < count; ++i)
+            out[i] = a[i] * (conjugate ? std::conj(b[i]) : b[i]);
+        return;
+    }
+    const Complex last = product(count - lanes); // it overlaps, so before `out` changes `a`
+    for (size_t i = 0; i + lanes < count; i += lanes)
+        store(product(i), out + i);
+    store(last, out + count - lanes);
 }
 
 void inner_product(const cf32* a, const cf32* b, size_t count, cf32& result)
 {
-    Complex sum{zero(), zero()};
-    size_t i = 0;
-    for (; i + lanes <= count; i += lanes)
+    result = 0;
+    if (count < lanes) {
+        for (size_t i = 0; i < count; ++i)
+            result += a[i] * std::conj(b[i]);
+        return;
+    }
+    const size_t whole = (count - 1) / lanes * lanes;
+    const Mask counted = first_lanes(whole + lanes - count);
+    Complex sum =
+        select(counted, {zero(), zero()}, load(a + count - lanes) * conj(load(b + count - lanes)));
+    for (size_t i = 0; i < whole; i += lanes)
         sum = sum + load(a + i) * conj(load(b + i));
-    result = {hn::GetLane(hn::SumOfLanes(df, sum.re)), hn::GetLane(hn::SumOfLanes(df, sum.im))};
-    for (; i < count; ++i)
-        result += a[i] * std::conj(b[i]);
+    result = {total(sum.re), total(sum.im)};
+}
+
+void measure_periods(const cf32* samples, const float* taper, int period, dsp::Periods& result)
+{
+    Complex dc{zero(), zero()};
+    for (int i = 0; i < 3 * period; i += lanes)
+        dc = dc + load(samples + i) * hn::LoadU(df, taper + i);
+    result.dc = {total(dc.re), total(dc.im)};
+    dc = splat(result.dc);
+    V outer = zero(), middle = zero();
+    Complex lagged{zero(), zero()};
+    for (int i = 0; i < period; i += lanes) {
+        const Complex first = load(samples + i) - dc, second = load(samples + period + i) - dc;
+        const Complex third = load(samples + 2 * period + i) - dc;
+        outer += norm(first) + norm(third);
+        middle += norm(second);
+        lagged = lagged + second * conj(first) + third * conj(second);
+    }
+    result.middle_energy = total(middle);
+    result.energy = total(outer + middle);
+    result.lagged = {total(lagged.re), total(lagged.im)};
+}
+
+void angles(const cf32* values, int count, float* out)
+{
+    constexpr float pi = std::numbers::pi_v<float>;
+    for (int i = 0; i < count; i += lanes) {
+        const Complex value = load(values + i);
+        const V across = hn::Abs(value.re), up = hn::Abs(value.im), longer = hn::Max(across, up);
+        V angle = hn::Atan(df, hn::IfThenElseZero(longer > zero(), hn::Min(across, up) / longer));
+        angle = hn::IfThenElse(up > across, splat(pi / 2) - angle, angle);
+        angle = hn::IfThenElse(value.re < zero(), splat(pi) - angle, angle);
+        hn::StoreU(hn::CopySign(angle, value.im), df, out + i);
+    }
+}
+
+void pack_bits(const uint8_t* bits, size_t n_bytes, uint8_t* bytes)
+{
+    size_t i = 0;
+#if HWY_TARGET != HWY_SCALAR
+    const hn::ScalableTag<uint8_t> d8;
+    constexpr size_t step = hn::MaxLanes(d8) / 8;
+    HWY_ALIGN constexpr uint8_t reversed[16] = {7,  6,  5,  4,  3,  2,  1, 0,
+                                                15, 14, 13, 12, 11, 10, 9, 8};
+    for (; i + 8 <= n_bytes; i += step) { // a mask may be stored as eight bytes
+        const auto values =
+            hn::TableLookupBytes(hn::LoadU(d8, bits + 8 * i), hn::LoadDup128(d8, reversed));
+        hn::StoreMaskBits(d8, hn::TestBit(values, hn::Set(d8, 1)), bytes + i);
+    }
+#endif
+    for (; i < n_bytes; ++i) {
+        unsigned byte = 0;
+        for (int bit = 0; bit < 8; ++bit)
+            byte = byte << 1U | (bits[8 * i + bit] & 1U);
+        bytes[i] = byte;
+    }
 }
 
 void derotate(const cf32* in, const cf32& offset, const cf32* ramp, const cf32& rotation, int count,
@@ -184,7 +256,7 @@ void phasors(const float* positions, float phase, float slope, int count, cf32* 
 void add_periodicity(const cf32* samples, int period, int count, float* metric)
 {
     const int hop = period / dsp::hops_per_period;
-    Row rows[5], result;
+    HWY_ALIGN Row rows[5], inverse, result;
     auto& [sum_re, sum_im, energy, lag_re, lag_im] = rows;
     for (int first = 0; first < count; first += batch) {
         const int windows = std::min(batch, count - first);
@@ -199,33 +271,44 @@ void add_periodicity(const cf32* samples, int period, int count, float* metric)
             const cf32* own = start + std::min(t, hops - 1) * hop;
             return sum_hop(own, t < lagged_hops ? own + period : own, hop);
         };
-        for (int t = 0; t < hops + lanes - 1; t += lanes) {
+        int t = 0;
+        for (; t < hops; t += lanes) {
             const HopSums sums = hop == lanes && t + lanes <= lagged_hops ? totals<lanes>(t, inner)
                                                                           : totals<lanes>(t, any);
-            hn::StoreU(sums.sum.re, df, sum_re + t);
-            hn::StoreU(sums.sum.im, df, sum_im + t);
-            hn::StoreU(sums.energy, df, energy + t);
-            hn::StoreU(sums.lagged.re, df, lag_re + t);
-            hn::StoreU(sums.lagged.im, df, lag_im + t);
+            hn::Store(sums.sum.re, df, sum_re + t);
+            hn::Store(sums.sum.im, df, sum_im + t);
+            hn::Store(sums.energy, df, energy + t);
+            hn::Store(sums.lagged.re, df, lag_re + t);
+            hn::Store(sums.lagged.im, df, lag_im + t);
         }
+        for (float* row : rows)
+            std::fill_n(row + t, 2 * dsp::padding, 0);
+
+        // The later window of one comparison is the earlier window of another.
         const V per_sample = splat(0.5F / period);
-        for (int t = 0; t < windows; t += lanes) {
-            Complex sums[2]{};
-            V inverse[2];
-            for (int w = 0; w < 2; ++w) {
-                const int at = t + w * dsp::hops_per_period;
-                sums[w] = {window_sum(sum_re + at), window_sum(sum_im + at)};
-                const V whole = window_sum(energy + at);
-                const V varying = whole - norm(sums[w]) * per_sample;
-                // Less than this is the rounding error of a constant input.
-                const V least = hn::MulAdd(whole, splat(1e-6F), splat(1e-35F));
-                inverse[w] = hn::IfThenElseZero(varying > least, splat(1.0F) / hn::Sqrt(varying));
-            }
-            const Complex lagged{window_sum(lag_re + t), window_sum(lag_im + t)};
-            const Complex covariance = lagged - sums[1] * conj(sums[0]) * per_sample;
-            hn::StoreU(norm(covariance * inverse[0] * inverse[1]), df, result + t);
+        for (t = 0; t < windows + dsp::hops_per_period + lanes - 1; t += lanes) {
+            const Complex sum{window_sum(sum_re + t), window_sum(sum_im + t)};
+            const V whole = window_sum(energy + t);
+            const V varying = whole - norm(sum) * per_sample;
+            // Less than this is the rounding error of a constant input.
+            const V least = hn::MulAdd(whole, splat(1e-6F), splat(1e-35F));
+            hn::Store(hn::IfThenElseZero(varying > least, splat(1.0F) / varying), df, inverse + t);
+            hn::Store(sum.re, df, sum_re + t);
+            hn::Store(sum.im, df, sum_im + t);
         }
-        for (int t = 0; t < windows; ++t)
+        for (t = 0; t < windows; t += lanes) {
+            const int later = t + dsp::hops_per_period;
+            const Complex lagged{window_sum(lag_re + t), window_sum(lag_im + t)};
+            const Complex means =
+                Complex{hn::LoadU(df, sum_re + later), hn::LoadU(df, sum_im + later)} *
+                Complex{hn::Load(df, sum_re + t), hn::Neg(hn::Load(df, sum_im + t))};
+            const Complex covariance = lagged - means * per_sample;
+            // In this order, no product overflows.
+            const Complex a = covariance * hn::Load(df, inverse + t);
+            const Complex b = covariance * hn::LoadU(df, inverse + later);
+            hn::Store(hn::MulAdd(a.re, b.re, a.im * b.im), df, result + t);
+        }
+        for (t = 0; t < windows; ++t)
             metric[first + t] += result[t];
     }
 }
@@ -244,6 +327,9 @@ HWY_EXPORT(combine_real);
 HWY_EXPORT(combine_complex);
 HWY_EXPORT(multiply);
 HWY_EXPORT(inner_product);
+HWY_EXPORT(measure_periods);
+HWY_EXPORT(angles);
+HWY_EXPORT(pack_bits);
 HWY_EXPORT(derotate);
 HWY_EXPORT(phasors);
 HWY_EXPORT(add_periodicity);
@@ -294,6 +380,23 @@ cf32 dsp::inner_product(const cf32* a, const cf32* b, size_t count)
     cf32 result;
     HWY_DYNAMIC_DISPATCH(inner_product)(a, b, count, result);
     return result;
+}
+
+dsp::Periods dsp::measure_periods(const cf32* samples, const float* taper, int period)
+{
+    Periods result{};
+    HWY_DYNAMIC_DISPATCH(measure_periods)(samples, taper, period, result);
+    return result;
+}
+
+void dsp::angles(const cf32* values, int count, float* out)
+{
+    HWY_DYNAMIC_DISPATCH(angles)(values, count, out);
+}
+
+void dsp::pack_bits(const uint8_t* bits, size_t n_bytes, uint8_t* bytes)
+{
+    HWY_DYNAMIC_DISPATCH(pack_bits)(bits, n_bytes, bytes);
 }
 
 void dsp::phasors(const float* positions, float phase, float slope, int count, cf32* out)

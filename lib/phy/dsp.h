@@ -38,6 +38,27 @@ void multiply_conjugate(const cf32* a, const cf32* b, size_t count, cf32* out);
 /// The sum of a * conj(b).
 cf32 inner_product(const cf32* a, const cf32* b, size_t count);
 
+inline float energy(const cf32* values, size_t count)
+{
+    return inner_product(values, values, count).real();
+}
+
+/// out = arg(values), both padded.
+void angles(const cf32* values, int count, float* out);
+
+/// Eight bits to a byte, the first one most significant.
+void pack_bits(const uint8_t* bits, size_t n_bytes, uint8_t* bytes);
+
+/// Sums over three periods of samples, without their DC.
+struct Periods {
+    cf32 dc;
+    float energy, middle_energy;
+    cf32 lagged; ///< each sample times the conjugate of that a period before
+};
+
+/// `taper` weighs the samples for the DC.
+Periods measure_periods(const cf32* samples, const float* taper, int period);
+
 /// A window of two periods is compared with the one a period later, in hops of a quarter period.
 inline constexpr int hops_per_period = 4;
 inline constexpr int hops_per_comparison = 3 * hops_per_period;

@@ -4,6 +4,7 @@
 #include "phy/format/header_code.h"
 #include "require.h"
 
+#include <cstring>
 #include <numbers>
 
 namespace gr::stbc
@@ -96,11 +97,13 @@ size_t Modulator::modulate(const HeaderFields& header, const PayloadShape& shape
             train(symbol / 2);
 
         const size_t block_size = shape.n_tx * shape.n_slots;
+        const size_t carrier_stride = shape.rows * block_size;
         for (int symbol = 0; symbol < shape.symbols(); ++symbol) {
             const cf32* value = x + symbol / shape.n_slots * block_size + antenna * shape.n_slots +
                                 symbol % shape.n_slots;
             for (size_t carrier = 0; carrier < data_bins.size(); ++carrier)
-                spectrum[data_bins[carrier]] = value[carrier * shape.rows * block_size];
+                std::memcpy(spectrum + data_bins[carrier], value + carrier * carrier_stride,
+                            sizeof(cf32));
             const float sign = pilot_sign(symbol);
             int column = symbol;
             for (const int used : d_grid.pilots())

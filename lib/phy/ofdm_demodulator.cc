@@ -1,6 +1,7 @@
 #include "phy/ofdm_demodulator.h"
 
 #include "phy/estimation/doppler.h"
+#include "phy/format/covers.h"
 
 namespace gr::stbc
 {
@@ -25,9 +26,7 @@ void OfdmDemodulator::expect_pilots()
 {
     const Burst& burst = d_found->burst;
     const int n_tx = d_shape.n_tx;
-    cf32 cover[max_tx][max_tx];
-    for (int i = 0; i < n_tx * n_tx; ++i)
-        cover[i / n_tx][i % n_tx] = training_cover(n_tx, i / n_tx, i % n_tx);
+    const TrainingCovers& cover = covers_of(n_tx);
     d_pilot_filters.resize(n_pilots() * d_n_rx);
     d_pilot_snr = 0;
     for (int symbol = 0; symbol < n_tx; ++symbol) {
@@ -78,13 +77,12 @@ void OfdmDemodulator::align_pilots(int begin, int end, double drift)
             *angle++ = d_windows[symbol].phase + frequency * slope;
     }
     dsp::phasors(d_angles.data(), 0, 1, d_angles.size(), d_aligned.data());
-    for (int i = 0; i < count; ++i)
-        d_aligned[i] *= d_pilots[begin * n_pilots() + i];
+    dsp::multiply(d_aligned.data(), &d_pilots[begin * n_pilots()], count, d_aligned.data());
 }
 
 int OfdmDemodulator::shift_at(int place, double drift) const
 {
-    const auto delay = static_cast<int64_t>(std::floor(drift * time_at(place) + 0.5));
+    const auto delay = static_cast<int64_t>(std::llrint(drift * time_at(place)));
     return static_cast<int>(
         std::min(d_training.shift + delay, d_last_start - nominal_start(place)));
 }
@@ -112,9 +110,7 @@ void OfdmDemodulator::read_tile(int first, double drift)
 void OfdmDemodulator::combine_pilots(int first, int count)
 {
     const int pilots = n_pilots();
-    PerSymbol<float> signs{};
-    for (int i = 0; i < count; ++i)
-        signs[i] = pilot_sign(first + i);
+    const float* signs = &d_signs[first];
     const int column = first % d_shape.n_tx;
     for (int pilot = 0; pilot < pilots; ++pilot) {
         TileValue sum{};
@@ -186,11 +182,12 @@ void OfdmDemodulator::read_payload_by_pilots(int trusted)
 void OfdmDemodulator::find_phases()
 {
     align_pilots(0, d_shape.symbols(), d_drift);
-    const cf32* aligned = d_aligned.data();
-    for (double& phase : d_phases) {
-        phase = std::arg(std::reduce(aligned, aligned + n_pilots()));
-        aligned += n_pilots();
-    }
+    const int symbols = d_shape.symbols(), pilots = n_pilots();
+    cf32* sums = d_aligned.data();
+    for (int symbol = 0; symbol < symbols; ++symbol)
+        sums[symbol] = std::reduce(sums + symbol * pilots, sums + (symbol + 1) * pilots);
+    dsp::angles(sums, symbols, d_angles.data());
+    std::copy_n(d_angles.begin(), symbols, d_phases.begin());
     smooth_phases(d_phases, time_of(0), 1 / (2 * d_pilot_snr), d_found->cfo_var);
 }
 
@@ -220,15 +217,15 @@ void OfdmDemodulator::read_pilots(int first, int count, cf32* out)
             *angle++ = phase + frequency * slope;
     }
     dsp::phasors(d_angles.data(), 0, 1, d_angles.size(), d_aligned.data());
-    const cf32* phasor = d_aligned.data();
-    for (int symbol = first; symbol < first + count; ++symbol) {
-        const float gain = d_reader.scale() * pilot_sign(symbol);
-        const TileValue* bins = bins_of(symbol, 0);
-        for (const int used : d_grid.pilots()) {
-            const cf32 undo = *phasor++ * std::conj(d_grid.known()[used]) * gain;
-            for (int rx = 0; rx < d_n_rx; ++rx)
-                *out++ =
-                    bins[rx * d_grid.fft_size() + d_transform.place_of(used)][symbol % tile] * undo;
+    const int pilots = n_pilots(), n_rx = d_n_rx, size = d_grid.fft_size();
+    for (int pilot = 0; pilot < pilots; ++pilot) {
+        const int used = d_grid.pilots()[pilot];
+        const cf32 known = std::conj(d_grid.known()[used]) * d_reader.scale();
+        const TileValue* bins = d_bins.data() + d_transform.place_of(used);
+        for (int i = pilot, symbol = first; symbol < first + count; ++symbol, i += pilots) {
+            const cf32 undo = d_aligned[i] * known * d_signs[symbol];
+            for (int rx = 0; rx < n_rx; ++rx)
+                out[i * n_rx + rx] = bins[(symbol / tile * n_rx + rx) * size][symbol % tile] * undo;
         }
     }
 }
@@ -266,6 +263,8 @@ void OfdmDemodulator::train(Acquisition& found, const PayloadShape& shape, cf32*
     d_bins.resize((shape.symbols() + tile - 1) / tile * d_n_rx * d_grid.fft_size());
     d_pilots.resize(shape.symbols() * n_pilots());
     d_windows.resize(shape.symbols());
+    while (std::ssize(d_signs) < shape.symbols())
+        d_signs.push_back(pilot_sign(static_cast<int>(d_signs.size())));
     d_phases.assign(shape.symbols(), 0);
     d_training = d_estimator.train(found, shape.n_tx);
     for (const int used : d_grid.data()) {

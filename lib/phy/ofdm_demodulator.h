@@ -101,6 +101,7 @@ private:
 
     std::vector<TileValue> d_bins; ///< (tiles, n_rx, fft_size)
     std::vector<cf32> d_pilots;    ///< (symbols, pilots), through their filters
+    std::vector<float> d_signs;    ///< of each symbol's pilots
     std::vector<Window> d_windows;
     std::vector<double> d_phases;
     std::vector<float> d_angles;

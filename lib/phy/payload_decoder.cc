@@ -68,8 +68,9 @@ const Detector& detector_of(const Packet& packet)
 
 void PayloadDecoder::note_effort(Packet& packet) const
 {
-    packet.nodes += std::reduce(packet.block_nodes.begin(), packet.block_nodes.end(), uint64_t{0});
-    packet.over_budget = std::reduce(d_over_budget.begin(), d_over_budget.end(), size_t{0});
+    packet.nodes +=
+        std::accumulate(packet.block_nodes.begin(), packet.block_nodes.end(), uint64_t{0});
+    packet.over_budget = std::accumulate(d_over_budget.begin(), d_over_budget.end(), uint32_t{0});
 }
 
 void PayloadDecoder::llr_from_decisions()

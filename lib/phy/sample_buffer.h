@@ -67,7 +67,7 @@ public:
             for (auto& stream : d_streams) {
                 std::shift_left(stream.begin(), stream.begin() + (d_end - d_begin),
                                 d_needed - d_begin);
-                stream.resize(std::max(stream.size(), 2 * (d_end - d_needed + count)));
+                stream.resize(std::max(stream.size(), 4 * (d_end - d_needed + count)));
             }
             d_begin = d_needed;
         }

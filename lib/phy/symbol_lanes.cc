@@ -85,6 +85,24 @@ HWY_INLINE void scatter(const cf32* derotated, const int* offsets, int count, cf
     }
 }
 
+/// Stores two antennas' symbols as blocks: `slots` of the first, as many of the second, and so on.
+HWY_INLINE void store_blocks(Complex first, Complex second, int slots, cf32* out)
+{
+    // Entry i of a half is symbol i / (2 slots) * slots + i % slots, of antenna i / slots % 2.
+    const VInt low_bits = hn::Set(di, slots - 1), index = hn::Iota(di, 0);
+    const VInt symbol =
+        hn::Or(hn::AndNot(low_bits, hn::ShiftRight<1>(index)), hn::And(low_bits, index));
+    const Mask is_second = hn::RebindMask(df, hn::TestBit(index, hn::Set(di, slots)));
+    for (int half = 0; half < 2; ++half) {
+        const LaneMap map = hn::IndicesFromVec(df, symbol + hn::Set(di, half * lanes / 2));
+        const auto merge = [&](V a, V b) STBC_INLINE_LAMBDA {
+            return hn::IfThenElse(is_second, hn::TableLookupLanes(b, map),
+                                  hn::TableLookupLanes(a, map));
+        };
+        store({merge(first.re, second.re), merge(first.im, second.im)}, out + half * lanes);
+    }
+}
+
 } // namespace
 
 void transform_tile(const cf32* const* windows, const cf32& dc, const cf32* ramp,
@@ -123,13 +141,20 @@ void write_tile(const TileValue* bins, int n_rx, int size, std::span<const int> 
                                     hn::LoadU(df, &output.phases[first]));
         const Complex step = phasor(slopes);
         Complex rotation = phasor(phases) * splat(output.gain);
+        const bool by_shuffles = n_rx == 2 && count == lanes && lanes % (2 * slots) == 0;
         cf32* out = output.values;
         for (const int place : places) {
-            for (int rx = 0; rx < n_rx && place >= 0; ++rx) {
+            const auto derotated_at = [&](int rx) STBC_INLINE_LAMBDA {
                 const TileValue& bin = bins[rx * size + place];
-                const Complex value{hn::Load(df, &bin.re[first]), hn::Load(df, &bin.im[first])};
+                return Complex{hn::Load(df, &bin.re[first]), hn::Load(df, &bin.im[first])} *
+                       rotation;
+            };
+            if (place >= 0 && by_shuffles)
+                store_blocks(derotated_at(0), derotated_at(1), slots, out + offsets[first]);
+            for (int rx = 0; rx < n_rx && place >= 0 && !by_shuffles; ++rx) {
                 HWY_ALIGN float derotated[2 * lanes];
-                hn::StoreInterleaved2((value * rotation).re, (value * rotation).im, df, derotated);
+                const Complex value = derotated_at(rx);
+                hn::StoreInterleaved2(value.re, value.im, df, derotated);
                 const auto* values = reinterpret_cast<const cf32*>(derotated);
                 if (lanes > 1 && slots % 2 == 0)
                     scatter<std::min(lanes, 2)>(values, &offsets[first], count, out + rx * slots);

@@ -17,7 +17,8 @@ inline constexpr double two_pi = 2 * std::numbers::pi;
 /// The same angle, small enough for single precision.
 inline float wrapped(double angle)
 {
-    return static_cast<float>(angle - two_pi * std::floor(angle / two_pi + 0.5));
+    return static_cast<float>(angle -
+                              two_pi * static_cast<double>(std::llrint(angle * (1 / two_pi))));
 }
 
 /// What has to be undone before the FFT.

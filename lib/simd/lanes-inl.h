@@ -142,12 +142,22 @@ public:
     {
         if (transpose(count, width, [&](auto size) HWY_ATTR { unzip<size>(rows); }))
             return;
+        if (count == lanes && width % lanes == 0) {
+            for (int first = 0; first < width; first += lanes)
+                transpose_square(rows + first, width, &at(first, 0), lanes);
+            return;
+        }
         for (int lane = 0; lane < count; ++lane)
             set_lane(lane, rows + lane * width, width);
     }
 
     void store_rows(float* rows, int count, int width) const
     {
+        if (count == lanes && width % lanes == 0) {
+            for (int first = 0; first < width; first += lanes)
+                transpose_square(&d_floats[first * lanes], lanes, rows + first, width);
+            return;
+        }
         if (transpose(count, width, [&](auto size) HWY_ATTR { zip<size>(rows); }))
             return;
         for (int lane = 0; lane < count; ++lane)
@@ -155,11 +165,23 @@ public:
     }
 
 private:
+    static void transpose_square(const float* from, int from_stride, float* to, int to_stride)
+    {
+        V values[lanes];
+#pragma GCC unroll 16
+        for (int i = 0; i < lanes; ++i)
+            values[i] = hn::LoadU(df, from + i * from_stride);
+        rows_to_lanes(values);
+#pragma GCC unroll 16
+        for (int i = 0; i < lanes; ++i)
+            hn::StoreU(values[i], df, to + i * to_stride);
+    }
+
     /// Runs `shuffle` on whole vectors of the widths that matter most; false for any other.
     template <int Width = 2, class Shuffle>
     static HWY_INLINE bool transpose(int count, int width, const Shuffle& shuffle)
     {
-        if constexpr (lanes == 1 || Width > 16) {
+        if constexpr (lanes == 1 || Width > lanes) {
             return false;
         } else {
             if (width != Width || count != lanes)

@@ -4,6 +4,7 @@
 #include <gnuradio/stbc/observations.h>
 
 #include <limits>
+#include <memory>
 #include <vector>
 
 namespace gr::stbc
@@ -32,7 +33,7 @@ struct Stages {
 
 /// Detection on the QR factorisation of the code's real channel matrix.
 ///
-/// Immutable, so threads may share one. Without `mmse` or a reduction, `sphere` and unbiased
+/// Threads may share one. Without `mmse` or a reduction, `sphere` and unbiased
 /// `stack` return a word of least metric wherever `over_budget` is clear.
 class LatticeDetector
 {
@@ -55,8 +56,11 @@ public:
     void llr(const Observations& in, float* llr, const Decisions& out = {}) const;
 
 private:
+    class IdlePipelines;
+
     LatticeCode d_code;
     Stages d_stages;
+    std::shared_ptr<IdlePipelines> d_idle;
 };
 
 } // namespace gr::stbc

@@ -13,6 +13,8 @@
 #include "detect/preprocess/channel_lanes-inl.h"
 #include "detect/triangular_system-inl.h"
 
+#include <span>
+
 HWY_BEFORE_NAMESPACE();
 namespace gr::stbc::HWY_NAMESPACE
 {
@@ -20,7 +22,7 @@ namespace gr::stbc::HWY_NAMESPACE
 class Factorisation
 {
 public:
-    Factorisation(const LatticeCode& code, const TreeLayout& layout, const Observations& in);
+    Factorisation(const LatticeCode& code, const TreeLayout& layout, int n_rx, bool h_by_slot);
 
     /// Forms the matrix whose column k is H B_k, and the layout's regulariser.
     void build(const ChannelLanes& channels);
@@ -29,8 +31,16 @@ public:
     /// `transform` is T, row-major and unimodular.
     void change_basis(const Vectors& transform);
 
+    /// If each channel has one codeword, this lets factorise() rotate it too, in time that it would
+    /// spend waiting. rotate() must then get the z of r_factor().
+    void attach(const ChannelLanes& channels, const Vectors& received);
+
     /// Factorises the built matrix in place.
     void factorise();
+
+    /// Does all of build(), attach() and factorise() in complex numbers, which takes half the
+    /// time. False if the layout has no pairs, or if a singular channel needs the real steps.
+    bool factorise_pairs(const ChannelLanes& channels, const Vectors& received);
 
     /// Multiplies the reflections out, which makes rotate() faster if each channel has this many
     /// codewords. Call it after every factorise(), or never.
@@ -59,8 +69,14 @@ private:
     };
 
     V* column(int index) { return &d_matrix[index * d_rows]; }
+    void build(const ChannelLanes& channels, std::span<const int> positions);
+    V leak() const;
+    void whiten(const ChannelLanes& channels, LaneMap map, const V* received, V* column) const;
     template <class Antennas>
-    void multiply_basis(Antennas n_rx, const Complex* h, V* entries) const;
+    void multiply_basis(Antennas n_rx, std::span<const int> positions, const Complex* h,
+                        V* matrix) const;
+    template <class Rows>
+    V orthogonalise_pairs(Rows rows);
     template <class Rows>
     void pivot(Rows rows, int k);
     template <class Rows>
@@ -77,16 +93,18 @@ private:
     int d_signal_rows;
     int d_rows;
     bool d_has_offset = false;
+    bool d_has_received = false;
     bool d_inverted = false;
     bool d_multiplied_out = false;
     std::vector<float> d_inverse_spreads; ///< one over the RMS of each position's amplitudes
     std::vector<Term> d_terms;
-    std::vector<int> d_term_ends; ///< for each position and slot
-    Vectors d_matrix;             ///< column-major; the last column is the offset of a new basis
-    Vectors d_loads;              ///< the regulariser's diagonal, unless it is in the matrix
-    Vectors d_weights;            ///< of each column's projection
-    Vectors d_offset;             ///< rotated
-    Vectors d_rotation;           ///< (size, signal rows)
+    std::vector<int> d_term_ends{0}; ///< for each position and slot, after a zero
+    std::vector<int> d_positions, d_first_of_pairs;
+    Vectors d_matrix;   ///< column-major; last come a new basis's offset and an attached y
+    Vectors d_loads;    ///< the regulariser's diagonal, unless it is in the matrix
+    Vectors d_weights;  ///< of each column's projection
+    Vectors d_offset;   ///< rotated
+    Vectors d_rotation; ///< (size, rows)
     Vectors d_scratch;
     TriangularSystem d_r_factor;
 };

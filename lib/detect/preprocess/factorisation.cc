@@ -4,7 +4,7 @@
 #define HWY_TARGET_INCLUDE "detect/preprocess/factorisation.cc"
 #include <hwy/foreach_target.h>
 
-#include "detect/search/extent.h"
+#include "detect/preprocess/columns-inl.h"
 #include "detect/preprocess/factorisation-inl.h"
 
 #include <cmath>
@@ -16,78 +16,8 @@ namespace gr::stbc::HWY_NAMESPACE
 namespace
 {
 
-/// Squared norms below this are zero; the matrix's largest entries are near 1.
-constexpr float negligible = 1e-30F;
-
 /// Entries that should vanish may be this large, relative to a column, from rounding alone.
 constexpr float coupling_tolerance = 4e-6F;
-
-/// Calls run(rows), with a constant for the commonest numbers of rows.
-template <class Run>
-HWY_INLINE auto with_rows(int rows, const Run& run)
-{
-    if (rows == 8)
-        return run(Fixed<8>{});
-    if (rows == 16)
-        return run(Fixed<16>{});
-    return run(rows);
-}
-
-/// A column to work on: a copy in registers if its length is fixed, or else the column itself.
-template <class Rows>
-struct Held {
-    HWY_INLINE Held(Rows /*rows*/, V* column) : values(column) {}
-    HWY_INLINE void put_back(V* /*column*/) const {}
-    V* values;
-};
-
-template <int N>
-struct Held<Fixed<N>> {
-    HWY_INLINE Held(Fixed<N> /*rows*/, const V* column)
-    {
-#pragma GCC unroll 16
-        for (int i = 0; i < N; ++i)
-            values[i] = column[i];
-    }
-    HWY_INLINE void put_back(V* column) const
-    {
-#pragma GCC unroll 16
-        for (int i = 0; i < N; ++i)
-            column[i] = values[i];
-    }
-    V values[N];
-};
-
-/// Partial sums shorten the chain of dependent additions. `rows` is even.
-template <class Rows>
-HWY_INLINE V dot(Rows rows, const V* a, const V* b)
-{
-    V sums[4] = {a[0] * b[0], a[1] * b[1], zero(), zero()};
-    int i = 2;
-#pragma GCC unroll 4
-    for (; i + 4 <= rows; i += 4) {
-#pragma GCC unroll 4
-        for (int j = 0; j < 4; ++j)
-            sums[(j + 2) % 4] = hn::MulAdd(a[i + j], b[i + j], sums[(j + 2) % 4]);
-    }
-    if (i < rows) {
-        sums[2] = hn::MulAdd(a[i], b[i], sums[2]);
-        sums[3] = hn::MulAdd(a[i + 1], b[i + 1], sums[3]);
-    }
-    return (sums[0] + sums[1]) + (sums[2] + sums[3]);
-}
-
-/// Takes `weight` times their product along `pivot` out of `target`, and returns the product.
-template <class Rows>
-HWY_INLINE V project_out(Rows rows, const V* pivot, V weight, V* target)
-{
-    const V product = dot(rows, pivot, target);
-    const V amount = product * weight;
-#pragma GCC unroll 16
-    for (int i = 0; i < rows; ++i)
-        target[i] = hn::NegMulAdd(amount, pivot[i], target[i]);
-    return product;
-}
 
 HWY_INLINE void swap_where(Mask mask, V& a, V& b)
 {
@@ -98,57 +28,65 @@ HWY_INLINE void swap_where(Mask mask, V& a, V& b)
 
 } // namespace
 
-Factorisation::Factorisation(const LatticeCode& code, const TreeLayout& layout,
-                             const Observations& in)
-    : d_code(code), d_layout(layout), d_n_rx(in.n_rx),
-      d_h_columns(in.h_columns(code.n_tx(), code.n_slots())),
-      d_signal_rows(2 * in.n_rx * code.n_slots()),
+Factorisation::Factorisation(const LatticeCode& code, const TreeLayout& layout, int n_rx,
+                             bool h_by_slot)
+    : d_code(code), d_layout(layout), d_n_rx(n_rx),
+      d_h_columns(code.n_tx() * (h_by_slot ? code.n_slots() : 1)),
+      d_signal_rows(2 * n_rx * code.n_slots()),
       d_rows(d_signal_rows + (layout.regularised && layout.reduced ? (layout.size + 1) & ~1 : 0)),
-      d_matrix(d_rows * (layout.size + 1)), d_loads(layout.size), d_weights(layout.size),
-      d_offset(layout.size), d_rotation(d_signal_rows * layout.size),
+      d_matrix(d_rows * (layout.size + 2)), d_loads(layout.size), d_weights(layout.size),
+      d_offset(layout.size), d_rotation(d_rows * layout.size),
       d_scratch(std::max(d_rows, layout.size)), d_r_factor(layout.size)
 {
     for (const int symbol : layout.symbol) {
         for (int slot = 0; slot < code.n_slots(); ++slot) {
             for (int antenna = 0; antenna < code.n_tx(); ++antenna) {
                 if (const cf32 value = code.basis(symbol, antenna, slot); value != cf32{})
-                    d_terms.push_back({antenna + (in.h_by_slot ? slot * code.n_tx() : 0), value});
+                    d_terms.push_back({antenna + (h_by_slot ? slot * code.n_tx() : 0), value});
             }
-            if (std::ssize(d_terms) == (d_term_ends.empty() ? 0 : d_term_ends.back()))
+            if (std::ssize(d_terms) == d_term_ends.back())
                 d_terms.push_back({0, {}});
             d_term_ends.push_back(static_cast<int>(d_terms.size()));
         }
         d_inverse_spreads.push_back(1 / std::sqrt(code.symbol_energy(symbol)));
+        d_positions.push_back(static_cast<int>(d_positions.size()));
     }
+    for (const auto& pair : layout.pairs)
+        d_first_of_pairs.push_back(pair.re);
 }
 
 template <class Antennas>
-void Factorisation::multiply_basis(Antennas n_rx, const Complex* HWY_RESTRICT h,
-                                   V* HWY_RESTRICT entries) const
+void Factorisation::multiply_basis(Antennas n_rx, std::span<const int> positions,
+                                   const Complex* HWY_RESTRICT h, V* HWY_RESTRICT matrix) const
 {
     const int slots = d_code.n_slots(), columns = d_h_columns, rows = d_rows;
-    const Term* begin = d_terms.data();
-    for (int k = 0, piece = 0; k < d_layout.size; ++k, entries += rows) {
-        for (int slot = 0; slot < slots; ++slot) {
-            const Term* end = d_terms.data() + d_term_ends[piece++];
-            for (int rx = 0; rx < n_rx; ++rx) {
-                Complex sum = h[rx * columns + begin->antenna] * splat(begin->value);
-                for (const Term* term = begin + 1; term != end; ++term)
-                    sum = sum + h[rx * columns + term->antenna] * splat(term->value);
-                entries[2 * (rx * slots + slot)] = sum.re;
-                entries[2 * (rx * slots + slot) + 1] = sum.im;
+    const Term* terms = d_terms.data();
+    const int* ends = d_term_ends.data();
+    const bool sparse = std::ssize(d_terms) == d_layout.size * slots;
+    for (const int k : positions) {
+        auto* entries = reinterpret_cast<Complex*>(matrix + k * rows);
+        for (int slot = 0, piece = k * slots; slot < slots; ++slot, ++piece) {
+            const Term term = terms[ends[piece]];
+            for (int rx = 0; rx < n_rx; ++rx)
+                entries[rx * slots + slot] = h[rx * columns + term.antenna] * splat(term.value);
+            for (int i = ends[piece] + 1; !sparse && i < ends[piece + 1]; ++i) {
+                for (int rx = 0; rx < n_rx; ++rx) {
+                    Complex& sum = entries[rx * slots + slot];
+                    sum = sum + h[rx * columns + terms[i].antenna] * splat(terms[i].value);
+                }
             }
-            begin = end;
         }
     }
 }
 
-void Factorisation::build(const ChannelLanes& channels)
+void Factorisation::build(const ChannelLanes& channels) { build(channels, d_positions); }
+
+void Factorisation::build(const ChannelLanes& channels, std::span<const int> positions)
 {
     if (d_n_rx == 2)
-        multiply_basis(Fixed<2>{}, channels.entries(), column(0));
+        multiply_basis(Fixed<2>{}, positions, channels.entries(), column(0));
     else
-        multiply_basis(d_n_rx, channels.entries(), column(0));
+        multiply_basis(d_n_rx, positions, channels.entries(), column(0));
     V loading = zero();
     if (d_layout.regularised) {
         // Heavier loading would drown the channel in rounding error.
@@ -167,7 +105,25 @@ void Factorisation::build(const ChannelLanes& channels)
     }
     d_r_factor.noise_var = channels.noise_var();
     d_r_factor.loading = loading * loading;
-    d_has_offset = false;
+    d_has_offset = d_has_received = false;
+}
+
+void Factorisation::whiten(const ChannelLanes& channels, LaneMap map, const V* received,
+                           V* column) const
+{
+    const int width = 2 * d_code.n_slots();
+    for (int rx = 0, n_rx = d_n_rx; rx < n_rx; ++rx) {
+        const V gain = hn::TableLookupLanes(channels.gain(rx), map);
+        for (int i = rx * width; i < (rx + 1) * width; ++i)
+            column[i] = received[i] * gain;
+    }
+    std::fill(column + d_signal_rows, column + d_rows, zero());
+}
+
+void Factorisation::attach(const ChannelLanes& channels, const Vectors& received)
+{
+    whiten(channels, map_to_self(), received.data(), column(d_layout.size + 1));
+    d_has_received = true;
 }
 
 void Factorisation::change_basis(const Vectors& transform)
@@ -243,18 +199,13 @@ void Factorisation::orthogonalise(Rows rows)
     const bool loaded = d_layout.regularised && d_rows == d_signal_rows;
     V* matrix = d_matrix.data();
     V* r = d_r_factor.r.data();
+    V* z = d_r_factor.z.data();
     for (int k = 0; k < size; ++k, r += size) {
         if (k >= d_layout.sort_from && k + 1 < size)
             pivot(rows, k);
         const Held<Rows> here(rows, matrix + k * rows);
-        const V load = d_loads[k];
-        const V energy = hn::MulAdd(load, load, dot(rows, here.values, here.values));
-        const Mask nonzero = energy > splat(negligible);
-        const V length = hn::IfThenElseZero(nonzero, hn::Sqrt(energy));
-        // Without a load, the next column need not wait for the square root.
-        const V divisor = loaded ? hn::MulAdd(load, length, energy) : energy;
-        const V weight = hn::IfThenElseZero(nonzero, splat(1.0F) / divisor);
-        const V inverse = weight * (length + load);
+        const auto [weight, length, inverse] =
+            Reflection(dot(rows, here.values, here.values), d_loads[k], loaded);
         d_weights[k] = weight;
         d_r_factor.half_inverse[k] = splat(0.5F) * inverse;
         r[k] = length;
@@ -262,23 +213,82 @@ void Factorisation::orthogonalise(Rows rows)
             r[j] = project_out(rows, here.values, weight, matrix + j * rows) * inverse;
         if (d_has_offset)
             d_offset[k] = project_out(rows, here.values, weight, matrix + size * rows) * inverse;
+        if (d_has_received)
+            z[k] = project_out(rows, here.values, weight, matrix + (size + 1) * rows) * inverse;
     }
+}
+
+/// Half the steps, on the first column of each pair. Returns the largest entry of R that has fallen
+/// below the diagonal, where the layout parts a pair; the groups make those zero.
+template <class Rows>
+V Factorisation::orthogonalise_pairs(Rows rows)
+{
+    const int size = d_layout.size;
+    const bool loaded = d_layout.regularised;
+    V* matrix = d_matrix.data();
+    V* r = d_r_factor.r.data();
+    V* z = d_r_factor.z.data();
+    V misplaced = zero();
+    const std::span pairs(d_layout.pairs);
+    for (size_t p = 0; p < pairs.size(); ++p) {
+        const auto [re, im] = pairs[p];
+        const Held<Rows> here(rows, matrix + re * rows);
+        const auto [weight, length, inverse] =
+            Reflection(dot(rows, here.values, here.values), d_loads[re], loaded);
+        r[re * size + re] = r[im * size + im] = length;
+        r[re * size + im] = zero();
+        d_r_factor.half_inverse[re] = d_r_factor.half_inverse[im] = splat(0.5F) * inverse;
+        for (const auto [other_re, other_im] : pairs.subspan(p + 1)) {
+            const Complex entry =
+                project_out_complex(rows, here.values, weight, matrix + other_re * rows) * inverse;
+            r[re * size + other_re] = r[im * size + other_im] = entry.re;
+            r[re * size + other_im] = hn::Neg(entry.im);
+            if (im < other_re) {
+                r[im * size + other_re] = entry.im;
+            } else {
+                r[other_re * size + im] = zero();
+                misplaced = hn::Max(misplaced, hn::Abs(entry.im));
+            }
+        }
+        const Complex rotated =
+            project_out_complex(rows, here.values, weight, matrix + (size + 1) * rows) * inverse;
+        z[re] = rotated.re;
+        z[im] = rotated.im;
+    }
+    return misplaced;
+}
+
+bool Factorisation::factorise_pairs(const ChannelLanes& channels, const Vectors& received)
+{
+    if (d_layout.pairs.empty())
+        return false;
+    build(channels, d_first_of_pairs);
+    attach(channels, received);
+    const V misplaced =
+        with_rows(d_rows, [&](auto rows) HWY_ATTR { return orthogonalise_pairs(rows); });
+    d_r_factor.coupled = first_lanes(0);
+    return none(hn::Max(misplaced, leak()) > splat(coupling_tolerance * d_layout.column_scale));
 }
 
 void Factorisation::factorise()
 {
     with_rows(d_rows, [&](auto rows) HWY_ATTR { orthogonalise(rows); });
+    d_r_factor.coupled = leak() > splat(coupling_tolerance * d_layout.column_scale);
+}
 
-    V leak = zero();
+/// The largest entry of R between two groups.
+V Factorisation::leak() const
+{
+    V largest = zero();
     int begin = 0;
     for (const int end : d_layout.group_ends) {
         for (int k = begin; k < end; ++k) {
             for (int j = end; j < d_layout.head(); ++j)
-                leak = hn::Max(leak, hn::Abs(d_r_factor.r[k * d_layout.size + j]));
+                largest = hn::Max(largest, hn::Abs(d_r_factor.r[k * d_layout.size + j]));
         }
         begin = end;
     }
-    d_r_factor.coupled = leak > splat(coupling_tolerance * d_layout.column_scale);
+    return largest;
 }
 
 void Factorisation::invert()
@@ -309,7 +319,7 @@ void Factorisation::spread(LaneMap map, TriangularSystem& system) const
             to[j] = hn::TableLookupLanes(from[j], map);
         system.half_inverse[k] = hn::TableLookupLanes(d_r_factor.half_inverse[k], map);
     }
-    for (int k = 0; k < size; ++k)
+    for (int k = d_layout.sort_from; k < size; ++k)
         system.symbol[k] = hn::TableLookupLanes(d_r_factor.symbol[k], map);
     for (int k = 0; k < size && d_inverted; ++k)
         system.error_gain[k] = hn::TableLookupLanes(d_r_factor.error_gain[k], map);
@@ -339,7 +349,7 @@ void Factorisation::multiply_received(Rows rows, LaneMap map, V* received, V* HW
 {
     const Held<Rows> values(rows, received);
     const V* weights = d_rotation.data();
-    for (int k = 0, size = d_layout.size; k < size; ++k, weights += rows) {
+    for (int k = 0, size = d_layout.size, stride = d_rows; k < size; ++k, weights += stride) {
         V sums[2] = {zero(), zero()};
 #pragma GCC unroll 8
         for (int i = 0; i < rows; i += 2) {
@@ -354,24 +364,27 @@ void Factorisation::multiply_received(Rows rows, LaneMap map, V* received, V* HW
 
 void Factorisation::expect_codewords(const ChannelLanes& channels, size_t per_channel)
 {
-    d_multiplied_out = 2 * per_channel > static_cast<size_t>(d_layout.size);
+    d_multiplied_out = !d_has_received && 2 * per_channel > static_cast<size_t>(d_layout.size);
     if (!d_multiplied_out)
         return;
     const int size = d_layout.size, width = 2 * d_code.n_slots();
+    V* rotation = d_rotation.data();
     with_rows(d_rows, [&](auto rows) HWY_ATTR {
         // Row k is column k's direction, taken back through the projections before it.
-        for (int k = 0; k < size; ++k) {
-            V* scratch = d_scratch.data();
+        for (int j = size - 1; j >= 0; --j) {
+            const Held<decltype(rows)> pivot(rows, column(j));
+            const V weight = d_weights[j], inverse = d_r_factor.half_inverse[j] * splat(2.0F);
+            for (int k = j + 1; k < size; ++k)
+                project_out(rows, pivot.values, weight, rotation + k * rows);
+#pragma GCC unroll 16
             for (int i = 0; i < rows; ++i)
-                scratch[i] = column(k)[i] * (d_r_factor.half_inverse[k] * splat(2.0F));
-            Held<decltype(rows)> row(rows, scratch);
-            for (int j = k - 1; j >= 0; --j)
-                project_out(rows, column(j), d_weights[j], row.values);
-            row.put_back(scratch);
-            V* target = &d_rotation[k * d_signal_rows];
-            for (int rx = 0; rx < d_n_rx; ++rx) {
-                for (int i = rx * width; i < (rx + 1) * width; ++i)
-                    target[i] = scratch[i] * channels.gain(rx);
+                rotation[j * rows + i] = pivot.values[i] * inverse;
+        }
+        for (int rx = 0; rx < d_n_rx; ++rx) {
+            const V gain = channels.gain(rx);
+            for (int i = rx * width; i < (rx + 1) * width; ++i) {
+                for (int k = 0; k < size; ++k)
+                    rotation[k * rows + i] *= gain;
             }
         }
     });
@@ -383,14 +396,8 @@ Mask Factorisation::rotate(const ChannelLanes& channels, LaneMap map, Vectors& r
     if (d_multiplied_out) {
         with_rows(d_signal_rows,
                   [&](auto rows) HWY_ATTR { multiply_received(rows, map, values, z); });
-    } else {
-        const int width = 2 * d_code.n_slots();
-        for (int rx = 0; rx < d_n_rx; ++rx) {
-            const V gain = hn::TableLookupLanes(channels.gain(rx), map);
-            for (int i = rx * width; i < (rx + 1) * width; ++i)
-                values[i] *= gain;
-        }
-        std::fill(values + d_signal_rows, values + d_rows, zero());
+    } else if (!d_has_received) {
+        whiten(channels, map, values, values);
         with_rows(d_rows, [&](auto rows) HWY_ATTR { project_received(rows, map, values, z); });
     }
     const int size = d_layout.size;

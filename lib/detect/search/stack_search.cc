@@ -93,13 +93,9 @@ class StackSearch final : public SharedSearch
 public:
     StackSearch(const TreeLayout& layout, float bias, int memory)
         : d_layout(layout), d_bias(bias), d_memory(memory),
-          d_stride((layout.size + lanes - 1) / lanes * lanes), d_columns(layout.size * d_stride),
-          d_nodes(std::move(spare().first)), d_rows(std::move(spare().second))
+          d_stride((layout.size + lanes - 1) / lanes * lanes), d_columns(layout.size * d_stride)
     {
-        d_nodes.resize(std::min(d_nodes.size(), d_rows.size() / d_stride));
     }
-
-    ~StackSearch() override { spare() = {std::move(d_nodes), std::move(d_rows)}; }
 
     void run(const SharedSystem& system, Mask live, Answer& answer) override
     {
@@ -137,13 +133,6 @@ private:
         int nodes = 0;
         bool over_budget = false;
     };
-
-    /// A thread keeps its nodes between calls: fresh pages cost as much as the search does.
-    static std::pair<std::vector<Node>, std::vector<float>>& spare()
-    {
-        thread_local std::pair<std::vector<Node>, std::vector<float>> kept;
-        return kept;
-    }
 
     void load_factor(const TriangularSystem& factor, int lane)
     {

@@ -1,6 +1,7 @@
 #include "phy/estimation/channel_estimator.h"
 
 #include "phy/estimation/copy_differences.h"
+#include "phy/format/covers.h"
 
 namespace gr::stbc
 {
@@ -20,8 +21,8 @@ NeighbourCorrelation neighbour_correlation(const Numerology& grid, std::span<con
     for (size_t first = 0; first < paths.size(); first += half) {
         const cf32* side = &paths[first];
         const cf32 product = dsp::inner_product(side + 1, side, half - 1);
-        const float power = dsp::inner_product(side, side, half).real() -
-                            (std::norm(side[0]) + std::norm(side[half - 1])) / 2;
+        const float power =
+            dsp::energy(side, half) - (std::norm(side[0]) + std::norm(side[half - 1])) / 2;
         sum.product += product / noise_var[first / per_antenna];
         sum.power += power / noise_var[first / per_antenna];
     }
@@ -49,8 +50,9 @@ void ChannelEstimator::remove_drift(Training& training, const Burst& burst)
             for (int used = 0; used < n_used; ++used)
                 d_phasors[used] += first[n_used + used] * std::conj(first[used]);
         }
+        const float precision = 1 / burst.noise_var[rx];
         for (int used = 0; used < n_used; ++used) {
-            const std::complex<double> product = d_phasors[used] / burst.noise_var[rx];
+            const std::complex<double> product = d_phasors[used] * precision;
             const double frequency = d_frequencies[used];
             weight += std::abs(product.real());
             first_moment += std::abs(product.real()) * frequency;
@@ -81,8 +83,7 @@ void ChannelEstimator::remove_drift(Training& training, const Burst& burst)
                      d_phasors.data());
         for (int rx = 0; rx < d_samples.n_rx(); ++rx) {
             cf32* values = spectrum(rx, symbol);
-            for (int used = 0; used < n_used; ++used)
-                values[used] *= d_phasors[used];
+            dsp::multiply(values, d_phasors.data(), n_used, values);
         }
     }
 }
@@ -106,14 +107,16 @@ ChannelSmoother::Window ChannelEstimator::estimate(Training& training, Burst& bu
         float power = 0;
         for (int column = 0; column < d_n_tx; ++column) {
             cf32* first = spectrum(rx, 2 * column);
-            const cf32* second = first + n_used;
+            cf32* second = first + n_used;
             for (int used = 0; used < n_used; ++used) {
-                scatter += std::norm(first[used] - second[used]);
-                first[used] = (first[used] + second[used]) * std::conj(d_grid.known()[used]) * 0.5F;
-                power += std::norm(first[used]);
+                second[used] -= first[used];
+                first[used] += second[used] * 0.5F;
             }
+            scatter += dsp::energy(second, n_used);
+            power += dsp::energy(first, n_used);
+            dsp::multiply_conjugate(first, d_grid.known().data(), n_used, first);
             for (int tx = 0; tx < d_n_tx; ++tx) {
-                const cf32 uncover = std::conj(training_cover(d_n_tx, tx, column));
+                const cf32 uncover = std::conj(covers_of(d_n_tx)[tx][column]);
                 cf32* path = &d_channel[(rx * d_n_tx + tx) * n_used];
                 for (int used = 0; used < n_used; ++used)
                     path[used] += first[used] * uncover;

@@ -260,7 +260,7 @@ ChannelSmoother::Window ChannelSmoother::fit(std::span<const cf32> paths, int pa
     d_mean_snr = 0;
     for (int path = 0; path < n_paths; ++path) {
         const cf32* values = &paths[path * n_used];
-        const float power = dsp::inner_product(values, values, n_used).real() / n_used;
+        const float power = dsp::energy(values, n_used) / n_used;
         d_noise[path] = std::max(error_var[antenna_of(path)], power / max_snr);
         d_snr[path] = power / d_noise[path] - 1;
         d_mean_snr += d_snr[path] / n_paths;
@@ -301,7 +301,7 @@ ChannelSmoother::Window ChannelSmoother::fit(std::span<const cf32> paths, int pa
         std::copy_n(smoothed, half, &d_smoothed[band * band_size]);
         std::copy_n(smoothed + upper, half, &d_smoothed[band * band_size + half]);
         Residual& residual = residuals[antenna_of(path)];
-        residual.power += dsp::inner_product(removed, removed, span).real();
+        residual.power += dsp::energy(removed, span);
         residual.expected += d_noise[path] * weights.noise_dimensions;
         residual.dimensions += weights.noise_dimensions;
     }

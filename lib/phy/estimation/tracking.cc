@@ -17,7 +17,8 @@ void unwrap(std::span<double> phases, double noise_var)
     const double gain = std::clamp(0.05 / noise_var, 0.2, 1.0);
     double reference = 0;
     for (double& phase : phases) {
-        phase -= two_pi * std::floor((phase - reference) / two_pi + 0.5);
+        if (std::abs(phase - reference) > std::numbers::pi)
+            phase -= two_pi * std::floor((phase - reference) / two_pi + 0.5);
         reference += gain * (phase - reference);
     }
 }

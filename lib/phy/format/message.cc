@@ -2,6 +2,8 @@
 
 #include <gnuradio/stbc/air_format.h>
 
+#include "phy/dsp.h"
+
 #include <algorithm>
 #include <bit>
 #include <cstring>
@@ -13,26 +15,13 @@ namespace
 
 static_assert(std::endian::native == std::endian::little, "bytes are handled eight to a word");
 
-/// Multiplying by this moves bit 0 of a word's first byte to bit 63, that of its second byte to
-/// bit 62, and so on. It also takes a byte's bits the other way.
+/// Multiplying a byte by this puts each of its bits at the top of a byte, the highest first.
 constexpr uint64_t bit_spreader = 0x8040201008040201;
 constexpr uint64_t low_bits = 0x0101010101010101;
 
-uint64_t load_word(const uint8_t* bytes)
-{
-    uint64_t word = 0;
-    std::memcpy(&word, bytes, sizeof word);
-    return word;
-}
-
-uint8_t pack_byte(const uint8_t* bits)
-{
-    return (load_word(bits) & low_bits) * bit_spreader >> 56U;
-}
-
 /// Entry (n, b) is the CRC's change from a byte b that n more bytes follow.
 constexpr auto crc_tables = [] {
-    std::array<std::array<uint32_t, 256>, 8> tables{};
+    std::array<std::array<uint32_t, 256>, 16> tables{};
     for (uint32_t byte = 0; byte < 256; ++byte) {
         uint32_t state = byte;
         for (auto& table : tables) {
@@ -62,11 +51,14 @@ const uint8_t* scrambler(uint32_t sequence)
 uint32_t crc32(std::span<const uint8_t> bytes)
 {
     uint32_t state = ~0U;
-    for (; bytes.size() >= 8; bytes = bytes.subspan(8)) {
-        const uint64_t word = load_word(bytes.data()) ^ state;
-        state = 0;
-        for (int i = 0; i < 8; ++i)
-            state ^= crc_tables[7 - i][word >> (8 * i) & 0xffU];
+    for (; bytes.size() >= 16; bytes = bytes.subspan(16)) {
+        // Only the first four bytes wait for the state.
+        uint32_t rest = 0;
+        for (int i = 4; i < 16; ++i)
+            rest ^= crc_tables[15 - i][bytes[i]];
+        for (int i = 0; i < 4; ++i)
+            rest ^= crc_tables[15 - i][(state >> (8 * i) ^ bytes[i]) & 0xffU];
+        state = rest;
     }
     for (const uint8_t byte : bytes)
         state = state >> 8U ^ crc_tables[0][(state ^ byte) & 0xffU];
@@ -91,13 +83,13 @@ bool read_message(std::span<const uint8_t> bits, uint32_t sequence, std::vector<
 {
     const uint8_t* flips = scrambler(sequence);
     const size_t length = bits.size() / 8 - crc_bytes;
-    payload.resize(length);
-    uint8_t* bytes = payload.data();
-    for (size_t i = 0; i < length; ++i)
-        bytes[i] = pack_byte(&bits[8 * i]) ^ flips[i];
+    payload.resize(length + crc_bytes);
+    dsp::pack_bits(bits.data(), payload.size(), payload.data());
+    std::transform(payload.begin(), payload.end(), flips, payload.begin(), std::bit_xor());
     uint32_t crc = 0;
-    for (size_t i = length; i < length + crc_bytes; ++i)
-        crc = crc << 8U | (pack_byte(&bits[8 * i]) ^ flips[i]);
+    for (const uint8_t byte : std::span(payload).last(crc_bytes))
+        crc = crc << 8U | byte;
+    payload.resize(length);
     return crc == crc32(payload);
 }
 

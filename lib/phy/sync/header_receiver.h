@@ -44,12 +44,12 @@ public:
                    ChannelSmoother& smoother, const PreambleMatcher& matcher);
 
     /// `window` is where the preamble's first FFT window begins.
-    Acquisition receive(int64_t window, double rough_carrier_offset);
+    Acquisition receive(int64_t window, double rough_carrier_offset, bool always_smooth = false);
 
 private:
-    void estimate_channel(Acquisition& found);
+    bool estimate_channel(Acquisition& found, bool always_smooth);
     void combine_antennas(const Acquisition& found, int64_t window);
-    double residual_cfo() const;
+    double residual_cfo();
     void refine_carrier(Acquisition& found, double cfo) const;
 
     /// Rows are the preamble's periods, then the header's symbols.

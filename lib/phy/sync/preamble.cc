@@ -50,6 +50,23 @@ void SchmidlCox::measure_up_to(int count)
                              &d_metric[known]);
 }
 
+/// Moves on while next() would find nothing, but stays on a hop that it can judge.
+void SchmidlCox::skip_quiet_hops(int64_t last, float strong)
+{
+    const bool in_burst = position() < d_burst_end;
+    const int64_t until = in_burst ? std::min(last, d_burst_end - 1) : last;
+    const auto end =
+        std::min<int64_t>((until - d_first) / d_hop, std::ssize(d_metric) - peak_reach - 1);
+    const float threshold = in_burst ? strong : d_threshold;
+    const float* here = &d_metric[d_cursor];
+    const auto skipped = std::find_if(here, here + std::max<int64_t>(0, end - d_cursor),
+                                      [=](float value) { return value > threshold; }) -
+                         here;
+    d_cursor += static_cast<int>(skipped);
+    if (skipped > 0)
+        d_plateau_start = position() - d_hop;
+}
+
 std::optional<int64_t> SchmidlCox::next(int64_t last)
 {
     constexpr int batch = 512;
@@ -63,6 +80,7 @@ std::optional<int64_t> SchmidlCox::next(int64_t last)
             d_cursor = peak_reach;
             measure_up_to(std::min<int64_t>(batch, (last - d_first) / d_hop) + peak_reach + 1);
         }
+        skip_quiet_hops(last, strong);
         const int64_t candidate = position();
         const float* here = &d_metric[d_cursor++];
         const float threshold = candidate < d_burst_end ? strong : d_threshold;
@@ -113,24 +131,14 @@ PeriodicSignal PreambleMatcher::measure(int64_t start) const
     PeriodicSignal signal;
     cf32 autocorrelation = 0;
     for (int rx = 0; rx < d_samples.n_rx(); ++rx) {
-        const cf32* x = d_samples.at(rx, start);
-        cf32 dc = 0;
-        for (int i = 0; i < length; ++i)
-            dc += x[i] * d_taper[i];
-        float energy = 0;
-        float middle = 0;
-        cf32 lagged = 0;
-        for (int i = 0; i < period; ++i) {
-            const cf32 first = x[i] - dc;
-            const cf32 second = x[i + period] - dc;
-            const cf32 third = x[i + 2 * period] - dc;
-            energy += std::norm(first) + std::norm(second) + std::norm(third);
-            middle += std::norm(second);
-            lagged += second * std::conj(first) + third * std::conj(second);
-        }
+        const auto [dc, energy, middle, lagged] =
+            dsp::measure_periods(d_samples.at(rx, start), d_taper.data(), period);
         const cf32 correlation = energy > 1e-35F ? lagged * (1.5F / energy) : 0;
         signal.tuning.dc[rx] = dc;
-        signal.aperiodic_power += std::abs(energy + middle - 2 * std::abs(lagged)) / (4 * period);
+        signal.aperiodic_power +=
+            std::abs(energy + middle -
+                     2 * static_cast<float>(std::sqrt(std::norm(std::complex<double>(lagged))))) /
+            (4 * period);
         signal.power[rx] = energy / length;
         signal.correlation[rx] = std::sqrt(std::norm(correlation));
         autocorrelation += correlation * signal.correlation[rx];

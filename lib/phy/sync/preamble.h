@@ -34,6 +34,7 @@ public:
 
 private:
     void measure_up_to(int count);
+    void skip_quiet_hops(int64_t last, float strong);
 
     const SampleBuffer& d_samples;
     int d_period;

@@ -1,5 +1,6 @@
 #include <gnuradio/stbc/stream_channel.h>
 
+#include "analysis/node_counts.h"
 #include "arrays.h"
 #include "channel/profiles.h"
 
@@ -52,6 +53,11 @@ void bind_fading(py::module_& module)
                       y.mutable_data());
         });
         return y;
+    });
+    module.def("count_nodes", [](const Array<uint32_t>& nodes, int shift) {
+        const NodeCounts counts =
+            count_nodes({nodes.data(), static_cast<size_t>(nodes.size())}, shift);
+        return py::make_tuple(counts.total, counts.bins);
     });
     module.def("count_errors", [](const Array<uint8_t>& sent, const Array<uint8_t>& decoded) {
         require_shape(sent, {any, any});

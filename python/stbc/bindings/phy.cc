@@ -140,6 +140,11 @@ void add_observations(Fields& report, const Packet& packet)
     report.set("observations", arrays.dict);
 }
 
+py::bytes payload_of(const Packet& packet)
+{
+    return {reinterpret_cast<const char*>(packet.payload.data()), packet.payload.size()};
+}
+
 void add_payload(Fields& report, const Packet& packet)
 {
     const PacketPlan& plan = *packet.kind->plan;
@@ -147,8 +152,7 @@ void add_payload(Fields& report, const Packet& packet)
     report.set("tries", packet.tries);
     if (packet.hurried)
         report.set("hurried", true);
-    report.set("payload", py::bytes(reinterpret_cast<const char*>(packet.payload.data()),
-                                    packet.payload.size()));
+    report.set("payload", payload_of(packet));
     report.set("blocks", plan.blocks());
     report.set("nodes", packet.nodes);
     report.set("block_nodes", Array<uint32_t>(plan.blocks(), packet.block_nodes.data()));
@@ -245,6 +249,23 @@ PacketReceiver::Resolver resolver_of(py::object function)
     };
 }
 
+/// Returns the fields of each Report, and a Delivery for each good packet. With `briefly`, a good
+/// packet that has nothing else to tell gets no report.
+py::tuple take(PacketReceiver& receiver, bool briefly)
+{
+    py::list reports, deliveries;
+    for (const Packet& packet : receiver.take()) {
+        const bool ok = packet.status == PacketStatus::ok;
+        if (ok)
+            deliveries.append(py::make_tuple(packet.header->sequence, packet.kind->scheme_name,
+                                             packet.burst.snr_db(), payload_of(packet)));
+        if (!briefly || !ok || packet.over_budget > 0 || packet.hurried ||
+            packet.keep != Keep::channel || !packet.failure.empty() || !packet.kind->reason.empty())
+            reports.append(report_of(packet));
+    }
+    return py::make_tuple(reports, deliveries);
+}
+
 using Patience = std::optional<double>; ///< seconds from now, or no limit
 
 Deadline deadline_of(Patience seconds)
@@ -285,13 +306,7 @@ void bind_receiver(py::module_& module)
         .def("catch_up", patiently<&PacketReceiver::catch_up>)
         .def("drain", patiently<&PacketReceiver::drain>)
         .def("cancel", &PacketReceiver::cancel, py::call_guard<py::gil_scoped_release>())
-        .def("take",
-             [](PacketReceiver& receiver) {
-                 py::list reports;
-                 for (const Packet& packet : receiver.take())
-                     reports.append(report_of(packet));
-                 return reports;
-             })
+        .def("take", take)
         .def("combine", [](PacketReceiver& receiver, uint32_t first,
                            uint32_t count) { receiver.soft_buffer().serve(first, count); })
         .def_property_readonly(

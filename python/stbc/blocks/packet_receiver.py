@@ -2,6 +2,7 @@ import math
 import time
 from collections.abc import Callable
 from functools import lru_cache
+from itertools import starmap
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from .. import schemes
 from ..phy import Report
 from ..phy.constellation import equalise
-from ..phy.receiver import SteppedReceiver
+from ..phy.receiver import Delivery, SteppedReceiver
 from .base import CALL_SECONDS, DISPLAY_INTERVAL, Block
 from .messages import received_pdu, to_dict, to_pdu
 from .tagged_streams import PacketWriter
@@ -89,7 +90,7 @@ class packet_receiver(Block):
             self._push(inputs, count)
         else:
             count = self._held
-        self._publish(self._receiver.take())
+        self._publish()
         # While packets are undecoded, one sample stays unconsumed. That makes the scheduler call
         # again, even if the stream pauses or ends.
         self._held = min(1, kernel.pending, count)
@@ -102,7 +103,7 @@ class packet_receiver(Block):
         if not kernel.drain(patience):
             kernel.cancel()
         self._held, self._times = 0, TimeTags(self._notices)
-        self._publish(self._receiver.take())
+        self._publish()
         if self._stream:
             self._notices.warn("stopped with packets that the stream output has not passed on yet")
         return super().stop()
@@ -135,18 +136,23 @@ class packet_receiver(Block):
         if not self._observes:
             report.observations = None
 
-    def _publish(self, reports: list[Report]) -> None:
-        if not reports:
-            return
+    def _take(self, briefly: bool) -> tuple[list[Report], list[Delivery]]:
+        return self._receiver.take(briefly)
+
+    def _publish(self) -> None:
+        is_heard = self._is_heard(self._report_port)
+        reports, deliveries = self._take(not is_heard and self._on_report is None)
         for report in reports:
             if report.observations:
                 self._show(report)
-            if self._stream is not None and report.ok:
-                names = "sequence", "scheme", "snr_db"
-                self._stream.add(report.payload or b"", {n: getattr(report, n) for n in names})
-        if self._is_heard(self._pdu_port):
-            self._send(self._pdu_port, [_pdu_of(report) for report in reports if report.ok])
-        if self._is_heard(self._report_port):
+        if self._stream is not None:
+            for sequence, scheme, snr_db, payload in deliveries:
+                self._stream.add(
+                    payload, {"sequence": sequence, "scheme": scheme, "snr_db": snr_db}
+                )
+        if deliveries and self._is_heard(self._pdu_port):
+            self._send(self._pdu_port, list(starmap(received_pdu, deliveries)))
+        if is_heard:
             self._send(self._report_port, [_dictionary_of(report) for report in reports])
         if self._on_report is None:
             return
@@ -161,10 +167,6 @@ class packet_receiver(Block):
         publish = self.message_port_pub
         for message in messages:
             publish(port, message)
-
-
-def _pdu_of(report: Report) -> Any:
-    return received_pdu(report.sequence or 0, report.scheme, report.snr_db, report.payload or b"")
 
 
 def _dictionary_of(report: Report) -> Any:

@@ -13,6 +13,7 @@ from ..mac.frames import MAX_DATA_BYTES
 from ..mac.station import Station
 from ..phy import Report
 from ..phy.ladder import DEFAULT_ITERATIONS
+from ..phy.receiver import Delivery
 from .burst_source import BurstSource
 from .messages import from_pdu, to_pdu
 from .packet_queue import DEFAULT_BYTES, PacketQueue
@@ -166,11 +167,12 @@ class _Ear(packet_receiver):
         if reason := self._traffic.queue.add(payload):
             self._traffic.drop("overflowed", reason)
 
-    def _publish(self, reports: list[Report]) -> None:
+    def _take(self, briefly: bool) -> tuple[list[Report], list[Delivery]]:
+        reports, deliveries = super()._take(briefly=False)
         for report in reports:
             self._station.hear(report, time.monotonic())
             if report.sequence is not None:  # a monitor would take repeats for other senders
                 report.sequence = next(self._numbers)
         delivered, self._traffic.delivered = self._traffic.delivered, []
         self._send(self._incoming_port, [to_pdu({}, payload) for payload in delivered])
-        super()._publish(reports)
+        return reports, deliveries

@@ -194,6 +194,8 @@ def require_soft(detector: Detector) -> None:
 
 def _noise(noise_var: ArrayLike, full: tuple[int, ...]) -> np.ndarray:
     """Float32, with an axis for each of `full` that is as long or 1."""
+    if type(noise_var) is float and 0 <= noise_var <= _FLOAT32_MAX:  # spares NumPy's slow start
+        return np.full((1,) * len(full), noise_var, np.float32)
     noise = number_array("noise_var", noise_var, "iuf")
     if noise.shape not in ((), full[:1], full):
         raise ValueError(

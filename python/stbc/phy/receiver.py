@@ -15,6 +15,9 @@ from .ladder import DEFAULT_ITERATIONS, Ladders
 from .report import STATUSES, Observations, Report
 from .resolver import KnownCodes, Resolver
 
+# A good packet's sequence number, scheme, SNR in dB and payload.
+Delivery = tuple[int, str, float, bytes]
+
 _LOST = ("bad_crc", "bad_header")
 
 
@@ -94,27 +97,29 @@ class Receiver:
         self._kernel.push(as_streams(samples, self.n_rx), None)
         if wait:
             self._kernel.drain(None)
-        return self._take()
+        return self._take()[0]
 
     def finish(self) -> list[Report]:
         """Returns what is still pending at the stream's end, or at a gap; `push` may follow."""
         self._kernel.flush(None)
         self._kernel.drain(None)
-        return self._take()
+        return self._take()[0]
 
     def _resolver(self, detector: Any) -> Resolver:
         return Resolver(Ladders(detector, self._iterations, self.n_rx), self._codes, self._grid)
 
-    def _take(self) -> list[Report]:
+    def _take(self, briefly: bool = False) -> tuple[list[Report], list[Delivery]]:
         if (invalid := self._kernel.invalid_samples) > self._counts["invalid_samples"]:
             self._counts["invalid_samples"] = invalid
             self._notices.warn("samples that are NaN, infinite or above 1e12 were taken as zeros")
         reports = []
-        for fields in self._kernel.take():
+        reported, deliveries = self._kernel.take(briefly)
+        self._counts["ok"] += len(deliveries)
+        for fields in reported:
             if "observations" in fields:
                 fields["observations"] = Observations(**fields["observations"])
             reports.append(report := Report(**fields))
-            self._counts[report.status] += 1
+            self._counts[report.status] += not report.ok
             self._counts["blocks_over_budget"] += report.over_budget or 0
             if report.hurried:
                 self._counts["hurried"] += 1
@@ -123,7 +128,7 @@ class Receiver:
                 )
             if report.reason and (self._logs_why_packets_fail or report.status not in _LOST):
                 self._notices.warn("dropped a packet: " * (report.payload is None) + report.reason)
-        return reports
+        return reports, deliveries
 
 
 class SteppedReceiver(Receiver):
@@ -133,5 +138,6 @@ class SteppedReceiver(Receiver):
     def kernel(self) -> _kernels.PacketReceiver:
         return self._kernel
 
-    def take(self) -> list[Report]:
-        return self._take()
+    def take(self, briefly: bool) -> tuple[list[Report], list[Delivery]]:
+        """With `briefly`, good packets get no report unless there is more to say of them."""
+        return self._take(briefly)

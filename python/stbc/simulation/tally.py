@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .. import _kernels
 from ..phy import Report
 from ..results.intervals import NO_WEIGHTS, WeightSum
 
@@ -75,9 +76,9 @@ class Tally:
             self.add_nodes(report.block_nodes)
 
     def add_nodes(self, nodes: np.ndarray) -> None:
-        self.nodes += int(nodes.sum(dtype=np.uint64))
-        counts = np.bincount(nodes.astype(np.float32).view(np.int32) >> _BIN_SHIFT)
-        self.node_bins.update({int(b): int(counts[b]) for b in np.flatnonzero(counts)})
+        total, counts = _kernels.count_nodes(nodes, _BIN_SHIFT)
+        self.nodes += total
+        self.node_bins.update(counts)
 
     def node_quantile(self, share: float) -> int | None:
         """Exact below 16, and rounded up by at most an eighth beyond."""

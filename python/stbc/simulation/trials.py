@@ -3,6 +3,7 @@
 import math
 import time
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,7 @@ from .tally import Tally, Weights
 _DATA, _FADING, _NOISE, _KNOWLEDGE = range(4)
 
 # Slots per kernel call: few enough for the cache, enough that Python's share is small.
-_BATCH_SLOTS = 1 << 14
+_BATCH_SLOTS = 1 << 15
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ class Point:
     detector: Detector
     snr_db: float
 
-    @property
+    @cached_property
     def key(self) -> tuple[str, str, float | str, float]:
         swept = self.setting.sweep_value or 0
         return str(self.detector.scheme), str(self.detector), swept, self.snr_db

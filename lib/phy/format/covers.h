@@ -1,0 +1,26 @@
+#pragma once
+
+#include <gnuradio/stbc/air_format.h>
+
+#include <array>
+
+namespace gr::stbc
+{
+
+using TrainingCovers = std::array<std::array<cf32, max_tx>, max_tx>;
+
+/// training_cover() as a table, by antenna and column.
+inline const TrainingCovers& covers_of(int n_tx)
+{
+    static const auto tables = [] {
+        std::array<TrainingCovers, max_tx + 1> all{};
+        for (int size = 1; size <= max_tx; ++size) {
+            for (int i = 0; i < size * size; ++i)
+                all[size][i / size][i % size] = training_cover(size, i / size, i % size);
+        }
+        return all;
+    }();
+    return tables[n_tx];
+}
+
+} // namespace gr::stbc
