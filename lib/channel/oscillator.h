@@ -9,13 +9,13 @@
 namespace gr::stbc
 {
 
-/// exp(2 pi i cycles n) for n = first, first + 1, and so on.
+/// exp(2 pi i cycles n) for n = first, first + stride, and so on.
 class Oscillator
 {
 public:
     /// `first` may count a machine's whole uptime in samples, which a double cannot resolve.
-    Oscillator(double cycles, int64_t first)
-        : d_step(phasor(cycles)), d_value(phasor(static_cast<long double>(cycles) * first))
+    Oscillator(double cycles, int64_t first, int stride = 1)
+        : d_step(phasor(cycles * stride)), d_value(phasor(static_cast<long double>(cycles) * first))
     {
     }
 

@@ -1,6 +1,7 @@
 #include "channel/convolution.h"
 #include "channel/interference.h"
 #include "channel/resampler.h"
+#include "channel/silence.h"
 #include "channel/taps.h"
 #include "require.h"
 
@@ -94,6 +95,10 @@ void StreamChannel::fade(size_t count, cf32* gains)
     const size_t n_tx = d_sent.size();
     const size_t size = n_tx * d_received.size();
     const cf32* sent[max_tx];
+    const size_t held = history_of(d_sent[0]) + count;
+    size_t active = n_tx; // the last antennas are often unused
+    while (active > 0 && first_sound(std::span(d_sent[active - 1]).first(held)) == held)
+        --active;
     for (size_t done = 0, span = 0; done < count; done += span) {
         span = d_taps->advance(count - done);
         const cf32* values = d_taps->values();
@@ -104,7 +109,7 @@ void StreamChannel::fade(size_t count, cf32* gains)
         for (size_t rx = 0; rx < d_received.size(); ++rx)
             convolve({values + rx * n_tx, slopes ? slopes + rx * n_tx : nullptr, d_taps->count(),
                       size, age},
-                     {sent, n_tx}, span, &d_received[rx][done]);
+                     {sent, active}, span, &d_received[rx][done]);
         for (size_t entry = 0; entry < size && gains != nullptr; ++entry) {
             cf32 value = 0, slope = 0;
             for (size_t i = entry; i < d_taps->count() * size; i += size) {

@@ -12,6 +12,7 @@
 #include <hwy/highway.h>
 
 #include <algorithm>
+#include <array>
 #include <bit>
 #include <cstring>
 #include <limits>
@@ -74,7 +75,19 @@ HWY_INLINE Mask look_up(Mask mask, LaneMap map)
 /// Brings the lanes of the mask to the front, in their order.
 HWY_INLINE LaneMap pack_map(Mask mask)
 {
+#if HWY_TARGET == HWY_AVX3
     return hn::IndicesFromVec(df, hn::Compress(hn::Iota(di, 0), hn::RebindMask(di, mask)));
+#else // Highway 1.0 would copy its own table in every call
+    alignas(64) static constexpr auto table = [] {
+        std::array<std::array<int32_t, lanes>, 1 << lanes> rows{};
+        for (unsigned bits = 0; bits < rows.size(); ++bits) {
+            for (unsigned left = bits, i = 0; left != 0; left &= left - 1)
+                rows[bits][i++] = std::countr_zero(left);
+        }
+        return rows;
+    }();
+    return hn::SetTableIndices(df, table[bits_of(mask)].data());
+#endif
 }
 
 /// Calls visit(lane) for each lane of the mask.

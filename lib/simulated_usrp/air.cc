@@ -7,12 +7,16 @@
 #include <deque>
 #include <map>
 #include <mutex>
+#include <span>
 #include <thread>
 
 namespace gr::stbc::simulated
 {
 namespace
 {
+
+/// Seconds between a receiver's choice of its first sample and its call of keep_from().
+constexpr double time_to_start = 0.01;
 
 class LocalAir : public Air
 {
@@ -37,25 +41,45 @@ public:
     bool radiate(Emission emission) override
     {
         const std::lock_guard lock(d_mutex);
-        const double oldest = air_time() - d_memory;
-        while (!d_emissions.empty() && d_emissions.front().end_time() < oldest)
+        // Memory that is soon used again is several times cheaper than fresh pages.
+        const double now = air_time();
+        std::erase_if(d_needs, [&](const auto& need) { return need.second < now - d_memory; });
+        double oldest = now - time_to_start;
+        for (const auto& [receiver, time] : d_needs)
+            oldest = std::min(oldest, time);
+        while (!d_emissions.empty() && d_emissions.front().latest_end < oldest)
             d_emissions.pop_front();
-        d_emissions.push_back(std::move(emission));
+        d_latest_end = std::max(d_latest_end, emission.end_time());
+        d_emissions.push_back({std::move(emission), d_latest_end});
         return true;
+    }
+
+    void keep_from(const void* receiver, double time) override
+    {
+        const std::lock_guard lock(d_mutex);
+        d_needs[receiver] = time;
     }
 
     News listen(double rate, double frequency, int64_t first, Antennas& heard) override
     {
         const std::lock_guard lock(d_mutex);
-        for (const Emission& emission : d_emissions)
-            emission.add_to(heard, rate, frequency, first);
+        const auto begin = std::ranges::lower_bound(d_emissions, static_cast<double>(first - 1) / rate, {}, &Entry::latest_end);
+        for (const Entry& entry : std::ranges::subrange(begin, d_emissions.end()))
+            entry.emission.add_to(heard, rate, frequency, first);
         return {};
     }
 
 private:
+    struct Entry {
+        Emission emission;
+        double latest_end; ///< of this one and all before it
+    };
+
     std::mutex d_mutex;
     std::vector<std::weak_ptr<const Options>> d_members;
-    std::deque<Emission> d_emissions;
+    std::deque<Entry> d_emissions;
+    double d_latest_end = 0;
+    std::map<const void*, double> d_needs;
     double d_memory = 0; ///< seconds for which some receiver may lag
 };
 
@@ -81,9 +105,15 @@ void Emission::add_to(Antennas& heard, double own_rate, double own_frequency, in
     const double cycles = (frequency - own_frequency) / own_rate;
     if (std::abs(rate / own_rate - 1) > 1e-12 || std::abs(cycles) > 0.5)
         return;
+    const std::span<const cf32> sent(&samples[begin - first], end - begin);
+    cf32* sum = &heard[antenna][begin - from];
+    if (cycles == 0) {
+        std::transform(sent.begin(), sent.end(), sum, sum, std::plus());
+        return;
+    }
     Oscillator offset(cycles, begin);
-    for (int64_t i = begin; i < end; ++i)
-        heard[antenna][i - from] += offset.next() * samples[i - first];
+    for (const cf32 sample : sent)
+        *sum++ += offset.next() * sample;
 }
 
 std::shared_ptr<Air> join_local_air(const std::shared_ptr<const Options>& options)

@@ -52,6 +52,9 @@ public:
     /// False if it could not be put on the air.
     virtual bool radiate(Emission emission) = 0;
 
+    /// Says that a receiver will listen from this time on, and to nothing earlier.
+    virtual void keep_from(const void* /*receiver*/, double /*time*/) {}
+
     /// Adds all emissions to `heard`, as Emission::add_to() does.
     virtual News listen(double rate, double frequency, int64_t first, Antennas& heard) = 0;
 };

@@ -133,14 +133,16 @@ void Hardware::add_board(int board)
             d_clocks[board].set_at_next_pps(t.get_real_secs());
         });
     d_tree->create<time_spec_t>(root / "time/cmd");
-    add_side(root, Side::tx);
-    add_side(root, Side::rx);
+    d_boards.push_back({&d_tree->access<std::string>(root / "time_source/value"),
+                        {add_side(root, Side::tx), add_side(root, Side::rx)}});
 }
 
-void Hardware::add_side(const fs_path& board, Side side)
+Hardware::SideProperties Hardware::add_side(const fs_path& board, Side side)
 {
     const Model& model = options().model();
     subdev_spec_t all;
+    SideProperties properties;
+    const auto value = [this](const fs_path& path) { return &d_tree->access<double>(path / "value"); };
     for (const Frontend& frontend : model.frontends) {
         const fs_path dsp = board / (prefix(side) + "_dsps") / all.size();
         all.emplace_back(frontend.slot, frontend.name);
@@ -159,46 +161,42 @@ void Hardware::add_side(const fs_path& board, Side side)
                    side == Side::tx ? model.tx_antennas : model.rx_antennas);
         add_lock(*d_tree, path / "sensors/lo_locked",
                  [this] { return options().choice("unlocked") != "lo"; });
+        properties.chains.push_back({value(dsp / "rate"), value(dsp / "freq"), value(path / "freq"), value(path / "gains/PGA")});
     }
-    d_tree->create<subdev_spec_t>(board / (prefix(side) + "_subdev_spec"))
+    properties.subdevices = &d_tree->create<subdev_spec_t>(board / (prefix(side) + "_subdev_spec"))
         .set_coercer([&model](const subdev_spec_t& spec) {
             for (const auto& pair : spec)
                 frontend_index(model, pair);
             return spec;
         })
         .set(all);
+    return properties;
 }
 
 BoardClock& Hardware::clock(int board)
 {
-    const auto source = d_tree->access<std::string>(board_path(board) / "time_source/value").get();
-    return d_clocks[source == "mimo" ? 0 : board];
+    return d_clocks[d_boards[board].time_source->get() == "mimo" ? 0 : board];
 }
 
 Tuning Hardware::tuning(Side side, size_t channel) const
 {
     const Model& model = options().model();
-    const auto value = [this](const fs_path& path) {
-        return d_tree->access<double>(path / "value").get();
-    };
     for (int board = 0; board < std::ssize(d_clocks); ++board) {
-        const fs_path root = board_path(board);
-        const auto spec =
-            d_tree->access<subdev_spec_t>(root / (prefix(side) + "_subdev_spec")).get();
+        const SideProperties& own = d_boards[board].sides[static_cast<int>(side)];
+        const subdev_spec_t spec = own.subdevices->get();
         if (channel >= spec.size()) {
             channel -= spec.size();
             continue;
         }
         const int index = frontend_index(model, spec[channel]);
-        const fs_path frontend = frontend_path(root, side, model.frontends[index]);
-        const fs_path dsp = root / (prefix(side) + "_dsps") / channel;
-        const double lo_offset = (side == Side::tx ? -1 : 1) * value(dsp / "freq");
+        const ChainProperties &converter = own.chains.at(channel), &frontend = own.chains[index];
+        const double lo_offset = (side == Side::tx ? -1 : 1) * converter.shift->get();
         return {board,
                 static_cast<int>(board * model.frontends.size() + index),
-                value(dsp / "rate"),
-                value(frontend / "freq") - lo_offset,
+                converter.rate->get(),
+                frontend.frequency->get() - lo_offset,
                 lo_offset,
-                value(frontend / "gains/PGA")};
+                frontend.gain->get()};
     }
     throw uhd::index_error("simulated USRP: too few " + prefix(side) + " channels on this " +
                            model.product);

@@ -5,6 +5,7 @@
 #include "rf_chain.h"
 
 #include <uhd/property_tree.hpp>
+#include <uhd/usrp/subdev_spec.hpp>
 #include <uhd/stream.hpp>
 
 #include <set>
@@ -36,15 +37,29 @@ public:
     void release(Side side, size_t channels);
 
 private:
+    // Streamers read these for every burst, and finding one in the tree takes microseconds.
+    struct ChainProperties {
+        const uhd::property<double>*rate, *shift, *frequency, *gain;
+    };
+    struct SideProperties {
+        const uhd::property<uhd::usrp::subdev_spec_t>* subdevices = nullptr;
+        std::vector<ChainProperties> chains;
+    };
+    struct BoardProperties {
+        const uhd::property<std::string>* time_source;
+        std::array<SideProperties, 2> sides;
+    };
+
     BoardClock& clock(int board);
     size_t streaming(Side side) const;
     void add_board(int board);
-    void add_side(const uhd::fs_path& board, Side side);
+    SideProperties add_side(const uhd::fs_path& board, Side side);
 
     std::shared_ptr<const Options> d_options;
     std::shared_ptr<Air> d_local_air; ///< none if the air is shared
     MasterClock d_master_clock;
     uhd::property_tree::sptr d_tree = uhd::property_tree::make();
+    std::vector<BoardProperties> d_boards;
     std::deque<BoardClock> d_clocks;
     std::mutex d_streamers_mutex;
     std::array<std::multiset<size_t>, 2> d_streamers; ///< the channels of each, by side

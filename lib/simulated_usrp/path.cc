@@ -1,6 +1,7 @@
 #include "path.h"
 
 #include "channel/profiles.h"
+#include "channel/silence.h"
 
 #include <uhd/exception.hpp>
 
@@ -98,15 +99,24 @@ Path::Path(const Options& options, const RxChain& chain, int n_rx, double rate, 
 
 void Path::carry(const Antennas& radiated, Antennas& received)
 {
+    const size_t count = radiated[0].size();
     size_t begin = 0;
-    for (size_t i = 0; d_fades && i < radiated[0].size(); ++i) {
-        const bool silent =
-            std::ranges::all_of(radiated, [i](const auto& stream) { return stream[i] == cf32{}; });
-        if (!silent && d_silence >= silence_between_bursts) {
-            carry_part(radiated, std::exchange(begin, i), i, received);
+    for (size_t i = 0; d_fades && i < count;) {
+        size_t next = count; // the first sample from i on that is not silent
+        for (const auto& stream : radiated)
+            next = i + first_sound(std::span(stream).subspan(i, next - i));
+        d_silence += next - i;
+        if (next == count)
+            break;
+        if (d_silence >= silence_between_bursts) {
+            carry_part(radiated, std::exchange(begin, next), next, received);
             d_channel.refade();
         }
-        d_silence = silent ? d_silence + 1 : 0;
+        d_silence = 0;
+        // No silence between two samples this close is long enough.
+        for (i = next; i + silence_between_bursts < count && radiated[0][i + silence_between_bursts] != cf32{};)
+            i += silence_between_bursts;
+        ++i;
     }
     carry_part(radiated, begin, radiated[0].size(), received);
 }
@@ -117,13 +127,14 @@ void Path::carry_part(const Antennas& radiated, size_t begin, size_t end, Antenn
     std::array<cf32*, max_antennas> out{};
     const size_t n_rx = d_channel.settings().fading.n_rx;
     const size_t had = received[0].size();
-    for (int antenna = 0; antenna < max_antennas; ++antenna) {
-        received[antenna].resize(had + d_channel.max_output(end - begin));
+    for (int antenna = 0; antenna < max_antennas; ++antenna)
         in[antenna] = radiated[antenna].data() + begin;
-        out[antenna] = received[antenna].data() + had;
+    for (size_t rx = 0; rx < n_rx; ++rx) {
+        received[rx].resize(had + d_channel.max_output(end - begin));
+        out[rx] = received[rx].data() + had;
     }
     const size_t count = d_channel.process(in, end - begin, std::span(out).first(n_rx));
-    for (auto& stream : received)
+    for (auto& stream : std::span(received).first(n_rx))
         stream.resize(had + count);
 }
 

@@ -12,6 +12,7 @@ namespace
 using Metadata = uhd::rx_metadata_t;
 using Command = uhd::stream_cmd_t;
 
+constexpr int64_t piece = 8192; ///< samples that stay in the cache from the air to the caller
 constexpr int64_t endless = std::numeric_limits<int64_t>::max();
 
 class Receiver : public Streamer<uhd::rx_streamer, Side::rx>
@@ -62,17 +63,22 @@ public:
         lock.lock();
         count =
             std::min({count, d_wanted, static_cast<int64_t>(air_time() * d_rate) - d_next_heard});
-        if (count > 0)
-            count = hear(count);
-        if (count <= 0) {
+        metadata.time_spec = uhd::time_spec_t::from_ticks(d_next + d_offset, d_rate);
+        int64_t done = 0;
+        while (done < count && !d_missed) {
+            const int64_t heard = hear(std::min(count - done, piece));
+            if (heard <= 0)
+                break;
+            deliver(buffers, done, heard);
+            done += heard;
+        }
+        if (done == 0) {
             metadata.error_code = Metadata::ERROR_CODE_TIMEOUT;
             return 0;
         }
         metadata.has_time_spec = true;
-        metadata.time_spec = uhd::time_spec_t::from_ticks(d_next + d_offset, d_rate);
-        deliver(buffers, count);
         metadata.end_of_burst = d_wanted == 0;
-        return count;
+        return done;
     }
 
 private:
@@ -82,6 +88,7 @@ private:
         if (options.has("play"))
             d_tape.emplace(options.text("play"));
         d_air = d_hardware->join_air();
+        d_air->keep_from(this, first / d_rate);
         make_path(d_air->path_options(options));
         d_first = d_next = d_next_heard = first;
         d_received = {};
@@ -90,11 +97,11 @@ private:
 
     void make_path(const Options& path)
     {
-        int n_rx = 1;
+        d_n_rx = 1;
         for (size_t index = 0; index < d_channels.size(); ++index)
-            n_rx = std::max(n_rx, tuning(index).antenna + 1);
+            d_n_rx = std::max(d_n_rx, tuning(index).antenna + 1);
         d_chain.emplace(d_hardware->options(), path, d_rate);
-        d_path.emplace(path, *d_chain, n_rx, d_rate, tuning(0).frequency);
+        d_path.emplace(path, *d_chain, d_n_rx, d_rate, tuning(0).frequency);
         d_path_address = path.path_address();
     }
 
@@ -119,6 +126,7 @@ private:
             return;
         d_next += lost;
         d_next_heard += lost;
+        d_air->keep_from(this, d_next_heard / d_rate);
         d_error = Metadata::ERROR_CODE_OVERFLOW;
     }
 
@@ -139,21 +147,22 @@ private:
                 make_path(path);
         }
         d_next_heard += missing;
+        d_air->keep_from(this, d_next_heard / d_rate);
         d_path->carry(d_heard, d_received);
         return std::min(count, std::ssize(d_received[0]));
     }
 
-    void deliver(const buffs_type& buffers, int64_t count)
+    void deliver(const buffs_type& buffers, int64_t first, int64_t count)
     {
         for (size_t index = 0; index < d_channels.size(); ++index) {
             Tuning tuned = tuning(index);
-            if (tuned.frequency != tuning(0).frequency || tuned.rate != d_rate)
+            if (tuned.frequency != tuning(0).frequency || tuned.rate != d_rate || tuned.antenna >= d_n_rx)
                 tuned.gain_db = -std::numeric_limits<double>::infinity();
-            d_chain->process(d_received[tuned.antenna].data(), count, tuned, d_next,
-                             static_cast<cf32*>(buffers[index]));
+            d_chain->process(d_received[std::min(tuned.antenna, d_n_rx - 1)].data(), count, tuned, d_next,
+                             static_cast<cf32*>(buffers[index]) + first);
         }
         for (auto& stream : d_received)
-            stream.erase(stream.begin(), stream.begin() + count);
+            stream.erase(stream.begin(), stream.begin() + std::min(count, std::ssize(stream)));
         d_next += count;
         d_wanted -= count;
         d_until_drop -= count;
@@ -168,6 +177,7 @@ private:
     int64_t d_next_heard = 0; ///< and by the air's
     int64_t d_wanted = 0;
     int64_t d_until_drop = endless;
+    int d_n_rx = 1; ///< antennas that the path reaches
     bool d_missed = false;
     std::shared_ptr<Air> d_air;
     std::optional<RxChain> d_chain;

@@ -16,6 +16,13 @@ constexpr uint64_t converter_label = 1000; ///< beyond those of the path, which 
 float power(double db) { return static_cast<float>(std::pow(10, db / 10)); }
 float amplitude(double db) { return power(db / 2); }
 
+/// As plain floats, which the compiler puts in vectors.
+void scale(const cf32* in, size_t count, float gain, cf32* out)
+{
+    const auto* values = reinterpret_cast<const float*>(in);
+    std::transform(values, values + 2 * count, reinterpret_cast<float*>(out), [gain](float x) { return gain * x; });
+}
+
 /// An ideal device has only the faults that its address names.
 bool suffers(const Options& options, const char* fault)
 {
@@ -53,8 +60,7 @@ void TxChain::process(std::span<cf32> samples, const Tuning& tuning, int64_t fir
     faults.lo_offset = tuning.lo_offset / tuning.rate;
     faults.saturation /= gain;
     faults.transmit(samples, tuning.antenna, first);
-    for (cf32& sample : samples)
-        sample *= gain;
+    scale(samples.data(), samples.size(), gain, samples.data());
 }
 
 RxChain::RxChain(const Options& own, const Options& path, double rate)
@@ -78,13 +84,14 @@ RxChain::RxChain(const Options& own, const Options& path, double rate)
 void RxChain::process(const cf32* in, size_t count, const Tuning& tuning, int64_t first,
                       cf32* out) const
 {
-    if (d_converter_noise_var > 0)
-        d_random.split(tuning.antenna).gaussians(first, count, d_converter_noise_var, out);
-    else
-        std::fill_n(out, count, cf32{});
     const float gain = amplitude(d_gain_db + tuning.gain_db);
-    for (size_t i = 0; i < count; ++i)
-        out[i] += gain * in[i];
+    if (d_converter_noise_var > 0) {
+        d_random.split(tuning.antenna).gaussians(first, count, d_converter_noise_var, out);
+        for (size_t i = 0; i < count; ++i)
+            out[i] += gain * in[i];
+    } else {
+        scale(in, count, gain, out);
+    }
     FrontEnd faults = d_faults;
     faults.lo_offset = tuning.lo_offset / tuning.rate;
     faults.receive({out, count}, tuning.antenna, first);

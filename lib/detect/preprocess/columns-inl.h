@@ -27,7 +27,9 @@ HWY_INLINE auto with_rows(int rows, const Run& run)
     return run(rows);
 }
 
-/// A column to work on: a copy in registers if its length is fixed, or else the column itself.
+inline constexpr int registers = HWY_TARGET == HWY_AVX3 || HWY_ARCH_ARM ? 32 : 16;
+
+/// A column to work on: a copy in registers if it fits, or else the column itself.
 template <class Rows>
 struct Held {
     HWY_INLINE Held(Rows /*rows*/, V* column) : values(column) {}
@@ -36,6 +38,7 @@ struct Held {
 };
 
 template <int N>
+    requires(2 * N <= registers)
 struct Held<Fixed<N>> {
     HWY_INLINE Held(Fixed<N> /*rows*/, const V* column)
     {

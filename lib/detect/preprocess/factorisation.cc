@@ -21,9 +21,15 @@ constexpr float coupling_tolerance = 4e-6F;
 
 HWY_INLINE void swap_where(Mask mask, V& a, V& b)
 {
+#if HWY_TARGET == HWY_AVX3
     const V old_a = a;
     a = hn::IfThenElse(mask, b, a);
     b = hn::IfThenElse(mask, old_a, b);
+#else // without mask registers, a blend takes up to three steps
+    const V difference = hn::IfThenElseZero(mask, hn::Xor(a, b));
+    a = hn::Xor(a, difference);
+    b = hn::Xor(b, difference);
+#endif
 }
 
 } // namespace
@@ -178,7 +184,7 @@ void Factorisation::pivot(Rows rows, int k)
     Held<Rows> here(rows, matrix + k * rows);
     for (int j = k + 1; j < size; ++j) {
         const Mask chosen = hn::AndNot(settled, energies[j] == least);
-        if (!is_fixed<Rows> && none(chosen))
+        if ((!is_fixed<Rows> || size - k > lanes) && none(chosen))
             continue;
         settled = hn::Or(settled, chosen);
 #pragma GCC unroll 16

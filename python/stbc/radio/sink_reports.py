@@ -13,6 +13,7 @@ _EVENTS = {
     "seq_error": "sequence_errors",
     "seq_error_in_burst": "sequence_errors",
 }
+_CODES, _TIME, _CHANNEL = map(pmt.intern, ("event_code", "time_spec", "channel"))
 _MOST_PENDING = 1 << 14  # the port may not be connected
 
 
@@ -24,11 +25,17 @@ class SinkReport(NamedTuple):
     @classmethod
     def parse(cls, message: Any) -> "SinkReport | None":
         try:
-            fields = pmt.to_python(pmt.cdr(message))
-            codes = pmt.dict_ref(pmt.cdr(message), pmt.intern("event_code"), pmt.PMT_NIL)
-            names = {_EVENTS[str(pmt.nth(i, codes))] for i in range(pmt.length(codes))}
-            channel, stamp = int(fields["channel"]), fields.get("time_spec")
-            return cls(names, channel, stamp and (int(stamp[0]), float(stamp[1])))
+            fields = pmt.cdr(message)
+            codes, stamp = (pmt.dict_ref(fields, key, pmt.PMT_NIL) for key in (_CODES, _TIME))
+            names = {
+                _EVENTS[pmt.symbol_to_string(pmt.nth(i, codes))] for i in range(pmt.length(codes))
+            }
+            channel = pmt.to_uint64(pmt.dict_ref(fields, _CHANNEL, pmt.PMT_NIL))
+            if pmt.is_null(stamp):
+                return cls(names, channel, None)
+            return cls(
+                names, channel, (pmt.to_uint64(pmt.car(stamp)), pmt.to_double(pmt.cdr(stamp)))
+            )
         except (ValueError, RuntimeError, TypeError, LookupError):
             return None
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from .. import _kernels
 from .._checks import real_number, whole_number
+from ..blocks.base import BUFFER_ITEMS
 from . import sharing
 from .checks import check_usrp, require_channels
 from .host import usb_needs
@@ -18,6 +19,9 @@ from .simulated import DEVICE_TYPE, load_simulated_usrp, with_simulated_gains
 from .synchronisation import Sources, synchronise
 
 LENGTH_TAG = "packet_len"
+
+# A source hands on this much at a time. Less would cost more in calls than the samples do.
+_CHUNK_SECONDS, _LEAST_CHUNK = 0.004, 4096
 
 # UHD ignores a key that it does not know, which leaves the radio on its own clock.
 _MISNAMED = {
@@ -189,6 +193,9 @@ def _make_block(address: str, side: _Side) -> Any:
         return uhd.usrp_sink(address, stream, LENGTH_TAG)
     source = uhd.usrp_source(address, stream)
     source.set_recv_timeout(0.05, False)  # many packets a call, which suits a Python reader
+    for port in range(side.channels):
+        source.set_min_output_buffer(port, BUFFER_ITEMS)
+    source.set_max_noutput_items(max(_LEAST_CHUNK, round(_CHUNK_SECONDS * side.rate)))
     return source
 
 
