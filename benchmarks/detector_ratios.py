@@ -50,6 +50,9 @@ def main() -> None:
         ("gcrs_4_2", "ml", 11),
         ("golden", "ml", 14),
     )
+    for name, snr_db in [("golden:qam16", 23), ("a4:qam16", 22)]:
+        for text in "sphere", "stack":
+            compare(f"`{name}`: `{text}` over `ml`", (name, text, snr_db), (name, "ml", snr_db))
     for name, snr_db in [("golden:qam4", 14), ("a4:qam4", 13)]:
         compare(
             f"`{name}`: soft over hard output", (name, "ml", snr_db, "llr"), (name, "ml", snr_db)

@@ -1,7 +1,8 @@
 """Finds the highest sample rate at which this machine runs both ends of a link for a minute.
 
 One flowgraph sends 1,500-byte packets back to back through a simulated USRP, and receives them.
-A rate holds if there is no overflow, underflow or late burst. Takes about half an hour.
+A rate holds if there is no overflow, underflow or late burst, the transmitter fills nine tenths
+of the time, and nine packets in ten arrive. Takes about 20 minutes.
 """
 
 import itertools
@@ -9,6 +10,8 @@ import logging
 import os
 import time
 from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,31 +19,35 @@ import numpy as np
 from gnuradio import blocks as stock
 from gnuradio import gr, stbc
 from gnuradio.stbc import blocks, radio
-from gnuradio.stbc.phy.transmitter import LEAST_GAP
+from gnuradio.stbc.phy.transmitter import LEAST_GAP, Transmitter
 
 PACKET_BYTES = 1500
-SECONDS, TRIAL_SECONDS = 60, 6
+SECONDS = 60
 
 # By transmit antennas: the model, and the rates to try on it.
 RADIOS = {
-    2: ("b210", [30.72e6, 25e6, 23.04e6, 20e6, 17.5e6, 15.36e6, 12.5e6, 10e6, 7.68e6, 5e6, 2.5e6]),
-    4: ("n310", [125e6 / n for n in (6, 8, 10, 12, 16, 20, 26, 40, 50)]),
+    2: ("b210", [30.72e6, 20e6, 15.36e6, 12.5e6, 10e6, 7.68e6, 5e6, 2.5e6]),
+    4: ("n310", [125e6 / n for n in (8, 10, 12, 16, 20, 26, 50)]),
 }
 
 # Scheme, outer code, SNR in dB.
 CASES = [
     ("alamouti:qam16", "none", 26),
     ("golden:qam4", "none", 25),
-    ("golden:qam16", "none", 33),
     ("golden:qam64", "none", 40),
     ("golden:qam4", "1/2", 14),
     ("golden:qam16", "ldpc:1/2", 20),
-    ("golden:qam64", "3/4", 30),
     ("a4:qam4", "none", 22),
-    ("a4:qam16", "none", 30),
     ("a4:qam4", "1/2", 12),
     ("a4:qam16", "ldpc:1/2", 19),
 ]
+
+# By the first letters of their threads' names.
+PARTS = {
+    "Receiver": ("stbc_packet_re",),
+    "Transmitter and scheduler": ("stbc_packet_tr", "stbc_burst", "copy"),
+    "Simulated radio": ("usrp_",),
+}
 
 
 class Run(NamedTuple):
@@ -48,19 +55,23 @@ class Run(NamedTuple):
     goodput: float  # in bit/s
     delivered: float  # of the packets found
     on_air: float  # the share of the time that the transmitter fills
-    cores: Counter[str]  # kept busy, by the first letters of each thread's name
+    cores: dict[str, float]  # kept busy by each of PARTS
+
+    @property
+    def holds(self) -> bool:
+        return not self.faults and self.on_air > 0.9 and self.delivered > 0.9
 
 
-def thread_seconds() -> Counter[str]:
+def thread_ticks() -> Counter[str]:
     used: Counter[str] = Counter()
     for task in Path("/proc/self/task").iterdir():
         name, _, rest = (task / "stat").read_text().partition("(")[2].rpartition(")")
-        ticks = sum(map(int, rest.split()[11:13]))
-        used[name.rstrip("0123456789")[:14]] += ticks * 1000 // os.sysconf("SC_CLK_TCK")
+        for part, starts in PARTS.items():
+            used[part] += name.startswith(starts) * sum(map(int, rest.split()[11:13]))
     return used
 
 
-def run(name: str, fec: str, snr_db: float, rate: float, seconds: float) -> Run:
+def run(name: str, fec: str, snr_db: float, rate: float) -> Run:
     gr.logging().set_default_level(gr.log_levels.off)
     logging.disable()
     n_tx = stbc.scheme(name).n_tx
@@ -84,21 +95,40 @@ def run(name: str, fec: str, snr_db: float, rate: float, seconds: float) -> Run:
 
     graph.start()
     time.sleep(1)
-    began, before, used = time.monotonic(), receiver.counts, thread_seconds()
+    began, before, used = time.monotonic(), receiver.counts, thread_ticks()
     bursts = scheduler.counts["bursts"]
-    while time.monotonic() < began + seconds and not faults():
+    while time.monotonic() < began + SECONDS and not faults():
         time.sleep(0.25)
-    elapsed, counts, used = time.monotonic() - began, receiver.counts, thread_seconds() - used
+    elapsed, counts, used = time.monotonic() - began, receiver.counts, thread_ticks() - used
     bursts, failed = scheduler.counts["bursts"] - bursts, faults()
     graph.stop()
     graph.wait()
 
     arrived = counts["ok"] - before["ok"]
-    burst = stbc.phy.Transmitter(n_tx, name, fec, sample_rate=rate).burst(bytes(PACKET_BYTES))
+    burst = Transmitter(n_tx, name, fec, sample_rate=rate).burst(bytes(PACKET_BYTES))
     return Run(
         failed,
         8 * PACKET_BYTES * arrived / elapsed,
         arrived / max(bursts, 1),
         bursts * (burst.shape[1] / rate + LEAST_GAP) / elapsed,
-        Counter({name: share / 1000 / elapsed for name, share in used.items()}),
+        {part: used[part] / os.sysconf("SC_CLK_TCK") / elapsed for part in PARTS},
     )
+
+
+def main() -> None:
+    os.environ["UHD_LOG_CONSOLE_LEVEL"] = "fatal"
+    print(f"| Scheme | Outer code | SNR, dB | MS/s | Goodput, Mbit/s | {' | '.join(PARTS)} |")
+    print("|---" * (5 + len(PARTS)) + "|")
+    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as fresh:
+        for name, fec, snr_db in CASES:
+            figures = "none holds"
+            for rate in RADIOS[stbc.scheme(name).n_tx][1]:
+                if (result := fresh.submit(run, name, fec, snr_db, rate).result()).holds:
+                    cores = " | ".join(f"{share:.2f}" for share in result.cores.values())
+                    figures = f"{rate / 1e6:.4g} | {result.goodput / 1e6:.1f} | {cores}"
+                    break
+            print(f"| `{name}` | `{fec}` | {snr_db} | {figures} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -39,7 +39,9 @@ void convert(std::span<cf32> samples, int bits)
         const V above = hn::IfThenElse(x > hn::Neg(one), x, hn::Neg(one)); // NaN too becomes -1
         return hn::Round(hn::Min(above, one) * steps) / steps;
     };
-    change_all(samples, [=](Complex x) STBC_INLINE_LAMBDA { return Complex{level(x.re), level(x.im)}; });
+    change_all(samples, [=](Complex x) STBC_INLINE_LAMBDA {
+        return Complex{level(x.re), level(x.im)};
+    });
 }
 
 /// The leakage lies at the oscillator's frequency, and the image is the mirror about it.

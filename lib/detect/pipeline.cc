@@ -32,8 +32,10 @@ public:
         : d_code(std::move(code)), d_stages(std::move(stages)),
           d_layout(d_code, d_stages, setup.soft), d_plain_layout(d_layout.plain()),
           d_channels(setup.n_rx, d_code.n_tx() * (setup.h_by_slot ? d_code.n_slots() : 1)),
-          d_factors(d_code, d_layout, setup.n_rx, setup.h_by_slot), d_basis(d_code), d_received(d_factors.rows()),
-          d_spreads(setup.shares_channels && d_layout.breadth_budget == 0 && d_stages.search != Search::stack),
+          d_factors(d_code, d_layout, setup.n_rx, setup.h_by_slot), d_basis(d_code),
+          d_received(d_factors.rows()),
+          d_spreads(setup.shares_channels && d_layout.breadth_budget == 0 &&
+                    d_stages.search != Search::stack),
           d_spread(d_spreads ? d_layout.size : 0),
           d_system(d_spreads ? d_spread : d_factors.r_factor()), d_answer(d_layout.size),
           d_writer(d_code, d_layout)
@@ -199,8 +201,8 @@ private:
                 hn::And(finite, hn::TableLookupLanes(d_channels.scale(), map) > zero());
             d_writer.write_llr(d_system, d_answer, heard, d_stages.clip, count, d_llr + first_bit);
         } else {
-            d_writer.write_bits(d_factors.r_factor().symbol.data(), map,
-                                d_answer, count, d_out.bits + first_bit);
+            d_writer.write_bits(d_factors.r_factor().symbol.data(), map, d_answer, count,
+                                d_out.bits + first_bit);
         }
         AnswerWriter::write_effort(d_answer, first, count, d_out);
     }
@@ -208,8 +210,10 @@ private:
     /// A small tree is searched in step, unless its first descent will do. Returns the lanes left.
     Mask settle_easy_words(LaneMap map, Mask live)
     {
-        // On the Golden code's binary tree a search costs little more, and counts the same nodes for these words.
-        if (d_layout.size == 8 && d_layout.tiny && !none(hn::AndNot(look_up(d_promising, map), live)))
+        // On the Golden code's binary tree a search costs little more, and counts the same nodes
+        // for these words.
+        if (d_layout.size == 8 && d_layout.tiny &&
+            !none(hn::AndNot(look_up(d_promising, map), live)))
             return live;
         const SharedSystem system{d_factors.r_factor(), map, d_system.z.data()};
         const Mask proven = hn::And(live, descend(d_layout, system, zero(), d_answer).proven);
@@ -308,10 +312,10 @@ private:
     Factorisation d_factors;
     BasisChange d_basis;
     Vectors d_received;
-    bool d_spreads; ///< the searches need each codeword's R factor in its own lane
-    bool d_attaches = false; ///< y is factorised with its channel
+    bool d_spreads;           ///< the searches need each codeword's R factor in its own lane
+    bool d_attaches = false;  ///< y is factorised with its channel
     bool d_is_spread = false; ///< d_spread holds those of these codewords
-    Mask d_promising{}; ///< channels whose first descents are likely to be proven
+    Mask d_promising{};       ///< channels whose first descents are likely to be proven
     TriangularSystem d_spread;
     TriangularSystem& d_system;
     Answer d_answer;
@@ -329,7 +333,8 @@ private:
 
 } // namespace
 
-std::unique_ptr<Pipeline> make_lane_pipeline(const LatticeCode& code, const Stages& stages, const Pipeline::Setup& setup)
+std::unique_ptr<Pipeline> make_lane_pipeline(const LatticeCode& code, const Stages& stages,
+                                             const Pipeline::Setup& setup)
 {
     return std::make_unique<LanePipeline>(code, stages, setup);
 }
@@ -353,7 +358,8 @@ Pipeline::Setup::Setup(const Observations& in, bool wants_llr)
 {
 }
 
-std::unique_ptr<Pipeline> make_pipeline(const LatticeCode& code, const Stages& stages, const Pipeline::Setup& setup)
+std::unique_ptr<Pipeline> make_pipeline(const LatticeCode& code, const Stages& stages,
+                                        const Pipeline::Setup& setup)
 {
     return HWY_DYNAMIC_DISPATCH(make_lane_pipeline)(code, stages, setup);
 }

@@ -63,7 +63,8 @@ public:
     News listen(double rate, double frequency, int64_t first, Antennas& heard) override
     {
         const std::lock_guard lock(d_mutex);
-        const auto begin = std::ranges::lower_bound(d_emissions, static_cast<double>(first - 1) / rate, {}, &Entry::latest_end);
+        const auto begin = std::ranges::lower_bound(
+            d_emissions, static_cast<double>(first - 1) / rate, {}, &Entry::latest_end);
         for (const Entry& entry : std::ranges::subrange(begin, d_emissions.end()))
             entry.emission.add_to(heard, rate, frequency, first);
         return {};

@@ -142,7 +142,9 @@ Hardware::SideProperties Hardware::add_side(const fs_path& board, Side side)
     const Model& model = options().model();
     subdev_spec_t all;
     SideProperties properties;
-    const auto value = [this](const fs_path& path) { return &d_tree->access<double>(path / "value"); };
+    const auto value = [this](const fs_path& path) {
+        return &d_tree->access<double>(path / "value");
+    };
     for (const Frontend& frontend : model.frontends) {
         const fs_path dsp = board / (prefix(side) + "_dsps") / all.size();
         all.emplace_back(frontend.slot, frontend.name);
@@ -161,15 +163,16 @@ Hardware::SideProperties Hardware::add_side(const fs_path& board, Side side)
                    side == Side::tx ? model.tx_antennas : model.rx_antennas);
         add_lock(*d_tree, path / "sensors/lo_locked",
                  [this] { return options().choice("unlocked") != "lo"; });
-        properties.chains.push_back({value(dsp / "rate"), value(dsp / "freq"), value(path / "freq"), value(path / "gains/PGA")});
+        properties.chains.push_back({value(dsp / "rate"), value(dsp / "freq"), value(path / "freq"),
+                                     value(path / "gains/PGA")});
     }
     properties.subdevices = &d_tree->create<subdev_spec_t>(board / (prefix(side) + "_subdev_spec"))
-        .set_coercer([&model](const subdev_spec_t& spec) {
-            for (const auto& pair : spec)
-                frontend_index(model, pair);
-            return spec;
-        })
-        .set(all);
+                                 .set_coercer([&model](const subdev_spec_t& spec) {
+                                     for (const auto& pair : spec)
+                                         frontend_index(model, pair);
+                                     return spec;
+                                 })
+                                 .set(all);
     return properties;
 }
 

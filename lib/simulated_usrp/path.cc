@@ -114,7 +114,8 @@ void Path::carry(const Antennas& radiated, Antennas& received)
         }
         d_silence = 0;
         // No silence between two samples this close is long enough.
-        for (i = next; i + silence_between_bursts < count && radiated[0][i + silence_between_bursts] != cf32{};)
+        for (i = next; i + silence_between_bursts < count &&
+                       radiated[0][i + silence_between_bursts] != cf32{};)
             i += silence_between_bursts;
         ++i;
     }

@@ -156,10 +156,11 @@ private:
     {
         for (size_t index = 0; index < d_channels.size(); ++index) {
             Tuning tuned = tuning(index);
-            if (tuned.frequency != tuning(0).frequency || tuned.rate != d_rate || tuned.antenna >= d_n_rx)
+            if (tuned.frequency != tuning(0).frequency || tuned.rate != d_rate ||
+                tuned.antenna >= d_n_rx)
                 tuned.gain_db = -std::numeric_limits<double>::infinity();
-            d_chain->process(d_received[std::min(tuned.antenna, d_n_rx - 1)].data(), count, tuned, d_next,
-                             static_cast<cf32*>(buffers[index]) + first);
+            d_chain->process(d_received[std::min(tuned.antenna, d_n_rx - 1)].data(), count, tuned,
+                             d_next, static_cast<cf32*>(buffers[index]) + first);
         }
         for (auto& stream : d_received)
             stream.erase(stream.begin(), stream.begin() + std::min(count, std::ssize(stream)));

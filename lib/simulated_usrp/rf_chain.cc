@@ -20,7 +20,8 @@ float amplitude(double db) { return power(db / 2); }
 void scale(const cf32* in, size_t count, float gain, cf32* out)
 {
     const auto* values = reinterpret_cast<const float*>(in);
-    std::transform(values, values + 2 * count, reinterpret_cast<float*>(out), [gain](float x) { return gain * x; });
+    std::transform(values, values + 2 * count, reinterpret_cast<float*>(out),
+                   [gain](float x) { return gain * x; });
 }
 
 /// An ideal device has only the faults that its address names.

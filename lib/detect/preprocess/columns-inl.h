@@ -38,8 +38,7 @@ struct Held {
 };
 
 template <int N>
-    requires(2 * N <= registers)
-struct Held<Fixed<N>> {
+requires(2 * N <= registers) struct Held<Fixed<N>> {
     HWY_INLINE Held(Fixed<N> /*rows*/, const V* column)
     {
 #pragma GCC unroll 16

@@ -218,6 +218,12 @@ class _BurstTimer(Block):
         return time.monotonic() + self._offset
 
     def _on_async(self, message: Any) -> None:
+        # GNU Radio calls for no work while messages wait. One by one, each would wait for the GIL.
+        self._note_report(message)
+        while not self.empty_p(self._reports_port):
+            self._note_report(self.delete_head_nowait(self._reports_port))
+
+    def _note_report(self, message: Any) -> None:
         if (report := SinkReport.parse(message)) is None:
             self._notices.warn("ignored a message that is not from a USRP sink's async_msgs")
             return
