@@ -28,8 +28,25 @@ void encode_terminated(const uint8_t* bits, size_t n_bits, uint8_t* coded)
     }
 }
 
+/// If the signs of the LLRs are a codeword, no other is as likely.
+bool decode_signs(const float* llr, size_t n_bits, uint8_t* bits)
+{
+    unsigned window = 0;
+    for (size_t i = 0; i < n_bits + convolutional_tail; ++i, llr += 2) {
+        window = (window << 1U) % (2 * states);
+        if (i < n_bits)
+            window |= bits[i] = outputs[window][0] ^ (llr[0] > 0 ? 1 : 0);
+        const auto agrees = [&](int j) { return llr[j] * (2.0F * outputs[window][j] - 1) > 0; };
+        if (!agrees(0) || !agrees(1))
+            return false;
+    }
+    return true;
+}
+
 void decode_terminated(const float* llr, size_t n_bits, uint8_t* bits)
 {
+    if (decode_signs(llr, n_bits, bits))
+        return;
     HWY_ALIGN float signs[2][butterflies];
     for (int i = 0; i < 2 * butterflies; ++i)
         signs[i % 2][i / 2] = 2.0F * outputs[i / 2 * 2][i % 2] - 1;

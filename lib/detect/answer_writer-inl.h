@@ -129,12 +129,13 @@ private:
             const int levels = d_layout.levels[0];
             const V width = splat(static_cast<float>(d_code.bits_of(0)));
             VBits word = hn::Zero(du);
-            // Without sorting, binary labels are just the signs.
-            for (int k = 0; k < size && levels == 2 && d_layout.sort_from == size; ++k) {
-                const auto one = hn::RebindMask(du, amplitudes[d_position[k]] > zero());
-                word = hn::IfThenElse(one, hn::Or(word, hn::Set(du, 0x80000000U >> k)), word);
+            for (int k = 0; k < size && levels == 2; ++k) {
+                const VInt symbol = hn::ConvertTo(di, hn::TableLookupLanes(symbols[k], map));
+                const VBits bit = hn::Set(du, 0x80000000U) >> hn::BitCast(du, symbol);
+                word = hn::IfThenElse(hn::RebindMask(du, amplitudes[k] > zero()), hn::Or(word, bit),
+                                      word);
             }
-            for (int k = 0; k < size && (levels > 2 || d_layout.sort_from < size); ++k) {
+            for (int k = 0; k < size && levels > 2; ++k) {
                 const V symbol = hn::TableLookupLanes(symbols[k], map);
                 const VInt shift =
                     hn::ConvertTo(di, hn::NegMulAdd(symbol, width, splat(32) - width));
