@@ -124,11 +124,11 @@ public:
         VShort metrics[2][states];
         std::fill_n(metrics[0], states, hn::Zero(ds));
         for (int number = -d_margin; number < legs; ++number) {
-            normalise(metrics[0], metrics[0]);
-            if (number >= 0)
-                std::copy_n(metrics[0], states, d_forward + number * states);
+            VShort* start = number >= 0 ? d_forward + number * states : metrics[0];
+            normalise(metrics[0], start);
             for (int i = 0; i < leg; ++i)
-                step_forward(metrics[i % 2], pairs_of(number)[i], metrics[1 - i % 2]);
+                step_forward(i == 0 ? start : metrics[i % 2], pairs_of(number)[i],
+                             metrics[1 - i % 2]);
         }
         normalise(metrics[0], d_forward + legs * states);
     }
@@ -173,13 +173,28 @@ private:
         const auto count = std::ssize(llr) / 2;
         const int steps = leg * (d_legs + 2 * d_margin);
         auto* values = reinterpret_cast<int16_t*>(d_pairs);
-        constexpr int16_t zeros[2] = {-bcjr_limit, -bcjr_limit};
-        for (int lane = 0; lane < short_lanes; ++lane) {
-            const auto first = static_cast<ptrdiff_t>(step_of(lane, 0)) - leg * d_margin;
-            for (int i = 0; i < steps; ++i) {
-                const bool inside = first + i >= 0 && first + i < count;
-                std::memcpy(values + 2 * (i * short_lanes + lane),
-                            inside ? &llr[2 * (first + i)] : zeros, sizeof zeros);
+        // A step's two LLRs move as one float, in squares of as many windows as steps.
+        const auto steps_from = [&](ptrdiff_t first) STBC_INLINE_LAMBDA {
+            const bool inside = first >= 0 && first + lanes <= count;
+            int16_t edge[2 * lanes];
+            for (ptrdiff_t i = 0, at = 2 * first; !inside && i < 2 * lanes; ++i, ++at)
+                edge[i] = at >= 0 && at < 2 * count ? llr[at] : -bcjr_limit;
+            V vector;
+            std::memcpy(static_cast<void*>(&vector), inside ? &llr[2 * first] : edge,
+                        sizeof vector);
+            return vector;
+        };
+        for (int step = 0; step < steps; step += lanes) {
+            for (int window = 0; window < short_lanes; window += lanes) {
+                V square[lanes];
+#pragma GCC unroll 16
+                for (int i = 0; i < lanes; ++i)
+                    square[i] = steps_from(static_cast<ptrdiff_t>(step_of(window + i, 0)) -
+                                           leg * d_margin + step);
+                rows_to_lanes(square);
+                for (int i = 0; i < std::min(lanes, steps - step); ++i)
+                    std::memcpy(values + 2 * ((step + i) * short_lanes + window), &square[i],
+                                sizeof(V));
             }
         }
         for (int i = 0; i < steps; ++i) {

@@ -37,8 +37,9 @@ void quantise(std::span<const float> llr, float scale, int limit, Integer* out)
     for_each_vector(llr, [&](V x, size_t first, int count) STBC_INLINE_LAMBDA {
         const VInt whole = hn::NearestInt(clamp(x * splat(scale), hn::Neg(top), top));
         Integer values[lanes];
-        hn::StoreU(hn::DemoteTo(narrow, whole), narrow, values);
-        std::copy_n(values, count, out + first);
+        hn::StoreU(hn::DemoteTo(narrow, whole), narrow, count == lanes ? out + first : values);
+        if (count < lanes)
+            std::copy_n(values, count, out + first);
     });
 }
 

@@ -40,13 +40,13 @@ public:
     {
         std::vector<uint8_t> all(convolutional_length(message.size()));
         convolutional_encode(message.data(), message.size(), all.data());
-        for_each_sent(all.size(), [&](size_t i) { *coded++ = all[i]; });
+        for_each_sent(all.size(), [&](size_t i, size_t place) { coded[place] = all[i]; });
     }
 
     void decode(const float* llr, std::span<uint8_t> message) const override
     {
         std::vector<float> all(convolutional_length(message.size()));
-        for_each_sent(all.size(), [&](size_t i) { all[i] = *llr++; });
+        for_each_sent(all.size(), [&](size_t i, size_t place) { all[i] = llr[place]; });
         viterbi_decode(all.data(), message.size(), message.data());
     }
 
@@ -61,31 +61,32 @@ public:
         const std::span given(llr, coded_bits(message.size()));
         const float scale = fixed_point_mean / typical_magnitude(given);
         to_fixed_point(given, scale, bcjr_limit, (punctured ? sent : all).data());
-        if (const int16_t* next = sent.data(); punctured)
-            for_each_sent(all.size(), [&](size_t i) { all[i] = *next++; });
+        if (punctured)
+            for_each_sent(all.size(), [&](size_t i, size_t place) { all[i] = sent[place]; });
         // Puncturing lets wrong paths run for longer before they fall behind.
         if (bcjr_decode(all.data(), punctured ? 96 : 48, message, check, extrinsic != nullptr))
             return true;
         const float factor = extrinsic_scale / (2 * scale);
         if (extrinsic != nullptr)
-            for_each_sent(all.size(), [&](size_t i) { *extrinsic++ = all[i] * factor; });
+            for_each_sent(all.size(),
+                          [&](size_t i, size_t place) { extrinsic[place] = all[i] * factor; });
         return false;
     }
 
 private:
+    /// Calls visit(coded bit, its place among those sent), in no particular order.
     template <class Visit>
     void for_each_sent(size_t length, Visit visit) const
     {
-        if (d_sent.size() == d_period) { // a plain loop, which the compiler vectorises
+        const size_t period = d_period, kept = d_sent.size();
+        if (kept == period) { // a plain loop, which the compiler vectorises
             for (size_t i = 0; i < length; ++i)
-                visit(i);
+                visit(i, i);
             return;
         }
-        for (size_t first = 0; first < length; first += d_period) {
-            for (const size_t offset : d_sent) {
-                if (first + offset < length)
-                    visit(first + offset);
-            }
+        for (size_t first = 0; first < kept; ++first) {
+            for (size_t i = d_sent[first], place = first; i < length; i += period, place += kept)
+                visit(i, place);
         }
     }
 

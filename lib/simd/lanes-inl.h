@@ -155,9 +155,10 @@ public:
     {
         if (transpose(count, width, [&](auto size) HWY_ATTR { unzip<size>(rows); }))
             return;
-        if (count == lanes && width % lanes == 0) {
-            for (int first = 0; first < width; first += lanes)
+        if (count == lanes && width >= lanes) {
+            for_each_square(width, [&](int first) HWY_ATTR {
                 transpose_square(rows + first, width, &at(first, 0), lanes);
+            });
             return;
         }
         for (int lane = 0; lane < count; ++lane)
@@ -166,9 +167,10 @@ public:
 
     void store_rows(float* rows, int count, int width) const
     {
-        if (count == lanes && width % lanes == 0) {
-            for (int first = 0; first < width; first += lanes)
+        if (count == lanes && width >= lanes) {
+            for_each_square(width, [&](int first) HWY_ATTR {
                 transpose_square(&d_floats[first * lanes], lanes, rows + first, width);
+            });
             return;
         }
         if (transpose(count, width, [&](auto size) HWY_ATTR { zip<size>(rows); }))
@@ -178,6 +180,14 @@ public:
     }
 
 private:
+    /// The last square may overlap the one before.
+    template <class Visit>
+    static HWY_INLINE void for_each_square(int width, const Visit& visit)
+    {
+        for (int first = 0; first < width; first += lanes)
+            visit(std::min(first, width - lanes));
+    }
+
     static void transpose_square(const float* from, int from_stride, float* to, int to_stride)
     {
         V values[lanes];

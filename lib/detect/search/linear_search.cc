@@ -63,8 +63,8 @@ void search_zf(const TreeLayout& layout, const TriangularSystem& system, bool un
         V shrinkage = splat(1.0F);
         if (unbias) {
             const V error_var = system.error_gain[k] * system.noise_var * splat(0.5F);
-            const V energy = splat((levels * levels - 1) / 3.0F);
-            shrinkage = hn::Max(splat(1.0F) - error_var / energy, splat(1e-6F));
+            const V per_energy = splat(3.0F / (levels * levels - 1));
+            shrinkage = hn::Max(hn::NegMulAdd(error_var, per_energy, splat(1.0F)), splat(1e-6F));
             estimate = estimate / shrinkage;
         }
         if (soft) {
@@ -78,8 +78,8 @@ void search_zf(const TreeLayout& layout, const TriangularSystem& system, bool un
                 }
                 demap(metrics, count, system.priors_of(k), &answer.llr[k * max_symbol_bits]);
             });
-        }
-        amplitudes[k] = nearest_odd(estimate * splat(0.5F), splat(levels - 1.0F));
+        } else
+            amplitudes[k] = nearest_odd(estimate * splat(0.5F), splat(levels - 1.0F));
     }
 }
 

@@ -48,16 +48,27 @@ HWY_INLINE V symbol_cost(const V* prior, int levels, int rank, int except = -1)
 }
 
 /// Extrinsic max-log LLRs of one symbol, from the metric of each amplitude. `prior` may be null.
-HWY_INLINE void demap(const V* metrics, int levels, const V* prior, V* llr)
+template <int Levels>
+HWY_INLINE void demap(const V* metrics, std::integral_constant<int, Levels> levels, const V* prior,
+                      V* llr)
 {
-    for (int bit = 0; 1 << bit < levels; ++bit) {
+    constexpr int bits = bits_for(Levels);
+#pragma GCC unroll 4
+    for (int bit = 0; bit < bits; ++bit) {
         V least[2] = {infinity(), infinity()};
-        for (int rank = 0; rank < levels; ++rank) {
-            V& slot = least[gray_label(rank) >> bit & 1U];
-            slot = hn::Min(slot, prior == nullptr
-                                     ? metrics[rank]
-                                     : metrics[rank] + symbol_cost(prior, levels, rank, bit));
-        }
+        const auto consider = [&](auto metric_of) STBC_INLINE_LAMBDA {
+#pragma GCC unroll 16
+            for (int rank = 0; rank < Levels; ++rank) {
+                V& slot = least[gray_label(rank) >> bit & 1U];
+                slot = hn::Min(slot, metric_of(rank));
+            }
+        };
+        if (prior == nullptr)
+            consider([&](int rank) STBC_INLINE_LAMBDA { return metrics[rank]; });
+        else
+            consider([&](int rank) STBC_INLINE_LAMBDA {
+                return metrics[rank] + symbol_cost(prior, levels, rank, bit);
+            });
         llr[bit] = least[0] - least[1];
     }
 }
