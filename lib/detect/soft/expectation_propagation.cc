@@ -47,6 +47,7 @@ HWY_INLINE V decay(V x)
 }
 
 /// exp(pull * g - precision * g^2 / 2), as a function of the amplitude g.
+/// Take it by reference: on AVX2, GCC copies it in halves, which stalls the next load.
 struct Gaussian {
     V precision, pull;
 
@@ -186,7 +187,7 @@ private:
     template <class Levels>
     HWY_INLINE void refit(int k, Levels levels, float floor)
     {
-        const Gaussian cavity = cavities()[k];
+        const Gaussian& cavity = cavities()[k];
         V costs[levels];
         for (int rank = 0; rank < levels; ++rank)
             costs[rank] = d_costs[k * max_levels + rank] + cavity.cost(amplitude_of(rank, levels));
@@ -277,7 +278,7 @@ private:
                 }
             }
             for (int i = 0; i < together; ++i) {
-                const Gaussian site = sites()[first + i];
+                const Gaussian& site = sites()[first + i];
                 const V total = splat(1.0F) / variances[i];
                 cavities()[first + i] = {hn::Max(total - site.precision, splat(1e-12F)),
                                          hn::MulSub(means[i], total, site.pull)};
