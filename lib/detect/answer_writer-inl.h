@@ -169,7 +169,7 @@ private:
         };
         int first = 0;
 #pragma GCC unroll 4
-        for (; first + 8 <= n_bits; first += 8)
+        for (const int end = n_bits; first + 8 <= end; first += 8)
             std::memcpy(bits + first, byte_at(first), 8);
         for (int bit = 0; first + bit < n_bits; ++bit)
             bits[first + bit] = byte_at(first)[bit];

@@ -61,7 +61,7 @@ HWY_INLINE V dot(Rows rows, const V* a, const V* b)
     V sums[4] = {a[0] * b[0], a[1] * b[1], zero(), zero()};
     int i = 2;
 #pragma GCC unroll 4
-    for (; i + 4 <= rows; i += 4) {
+    for (const int end = rows; i + 4 <= end; i += 4) {
 #pragma GCC unroll 4
         for (int j = 0; j < 4; ++j)
             sums[(j + 2) % 4] = hn::MulAdd(a[i + j], b[i + j], sums[(j + 2) % 4]);
@@ -80,7 +80,7 @@ HWY_INLINE V project_out(Rows rows, const V* pivot, V weight, V* target)
     const V product = dot(rows, pivot, target);
     const V amount = product * weight;
 #pragma GCC unroll 16
-    for (int i = 0; i < rows; ++i)
+    for (int i = 0, end = rows; i < end; ++i)
         target[i] = hn::NegMulAdd(amount, pivot[i], target[i]);
     return product;
 }
@@ -91,7 +91,7 @@ HWY_INLINE Complex project_out_complex(Rows rows, const V* pivot, V weight, V* t
 {
     Complex direct{zero(), zero()}, crossed{zero(), zero()};
 #pragma GCC unroll 8
-    for (int i = 0; i < rows; i += 2) {
+    for (int i = 0, end = rows; i < end; i += 2) {
         direct = {hn::MulAdd(pivot[i], target[i], direct.re),
                   hn::MulAdd(pivot[i], target[i + 1], direct.im)};
         crossed = {hn::MulAdd(pivot[i + 1], target[i + 1], crossed.re),
@@ -99,7 +99,7 @@ HWY_INLINE Complex project_out_complex(Rows rows, const V* pivot, V weight, V* t
     }
     const Complex product = direct + crossed, amount = product * weight;
 #pragma GCC unroll 8
-    for (int i = 0; i < rows; i += 2) {
+    for (int i = 0, end = rows; i < end; i += 2) {
         target[i] =
             hn::MulAdd(amount.im, pivot[i + 1], hn::NegMulAdd(amount.re, pivot[i], target[i]));
         target[i + 1] = hn::NegMulAdd(amount.im, pivot[i],

@@ -188,7 +188,7 @@ void Factorisation::pivot(Rows rows, int k)
             continue;
         settled = hn::Or(settled, chosen);
 #pragma GCC unroll 16
-        for (int i = 0; i < rows; ++i)
+        for (int i = 0, end = rows; i < end; ++i)
             swap_where(chosen, here.values[i], matrix[j * rows + i]);
         for (int i = 0; i < k; ++i)
             swap_where(chosen, r[i * size + k], r[i * size + j]);
@@ -342,7 +342,7 @@ void Factorisation::project_received(Rows rows, LaneMap map, V* received, V* HWY
     const V* entries = d_matrix.data();
     for (int k = 0, size = d_layout.size; k < size; ++k, entries += rows) {
 #pragma GCC unroll 16
-        for (int i = 0; i < rows; ++i)
+        for (int i = 0, end = rows; i < end; ++i)
             pivot.values[i] = hn::TableLookupLanes(entries[i], map);
         const V weight = hn::TableLookupLanes(d_weights[k], map);
         const V half = hn::TableLookupLanes(d_r_factor.half_inverse[k], map);
@@ -358,7 +358,7 @@ void Factorisation::multiply_received(Rows rows, LaneMap map, V* received, V* HW
     for (int k = 0, size = d_layout.size, stride = d_rows; k < size; ++k, weights += stride) {
         V sums[2] = {zero(), zero()};
 #pragma GCC unroll 8
-        for (int i = 0; i < rows; i += 2) {
+        for (int i = 0, end = rows; i < end; i += 2) {
 #pragma GCC unroll 2
             for (int j = 0; j < 2; ++j)
                 sums[j] = hn::MulAdd(hn::TableLookupLanes(weights[i + j], map),
@@ -383,7 +383,7 @@ void Factorisation::expect_codewords(const ChannelLanes& channels, size_t per_ch
             for (int k = j + 1; k < size; ++k)
                 project_out(rows, pivot.values, weight, rotation + k * rows);
 #pragma GCC unroll 16
-            for (int i = 0; i < rows; ++i)
+            for (int i = 0, end = rows; i < end; ++i)
                 rotation[j * rows + i] = pivot.values[i] * inverse;
         }
         for (int rx = 0; rx < d_n_rx; ++rx) {
