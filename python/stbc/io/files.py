@@ -9,6 +9,8 @@ from pathlib import Path
 
 def decode_text(data: bytes) -> str:
     """Text as editors and spreadsheets save it, with plain newlines."""
+    if not data:  # UnicodeDammit would warn of characters that it could not decode
+        return ""
     # It follows a byte-order mark, then this order. Statistical detectors misread short UTF-8.
     from bs4 import UnicodeDammit
 
