@@ -1,7 +1,11 @@
 """Algebraic space-time codes. This is the NumPy interface; `gnuradio.stbc.blocks` has the blocks.
 
 The model throughout is Y = H X + W. Rows of X are antennas and columns are time slots. The mean
-transmit power is 1 per slot, so with unit-variance H the SNR is 1 / noise_var.
+transmit power is 1 per slot, so with unit-variance H the SNR is 1 / noise_var. An LLR is
+ln P(1)/P(0), so it is positive for a 1. Bad input raises `ValueError` or `TypeError`.
+
+Attributes:
+    __version__: the release, such as `0.1.0`.
 """
 
 import os

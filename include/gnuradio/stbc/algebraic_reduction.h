@@ -1,3 +1,4 @@
+// After Rekaya-Ben Othman, Luzzi and Belfiore, "Algebraic reduction for the Golden Code".
 #pragma once
 
 #include <gnuradio/stbc/observations.h>

@@ -30,8 +30,8 @@ public:
 
     /// The prefix tree has the last symbol at its root. Siblings are adjacent and ascending.
     struct Node {
-        int8_t amplitude;
-        uint8_t n_children;
+        int8_t amplitude;     ///< of one real symbol
+        uint8_t n_children;   ///< 0 in a leaf
         uint32_t first_child; ///< the word's label, in a leaf
     };
 

@@ -1,4 +1,4 @@
-// Golden block coded modulation, after Luzzi, Rekaya-Ben Othman, Belfiore and Viterbo.
+// After Luzzi, Rekaya-Ben Othman, Belfiore and Viterbo, "Golden Space-Time Block Coded Modulation".
 //
 // A *coset* is a byte whose bits 7 to 0 belong to Re a, Im a, Re b, ... Im d of one Golden
 // codeword. With 4-QAM, bit c is the amplitude 2c - 1. With 16-QAM a second, uncoded bit p makes
@@ -13,6 +13,7 @@
 namespace gr::stbc
 {
 
+/// A permutation of the bytes.
 using ByteMap = std::array<uint8_t, 256>;
 
 /// One Reed-Solomon byte per Golden codeword.
@@ -23,6 +24,8 @@ public:
     GoldenReedSolomon(const LatticeCode& golden, ReedSolomon outer, const ByteMap& coset_of);
 
     const LatticeCode& code() const { return d_inner.code(); }
+
+    /// In one block.
     int codewords() const { return d_outer.n(); }
 
     /// The k message bytes, followed for 16-QAM by n uncoded bytes.
@@ -58,10 +61,16 @@ public:
     GoldenRepetition(LatticeCode golden, const std::array<ByteMap, 2>& cosets);
 
     const LatticeCode& code() const { return d_code; }
+
+    /// In one block.
     int codewords() const { return 2; }
+
     int n_bits() const { return 12; }
 
+    /// bits (n_blocks, 12) to x (n_blocks, 2, 4).
     void encode(const uint8_t* bits, size_t n_blocks, cf32* x) const;
+
+    /// ML over both codewords.
     void detect_ml(const Observations& in, const Decisions& out) const;
 
     /// ML for each codeword. Two copies can only show an error, so the first one's class passes

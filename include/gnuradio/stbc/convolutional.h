@@ -7,8 +7,9 @@
 namespace gr::stbc
 {
 
-inline constexpr size_t convolutional_tail = 6;
+inline constexpr size_t convolutional_tail = 6; ///< zeros that end the trellis
 
+/// The coded bits of a message, with the tail.
 constexpr size_t convolutional_length(size_t n_bits) { return 2 * (n_bits + convolutional_tail); }
 
 /// `coded` gets convolutional_length(n_bits) bits.

@@ -11,8 +11,8 @@ namespace gr::stbc
 
 /// What is known of a burst so far.
 struct Burst {
-    int64_t start = 0; ///< index of the preamble's first sample
-    HeaderFields header{};
+    int64_t start = 0;               ///< index of the preamble's first sample
+    HeaderFields header{};           ///< valid once its CRC has held
     double carrier_offset = 0;       ///< in subcarrier spacings
     double clock_offset = 0;         ///< how much faster the transmitter's clock runs; payload only
     std::vector<float> level;        ///< mean sample power at each receive antenna
@@ -23,6 +23,7 @@ struct Burst {
         std::nullopt;        ///< the largest shift, in spacings; 0 if no motion shows
     double delay_spread = 0; ///< RMS, in samples; payload only, as `doppler` is
 
+    /// The packet's number, from the header.
     uint32_t sequence() const;
 
     /// Per subcarrier, averaged over the antennas that carry anything.
@@ -39,6 +40,7 @@ struct Burst {
 class Demodulator
 {
 public:
+    /// What poll() has found.
     enum class Event {
         none,       ///< push() more samples
         header,     ///< call expect() to get its payload; any payload still awaited is abandoned
@@ -46,11 +48,14 @@ public:
         payload,    ///< call take_payload()
     };
 
+    /// `first_sample` is the index by which bursts count the first sample.
     Demodulator(const Numerology& numerology, int n_rx, int64_t first_sample = 0);
     ~Demodulator();
 
     const Numerology& numerology() const;
     int n_rx() const;
+
+    /// How many were replaced by zeros so far.
     uint64_t invalid_samples() const;
 
     /// Zeros to push() at the end of a stream so that everything in it is examined.
@@ -65,6 +70,7 @@ public:
     /// poll() reads these samples in place, so they must last until it returns Event::none.
     void push(std::span<const cf32* const> antennas, size_t count);
 
+    /// Works on until the next event, or the end of the samples.
     Event poll();
 
     /// The subject of the last event.

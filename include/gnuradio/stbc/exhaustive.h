@@ -6,7 +6,7 @@
 namespace gr::stbc
 {
 
-inline constexpr int max_exhaustive_bits = 24;
+inline constexpr int max_exhaustive_bits = 24; ///< of a codeword
 
 /// Tries every word, in double precision, with any number of receive antennas.
 /// Writes `out.bits` and max-log `llr` (codewords, n_bits), whichever are not null.

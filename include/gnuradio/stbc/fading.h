@@ -11,7 +11,7 @@ struct Fading {
     int n_tx = 1;
     float rice_k = 0;         ///< power of the direct path, an all-ones matrix, over the rest
     float tx_correlation = 0; ///< antennas i and j correlate by this to the power |i - j|
-    float rx_correlation = 0;
+    float rx_correlation = 0; ///< likewise
 
     /// Turns `count` matrices of independent unit Gaussians into channels, in place.
     void shape(cf32* h, size_t count) const;
@@ -22,9 +22,10 @@ struct Fading {
 void propagate(const cf32* h, const cf32* x, size_t n_blocks, int n_rx, int n_tx, int n_slots,
                cf32* y);
 
+/// What count_errors() returns.
 struct ErrorCount {
-    uint64_t blocks = 0;
-    uint64_t bits = 0;
+    uint64_t blocks = 0;       ///< with any wrong bit
+    uint64_t bits = 0;         ///< that are wrong
     uint64_t bits_squared = 0; ///< summed over blocks; gives the variance of `bits`
 };
 

@@ -20,12 +20,25 @@ public:
 
     int n_tx() const { return d_n_tx; }
     int n_slots() const { return d_n_slots; }
+
+    /// K, the real symbols of a codeword.
     int n_symbols() const { return static_cast<int>(d_levels.size()); }
+
     int n_bits() const { return d_first_bit.back(); }
+
+    /// Of one symbol's PAM.
     int levels(int symbol) const { return d_levels[symbol]; }
+
+    /// Where a symbol's bits start among the codeword's.
     int first_bit(int symbol) const { return d_first_bit[symbol]; }
+
+    /// log2 of its levels.
     int bits_of(int symbol) const { return d_first_bit[symbol + 1] - d_first_bit[symbol]; }
+
+    /// The mean of its amplitude squared.
     float symbol_energy(int symbol) const { return (levels(symbol) * levels(symbol) - 1) / 3.0F; }
+
+    /// One entry of B_k.
     cf32 basis(int symbol, int antenna, int slot) const
     {
         return d_basis[(symbol * d_n_tx + antenna) * d_n_slots + slot];

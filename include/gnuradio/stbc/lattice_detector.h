@@ -10,14 +10,17 @@
 namespace gr::stbc
 {
 
+/// The change of basis before the search. `algebraic` is for the Golden code alone.
 enum class Reduction { none, algebraic, lll };
+
+/// As in detector strings; docs/detectors.md describes each.
 enum class Search { zf, dfe, sphere, stack, kbest, ep };
 
 /// The stages of a detector, in the order that they run.
 struct Stages {
-    bool mmse = false;
-    Reduction reduction = Reduction::none;
-    Search search = Search::sphere;
+    bool mmse = false; ///< MMSE-GDFE, which also serves too few receive antennas
+    Reduction reduction = Reduction::none; ///< after `mmse`
+    Search search = Search::sphere;        ///< last
 
     /// Mutually decoupled groups of symbols, which `sphere` solves one by one.
     std::vector<std::vector<int>> groups;

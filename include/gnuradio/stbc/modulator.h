@@ -19,6 +19,8 @@ public:
     ~Modulator();
 
     const Numerology& numerology() const { return d_grid; }
+
+    /// In samples.
     int taper() const { return static_cast<int>(d_edge.size()); }
 
     /// `x` is (n_data, rows, n_tx, n_slots). Each of the n_tx `antennas` gets

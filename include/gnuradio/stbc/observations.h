@@ -28,8 +28,13 @@ struct Observations {
     /// The entries of `h` for one channel and receive antenna.
     int h_columns(int n_tx, int n_slots) const { return h_by_slot ? n_slots * n_tx : n_tx; }
 
+    /// 0 if each codeword has a channel of its own, and a block has several.
     size_t blocks_per_channel() const { return n_blocks / n_channels; }
+
+    /// Consecutive ones, which share a factorisation.
     size_t codewords_per_channel() const { return n_blocks * codewords / n_channels; }
+
+    /// The variance of the complex noise at one receive antenna.
     float noise(size_t channel, int antenna) const
     {
         return noise_var[channel * noise_channel_stride + antenna * noise_antenna_stride];
@@ -42,7 +47,7 @@ struct Observations {
 /// Non-finite input gives arbitrary bits, zero LLRs and a set `over_budget` flag, and never
 /// affects another row. On a zero channel every word is as good as any other.
 struct Decisions {
-    uint8_t* bits = nullptr;
+    uint8_t* bits = nullptr;        ///< (rows, n_bits), one to a byte
     uint32_t* nodes = nullptr;      ///< tree nodes visited
     uint8_t* over_budget = nullptr; ///< 1 where the search was cut short
 };

@@ -10,11 +10,13 @@ namespace gr::stbc
 class RandomStream
 {
 public:
+    /// Equal keys give equal streams.
     explicit RandomStream(uint64_t key) : d_key(key) {}
 
     /// An independent stream for each label.
     RandomStream split(uint64_t label) const;
 
+    /// `count` uniform words, from number `first` on.
     void words(uint64_t first, size_t count, uint64_t* out) const;
 
     /// Bits, one to a byte: bit i is bit i % 64 of word i / 64.

@@ -11,17 +11,21 @@ namespace gr::stbc
 class ReedSolomon
 {
 public:
-    static constexpr int first_root = 6;
+    static constexpr int first_root = 6; ///< as a power of 2
 
     /// Throws std::invalid_argument unless 1 <= k < n <= 255.
     ReedSolomon(int n, int k);
 
+    /// The bytes of a word.
     int n() const { return d_n; }
+
+    /// The bytes of its message.
     int k() const { return d_k; }
 
     /// Fills bytes k to n of `word` from the first k.
     void encode(uint8_t* word) const;
 
+    /// Whether these n bytes are a word of the code.
     bool is_codeword(const uint8_t* word) const;
 
     /// Corrects up to (n - k) / 2 bytes in place and returns how many, or returns -1 and leaves

@@ -21,21 +21,21 @@ struct Interferer {
 
 /// Frequencies are in cycles per sample.
 struct ChannelSettings {
-    Fading fading;
+    Fading fading;                    ///< the antennas, and how their gains correlate
     std::vector<float> tap_powers{1}; ///< they should add up to 1
     std::vector<cf32> matrices;       ///< (count, n_rx, n_tx), used in turn instead of fading
     std::vector<float> path_gains;    ///< (n_rx, n_tx), on top of either; empty for all ones
     uint64_t coherence = 0;           ///< samples per fade; 0 leaves fading to refade()
     double doppler = 0;               ///< above 0, the fading is continuous (Clarke's model)
-    double carrier_offset = 0;
-    double clock_offset = 0;   ///< how much faster the transmitter's clock runs, as a fraction
-    double phase_step_var = 0; ///< per sample, in square radians
-    float noise_var = 0;
-    FrontEnd transmitter{};
-    FrontEnd receiver{};
+    double carrier_offset = 0;        ///< shifts the signal up
+    double clock_offset = 0;        ///< how much faster the transmitter's clock runs, as a fraction
+    double phase_step_var = 0;      ///< per sample, in square radians
+    float noise_var = 0;            ///< of the complex noise at each receive antenna
+    FrontEnd transmitter{};         ///< before the fading
+    FrontEnd receiver{};            ///< after the noise
     std::vector<double> tap_delays; ///< in samples; empty for 0, 1, 2 and so on
     double direct_doppler = 0;      ///< the direct path's shift, as a share of `doppler`
-    std::vector<Interferer> interferers;
+    std::vector<Interferer> interferers; ///< they add up
 };
 
 /// A MIMO channel for sample streams: the transmitter's front end, multipath fading, clock offset,
@@ -49,8 +49,9 @@ public:
 
     /// So do `tap_delays`, which need not be whole numbers.
     static constexpr int interpolation_delay = 12;
-    static constexpr double max_tap_delay = 4096;
+    static constexpr double max_tap_delay = 4096; ///< in samples
 
+    /// The seed draws the fading, the noise and the interferers.
     StreamChannel(const ChannelSettings& settings, uint64_t seed);
     ~StreamChannel();
 

@@ -6,7 +6,7 @@
 namespace gr::stbc
 {
 
-inline constexpr int max_exact_grouping = 16;
+inline constexpr int max_exact_grouping = 16; ///< real symbols
 
 /// Finds disjoint groups of symbols, none coupled to another, that save the most work:
 /// the number of grouped symbols less the size of the largest group.

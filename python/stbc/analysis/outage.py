@@ -1,5 +1,7 @@
 """`stbc.outage`."""
 
+from __future__ import annotations
+
 import logging
 import math
 from typing import Any
@@ -36,8 +38,15 @@ def outage(
     matrices are all counted. Your own function is drawn two million times.
 
     Args:
+        bits_per_slot: the rate, in bits per channel use.
+        snr_db: the mean at each receive antenna; a number or an array, whose shape the result has.
+        n_tx, n_rx: antennas.
         channel: as `stbc.simulate` takes it without the link.
         n_slots: of a block, over which the capacity is averaged; only fast fading needs it.
+
+    Example:
+        >>> round(float(stbc.outage(1, 20, n_tx=1, n_rx=1)), 3)  # 1 - exp(-1 / SNR)
+        0.01
     """
     rate = real_number("bits_per_slot", bits_per_slot, 1e-6, 999)
     snr = 10 ** (snr_array(snr_db) / 10)

@@ -22,16 +22,26 @@ from .orders import order_properties
 
 
 def analyse(scheme: Any) -> dict[str, Any]:
-    """The dictionary of `stbc code --json`, for anything that `stbc.scheme` takes.
+    """A scheme's rate, determinants, peak power and decoding cost, as in `stbc code --json`.
 
-    Its `coding_gain_db` is at equal energy, so schemes of equal `bits_per_slot` and antennas
-    compare by it whatever the scale of their bases. It is None without full diversity.
+    Args:
+        scheme: anything that `stbc.scheme` takes.
+
+    Returns:
+        A dictionary, whose keys are in the manual under "Analysing a code". Its `coding_gain_db` is
+        at equal energy, so schemes of equal `bits_per_slot` and antennas compare by it whatever the
+        scale of their bases. It is None without full diversity.
+
+    Example:
+        >>> golden, silver = stbc.analyse("golden"), stbc.analyse("silver")
+        >>> round(golden["coding_gain_db"] - silver["coding_gain_db"], 2)
+        0.73
     """
     return json.loads(json.dumps(describe(schemes.scheme(scheme))))
 
 
 def describe(scheme: Scheme) -> dict[str, Any]:
-    """docs/codes.md defines each entry."""
+    """docs/analysis.md defines each entry."""
     code = scheme.code
     power = antenna_power(scheme.modulation)
     used = power > 0

@@ -1,5 +1,7 @@
 """`stbc.union_bound`."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -21,7 +23,13 @@ def union_bound(scheme: Any, snr_db: ArrayLike, n_rx: int | None = None) -> Any:
 
     Args:
         scheme: as `stbc.scheme` takes it, with at most 50 million differences between its words.
+        snr_db: the mean at each receive antenna; a number or an array, whose shape the result has.
         n_rx: receive antennas; by default as in `stbc.simulate`.
+
+    Example:
+        >>> low, high = stbc.union_bound("golden", [40, 50], n_rx=2)
+        >>> round(float(np.log10(low / high)), 1)  # the diversity
+        4.0
     """
     from scipy.interpolate import CubicSpline  # slow to import
 

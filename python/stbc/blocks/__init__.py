@@ -1,4 +1,10 @@
-"""The GNU Radio blocks. They are named in lower case, as GNU Radio's own are."""
+"""The GNU Radio blocks. They are named in lower case, as GNU Radio's own are.
+
+Streams of samples are complex64. A PDU is a pair of a dictionary and a vector of bytes.
+
+Attributes:
+    LINK_POWER: the same as `stbc.phy.LINK_POWER`.
+"""
 
 from ..phy import LINK_POWER
 from . import grc as grc

@@ -7,8 +7,9 @@ import pmt
 
 from .. import _kernels
 from .._checks import whole_number
+from .._signatures import with_keywords
 from ..channels.block_fading import BlockFading
-from ..channels.stream import TracedChannel
+from ..channels.stream import CHANGEABLE, DEFAULTS, TracedChannel
 from ..phy import LINK_POWER
 from .base import BufferedBlock
 
@@ -18,15 +19,18 @@ _DRAWN_MATRICES = 1 << 16  # from a user's function; the fades then repeat
 class channel_model(BufferedBlock):
     """A MIMO channel: n_tx streams in, n_rx streams out. Tags pass to every output.
 
+    The other keywords are the fields of `stbc.channels.ChannelSettings`.
+
     Args:
         fade_tag: with a `coherence` of 0, each such tag on input 0 starts a new fade.
         channel_output: adds a last output with the channel matrix at each sample, row by row, as
             the decoder block takes it. With a profile it is the sum of the taps.
-        settings: the fields of `stbc.channels.ChannelSettings`. Here `signal_power` defaults to
-            the packet link's; give 1 after an encoder. `matrix` may also name a file of measured
-            channels or be your own function, as `stbc.simulate` takes them.
+        signal_power: by default the packet link's; give 1 after an encoder.
+        matrix: may also name a file of measured channels or be your own function, as
+            `stbc.simulate` takes them.
     """
 
+    @with_keywords(DEFAULTS | {"signal_power": LINK_POWER})
     def __init__(
         self,
         n_tx: int = 2,
@@ -45,8 +49,9 @@ class channel_model(BufferedBlock):
         self._channel_output = channel_output
         self._fade_key = pmt.intern(fade_tag)
 
+    @with_keywords(CHANGEABLE)
     def configure(self, **changes: Any) -> None:
-        """Changes settings while running, as `stbc.channels.Channel.configure` does."""
+        """Changes the given fields of `ChannelSettings` while running."""
         _check_offset(self._channel_output, changes)
         now = self._channel.settings
         self._channel.configure(**_with_matrices(changes, now.n_rx, now.n_tx, now.seed))

@@ -1,5 +1,7 @@
 """The encoder and decoder on their own, for users who bring their own waveform."""
 
+from __future__ import annotations
+
 import time
 from typing import Any
 
@@ -74,8 +76,12 @@ class encoder(_BlockCodec):
     A tag goes to the first sample of its bit's block, on every antenna.
 
     Args:
+        scheme: a `stbc.Scheme` or its string. The samples have a mean power of 1 in all.
         n_tx: the antennas that the flowgraph was drawn for, to be checked against the scheme.
         length_tag: the key of tags that count items, and so are rescaled.
+
+    Attributes:
+        counts: `blocks` encoded, and `invalid_bits`, which were above 1.
     """
 
     def __init__(
@@ -107,6 +113,9 @@ class decoder(_BlockCodec):
     A tag goes to the first bit of its sample's block, once, whichever inputs have it.
 
     Args:
+        scheme: the encoder's.
+        n_rx: receive antennas.
+        noise_var: the variance of the complex noise on each.
         detector: as `stbc.detector` takes it. Tree searches get `budget=20000` unless it says
             otherwise. Where your own fails, the output is zeros, counted as over budget.
         channel: a matrix (n_rx, n_tx). Without one, a last input takes the matrix at each
@@ -114,6 +123,9 @@ class decoder(_BlockCodec):
         output: `bits`; `llr`; or LLRs scaled for gr-fec, as `fec_float` for its extended decoder
             or `fec_byte` for its plain one.
         n_tx, length_tag: as for the encoder.
+
+    Attributes:
+        counts: `blocks` decoded, and `blocks_over_budget`, which were cut short or not finite.
     """
 
     def __init__(
@@ -148,7 +160,7 @@ class decoder(_BlockCodec):
         noise_var: float | None = None,
         channel: ArrayLike | None = None,
     ) -> None:
-        """Changes these while running; `channel` only if the block was made with one."""
+        """Changes the `detector`, the `noise_var` or a fixed `channel` while running."""
         if detector is not None:
             self._use(detector)
         if noise_var is not None:

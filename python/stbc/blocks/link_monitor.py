@@ -58,6 +58,7 @@ class link_monitor(Block):
 
     Args:
         n_rx, n_tx: the paths to show; 0 for none.
+        bit_errors: adds the output of bit error rates.
         memory: about how many packets a rate is averaged over.
     """
 

@@ -10,6 +10,7 @@ import numpy as np
 from .. import schemes
 from ..phy import Report
 from ..phy.constellation import equalise
+from ..phy.ladder import DEFAULT_ITERATIONS
 from ..phy.receiver import Delivery, SteppedReceiver
 from .base import CALL_SECONDS, DISPLAY_INTERVAL, Block
 from .messages import received_pdu, to_dict, to_pdu
@@ -34,10 +35,25 @@ class packet_receiver(Block):
     Args:
         on_report: called with each `Report`, in the block's thread.
         stream_output: adds an output with the bytes of `pdus`. Each packet's first has its length
-            under `length_tag`, and its metadata as tags. A slow reader holds the receiver back.
-        options: `fft_size`, `prefix`, `threads`, `iterations`, `live_rate` and `observations`.
-            These and the other arguments are those of `stbc.phy.Receiver`. Observations go only to
-            `on_report`.
+            and its metadata as tags. A slow reader holds the receiver back.
+        length_tag: the key of that length.
+        n_rx, detector, codes, fft_size, prefix, threads, first_sample, iterations, live_rate: as
+            for `stbc.phy.Receiver`.
+        observations: likewise; they go only to `on_report`.
+
+    Example:
+        >>> graph, reports = gr.top_block(), []
+        >>> transmitter = blocks.packet_transmitter(4, "a4:qam16", "1/2")
+        >>> channel = blocks.channel_model(4, 2, snr_db=25, carrier_offset_hz=5e3)
+        >>> receiver = blocks.packet_receiver(2, on_report=reports.append)
+        >>> for port in range(4):
+        ...     graph.connect((transmitter, port), (channel, port))
+        >>> for port in range(2):
+        ...     graph.connect((channel, port), (receiver, port))
+        >>> transmitter.feed([b"hello", b"world"])
+        >>> graph.run()
+        >>> [report.payload for report in reports]
+        [b'hello', b'world']
     """
 
     def __init__(
@@ -49,9 +65,26 @@ class packet_receiver(Block):
         on_report: Callable[[Report], object] | None = None,
         stream_output: bool = False,
         length_tag: str = "packet_len",
-        **options: Any,
+        fft_size: int = 64,
+        prefix: int = 16,
+        threads: int = 1,
+        first_sample: int = 0,
+        observations: bool = False,
+        iterations: int = DEFAULT_ITERATIONS,
+        live_rate: float = 0,
     ) -> None:
-        receiver = SteppedReceiver(n_rx, detector, codes, **options)
+        receiver = SteppedReceiver(
+            n_rx,
+            detector,
+            codes,
+            fft_size=fft_size,
+            prefix=prefix,
+            threads=threads,
+            first_sample=first_sample,
+            observations=observations,
+            iterations=iterations,
+            live_rate=live_rate,
+        )
         super().__init__("packet_receiver", [np.complex64] * n_rx, [np.uint8] * bool(stream_output))
         self._stream = PacketWriter(length_tag) if stream_output else None
         self._receiver = receiver
@@ -61,12 +94,12 @@ class packet_receiver(Block):
         self._pdu_port = self._add_output("pdus")
         self._report_port = self._add_output("reports")
         self._constellation_port = self._add_output("constellation")
-        self._observes = bool(options.get("observations"))
+        self._observes = bool(observations)
         self._scheme_named = lru_cache(maxsize=16)(schemes.scheme)
         self._shown_at = -math.inf
 
     def configure(self, detector: Any) -> None:
-        """Changes the detector from the next packet on."""
+        """Changes the `detector` from the next packet on."""
         self._receiver.configure(detector)
 
     @property

@@ -32,13 +32,15 @@ class packet_transceiver(gr.hier_block2):
     Outputs `reports` and `constellation`: as from a packet receiver. Their `sequence` counts them.
 
     Args:
+        n_tx, n_rx: antennas.
+        sample_rate: the radio's, in Hz, which paces the bursts.
         scheme, fec: `auto` chooses both from the channel that the other end reports.
         link: a name. Only ends that have the same one pair up.
         timeout: seconds of silence or without progress, after which the other end is given up.
             That is logged, its unconfirmed packets count as `lost`, and the block calls anew.
         queue_bytes: PDUs that may wait. Any more are dropped, counted and logged.
         detector, codes, iterations, threads: as for a packet receiver.
-        form: `fft_size`, `prefix`, `midamble` and `taper`, as for a packet transmitter.
+        length_tag, fft_size, prefix, air_format, midamble, taper: as for a packet transmitter.
     """
 
     def __init__(
@@ -57,9 +59,14 @@ class packet_transceiver(gr.hier_block2):
         codes: Any = (),
         iterations: int = DEFAULT_ITERATIONS,
         threads: int = 1,
-        **form: Any,
+        fft_size: int = 64,
+        prefix: int = 16,
+        air_format: int | None = None,
+        midamble: int = 0,
+        taper: int = 0,
     ) -> None:
-        grid = {name: form[name] for name in ("fft_size", "prefix") if name in form}
+        grid = {"fft_size": fft_size, "prefix": prefix}
+        form = {"air_format": air_format, "midamble": midamble, "taper": taper, **grid}
         options = {"iterations": iterations, "threads": threads, "live_rate": sample_rate}
         ear = _Ear(_Traffic(queue_bytes, timeout), n_rx, detector, codes, **options, **grid)
         station = ear.join(

@@ -8,6 +8,7 @@ from .. import schemes
 from .._checks import one_of
 from ..fec.outer import FECS
 from ..phy import Transmitter
+from ..phy.transmitter import USUAL_PADDING
 from .burst_source import BurstSource
 from .messages import entry, from_pdu, to_pdu
 from .packet_queue import DEFAULT_BYTES, PacketQueue
@@ -28,8 +29,8 @@ class packet_transmitter(BurstSource):
         stream_input: adds an input of length-tagged bytes. It holds its source back, and so drops
             nothing. A packet that stays incomplete for a second, as a file's last, is sent short.
         length_tag: the key of the tag on each packet's first byte and each burst's first sample.
-        options: `fft_size`, `prefix`, `sample_rate`, `padding`, `air_format`, `midamble` and
-            `taper`. These and the other arguments are those of `stbc.phy.Transmitter`.
+        n_ports, scheme, fec, fft_size, prefix, sample_rate, padding, air_format, midamble, taper:
+            as for `stbc.phy.Transmitter`.
     """
 
     def __init__(
@@ -42,9 +43,26 @@ class packet_transmitter(BurstSource):
         queue_bytes: int = DEFAULT_BYTES,
         stream_input: bool = False,
         length_tag: str = "packet_len",
-        **options: Any,
+        fft_size: int = 64,
+        prefix: int = 16,
+        sample_rate: float = 1e6,
+        padding: float = USUAL_PADDING,
+        air_format: int | None = None,
+        midamble: int = 0,
+        taper: int = 0,
     ) -> None:
-        transmitter = Transmitter(n_ports, scheme, fec, **options)
+        transmitter = Transmitter(
+            n_ports,
+            scheme,
+            fec,
+            fft_size=fft_size,
+            prefix=prefix,
+            sample_rate=sample_rate,
+            padding=padding,
+            air_format=air_format,
+            midamble=midamble,
+            taper=taper,
+        )
         super().__init__("packet_transmitter", n_ports, length_tag, [np.uint8] * bool(stream_input))
         self._transmitter = transmitter
         self._stream = StreamInput(length_tag, self._notices) if stream_input else None
@@ -56,11 +74,11 @@ class packet_transmitter(BurstSource):
         self._sent_port = self._add_output("sent")
 
     def configure(self, scheme: schemes.Scheme | str | None = None, fec: Any = None) -> None:
-        """Changes the defaults from the next burst on."""
+        """Changes the default `scheme` or `fec` from the next burst on."""
         self._transmitter.configure(scheme, fec)
 
     def feed(self, payloads: Iterable[bytes]) -> None:
-        """Before the start: sends these as fast as the flowgraph takes them, then ends."""
+        """Before the start: sends `payloads` as fast as the flowgraph takes them, then ends."""
         self._feed = iter(payloads)
         self._ends_when_idle = True
 

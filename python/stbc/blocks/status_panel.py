@@ -66,7 +66,7 @@ class status_panel(Block):
         return lines
 
     def widget(self) -> Any:
-        """Shows the readings, twice a second."""
+        """A Qt widget that shows the readings, twice a second."""
         from PyQt5 import QtCore, QtWidgets
 
         box = QtWidgets.QGroupBox("Status")

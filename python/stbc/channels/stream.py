@@ -1,5 +1,7 @@
 """A MIMO channel for sample streams."""
 
+from __future__ import annotations
+
 import dataclasses
 import math
 import threading
@@ -11,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from .. import _kernels
 from .._checks import as_complex64, as_streams, number_array, real_number, whole_number
+from .._signatures import with_keywords
 from .profiles import Profile, delay_profile
 
 _FIXED = ("n_tx", "n_rx", "seed", "profile", "delays_ns", "delay_spread_ns")
@@ -22,6 +25,8 @@ class ChannelSettings:
     """Everything about a channel. Each path has a mean power gain of 1.
 
     Attributes:
+        n_tx, n_rx: antennas.
+        seed: of the fading, the noise and the interferers.
         snr_db: sets the noise variance to signal_power / SNR; `inf` for no noise.
         signal_power: 1 for an encoder's output, `stbc.phy.LINK_POWER` for a packet transmitter's.
         sample_rate: in Hz, for the settings in Hz and in ns.
@@ -30,14 +35,16 @@ class ChannelSettings:
         rice_k: the power of a direct path (all ones, on the first tap) over the scattered power.
         tx_correlation, rx_correlation: antennas i and j correlate by this to the power |i - j|.
         speed_kmh, carrier_hz: another way to give the Doppler shift.
-        profile: relative linear powers of paths, one sample apart unless `delays_ns` has their
-            delays. Or `tdl-a` to `tdl-e`, `epa`, `eva`, `etu`, `tgn-a` to `tgn-f`; or a CSV file
-            with the columns `delay_ns` and `power_db`. Delays in ns add 12 samples to every path.
+        profile: relative linear powers of paths, one sample apart unless there are `delays_ns`.
+            Or `tdl-a` to `tdl-e`, `epa`, `eva`, `etu`, `tgn-a` to `tgn-f`; or a CSV file
+            with the columns `delay_ns` and `power_db`.
+        delays_ns: those of the paths. Delays in ns, from any profile, add 12 samples to every path.
         delay_spread_ns: the RMS delay spread of a `tdl` profile; by default 100.
         interferers: dictionaries with `sir_db`, against `signal_power`; `frequency_hz`, by default
             drawn within the OFDM band; and `bandwidth_hz` of Gaussian noise, or none for a tone.
         matrix: (n_rx, n_tx), used instead of fading; or several, which the fades take in turn.
         tx_gains, rx_gains: a factor on each antenna's signal; 0 switches it off, but not its noise.
+        carrier_offset_hz: how far the signal is shifted up.
         clock_offset_ppm: how much faster the transmitter's clock runs. Any offset also delays the
             stream by 24 samples.
         phase_noise_hz: the linewidth of a free-running oscillator that all antennas share.
@@ -77,12 +84,26 @@ class ChannelSettings:
     interferers: Sequence[Mapping[str, float | None]] = ()
 
 
-class Channel:
-    """Passes streams through fading, a radio's faults and noise, set by `ChannelSettings` fields.
+DEFAULTS = {field.name: field.default for field in dataclasses.fields(ChannelSettings)}
+CHANGEABLE = {name: ... for name in DEFAULTS if name not in _FIXED}
 
-    The output depends on the seed, and not on how the streams are cut into calls.
+
+class Channel:
+    """Passes streams through fading, a radio's faults and noise.
+
+    The keywords are the fields of `ChannelSettings`. The output depends on the seed, and not on how
+    the streams are cut into calls.
+
+    Attributes:
+        settings: the `ChannelSettings` in force.
+
+    Example:
+        >>> channel = channels.Channel(n_tx=4, profile="eva", sample_rate=5e6, speed_kmh=50)
+        >>> channel.process(np.ones((4, 1000))).shape
+        (2, 1000)
     """
 
+    @with_keywords(DEFAULTS)
     def __init__(self, **settings: Any) -> None:
         self.settings = ChannelSettings(**settings)
         seed = whole_number("seed", self.settings.seed, 0, 2**64 - 1)
@@ -91,8 +112,9 @@ class Channel:
         self._kernel = _kernels.StreamChannel(_for_kernel(given, self._profile), seed)
         self._lock = threading.Lock()
 
+    @with_keywords(CHANGEABLE)
     def configure(self, **changes: Any) -> None:
-        """Changes settings, other than the antennas, profile and seed. Any thread may call this."""
+        """Changes the given fields of `ChannelSettings`. Any thread may call this."""
         for name in set(changes) & set(_FIXED):
             raise ValueError(f"{name} cannot change once the channel exists")
         with self._lock:
@@ -106,7 +128,7 @@ class Channel:
             self._kernel.refade()
 
     def process(self, samples: Sequence[ArrayLike] | np.ndarray) -> np.ndarray:
-        """(n_tx, any number) to (n_rx, as many), give or take the clock offset."""
+        """`samples` (n_tx, N) to complex64 (n_rx, N), give or take the clock offset."""
         return self._process(samples, with_gains=False)[0]
 
     def _process(

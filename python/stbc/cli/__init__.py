@@ -1,4 +1,4 @@
-"""The `stbc` command."""
+"""The `stbc` command. `stbc --help` lists its commands, and `stbc COMMAND --help` their flags."""
 
 import io
 import logging
@@ -59,6 +59,7 @@ for command in (loopback, tx, rx, code, sim, plot, reproduce, measure, bench, do
 
 
 def main() -> None:
+    """Runs the command in `sys.argv`, and exits with 0, with 1 if it fell short, or with 2."""
     logging.basicConfig(format="stbc: %(message)s")
     logging.getLogger(_inputs.__name__).setLevel(logging.INFO)
     os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")  # GNU Radio logs to stdout otherwise

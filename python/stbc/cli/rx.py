@@ -39,7 +39,7 @@ from .summary import conclude
 def rx(as_json: bool, **arguments: Any) -> None:
     """Receive a file from a radio or from recorded samples.
 
-    A radio is heard until the file is whole, or else for --seconds, or until Ctrl-C.
+    A radio is heard until the file is whole or Ctrl-C comes. With --seconds, it is heard that long.
     """
     options.pop_radio(arguments)
     two_way = options.pop_two_way(arguments, "tx")

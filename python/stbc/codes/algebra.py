@@ -1,5 +1,7 @@
 """Space-time codes from cyclic algebras."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np
@@ -19,10 +21,25 @@ class CyclicAlgebra:
     determinants can only stay away from zero with a block on the diagonal for each of its
     embeddings, of which a complex pair counts once. A field element then has a row for each.
 
+    The notation is that of Vehkalahti, Hollanti and Oggier, "Fast-Decodable Asymmetric Space-Time
+    Codes from Division Algebras".
+
     Args:
         conjugates: the field's generator and its images under sigma, sigma^2 and so on.
         gamma: an element of the centre, as a number or one for each block. The code has full
             diversity if the algebra is a division algebra, which is not checked.
+
+    Attributes:
+        generator: `conjugates` as a complex array, (n,) or (blocks, n).
+        degree: n.
+
+    Example:
+        >>> golden = stbc.codes.CyclicAlgebra([(1 + 5**0.5) / 2, (1 - 5**0.5) / 2], gamma=1j)
+        >>> theta = golden.generator
+        >>> alpha = 1 + 1j - 1j * theta
+        >>> basis = golden.basis([alpha, 1j * alpha, alpha * theta, 1j * alpha * theta])
+        >>> round(stbc.analyse(basis / 5**0.5)["min_det"] ** 2, 6)
+        0.2
     """
 
     def __init__(self, conjugates: ArrayLike, gamma: ArrayLike) -> None:
@@ -42,10 +59,12 @@ class CyclicAlgebra:
     @classmethod
     def cyclotomic(
         cls, order: int, power: int, gamma: ArrayLike, embeddings: Sequence[int] | None = None
-    ) -> "CyclicAlgebra":
+    ) -> CyclicAlgebra:
         """The generator is z = exp(2 pi i / order), and sigma(z) = z^power.
 
         Args:
+            order, power: coprime whole numbers.
+            gamma: as for the class.
             embeddings: for each block, the power of z that stands for z in it.
         """
         if np.gcd(whole_number("order", order, 2, 10**4), power) != 1:
@@ -66,9 +85,10 @@ class CyclicAlgebra:
     def matrix(
         self, coefficients: Sequence[ArrayLike], balance: str = "none", paired: bool = False
     ) -> np.ndarray:
-        """The regular representation of the element with these x_j.
+        """The regular representation of one element: a square matrix, with n rows for each block.
 
         Args:
+            coefficients: the n field elements x_j.
             balance: `geometric` or `step` evens out the antennas' power when |gamma| is not 1.
                 Neither changes a determinant.
             paired: puts rows and columns j and j + n/2 side by side. If sigma^(n/2) is complex
@@ -99,9 +119,12 @@ class CyclicAlgebra:
         paired: bool = False,
         keep: Sequence[int] | None = None,
     ) -> np.ndarray:
-        """Basis matrices for `stbc.Code`: each x_j in turn runs through `field_basis`.
+        """Basis matrices (K, n_tx, n_slots) for `stbc.Code`.
 
         Args:
+            field_basis: field elements, independent over the reals. Each x_j in turn runs through
+                them. For a complex symbol, list an element and i times it.
+            balance, paired: as for `matrix`.
             keep: punctures the code; block j keeps only its last keep[j] symbols.
         """
         size = len(field_basis)

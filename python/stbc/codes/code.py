@@ -1,5 +1,7 @@
 """A linear-dispersion code: its basis, and the fast structure that follows from it."""
 
+from __future__ import annotations
+
 import hashlib
 from functools import cached_property
 
@@ -27,7 +29,14 @@ class Code:
         name: what results and legends call it; by default its fingerprint.
 
     Attributes:
+        rank, n_tx, n_slots: the shape of the basis; `rank` is K.
         fingerprint: `user_` and a hash of the basis. It names a user's code on the air.
+
+    Example:
+        >>> basis = [[[1, 0], [0, 1]], [[1j, 0], [0, -1j]], [[0, -1], [1, 0]], [[0, 1j], [1j, 0]]]
+        >>> code = stbc.Code(basis, name="Mine")
+        >>> code.groups, code.exponent
+        ([[0], [1], [2], [3]], 1)
     """
 
     def __init__(self, basis: ArrayLike, citation: str = "", name: str | None = None) -> None:
@@ -42,12 +51,16 @@ class Code:
 
     @cached_property
     def groups(self) -> list[list[int]]:
-        """Sets of symbols that can be decoded apart from each other once the rest are fixed."""
+        """Sets of symbols that can be decoded apart from each other once the rest are fixed.
+
+        Symbols j and k are decoupled if B_j B_k^H + B_k B_j^H = 0. See Vehkalahti, Hollanti and
+        Oggier, "Fast-Decodable Asymmetric Space-Time Codes from Division Algebras".
+        """
         return best_groups(self.basis)
 
     @property
     def exponent(self) -> int:
-        """ML decoding takes at most |alphabet| to this power of metrics."""
+        """ML decoding takes at most L to this power of metrics, for L levels of a real symbol."""
         sizes = [len(group) for group in self.groups]
         return self.rank - sum(sizes) + max(sizes, default=0)
 

@@ -1,5 +1,7 @@
 """The public face of a detector: the checks on its arguments and the form of its results."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,11 +23,11 @@ class Detection:
 
     Attributes:
         bits: uint8 (N, n_bits).
-        nodes: tree nodes visited; for `gcrs` schemes, Reed-Solomon words tried.
-        over_budget: true where the answer is only the best found: the search was cut short, or
+        nodes: (N,) tree nodes visited; for `gcrs` schemes, Reed-Solomon words tried.
+        over_budget: (N,) true where the answer is only the best found: the search was cut short, or
             the block or its channel was not finite.
-        passes: passes of `ar`, or column swaps of `lll`, on the block's channel.
-        corrected: from `hard` only: bytes corrected, or -1 where decoding failed.
+        passes: (N,) passes of `ar`, or column swaps of `lll`, on the block's channel.
+        corrected: from `hard` only: (N,) bytes corrected, or -1 where decoding failed.
         units: from `ar` only: each channel's unit, (M, 2, 2).
     """
 
@@ -40,11 +42,21 @@ class Detection:
 class Detector:
     """Finds X in Y = H X + W. Made by `stbc.detector`; it keeps no state, so threads may share it.
 
-    All methods take:
-        y: the received blocks, (N, n_rx, n_slots).
-        h: the channels, (M, n_rx, n_tx), each for N / M consecutive blocks. Or (M, n_slots, n_rx,
-            n_tx), with a channel for each slot.
-        noise_var: the variance of the complex noise: a scalar, (M,), or h's shape without n_tx.
+    `decode`, `detect` and `llr` all take the same three arrays, and work in single precision.
+
+    Attributes:
+        scheme: the `Scheme` that it decodes.
+
+    Example:
+        >>> golden, rng = stbc.scheme("golden:qam16"), np.random.default_rng(0)
+        >>> bits = rng.integers(0, 2, (100, golden.n_bits))
+        >>> h = rng.normal(size=(1, 2, 4)).view(complex)  # one channel for all blocks
+        >>> y = h @ golden.encode(bits)
+        >>> ml = stbc.detector(golden, "ml")
+        >>> np.array_equal(ml.decode(y, h, 0.01), bits)
+        True
+        >>> np.array_equal(ml.llr(y, h, 0.01) > 0, bits)
+        True
     """
 
     def __init__(self, scheme: Scheme, spec: DetectorSpec | PlugIn) -> None:
@@ -58,13 +70,25 @@ class Detector:
             self.kernel = self._soft_kernel = scheme.modulation.detector(spec)
 
     def decode(self, y: ArrayLike, h: ArrayLike, noise_var: ArrayLike) -> np.ndarray:
-        """The bits, uint8 (N, n_bits)."""
+        """The bits, uint8 (N, n_bits).
+
+        Args:
+            y: the received blocks, (N, n_rx, n_slots).
+            h: the channels, (M, n_rx, n_tx), each for N / M consecutive blocks. Or (M, n_slots,
+                n_rx, n_tx), with a channel for each slot.
+            noise_var: the variance of the complex noise: a scalar, (M,), or h's shape without n_tx.
+        """
         return self.detect(y, h, noise_var).bits
 
     def detect(
         self, y: ArrayLike, h: ArrayLike, noise_var: ArrayLike, start: ArrayLike | None = None
     ) -> Detection:
-        """The bits, and what they cost. For `ar`, `start` takes the `units` of an earlier call."""
+        """The bits and what they cost, as a `Detection`.
+
+        Args:
+            y, h, noise_var: as for `decode`.
+            start: for `ar`, the `units` of an earlier call, (M, 2, 2).
+        """
         y, h, noise = self._checked(y, h, noise_var)
         if start is not None:
             if not self.kernel.has_units:
@@ -87,8 +111,10 @@ class Detector:
     ) -> np.ndarray:
         """Max-log LLRs, float32 (N, n_bits), positive for a 1.
 
-        `prior`, (N, n_bits), holds LLRs of what is known beforehand; an infinite one is certain.
-        The result is then extrinsic: each bit's LLR uses every prior but its own.
+        Args:
+            y, h, noise_var: as for `decode`; the noise must be above 0.
+            prior: LLRs (N, n_bits) of what is known beforehand; an infinite one is certain. The
+                result is then extrinsic: each bit's LLR uses every prior but its own.
         """
         require_soft(self)
         arrays = self._checked(y, h, noise_var)

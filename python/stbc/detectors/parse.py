@@ -12,14 +12,20 @@ from .base import Detector
 def detector(scheme: Scheme | str, name: Any = "ml") -> Detector:
     """A detector from a string such as `ml`, `mmse+ar+dfe` or `mmse+kbest,k=16`, or your own.
 
-    `ml` is the fastest exact method for the scheme, `exhaustive` tries every word, and `ep` is
-    expectation propagation. Other names join stages with `+`: optional `mmse`, optional `ar` or
-    `lll`, then `zf`, `dfe`, `sphere`, `stack` or `kbest`. Coded schemes take `ml` and `hard`.
-    `auto` is the link's ladder; outside a packet it has the bits of `ml` and the LLRs of its last
-    rung.
+    `ar` is from Rekaya-Ben Othman, Luzzi and Belfiore, "Algebraic reduction for the Golden Code".
 
-    Your own is a class, `FILE.py:Name` or `module:Name`. It is made as `Name(scheme)`, and has
-    `decode(y, h, noise_var)` and optionally `llr`, as a `Detector` has them.
+    Args:
+        scheme: a `Scheme` or its string.
+        name: `ml` is the fastest exact method for the scheme, `exhaustive` tries every word, and
+            `ep` is expectation propagation. Other names join stages with `+`: optional `mmse`,
+            optional `ar` or `lll`, then `zf`, `dfe`, `sphere`, `stack` or `kbest`. Coded schemes
+            take `ml` and `hard`. `auto` is the link's ladder; outside a packet it has the bits of
+            `ml` and the LLRs of its last rung.
+            Your own is a class, `FILE.py:Name` or `module:Name`. It is made as `Name(scheme)`, and
+            has `decode(y, h, noise_var)` and optionally `llr`, as a `Detector` has them.
+
+    Returns:
+        A `Detector`.
     """
     return Detector(schemes.scheme(scheme), parse_spec(name))
 

@@ -16,6 +16,7 @@ _OF_A_USRP = (
     "time_source",
     *(f"{side}_{name}" for side in ("tx", "rx") for name in _OF_EACH_END),
 )
+SETTINGS = ("frequency", "rate", *DEFAULT_GRID, *_OF_A_USRP)
 
 Say = Callable[[str], object]  # takes a line of progress
 
@@ -40,9 +41,8 @@ class Setup(NamedTuple):
         cls, settings: Mapping[str, Any], has_usrp: bool, recording: Recording | None = None
     ) -> "Setup":
         """What a recording says of itself replaces the defaults, but not the user's settings."""
-        known = (*DEFAULT_GRID, "frequency", "rate", *_OF_A_USRP)
-        for name in settings.keys() - known:
-            raise TypeError(f"there is no argument {name!r}.{suggestion(name, known)}")
+        for name in settings.keys() - SETTINGS:
+            raise TypeError(f"there is no argument {name!r}.{suggestion(name, SETTINGS)}")
         given = _known(settings)
         for name in () if has_usrp else given.keys() & _OF_A_USRP:
             raise ValueError(f"--{name.replace('_', '-')} applies only to a USRP")

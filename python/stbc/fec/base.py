@@ -1,5 +1,7 @@
 """What all outer codes share."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 

@@ -71,6 +71,18 @@ def outer_code(code: Any) -> OuterCode:
             `ldpc:RATE` for the codes of IEEE 802.11n at 1/2, 2/3, 3/4 or 5/6. These take `n` (648,
             1296 or by default 1944) or else any `k`, and `iterations`, by default at most 20.
             Or your own: a class or object with those four members, `FILE.py:Name` or `module:Name`.
+
+    Returns:
+        An object whose `encode` takes bits (N, k) to uint8 bits (N, n), and whose `decode` takes
+        LLRs (N, n), positive for a 1, to uint8 bits (N, k).
+
+    Example:
+        >>> ldpc = stbc.outer_code("ldpc:3/4,n=648")
+        >>> bits = np.random.default_rng(0).integers(0, 2, (10, ldpc.k))
+        >>> llr = 8.0 * ldpc.encode(bits) - 4
+        >>> llr[:, :40] = 0  # erased
+        >>> np.array_equal(ldpc.decode(llr), bits)
+        True
     """
     if isinstance(code, OuterCode):
         return code

@@ -12,11 +12,12 @@ import numpy as np
 
 from .._checks import real_number
 from .._interrupts import interrupt_postponed, interruption
+from .._signatures import with_keywords
 from ..detectors import Detector
 from ..detectors.base import require_antennas
 from ..ends.listener import Listener, open_recorder, until
 from ..ends.radios import on_air, open_radios, warn_of_troubles
-from ..ends.setup import Say, Setup
+from ..ends.setup import SETTINGS, Say, Setup
 from ..io.arrays.channel_file import MAX_MEASURED_ENTRIES
 from ..io.files import replacing
 from ..io.kinds import CHANNELS_SUFFIX, Kind
@@ -51,6 +52,7 @@ class Measurement(list[dict[str, Any]]):
 
 
 @guarding_files()
+@with_keywords(dict.fromkeys(SETTINGS))
 def measure(
     scheme: Any = None,
     detector: Any = None,
@@ -72,7 +74,7 @@ def measure(
     output: "str | os.PathLike[str] | None" = None,
     record: "str | os.PathLike[str] | None" = None,
     seconds: float | None = None,
-    say: Say = _log.info,
+    say: Say | None = None,
     **settings: Any,
 ) -> Measurement:
     """Measures error rates over the air, as `stbc measure` does; returns a dictionary per point.
@@ -84,19 +86,35 @@ def measure(
     Args:
         scheme, detector: one or several, as for `stbc.simulate`.
         tx_usrp, rx_usrp: device addresses, which may be the same.
+        iq: a recording, as `stbc.io.read_iq` takes it.
         levels: transmit levels in dB up to 0, as numbers or like `-20:4:0`. By default 0.
         packets, packet_bytes: for each scheme and level; by default 200 of 500 bytes.
         fec: as `stbc.outer_code` takes it; by default none.
         air_format, midamble, taper: as `stbc.phy.Transmitter` takes them.
         iterations: as `stbc.phy.Receiver` takes them.
+        seed: of the payloads and the emulated fading; by default 0.
         fading: a channel of `stbc.simulate`, for the transmitter to emulate.
         rx: receive antennas; by default as many as the schemes need, and at least 2.
         output, record: a CSV file, with the channels beside it; and a SigMF recording.
         seconds: of signal, after which to stop. An end that only transmits ends its cycle first.
-        say: takes each line of progress.
-        settings: `frequency`, `rate` and the other keywords of `stbc.radio.open_usrp`; a clock or
-            time source for one end, such as `tx_clock_source`; `fft_size` and `prefix`.
+        say: takes each line of progress; by default they are logged at `INFO`.
+        frequency, rate, lo_offset, clock_source, time_source: as for `stbc.radio.open_usrp`.
+        tx_gain, rx_gain, tx_antenna, rx_antenna, tx_subdev, rx_subdev: likewise.
+        tx_clock_source, tx_time_source, rx_clock_source, rx_time_source: for one end alone.
+        fft_size, prefix: as `stbc.phy.Transmitter` takes them.
+
+    Returns:
+        A list of rows like those of `stbc.simulate`, with `level_db` too; an end that only
+        transmits has none. The list's `complete` says whether all cycles were heard, or at such an
+        end sent without trouble. Its `sent` and `total` count packets.
+
+    Example:
+        >>> radios = dict(tx_usrp="type=stbc_sim", rx_usrp="type=stbc_sim", frequency=2.45e9)
+        >>> rows = stbc.measure("golden", levels=[-6, 0], packets=20, **radios)
+        >>> [(row["level_db"], row["packets"]) for row in rows]
+        [(-6.0, 20), (0.0, 20)]
     """
+    say = say or _log.info
     if (iq is None) == (tx_usrp is None and rx_usrp is None):
         raise ValueError("give --tx-usrp, --rx-usrp or both; or else --iq")
     receives = iq is not None or rx_usrp is not None

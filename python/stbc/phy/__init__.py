@@ -1,4 +1,9 @@
-"""The packet link on NumPy arrays. The blocks are thin wrappers around these classes."""
+"""The packet link on NumPy arrays. The blocks are thin wrappers around these classes.
+
+Attributes:
+    LINK_POWER: the `signal_power` for a channel behind a transmitter. The channel's SNR then holds
+        for each data subcarrier.
+"""
 
 from .grid import LINK_POWER
 from .receiver import Receiver

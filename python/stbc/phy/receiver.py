@@ -1,5 +1,7 @@
 """Sample streams to packets."""
 
+from __future__ import annotations
+
 import logging
 from collections.abc import Sequence
 from typing import Any
@@ -36,13 +38,22 @@ class Receiver:
             and its `reason` says why.
         codes: your own codes to accept: space-time codes as basis files or `Code` objects,
             points as any scheme that has them, and outer codes as `outer_code` takes them.
+        fft_size, prefix: the transmitter's.
         threads: how many decode packets, the caller's included; packets keep their order.
         first_sample: the index by which reports count the first sample.
         observations: gives each report the detector's input and its LLRs.
         iterations: the most times that a soft detector and a built-in outer code work on a packet,
             each learning from the other. 1 is a single pass.
-        live_rate: the sample rate of a radio that cannot wait. The receiver then gives up on a
-            packet early when it falls behind, so its reports depend on timing.
+        live_rate: the sample rate in Hz of a radio that cannot wait. The receiver then gives up on
+            a packet early when it falls behind, so its reports depend on timing.
+
+    Example:
+        >>> burst = phy.Transmitter(2, "golden:qam16", "1/2").burst(b"hello")
+        >>> air = channels.Channel(snr_db=25, signal_power=phy.LINK_POWER, profile="epa")
+        >>> receiver = phy.Receiver(2)
+        >>> (report,) = receiver.push(air.process(burst)) + receiver.finish()
+        >>> report.status, report.scheme, report.payload
+        ('ok', 'golden:qam16', b'hello')
     """
 
     _logs_why_packets_fail = True
@@ -80,7 +91,7 @@ class Receiver:
         self._notices = Notices(logging.getLogger(__name__))
 
     def configure(self, detector: Any) -> None:
-        """Changes the detector from the next packet on. Any thread may call this."""
+        """Changes the `detector` from the next packet on. Any thread may call this."""
         self._kernel.set_resolver(self._resolver(detector))
 
     @property
@@ -89,7 +100,7 @@ class Receiver:
         return dict(self._counts)
 
     def push(self, samples: Sequence[ArrayLike] | np.ndarray, *, wait: bool = True) -> list[Report]:
-        """Takes the next samples, (n_rx, any number); returns the packets that ended in them.
+        """Takes the next `samples`, (n_rx, any number); reports the packets that ended in them.
 
         Without `wait`, other threads may go on decoding the last few, which a later call returns.
         That keeps them busy however short the calls are.

@@ -42,6 +42,7 @@ class Report:
     Attributes:
         status: `ok`; `bad_crc`; `bad_header`; `unsupported`, for a packet that this receiver
             cannot serve; or `cut_short`, when another packet or the stream's end came first.
+        sequence, length, scheme, fec: from the header; the length is the payload's, in bytes.
         detector: the one of the last try; under `auto`, the rung that served.
         reason: explains `unsupported`, or why `detector` is not the one asked for, or why the
             header or the CRC failed where the samples show it.
@@ -53,7 +54,8 @@ class Report:
         carrier_offset: in subcarrier spacings.
         clock_offset_ppm: how much faster the transmitter's clock runs; rough on short packets.
         channel: complex64 (data subcarriers, n_rx, n_tx), from the lowest frequency up, at the
-            training.
+            training. All its entries share one delay, and so one phase slope, which comes from
+            where the receiver put its FFT.
         payload: the decoded bytes, even if the CRC failed.
         blocks, nodes, over_budget: blocks decoded, their tree nodes, and how many were cut short.
         passes: the mean over the blocks, from `ar` or `lll`.
@@ -98,6 +100,7 @@ class Report:
 
     @property
     def ok(self) -> bool:
+        """Whether the payload's CRC holds."""
         return self.status == "ok"
 
 

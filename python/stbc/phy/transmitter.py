@@ -16,13 +16,13 @@ from .header import SEQUENCE_MODULUS, air_format_for, plan_for
 
 LEAST_GAP = 100e-6  # a USRP is busy for a moment after a burst, and would find the next one late
 
-_USUAL_PADDING = 100e-6
+USUAL_PADDING = 100e-6
 
 # Enough for a resampler's delay and a cut tail, however low the sample rate.
 _LEAST_PADDING = 48
 
 
-def padding_samples(sample_rate: float, padding: float = _USUAL_PADDING) -> int:
+def padding_samples(sample_rate: float, padding: float = USUAL_PADDING) -> int:
     rate = real_number("sample_rate", sample_rate, 1, 1e9)
     samples = real_number("padding", padding, 0, _kernels.MAX_BURST_SAMPLES / rate) * rate
     return max(math.ceil(samples - 1e-6), _LEAST_PADDING) if samples else 0
@@ -34,8 +34,11 @@ class Transmitter:
     Args:
         n_ports: antennas. A scheme with fewer sends zeros on the rest.
         scheme, fec: for packets that name none. `fec` is as `stbc.outer_code` takes it.
-        sample_rate, padding: `padding` seconds of zeros at each end let a radio settle. Unless it
-            is 0, it is at least 48 samples.
+        fft_size: 64, 128, 256, 512 or 1024. A receiver must be told this and the prefix.
+        prefix: the cyclic prefix, from 8 samples to a quarter of the FFT.
+        sample_rate: in Hz; it only turns `padding` into samples.
+        padding: seconds of zeros at each end, which let a radio settle. Unless it is 0, it is at
+            least 48 samples.
         air_format: 1 or 2. By default a burst is format 1 unless something in it needs 2.
             Format 2 spreads the blocks of `gcrs` and `golden_rep` schemes over the subcarriers.
         midamble: repeats the training after every 8, 16 or 32 payload symbols, for a channel that
@@ -57,7 +60,7 @@ class Transmitter:
         fft_size: int = 64,
         prefix: int = 16,
         sample_rate: float = 1e6,
-        padding: float = _USUAL_PADDING,
+        padding: float = USUAL_PADDING,
         air_format: int | None = None,
         midamble: int = 0,
         taper: int = 0,
@@ -77,13 +80,18 @@ class Transmitter:
         self.clipped = 0
 
     def configure(self, scheme: Scheme | str | None = None, fec: Any = None) -> None:
-        """Changes the defaults. Any thread may call this."""
+        """Changes the default `scheme` or `fec`. Any thread may call this."""
         self._defaults = self._choose(scheme, fec)
 
     def burst(
         self, payload: bytes, scheme: Scheme | str | None = None, fec: Any = None
     ) -> np.ndarray:
-        """The samples of 1 to 16,384 bytes, complex64 (n_ports, samples)."""
+        """One packet's samples, complex64 (n_ports, samples), at -14 dB of full scale in all.
+
+        Args:
+            payload: 1 to 16,384 bytes.
+            scheme, fec: for this packet alone.
+        """
         if not isinstance(payload, bytes | bytearray):
             raise TypeError(f"payload must be bytes, got {type(payload).__name__}")
         plan = self._plan_for(*self._choose(scheme, fec), len(payload))

@@ -45,6 +45,8 @@ class burst_scheduler(gr.hier_block2):
     Args:
         usrp: the sink, whose time and rate are read once the flowgraph runs. Its
             `max_noutput_items` is set. A B210 that would move in frequency is refused.
+        n_ports: antennas.
+        length_tag: the key of the tag on each burst's first sample.
         lead, gap, warm_up: in seconds. `gap` lies between bursts, and is never less than 100 us.
             `warm_up` comes before the first.
     """
@@ -78,7 +80,7 @@ class burst_scheduler(gr.hier_block2):
 
     @property
     def lead(self) -> float:
-        """The lead time in use."""
+        """The lead time in use, in seconds."""
         return self._timer.lead
 
     @property

@@ -25,10 +25,12 @@ def check_usrp(
 ) -> str:
     """Raises ValueError unless a `usrp_sink` or `usrp_source` is fit for a MIMO link.
 
-    It must have all its channels, at this frequency and rate in Hz, be locked, and have its boxes
-    in step. Returns a line that says what was read back.
+    It must have all its channels, be tuned and locked, and have its boxes in step. Returns a line
+    that says what was read back.
 
     Args:
+        usrp: the block.
+        frequency, rate: what it was asked for, in Hz.
         clock_source, time_source: if either is given, all boxes are first switched and their time
             is set, as `open_usrp` does it. `auto` is its default.
     """

@@ -24,7 +24,13 @@ class gap_filler(Block):
     straight to this block: the sink takes from each as many samples as the first has.
 
     Args:
+        n_ports: antennas.
+        sample_rate: the radio's, in Hz.
         lead: the seconds of samples that the radio is given ahead of their time.
+        length_tag: the key of the tag on each burst's first sample.
+
+    Attributes:
+        ended_at: `time.monotonic()` when the block stopped, or None.
     """
 
     def __init__(

@@ -36,11 +36,13 @@ _log = logging.getLogger(__name__)
 
 
 class Usrp(NamedTuple):
-    """Attributes:
-    sink: a `usrp_sink` that takes bursts with a `packet_len` tag, or None.
-    source: a `usrp_source`, or None.
-    warm_up: for the `burst_scheduler`.
-    description: what was read back from the device, a line for each direction.
+    """An open radio, from `open_usrp`.
+
+    Attributes:
+        sink: a `usrp_sink` that takes bursts with a `packet_len` tag, or None.
+        source: a `usrp_source`, or None.
+        warm_up: in seconds, for the `burst_scheduler`.
+        description: what was read back from the device, a line for each direction.
     """
 
     sink: Any
@@ -93,6 +95,14 @@ def open_usrp(
         lo_offset: in Hz; by default the rate, which puts the oscillator's leakage out of band.
         clock_source, time_source: by default those of the address; with several boxes, external.
         tx_subdev, rx_subdev, tx_antenna, rx_antenna: replace the choices of the radio's profile.
+
+    Returns:
+        A `Usrp`.
+
+    Example:
+        >>> usrp = radio.open_usrp("type=stbc_sim,model=b210", 2.45e9, n_rx=2)
+        >>> usrp.sink, round(usrp.source.get_samp_rate())
+        (None, 1250000)
     """
     keys = _parse_address(address)
     frequency = real_number("frequency", frequency, 1, 1e12)

@@ -64,6 +64,10 @@ def plot(
         ax: by default those of a new pyplot figure.
         outage: adds the outage probability of each curve's channel.
         channel: for that, the matrices, file or function of results that were not made on a model.
+
+    Example:
+        >>> axes = stbc.plot(stbc.simulate(["golden", "vblast"], "6:4:18"), outage=True)
+        >>> axes.figure.savefig("curves.png")
     """
     chart = Chart.read(_sources(rows_or_paths), x, y)
     if ax is None:

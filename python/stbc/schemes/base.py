@@ -1,5 +1,7 @@
 """The public face of a scheme."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np
@@ -16,7 +18,7 @@ class Scheme:
     Attributes:
         code: the lattice code; `code.basis` is unscaled.
         scale: x = scale * sum of g_k B_k.
-        n_tx, n_slots, n_bits: the size of a block.
+        n_tx, n_slots, n_bits: the size of a block, which carries n_bits / n_slots bits a slot.
         min_rx: the fewest receive antennas that give as many equations as symbols.
     """
 
@@ -30,7 +32,7 @@ class Scheme:
         self._text, self._hash = str(spec), hash(spec)
 
     def encode(self, bits: ArrayLike) -> np.ndarray:
-        """Bits (N, n_bits) of 0 and 1 to complex64 words (N, n_tx, n_slots)."""
+        """From `bits` (N, n_bits), each 0 or 1, to complex64 words (N, n_tx, n_slots)."""
         return self.modulation.encoder.encode(bit_rows(bits, self.n_bits, self))
 
     def __str__(self) -> str:

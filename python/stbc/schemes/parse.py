@@ -1,5 +1,7 @@
 """Scheme strings: `CODE[:ALPHABET][,key=value...]`."""
 
+from __future__ import annotations
+
 import os
 import re
 from collections.abc import Mapping
@@ -28,8 +30,8 @@ _find_in_catalogue = partial(find_code, users={})
 
 
 def scheme(
-    code: "str | os.PathLike[str] | Scheme | Code | ArrayLike",
-    alphabet: "str | os.PathLike[str] | ArrayLike | Mapping[Any, complex] | None" = None,
+    code: str | os.PathLike[str] | Scheme | Code | ArrayLike,
+    alphabet: str | os.PathLike[str] | ArrayLike | Mapping[Any, complex] | None = None,
 ) -> Scheme:
     """A scheme from a string such as `golden:qam16`, `gcrs_4_2` or `my.npy:psk8,name=mine`.
 
@@ -39,6 +41,16 @@ def scheme(
             `qam256`, or two of them with a slash between; `psk8`, `hex16` and their like; or a file
             of points. Options may follow it. Or complex points in the order of their labels, or a
             dictionary from labels to points.
+
+    Returns:
+        A `Scheme`. Its `code.citation` names the code's paper, and `str()` gives its string.
+
+    Example:
+        >>> golden = stbc.scheme("golden:qam16")
+        >>> golden.n_bits, golden.n_slots
+        (16, 2)
+        >>> golden.encode(np.zeros((5, 16), int)).shape
+        (5, 2, 2)
     """
     if isinstance(alphabet, bytes | int | float):
         raise TypeError(f"alphabet must be a string such as 'qam16', or points, got {alphabet!r}")

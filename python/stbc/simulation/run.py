@@ -66,19 +66,23 @@ def simulate(
     at a point that reaches `max_blocks` with no error.
 
     Args:
-        snr: in dB: numbers, or a string such as `10,12,14` or `START:STEP:STOP`.
+        scheme: one or several, as `stbc.scheme` takes them.
+        snr: the mean at each receive antenna, in dB: numbers, or a string such as `10,12,14` or
+            `START:STEP:STOP`.
         detector: one or several, as `stbc.detector` takes them. By default `auto` under an outer
             code, and else `ml`.
         rx: receive antennas; by default all that measured channels have, or else as many as the
             schemes need, and at least 2.
         errors: a point stops after this many block errors, or on the link packet errors; by
             default 200, unless a precision applies.
+        max_blocks: a point stops after this many blocks in any case.
         method: `plain`, or `importance` to draw deep fades often and weigh their errors down. A row
             whose `trusted` is 0 has too few effective errors, and a wide interval.
         precision: a point stops once its 95% interval is within this share of its rate. Importance
             sampling takes 0.1, unless `errors` is given.
         floor: a curve ends with its first point below this error rate. A plain point stops as soon
             as its whole interval is below.
+        seed: of all bits, channels and noise. Schemes of equal size meet the same draws.
         channel: a model such as `rice,k=5`, on the link also a profile such as `eva,speed=50`; or
             measured matrices (..., n_rx, n_tx) or their file; or your own
             `function(rng, n_blocks, n_rx, n_tx)` that returns such matrices.
@@ -99,6 +103,16 @@ def simulate(
         output: a CSV file, kept up to date. If it exists, the run resumes from it, by default
             with the iterations that it has, and with `ml` if it has that and not `auto`.
         progress: called now and then with the trials done and a guess at their final number.
+
+    Returns:
+        Dictionaries with the columns of a result file. Among them are `scheme`, `detector`,
+        `snr_db` and the block, bit and packet error rates `bler`, `ber` and `per`. Each rate has a
+        95% interval, such as `bler_low` to `bler_high`.
+
+    Example:
+        >>> golden, vblast = stbc.simulate(["golden", "vblast:qam4,hold=2"], 20)
+        >>> golden["bler_high"] < vblast["bler_low"]
+        True
     """
     path = None if output is None else unless_discarded(Path(output))
     arguments = {"n_rx": rx, "seed": seed, "channel": channel, "packet_bytes": packet_bytes}

@@ -37,6 +37,11 @@ def read_iq(path: Paths) -> Iterator[np.ndarray]:
     Args:
         path: what `--iq` takes: a recording, or one file per antenna, as a list or with commas
             between. Options such as `,type=ci8` follow the last. Lost samples are logged.
+
+    Example:
+        >>> np.save("burst.npy", phy.Transmitter(2).burst(b"hello"))
+        >>> next(stbc.io.read_iq("burst.npy")).shape
+        (2, 1288)
     """
     return _chunks(Recording.named(path))
 
