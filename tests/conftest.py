@@ -19,13 +19,28 @@ settings.register_profile("long", settings.get_profile("seeded"), max_examples=3
 
 
 def pytest_addoption(parser):
-    parser.addoption("--slow", action="store_true", help="run the slow checks too")
+    parser.addoption("--long", action="store_true", help="add the long runs, as CI does")
+    parser.addoption("--slow", action="store_true", help="add those, sanitizers and installations")
 
 
 def pytest_configure(config):
     settings.load_profile("long" if config.getoption("--slow") else "seeded")
     # A shell's background job ignores Ctrl-C, and the commands under test would inherit that.
     signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_collection_modifyitems(config, items):
+    """Without --long, a test marked `long` keeps only its first `after` cases."""
+    if config.getoption("--long") or config.getoption("--slow"):
+        return
+    cases, kept, left_out = Counter(), [], []
+    for item in items:
+        cases[test := item.nodeid.partition("[")[0]] += 1
+        mark = item.get_closest_marker("long")
+        is_long = mark is not None and cases[test] > mark.kwargs.get("after", 0)
+        (left_out if is_long else kept).append(item)
+    config.hook.pytest_deselected(items=left_out)
+    items[:] = kept
 
 
 @pytest.hookimpl(wrapper=True, tryfirst=True)  # first, so that waiting uses none of the timeout

@@ -28,4 +28,4 @@ export ASAN_OPTIONS=detect_leaks=0 UBSAN_OPTIONS=print_stacktrace=1
 export TSAN_OPTIONS="halt_on_error=1 ignore_noninstrumented_modules=1"
 python=(setarch -R env LD_PRELOAD="$preload" python)
 [[ $("${python[@]}" -c 'from gnuradio.stbc import _kernels as k; print(k.__file__)') == "$build"/* ]]
-exec "${python[@]}" -m pytest -n "$(nproc)" -q --capture=sys --timeout 900 "${tests[@]}"
+exec "${python[@]}" -m pytest -n "$(nproc)" -q --long --capture=sys --timeout 900 "${tests[@]}"

@@ -74,6 +74,7 @@ def test_the_outage_follows_the_channel(channel, rng):
     )
 
 
+@pytest.mark.long
 def test_a_rough_outage_probability_is_said_to_be(caplog):
     stbc.outage(8, 12, 4, 4)
     assert not caplog.text

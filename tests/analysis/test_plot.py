@@ -44,11 +44,13 @@ def test_a_second_call_adds_to_the_axes_in_another_style():
 @pytest.mark.parametrize(
     "channel", ["rayleigh", "rice,k=5", "correlated,tx=0.9,csi_error=0.01", "fast"]
 )
+@pytest.mark.long(after=1)
 def test_the_outage_curve_follows_the_channel(channel):
     ((snr, values),) = outages(drawn(stbc.simulate("golden", "8,12", channel=channel), outage=True))
     assert values == pytest.approx(stbc.outage(4, snr, 2, 2, channel, n_slots=2), rel=0.05)
 
 
+@pytest.mark.long
 def test_the_outage_of_a_packet_is_over_all_its_fades():
     rows = stbc.simulate("golden", "2,5", fec="1/2", fades=3, packet_bytes=50, errors=20)
     ((snr, values),) = outages(drawn(rows, y="per", outage=True))

@@ -47,6 +47,7 @@ def cases(names):
 
 
 @pytest.mark.parametrize("name", cases(EXAMPLES))
+@pytest.mark.long(after=2)
 def test_every_example_is_run_here_and_ctrl_c_ends_it_cleanly(name, compiled):
     if "tun" in name and (reason := why_no_tun()):
         pytest.skip(reason)
@@ -194,6 +195,7 @@ USRP_RUNS = {
 
 @needs_simulated_usrp
 @pytest.mark.parametrize("names", USRP_RUNS.values(), ids=USRP_RUNS)
+@pytest.mark.long(after=2)
 def test_usrp_examples_pass_packets(names, compiled):
     script = """
 until(lambda: graph.receiver.counts["ok"] >= 30 and graph.path_plot.nitems_read(0))
@@ -239,6 +241,7 @@ CABLES = "channel=cables,rx_buffer=10"
     ],
     ids=lambda names: next(iter(names)),
 )
+@pytest.mark.long(after=1)
 def test_the_benchs_controls_act_and_its_panel_shows_it(names, compiled):
     first, quieter, retuned, lines = drive(compiled, names, BENCH)
     assert [quieter, retuned] == pytest.approx([first - 4] * 2, abs=1.5)
@@ -258,6 +261,7 @@ result = [graph.width(), graph.height()], [bar.maximum() for bar in bars], str(l
 
 
 @pytest.mark.parametrize("name", cases(n for n in EXAMPLES if "qt_gui" in EXAMPLES[n].read_text()))
+@pytest.mark.long(after=1)
 def test_a_window_fits_a_small_screen_and_holds_no_extremes(name, compiled):
     size, scrolling, labels = drive(compiled, {name: {}}, WINDOW)
     assert (size, scrolling) == ([1366, 708], [0, 0])

@@ -123,6 +123,7 @@ def test_chunk_edges_change_nothing(rng):
 
 
 @pytest.mark.parametrize("ppm", [-10, 10])
+@pytest.mark.long(after=1)
 def test_packets_back_to_back_arrive_once_and_in_order(ppm, rng):
     payloads = [rng.bytes(rng.integers(1, 60)) for _ in range(1000)]
     samples, tags = transmit(payloads, padding=0)

@@ -62,6 +62,7 @@ def test_a_cut_link_is_logged_and_comes_back(caplog):
 
 @needs_simulated_usrp
 @pytest.mark.whole_machine
+@pytest.mark.long
 def test_ping_and_tcp_cross_between_two_network_namespaces(tmp_path):
     if reason := why_no_tun():
         pytest.skip(f"{reason}; the next test uses UDP on 127.0.0.1 instead")

@@ -52,6 +52,7 @@ def test_the_doctor_shows_paths_offset_and_condition():
         (B210, ["--tx-gain", 5], "nothing was heard.*50 dB too low.*raise --tx-gain to 55"),
     ],
 )
+@pytest.mark.long(after=2)
 def test_the_doctor_judges_the_cabling(keys, options, expected):
     problems = re.findall("^problem +(.*)", doctor(keys, *options, status=1), re.MULTILINE)
     assert re.search(expected, "\n".join(problems))
@@ -59,6 +60,7 @@ def test_the_doctor_judges_the_cabling(keys, options, expected):
 
 
 @pytest.mark.parametrize("keys", MODELS, ids=lambda keys: keys["model"])
+@pytest.mark.long(after=1)
 def test_the_starting_gains_make_a_link_through_40_db(keys):
     said = doctor(keys | {"attenuation": 40}, status=0)
     assert "100 of 100 found" in said and reading("SNR", said) > 20
@@ -83,6 +85,7 @@ def test_at_the_starting_gain_even_a_bare_cable_stays_below_minus_15_dbm(keys, r
         (B210 | {"attenuation": 10}, {}, r"level is 2[7-9] dB too high"),
     ],
 )
+@pytest.mark.long(after=1)
 def test_the_doctor_says_how_far_the_level_is_off_and_its_cure_works(keys, gains, verdict):
     said = doctor(keys, *np.ravel([*gains.items()]), status=1)
     assert re.search(verdict, said), said

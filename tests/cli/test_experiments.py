@@ -45,6 +45,7 @@ def uninterrupted(tmp_path_factory):
 
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.long(after=1)
 def test_a_stopped_run_resumes_to_the_same_counts(how, uninterrupted):
     with ExitStack() as stack:
         process = start(stack, *COMMAND, *LONG_RUN, "--workers", "1", "-o", "r.csv")
@@ -59,6 +60,7 @@ def test_a_stopped_run_resumes_to_the_same_counts(how, uninterrupted):
     assert counts("r.csv") == uninterrupted
 
 
+@pytest.mark.long
 def test_dask_gives_the_same_counts_though_a_worker_dies(uninterrupted):
     with ExitStack() as stack:
         cluster, (victim, _) = start_cluster(stack)
@@ -80,6 +82,7 @@ def test_dask_gives_the_same_counts_though_a_worker_dies(uninterrupted):
         ("f.svg", "--x time", b"<?xml"),
     ],
 )
+@pytest.mark.long(after=1)
 def test_plot_draws_and_prints_the_gaps(output, options, magic):
     stbc(
         *[
@@ -143,10 +146,21 @@ def test_bad_tables_are_explained(row, message):
     assert message in stbc("plot", "r.csv", status=2).stderr
 
 
+def test_plot_says_only_what_it_wrote():
+    stbc("sim", "--scheme", "golden", "--snr", "8,10", "-o", "a.csv")
+    assert stbc("plot", "a.csv", "-o", "a.png").stderr == "stbc: wrote a.png\n"
+
+
+def test_reproduce_judges_a_table():
+    printed = stbc("reproduce", "reduction-table1", "--quick").stdout
+    assert re.search(r"mean passes +\| 1.923 +\| 1.92\d* +\| holds", printed)
+    assert "mean passes" in Path("reproduced/report.md").read_text()
+
+
+@pytest.mark.long
 def test_reproduce_judges_and_draws():
     printed = stbc("reproduce", "coded-fig2", "reduction-table1", "--quick").stdout
     assert printed.count("holds only at equal spacing") == 2
-    assert re.search(r"mean passes +\| 1.923 +\| 1.92\d* +\| holds", printed)
     assert Path("reproduced/coded-fig2.png").exists()
     assert "coded-fig2.png" in Path("reproduced/report.md").read_text()
 
@@ -164,6 +178,7 @@ def test_verdicts(ours, expected):
     assert verdict(3, Estimate(*ours), Estimate(*ours)) == expected
 
 
+@pytest.mark.long
 def test_reproduce_settles_the_reductions_diversity_and_the_asymptotic_gains():
     printed = stbc("reproduce", "reduction-diversity", "coded-gains", "--quick").stdout
     assert re.search(r"\| 4.472 +\| 4.472\d +\| holds", printed)

@@ -187,6 +187,7 @@ def is_larger(pattern, size):
     ],
     ids=["tx", "loopback", "sim", "measure"],
 )
+@pytest.mark.long(after=2)
 def test_sigterm_and_sighup_end_a_run_as_ctrl_c_does(number, line, begun, left, rng):
     Path("in").write_bytes(rng.bytes(30_000_000))
     with running(*line.split(), preexec_fn=default_signals) as process:

@@ -95,6 +95,7 @@ def error_rates_agree(*rows):
     return high - low < 3.29 / 1.96 * spread
 
 
+@pytest.mark.long
 def test_a_measurement_on_cables_with_emulated_fading_matches_the_simulation():
     ends = (
         "--tx-usrp",

@@ -60,6 +60,7 @@ SLOW = "tx data --scheme alamouti:bpsk --fec 1/2"
         ("--scheme auto", "", "--soapy driver=stbc_sim,model=bladerf2,shared=air,snr=20"),
     ],
 )
+@pytest.mark.long(after=2)
 def test_a_file_arrives_whole(sending, receiving, radio, start, tmp_path):
     receiver = start(f"rx -o copy --json {receiving}", radio)
     said = end(start(f"tx data {sending}", radio), 0)
@@ -80,6 +81,7 @@ def test_the_sender_may_start_first_and_the_file_be_empty(start, tmp_path):
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
 @pytest.mark.parametrize("victim", ["sender", "receiver"])
+@pytest.mark.long(after=1)
 def test_when_one_end_goes_the_other_says_what_is_missing(victim, how, start, tmp_path):
     ends = {"receiver": start("rx -o copy --timeout 3"), "sender": start(f"{SLOW} --timeout 3")}
     under_way(tmp_path)
@@ -100,6 +102,7 @@ def test_when_one_end_goes_the_other_says_what_is_missing(victim, how, start, tm
 
 
 @pytest.mark.parametrize("victim", ["sender", "receiver"])
+@pytest.mark.long
 def test_after_a_restart_the_file_starts_again(victim, start, tmp_path):
     commands = {"receiver": "rx -o copy", "sender": "tx data --scheme alamouti --fec 3/4"}
     ends = {name: start(words) for name, words in commands.items()}
@@ -111,6 +114,7 @@ def test_after_a_restart_the_file_starts_again(victim, start, tmp_path):
     assert (tmp_path / "copy").read_bytes() == (tmp_path / "data").read_bytes()
 
 
+@pytest.mark.long
 def test_a_wrong_return_frequency_is_named_at_both_ends(start):
     receiver = start("rx --timeout 3", tuning=TUNING.replace("2.48", "2.49"))
     said = end(start("tx data --timeout 3"), 1)
@@ -118,6 +122,7 @@ def test_a_wrong_return_frequency_is_named_at_both_ends(start):
     assert "check --return-freq" in end(receiver, 1)
 
 
+@pytest.mark.long
 def test_a_scheme_that_cannot_arrive_ends_both(start):
     radio = f"{USRP},channel=fixed,snr=6"
     receiver = start("rx --detector mmse+zf", radio)
@@ -125,6 +130,7 @@ def test_a_scheme_that_cannot_arrive_ends_both(start):
     assert "the sender has given up" in end(receiver, 1)
 
 
+@pytest.mark.long
 def test_a_file_that_changes_fails_at_both_ends(start, tmp_path):
     receiver, sender = start("rx -o copy"), start("tx data --scheme alamouti --fec 3/4")
     under_way(tmp_path)
@@ -134,6 +140,7 @@ def test_a_file_that_changes_fails_at_both_ends(start, tmp_path):
     assert "checksum" in end(receiver, 1) and "has given up" in end(sender, 1)
 
 
+@pytest.mark.long
 def test_two_links_share_both_frequencies(start, tmp_path, rng):
     for name in "ab":
         (tmp_path / name).write_bytes(rng.bytes(150_000))
@@ -152,6 +159,7 @@ def test_a_recording_of_the_link_gives_the_file_again(start, tmp_path):
     assert (tmp_path / "again").read_bytes() == (tmp_path / "data").read_bytes()
 
 
+@pytest.mark.long
 def test_a_receiver_without_reliable_says_so(start):
     sender = start("tx data")
     assert "the sender uses --reliable" in end(start("rx --seconds 4", tuning="--freq 2.45G"), 1)

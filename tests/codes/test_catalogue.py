@@ -65,6 +65,7 @@ def is_quaternionic(basis):
 
 
 @pytest.mark.parametrize("name", INVARIANTS)
+@pytest.mark.long(after=5)
 def test_invariants(name):
     scheme = stbc.scheme(name)
     basis, found = scheme.code.basis, describe(scheme)
@@ -117,6 +118,7 @@ def test_a4_word_of_least_determinant():
         ("golden", (0.4472, 0.4472, 0.4472)),
     ],
 )
+@pytest.mark.long
 def test_golden_and_dtb_determinants(name, minima):
     schemes = [stbc.scheme(name, alphabet) for alphabet in ("qam4", "qam16", "qam64")]
     assert [min_det_between_words(s.modulation, effort=60) for s in schemes] == pytest.approx(

@@ -71,6 +71,7 @@ RATES = [
 
 
 @pytest.mark.parametrize("name", INVARIANTS)
+@pytest.mark.long(after=6)
 def test_invariants(name):
     scheme = stbc.scheme(name)
     basis, found = scheme.code.basis, describe(scheme)

@@ -51,12 +51,14 @@ def test_4x2_codes_at_12_db(name):
         ("golden:qam4/bpsk,hold=2", "ml", 16.24, 1e-3),
     ],
 )
+@pytest.mark.long(after=1)
 def test_coded_schemes_cross_within_a_fifth_of_a_db(name, detector, snr_db, rate):
     blocks = round(1200 / rate)
     (below,), (above,) = (block_errors(name, [detector], snr_db + d, blocks) for d in (-0.2, 0.2))
     assert above < rate * blocks < below
 
 
+@pytest.mark.long
 def test_the_default_budget_costs_gcrs_6_3_under_a_tenth_of_a_db():
     default, unlimited = block_errors("gcrs_6_3", ["ml", "ml,budget=1e9"], 11.04, 500_000)
     assert unlimited > 400
@@ -81,6 +83,7 @@ def crossing(snrs, errors, blocks, rate):
     return snrs[0] + np.log(rate * blocks / errors[0]) / slope
 
 
+@pytest.mark.long
 def test_qam16_losses_of_algebraic_reduction():
     def at_one_in_a_thousand(detectors, snrs):
         errors = np.array([block_errors("golden:qam16", detectors, snr, 2_000_000) for snr in snrs])

@@ -29,12 +29,14 @@ def test_the_reported_eigenmodes_are_the_channels(rng):
     ],
     ids=str,
 )
+@pytest.mark.long(after=1)
 def test_auto_delivers_85_percent_of_the_best_fixed_choice(channel, rivals):
     channel = channel | {"profile": "epa", "seed": 1}
     best = max(goodput(*rival.split(), 2, **channel) for rival in rivals)
     assert goodput("auto", "none", 2, **channel) >= 0.85 * best > 0.5
 
 
+@pytest.mark.long
 def test_it_follows_the_channel_down_and_up():
     link = VirtualLink("auto", snr_db=28, profile="epa", seed=1)
     rates = []

@@ -28,6 +28,7 @@ def test_every_payload_arrives_once_and_in_order_both_ways(seed, **air):
     assert (b.delivered, a.delivered, a.breaks, b.breaks) == (there, back, [], [])
 
 
+@pytest.mark.long
 def test_the_numbers_wrap_round_and_the_window_bounds_the_memory():
     payloads = numbered("", 2 * MODULUS + 500)
     a, b = pair(payloads)

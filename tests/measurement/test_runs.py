@@ -47,6 +47,7 @@ def test_seconds_stop_a_transmitter_after_a_whole_cycle():
     assert counts(rows) == [(sent.sent // 2, 0)] * 2
 
 
+@pytest.mark.long
 def test_a_receiver_whose_transmitter_differs_ends_and_says_so(caplog):
     plan = {"scheme": "golden", "packets": 30, "frequency": 2.45e9}
     stbc.measure(tx_usrp="type=stbc_sim,record=tape", seed=1, **plan)

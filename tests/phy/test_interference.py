@@ -31,6 +31,7 @@ def beside(sir_db, bandwidth_hz=0):
         (("golden:qam64", "3/4"), 26, {"rx_image_db": -18}, 100, 0.06),
     ],
 )
+@pytest.mark.long(after=1)
 def test_packet_errors_beside_an_interferer(link, snr_db, settings, packets, limit):
     lost = losses(*bursts_through(*link, snr_db, packets, **settings))
     assert stats.binom.cdf(lost, packets, limit) < 0.02
@@ -119,6 +120,7 @@ def test_other_periodic_signals_get_no_diagnosis(rng):
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.long(after=1)
 def test_any_mixture_of_faults_ends_in_reports(seed):
     """Seeded, over schemes, forms and sizes. No cure may crash, hang or pass a wrong payload."""
     rng = np.random.default_rng(seed)

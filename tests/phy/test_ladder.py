@@ -51,6 +51,7 @@ def hopeless(rng, transmitter, length, count=1, snr_db=15):
         ("a4:qam16", "1/2", 16, 300, 0.05),
     ],
 )
+@pytest.mark.long(after=1)
 def test_the_default_receivers_packet_errors(scheme, fec, snr_db, packets, limit):
     errors = len(lost(*capture(scheme, fec, snr_db, packets)))
     assert errors < stats.binom.ppf(0.01, packets, limit)
@@ -83,6 +84,7 @@ def test_iteration_saves_packets_and_loses_none(fec, detector, snr_db):
         ("a4:qam16", "1/2", 11, "mmse+kbest"),
     ],
 )
+@pytest.mark.long(after=1)
 def test_auto_is_no_worse_than_its_last_rung(scheme, fec, snr_db, last):
     sent = capture(scheme, fec, snr_db, 200)
     auto, best = lost(*sent), lost(*sent, last)
@@ -128,6 +130,7 @@ def test_the_tries_at_a_packet_are_bounded(fec, detector, iterations, most, rng)
 
 
 @pytest.mark.parametrize("fec", ["1/2", "ldpc:1/2"])
+@pytest.mark.long(after=1)
 def test_noise_passes_the_crc_no_more_often_than_the_tries_explain(fec, rng):
     """One byte leaves the fewest bits for the decoder to choose. It must not steer by the CRC."""
     reports = receive(hopeless(rng, Transmitter(2, "golden", fec), 1, 3000))

@@ -70,6 +70,7 @@ def test_any_delay_within_the_prefix(delay, gains, rng):
 
 
 @pytest.mark.parametrize("ppm", [-20, 20])
+@pytest.mark.long(after=1)
 def test_the_window_follows_the_clock_through_the_longest_burst(ppm, rng):
     payload = rng.bytes(16384)
     samples = Transmitter(2, "gcrs_16_1", "3/4").burst(payload)

@@ -25,11 +25,13 @@ EVERY_16 = {"midamble": 16}
         ("gcrs_4_2", "none", {"air_format": 2}, 0.001, 15, 200, 0.05),
     ],
 )
+@pytest.mark.long(after=4)
 def test_packet_errors_in_motion(scheme, fec, form, nu, snr_db, packets, limit):
     lost = losses(*bursts_through(scheme, fec, snr_db, packets, form, nu=nu))
     assert stats.binom.cdf(lost, packets, limit) < 0.02
 
 
+@pytest.mark.long
 def test_spreading_brings_gcrs_to_one_percent():
     run = {"packet_bytes": 1500, "channel": "rayleigh,taps=12", "errors": 10**6}
     (plain,) = stbc.simulate("gcrs_4_2", 11.5, max_blocks=200 * 750, **run)

@@ -14,6 +14,7 @@ from scipy import stats
     ("snr_db", "dead", "packets", "limit"),
     [(11, None, 100_000, 2e-4), (20, "tx", 20_000, 1e-3), (20, "rx", 20_000, 1e-3)],
 )
+@pytest.mark.long
 def test_preamble_and_header_losses(snr_db, dead, packets, limit, rng):
     burst = Transmitter(2).burst(b"x")
     h = gaussian(rng, packets, 2, 2)
@@ -38,6 +39,7 @@ def test_preamble_and_header_losses(snr_db, dead, packets, limit, rng):
 
 @pytest.mark.parametrize(("name", "known_channel_db"), [("golden", 14.07), ("a4", 12.88)])
 @pytest.mark.parametrize("profile", [[1], MULTIPATH], ids=["flat", "multipath"])
+@pytest.mark.long(after=1)
 def test_the_link_is_within_one_db_of_a_known_channel(name, known_channel_db, profile):
     scheme = stbc.scheme(name)
     impairments = {"profile": profile, "carrier_offset_hz": -30e3}
@@ -65,6 +67,7 @@ def test_the_outer_code_wins_at_equal_throughput_in_multipath():
     assert stats.binomtest(coded, coded + plain, 0.2, "less").pvalue < 1e-3
 
 
+@pytest.mark.long
 def test_gcrs_beats_golden_bpsk_by_two_and_a_half_db():
     """On the same fades, the two curves are on opposite sides of 1e-2."""
     assert packet_errors(5000, 14, "gcrs_4_2") < 50 < packet_errors(5000, 16.5, "golden:bpsk")

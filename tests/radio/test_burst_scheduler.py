@@ -78,6 +78,7 @@ def test_the_sender_is_held_back_and_the_graph_outlives_the_last_burst():
 
 
 @pytest.mark.parametrize("lead", [0.55, 2])  # beyond the device's buffer, and beyond ours too
+@pytest.mark.long(after=1)
 def test_a_lead_longer_than_the_buffers_leaves_only_the_least_gap(lead):
     usrp = radio.open_usrp(simulated(), 1e9, n_tx=2)
     graph, transmitter = gr.top_block(), blocks.packet_transmitter(2)
@@ -134,6 +135,7 @@ def test_the_lead_grows_until_bursts_are_in_time():
 
 
 @pytest.mark.parametrize("model", ["b210", "n210", "n310"])
+@pytest.mark.long(after=1)
 def test_late_bursts_are_counted_and_not_their_reports(model):
     usrp, graph = radio.open_usrp(simulated(model=model), 1e9, n_tx=1), gr.top_block()
     transmitter = blocks.packet_transmitter(1, "vblast_1")

@@ -31,6 +31,7 @@ def shared(**keys):
     ("keys", "offset", "is_heard"),
     [({}, 0, True), ({}, RATE / 8, True), ({}, RATE, False), ({"air": "two"}, 0, False)],
 )
+@pytest.mark.long(after=2)
 def test_a_radio_hears_what_is_sent_in_its_band(keys, offset, is_heard):
     sink = opened("tx", shared(), 1, frequency=1e9 + offset)
     source = opened("rx", shared(snr=200, **keys), 1)
@@ -84,6 +85,7 @@ def test_a_receiver_outlives_a_transmitter_and_hears_the_next(how, rng):
 
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGSTOP])
+@pytest.mark.long(after=1)
 def test_a_transmitter_outlives_a_receiver(how, rng):
     Path("in").write_bytes(rng.bytes(600_000))
     with ExitStack() as stack:

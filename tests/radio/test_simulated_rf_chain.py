@@ -41,6 +41,7 @@ def spectrum(samples):
         ("x410", (20, 50), 18 - 40, 8, (60, 60)),
     ],
 )
+@pytest.mark.long(after=1)
 def test_levels_follow_the_link_budget(model, gains, output_dbm, noise_figure, ranges, request):
     # The tone must stand 45 dB above the noise in its bin, which then moves it by only 0.035 dB.
     loss = 40 if output_dbm > -50 else 20
@@ -67,6 +68,7 @@ B210 = {"model": "b210", "attenuation": 40, "phase_noise": 0}
 
 @pytest.mark.parametrize("end", [0, 1], ids=["transmitter", "receiver"])
 @pytest.mark.parametrize("lo_bin", [0, 512, SIZE], ids=["centred", "in band", "out of band"])
+@pytest.mark.long(after=2)
 def test_leakage_and_image_lie_about_the_oscillator(end, lo_bin, request):
     keys, offsets = [B210 | CLEAN] * 2, [0, 0]
     keys[end], offsets[end] = B210, lo_bin / SIZE * RATE

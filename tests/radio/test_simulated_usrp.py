@@ -81,6 +81,7 @@ def test_what_cannot_be_sent_is_reported(keys, ahead, throttle, code):
         *((model, 1, 0, 0) for model in ("b210", "n210", "n310")),
     ],
 )
+@pytest.mark.long(after=1)
 def test_bursts_that_touch_are_late(model, gap, lost, reports):
     """The figures are those of Ettus's Verilog for each transmit core."""
     address, size = simulated(model=model, channel="cables", snr=200), 6000

@@ -34,6 +34,7 @@ def touched(firsts, lasts, gaps):
         pytest.param(100_000, 0, marks=[pytest.mark.slow, pytest.mark.timeout(600)]),
     ],
 )
+@pytest.mark.long(after=1)
 def test_every_loss_is_reported_and_an_overflow_costs_only_the_packets_that_it_hits(packets, stall):
     link = Link(simulated(channel="cables", drop_every=100_003, drop=700, rx_buffer=1), rate=RATE)
     good, ends, memory = np.zeros(packets, bool), np.zeros(packets), []

@@ -65,6 +65,7 @@ def test_viterbi_finds_the_nearest_frame(name, rng, instruction_set):
 
 
 @pytest.mark.parametrize("name", KNOWN)
+@pytest.mark.long
 def test_frame_error_rates(name):
     _, snr, rate = KNOWN[name]
     (row,) = stbc.simulate(name, snr, errors=60, workers=1)

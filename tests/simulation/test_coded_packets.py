@@ -57,6 +57,7 @@ def test_ldpc_without_fading_gives_the_codes_own_curve():
     assert_rate(row["packet_errors"], row["packets"], 0.019, 0.064)
 
 
+@pytest.mark.long
 def test_more_fades_and_more_iterations_lose_fewer_packets():
     def per(**options):
         (row,) = stbc.simulate("golden:qam16", 12.5, fec="1/2", errors=60, **options)

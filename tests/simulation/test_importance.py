@@ -42,6 +42,7 @@ def assert_honest(rows, truth, rate="bler", slack=0.0):
         ("h3", 2, 21, 0.3),
     ],
 )
+@pytest.mark.long(after=2)
 def test_intervals_cover_the_closed_form_of_orthogonal_designs(scheme, n_rx, snr, precision):
     truth = orthogonal_bler(scheme, snr, n_rx)
     assert truth < 1e-7
@@ -52,11 +53,13 @@ def test_intervals_cover_the_closed_form_of_orthogonal_designs(scheme, n_rx, snr
 @pytest.mark.parametrize(
     ("scheme", "n_rx", "snr"), [("vblast", 2, 80), ("vblast", 3, 45), ("vblast_4", 4, 70)]
 )
+@pytest.mark.long(after=1)
 def test_intervals_cover_the_closed_form_of_zero_forcing(scheme, n_rx, snr):
     rows = [sampled(scheme, snr, "zf", rx=n_rx, precision=0.2, seed=s)[0] for s in range(RUNS)]
     assert_honest(rows, zero_forcing_ber(scheme, snr, n_rx), "ber")
 
 
+@pytest.mark.long
 def test_intervals_cover_the_asymptote_of_vblast():
     """At 24 dB a plain run is within 1.5% of the rate's fall with the square of the SNR."""
     (plain,) = stbc.simulate("vblast", 24, errors=10_000, max_blocks=10**8)
@@ -81,6 +84,7 @@ def test_intervals_cover_the_asymptote_of_vblast():
         ("gcrs_4_2", 10, "ml", "rayleigh"),
     ],
 )
+@pytest.mark.long(after=1)
 def test_it_agrees_with_a_plain_run(scheme, snr, detector, channel):
     (plain,) = stbc.simulate(scheme, snr, detector, channel=channel, errors=6000, workers=1)
     (row,) = sampled(scheme, snr, detector, channel=channel, precision=0.02)
@@ -129,6 +133,7 @@ def test_too_few_effective_errors_are_not_trusted(scheme, snr, detector, n_rx, c
     assert "cannot be trusted" in stbc.plot(tmp_path / "r.csv").get_legend_handles_labels()[1]
 
 
+@pytest.mark.long
 def test_errors_between_listed_words_do_not_vouch_for_the_unlisted():
     """With 16-QAM, A4 has nearly singular differences beyond the short ones that are listed."""
     (row,) = sampled("a4:qam16", 32, max_blocks=40_000)

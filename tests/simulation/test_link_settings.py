@@ -25,6 +25,7 @@ def counts(rows):
         {"channel": "tdl-c,spread=300", "fft_size": 256, "prefix": 40, "sample_rate": 1e7},
     ],
 )
+@pytest.mark.long(after=1)
 def test_with_a_known_channel_every_subcarrier_is_a_rayleigh_block(link):
     (flat,) = stbc.simulate("golden", 10, errors=30_000)
     (known,) = stbc.simulate(

@@ -45,6 +45,7 @@ def test_alamouti_matches_its_closed_form(n_rx, instruction_set):
 
 
 @pytest.mark.parametrize("scheme", ["alamouti", "alamouti,hold=16"])
+@pytest.mark.long(after=1)
 def test_intervals_cover_at_their_stated_rate(scheme):
     """With the channel held, errors come in bursts, and a plain binomial interval would fail."""
     ber = mrc_ber(10 / 4, 2)
@@ -100,6 +101,7 @@ def test_counts_do_not_depend_on_workers_and_detectors_share_draws():
 
 
 @pytest.mark.parametrize("link", [{}, {"packet_bytes": 100, "channel": "rayleigh,taps=4,ppm=5"}])
+@pytest.mark.long(after=1)
 def test_a_run_extends_to_the_counts_of_a_fresh_one(link, tmp_path):
     run = {"scheme": "golden", "snr": "12,16", "output": tmp_path / "r.csv", **link}
     stbc.simulate(**run, errors=10**6, max_blocks=1234)
