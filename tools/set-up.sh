@@ -160,7 +160,7 @@ except ImportError:  # Python 3.10
 
 with open(sys.argv[1], "rb") as file:
     project = tomllib.load(file)["project"]
-wanted = {"run": [], "test": ["cluster", "test"], "lint": ["cluster", "test", "lint"]}[sys.argv[2]]
+wanted = [] if sys.argv[2] == "run" else dict.fromkeys(["cluster", "test", sys.argv[2]])
 extras = [project["optional-dependencies"][name] for name in wanted]
 # GNU Radio is compiled against this NumPy, so pip must not replace it.
 print(f"numpy=={numpy.__version__}", *project["dependencies"], *sum(extras, []), sep="\n")

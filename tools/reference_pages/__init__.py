@@ -1,0 +1,1 @@
+"""Makes docs/reference from the docstrings and the installed headers."""
