@@ -1,6 +1,7 @@
-"""Measures the link with an outer code, for docs/outer-codes.md. Takes about 20 minutes."""
+"""Measures the link with an outer code, for docs/outer-codes.md."""
 
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,17 +13,6 @@ from workload import seconds_of
 
 TAPS = np.exp(-np.arange(12) / 2)
 RUNS = 7
-
-# Scheme, outer code, detector, iterations, and SNRs that bracket a packet error rate of 1%.
-ERROR_RATES = [
-    ("golden:qam4", "none", "auto", 4, "23,25"),
-    ("golden:qam16", "1/2", "mmse+zf", 1, "19,20"),
-    ("golden:qam16", "1/2", "ml", 1, "17,18"),
-    ("golden:qam16", "1/2", "auto", 4, "12:1:14"),
-    ("golden:qam16", "ldpc:1/2", "auto", 4, "12:1:14"),
-    ("vblast:qam16", "ldpc:1/2", "auto", 4, "12:1:14"),
-    ("a4:qam16", "1/2", "auto", 4, "12,13"),
-]
 
 # Scheme, outer code, SNR in dB, and receive antennas.
 SPEEDS = [
@@ -37,23 +27,15 @@ SPEEDS = [
 ]
 
 
-def error_rates() -> None:
-    print("| Scheme | Outer code | Detector | Iterations | SNR for 1% packet errors, dB |")
-    print("|---|---|---|---|---|")
-    link = {"packet_bytes": 1500, "channel": PROFILES["multipath"], "max_blocks": 10**8}
-    for name, fec, detector, iterations, snrs in ERROR_RATES:
-        found = snr_at(
-            1e-2,
-            name,
-            snrs,
-            detector,
-            rate="per",
-            fec=fec,
-            iterations=iterations,
-            errors=150,
-            **link,
-        )
-        print(f"| `{name}` | `{fec}` | `{detector}` | {iterations} | {found} |", flush=True)
+def single_pass_losses() -> None:
+    print(
+        "| Detector, with `--iterations 1` | dB over the default, with a 95% interval |\n|---|---|"
+    )
+    link = {"packet_bytes": 1500, "fec": "1/2", "channel": PROFILES["multipath"], "errors": 150}
+    needed = partial(snr_at, 1e-2, "golden:qam16", rate="per", max_blocks=10**8, **link)
+    default = needed("12:1:14")
+    for detector, snrs in ("ml", "17,18"), ("mmse+zf", "19,20"):
+        print(f"| `{detector}` | {needed(snrs, detector, iterations=1) - default} |", flush=True)
 
 
 def speeds(folder: Path) -> None:
@@ -86,4 +68,4 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         speeds(Path(scratch))
     print()
-    error_rates()
+    single_pass_losses()

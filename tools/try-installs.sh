@@ -13,6 +13,7 @@ PATH=$(tr : '\n' <<<"$PATH" | grep -vF "${STBC_BUILD_DIR:-$root/build}/venv" | p
 unset XDG_STATE_HOME PYTHONPATH GRC_BLOCKS_PATH UHD_MODULE_PATH STBC_BUILD_DIR
 export CMAKE_BUILD_PARALLEL_LEVEL=${CMAKE_BUILD_PARALLEL_LEVEL:-$(nproc)}
 git clone -q "$root" "$scratch/source"
+awk '/^```/ && on { exit } on; /^```python/ { on = 1 }' "$scratch/source/README.md" >"$scratch/first.py"
 
 # With the installation's commands first on PATH, as a user who has a block of their own in GRC.
 use() (
@@ -20,6 +21,7 @@ use() (
     mkdir -p "$HOME/.grc_gnuradio"
     printf 'id: own_block\nlabel: Own\ncategory: Own\nfile_format: 1\n' \
         >"$HOME/.grc_gnuradio/own.block.yml"
+    "$(PATH=$1:${python%/*} command -v python3)" "$scratch/first.py" | grep golden
     stbc loopback "$root/LICENSE" -o copy --scheme a4
     cmp "$root/LICENSE" copy
     stbc doctor "${@:2}" --usrp type=stbc_sim,channel=cables --freq 1G
