@@ -94,6 +94,7 @@ def test_ctrl_c_raises_inside_a_kernel(call):
 
 
 @pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.long(after=1)
 def test_a_receiver_works_on_after_ctrl_c(threads):
     program = f"""
 receiver = Receiver(2, "exhaustive", threads={threads})

@@ -277,6 +277,7 @@ def test_a_window_fits_a_small_screen_and_holds_no_extremes(name, compiled):
         (["--freq", "9e9"], "reaches about"),
     ],
 )
+@pytest.mark.long(after=1)
 def test_a_usrp_example_refuses_to_start(arguments, message, compiled):
     done = run_program(compiled, "usrp_tx_4x2", *arguments)
     assert done.returncode == 1

@@ -96,6 +96,7 @@ def interference(**interferer):
     return channel.process(np.zeros((2, 400_000)))
 
 
+@pytest.mark.long
 def test_a_tone_has_its_power_and_frequency():
     heard = interference(frequency_hz=-123e3)
     assert np.abs(heard) ** 2 == pytest.approx(np.full(heard.shape, 0.2), rel=1e-4)

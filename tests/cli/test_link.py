@@ -105,6 +105,7 @@ def test_tx_and_rx_with_a_users_code_and_a_cut_recording(data, rng):
     assert not Path("cut").exists()
 
 
+@pytest.mark.long
 def test_memory_does_not_grow_with_the_file(rng):
     def peak_kilobytes(size):
         Path("in").write_bytes(rng.bytes(size))

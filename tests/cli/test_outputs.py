@@ -105,6 +105,7 @@ def files(bench):
         ("rx --iq air -o a --output=b", "-o/--output is given twice"),
     ],
 )
+@pytest.mark.long(after=10)
 def test_a_refused_output_leaves_every_file_as_it_was(files, line, message):
     before = contents()
     assert message in run(line, status=2).stderr
@@ -138,6 +139,7 @@ def test_a_command_replaces_its_own_earlier_output(files):
 
 
 @pytest.mark.parametrize("link", [os.link, os.symlink])
+@pytest.mark.long(after=1)
 def test_a_lock_holds_through_a_link(link):
     run(f"{SIM} -o r.csv")
     link("r.csv", "other.csv")
@@ -228,6 +230,7 @@ def test_a_recording_that_cannot_grow_keeps_the_counts():
     reason="a small disk needs a mount namespace",
 )
 @pytest.mark.parametrize("name", ["air", "air.sigmf"])
+@pytest.mark.long(after=1)
 def test_a_full_disk_keeps_the_counts(name):
     Path("disk").mkdir()
     script = 'mount -t tmpfs -o size=12m none disk && cd disk && "$@"; cp -r . ../kept'

@@ -166,6 +166,7 @@ def test_a_measurement_on_cables_with_emulated_fading_matches_the_simulation():
     )
 
 
+@pytest.mark.long
 def test_a_measurement_with_two_separate_ends_sends_on_all_four_antennas():
     stbc("measure", "--tx-usrp", simulated(record="tape"), *FREQ, *PLAN, "--packets", 20)
     assert Path("tape.3.cf32").exists()
@@ -234,6 +235,7 @@ def test_each_end_takes_its_own_clock_and_time_source():
         ("measure --tx-usrp type=stbc_sim --freq 1G --scheme a4 --packets 99999999", "16777216"),
     ],
 )
+@pytest.mark.long(after=4)
 def test_mistakes_send_nothing(arguments, message):
     Path("in").write_text("text")
     assert message in stbc(*arguments.split(), status=2).stderr

@@ -71,6 +71,7 @@ def test_a_file_arrives_whole(sending, receiving, radio, start, tmp_path):
         assert summary["packets_bad"] > 20 and summary["counts"]["combined"] > 0
 
 
+@pytest.mark.long
 def test_the_sender_may_start_first_and_the_file_be_empty(start, tmp_path):
     (tmp_path / "empty").touch()
     sender = start("tx empty")

@@ -34,6 +34,7 @@ AT_12_DB = {
 
 
 @pytest.mark.parametrize("name", AT_12_DB)
+@pytest.mark.long(after=4)
 def test_4x2_codes_at_12_db(name):
     counted, blocks = AT_12_DB[name]
     (errors,) = block_errors(name, ["ml"], 12, 100_000)

@@ -71,6 +71,7 @@ FAULTS = {
 @pytest.mark.parametrize(
     ("scheme", "fec"), [("golden:qam4", "none"), ("golden:qam16", "3/4"), ("a4:qam4", "none")]
 )
+@pytest.mark.long(after=30)
 def test_the_error_rate_does_not_rise_with_the_snr(scheme, fec, medium, fault):
     assert_no_rise(losses(scheme, fec, medium, **FAULTS[fault]))
 

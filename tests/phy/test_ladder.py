@@ -69,6 +69,7 @@ def test_the_default_receivers_packet_errors(scheme, fec, snr_db, packets, limit
         ("ldpc:5/6", "ml", 19.5),
     ],
 )
+@pytest.mark.long(after=2)
 def test_iteration_saves_packets_and_loses_none(fec, detector, snr_db):
     sent = capture("golden:qam16", fec, snr_db, 200)
     once, iterated = lost(*sent, detector, iterations=1), lost(*sent, detector)
@@ -154,6 +155,7 @@ def test_a_users_detector_is_iterated_as_ours_is():
 
 @pytest.mark.parametrize("fec", ["1/2", "ldpc:2/3", "none", Thrice])
 @pytest.mark.parametrize("scheme", ["golden:qam64", "a4", "gcrs_4_2", "a4_sph", "alamouti,hold=3"])
+@pytest.mark.long(after=8)
 def test_format_2_carries_every_kind_of_packet(scheme, fec):
     for length in 1, 137, 2000:
         assert not lost(*capture(scheme, fec, 45, 2, length, air_format=2), codes=[Thrice])

@@ -85,6 +85,7 @@ def typed_into(example, folder, source=(), **changes):
     compile_examples([folder / "typed.grc"], folder)
 
 
+@pytest.mark.long
 def test_grc_takes_own_detector_and_channel(tmp_path):
     """The Golden code is unitary, so through the identity its bits are as good as uncoded ones."""
     decoder, channel = {"detector": "mine.py:BruteForce"}, {"matrix": "'mine.py:direct'"}

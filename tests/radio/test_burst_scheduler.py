@@ -34,6 +34,7 @@ def test_one_pdu_is_sent_whole_and_then_each_burst_has_its_own_start_end_and_tim
 
 
 @pytest.mark.parametrize("keys", [{"model": "b210"}, {"model": "n210", "boards": 2}, {}])
+@pytest.mark.long(after=1)
 def test_a_train_of_bursts_arrives_whole_from_every_transmit_core(keys, rng):
     payloads = [rng.bytes(1500) for _ in range(20)]
     link = Link(simulated(channel="cables", **keys))
@@ -45,6 +46,7 @@ def test_a_train_of_bursts_arrives_whole_from_every_transmit_core(keys, rng):
 
 @pytest.mark.whole_machine  # six streams in real time take more than one core
 @pytest.mark.parametrize("keys", [{"model": "n310"}, {"model": "x310", "boards": 2}])
+@pytest.mark.long(after=1)
 def test_four_antennas_reach_two_through_fading_and_offsets(keys, rng):
     payloads = [rng.bytes(300) for _ in range(200)]
     link = Link(simulated(**keys, ppm=-8, taps=4), 4, "a4")

@@ -71,6 +71,7 @@ def is_on_air():
 
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGSTOP])
+@pytest.mark.long(after=1)
 def test_a_receiver_outlives_a_transmitter_and_hears_the_next(how, rng):
     Path("long").write_bytes(rng.bytes(5_000_000))
     Path("short").write_bytes(rng.bytes(30_000))

@@ -92,6 +92,7 @@ def test_the_phase_walks_as_a_linewidth_says(request):
 @pytest.mark.parametrize(
     ("keys", "gain", "drive"), [({}, 89.75, 0.9), ({"saturation": -30}, 55, 0.9 * 10**0.2625)]
 )
+@pytest.mark.long(after=1)
 def test_the_amplifier_compresses_as_in_rapps_model(keys, gain, drive, request):
     keys = B210 | CLEAN | keys
     powers = spectrum(heard_tone(request, keys, B210 | CLEAN, (gain, 20), 0.9))
@@ -114,6 +115,7 @@ def test_the_path_has_an_interferer(request):
     ],
     ids=["moving", "scaled", "own"],
 )
+@pytest.mark.long(after=1)
 def test_the_path_is_the_channel_blocks(keys, settings, request):
     """The seed gives both the same fade. In motion their times differ, so spectra are compared."""
     keys = {"channel": "fixed", "snr": 200, "seed": 3} | keys

@@ -106,6 +106,7 @@ def test_a_b210_picks_its_clock_again_for_two_channels_and_an_offset_wraps(keys,
 
 
 @pytest.mark.parametrize(("model", "latches_old_time"), [("n210", True), ("x310", False)])
+@pytest.mark.long(after=1)
 def test_an_n210_records_its_old_time_at_the_edge_that_sets_it(model, latches_old_time):
     sink = opened("tx", simulated(model=model, boards=2))
     sink.set_time_now(uhd.time_spec(50.0), 0)

@@ -30,6 +30,7 @@ def simulated(model, **keys):
         ("bladerf2", "alamouti", "hackrf"),
     ],
 )
+@pytest.mark.long(after=2)
 def test_a_file_crosses_between_radios_of_any_kind(sender, scheme, receiver, tmp_path, rng):
     def options(model):
         keys = f"model={model},shared=air,channel=fixed,snr=35,ppm=3"

@@ -93,6 +93,7 @@ def test_each_profile_is_set_up_and_read_back(keys, options, n_tx, subdevices, a
         ({}, {"frequency": 2.45}, "reaches about"),
     ],
 )
+@pytest.mark.long(after=5)
 def test_an_impossible_set_up_says_what_would_work(keys, options, message):
     with pytest.raises(ValueError, match=message):
         radio.open_usrp(simulated(**keys), **{"frequency": 915e6, "n_tx": 2} | options)
@@ -137,6 +138,7 @@ def test_a_b210_that_another_program_set_up_is_refused_if_it_would_move(kind, us
     assert use(opened(kind, simulated(model="b210"), **tuning | {"lo_offset": 0}))
 
 
+@pytest.mark.long
 def test_n210s_pass_the_check_right_after_their_time_was_set():
     sink = opened("tx", simulated(model="n210", boards=2))
     sink.set_clock_source("external", uhd.ALL_MBOARDS)

@@ -48,6 +48,7 @@ def test_a_subcode_doubles_the_determinant_at_each_level_and_decodes_exactly(lev
 
 
 @pytest.mark.parametrize("name", KNOWN)
+@pytest.mark.long(after=6)
 def test_viterbi_finds_the_nearest_frame(name, rng, instruction_set):
     """For each of the 64 inputs of a short frame, every codeword's uncoded bits are searched."""
     memory, width = TRELLISES[name].memory, 2 * int(name.split("_")[1]) - 2

@@ -30,6 +30,7 @@ def counts(rows):
 
 
 @pytest.mark.parametrize("fades", [1, 3, 8, 64])
+@pytest.mark.long(after=1)
 def test_packet_errors_on_fades_match_a_closed_form(fades):
     """Four bytes and their CRC are 64 blocks, which the fades share out."""
     (row,) = stbc.simulate(

@@ -94,6 +94,7 @@ def test_a_link_file_of_format_1_had_the_default_settings(tmp_path):
     assert stbc.simulate(**run, errors=20, prefix=16, air_format=1)[0]["fft_size"] == 64
 
 
+@pytest.mark.long
 def test_packet_errors_against_speed_is_one_command_and_one_plot(tmp_path):
     run = "sim --link --scheme golden --snr 20,24 --errors 10 --max-blocks 2e5 --channel eva"
     path, image = tmp_path / "r.csv", tmp_path / "r.svg"
