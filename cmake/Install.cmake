@@ -10,7 +10,7 @@ endif()
 
 install(DIRECTORY grc/ DESTINATION ${CMAKE_INSTALL_DATADIR}/gnuradio/grc/blocks)
 install(DIRECTORY examples/ DESTINATION ${CMAKE_INSTALL_DATADIR}/gnuradio/examples/stbc
-    FILES_MATCHING PATTERN *.grc PATTERN kernels/* PATTERN __pycache__ EXCLUDE)
+    FILES_MATCHING PATTERN *.grc PATTERN *.py PATTERN kernels/* PATTERN __pycache__ EXCLUDE)
 install(FILES MANIFEST.yml DESTINATION ${CMAKE_INSTALL_DATADIR}/gnuradio/manifests/stbc
     RENAME MANIFEST-${PROJECT_VERSION}.yml)
 

@@ -16,7 +16,8 @@ endforeach()
 install(DIRECTORY python/stbc/ DESTINATION ${STBC_INSTALLED_PACKAGE}
     PATTERN bindings EXCLUDE PATTERN __pycache__ EXCLUDE)
 install(DIRECTORY grc examples DESTINATION ${STBC_INSTALLED_PACKAGE}
-    FILES_MATCHING PATTERN *.yml PATTERN *.grc PATTERN kernels EXCLUDE PATTERN __pycache__ EXCLUDE)
+    FILES_MATCHING PATTERN *.yml PATTERN *.grc PATTERN *.py
+    PATTERN kernels EXCLUDE PATTERN __pycache__ EXCLUDE)
 
 # Writes a `stbc` command that finds the package in `site`.
 function(write_command folder site)
