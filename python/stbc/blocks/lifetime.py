@@ -36,11 +36,11 @@ def hold(part: Any) -> None:
 
 def _hold_in_turn(hierarchy: gr.hier_block2) -> None:
     """A hierarchical block now keeps one of ours alive, so it has to be kept as well."""
-    reference = weakref.ref(hierarchy)
+    reference, of_cpp_half = weakref.ref(hierarchy), hierarchy.to_basic_block
 
     def to_basic_block() -> Any:
-        hold(own := reference())
-        return gr.hier_block2.__getattr__(own, "to_basic_block")()
+        hold(reference())
+        return of_cpp_half()
 
     vars(hierarchy)["to_basic_block"] = to_basic_block
     constructors = (frame for frame in _callers() if frame.f_code.co_name == "__init__")
