@@ -10,11 +10,14 @@ from reference import ROOT
 from examples import run_in
 
 JUDGE = """
-import json, sys
+import inspect, json, sys
 from gnuradio import gr
 from gnuradio.grc.core.platform import Platform
 
-platform = Platform(version=gr.version(), version_parts=(3, 10, 0), prefs=gr.prefs())
+given = dict(version=gr.version(), version_parts=(3, 10, 0), prefs=gr.prefs())
+if "install_prefix" in inspect.signature(Platform.Config).parameters:  # as in 3.10.12
+    given["install_prefix"] = gr.prefix()
+platform = Platform(**given)
 platform.build_library()
 graph = platform.make_flow_graph(sys.argv[1])
 graph.rewrite(), graph.validate()
