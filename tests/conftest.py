@@ -43,11 +43,13 @@ def pytest_collection_modifyitems(config, items):
     items[:] = kept
 
 
-@pytest.hookimpl(wrapper=True, tryfirst=True)  # first, so that waiting uses none of the timeout
+# First, so that waiting uses none of the timeout. Debian 12's pytest has only this kind of wrapper.
+@pytest.hookimpl(hookwrapper=True, tryfirst=True)
 def pytest_runtest_protocol(item):
     """A test marked `whole_machine` runs while the other workers wait."""
     if not hasattr(item.config, "workerinput"):
-        return (yield)
+        yield
+        return
     common = Path(item.config.option.basetemp).parent
     with open(common / "cores.lock", "w") as cores:
         # Without a queue, short tests would keep overtaking the one that waits to be alone.
@@ -55,10 +57,8 @@ def pytest_runtest_protocol(item):
             fcntl.flock(queue, fcntl.LOCK_EX)
             alone = item.get_closest_marker("whole_machine")
             fcntl.flock(cores, fcntl.LOCK_EX if alone else fcntl.LOCK_SH)
-        try:
-            return (yield)
-        finally:
-            fcntl.flock(cores, fcntl.LOCK_UN)  # a forked child would hold it past the close
+        yield
+        fcntl.flock(cores, fcntl.LOCK_UN)  # a forked child would hold it past the close
 
 
 def pytest_runtest_setup(item):
