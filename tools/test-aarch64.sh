@@ -46,5 +46,6 @@ ninja -C "$work/cmake" -j "$(nproc)" _kernels
 export STBC_BUILD_DIR=$work PYTHONPATH=$work/cmake/site PYTHONDONTWRITEBYTECODE=1
 "$work/python" -c 'from gnuradio.stbc import _kernels as k; assert k.instruction_set() == "NEON"'
 # Emulation is slow, so these are the tests that run once for each instruction set.
+# The tests of threads are not among them, and their file needs GNU Radio.
 exec "$work/python" -m pytest -q --long -p no:cacheprovider --timeout 1800 \
-    tests/{detectors,schemes,fec,channels,phy} -k NEON "$@"
+    tests/{detectors,schemes,fec,channels,phy} --ignore tests/phy/test_threads.py -k NEON "$@"
