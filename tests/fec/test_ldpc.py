@@ -86,6 +86,7 @@ def test_iterations_count_as_in_aff3ct(iterations, sum_product, rng):
 
 
 @every_code
+@pytest.mark.skipif("plain" not in stbc._kernels.instruction_sets(), reason="built for NEON alone")
 def test_every_instruction_set_decides_alike(n, rate, instruction_set):
     code = stbc.outer_code(f"ldpc:{rate},n={n}")
     _, llr = over_bpsk(

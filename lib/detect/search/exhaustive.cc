@@ -40,19 +40,22 @@ public:
     double llr(int bit) const { return d_least[bit][0] - d_least[bit][1] - d_prior[bit]; }
 
 private:
-    /// A prior beyond the largest metric is as good as certain.
+    /// A prior beyond the range of the metrics is as good as certain.
     void read_priors(const float* prior)
     {
         d_prior.assign(d_code.n_bits(), 0);
         if (prior == nullptr)
             return;
-        double length = std::sqrt(d_system.dot(d_system.y(), d_system.y()));
+        const double length = std::sqrt(d_system.dot(d_system.y(), d_system.y()));
+        double reach = 0;
         for (int k = 0; k < d_code.n_symbols(); ++k)
-            length +=
+            reach +=
                 d_code.levels(k) * std::sqrt(d_system.dot(d_system.column(k), d_system.column(k)));
+        const double range =
+            reach < length ? 4 * length * reach : (length + reach) * (length + reach);
         for (int bit = 0; bit < d_code.n_bits(); ++bit) {
             if (!std::isnan(prior[bit]))
-                d_prior[bit] = std::clamp<double>(prior[bit], -length * length, length * length);
+                d_prior[bit] = std::clamp<double>(prior[bit], -range, range);
         }
     }
 
