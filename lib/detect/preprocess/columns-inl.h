@@ -54,6 +54,8 @@ requires(2 * N <= registers) struct Held<Fixed<N>> {
     V values[N];
 };
 
+// Unrolled loops copy `rows` to an int: GCC ignores the pragma if the condition has a conversion.
+
 /// Partial sums shorten the chain of dependent additions. `rows` is even.
 template <class Rows>
 HWY_INLINE V dot(Rows rows, const V* a, const V* b)
