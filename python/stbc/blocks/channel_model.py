@@ -1,19 +1,14 @@
 import itertools
-import os
 from typing import Any
 
 import numpy as np
 import pmt
 
-from .. import _kernels
-from .._util.checks import whole_number
 from .._util.signatures import with_keywords
-from ..channels.block_fading import BlockFading
+from ..channels.replay import with_matrices
 from ..channels.stream import CHANGEABLE, DEFAULTS, TracedChannel
 from ..phy import LINK_POWER
 from .base import BufferedBlock
-
-_DRAWN_MATRICES = 1 << 16  # from a user's function; the fades then repeat
 
 
 class channel_model(BufferedBlock):
@@ -41,7 +36,7 @@ class channel_model(BufferedBlock):
         **settings: Any,
     ) -> None:
         _check_offset(channel_output, settings)
-        settings = _with_matrices(settings, n_rx, n_tx, settings.get("seed", 0))
+        settings = with_matrices(settings, n_rx, n_tx, settings.get("seed", 0))
         channel = TracedChannel(n_tx=n_tx, n_rx=n_rx, **({"signal_power": LINK_POWER} | settings))
         matrices = [(np.complex64, (n_rx * n_tx,))] if channel_output else []
         super().__init__("channel_model", [np.complex64] * n_tx, [np.complex64] * n_rx + matrices)
@@ -54,7 +49,7 @@ class channel_model(BufferedBlock):
         """Changes the given fields of `ChannelSettings` while running."""
         _check_offset(self._channel_output, changes)
         now = self._channel.settings
-        self._channel.configure(**_with_matrices(changes, now.n_rx, now.n_tx, now.seed))
+        self._channel.configure(**with_matrices(changes, now.n_rx, now.n_tx, now.seed))
 
     def _transform(self, streams: list[np.ndarray]) -> list[np.ndarray]:
         count = len(streams[0])
@@ -78,21 +73,6 @@ class channel_model(BufferedBlock):
     def _carry_tags(self, tags: list[Any], first: int, count: int) -> None:
         for tag in tags:  # with a clock offset, a few more or fewer samples come out
             self._put_tag(round((tag.offset - first) * len(self._backlog[0]) / count), tag)
-
-
-def _with_matrices(settings: dict[str, Any], n_rx: int, n_tx: int, seed: int) -> dict[str, Any]:
-    source = settings.get("matrix")
-    if not (isinstance(source, str | os.PathLike | BlockFading) or callable(source)):
-        return settings
-    fading = source if isinstance(source, BlockFading) else BlockFading.parse(source, link=False)
-    if fading.is_model:
-        raise ValueError(f"matrix must be an array, a file or a function, got the model {source!r}")
-    fading.require_still("matrix")
-    fading.require_antennas(n_rx, n_tx)
-    if fading.measured is not None:
-        return settings | {"matrix": fading.measured[:, :n_rx, :n_tx]}
-    random = _kernels.RandomStream(whole_number("seed", seed, 0, 2**64 - 1))
-    return settings | {"matrix": fading.draw(random, 0, _DRAWN_MATRICES, n_rx, n_tx)}
 
 
 def _check_offset(channel_output: bool, settings: dict[str, Any]) -> None:

@@ -15,9 +15,9 @@ from ..phy.fallback import DEFAULT_ITERATIONS
 from ..phy.report import decibels, require_working_plug_in
 from ..phy.transmitter import padding_samples
 from ..phy.waveform import Waveform
+from ..simulation.point import Point, Setting
 from ..simulation.result_file import row_of
 from ..simulation.tally import Tally
-from ..simulation.trials import Point, Setting
 from .attribution import Attribution, Numbered
 from .schedule import NO_FADING, Schedule
 

@@ -11,7 +11,7 @@ from ..io.files import replacing
 from ..io.tables import Row, TableWriter
 from ..phy.waveform import Waveform
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
 PLAIN, IMPORTANCE = METHODS = ("plain", "importance")
 
@@ -22,6 +22,7 @@ ADDED_COLUMNS = {
     2: ["iterations", "fades"],
     3: [*LINK_COLUMNS, "sweep", "sweep_value"],
     4: ["method", "effective_errors", "trusted"],
+    5: ["identity", "independent_fades", "packets_overflowed", "packets_late", "packets_hurried"],
 }
 
 # The sweeps whose values are no numbers.
@@ -64,9 +65,7 @@ COLUMNS = [
     "version",
     "format",
     "state",
-    *ADDED_COLUMNS[2],
-    *ADDED_COLUMNS[3],
-    *ADDED_COLUMNS[4],
+    *(name for names in ADDED_COLUMNS.values() for name in names),
 ]
 
 
@@ -92,7 +91,9 @@ def migrated(row: Row) -> Row:
         cells |= {
             name: f"{value:.0f}" for name, value in zip(LINK_COLUMNS, (*link, 0), strict=True)
         }
-    return row._replace(cells=cells | {"method": PLAIN, "format": str(FORMAT_VERSION)})
+    if version < 4:
+        cells["method"] = PLAIN
+    return row._replace(cells=cells | {"format": str(FORMAT_VERSION)})
 
 
 def spoilt_fec(row: Row) -> str:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 from .._util.checks import real_number, whole_number
 from ..results.rows import IMPORTANCE
 from ..schemes.detector_spec import DetectorSpec
+from .point import Point
 from .result_file import rates_of
 from .tally import Tally
-from .trials import Point
 
 DEFAULT_ERRORS = 200
 DEFAULT_PRECISION = 0.1  # of importance sampling

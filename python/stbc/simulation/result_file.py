@@ -26,9 +26,9 @@ from ..results.rows import (
     sweep_value,
     write_rows,
 )
+from .point import Point, Setting
 from .settings import Settings
 from .tally import Tally, Weights
-from .trials import Point, Setting
 
 _COUNTS = ("blocks", "block_errors", "bits", "bit_errors", "over_budget")
 _HIDDEN = ("trials", "trial_errors", "block_errors_squared", "bit_errors_squared", "nodes")

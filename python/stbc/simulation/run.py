@@ -20,11 +20,11 @@ from ..io.outputs import claim, guarding_files
 from ..results.rows import IMPORTANCE, PLAIN
 from ..schemes import Scheme
 from .limits import Limits, say_if_unsure
+from .point import Point
 from .result_file import ResultFile, receiver_defaults, row_of
 from .selection import MAX_POINTS, listed, number_list, pair_up
 from .settings import Settings, parse_sweep
 from .sweep import Curve, Progress, run_curves
-from .trials import Point
 
 _log = logging.getLogger(__name__)
 

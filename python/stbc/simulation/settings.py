@@ -17,9 +17,11 @@ from ..phy.header import MAX_PAYLOAD_BYTES
 from ..phy.waveform import Waveform
 from ..results.rows import IMPORTANCE, METHODS, SWEPT_BY_NAME
 from ..schemes.base import usual_rx
+from .coded_trials import bare_payload
 from .importance import require_known_density
+from .link_trials import link_channel
+from .point import Setting
 from .selection import MAX_POINTS, listed, number_list
-from .trials import Setting, bare_payload, link_channel
 
 DEFAULT_PACKET_BYTES = 1500
 

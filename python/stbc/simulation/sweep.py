@@ -11,9 +11,10 @@ from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 
 from .._util.interrupts import interrupt_postponed
 from .limits import Limits, errors_of
+from .point import Point
 from .result_file import ResultFile
 from .tally import Tally
-from .trials import Point, run_trials
+from .trials import run_trials
 
 _SAVE_SECONDS = 1.0
 _WAIT_SECONDS = 0.1  # Ctrl-C is held back meanwhile

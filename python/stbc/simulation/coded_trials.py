@@ -1,0 +1,50 @@
+"""Trials of coded packets without OFDM."""
+
+import time
+
+import numpy as np
+
+from .._util.interrupts import check_interrupt
+from ..detectors import Detector
+from ..detectors.base import by_codeword
+from ..phy.fallback import DetectorFallback, FallbackPlanner
+from ..phy.payload import BarePayload
+from ..phy.report import require_working_plug_in
+from .draws import FADING, as_known, draw_noise, draw_payload, propagate
+from .point import Point, Setting
+from .tally import Tally
+
+
+def fallback_of(setting: Setting, detector: Detector) -> DetectorFallback:
+    return FallbackPlanner(detector, setting.iterations, setting.n_rx)(detector.scheme, setting.fec)
+
+
+def bare_payload(setting: Setting, detector: Detector, length: int) -> BarePayload:
+    return BarePayload(detector.scheme, setting.fec, length, fallback_of(setting, detector))
+
+
+def run_payloads(point: Point, numbers: range, length: int, tally: Tally) -> None:
+    setting, scheme = point.setting, point.detector.scheme
+    noise_var, fades = 10 ** (-point.snr_db / 10), setting.fades or 1
+    coder = bare_payload(setting, point.detector, length)
+    blocks, sizes = coder.blocks, (setting.n_rx, scheme.n_tx, scheme.n_slots)
+    if "coherence" in setting.channel.options:  # every block fades anew
+        fades = blocks
+    fade_of = np.arange(blocks) * fades // blocks
+    for number in numbers:
+        check_interrupt()
+        sent, first = draw_payload(setting, number, length), number * fades
+        h = setting.channel.draw_blocks(setting.random(FADING), first, fades, *sizes)
+        noise = draw_noise(point, number * blocks, blocks)
+        y = propagate(h[fade_of], coder.encode(sent), noise)
+        h = as_known(setting, h, first)
+
+        started = time.perf_counter()
+        h = h[fade_of] if blocks % fades else h
+        if h.ndim == 4:
+            y, h, _ = by_codeword(point.detector, y, h, np.zeros((1, 1, 1)))
+        report = coder.decode(y, h, noise_var)
+        tally.decode_seconds += time.perf_counter() - started
+
+        require_working_plug_in(report)
+        tally.add_packet(sent, report, scheme.n_bits)

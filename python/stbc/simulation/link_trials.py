@@ -1,0 +1,67 @@
+"""Trials of packets on the whole OFDM link."""
+
+import time
+from typing import Any
+
+import numpy as np
+
+from ..channels import Channel
+from ..phy import LINK_POWER, Receiver, Transmitter
+from ..phy.header import SEQUENCE_MODULUS
+from ..phy.report import require_working_plug_in
+from ..phy.waveform import Waveform
+from .coded_trials import fallback_of
+from .draws import FADING, draw_payload
+from .known_channel import KnownChannelReceiver
+from .point import Point, Setting
+from .tally import Tally
+
+
+def link_channel(setting: Setting, n_tx: int, snr_db: float) -> dict[str, Any]:
+    """The arguments of each packet's stream channel, but for its seed and any matrix."""
+    rate = (setting.waveform or Waveform()).sample_rate
+    antennas = {"n_tx": n_tx, "n_rx": setting.n_rx, "sample_rate": rate}
+    return (
+        setting.channel.link_settings() | antennas | {"snr_db": snr_db, "signal_power": LINK_POWER}
+    )
+
+
+class _QuietReceiver(Receiver):
+    _logs_why_packets_fail = False  # here they are meant to
+
+
+def run_packets(point: Point, numbers: range, length: int, tally: Tally) -> None:
+    setting, scheme = point.setting, point.detector.scheme
+    waveform, codes = setting.waveform or Waveform(), [scheme, setting.fec]
+    transmitter = Transmitter(scheme.n_tx, scheme, setting.fec, **waveform._asdict())
+    receiver = _QuietReceiver(
+        setting.n_rx, point.detector, codes, iterations=setting.iterations, **waveform.grid
+    )
+    options = link_channel(setting, scheme.n_tx, point.snr_db)
+    genie = None
+    if setting.known_channel:
+        fallback = fallback_of(setting, point.detector)
+        genie = KnownChannelReceiver(waveform, waveform.plan(scheme, setting.fec, length), fallback)
+    for number in numbers:
+        sent = draw_payload(setting, number, length)
+        transmitter.sequence = sequence = number % SEQUENCE_MODULUS
+        burst = transmitter.burst(sent)
+        fading = setting.random(FADING)
+        if not setting.channel.is_model:
+            options["matrix"] = setting.channel.draw(fading, number, 1, setting.n_rx, scheme.n_tx)
+        channel = Channel(seed=int(fading.split(number).words(0, 1)[0]), **options)
+        received = channel.process(burst)
+
+        started = time.perf_counter()
+        if genie:
+            reports = [genie.receive(received, channel.settings, sequence)]
+        else:
+            # Silence up to a multiple of the scan's step keeps each packet apart from the last.
+            silence = 4 * waveform.fft_size + -received.shape[1] % waveform.fft_size
+            reports = receiver.push(np.pad(received, ((0, 0), (0, silence)))) + receiver.finish()
+        tally.decode_seconds += time.perf_counter() - started
+
+        for report in reports:
+            require_working_plug_in(report)
+        found = next((r for r in reports if r.payload and len(r.payload) == length), None)
+        tally.add_packet(sent, found, scheme.n_bits)
