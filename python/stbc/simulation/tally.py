@@ -37,6 +37,7 @@ class Tally:
     """A *trial* is what fades independently: a block, or on the link a packet.
 
     The sums of squares are over trials; they give intervals that allow for errors in bursts.
+    The doubtful counts are of searches that should be ML and were cut short all the same.
     """
 
     trials: int = 0
@@ -49,6 +50,9 @@ class Tally:
     bit_errors: int = 0
     bit_errors_squared: int = 0
     over_budget: int = 0
+    doubtful_errors: int = 0  # trials counted wrong that exact ML may get right
+    doubtful_successes: int = 0  # trials counted right that it may get wrong
+    doubtful_bits: int = 0  # bit errors of the trials with such a search
     nodes: int = 0
     seconds: float = 0.0
     decode_seconds: float = 0.0
