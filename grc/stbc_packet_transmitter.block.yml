@@ -29,9 +29,8 @@ parameters:
 -   id: air_format
     label: Air Format
     dtype: enum
-    default: None
-    options: ['None', '1', '2']
-    option_labels: [Oldest that serves, '1', '2']
+    default: '2'
+    options: ['2', '1']
     hide: part
 -   id: taper
     label: Symbol Taper
@@ -132,7 +131,7 @@ documentation: |-
     Scheme: CODE[:ALPHABET]. Pick one, or type any name that `stbc code` lists, or the path of a basis file. A scheme with fewer antennas than ports sends zeros on the rest.
     Outer Code: the rate of a K=7 convolutional code or of an 802.11n LDPC code, interleaved across subcarriers. Your own is FILE.py:Name, which the receiver needs in its Own Codes.
     Midamble: repeats the training within the payload, for a channel that moves.
-    Air Format: LDPC codes and midambles need 2, which also spreads gcrs blocks over the subcarriers.
+    Air Format: 1 has no LDPC codes or midambles, and does not spread gcrs blocks over the subcarriers.
     Symbol Taper: samples over which each symbol fades into the next. 4 narrows the spectrum at no cost.
     Padding: zeros at each end of a burst, while a radio settles.
     Stream Input: takes length-tagged bytes, and holds their source back, so that nothing is dropped.

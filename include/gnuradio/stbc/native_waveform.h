@@ -11,7 +11,7 @@ namespace gr::stbc
 
 /// What a header says. docs/air-format.md has the tables that give the numbers their meaning.
 struct Header {
-    uint32_t version = 1;  ///< of the air format
+    uint32_t version = 2;  ///< of the air format
     uint32_t length = 1;   ///< payload bytes
     uint32_t sequence = 0; ///< the packet's number
     uint32_t fec = 0;      ///< the outer code's number

@@ -30,12 +30,14 @@ def _is_our_scheme(text: str) -> bool:
     return not is_in_folder and _is_ours(text.replace(":", ": "))
 
 
-def transmitter(n_ports: int, scheme: str, fec: str, air_format: str, midamble: int) -> None:
+def transmitter(
+    n_ports: int, scheme: str, fec: str, air_format: str = "2", midamble: int = 0
+) -> None:
     Transmitter(
         n_ports,
         scheme if _is_our_scheme(scheme) else "vblast_1",
         outer_code(fec if _is_ours(fec) else "none"),
-        air_format=None if air_format == "None" else int(air_format),
+        air_format=int(air_format),
         midamble=midamble,
     )
 
@@ -49,7 +51,7 @@ def transceiver(n_tx: int, scheme: str, fec: str, detector: str) -> None:
     if scheme == AUTO:
         require_auto_fits(n_tx, fec)
     else:
-        transmitter(n_tx, scheme, fec, "None", 0)
+        transmitter(n_tx, scheme, fec)
     receiver(detector)
 
 

@@ -63,7 +63,9 @@ fec = click.option(
 )
 waveform = combined(
     click.option(
-        "--air-format", type=click.IntRange(1, 2), help="[default: 1, unless 2 is needed]"
+        "--air-format",
+        type=click.IntRange(1, 2),
+        help="1 has no LDPC codes or midambles, and loses more gcrs packets.  [default: 2]",
     ),
     click.option(
         "--midamble",

@@ -21,6 +21,7 @@ from ..schemes.uncoded import SHAPED_SUFFIX
 
 MAX_PAYLOAD_BYTES = _kernels.MAX_PAYLOAD_BYTES
 SEQUENCE_MODULUS = _kernels.SEQUENCE_MODULUS
+AIR_FORMAT = 2  # unless another is asked for
 
 # Payload symbols from one to the next, in the order of the header's field.
 MIDAMBLES = _kernels.MIDAMBLES
@@ -94,13 +95,11 @@ def _folded(air: AirName, constellation: Constellation) -> AirName:
     return air._replace(parameter=air.parameter ^ constellation.fingerprint)
 
 
-def air_format_for(fec: OuterCode, wanted: int | None, midamble: int = 0) -> int:
-    """Unless one is wanted, the oldest that will do, so that older receivers can follow."""
+def checked_air_format(air_format: int, fec: OuterCode, midamble: int) -> int:
+    """Raises ValueError unless it can carry the outer code and the midambles."""
     if not isinstance(midamble, Integral) or midamble not in MIDAMBLES:
         raise ValueError(f"midamble must be 8, 16 or 32 symbols, or 0 for none, got {midamble!r}")
-    if wanted is None:
-        return 2 if midamble else fec.air_format
-    if not _kernels.knows_air_format(version := whole_number("air_format", wanted, 0, 15)):
+    if not _kernels.knows_air_format(version := whole_number("air_format", air_format, 0, 15)):
         raise ValueError(f"air_format must be 1 or 2, got {version}")
     if version < fec.air_format:
         raise ValueError(f"outer code {fec} needs air format {fec.air_format}, not {version}")
@@ -114,14 +113,14 @@ def plan_for(
     scheme: Scheme,
     fec: OuterCode,
     length: int,
-    air_format: int | None = None,
+    air_format: int = AIR_FORMAT,
     midamble: int = 0,
 ) -> _kernels.PacketPlan:
     """Raises ValueError if there can be no such packet."""
     if not 1 <= length <= MAX_PAYLOAD_BYTES:
         raise ValueError(f"payload must have 1 to {MAX_PAYLOAD_BYTES} bytes, got {length}")
     header = _kernels.Header()
-    header.version, header.length = air_format_for(fec, air_format, midamble), length
+    header.version, header.length = checked_air_format(air_format, fec, midamble), length
     header.fec, header.midamble = fec.number, MIDAMBLES.index(midamble)
     header.n_tx, header.even_alphabet, header.odd_alphabet, air = SchemeFields.of(scheme)
     header.code, header.shaped, header.hold = air.code, air.shaped, air.hold

@@ -6,10 +6,8 @@ from .. import _kernels
 from ..fec.base import OuterCode
 from ..schemes import Scheme
 from .fallback import DetectorFallback
+from .header import AIR_FORMAT
 from .report import Report
-
-# Its interleaver spreads the bits over time as well, which is where these fades lie.
-_AIR_FORMAT = 2
 
 _NO_BURST = {"start": 0, "snr_db": np.nan, "level_db": np.nan, "clipped": 0, "carrier_offset": 0}
 
@@ -40,7 +38,7 @@ class BarePayload(PayloadDecoder):
         self, scheme: Scheme, fec: OuterCode, length: int, fallback: DetectorFallback
     ) -> None:
         header = _kernels.Header()
-        header.version, header.length = _AIR_FORMAT, length
+        header.version, header.length = AIR_FORMAT, length
         self._encoder = scheme.modulation.encoder
         super().__init__(_kernels.PacketPlan(header, self._encoder, fec.kernel), fallback)
         self.blocks = self._plan.blocks

@@ -12,7 +12,7 @@ from ..fec.base import OuterCode
 from ..fec.outer import link_code
 from ..schemes import Scheme
 from .grid import numerology
-from .header import SEQUENCE_MODULUS, air_format_for, plan_for
+from .header import AIR_FORMAT, SEQUENCE_MODULUS, checked_air_format, plan_for
 
 LEAST_GAP = 100e-6  # a USRP is busy for a moment after a burst, and would find the next one late
 
@@ -39,8 +39,8 @@ class Transmitter:
         sample_rate: in Hz; it only turns `padding` into samples.
         padding: seconds of zeros at each end, which let a radio settle. Unless it is 0, it is at
             least 48 samples.
-        air_format: 1 or 2. By default a burst is format 1 unless something in it needs 2.
-            Format 2 spreads the blocks of `gcrs` and `golden_rep` schemes over the subcarriers.
+        air_format: 2 unless 1 is given. Format 1 has no LDPC codes and no midambles, and keeps each
+            block of a `gcrs`, `golden_rep` or `gtcm` scheme on one subcarrier, where it may fade.
         midamble: repeats the training after every 8, 16 or 32 payload symbols, for a channel that
             moves; 0 for none.
         taper: samples over which each symbol fades into the next, which narrows the spectrum. It
@@ -70,10 +70,11 @@ class Transmitter:
         self._kernel = _kernels.PacketTransmitter(
             grid, whole_number("taper", taper, 0, prefix // 2)
         )
+        self._air_format = AIR_FORMAT if air_format is None else air_format
+        self._midamble = midamble
         self._plan_for = lru_cache(maxsize=32)(
-            partial(plan_for, grid, air_format=air_format, midamble=midamble)
+            partial(plan_for, grid, air_format=self._air_format, midamble=midamble)
         )
-        self._form = air_format, midamble
         self._padding = padding_samples(sample_rate, padding)
         self._defaults = self._choose(scheme, fec)
         self.sequence = 0
@@ -110,5 +111,5 @@ class Transmitter:
                 f"scheme {chosen} needs {chosen.n_tx} antennas, but there are {self.n_ports} ports"
             )
         outer = self._defaults[1] if fec is None else link_code(fec)
-        air_format_for(outer, *self._form)
+        checked_air_format(self._air_format, outer, self._midamble)
         return chosen, outer

@@ -7,7 +7,7 @@ from .._util.checks import real_number
 from ..fec.base import OuterCode
 from ..schemes import Scheme
 from .grid import DEFAULT_GRID, numerology
-from .header import air_format_for, plan_for
+from .header import AIR_FORMAT, checked_air_format, plan_for
 from .transmitter import Transmitter
 
 # The choices that a receiver need not be told.
@@ -20,17 +20,17 @@ class Waveform(NamedTuple):
     fft_size: int = DEFAULT_GRID["fft_size"]
     prefix: int = DEFAULT_GRID["prefix"]
     sample_rate: float = 1e6
-    air_format: int = 1
+    air_format: int = AIR_FORMAT
     midamble: int = 0
     taper: int = 0
 
     @classmethod
     def of(cls, fec: OuterCode, **given: Any) -> "Waveform":
-        """Checks them. None stands for the default, and so for the oldest format that serves."""
+        """Checks them. None stands for the default."""
         made = cls(**{name: value for name, value in given.items() if value is not None})
         made = made._replace(
             sample_rate=real_number("sample_rate", made.sample_rate, 1, 1e9),
-            air_format=air_format_for(fec, given.get("air_format"), made.midamble),
+            air_format=checked_air_format(made.air_format, fec, made.midamble),
         )
         Transmitter(**made._asdict())
         return made
