@@ -37,7 +37,8 @@ class Tally:
     """A *trial* is what fades independently: a block, or on the link a packet.
 
     The sums of squares are over trials; they give intervals that allow for errors in bursts.
-    The doubtful counts are of searches that should be ML and were cut short all the same.
+    The doubtful counts are of searches that should be ML and were cut short all the same. In
+    importance sampling they are weighted, as `weights` is.
     """
 
     trials: int = 0
@@ -50,9 +51,10 @@ class Tally:
     bit_errors: int = 0
     bit_errors_squared: int = 0
     over_budget: int = 0
-    doubtful_errors: int = 0  # trials counted wrong that exact ML may get right
-    doubtful_successes: int = 0  # trials counted right that it may get wrong
-    doubtful_bits: int = 0  # bit errors of the trials with such a search
+    doubtful_errors: float = 0  # trials counted wrong that exact ML may get right
+    doubtful_successes: float = 0  # trials counted right that it may get wrong
+    doubtful_bits: float = 0  # the wrong bits of the trials with such a search
+    doubtful_right_bits: float = 0  # and their other bits
     nodes: int = 0
     seconds: float = 0.0
     decode_seconds: float = 0.0
