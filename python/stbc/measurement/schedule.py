@@ -46,7 +46,7 @@ class Schedule:
         levels: in dB below the usual amplitude, from the strongest down.
         packets: cycles, and so packets for each scheme and level.
         fading: the name of the fading that the transmitter emulates.
-        form: those of `air_format`, `midamble` and `taper` that are not the default.
+        form: the `air_format`, and those of `midamble` and `taper` that are not 0.
     """
 
     schemes: tuple[Scheme, ...]
@@ -72,7 +72,6 @@ class Schedule:
     ) -> "Schedule":
         outer = outer_code(fec)
         chosen = Waveform.of(outer, **_WIDEST_GRID, **form)._asdict()
-        usual = Waveform.of(outer, midamble=chosen["midamble"])._replace(midamble=0)._asdict()
         schedule = cls(
             tuple(dict.fromkeys(map(schemes.scheme, scheme))),
             tuple(sorted({real_number("levels", v, -100, 0) + 0.0 for v in levels}, reverse=True)),
@@ -81,7 +80,7 @@ class Schedule:
             outer,
             whole_number("seed", seed, 0, 10**15 - 1),
             str(fading),
-            tuple((name, chosen[name]) for name in BURST_FORM if chosen[name] != usual[name]),
+            tuple((name, chosen[name]) for name in BURST_FORM if chosen[name]),
         )
         if not 1 <= schedule.total <= SEQUENCE_MODULUS:
             raise ValueError(
@@ -126,8 +125,10 @@ class Schedule:
     @cached_property
     def _payloads(self) -> _kernels.RandomStream:
         """Keyed by all that decides a packet's row, so that two ends cannot differ unnoticed."""
-        described = json.dumps(self.fields() | {"packets": None}, sort_keys=True)
-        digest = hashlib.sha256(described.encode()).digest()
+        fields = self.fields() | {"packets": None}
+        if fields["air_format"] == _unnamed_format(self.fec, fields.get("midamble")):
+            del fields["air_format"]
+        digest = hashlib.sha256(json.dumps(fields, sort_keys=True).encode()).digest()
         return _kernels.RandomStream(int.from_bytes(digest[:8], "big"))
 
     def bursts(
@@ -156,6 +157,11 @@ class Schedule:
                 transmitter.clipped += int(peaks.sum())
             samples += burst.shape[1]
             yield burst
+
+
+def _unnamed_format(fec: OuterCode, midamble: int | None) -> int:
+    """What a stored plan means if it names no air format: the oldest that serves."""
+    return 2 if midamble else fec.air_format
 
 
 def choose_schedule(given: dict[str, Any], stored: Any) -> tuple[Schedule, BlockFading | None]:
@@ -191,6 +197,9 @@ def choose_schedule(given: dict[str, Any], stored: Any) -> tuple[Schedule, Block
             )
         if kept.get("fec", "none") not in FECS:
             raise ValueError(f"the recording used the outer code {kept['fec']!r}; repeat its --fec")
-        return Schedule.of(**kept | chosen), fading
+        plan = kept | chosen
+        if plan["air_format"] is None:
+            plan["air_format"] = _unnamed_format(outer_code(plan["fec"]), plan["midamble"])
+        return Schedule.of(**plan), fading
     except (TypeError, LookupError, AttributeError) as error:
         raise ValueError(f"the recording's stbc:plan is damaged: {error}") from None
