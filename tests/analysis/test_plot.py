@@ -53,8 +53,9 @@ def test_the_outage_curve_follows_the_channel(channel):
 @pytest.mark.long
 def test_the_outage_of_a_packet_is_over_all_its_fades():
     rows = stbc.simulate("golden", "2,5", fec="1/2", fades=3, packet_bytes=50, errors=20)
-    ((snr, values),) = outages(drawn(rows, y="per", outage=True))
-    assert values == pytest.approx(stbc.outage(2, snr, 2, 2, "fast", n_slots=3), rel=0.05)
+    ((snr, values),) = outages(axes := drawn(rows, outage=True))
+    assert axes.get_ylabel() == "packet error rate"
+    assert values == pytest.approx(stbc.outage(432 / 220, snr, 2, 2, "fast", n_slots=3), rel=0.05)
 
 
 def test_a_channel_that_the_results_only_name_gets_no_bound_until_it_is_given(

@@ -17,7 +17,8 @@ CODED = {"scheme": "golden", "snr": 4, "fec": "1/2", "packet_bytes": 50, "errors
 
 
 @pytest.mark.parametrize(
-    ("columns", "expected"), [("bits_per_slot", 2), ("ebn0_db", 2), ("fec", 2), ("n_tx", None)]
+    ("columns", "expected"),
+    [("bits_per_slot", 432 / 220), ("ebn0_db", 432 / 220), ("fec", 2), ("n_tx", None)],
 )
 def test_the_rate_is_what_the_file_states(columns, expected):
     with open("few.csv", "w") as file:

@@ -1,10 +1,7 @@
 """A user's detector, outer code and channel in `stbc.simulate` and `stbc sim`."""
 
 import csv
-import functools
 import multiprocessing
-import subprocess
-import sys
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
@@ -24,12 +21,6 @@ ALL_THREE = SMALL | {"packet_bytes": 20, "errors": 10}
 
 def counts(rows):
     return [[row[name] for name in ("blocks", "block_errors", "bit_errors")] for row in rows]
-
-
-def edit(path, old, new):
-    text = Path(path).read_text()
-    assert old in text
-    Path(path).write_text(text.replace(old, new))
 
 
 @pytest.mark.parametrize("form", [own.BruteForce, "mine.py:BruteForce", "own_parts:BruteForce"])
@@ -81,7 +72,8 @@ def test_own_outer_code_protects_packets_and_sets_the_rate():
     link = {"channel": own.direct, "packet_bytes": 100, "errors": 10**6, "max_blocks": 30_000}
     (bare,), (coded,) = (stbc.simulate("golden", 12, fec=f, **link) for f in ("none", own.Thrice))
     assert bare["per"] > 0.5 and coded["per"] < 0.1
-    assert (coded["fec"], coded["bits_per_slot"]) == ("Thrice", pytest.approx(4 / 3))
+    # 832 bits fill 167 words of 15 bits, and those fill 314 blocks of two slots.
+    assert (coded["fec"], coded["bits_per_slot"]) == ("Thrice", pytest.approx(832 / 628))
 
 
 FAULTS = [
@@ -139,7 +131,7 @@ from mine import BruteForce
 
 class Flaky(BruteForce):
     def decode(self, y, h, noise_var):
-        self.calls = getattr(self, "calls", 0) + 1
+        self.calls = getattr(self, "calls", 0) + (abs(noise_var - 0.1) < 1e-6)  # of the run itself
         assert self.calls < 3 or os.path.exists("mended")
         return super().decode(y, h, noise_var)
 """)
@@ -151,91 +143,6 @@ class Flaky(BruteForce):
     (whole,) = csv.DictReader(Path("r.csv").read_text().splitlines())
     assert 0 < int(part["blocks"]) < int(whole["blocks"])
     assert counts([whole]) == [list(map(str, *counts(stbc.simulate("golden:bpsk", 10))))]
-
-
-@pytest.mark.parametrize(
-    "own_part",
-    [
-        {"detector": "mine.py:BruteForce"},
-        {"fec": "mine.py:Thrice"},
-        {"channel": "mine.py:rayleigh"},
-    ],
-)
-def test_counts_of_changed_source_are_not_mixed(own_part):
-    run = ALL_THREE | own_part | {"output": "r.csv"}
-    stbc.simulate(**run)
-    assert counts(stbc.simulate(**run | {"errors": 30})) == counts(
-        stbc.simulate(**run | {"errors": 30, "output": None})
-    )
-    before = Path("r.csv").read_bytes()
-    edit("mine.py", "import sys", "import sys, os")
-    with pytest.raises(ValueError, match="its source has changed"):
-        stbc.simulate(**run | {"errors": 60})
-    assert Path("r.csv").read_bytes() == before
-
-
-def test_a_change_in_a_module_beside_the_plug_in_counts_too():
-    Path("thin.py").write_text("from mine import BruteForce\nclass Thin(BruteForce): pass\n")
-    run = [
-        "sim",
-        "--scheme",
-        "golden:bpsk",
-        "--snr",
-        "4",
-        "--detector",
-        "thin.py:Thin",
-        "-o",
-        "r.csv",
-    ]
-    command(*run)
-    command(*run, "--errors", 400)
-    edit("mine.py", "argmin(1)", "argmax(1)")
-    assert "has changed" in command(*run, "--errors", 800, status=2).stderr
-
-
-def test_a_script_may_change_its_settings_but_not_its_detector():
-    Path("script.py").write_text("""
-from gnuradio import stbc
-GAIN = 1.0
-
-class Scaled:
-    def __init__(self, scheme):
-        self.ours = stbc.detector(scheme)
-
-    def decode(self, y, h, noise_var):
-        return self.ours.decode(GAIN * y, h, noise_var)
-
-stbc.simulate("golden", 4, Scaled, errors=100, output="r.csv")
-""")
-
-    def said_after(old, new):
-        edit("script.py", old, new)
-        run = [sys.executable, "script.py"]
-        return subprocess.run(run, capture_output=True, text=True, timeout=60).stderr
-
-    assert said_after("", "") == said_after("errors=100", "errors=900") == ""
-    assert "has changed" in said_after("1.0", "0.5")
-    assert said_after("0.5", "1.0") == ""
-    assert "has changed" in said_after("GAIN * y", "y / GAIN")
-
-
-def test_bound_arguments_count_as_source():
-    def scaled(rng, n_blocks, n_rx, n_tx, gain):
-        return gain * own.rayleigh(rng, n_blocks, n_rx, n_tx)
-
-    for _ in range(2):
-        stbc.simulate(**SMALL, channel=functools.partial(scaled, gain=1), output="r.csv")
-    with pytest.raises(ValueError, match="another channel called scaled"):
-        stbc.simulate(**SMALL, channel=functools.partial(scaled, gain=2), output="r.csv")
-
-
-def test_one_name_cannot_stand_for_two_detectors():
-    namesake = type("ml", (own.BruteForce,), {})
-    with pytest.raises(ValueError, match="two detectors are called ml"):
-        stbc.simulate(detector=[namesake, "ml"], **SMALL)
-    stbc.simulate(detector="ml", output="r.csv", **SMALL)
-    with pytest.raises(ValueError, match="another detector called ml"):
-        stbc.simulate(detector=namesake, output="r.csv", **SMALL)
 
 
 def test_a_detector_travels_to_another_process(rng):

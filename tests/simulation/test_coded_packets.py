@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 from command import stbc as command
 from gnuradio import stbc
+from gnuradio.stbc.phy.fallback import FallbackPlanner
+from gnuradio.stbc.phy.payload import BarePayload
 from gnuradio.stbc.results.curves import read_curves
 from reference import ROOT, assert_rate
 from scipy import stats
@@ -58,6 +60,45 @@ def test_ldpc_without_fading_gives_the_codes_own_curve():
     assert_rate(row["packet_errors"], row["packets"], 0.019, 0.064)
 
 
+@pytest.mark.parametrize("fec", ["1/2", "3/4", "ldpc:1/2", "ldpc:5/6", Uncoded])
+@pytest.mark.parametrize("scheme", ["golden", "golden:qam256", "gcrs_12_6"])
+def test_the_rate_is_that_of_the_slots_that_are_sent(scheme, fec):
+    pair = stbc.detector(scheme, "auto")
+    for length in (1, 8, 40, 500):
+        run = {"fec": fec, "packet_bytes": length, "fades": 1, "max_blocks": 1}
+        (row,) = stbc.simulate(scheme, 60, **run)
+        fallback = FallbackPlanner(pair, 1, 2)(pair.scheme, code := stbc.outer_code(fec))
+        words = BarePayload(pair.scheme, code, length, fallback).encode(bytes(length))
+        rate = (8 * length + 32) / (len(words) * words.shape[2])
+        assert row["bits_per_slot"] == pytest.approx(rate)
+        assert row["ebn0_db"] == pytest.approx(60 - 10 * np.log10(rate))
+
+
+def test_short_packets_do_not_beat_their_outage_bound():
+    (row,) = stbc.simulate("golden", 4, fec="ldpc:1/2", packet_bytes=8, fades=1, errors=100)
+    assert row["per_low"] > stbc.outage(row["bits_per_slot"], 4, 2, 2)
+    assert row["per_high"] < stbc.outage(2, 4, 2, 2)  # that of the nominal rate
+
+
+def test_stored_packets_get_the_rate_that_they_were_sent_at():
+    (curve,) = read_curves([FIXTURES / "coded-1.csv"], "per")
+    assert curve.bits_per_slot == pytest.approx(1632 / 410)  # 3,276 bits in 205 blocks
+
+
+@pytest.mark.parametrize("more", [[], ["--fades", 3], ["--packet-bytes", 50]])
+def test_a_sweep_of_outer_codes_counts_packets_for_none_too(more, tmp_path):
+    run = ["sim", "--scheme", "golden", "--snr", "6,9", "--sweep", "fec=none,1/2", "--errors", 10]
+    assert "per" in command(*run, *more, "-o", tmp_path / "r.csv").stdout.split()
+    bare, coded = sorted(read_curves([tmp_path / "r.csv"], "per"), key=lambda c: "1/2" in c.label)
+    assert "fec none" in bare.label and bare.samples[1].low > coded.samples[1].high
+
+
+def test_packets_of_such_a_sweep_have_the_bit_errors_of_single_blocks():
+    (packets,) = stbc.simulate("golden", 10, sweep="fec=none", fades=1500, errors=200)
+    (blocks,) = stbc.simulate("golden", 10, errors=20_000)
+    assert max(packets["ber_low"], blocks["ber_low"]) < min(packets["ber_high"], blocks["ber_high"])
+
+
 @pytest.mark.long
 def test_more_fades_and_more_iterations_lose_fewer_packets():
     def per(**options):
@@ -85,7 +126,7 @@ def test_a_coded_file_of_format_1_goes_on_with_its_single_pass(tmp_path):
     with open(path) as file:
         (old,) = csv.DictReader(file)
     (kept,) = stbc.simulate(**run, errors=20, output=path)
-    assert (kept["detector"], kept["iterations"]) == ("ml", 1)
+    assert (kept["detector"], kept["iterations"], kept["air_format"]) == ("ml", 1, 1)
     assert (kept["packets"], kept["bit_errors"]) == (int(old["packets"]), int(old["bit_errors"]))
     (more,) = stbc.simulate(**run, errors=200, output=path)
     assert more["packets"] > kept["packets"]

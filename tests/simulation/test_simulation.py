@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from gnuradio import stbc
 from gnuradio.stbc.analysis.outage import outage_probability
+from gnuradio.stbc.simulation.sweep import Curve
 from gnuradio.stbc.simulation.tally import Tally
 from reference import assert_rate, block_errors, gaussian, outside_data
 from scipy import stats
@@ -200,3 +201,15 @@ def test_other_settings_and_other_files_are_left_alone(tmp_path, rng):
 def test_mistakes_are_explained(change, message):
     with pytest.raises(ValueError, match=message):
         stbc.simulate(**{"scheme": "golden", "snr": 5} | change)
+
+
+@pytest.mark.parametrize("many", [{"snr": "0:0.005:2"}, {"snr": 0, "sweep": "k=0:0.005:2"}])
+def test_the_estimate_of_progress_costs_each_point_the_same(many, monkeypatch):
+    calls, told = [], []
+    likely_need = Curve._likely_need
+    monkeypatch.setattr(Curve, "_likely_need", lambda c: calls.append(0) or likely_need(c))
+    run = {"errors": 1, "max_blocks": 64, "workers": 1, "progress": lambda *now: told.append(now)}
+    rows = stbc.simulate("golden", **many, **run)
+    assert len(rows) == 401 and len(calls) < 20 * len(rows)
+    assert all(done <= total for done, total in told)
+    assert told[-1] == (sum(row["blocks"] for row in rows),) * 2

@@ -5,12 +5,13 @@ Only a caller's own arguments may come here. A name from a file, a PDU or the ai
 
 import hashlib
 import importlib
+import inspect
 import re
 import sys
 import threading
 import traceback
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -18,11 +19,12 @@ from typing import Any
 import numpy as np
 
 from .checks import suggestion
-from .digest import SOURCE, digest_of
 from .inputs import note_input, regular_size
 
 _REFERENCE = re.compile(r"(.+\.py|[^\W\d][\w.]*):([^\W\d]\w*)")
 _CERTAIN = 1e4  # stands in for an infinite LLR, which a decoder cannot add up
+
+UNANSWERED = "unanswered"  # in a digest, in place of the answers
 
 _loading = threading.RLock()
 
@@ -61,15 +63,21 @@ class PlugIn:
             self.target = source
             fallback = getattr(getattr(source, "func", None), "__name__", type(source).__name__)
         self.name = str(getattr(self.target, "__name__", fallback))
-        with self._explained("cannot be inspected:"):  # now, before any call has changed its state
-            self.digest = digest_of(self.target)
 
     def __str__(self) -> str:
         return self.name
 
     def __reduce__(self) -> tuple:
         # A file's text travels along, so a worker needs no copy and cannot see a later edit.
-        return _restore, (self._role, self._source, self._code, self.digest)
+        return PlugIn, (self._role, self._source, self._code)
+
+    def digest(self, answers: Iterable[np.ndarray]) -> str:
+        """`TEXT.ANSWERS`: a hash of its source, and one of what it answers to a probe."""
+        text = _short_hash([self._code or _defining_text(self.target).encode()])
+        try:
+            return f"{text}.{_short_hash(answer.tobytes() for answer in answers)}"
+        except PlugInError:  # it may serve only the run's own input, and else the run reports it
+            return f"{text}.{UNANSWERED}"
 
     def error(self, problem: str) -> PlugInError:
         text = f"{self._role} {self.name} {problem}"
@@ -155,7 +163,7 @@ def _run_file(path: Path, code: bytes) -> ModuleType:
             if str(path.parent) not in sys.path:
                 sys.path.append(str(path.parent))
             module = sys.modules[name] = ModuleType(name)
-            vars(module).update({"__file__": str(path), SOURCE: code})
+            module.__file__ = str(path)
             try:
                 exec(compile(code, path, "exec"), vars(module))
             except BaseException:
@@ -164,7 +172,18 @@ def _run_file(path: Path, code: bytes) -> ModuleType:
         return sys.modules[name]
 
 
-def _restore(role: str, source: Any, code: bytes | None, digest: str) -> PlugIn:
-    restored = PlugIn(role, source, code)
-    restored.digest = digest
-    return restored
+def _short_hash(parts: Iterable[bytes]) -> str:
+    return hashlib.sha256(b"".join(parts)).hexdigest()[:8]
+
+
+def _defining_text(target: Any) -> str:
+    """Its module. A script or a notebook also holds the run's settings, so there its definition."""
+    target = getattr(target, "func", target)
+    definition = target if inspect.isclass(target) or inspect.isroutine(target) else type(target)
+    module = inspect.getmodule(definition)
+    with suppress(OSError, TypeError):  # compiled, or typed at a prompt
+        if module is not None and module.__name__ != "__main__":
+            return inspect.getsource(module)
+        if definition.__name__ != "<lambda>":  # which shares its line with the settings
+            return inspect.getsource(definition)
+    return ""

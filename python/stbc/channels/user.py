@@ -1,5 +1,6 @@
 """A user's channel function."""
 
+from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
@@ -9,6 +10,7 @@ from .._util.plug_ins import PlugIn
 
 # Each page of matrices has a generator of its own, so any stretch can be drawn by any worker.
 _PAGE = 1024
+_PROBED_PAGES = 4
 
 
 def draw_matrices(
@@ -23,6 +25,17 @@ def draw_matrices(
     if len({page.shape for page in pages}) > 1:
         raise function.error("must return the same shape in every call")
     return np.concatenate(pages)[first % _PAGE :][:count]
+
+
+def channel_digest(function: PlugIn, n_rx: int, n_tx: int) -> str:
+    def answers() -> Iterator[np.ndarray]:
+        rng = np.random.default_rng(0)
+        for _ in range(_PROBED_PAGES):
+            answer = function.call("when called", function.target, rng, _PAGE, n_rx, n_tx)
+            shape = getattr(answer, "shape", (_PAGE, n_rx, n_tx))  # perhaps with slots
+            yield as_complex64(function.array("numbers", answer, shape, "iufc"))
+
+    return function.digest(answers())
 
 
 @lru_cache(maxsize=16)  # the link asks for one matrix at a time

@@ -24,7 +24,8 @@ from ..results.plotting import Chart
     "--y",
     "rate",
     type=click.Choice(list(RATES)),
-    help="Block, bit or packet error rate.  [default: bler, or per along a sweep of packets]",
+    help="Block, bit or packet error rate.  "
+    "[default: bler; for packets along a sweep or with --outage, per]",
 )
 @click.option(
     "--x",
@@ -58,7 +59,7 @@ def plot(
     """Draw the results of `stbc sim`, and print the gaps between the curves."""
     from ..results.figures import new_figure, save, set_plain
 
-    curves, axis, rate = chart = Chart.read([*files], axis, rate)
+    curves, axis, rate = chart = Chart.read([*files], axis, rate, outage)
     figure = new_figure(7, 5)
     axes = figure.subplots()
     chart.draw(axes, outage, channel)

@@ -140,13 +140,13 @@ class Proportions:
         return hash(self._parts.shape)
 
 
-def fingerprint_of(values: np.ndarray, prefix: bytes = b"") -> str:
+def fingerprint_of(values: np.ndarray, prefix: bytes = b"", steps: int = 4093) -> str:
     """28 bits that ignore the overall scale and the last digits, as the signal on air does.
 
-    Near neighbours share them, so they cannot tell whether two codes are the same.
+    Neighbours within one of the `steps` share them, so they cannot prove two codes the same.
     """
-    steps = np.round(_unit_parts(values) * 4093).astype("<i2")
-    return hashlib.sha256(prefix + steps.tobytes()).hexdigest()[:7]
+    rounded = np.round(_unit_parts(values) * steps).astype(int).astype("<i2")
+    return hashlib.sha256(prefix + rounded.tobytes()).hexdigest()[:7]
 
 
 def _unit_parts(values: np.ndarray) -> np.ndarray:

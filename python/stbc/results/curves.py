@@ -11,7 +11,6 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .. import schemes
 from .._util.inputs import note_input
 from ..codes.code import USER_PREFIX
 from ..fec.outer import FECS, outer_code
@@ -24,7 +23,10 @@ from .rows import (
     IMPORTANCE,
     LINK_COLUMNS,
     SWEPT_BY_NAME,
+    built_in_scheme,
+    digests_of,
     migrated,
+    sent_rate,
     spoilt_fec,
     sweep_value,
 )
@@ -47,6 +49,7 @@ _SETTINGS: tuple[str, ...] = (
     "method",
 )
 _SETTINGS += tuple(LINK_COLUMNS)
+_PARTS = ("scheme", "channel", "fec", "detector")  # that may be a user's
 
 _log = logging.getLogger(__name__)
 
@@ -135,7 +138,6 @@ def _rows_of(source: Path | Table, columns: Sequence[str]) -> list[Row]:
 class Sweep(NamedTuple):
     key: str
     outnumbers_snrs: bool
-    counts_packets: bool
 
 
 def common_sweep(paths: Iterable[Path | Table]) -> Sweep | None:
@@ -146,7 +148,20 @@ def common_sweep(paths: Iterable[Path | Table]) -> Sweep | None:
     )
     if len(keys) != 1 or keys & {"", *SWEPT_BY_NAME}:
         return None
-    return Sweep(keys.pop(), len(values) > len(snrs), all(row.get("packets") for row in rows))
+    return Sweep(keys.pop(), len(values) > len(snrs))
+
+
+def counts_packets(paths: Iterable[Path | Table]) -> bool:
+    return all(row.cells.get("packets") for path in paths for row in _rows_of(path, ("scheme",)))
+
+
+class _Key(NamedTuple):
+    """What the rows of one curve share."""
+
+    names: tuple[str, ...]
+    settings: tuple[str, ...]
+    source: str
+    digests: tuple[str, ...]  # of the _PARTS
 
 
 def read_curves(
@@ -156,7 +171,7 @@ def read_curves(
 
     With the files' `sweep`, the curves run along that, and there is one for each SNR.
     """
-    groups: dict[tuple[str, ...], list[Row]] = defaultdict(list)
+    groups: dict[_Key, list[Row]] = defaultdict(list)
     for path in {str(path): path for path in paths}.values():
         rows = _rows_of(path, ("scheme", "detector", "snr_db", *RATES[rate][1:]))
         if not rows:
@@ -186,21 +201,45 @@ def read_curves(
             ]
             snr = f"{row.number('snr_db'):g} dB" if sweep else ""
             detector = unicodedata.normalize("NFKC", cells["detector"])
-            key = (_scheme(cells["scheme"]), _detector(detector), snr, *settings, str(path))
-            groups[key].append(row)
+            # A probe's answers differ with the number of antennas.
+            known = {} if sweep == "n_rx" else digests_of(row)
+            digests = tuple(known.get(column, "") for column in _PARTS)
+            names = _scheme(cells["scheme"]), _detector(detector), snr
+            groups[_Key(names, tuple(settings), str(path), digests)].append(row)
+    return [
+        _read_curve(label, rows, rate, sweep)
+        for label, rows in zip(_labels([*groups]), groups.values(), strict=True)
+    ]
 
+
+def _labels(keys: list[_Key]) -> list[str]:
+    """Each has what tells it from the others: settings, or else its file, or else a number."""
     # Only curves of the link can differ in its settings.
-    first_of_link = 3 + _SETTINGS.index(LINK_COLUMNS[0])
     differing = [
         i
-        for i in range(3, 3 + len(_SETTINGS))
-        if len({key[i] for key in groups if key[i] or i < first_of_link}) > 1
+        for i, name in enumerate(_SETTINGS)
+        if len({key.settings[i] for key in keys if key.settings[i] or name not in LINK_COLUMNS}) > 1
     ]
-    labels = [", ".join(filter(None, (key[i] for i in (0, 1, 2, *differing)))) for key in groups]
-    return [
-        _read_curve(label + f" ({key[-1]})" * (labels.count(label) > 1), rows, rate, sweep)
-        for label, (key, rows) in zip(labels, groups.items(), strict=True)
-    ]
+    alike: dict[str, list[_Key]] = defaultdict(list)
+    for key in keys:
+        parts = (*key.names, *(key.settings[i] for i in differing))
+        alike[", ".join(filter(None, parts))].append(key)
+    labels = {}
+    for label, twins in alike.items():
+        for key in twins:
+            namesakes = [twin for twin in twins if twin.source == key.source]
+            source = f" ({key.source})" * (len(namesakes) < len(twins))
+            labels[key] = label + _numbers(key.digests, [n.digests for n in namesakes]) + source
+    return [labels[key] for key in keys]
+
+
+def _numbers(own: tuple[str, ...], namesakes: list[tuple[str, ...]]) -> str:
+    """Such as `, channel #2`. A digest may change with those before it, so it counts among them."""
+    text = ""
+    for i, column in enumerate(_PARTS):
+        seen = [*dict.fromkeys(other[i] for other in namesakes if other[:i] == own[:i])]
+        text += f", {column} #{seen.index(own[i]) + 1}" * (len(seen) > 1)
+    return text
 
 
 def _plain(name: str) -> str:
@@ -227,13 +266,14 @@ def _read_curve(label: str, rows: list[Row], rate: str, sweep: str | None) -> Er
         sample = _read_sample(row, rate)
         if sweep:
             sample = sample._replace(swept=float(sweep_value(row) or 0))
-        if samples.setdefault(sample.swept if sweep else sample.snr_db, sample) != sample:
+        first = samples.setdefault(sample.swept if sweep else sample.snr_db, sample)
+        if first[:4] != sample[:4]:  # the same counts may have taken another time
             raise ValueError(f"{row.where}: a second, different row for {sample.snr_db:g} dB")
-    curve, first = ErrorCurve(label, [samples[x] for x in sorted(samples)], sweep=sweep), rows[0]
-    curve.source = first
-    curve.bits_per_slot = _bits_per_slot(first)
-    if first.cells.get("n_rx") and first.cells.get("n_tx"):
-        curve.antennas = first.count("n_rx"), first.count("n_tx")
+    curve, row = ErrorCurve(label, [samples[x] for x in sorted(samples)], sweep=sweep), rows[0]
+    curve.source = row
+    curve.bits_per_slot = _bits_per_slot(row)
+    if row.cells.get("n_rx") and row.cells.get("n_tx"):
+        curve.antennas = row.count("n_rx"), row.count("n_tx")
     return curve
 
 
@@ -246,14 +286,10 @@ def _bits_per_slot(row: Row) -> float | None:
         return 10 ** (min(row.number("snr_db") - row.number("ebn0_db"), 100) / 10)
     has_packets = cells.get("packets") or cells.get("packet_bytes")
     fec = cells.get("fec") or (None if has_packets else "none")
-    # A file never names a path, or code to run.
-    if fec not in FECS or not is_built_in_scheme(cells["scheme"]):
-        return None
-    try:
-        scheme = schemes.scheme(cells["scheme"])
-    except ValueError:
+    if fec not in FECS or not (scheme := built_in_scheme(cells["scheme"])):
         return None  # only Eb/N0 needs it, and says so
-    return scheme.n_bits / scheme.n_slots * outer_code(fec).rate
+    length = row.count("packet_bytes") if cells.get("packet_bytes") else None
+    return scheme.n_bits / scheme.n_slots * sent_rate(outer_code(fec), length, scheme.n_bits)
 
 
 def _read_sample(row: Row, rate: str) -> Sample:
@@ -267,10 +303,12 @@ def _read_sample(row: Row, rate: str) -> Sample:
         return _read_weighted(row, rate, errors)
     low, high = interval(errors, total, total, errors)
     if row.cells.get(f"{rate}_low") and row.cells.get(f"{rate}_high"):
-        # The file's interval allows for bursts of errors, but a spreadsheet may have rounded it.
-        stated = row.number(f"{rate}_low"), row.number(f"{rate}_high")
-        if 0 < stated[0] <= low or errors == 0:
-            low, high = stated[0], max(stated[1], high)
+        # The file's interval allows for bursts of errors, slow fades and searches that were cut
+        # short. But a spreadsheet may have rounded it, and only the last can reach down to 0.
+        stated = row.number(f"{rate}_low")
+        if stated > 0 or row.cells.get("over_budget", "") not in ("", "0"):
+            low = min(max(stated, 0), low)
+        high = max(row.number(f"{rate}_high"), high)
     return Sample(row.number("snr_db"), errors / total, low, high, seconds)
 
 

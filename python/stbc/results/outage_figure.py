@@ -10,9 +10,11 @@ from matplotlib.axes import Axes
 
 from .._util.options import join_options, split_options
 from ..analysis.outage import PLAIN_DRAWS, outage
-from ..channels.block_fading import MODELS, BlockFading
+from ..channels.block_fading import MODELS, WIDEBAND, BlockFading
+from ..channels.user import channel_digest
 from .curves import ErrorCurve, offset_db
 from .figures import draw_legend
+from .rows import digests_of
 
 _FLAT = ("k", "tx", "rx", "coherence")  # the options that shape one matrix
 _NOT_FLAT = {"taps": 1, "speed": 0, "doppler": 0}  # from above these values
@@ -41,18 +43,20 @@ def draw_outage(axes: Axes, curves: list[ErrorCurve], axis: str, given: Any = No
         except _NoBoundError as reason:
             _log.warning("no outage bound for %s: %s", curve.label, reason)
         else:
-            bounds[curve.antennas, curve.bits_per_slot, str(fading), slots] = curve, fading
-    if own is not None and own.name not in {fading.name for _, fading in bounds.values()}:
+            # Padding sets the rates of equal schemes a little apart.
+            rounded = f"{curve.bits_per_slot:.3g}"
+            bounds[curve.antennas, rounded, str(fading), slots] = curve, fading
+    if own is not None and all(fading.is_model for _, fading in bounds.values()):
         _log.warning("the channel that was given, %s, is behind none of these results", own.name)
     lines = itertools.cycle(("-", "--", ":", "-."))
-    for ((n_rx, n_tx), rate, name, slots), (curve, fading) in bounds.items():
+    for ((n_rx, n_tx), rounded, name, slots), (curve, fading) in bounds.items():
         try:
-            values = outage(rate, grid, n_tx, n_rx, fading, n_slots=slots)
+            values = outage(curve.bits_per_slot or 0, grid, n_tx, n_rx, fading, n_slots=slots)
         except ValueError as error:
             raise ValueError(f"the outage bound of {curve.label}: {error}") from error
         shown = values >= max(lowest, 0 if fading.is_model else 20 / PLAIN_DRAWS)
         kind = "Rayleigh outage" if name == "rayleigh" else f"outage on {name}"
-        label = f"{kind}, {n_tx}x{n_rx}, {rate:g} bits per slot" + f", over {slots}" * bool(slots)
+        label = f"{kind}, {n_tx}x{n_rx}, {rounded} bits per slot" + f", over {slots}" * bool(slots)
         x = grid[shown] + offset_db(curve, axis)
         axes.plot(x, values[shown], color="0.6", linewidth=2.5, linestyle=next(lines), label=label)
     draw_legend(axes)
@@ -67,11 +71,20 @@ def _channel_of(curve: ErrorCurve, own: BlockFading | None) -> tuple[BlockFading
     options = {key: text for key, text in written.items() if key in _FLAT}
     if row.cells.get("level_db"):
         raise _NoBoundError("it was measured on a radio")
+    if "spacing" in written:
+        raise _NoBoundError("it uses only a part of the measured band")
+    if own is not None and name.startswith(WIDEBAND):
+        own = own.for_packets()
+    digest = digests_of(row).get("channel", "")
     if own is not None and own.name == name and not own.is_model:
+        answers = digest.partition(".")[2]
+        now = own.function and curve.antennas and channel_digest(own.function, *curve.antennas)
+        if now and not now.endswith(answers):
+            raise _NoBoundError(f"its channel is another {name} than the one given")
         fading = replace(
             own, options=BlockFading.parse(join_options("rayleigh", options), False).options
         )
-    elif name.lower() in MODELS and "/channel-" not in row.cells.get("state", ""):
+    elif name.lower() in MODELS and not digest:
         fading = BlockFading.parse(join_options(name.lower(), options), link=False)
     elif BlockFading.is_named(name) or name.startswith("profile_"):
         raise _NoBoundError(f"{name} is no flat channel")

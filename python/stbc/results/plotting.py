@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .._util.checks import one_of
 from ..io.tables import row_from
-from .curves import RATES, ErrorCurve, Table, common_sweep, read_curves
+from .curves import RATES, ErrorCurve, Table, common_sweep, counts_packets, read_curves
 
 if TYPE_CHECKING:  # Matplotlib is slow to import
     from matplotlib.axes import Axes
@@ -21,14 +21,18 @@ class Chart(NamedTuple):
     y: str
 
     @classmethod
-    def read(cls, sources: list[Path | Table], x: str | None, y: str | None) -> "Chart":
+    def read(
+        cls, sources: list[Path | Table], x: str | None, y: str | None, outage: bool
+    ) -> "Chart":
         """Without `x`, a sweep with more values than SNRs takes their place."""
         sweep = common_sweep(sources)
         x = x.replace("-", "_") if x else sweep.key if sweep and sweep.outnumbers_snrs else "snr"
         if x not in (choices := [*_LEVELS, "time", *([sweep.key] if sweep else [])]):
             raise ValueError(f"with these results x is one of {', '.join(choices)}, not {x}")
         along = x if sweep and x == sweep.key else None
-        y = one_of("y", y or ("per" if along and sweep and sweep.counts_packets else "bler"), RATES)
+        if not y:  # an outage bounds the errors of what shares a fade, and a packet's blocks do
+            y = "per" if (along or outage) and counts_packets(sources) else "bler"
+        y = one_of("y", y, RATES)
         if not (curves := read_curves(sources, y, along)):
             raise ValueError("these results have no point to draw")
         return cls(curves, x, y)
@@ -49,7 +53,7 @@ class Chart(NamedTuple):
 def plot(
     rows_or_paths: Any,
     x: str = "snr",
-    y: str = "bler",
+    y: str | None = None,
     ax: "Axes | None" = None,
     *,
     outage: bool = False,
@@ -60,7 +64,7 @@ def plot(
     Args:
         rows_or_paths: the rows of `simulate` or `measure`, a result file, or a list of either.
         x: `snr`, `ebn0`, `time` or the key of a sweep.
-        y: `bler`, `ber` or `per`.
+        y: `bler`, `ber` or `per`. By default `bler`, or with `outage` on packets `per`.
         ax: by default those of a new pyplot figure.
         outage: adds the outage probability of each curve's channel.
         channel: for that, the matrices, file or function of results that were not made on a model.
@@ -69,7 +73,7 @@ def plot(
         >>> axes = stbc.plot(stbc.simulate(["golden", "vblast"], "6:4:18"), outage=True)
         >>> axes.figure.savefig("curves.png")
     """
-    chart = Chart.read(_sources(rows_or_paths), x, y)
+    chart = Chart.read(_sources(rows_or_paths), x, y or (None if outage else "bler"), outage)
     if ax is None:
         from matplotlib import pyplot
 

@@ -1,15 +1,20 @@
 """The columns of a result file. docs/experiments.md defines them."""
 
+import math
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from ..fec.outer import FECS
+from .. import schemes
+from ..fec.base import OuterCode
+from ..fec.outer import FECS, outer_code
 from ..io.files import replacing
 from ..io.tables import Row, TableWriter
 from ..phy.waveform import Waveform
+from ..schemes.parse import is_built_in_scheme
 
 FORMAT_VERSION = 5
 
@@ -27,6 +32,8 @@ ADDED_COLUMNS = {
 
 # The sweeps whose values are no numbers.
 SWEPT_BY_NAME = ("channel", "fec")
+
+_CRC_BITS = 32
 
 COLUMNS = [
     "scheme",
@@ -93,7 +100,54 @@ def migrated(row: Row) -> Row:
         }
     if version < 4:
         cells["method"] = PLAIN
+    if version < 5:
+        cells |= _with_sent_rate(row)
+        if words := cells.get("state", "").split():  # it held the identity, and no doubts
+            cells["identity"] = words[0].partition("/")[2]
+            cells["state"] = " ".join(["s", *words[1:6], "0 0 0 0", *words[6:]])
     return row._replace(cells=cells | {"format": str(FORMAT_VERSION)})
+
+
+def _with_sent_rate(row: Row) -> dict[str, str]:
+    """In place of the outer code's nominal rate."""
+    cells = row.cells
+    if not (cells.get("fec") in FECS and cells.get("packet_bytes") and cells.get("bits_per_slot")):
+        return {}
+    fec, scheme = outer_code(cells["fec"]), built_in_scheme(cells["scheme"])
+    n_bits = scheme.n_bits if scheme else 1  # of a user's code, the padding is unknown
+    rate = (
+        row.number("bits_per_slot") / fec.rate * sent_rate(fec, row.count("packet_bytes"), n_bits)
+    )
+    ebn0_db = row.number("snr_db") - 10 * math.log10(rate) if rate > 0 else ""
+    return {"bits_per_slot": str(rate), "ebn0_db": str(ebn0_db)}
+
+
+def sent_rate(fec: OuterCode, packet_bytes: int | None, block_bits: int) -> float:
+    """The payload and its CRC, over all bits of the blocks that they are sent in."""
+    if not packet_bytes:
+        return fec.rate
+    message = 8 * packet_bytes + _CRC_BITS
+    coded = message if fec.kernel is None else fec.kernel.coded_bits(message)
+    return message / (math.ceil(coded / block_bits) * block_bits)
+
+
+@lru_cache(maxsize=32)
+def built_in_scheme(name: str) -> schemes.Scheme | None:
+    """A file never names a path, or code to run."""
+    try:
+        return schemes.scheme(name) if is_built_in_scheme(name) else None
+    except ValueError:
+        return None
+
+
+def identity_cell(digests: Mapping[str, str]) -> str | None:
+    return "/".join(f"{column}-{digest}" for column, digest in digests.items()) or None
+
+
+def digests_of(row: Row) -> dict[str, str]:
+    """What tells the user's parts from others of their names, by the columns that name them."""
+    marks = filter(None, row.cells.get("identity", "").lower().split("/"))
+    return dict(mark.partition("-")[::2] for mark in marks)
 
 
 def spoilt_fec(row: Row) -> str:

@@ -1,14 +1,12 @@
 """One point of a curve, and its settings."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from .. import _kernels
-from .._util.plug_ins import PlugIn
 from ..channels.block_fading import BlockFading
-from ..codes.catalogue import find_entry
-from ..codes.code import USER_PREFIX
 from ..detectors import Detector
 from ..fec.base import OuterCode
 from ..phy.waveform import Waveform
@@ -41,23 +39,12 @@ class Point:
     setting: Setting
     detector: Detector
     snr_db: float
+    digests: Mapping[str, str] = field(default_factory=dict)  # of the user's parts, by column
 
     @cached_property
     def key(self) -> tuple[str, str, float | str, float]:
         swept = self.setting.sweep_value or 0
         return str(self.detector.scheme), str(self.detector), swept, self.snr_db
-
-    @property
-    def digests(self) -> dict[str, str]:
-        """Of the user's code that takes part, by its column."""
-        setting = self.setting
-        parts = {"channel": setting.channel.function, "fec": setting.fec.plug_in}
-        every = parts | {"detector": self.detector.spec}
-        digests = {role: part.digest for role, part in every.items() if isinstance(part, PlugIn)}
-        code = self.detector.scheme.code
-        if code.name != code.fingerprint and not find_entry(code.name):
-            digests["scheme"] = code.fingerprint.removeprefix(USER_PREFIX)
-        return digests
 
     @property
     def blocks_per_trial(self) -> int:

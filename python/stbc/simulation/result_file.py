@@ -1,17 +1,17 @@
 """The rows of a simulation, and the CSV file that holds them and lets a run resume."""
 
-import logging
 import math
 from collections import Counter
-from collections.abc import Iterable
 from itertools import zip_longest
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._util.plug_ins import UNANSWERED
 from .._version import __version__
 from ..channels.deep_fades import PLAIN_SHARE
+from ..detectors import Detector
 from ..io.tables import Row, read_table
 from ..phy.fallback import DEFAULT_ITERATIONS
 from ..results.intervals import WeightSum, interval
@@ -21,23 +21,26 @@ from ..results.rows import (
     IMPORTANCE,
     LINK_COLUMNS,
     columns_of,
+    digests_of,
+    identity_cell,
     migrated,
+    sent_rate,
     spoilt_fec,
     sweep_value,
     write_rows,
 )
+from .identity import Identities, scheme_digests
 from .point import Point, Setting
 from .settings import Settings
 from .tally import Tally, Weights
 
 _COUNTS = ("blocks", "block_errors", "bits", "bit_errors", "over_budget")
 _HIDDEN = ("trials", "trial_errors", "block_errors_squared", "bit_errors_squared", "nodes")
+_DOUBTS = ("doubtful_errors", "doubtful_successes", "doubtful_bits", "doubtful_right_bits")
 
 _ADVICE = "it is left alone; choose another output"
 
 Key = tuple[str, str, float | str, float]
-
-_log = logging.getLogger(__name__)
 
 
 def _shared_cells(setting: Setting) -> dict[str, Any]:
@@ -57,15 +60,21 @@ def _shared_cells(setting: Setting) -> dict[str, Any]:
     }
 
 
-def receiver_defaults(path: Path | None, is_coded: bool) -> tuple[str, int]:
-    """The detector and iterations of a run that names none. A file goes on as it began."""
-    if not is_coded:
-        return "ml", DEFAULT_ITERATIONS
+class Usual(NamedTuple):
+    detector: str
+    iterations: int
+    air_format: int | None
+
+
+def usual_settings(path: Path | None, is_coded: bool) -> Usual:
+    """Those of a run that names none. A file goes on as it began."""
     rows = [_as_written(row) for row in _read(path)]
-    detectors = {row["detector"] for row in rows}
-    detector = "ml" if "ml" in detectors and "auto" not in detectors else "auto"
-    return detector, next(
-        (row["iterations"] for row in rows if row["iterations"]), DEFAULT_ITERATIONS
+    detectors, formats = ({row[name] for row in rows} for name in ("detector", "air_format"))
+    is_ml = not is_coded or ("ml" in detectors and "auto" not in detectors)
+    return Usual(
+        "ml" if is_ml else "auto",
+        next((row["iterations"] for row in rows if row["iterations"]), DEFAULT_ITERATIONS),
+        formats.pop() if len(formats) == 1 else None,
     )
 
 
@@ -94,29 +103,37 @@ def _read(path: Path | None) -> list[Row]:
 
 def rates_of(point: Point, t: Tally) -> dict[str, tuple[float, float, float]]:
     """Each error rate, with the two ends of its interval."""
+    by_trial = t.doubtful_errors, t.doubtful_successes
+    by_bit = t.doubtful_bits, t.doubtful_right_bits
     if point.setting.method == IMPORTANCE:
         # Until the weights that were seen can be trusted, the next may be the largest there is.
+        unseen = None if t.weights.is_trusted else 1 / PLAIN_SHARE
+        weighted = {"bler": (t.weights.blocks, by_trial), "ber": (t.weights.bits, by_bit)}
         return {
             name: (
                 min(1, sums.total / t.trials),
-                *sums.interval(t.trials, sums.largest if t.weights.is_trusted else 1 / PLAIN_SHARE),
+                *sums.interval(t.trials, unseen or sums.largest, *doubts),
             )
-            for name, sums in (("bler", t.weights.blocks), ("ber", t.weights.bits))
+            for name, (sums, doubts) in weighted.items()
         }
-    scored = t.blocks // point.blocks_per_trial  # a measurement leaves lost packets out
+    each = point.blocks_per_trial
+    scored = t.blocks // each  # a measurement leaves lost packets out
+    by_block = t.doubtful_errors * each, t.doubtful_successes * each
     counts = {
-        "bler": (t.block_errors, t.blocks, scored, t.block_errors_squared),
-        "ber": (t.bit_errors, t.bits, scored, t.bit_errors_squared),
+        "bler": (t.block_errors, t.blocks, scored, t.block_errors_squared, *by_block),
+        "ber": (t.bit_errors, t.bits, scored, t.bit_errors_squared, *by_bit),
     }
     if point.setting.packet_bytes is not None:
-        counts["per"] = (t.trial_errors, t.trials, t.trials, t.trial_errors)
+        counts["per"] = (t.trial_errors, t.trials, t.trials, t.trial_errors, *by_trial)
     return {name: (c[0] / c[1], *interval(*c)) for name, c in counts.items() if c[1]}
 
 
 def row_of(point: Point, t: Tally) -> dict[str, Any]:
     """docs/experiments.md defines the columns."""
     setting, scheme = point.setting, point.detector.scheme
-    rate = scheme.n_bits / scheme.n_slots * setting.fec.rate
+    rate = (
+        scheme.n_bits / scheme.n_slots * sent_rate(setting.fec, setting.packet_bytes, scheme.n_bits)
+    )
     row: dict[str, Any] = dict.fromkeys(COLUMNS) | _shared_cells(setting)
     row |= {"scheme": str(scheme), "detector": str(point.detector), "snr_db": point.snr_db}
     row |= {name: getattr(t, name) for name in _COUNTS}
@@ -124,8 +141,8 @@ def row_of(point: Point, t: Tally) -> dict[str, Any]:
         row |= {"packets": t.trials, "packet_errors": t.trial_errors, "packets_lost": t.lost}
     for name, values in rates_of(point, t).items():
         row[name], row[f"{name}_low"], row[f"{name}_high"] = values
-    marks = "".join(f"/{role}-{digest}" for role, digest in point.digests.items())
     hidden = [str(getattr(t, name)) for name in _HIDDEN]
+    hidden += [f"{getattr(t, name):.17g}" for name in _DOUBTS]
     if setting.method == IMPORTANCE:
         row["effective_errors"] = round(t.weights.blocks.effective)
         row["trusted"] = int(t.weights.is_trusted)
@@ -141,7 +158,8 @@ def row_of(point: Point, t: Tally) -> dict[str, Any]:
         "n_tx": scheme.n_tx,
         "version": __version__,
         "format": FORMAT_VERSION,
-        "state": " ".join([f"s{marks}", *hidden, *bins]),
+        "state": " ".join(["s", *hidden, *bins]),
+        "identity": identity_cell(point.digests),
     }
 
 
@@ -149,37 +167,67 @@ def _tally_of(row: Row) -> Tally:
     try:
         words = row.cells["state"].split()[1:]
         hidden = dict(zip(_HIDDEN, map(int, words[: len(_HIDDEN)]), strict=True))
-        words, weights = words[len(_HIDDEN) :], Weights()
+        words = words[len(_HIDDEN) :]
+        doubts = dict(zip(_DOUBTS, _sums_of(words[: len(_DOUBTS)]).tolist(), strict=True))
+        words, weights = words[len(_DOUBTS) :], Weights()
         if row.cells["method"] == IMPORTANCE:
-            words, weights = words[9:], _weights_of(words[:9])
+            sums = _sums_of(words[:9]).reshape(3, 3).tolist()
+            words, weights = words[9:], Weights(*(WeightSum(*values) for values in sums))
         bins = Counter({int(b): int(n) for b, n in (word.split(":") for word in words)})
         if hidden["trials"] < 1 or row.count("blocks") % hidden["trials"]:
             raise ValueError
     except ValueError:
         raise ValueError(f"{row.where}: the counts were edited, so the run cannot resume") from None
-    counts: dict[str, Any] = hidden | {name: row.count(name) for name in _COUNTS}
+    counts: dict[str, Any] = hidden | doubts | {name: row.count(name) for name in _COUNTS}
     counts["lost"] = row.count("packets_lost") if row.cells["packets_lost"] else 0
     times = {name: row.number(name) for name in ("seconds", "decode_seconds")}
     return Tally(**counts | times, node_bins=bins, weights=weights)
 
 
-def _weights_of(words: list[str]) -> Weights:
-    sums = np.array(words, float).reshape(3, 3)
+def _sums_of(words: list[str]) -> np.ndarray:
+    sums = np.array(words, float)
     if not np.all((sums >= 0) & (sums < math.inf)):
         raise ValueError
-    return Weights(*(WeightSum(*values) for values in sums.tolist()))
+    return sums
 
 
-def _require_same_code(row: Row, wanted: dict[str, str], roles: Iterable[str]) -> None:
-    """The state begins with a digest of each plug-in and named code behind the counts."""
-    marks = row.cells["state"].split()[0].lower().split("/")[1:]
-    stored = dict(mark.partition("-")[::2] for mark in marks)
-    for role in roles:
-        if stored.get(role) != wanted.get(role):
-            raise ValueError(
-                f"{row.where} was counted with another {role} called {row.cells[role]}, or its "
-                f"source has changed since; {_ADVICE}"
+def _parts_now(
+    row: Row, setting: Setting, pairs: list[Detector], identities: Identities
+) -> dict[str, str | None]:
+    """Of the parts that the row names, those that this run has too."""
+    parts: dict[str, str | None] = dict.fromkeys(("channel", "fec"))
+    parts |= identities.shared(setting, row.count("n_tx"))
+    same_scheme = [pair for pair in pairs if str(pair.scheme) == row.cells["scheme"]]
+    if same_scheme:
+        parts["scheme"] = scheme_digests(same_scheme[0].scheme).get("scheme")
+    if pair := next((p for p in same_scheme + pairs if str(p) == row.cells["detector"]), None):
+        parts["detector"] = digest = identities.of(setting, pair).get("detector")
+        if digest and pair not in same_scheme:  # its answers are for one scheme, its text for all
+            answers = digests_of(row).get("detector", "").partition(".")[2]
+            parts["detector"] = f"{digest.partition('.')[0]}.{answers}"
+    return parts
+
+
+def _require_same_parts(row: Row, wanted: dict[str, str | None]) -> None:
+    """`wanted` has a digest for each column to check, or None where the part is one of ours."""
+    stored = digests_of(row)
+    for column, digest in wanted.items():
+        was, name = stored.get(column), f"{column} called {row.cells[column]}"
+        # Before format 5 a code had only its fingerprint, with which its digest begins.
+        if column == "scheme" and (digest or "").startswith(was or ""):
+            continue
+        if was and digest and "." not in was and column != "scheme":
+            problem = f"is of a format that cannot show whether the {name} has changed"
+        elif UNANSWERED in f"{was}{digest}":
+            problem = f"was counted with a {name}, which failed on the probe that identifies it"
+        elif was != digest:
+            problem = (
+                f"was counted with another {name}, or its source has changed since, or something "
+                "that it reads, or it draws random numbers without a seed"
             )
+        else:
+            continue
+        raise ValueError(f"{row.where} {problem}; {_ADVICE}")
 
 
 def _as_written(row: Row) -> dict[str, Any]:
@@ -194,6 +242,7 @@ def _as_written(row: Row) -> dict[str, Any]:
         "sweep",
         "sweep_value",
         "method",
+        "identity",
     )
     whole: tuple[str, ...] = (*_COUNTS, "packets", "packet_errors", "packets_lost")
     whole += (
@@ -221,19 +270,13 @@ def _as_written(row: Row) -> dict[str, Any]:
 class ResultFile:
     """Holds the tallies of all points. With no path, it holds them only in memory."""
 
-    def __init__(self, path: Path | None, points: list[Point], settings: Settings) -> None:
+    def __init__(
+        self, path: Path | None, pairs: list[Detector], settings: Settings, identities: Identities
+    ) -> None:
         self._path = path
         self._rows: dict[Key, dict[str, Any]] = {}
         self._unsaved: dict[Key, Point] = {}
         self.tallies: dict[Key, Tally] = {}
-        if path is not None:
-            self._load(path, points, settings)
-        if others := len(self._rows.keys() - {point.key for point in points}):
-            _log.warning("%s also holds %d points not asked for now; they stay", path, others)
-
-    def _load(self, path: Path, points: list[Point], settings: Settings) -> None:
-        by_detector = {point.key[1]: point for point in points}
-        by_scheme = {point.key[0]: point for point in points}
         for row in _read(path):
             cells, wanted = _as_written(row), {"sweep": settings.key}
             if cells["sweep"] == settings.key:
@@ -250,10 +293,11 @@ class ResultFile:
             if key in self._rows:
                 raise ValueError(f"{row.where} repeats an earlier point; {_ADVICE}")
             self._rows[key], self.tallies[key] = cells, _tally_of(row)
-            roles = ("channel", "fec") + ("detector",) * (key[1] in by_detector)
-            _require_same_code(row, by_detector.get(key[1], points[0]).digests, roles)
-            if key[0] in by_scheme:
-                _require_same_code(row, by_scheme[key[0]].digests, ["scheme"])
+            setting = settings[cells["sweep_value"]]
+            parts = _parts_now(row, setting, pairs, identities)
+            _require_same_parts(row, parts)
+            known = {column: digest for column, digest in parts.items() if digest}
+            cells["identity"] = identity_cell(digests_of(row) | known)
 
     def add(self, point: Point, tally: Tally) -> None:
         self.tallies[point.key] = self.tallies.get(point.key, Tally()) + tally

@@ -19,9 +19,10 @@ from ..io.kinds import Kind
 from ..io.outputs import claim, guarding_files
 from ..results.rows import IMPORTANCE, PLAIN
 from ..schemes import Scheme
+from .identity import Identities
 from .limits import Limits, say_if_unsure
 from .point import Point
-from .result_file import ResultFile, receiver_defaults, row_of
+from .result_file import ResultFile, row_of, usual_settings
 from .selection import MAX_POINTS, listed, number_list, pair_up
 from .settings import Settings, parse_sweep
 from .sweep import Curve, Progress, run_curves
@@ -101,7 +102,7 @@ def simulate(
         workers: local threads; by default one per core.
         scheduler: the address of a Dask scheduler, to use instead.
         output: a CSV file, kept up to date. If it exists, the run resumes from it, by default
-            with the iterations that it has, and with `ml` if it has that and not `auto`.
+            with its own iterations and air format, and with `ml` if it has that and not `auto`.
         progress: called now and then with the trials done and a guess at their final number.
 
     Returns:
@@ -121,19 +122,23 @@ def simulate(
     arguments |= {"air_format": air_format, "midamble": midamble, "taper": taper, "method": method}
     key, values = parse_sweep(sweep)
     is_coded = key == "fec" or arguments["fec"].kernel is not None
-    usual_detector, usual_iterations = receiver_defaults(path, is_coded)
-    pairs = pair_up(listed(scheme), listed(usual_detector if detector is None else detector))
-    arguments["iterations"] = usual_iterations if iterations is None else iterations
+    begun = usual_settings(path, is_coded)
+    pairs = pair_up(listed(scheme), listed(begun.detector if detector is None else detector))
+    arguments["iterations"] = begun.iterations if iterations is None else iterations
+    arguments["usual_air_format"] = begun.air_format
     settings = Settings(pairs, arguments, key)
     limits = Limits(errors, max_blocks, precision, floor).checked(method)
+    snrs, identities = _snr_values(snr), Identities()
     points = [
-        [Point(settings[value], pair, snr_db) for snr_db in snrs]
-        for snrs in [_snr_values(snr)]
+        [Point(settings[value], pair, snr_db, digests) for snr_db in snrs]
         for pair in pairs
         for value in values
+        for digests in [identities.of(settings[value], pair)]
     ]
     claim(path, Kind.RESULTS)
-    results = ResultFile(path, [point for curve in points for point in curve], settings)
+    results = ResultFile(path, pairs, settings, identities)
+    if others := len(results.tallies.keys() - {point.key for curve in points for point in curve}):
+        _log.warning("%s also holds %d points not asked for now; they stay", path, others)
     with _executor(workers, scheduler) as (executor, count):
         run_curves([Curve(c, limits, results) for c in points], executor, count, results, progress)
     counted = [(p, results.tallies[p.key]) for c in points for p in c if p.key in results.tallies]

@@ -34,7 +34,7 @@ def pair_up(scheme_names: list, detectors: list) -> list[Detector]:
     specs: dict[str, Any] = {}
     for spec in map(parse_spec, detectors):
         first = specs.setdefault(str(spec), spec)
-        if len({own.digest if isinstance(own, PlugIn) else "" for own in (first, spec)}) > 1:
+        if len({id(own.target) if isinstance(own, PlugIn) else 0 for own in (first, spec)}) > 1:
             raise ValueError(f"two detectors are called {spec}; give one another __name__")
     made, misfits = {}, {}
     for pair in ((scheme, name) for scheme in chosen for name in specs):

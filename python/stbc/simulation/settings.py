@@ -34,7 +34,7 @@ Value = float | str | None
 class Settings:
     """The setting for each value of the sweep's `key`; without a sweep, both are None.
 
-    `arguments` are those of `simulate`, with `n_rx` for `rx`.
+    `arguments` are those of `simulate`, with `n_rx` for `rx`, and a file's `usual_air_format`.
     """
 
     def __init__(self, pairs: list[Detector], arguments: dict[str, Any], key: str | None) -> None:
@@ -109,6 +109,7 @@ def _setting(
     known_channel: bool,
     method: str,
     sweep: tuple[str | None, Value],
+    usual_air_format: int | None,
     **waveform: Any,
 ) -> Setting:
     outer = link_code(fec)
@@ -118,16 +119,21 @@ def _setting(
     of_link += ["known_channel"] * (known_channel or sweep[0] == "known_channel")
     if fades is not None and of_link:
         raise ValueError(f"fades are for packets without OFDM; leave out fades or {of_link[0]}")
-    if outer.kernel is None and fades is not None:
+    is_coded = outer.kernel is not None or sweep[0] == "fec"  # so `none` has packets like the rest
+    if not is_coded and fades is not None:
         raise ValueError("fades are those of a coded packet; give fec too")
-    if packet_bytes is None and (of_link or outer.kernel is not None):
+    if packet_bytes is None and (of_link or is_coded):
         packet_bytes, fades = DEFAULT_PACKET_BYTES, 1 if fades is None and not of_link else fades
     if packet_bytes is not None:
         packet_bytes = whole_number("packet_bytes", packet_bytes, 1, MAX_PAYLOAD_BYTES)
     if fades is not None:
         fades = whole_number("fades", fades, 1, 1 << 30)
     link = packet_bytes is not None and fades is None
+    if waveform["air_format"] is None:
+        waveform["air_format"] = usual_air_format
     fading = BlockFading.parse(channel, link)
+    if fades is not None:
+        fading = fading.for_packets()
     if "coherence" in fading.options and fades not in (None, 1):
         raise ValueError("with a coherence every block fades anew; leave out fades")
     if n_rx is None:

@@ -4,6 +4,7 @@ Chunks run ahead on speculation, but whether a point stops depends only on the c
 the counts do not depend on the number of workers.
 """
 
+import math
 import time
 from collections import deque
 from collections.abc import Callable
@@ -54,20 +55,20 @@ class Curve:
         """A guess, in which each later point takes three times the one before."""
         if self.done:
             return 0
-        needs = (
-            min(self._max_trials, self._likely_need() * 3 ** min(i, 30))
-            for i in range(len(self._points))
-        )
-        return max(0, sum(needs) - self._tally.trials)
+        need, count = self._likely_need(), len(self._points)
+        rising = min(count, math.ceil(math.log(self._max_trials / need, 3)))
+        needs = need * (3**rising - 1) / 2 + (count - rising) * self._max_trials
+        return max(0, needs - self._tally.trials)
 
-    def submit(self, executor: Executor) -> bool:
-        if self.done or (self.running and self._submitted >= self._likely_need()):
-            return False
-        point = self._points[0]
-        first = self._submitted = max(self._submitted, self._tally.trials)
-        self._submitted = min(point.next_boundary(first), self._max_trials)
-        self.running.append(executor.submit(run_trials, point, first, self._submitted))
-        return True
+    def submit(self, executor: Executor, room: int) -> int:
+        """Returns how many chunks it submitted, which is `room` at most."""
+        point, count = self._points[0], 0
+        while count < room and not (self.running and self._submitted >= self._likely_need()):
+            first = self._submitted = max(self._submitted, self._tally.trials)
+            self._submitted = min(point.next_boundary(first), self._max_trials)
+            self.running.append(executor.submit(run_trials, point, first, self._submitted))
+            count += 1
+        return count
 
     def collect(self) -> None:
         while self.running and self.running[0].done():
@@ -99,30 +100,37 @@ def run_curves(
     results: ResultFile,
     progress: Progress | None,
 ) -> None:
+    """A turn looks only at the few curves that are under way, so many cost no more each."""
+    waiting = deque(curve for curve in curves if not curve.done)
+    active: list[Curve] = []
+    ended, unbegun = 0, sum(curve.trials_left() for curve in waiting)  # in trials
     saved = time.monotonic()
     try:
-        while active := [curve for curve in curves if not curve.done]:
+        while active or waiting:
             with interrupt_postponed():
-                _advance(active, executor, workers())
+                room = 2 * workers() - sum(len(curve.running) for curve in active)
+                for curve in active:
+                    room -= curve.submit(executor, room)
+                while room > 0 and waiting:
+                    active.append(curve := waiting.popleft())
+                    unbegun -= curve.trials_left()
+                    room -= curve.submit(executor, room)
+                oldest = [curve.running[0] for curve in active if curve.running]
+                wait(oldest, _WAIT_SECONDS, FIRST_COMPLETED)
+                for curve in active:
+                    curve.collect()
+            ended += sum(curve.trials_run for curve in active if curve.done)
+            active = [curve for curve in active if not curve.done]
             if progress is not None:
-                run = sum(curve.trials_run for curve in curves)
-                progress(run, run + sum(curve.trials_left() for curve in curves))
+                run = ended + sum(curve.trials_run for curve in active)
+                left = sum(curve.trials_left() for curve in active) + (unbegun if waiting else 0)
+                progress(run, run + left)
             if time.monotonic() - saved > _SAVE_SECONDS:
                 results.save()
                 saved = time.monotonic()
     finally:
         with interrupt_postponed():
-            for curve in curves:
+            for curve in active:
                 for future in curve.running:
                     future.cancel()
             results.save()
-
-
-def _advance(curves: list[Curve], executor: Executor, workers: int) -> None:
-    room = 2 * workers - sum(len(curve.running) for curve in curves)
-    for curve in curves:
-        while room > 0 and curve.submit(executor):
-            room -= 1
-    wait([curve.running[0] for curve in curves if curve.running], _WAIT_SECONDS, FIRST_COMPLETED)
-    for curve in curves:
-        curve.collect()
