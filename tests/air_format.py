@@ -62,7 +62,7 @@ def shuffled(count, cells):
     return order[:count]
 
 
-def payload_words(scheme, payload, sequence, fec, n_data, version=1, spread=False):
+def payload_words(scheme, payload, sequence, fec, n_data, version=2, spread=False):
     bits = np.unpackbits(np.frombuffer(payload + zlib.crc32(payload).to_bytes(4, "big"), np.uint8))
     bits = bits ^ S.take(8 * 1021 * sequence + np.arange(len(bits)), mode="wrap")
     if callable(fec):

@@ -8,6 +8,7 @@ from air import delivered, over_the_air, receive
 from air_format import burst, payload_words
 from gnuradio import stbc
 from gnuradio.stbc.phy import Transmitter
+from gnuradio.stbc.phy.waveform import Waveform
 from reference import ROOT
 from scipy import signal
 
@@ -38,13 +39,12 @@ NUMBERS = [
         ("vblast_7,hold=3", (27, 7, 1, 1, 0, 2), 2, 1024, 100),
     ],
 )
-def test_the_documented_format(name, fields, fec, size, prefix, rng):
+def test_the_documented_format_1(name, fields, fec, size, prefix, rng):
     scheme, payload = stbc.scheme(name), rng.bytes(333)
-    transmitter = Transmitter(
-        scheme.n_tx, scheme, ["none", "1/2", "3/4"][fec], fft_size=size, prefix=prefix, padding=0
-    )
+    form = {"air_format": 1, "fft_size": size, "prefix": prefix}
+    transmitter = Transmitter(scheme.n_tx, scheme, FECS[fec], padding=0, **form)
     transmitter.sequence = 70_001
-    words = payload_words(scheme, payload, 70_001, fec, 3 * size // 4)
+    words = payload_words(scheme, payload, 70_001, fec, 3 * size // 4, version=1)
     expected = burst((1, 332, 70_001, fec, scheme.n_tx - 1, *fields), words, size, prefix)
     assert np.abs(transmitter.burst(payload) - expected).max() < 1e-5
 
@@ -53,9 +53,9 @@ def test_the_documented_format(name, fields, fec, size, prefix, rng):
 @pytest.mark.parametrize("length", [1, 70, 333, 1500])
 def test_the_documented_format_2(fec, length, rng):
     (number, name), scheme, payload = fec, stbc.scheme("golden_p13:qam16"), rng.bytes(length)
-    transmitter = Transmitter(2, scheme, name, padding=0, air_format=2)
+    transmitter = Transmitter(2, scheme, name, padding=0)
     transmitter.sequence = 9
-    words = payload_words(scheme, payload, 9, number, 48, version=2)
+    words = payload_words(scheme, payload, 9, number, 48)
     expected = burst((2, length - 1, 9, number, 1, 28, 13, 2, 2, 0, 0), words)
     assert np.abs(transmitter.burst(payload) - expected).max() < 1e-5
 
@@ -72,6 +72,8 @@ def test_the_documented_format_2(fec, length, rng):
         ("gcrs_7_3", 64, 0x703, 0, 16, 16, 256, 1),
         ("gcrs_100_90", 64, 0x645A, 0, 32, 32, 64, 0),
         ("golden_rep", 65, 0, 0, 8, 8, 64, 0),
+        ("golden_sub_2", 67, 2, 0, 0, 0, 64, 0),
+        ("golden_sub_2,hold=3", 67, 2, 2, 0, 0, 64, 0),
     ],
 )
 @pytest.mark.parametrize("length", [1, 380, 777])
@@ -79,9 +81,9 @@ def test_the_documented_midambles_spreading_and_taper(
     name, code, parameter, hold, midamble, spacing, size, taper, length, rng
 ):
     scheme, payload = stbc.scheme(name), rng.bytes(length)
-    form = {"air_format": 2, "midamble": midamble, "taper": taper, "fft_size": size}
+    form = {"midamble": midamble, "taper": taper, "fft_size": size}
     sent = Transmitter(scheme.n_tx, scheme, padding=0, **form).burst(payload)
-    words = payload_words(scheme, payload, 0, 0, 3 * size // 4, version=2, spread=code >= 64)
+    words = payload_words(scheme, payload, 0, 0, 3 * size // 4, spread=code >= 64)
     parameter |= [0, 32, 16, 8].index(midamble) << 28
     values = 2, length - 1, 0, 0, scheme.n_tx - 1, code, parameter, 1, 1, 0, hold
     assert np.abs(sent - burst(values, words, size, 16, spacing, taper)).max() < 1e-5
@@ -126,10 +128,15 @@ def test_a_form_that_cannot_be_sent_is_refused(options, message):
 
 
 @pytest.mark.parametrize("fec", FECS)
-def test_a_burst_is_format_1_unless_it_needs_more(fec):
-    version = 2 if fec.startswith("ldpc") else 1
-    usual, named = (Transmitter(2, fec=fec, air_format=v).burst(b"x") for v in (None, version))
-    assert np.array_equal(usual, named)
+def test_a_burst_is_format_2_by_default(fec):
+    named = Transmitter(2, fec=fec, air_format=2).burst(b"x")
+    for usual in {}, {"air_format": None}, Waveform.of(stbc.outer_code(fec))._asdict():
+        assert np.array_equal(Transmitter(2, fec=fec, **usual).burst(b"x"), named)
+
+
+def test_format_1_refuses_one_packets_ldpc_code():
+    with pytest.raises(ValueError, match="ldpc:1/2 needs air format 2"):
+        Transmitter(air_format=1).burst(b"x", fec="ldpc:1/2")
 
 
 @pytest.mark.parametrize(
@@ -141,11 +148,12 @@ def test_a_format_that_cannot_serve_is_refused(fec, version, message):
 
 
 @pytest.mark.parametrize(("name", "code", "parameter"), NUMBERS)
-def test_the_numbers_that_name_codes(name, code, parameter):
+@pytest.mark.parametrize("version", [1, 2])
+def test_the_numbers_that_name_codes(name, code, parameter, version):
     scheme = stbc.scheme(name)
-    values = 1, 0, 0, 0, scheme.n_tx - 1, code, parameter, 1, 1, 0, 0
+    values = version, 0, 0, 0, scheme.n_tx - 1, code, parameter, 1, 1, 0, 0
     expected = burst(values, payload_words(scheme, b"x", 0, 0, 48))
-    sent = Transmitter(scheme.n_tx, scheme, padding=0).burst(b"x")
+    sent = Transmitter(scheme.n_tx, scheme, padding=0, air_format=version).burst(b"x")
     assert np.abs(sent[:, :608] - expected[:, :608]).max() < 1e-5
 
 
@@ -160,6 +168,6 @@ def signature(scheme, fec, length, sequence, **options):
 
 @pytest.mark.parametrize("case", RELEASED, ids=lambda case: str(list(case["burst"].values())))
 def test_the_bursts_of_the_first_release(case):
-    shape, projections = signature(**case["burst"])
+    shape, projections = signature(**case["burst"], air_format=1)
     assert shape == case["shape"]
     assert projections == pytest.approx(case["projections"], abs=2e-3)

@@ -95,7 +95,7 @@ def test_auto_is_no_worse_than_its_last_stage(scheme, fec, snr_db, last):
 
 def test_the_report_names_the_stage_that_served():
     stages = ["mmse+zf", *["ep"] * 4, *["ml"] * 4]
-    reports = receive(capture("golden:qam16", "1/2", 12.5, 150)[1])
+    reports = receive(capture("golden:qam16", "1/2", 11, 300)[1])
     reports += receive(capture("golden:qam16", "1/2", 25, 5)[1])
     assert [r.detector for r in reports] == [stages[(r.tries - 1) % 9] for r in reports]
     assert {r.detector for r in reports if r.ok} == set(stages)
@@ -156,9 +156,10 @@ def test_a_users_detector_is_iterated_as_ours_is():
 @pytest.mark.parametrize("fec", ["1/2", "ldpc:2/3", "none", Thrice])
 @pytest.mark.parametrize("scheme", ["golden:qam64", "a4", "gcrs_4_2", "a4_sph", "alamouti,hold=3"])
 @pytest.mark.long(after=8)
-def test_format_2_carries_every_kind_of_packet(scheme, fec):
-    for length in 1, 137, 2000:
-        assert not lost(*capture(scheme, fec, 45, 2, length, air_format=2), codes=[Thrice])
+def test_both_formats_carry_every_kind_of_packet(scheme, fec):
+    for form in [{}, {"air_format": 1}][: 1 if fec == "ldpc:2/3" else 2]:
+        for length in 1, 137, 2000:
+            assert not lost(*capture(scheme, fec, 45, 2, length, **form), codes=[Thrice])
 
 
 @pytest.mark.parametrize("fec", ["ldpc:1/2", "ldpc:5/6"])

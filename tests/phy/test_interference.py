@@ -127,7 +127,7 @@ def test_any_mixture_of_faults_ends_in_reports(seed):
     for _ in range(12):
         size = int(rng.choice([64, 64, 128, 512]))
         grid = {"fft_size": size, "prefix": int(rng.integers(8, size // 4 + 1))}
-        form = grid | {"air_format": 2, "midamble": int(rng.choice([0, 8, 32])), "taper": 4}
+        form = grid | {"midamble": int(rng.choice([0, 8, 32])), "taper": 4}
         name = rng.choice(["golden", "alamouti,hold=5", "gcrs_9_5", "golden_rep", "a4", "vblast_1"])
         faults = beside(rng.uniform(-20, 25), rng.choice([0, 0, 4e4, 1e6]))
         faults |= {"nu": rng.choice([0, 0.002, 0.03]), "rx_image_db": rng.uniform(-40, -10)}

@@ -22,7 +22,7 @@ EVERY_16 = {"midamble": 16}
         ("golden:qam16", "ldpc:1/2", {"midamble": 8, "taper": 4}, 0.02, 18, 300, 0.02),
         ("a4:qam4", "none", EVERY_16, 0.005, 19, 500, 0.1),
         ("gcrs_6_3", "none", EVERY_16, 0.005, 12, 300, 0.03),
-        ("gcrs_4_2", "none", {"air_format": 2}, 0.001, 15, 200, 0.05),
+        ("gcrs_4_2", "none", {}, 0.001, 15, 200, 0.05),
     ],
 )
 @pytest.mark.long(after=4)
@@ -32,10 +32,10 @@ def test_packet_errors_in_motion(scheme, fec, form, nu, snr_db, packets, limit):
 
 
 @pytest.mark.long
-def test_spreading_brings_gcrs_to_one_percent():
+def test_the_default_format_brings_gcrs_below_one_percent():
     run = {"packet_bytes": 1500, "channel": "rayleigh,taps=12", "errors": 10**6}
-    (plain,) = stbc.simulate("gcrs_4_2", 11.5, max_blocks=200 * 750, **run)
-    (spread,) = stbc.simulate("gcrs_4_2", 11.5, max_blocks=10_000 * 750, air_format=2, **run)
+    (plain,) = stbc.simulate("gcrs_4_2", 11.5, max_blocks=200 * 750, air_format=1, **run)
+    (spread,) = stbc.simulate("gcrs_4_2", 11.5, max_blocks=10_000 * 750, **run)
     assert plain["per_low"] > 0.1
     assert spread["per_high"] < 0.01
 
@@ -111,7 +111,7 @@ def test_the_report_has_the_delay_spread(settings, samples):
     [
         ("golden", EVERY_16, 0.005, (16 * 48, 2, 2)),
         ("golden", {}, 0.002, (16 * 48, 2, 2)),
-        ("gcrs_4_2", {"air_format": 2}, 0, (8 * 48, 8, 2, 2)),
+        ("gcrs_4_2", {}, 0, (8 * 48, 8, 2, 2)),
         ("golden,hold=2", EVERY_16, 0.005, (8 * 48, 4, 2, 2)),
     ],
 )

@@ -13,21 +13,30 @@ from gnuradio.stbc.phy import Report, Transmitter
 from reference import max_log_llr
 
 
-def sent_blocks(scheme, payload, fec, sequence=0):
-    """(blocks, n_tx, n_slots), by the documented format."""
-    words = payload_words(scheme, payload, sequence, fec, 48)
+def sent_blocks(scheme, payload, fec, version):
+    """(blocks, n_tx, n_slots), by the documented format and before any spreading."""
+    words = payload_words(scheme, payload, 0, fec, 48, version)
     rows = words.reshape(scheme.n_tx, -1, scheme.n_slots, 48).transpose(3, 1, 0, 2)
     return rows.reshape(-1, scheme.n_tx, scheme.n_slots)
 
 
-@pytest.mark.parametrize("name", ["golden:qam16", "a4", "gcrs_4_2", "alamouti,hold=3"])
-def test_y_is_h_x_and_noise_of_the_stated_variance(name, rng):
+@pytest.mark.parametrize(
+    "name", ["golden:qam16", "a4", "gcrs_4_2", "golden_sub_2", "alamouti,hold=3"]
+)
+@pytest.mark.parametrize("version", [1, 2])
+def test_y_is_h_x_and_noise_of_the_stated_variance(name, version, rng):
     scheme, payload = stbc.scheme(name), rng.bytes(1500)
-    burst = Transmitter(scheme.n_tx, scheme, "1/2").burst(payload)
+    burst = Transmitter(scheme.n_tx, scheme, "1/2", air_format=version).burst(payload)
     (report,) = receive(over_the_air(rng, burst, 20, cycles=1e-3, ppm=20), observations=True)
-    seen, x = report.observations, sent_blocks(scheme, payload, 1)
-    noise = seen.y - np.repeat(seen.h, len(x) // 48, axis=0) @ x
-    assert seen.noise_var.shape == (48, 2) and np.array_equal(seen.h, report.channel)
+    seen, x = report.observations, sent_blocks(scheme, payload, 1, version)
+    carriers = np.repeat(np.arange(48), len(x) // 48)[:, None] + np.zeros(scheme.n_slots, int)
+    if (name, version) == ("gcrs_4_2", 2):
+        carriers = (carriers + np.arange(8) // 2 * 12) % 48
+        assert np.array_equal(seen.h, report.channel[carriers])
+    else:
+        assert np.array_equal(seen.h, report.channel)
+    noise = seen.y - np.einsum("bsrt,bts->brs", report.channel[carriers], x)
+    assert seen.noise_var.shape == seen.h.shape[:-1]
     assert np.mean(np.abs(noise) ** 2) == pytest.approx(seen.noise_var.mean(), rel=0.3)
     signal = np.sum(np.abs(GOOD_CHANNEL[:, : scheme.n_tx]) ** 2) / 2 / scheme.n_tx
     assert np.mean(np.abs(seen.y) ** 2) / seen.noise_var.mean() == pytest.approx(

@@ -83,7 +83,7 @@ def test_own_outer_code_is_sent_as_documented(rng):
     def encode(bits):
         return code.encode(np.r_[bits, S[: -len(bits) % 5]].reshape(-1, 5)).ravel()
 
-    header = (1, 76, 0, 7, 1, 1, fingerprint, 1, 1, 0, 0)
+    header = (2, 76, 0, 7, 1, 1, fingerprint, 1, 1, 0, 0)
     expected = burst(header, payload_words(scheme, payload, 0, encode, 48))
     assert np.allclose(Transmitter(2, scheme, code, padding=0).burst(payload), expected, atol=1e-5)
 

@@ -38,7 +38,7 @@ def test_with_a_known_channel_every_subcarrier_is_a_rayleigh_block(link):
 
 
 def test_a_known_channel_serves_spread_blocks_and_an_outer_code():
-    run = {"channel": "eva,speed=40", "known_channel": True, "max_blocks": 3000, "air_format": 2}
+    run = {"channel": "eva,speed=40", "known_channel": True, "max_blocks": 3000}
     for fec in "none", "1/2":
         rows = stbc.simulate(["gcrs_7_3", "golden_rep", "a4"], 25, fec=fec, **run)
         assert [row["bit_errors"] for row in rows] == [0, 0, 0]

@@ -143,7 +143,8 @@ PayloadShape FrameFormat::shape(const Numerology& grid, const Header& header,
 std::vector<int> FrameFormat::shifts(const Header& header, int codewords, int n_data) const
 {
     std::vector<int> all;
-    for (int j = 0; j < codewords && spreads_blocks && header.code >= first_coded_scheme; ++j)
+    const bool is_spread = spreads_blocks && header.code >= first_coded_scheme && codewords > 1;
+    for (int j = 0; j < codewords && is_spread; ++j)
         all.push_back(j * n_data / codewords);
     return all;
 }
