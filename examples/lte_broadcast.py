@@ -384,7 +384,7 @@ def check_output(path: Path, recording: str) -> None:
         shape = np.lib.format.open_memmap(path, "r").shape if path.is_file() else ()
     except ValueError:
         shape = ()
-    if shape[1:] not in [(1, ports) for ports in CRC_MASKS]:
+    if shape[1:] not in [(len(TONES), 1, ports) for ports in CRC_MASKS]:
         raise ValueError(f"{path} holds something other than channels, and would be overwritten")
 
 
@@ -412,7 +412,7 @@ def describe(cell: int, duplex: str, frames: list[Frame]) -> str:
     )
     if first.ports == 1:
         return f"{text}; there is no second antenna"
-    power = abs(channels_of(frames)[:, 0]) ** 2
+    power = abs(channels_of(frames).reshape(-1, first.ports)) ** 2
     fades = [10 * np.log10(p.mean() / np.quantile(p, 0.1)) for p in (power.sum(1), power[:, 0])]
     return (
         f"{text} with all antennas, {alone:.3f} if all but the first are ignored\n"
@@ -422,9 +422,9 @@ def describe(cell: int, duplex: str, frames: list[Frame]) -> str:
 
 
 def channels_of(frames: list[Frame]) -> np.ndarray:
-    """As `stbc sim --channel` takes them: (frames x tones, 1, ports), of mean power 1."""
-    h = np.concatenate([frame.channel for frame in frames if frame.ports == frames[0].ports])
-    return (h / np.sqrt(np.mean(abs(h) ** 2)))[:, None].astype(np.complex64)
+    """As `stbc sim --channel` takes them: (frames, tones, 1, ports), of mean power 1."""
+    h = np.stack([frame.channel for frame in frames if frame.ports == frames[0].ports])
+    return (h / np.sqrt(np.mean(abs(h) ** 2)))[:, :, None].astype(np.complex64)
 
 
 def main() -> int:

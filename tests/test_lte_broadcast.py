@@ -249,13 +249,15 @@ def test_saved_channels_are_the_true_ones_and_can_be_simulated(ports, scheme, ru
     for _ in range(2):
         assert run("a.npy", "--rate", "1.92M", "--channels", "h.npy")[0] == 0
     h = np.load("h.npy")
-    assert h.shape == (4 * 72, 1, ports) and np.mean(abs(h) ** 2) == pytest.approx(1, rel=1e-4)
+    assert h.shape == (4, 72, 1, ports) and np.mean(abs(h) ** 2) == pytest.approx(1, rel=1e-4)
     # The phase that all ports share depends on the timing.
     ours, true = h.reshape(4, 72, ports), gains.T / np.sqrt(np.mean(abs(gains) ** 2))
     common = np.exp(1j * np.angle(np.sum(ours * true.conj(), axis=2, keepdims=True)))
     assert np.mean(abs(ours - common * true) ** 2) < 0.01
     (point,) = stbc.simulate(scheme, 0, "mmse+dfe", channel="h.npy", max_blocks=200, workers=1)
     assert 0 < point["ber"] < 0.5
+    (point,) = stbc.simulate(scheme, 9, "mmse+dfe", channel="h.npy", packet_bytes=50, max_blocks=1)
+    assert point["channel"].startswith("measured_wideband_")
 
 
 def test_channels_replace_nothing_else(samples, run, tmp_path):

@@ -35,14 +35,17 @@ void check(const ChannelSettings& settings)
     require(!settings.tap_powers.empty(), "a channel needs a tap");
     require(settings.tap_delays.empty() || settings.tap_delays.size() == settings.tap_powers.size(),
             "each tap needs a delay");
-    for (const double delay : settings.tap_delays)
-        require(delay >= 0 && delay <= StreamChannel::max_tap_delay,
-                "a path's delay is 0 to 4096 samples");
+    for (const auto* delays : {&settings.tap_delays, &settings.matrix_delays}) {
+        for (const double delay : *delays)
+            require(delay >= 0 && delay <= StreamChannel::max_tap_delay,
+                    "a path's delay is 0 to 4096 samples");
+    }
     for (const Interferer& interferer : settings.interferers)
         require(interferer.bandwidth >= 0 && interferer.bandwidth <= 1,
                 "an interferer is at most as wide as the sample rate");
-    require(settings.matrices.size() % (fading.n_rx * fading.n_tx) == 0,
-            "the matrices do not fit the antennas");
+    const size_t paths = std::max<size_t>(settings.matrix_delays.size(), 1);
+    require(settings.matrices.size() % (paths * fading.n_rx * fading.n_tx) == 0,
+            "the matrices do not fit the antennas and the paths");
     require(settings.path_gains.empty() ||
                 std::ssize(settings.path_gains) == fading.n_rx * fading.n_tx,
             "the path gains do not fit the antennas");

@@ -41,11 +41,14 @@ void StreamChannel::Taps::spread_paths()
 {
     d_spreads.clear();
     d_count = 0;
-    for (size_t path = 0; path < d_settings.tap_powers.size(); ++path) {
-        const float amplitude = std::sqrt(d_settings.tap_powers[path]);
+    const bool fades = d_settings.matrices.empty();
+    const std::vector<double>& delays = fades ? d_settings.tap_delays : d_settings.matrix_delays;
+    const size_t paths = fades ? d_settings.tap_powers.size() : std::max<size_t>(delays.size(), 1);
+    for (size_t path = 0; path < paths; ++path) {
+        const float amplitude = fades ? std::sqrt(d_settings.tap_powers[path]) : 1;
         Spread spread{static_cast<int>(path), {amplitude}};
-        if (!d_settings.tap_delays.empty()) {
-            const double delay = d_settings.tap_delays[path];
+        if (!delays.empty()) {
+            const double delay = delays[path];
             spread = {static_cast<int>(delay) + 1, {}};
             for (int tap = spread.first; tap < spread.first + 2 * interpolation_delay; ++tap)
                 spread.weights.push_back(amplitude * kaiser_sinc(tap - interpolation_delay - delay,
@@ -111,20 +114,20 @@ void StreamChannel::Taps::draw_paths()
 void StreamChannel::Taps::shape(std::vector<cf32>& taps)
 {
     taps.assign(d_count * d_size, 0);
+    const cf32* path = d_paths.data();
     if (d_settings.matrices.empty()) {
         draw_paths();
-        const cf32* path = d_paths.data();
-        for (const auto& [first, weights] : d_spreads) {
-            cf32* tap = &taps[first * d_size];
-            for (const float weight : weights) {
-                for (size_t i = 0; i < d_size; ++i)
-                    *tap++ += path[i] * weight;
-            }
-            path += d_size;
-        }
     } else {
-        const size_t index = d_fade % (d_settings.matrices.size() / d_size);
-        std::copy_n(&d_settings.matrices[index * d_size], d_size, taps.begin());
+        const size_t size = d_spreads.size() * d_size;
+        path = &d_settings.matrices[d_fade % (d_settings.matrices.size() / size) * size];
+    }
+    for (const auto& [first, weights] : d_spreads) {
+        cf32* tap = &taps[first * d_size];
+        for (const float weight : weights) {
+            for (size_t i = 0; i < d_size; ++i)
+                *tap++ += path[i] * weight;
+        }
+        path += d_size;
     }
     for (size_t first = 0; first < taps.size(); first += d_size) {
         for (size_t i = 0; i < d_size; ++i)

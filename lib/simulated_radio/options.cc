@@ -75,6 +75,36 @@ const std::map<std::string, Range>& ranges()
     return table;
 }
 
+struct Unit {
+    const char* name;
+    double least = 0; ///< a smaller value, unless it is 0, can only be in another unit
+};
+
+/// channels/units.py has the same limits.
+const std::map<std::string, Unit>& units()
+{
+    static const std::map<std::string, Unit> table{
+        {"attenuation", {"dB"}},
+        {"delays", {"ns", 5}},
+        {"doppler", {"Hz", 0.01}},
+        {"image", {"dB"}},
+        {"interferer_freq", {"Hz", 1}},
+        {"interferer_width", {"Hz", 1}},
+        {"leakage", {"dB"}},
+        {"master_clock_rate", {"Hz"}},
+        {"phase_noise", {"Hz"}},
+        {"powers", {"dB"}},
+        {"ppm", {"parts per million", 1e-3}},
+        {"rx_buffer", {"seconds"}},
+        {"saturation", {"dBm"}},
+        {"sir", {"dB"}},
+        {"snr", {"dB"}},
+        {"speed", {"km/h"}},
+        {"spread", {"ns", 1}},
+    };
+    return table;
+}
+
 /// The default comes first.
 const std::map<std::string, std::vector<std::string>>& choices()
 {
@@ -112,7 +142,8 @@ double parsed(const std::string& key, const std::string& written)
     if (!whole_text || !(value >= range.low && value <= range.high) ||
         (range.whole && value != std::floor(value)))
         refuse(key, " must be a ", range.whole ? "whole " : "", "number from ", range.low, " to ",
-               range.high, ", got '", written, "'");
+               range.high, ", got '", written, "'",
+               units().contains(key) ? std::string("; it is in ") + units().at(key).name : "");
     return value;
 }
 
@@ -169,6 +200,14 @@ void Options::check_path() const
         refuse("spread applies only to the profiles tdl-a to tdl-e");
     if (!has("sir") && given({"interferer_freq", "interferer_width"}) > 0)
         refuse("an interferer needs its sir");
+    for (const auto& [key, unit] : units()) {
+        double largest = 0;
+        for (const double value : numbers(key))
+            largest = std::max(largest, std::abs(value));
+        if (largest > 0 && largest < unit.least)
+            refuse(key, " is in ", unit.name, ", so '", text(key),
+                   "' cannot be meant; give 0, or at least ", unit.least);
+    }
 }
 
 const Model& Options::model() const

@@ -8,6 +8,7 @@ import pytest
 from air import GOOD_CHANNEL, over_the_air
 from gnuradio import gr
 from gnuradio.stbc import blocks
+from gnuradio.stbc.channels import Channel
 from gnuradio.stbc.link.framing import FileReceiver, FileSender
 from gnuradio.stbc.phy import LINK_POWER, Receiver, Transmitter
 from graphs import connect, receive, tag, time_tags, transmit
@@ -53,28 +54,16 @@ def test_one_antenna_200_ns_late(rate, n_tx, scheme, rng):
     assert receive(over_the_air(rng, samples, 38, GOOD_CHANNEL[:, :n_tx], delays))[0] == payloads
 
 
-def taps_of(response):
-    """Impulse responses (packets, delay, n_rx, n_tx) that give the 56 measured tones."""
-    tones = np.r_[-28:0, 1:29]
-    waves = np.exp(-2j * np.pi * np.outer(tones, np.arange(-12, 20)) / 64)
-    inverse = np.linalg.solve(waves.conj().T @ waves + 0.01 * np.eye(32), waves.conj().T)
-    taps = np.einsum("dk,pkrt->pdrt", inverse, response)
-    misfit = np.einsum("kd,pdrt->pkrt", waves, taps) - response
-    assert np.mean(np.abs(misfit) ** 2) < 0.01
-    return taps
-
-
 @pytest.mark.parametrize("n_rx", [2, 3])
 def test_a_file_crosses_measured_indoor_channels(n_rx, rng, tmp_path):
-    taps = taps_of(np.load(outside_data("atheros-3x2.npy")))
-    data = rng.bytes(len(taps) * 500)
+    path = outside_data("atheros-3x2.npy")
+    channel = Channel(n_rx=n_rx, matrix=path, snr_db=30, signal_power=LINK_POWER)
+    data = rng.bytes(401 * 500)
     transmitter, receiver = Transmitter(2, "golden:qam16", "3/4"), Receiver(n_rx)
     with FileReceiver(tmp_path / "copy") as file:
-        for packet, paths in zip(FileSender(io.BytesIO(data), 500), taps, strict=True):
-            burst = transmitter.burst(packet)
-            heard = np.array([sum(map(np.convolve, burst, paths[:, rx].T)) for rx in range(n_rx)])
-            heard += np.sqrt(LINK_POWER / 1000) * gaussian(rng, *heard.shape)
-            for report in receiver.push(heard):
+        for packet in FileSender(io.BytesIO(data), 500):
+            channel.refade()
+            for report in receiver.push(channel.process(transmitter.burst(packet))):
                 assert report.ok
                 file.accept(report.payload)
     assert (tmp_path / "copy").read_bytes() == data

@@ -142,6 +142,12 @@ def test_the_path_is_the_channel_blocks(keys, settings, request):
         ({"delays": "0/", "powers": "0/1"}, "delays must be a number"),
         ({"speed": 3, "doppler": 3}, "not both"),
         ({"interferer_freq": 3}, "needs its sir"),
+        ({"profile": "tdl-c", "spread": 300e-9}, "spread is in ns"),
+        ({"delays": "0/0.3", "powers": "0/-6"}, "delays is in ns"),
+        ({"ppm": -2e-5}, "parts per million"),
+        ({"doppler": 1e-4}, "doppler is in Hz"),
+        ({"sir": 9, "interferer_freq": 0.1}, "interferer_freq is in Hz"),
+        ({"image": 0.01}, "it is in dB"),
     ],
 )
 def test_a_path_that_is_in_doubt_is_refused(keys, message):

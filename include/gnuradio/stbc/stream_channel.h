@@ -36,6 +36,9 @@ struct ChannelSettings {
     std::vector<double> tap_delays; ///< in samples; empty for 0, 1, 2 and so on
     double direct_doppler = 0;      ///< the direct path's shift, as a share of `doppler`
     std::vector<Interferer> interferers; ///< they add up
+
+    /// In samples. With these, `matrices` is (count, paths, n_rx, n_tx): a measured multipath.
+    std::vector<double> matrix_delays;
 };
 
 /// A MIMO channel for sample streams: the transmitter's front end, multipath fading, clock offset,
@@ -47,7 +50,7 @@ public:
     /// A clock offset delays the stream by this many samples.
     static constexpr int resampler_delay = 24;
 
-    /// So do `tap_delays`, which need not be whole numbers.
+    /// So do `tap_delays` and `matrix_delays`, which need not be whole numbers.
     static constexpr int interpolation_delay = 12;
     static constexpr double max_tap_delay = 4096; ///< in samples
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,7 @@ def outage(
     channel: Any = "rayleigh",
     *,
     n_slots: int | None = None,
+    packets: bool = False,
 ) -> Any:
     """For each SNR, how often the channel's capacity is below the rate, with equal powers.
 
@@ -43,6 +45,8 @@ def outage(
         n_tx, n_rx: antennas.
         channel: as `stbc.simulate` takes it without the link.
         n_slots: of a block, over which the capacity is averaged; only fast fading needs it.
+        packets: the bound for coded packets, which meet all subcarriers of a measured packet, so
+            that the capacity is averaged over those. A single block meets one.
 
     Example:
         >>> round(float(stbc.outage(1, 20, n_tx=1, n_rx=1)), 3)  # 1 - exp(-1 / SNR)
@@ -53,13 +57,15 @@ def outage(
     n_tx = whole_number("n_tx", n_tx, 1, _kernels.MAX_TX)
     n_rx = whole_number("n_rx", n_rx, 1, _kernels.MAX_RX)
     fading = channel if isinstance(channel, BlockFading) else BlockFading.parse(channel, link=False)
+    fading = fading.for_packets() if packets else fading
     fading.require_antennas(n_rx, n_tx)
     if n_slots is None and "coherence" in fading.options:
         raise ValueError(f"channel {fading} changes within a block, so give the block's n_slots")
     slots = None if n_slots is None else whole_number("n_slots", n_slots, 1, 1 << 16)
     lengths = np.bincount(fading.fades_in(slots or 1))
-    if fading.measured is not None and len(lengths) == 1:
-        found = _is_out(fading.measured[:, None, :n_rx, :n_tx], lengths, rate, snr).mean(axis=1)
+    if fading.measured is not None and (len(lengths) == 1 or fading.n_tones > 1):
+        h = fading.measured[:, :n_rx, :n_tx].reshape(-1, fading.n_tones, n_rx, n_tx)
+        found = _by_packets(h, lengths, rate, snr)
     elif fading.is_model and len(lengths) * n_tx <= MAX_COLUMNS:
         found = _by_importance(fading, n_rx, n_tx, lengths, rate, snr.ravel())
     else:
@@ -77,6 +83,16 @@ def _by_plain_draws(
         h = h.reshape(batch, -1, n_rx, n_tx)
         total += _is_out(h, np.ones(h.shape[1]), rate, snr).sum(axis=1)
     return total / (batch * len(starts))
+
+
+def _by_packets(h: np.ndarray, lengths: np.ndarray, rate: float, snr: np.ndarray) -> np.ndarray:
+    """Each fade is one of the measured packets h (packets, tones, n_rx, n_tx)."""
+    chosen = np.arange(len(h))[:, None]
+    if len(lengths) > 1:
+        shape = max(1000, PLAIN_DRAWS // len(lengths)), len(lengths)
+        chosen = np.random.default_rng(0).integers(len(h), size=shape)
+    means = (nats.mean(axis=1)[chosen] @ lengths / lengths.sum() for nats in _capacities(h, snr))
+    return np.array([np.mean(nats < rate * math.log(2)) for nats in means])
 
 
 def _by_importance(
@@ -109,10 +125,15 @@ def outage_probability(
 
 def _is_out(h: np.ndarray, lengths: np.ndarray, rate: float, snr: np.ndarray) -> np.ndarray:
     """(SNRs, blocks), from h (blocks, fades, n_rx, n_tx) and each fade's slots."""
+    needed = rate * math.log(2) * lengths.sum()
+    return np.array([nats @ lengths < needed for nats in _capacities(h, snr)])
+
+
+def _capacities(h: np.ndarray, snr: np.ndarray) -> Iterator[np.ndarray]:
+    """For each SNR, (blocks, fades) in nats."""
     check_interrupt()
     wide = h.reshape(-1, *h.shape[2:])
     wide = wide.swapaxes(1, 2) if wide.shape[1] > wide.shape[2] else wide
     coefficients = _kernels.gram_polynomials(wide, np.zeros_like(wide[:1]))
     powers = (snr.reshape(-1, 1) / h.shape[3]) ** np.arange(1, len(coefficients) + 1)
-    capacities = (np.log1p(row @ coefficients).reshape(len(h), -1) @ lengths for row in powers)
-    return np.array([nats < rate * math.log(2) * lengths.sum() for nats in capacities])
+    return (np.log1p(row @ coefficients).reshape(len(h), -1) for row in powers)

@@ -119,6 +119,7 @@ void bind_channel(py::module_& module)
              [](ChannelSettings& settings, const Array<cf32>& matrices) {
                  settings.matrices = to_vector(matrices);
              })
+        .def_readwrite("matrix_delays", &ChannelSettings::matrix_delays)
         .def_readwrite("path_gains", &ChannelSettings::path_gains)
         .def_readwrite("coherence", &ChannelSettings::coherence)
         .def_readwrite("doppler", &ChannelSettings::doppler)

@@ -10,14 +10,18 @@ from typing import Any
 import numpy as np
 
 from .. import _kernels
-from .._util.checks import as_complex64, number_array, suggestion
+from .._util.checks import as_complex64, number_array, suggestion, whole_number
 from .._util.inputs import say_understood
 from .._util.options import join_options, real_option, refuse_unknown, split_options, whole_option
 from .._util.plug_ins import PlugIn, is_reference, refuse_bare_file
 from ..io.arrays.channel_file import FILE_OPTIONS, read_channels
+from .multipath import Multipath, multipath_in
 from .profiles import MAX_PATHS, PROFILES, delay_profile
-from .stream import fading
+from .tones import by_packet, tone_axis, used_tones
+from .units import quantity, unit_note
 from .user import draw_matrices
+
+WIDEBAND = "measured_wideband_"  # how the name of a replay with multipath begins
 
 _TABLES = (".csv", ".tsv", ".txt")
 
@@ -33,7 +37,7 @@ _SPATIAL = {
     "tx": (-1, 1, "tx_correlation"),
     "rx": (-1, 1, "rx_correlation"),
 }
-_OFF_LINK = {"csi_error": (0, 1e3), "coherence": (1, 512)}
+_OFF_LINK = {"csi_error": (0, 1e3, "csi_error"), "coherence": (1, 512)}
 
 # On the link: each option's range, and the setting of a stream channel or its interferer.
 _LINK = {
@@ -57,8 +61,9 @@ _MOTION = {
 }
 _SPREAD = {"spread": (0, 1e9, "delay_spread_ns")}
 _TAPS = {"taps": (1, MAX_PATHS), "decay": (0, 1e6)}
+_SPACING = {"spacing": (1e-9, 1e12, "spacing")}
 
-OPTIONS = (*_SPATIAL, *_OFF_LINK, *_TAPS, *_SPREAD, *_MOTION, *_INTERFERER, *_LINK)
+OPTIONS = (*_SPATIAL, *_OFF_LINK, *_TAPS, *_SPREAD, *_MOTION, *_INTERFERER, *_LINK, *_SPACING)
 
 
 @dataclass(frozen=True)
@@ -71,13 +76,21 @@ class BlockFading:
     function: PlugIn | None = None
     paths: dict[str, Any] = field(default_factory=dict)  # a stream channel's profile and delays
     origin: str = ""  # how the file of `measured` was understood
+    stack: tuple[np.ndarray, list[str]] | None = None  # as given, and its leading axes' names
+    multipath: Multipath | None = None  # with this, `measured` has each packet's tones in a row
 
     @classmethod
     def parse(cls, source: Any, link: bool) -> "BlockFading":
+        fading = cls._parse(source, link)
+        return fading.for_packets() if link else fading
+
+    @classmethod
+    def _parse(cls, source: Any, link: bool) -> "BlockFading":
         if callable(source):
             return cls._from_function(source, {})
         if not isinstance(source, str | os.PathLike):
-            return cls._from_matrices(number_array("channel", source), {})
+            array = number_array("channel", source)
+            return cls._from_matrices(array, ["n"] * (array.ndim - 2), {})
         name, written = split_options(str(source))
         is_function = isinstance(source, str) and is_reference(name) and not os.path.isfile(name)
         is_profile = name.lower() in PROFILES or name.lower().endswith(_TABLES)
@@ -101,8 +114,8 @@ class BlockFading:
                 known = (*MODELS, *PROFILES)
                 close = suggestion(name, known)
                 raise ValueError(f"this is neither a file nor one of {', '.join(known)}.{close}")
-            matrices, said = read_channels(Path(name), written)
-            return replace(cls._from_matrices(matrices, options), origin=f"{name}: {said}")
+            matrices, axes, said = read_channels(Path(name), written)
+            return replace(cls._from_matrices(matrices, axes, options), origin=f"{name}: {said}")
         except ValueError as error:
             raise ValueError(f"channel {name}: {error}") from error
 
@@ -116,18 +129,53 @@ class BlockFading:
         return cls(function.name, options, function=function)
 
     @classmethod
-    def _from_matrices(cls, array: np.ndarray, options: dict[str, float]) -> "BlockFading":
+    def _from_matrices(
+        cls, array: np.ndarray, axes: list[str], options: dict[str, float]
+    ) -> "BlockFading":
         if array.ndim < 2 or array.shape[-2] > _kernels.MAX_RX or array.shape[-1] > _kernels.MAX_TX:
             raise ValueError(
                 f"the last two axes must be n_rx (to {_kernels.MAX_RX}) and n_tx (to "
                 f"{_kernels.MAX_TX}), got shape {array.shape}"
             )
-        power = np.mean(np.abs(array.astype(complex)) ** 2) if array.size else 0
-        if not 0 < power < np.inf:
+        if not (np.isfinite(array).all() and array.any()):
             raise ValueError("the matrices must be finite and not all zero")
-        matrices = as_complex64(array / math.sqrt(power)).reshape(-1, *array.shape[-2:])
+        stack, (axis, is_sure) = array, tone_axis(array, axes)
+        if axis is not None and is_sure:  # nothing is sent on a null tone
+            array = array.compress(used_tones(by_packet(array, axis)), axis)
+        if not 0 < (power := np.mean(np.abs(array.astype(complex)) ** 2)) < np.inf:
+            raise ValueError("the matrices must be finite and not all zero")
+        scaled = as_complex64(stack / math.sqrt(power))
+        matrices = scaled if array.shape == stack.shape else as_complex64(array / math.sqrt(power))
         digest = hashlib.sha256(bytes(array.shape[-2:]) + array.astype("<c8").tobytes())
-        return cls(f"measured_{digest.hexdigest()[:8]}", options, matrices)
+        flat = matrices.reshape(-1, *array.shape[-2:])
+        return cls(f"measured_{digest.hexdigest()[:8]}", options, flat, stack=(scaled, axes))
+
+    def for_packets(self) -> "BlockFading":
+        """A block meets one subcarrier, but a packet meets all those of one measured packet."""
+        if self.stack is None or "coherence" in self.options:
+            return self
+        try:
+            paths = multipath_in(*self.stack)
+            if paths is None and "spacing" in self.options:
+                raise ValueError("spacing is that of tones, but no axis holds any")
+        except ValueError as error:
+            raise ValueError(f"channel {self.origin or 'array'}: {error}") from None
+        if paths is None:
+            return self
+        which = f"{self.name} {self.stack[0].shape} {tone_axis(*self.stack)[0]}"
+        return replace(
+            self,
+            name=WIDEBAND + hashlib.sha256(which.encode()).hexdigest()[:8],
+            measured=paths.responses().reshape(-1, *paths.gains.shape[2:]),
+            origin=self.origin or f"the array of shape {self.stack[0].shape}",
+            stack=None,
+            multipath=replace(paths, spacing=self.options.get("spacing")),
+        )
+
+    @property
+    def n_tones(self) -> int:
+        """So many draws in a row belong to one packet."""
+        return 1 if self.multipath is None else len(self.multipath.layout.tones)
 
     def __str__(self) -> str:
         return join_options(self.name, self.options)
@@ -148,11 +196,22 @@ class BlockFading:
                 f"but {n_rx} and {n_tx} are needed" + f" ({self.origin})" * bool(self.origin)
             )
         if self.origin:
+            zero = np.count_nonzero(~self.measured.any(axis=(1, 2)))
+            what = f"{count} flat matrices" + f", of which {zero} are zero" * bool(zero)
             say_understood(
-                f"{self.origin}: {count} matrices, using {n_rx} of {have[0]} receive and {n_tx} of "
-                f"{have[1]} transmit antennas",
+                f"{self.origin}: {self.multipath or what}, using {n_rx} of {have[0]} receive and "
+                f"{n_tx} of {have[1]} transmit antennas",
                 assumed=True,
             )
+
+    def replayed(
+        self, random: _kernels.RandomStream, number: int, n_rx: int, n_tx: int
+    ) -> np.ndarray | Multipath:
+        """The `matrix` of a stream channel, for the packet of this number."""
+        if self.multipath is None:
+            return self.draw(random, number, 1, n_rx, n_tx)
+        chosen = random.words(number, 1) % np.uint64(len(self.multipath.gains))
+        return self.multipath.of(chosen, n_rx, n_tx)
 
     def draw(
         self, random: _kernels.RandomStream, first: int, count: int, n_rx: int, n_tx: int
@@ -162,8 +221,11 @@ class BlockFading:
             key = int(random.words(0, 1)[0])
             return draw_matrices(self.function, key, first, count, (n_rx, n_tx), None)
         if self.measured is not None:
-            chosen = random.words(first, count) % np.uint64(len(self.measured))
-            return self.measured[chosen, :n_rx, :n_tx]
+            packets = self.measured.reshape(-1, self.n_tones, *self.measured.shape[1:])
+            start, skipped = divmod(first, self.n_tones)
+            words = random.words(start, math.ceil((skipped + count) / self.n_tones))
+            drawn = packets[words % np.uint64(len(packets)), :, :n_rx, :n_tx]
+            return drawn.reshape(-1, n_rx, n_tx)[skipped:][:count]
         size = n_rx * n_tx
         white = random.gaussians(first * size, count * size, 1).reshape(count, n_rx, n_tx)
         return fading(n_rx, n_tx, *(self.options.get(key, 0) for key in _SPATIAL)).shape(white)
@@ -208,6 +270,18 @@ class BlockFading:
         )
 
 
+def fading(
+    n_rx: int, n_tx: int, rice_k: float, tx_correlation: float, rx_correlation: float
+) -> _kernels.Fading:
+    return _kernels.Fading(
+        whole_number("n_rx", n_rx, 1, _kernels.MAX_RX),
+        whole_number("n_tx", n_tx, 1, _kernels.MAX_TX),
+        quantity("rice_k", rice_k, 0, 1e9),
+        quantity("tx_correlation", tx_correlation, -1, 1),
+        quantity("rx_correlation", rx_correlation, -1, 1),
+    )
+
+
 def _options(
     name: str, written: dict[str, str], link: bool, is_profile: bool, is_function: bool
 ) -> dict[str, float]:
@@ -225,13 +299,16 @@ def _options(
         )
     ranges = (_SPATIAL if fades else {}) | (on_link if link else _OFF_LINK)
     extras = () if fades or is_function else FILE_OPTIONS
+    ranges |= _SPACING if extras else {}
     refuse_unknown(written, (*ranges, *extras), f"channel {name}{' on the link' * link}")
     if "sir" not in written and written.keys() & _INTERFERER.keys():
         raise ValueError("an interferer needs its option sir")
-    return {
-        key: (whole_option if key in ("taps", "coherence") else real_option)(
-            key, text, *ranges[key][:2]
-        )
-        for key, text in (MODELS.get(name, {}) | written).items()
-        if key in ranges
-    }
+    given = MODELS.get(name, {}) | written
+    return {key: _option(key, text, *ranges[key]) for key, text in given.items() if key in ranges}
+
+
+def _option(key: str, text: str, low: Any, high: Any, setting: str = "") -> float:
+    try:
+        return (whole_option if key in ("taps", "coherence") else real_option)(key, text, low, high)
+    except ValueError as error:
+        raise ValueError(f"{error}{unit_note(setting)}") from None

@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from .. import _kernels
-from .._util.checks import number_array, real_number, suggestion
+from .._util.checks import number_array, suggestion
 from .._util.inputs import note_input, say_understood
 from ..io.tables import read_table
+from .units import quantity
 
 PROFILES = tuple(_kernels.profile_names())
 MAX_PATHS = 1024
@@ -27,7 +28,7 @@ def delay_profile(
     """From the three settings of a channel that have these names."""
     is_named = isinstance(profile, str) and profile.lower() in PROFILES
     if delay_spread_ns is not None:
-        delay_spread_ns = real_number("delay_spread_ns", delay_spread_ns, 0, 1e9)
+        delay_spread_ns = quantity("delay_spread_ns", delay_spread_ns, 0, 1e9)
         if not (is_named and str(profile).lower().startswith("tdl")):
             raise ValueError("delay_spread_ns applies only to the profiles tdl-a to tdl-e")
     if not isinstance(profile, str | os.PathLike):

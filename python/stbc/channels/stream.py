@@ -12,9 +12,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _kernels
-from .._util.checks import as_complex64, as_streams, number_array, real_number, whole_number
+from .._util.checks import as_complex64, as_streams, number_array, whole_number
 from .._util.signatures import with_keywords
+from . import units
+from .block_fading import BlockFading, fading
+from .multipath import Multipath
 from .profiles import Profile, delay_profile
+from .replay import with_matrices
+from .units import per_sample, quantity
 
 _FIXED = ("n_tx", "n_rx", "seed", "profile", "delays_ns", "delay_spread_ns")
 _INTERFERER = {"sir_db": None, "frequency_hz": None, "bandwidth_hz": 0}
@@ -43,6 +48,8 @@ class ChannelSettings:
         interferers: dictionaries with `sir_db`, against `signal_power`; `frequency_hz`, by default
             drawn within the OFDM band; and `bandwidth_hz` of Gaussian noise, or none for a tone.
         matrix: (n_rx, n_tx), used instead of fading; or several, which the fades take in turn.
+            With subcarriers, as (packets, tones, n_rx, n_tx), each fade is a packet's multipath. It
+            may also name a file of measured channels or be a function, as `stbc.simulate` takes.
         tx_gains, rx_gains: a factor on each antenna's signal; 0 switches it off, but not its noise.
         carrier_offset_hz: how far the signal is shifted up.
         clock_offset_ppm: how much faster the transmitter's clock runs. Any offset also delays the
@@ -65,7 +72,7 @@ class ChannelSettings:
     tx_correlation: float = 0
     rx_correlation: float = 0
     profile: Profile = (1,)
-    matrix: ArrayLike | None = None
+    matrix: Any = None
     tx_gains: Sequence[float] | None = None
     rx_gains: Sequence[float] | None = None
     carrier_offset_hz: float = 0
@@ -105,9 +112,9 @@ class Channel:
 
     @with_keywords(DEFAULTS)
     def __init__(self, **settings: Any) -> None:
-        self.settings = ChannelSettings(**settings)
-        seed = whole_number("seed", self.settings.seed, 0, 2**64 - 1)
-        given = self.settings
+        given = ChannelSettings(**settings)
+        seed = whole_number("seed", given.seed, 0, 2**64 - 1)
+        self.settings = given = _changed(given, {"matrix": given.matrix})
         self._profile = delay_profile(given.profile, given.delays_ns, given.delay_spread_ns)
         self._kernel = _kernels.StreamChannel(_for_kernel(given, self._profile), seed)
         self._lock = threading.Lock()
@@ -118,7 +125,7 @@ class Channel:
         for name in set(changes) & set(_FIXED):
             raise ValueError(f"{name} cannot change once the channel exists")
         with self._lock:
-            settings = dataclasses.replace(self.settings, **changes)
+            settings = _changed(self.settings, changes)
             self._kernel.change(_for_kernel(settings, self._profile))
             self.settings = settings
 
@@ -148,64 +155,83 @@ class TracedChannel(Channel):
         return self._process(samples, wanted)
 
 
-def fading(
-    n_rx: int, n_tx: int, rice_k: float, tx_correlation: float, rx_correlation: float
-) -> _kernels.Fading:
-    return _kernels.Fading(
-        whole_number("n_rx", n_rx, 1, _kernels.MAX_RX),
-        whole_number("n_tx", n_tx, 1, _kernels.MAX_TX),
-        real_number("rice_k", rice_k, 0, 1e9),
-        real_number("tx_correlation", tx_correlation, -1, 1),
-        real_number("rx_correlation", rx_correlation, -1, 1),
-    )
+def faded(
+    burst: np.ndarray, source: BlockFading, random: _kernels.RandomStream, number: int, n_rx: int
+) -> np.ndarray:
+    """What each receive antenna gets of a burst (n_tx, samples), in the fade of this number."""
+    matrix = source.replayed(random, number, n_rx, len(burst))
+    channel = Channel(n_tx=len(burst), n_rx=n_rx, matrix=matrix, snr_db=np.inf)
+    return channel.process(with_room(burst, channel.settings))
+
+
+def with_room(burst: np.ndarray, settings: ChannelSettings) -> np.ndarray:
+    """With zeros after it, into which a replay's last path reaches."""
+    if not isinstance(settings.matrix, Multipath):
+        return burst
+    last = math.ceil(settings.matrix.delays_at(settings.sample_rate)[-1])
+    return np.pad(burst, ((0, 0), (0, last + _kernels.INTERPOLATION_DELAY)))
+
+
+def _changed(s: ChannelSettings, changes: dict[str, Any]) -> ChannelSettings:
+    n_rx = whole_number("n_rx", s.n_rx, 1, _kernels.MAX_RX)
+    n_tx = whole_number("n_tx", s.n_tx, 1, _kernels.MAX_TX)
+    return dataclasses.replace(s, **with_matrices(changes, n_rx, n_tx, s.seed))
 
 
 def _for_kernel(s: ChannelSettings, profile: _kernels.DelayProfile) -> _kernels.ChannelSettings:
-    rate = real_number("sample_rate", s.sample_rate, 1e-9, 1e12)
+    rate = quantity("sample_rate", s.sample_rate, 1e-9, 1e12)
     settings = _kernels.ChannelSettings()
     settings.fading = fading(s.n_rx, s.n_tx, s.rice_k, s.tx_correlation, s.rx_correlation)
-    if (longest := 1e-9 * max(profile.delays_ns, default=0) * rate) > _kernels.MAX_TAP_DELAY:
+    last = max(profile.delays_ns, default=0)
+    units.require_nanoseconds(last, s.delay_spread_ns, rate)
+    if (longest := 1e-9 * last * rate) > _kernels.MAX_TAP_DELAY:
         raise ValueError(
-            f"the profile's last path is {longest:.0f} samples late at this sample_rate; the limit "
-            f"is {_kernels.MAX_TAP_DELAY:.0f}"
+            f"the profile's last path, at {last:g} ns, is {longest:.0f} samples late at a "
+            f"sample_rate of {rate:g} Hz; the limit is {_kernels.MAX_TAP_DELAY:.0f}"
         )
     profile.apply(rate, settings)
     settings.coherence = whole_number("coherence", s.coherence, 0, 1 << 62)
-    settings.doppler = _doppler_hz(s, rate) / rate
-    offset = real_number("carrier_offset_hz", s.carrier_offset_hz, -rate / 2, rate / 2)
-    settings.carrier_offset = offset / rate
-    settings.clock_offset = real_number("clock_offset_ppm", s.clock_offset_ppm, -999, 999) * 1e-6
-    linewidth = real_number("phase_noise_hz", s.phase_noise_hz, 0, rate)
+    settings.doppler = _doppler(s, rate)
+    settings.carrier_offset = per_sample("carrier_offset_hz", s.carrier_offset_hz, -0.5, 0.5, rate)
+    settings.clock_offset = units.clock_offset(s.clock_offset_ppm)
+    linewidth = quantity("phase_noise_hz", s.phase_noise_hz, 0, rate)
     settings.phase_step_var = 2 * math.pi * linewidth / rate
-    power = real_number("signal_power", s.signal_power, 0, 1e12)
-    settings.noise_var = power * 10 ** (-real_number("snr_db", s.snr_db, -200) / 10)
+    power = quantity("signal_power", s.signal_power, 0, 1e12)
+    settings.noise_var = power * 10 ** (-quantity("snr_db", s.snr_db, -200) / 10)
     settings.interferers = [_interferer(one, power, rate) for one in _listed(s.interferers)]
     _set_front_ends(settings, s, math.sqrt(power / s.n_tx))
     gains = _gains("rx_gains", s.rx_gains, s.n_rx), _gains("tx_gains", s.tx_gains, s.n_tx)
     settings.path_gains = np.outer(*gains).ravel().tolist()
     if s.matrix is not None:
-        matrix = number_array("matrix", s.matrix)
-        if (
-            matrix.shape[-2:] != (s.n_rx, s.n_tx)
-            or not matrix.size
-            or not np.isfinite(matrix).all()
-        ):
-            raise ValueError(
-                f"matrix must be finite, of shape (..., {s.n_rx}, {s.n_tx}), got {matrix.shape}"
-            )
         if len(profile.powers) > 1 or profile.delays_ns:
             raise ValueError("matrix replaces the fading, so it cannot be combined with a profile")
-        settings.set_matrices(as_complex64(matrix))
+        _set_matrices(settings, s)
     return settings
 
 
-def _doppler_hz(s: ChannelSettings, rate: float) -> float:
-    doppler = real_number("doppler_hz", s.doppler_hz, 0, rate / 2)
-    per_kmh = _kernels.doppler_shift(1, real_number("carrier_hz", s.carrier_hz, 1, 1e15))
-    speed = real_number("speed_kmh", s.speed_kmh, 0, rate / 2 / per_kmh)
+def _set_matrices(settings: _kernels.ChannelSettings, s: ChannelSettings) -> None:
+    if isinstance(matrix := s.matrix, Multipath):
+        settings.matrix_delays, matrix = matrix.delays_at(s.sample_rate).tolist(), matrix.gains
+    matrix = number_array("matrix", matrix)
+    if matrix.shape[-2:] != (s.n_rx, s.n_tx) or not matrix.size or not np.isfinite(matrix).all():
+        raise ValueError(
+            f"matrix must be finite, of shape (..., {s.n_rx}, {s.n_tx}), got {matrix.shape}"
+        )
+    settings.set_matrices(as_complex64(matrix))
+
+
+def _doppler(s: ChannelSettings, rate: float) -> float:
+    doppler = per_sample("doppler_hz", s.doppler_hz, 0, 0.5, rate)
+    per_kmh = _kernels.doppler_shift(1, units.carrier(s.carrier_hz, rate))
+    speed = quantity("speed_kmh", s.speed_kmh, 0)
+    if speed * per_kmh > rate / 2:
+        raise ValueError(
+            f"speed_kmh of {speed:g} shifts the carrier by {speed * per_kmh:g} Hz, which is over "
+            f"half the sample_rate of {rate:g} Hz"
+        )
     if doppler and speed:
         raise ValueError("give doppler_hz or speed_kmh, not both")
-    return doppler or speed * per_kmh
+    return doppler or speed * per_kmh / rate
 
 
 def _listed(interferers: Any) -> Sequence:
@@ -219,18 +245,18 @@ def _interferer(given: Any, signal_power: float, rate: float) -> _kernels.Interf
         )
     sir_db, frequency, bandwidth = (_INTERFERER | dict(given)).values()
     if frequency is not None:
-        frequency = real_number("interferers' frequency_hz", frequency, -rate / 2, rate / 2) / rate
+        frequency = per_sample("interferers' frequency_hz", frequency, -0.5, 0.5, rate)
     return _kernels.Interferer(
-        signal_power * 10 ** (-real_number("interferers' sir_db", sir_db, -200) / 10),
+        signal_power * 10 ** (-quantity("interferers' sir_db", sir_db, -200) / 10),
         frequency,
-        real_number("interferers' bandwidth_hz", bandwidth, 0, rate) / rate,
+        per_sample("interferers' bandwidth_hz", bandwidth, 0, 1, rate),
     )
 
 
 def _set_front_ends(settings: _kernels.ChannelSettings, s: ChannelSettings, rms: float) -> None:
     def amplitude(name: str, low: float, high: float) -> float:
         level = getattr(s, name)
-        return 0 if level is None else 10 ** (real_number(name, level, low, high) / 20)
+        return 0 if level is None else 10 ** (quantity(name, level, low, high) / 20)
 
     settings.transmitter.image = amplitude("tx_image_db", -200, 0)
     settings.transmitter.leakage = rms * amplitude("lo_leakage_db", -200, 20)
@@ -244,4 +270,6 @@ def _gains(name: str, gains: Sequence[float] | None, count: int) -> np.ndarray:
     array = np.ones(count) if gains is None else number_array(name, gains, "biuf").astype(float)
     if array.shape != (count,) or not np.all(np.abs(array) <= 1e6):
         raise ValueError(f"{name} must be {count} numbers of at most 1e6, got {gains}")
+    if array.max() <= 0 and array.min() < -1:
+        raise ValueError(f"{name} are linear factors, not dB, so {gains} cannot be meant")
     return array

@@ -4,6 +4,7 @@ import numpy as np
 
 from .. import _kernels
 from ..channels import Channel, ChannelSettings
+from ..channels.multipath import Multipath
 from ..channels.profiles import delay_profile
 from ..phy import Report
 from ..phy.fallback import DetectorFallback
@@ -70,14 +71,17 @@ class KnownChannelReceiver:
         """(symbols, fft_size) indices, where the profile's paths stick out of the prefix least."""
         prefix = self._waveform.prefix
         profile = delay_profile(channel.profile, channel.delays_ns, channel.delay_spread_ns)
-        delays = np.arange(len(profile.powers), dtype=float)
-        if profile.delays_ns:
+        delays, powers = np.arange(len(profile.powers), dtype=float), np.array(profile.powers)
+        if isinstance(paths := channel.matrix, Multipath):
+            delays = _kernels.INTERPOLATION_DELAY + paths.delays_at(channel.sample_rate)
+            powers = paths.powers
+        elif profile.delays_ns:
             delays = _kernels.INTERPOLATION_DELAY + 1e-9 * channel.sample_rate * np.array(
                 profile.delays_ns
             )
         offsets = np.arange(-prefix, int(delays.max()) + 1)
         place = delays - offsets[:, None]
-        outside = np.abs(place - np.clip(place, self._waveform.taper, prefix)) @ profile.powers
+        outside = np.abs(place - np.clip(place, self._waveform.taper, prefix)) @ powers
         offset = np.median(offsets[outside == outside.min()])
         late = _kernels.RESAMPLER_DELAY * bool(channel.clock_offset_ppm)
         starts = (self._starts + offset + late) / (1 + 1e-6 * channel.clock_offset_ppm)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..channels import Channel
+from ..channels.stream import with_room
 from ..phy import LINK_POWER, Receiver, Transmitter
 from ..phy.header import SEQUENCE_MODULUS
 from ..phy.report import require_working_plug_in
@@ -19,8 +20,10 @@ from .tally import Tally
 
 def link_channel(setting: Setting, n_tx: int, snr_db: float) -> dict[str, Any]:
     """The arguments of each packet's stream channel, but for its seed and any matrix."""
-    rate = (setting.waveform or Waveform()).sample_rate
-    antennas = {"n_tx": n_tx, "n_rx": setting.n_rx, "sample_rate": rate}
+    waveform = setting.waveform or Waveform()
+    if setting.channel.multipath is not None:
+        setting.channel.multipath.require_fit(waveform.sample_rate, **waveform.grid)
+    antennas = {"n_tx": n_tx, "n_rx": setting.n_rx, "sample_rate": waveform.sample_rate}
     return (
         setting.channel.link_settings() | antennas | {"snr_db": snr_db, "signal_power": LINK_POWER}
     )
@@ -48,9 +51,9 @@ def run_packets(point: Point, numbers: range, length: int, tally: Tally) -> None
         burst = transmitter.burst(sent)
         fading = setting.random(FADING)
         if not setting.channel.is_model:
-            options["matrix"] = setting.channel.draw(fading, number, 1, setting.n_rx, scheme.n_tx)
+            options["matrix"] = setting.channel.replayed(fading, number, setting.n_rx, scheme.n_tx)
         channel = Channel(seed=int(fading.split(number).words(0, 1)[0]), **options)
-        received = channel.process(burst)
+        received = channel.process(with_room(burst, channel.settings))
 
         started = time.perf_counter()
         if genie:

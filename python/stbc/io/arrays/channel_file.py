@@ -15,12 +15,12 @@ from .variables import CELLS, COMPLEX, Variable
 FILE_OPTIONS = ("key", "axes", "values")
 MAX_MEASURED_ENTRIES = 1 << 24
 
-_DRAW, _RX, _TX, _PATH, _PARTS = _AXES = ("n", "rx", "tx", "path", "reim")
+_DRAW, _RX, _TX, _PATH, _PARTS, *_ = _AXES = ("n", "rx", "tx", "path", "reim", "tone", "fade")
 _LEGEND = "n counts matrices, path is summed, and reim holds the real and imaginary parts"
 
 
-def read_channels(path: Path, options: Mapping[str, str]) -> tuple[np.ndarray, str]:
-    """The matrices (count, n_rx, n_tx), and in words how the file was understood."""
+def read_channels(path: Path, options: Mapping[str, str]) -> tuple[np.ndarray, list[str], str]:
+    """The matrices (..., n_rx, n_tx), their leading axes' names, and how the file was read."""
     regular_size(path)
     if not is_array_file(path):
         raise ValueError("measured channels must be in a .npy, .npz or .mat file")
@@ -35,21 +35,18 @@ def read_channels(path: Path, options: Mapping[str, str]) -> tuple[np.ndarray, s
         axes = _usual_axes(shape, is_matlab, np.iscomplexobj(array))
     said += f", axes={':'.join(axes)}" + " in each cell" * is_cells
     # MATLAB drops the last axes if they have one entry.
-    matrices = _arranged(
-        array.reshape(*array.shape, *[1] * (len(axes) - len(shape))), [_DRAW] * is_cells + axes
-    )
+    array = array.reshape(*array.shape, *[1] * (len(axes) - len(shape)))
+    matrices = _arranged(array, axes := [_DRAW] * is_cells + axes)
     values = one_of("option values", options.get("values", "complex"), ("complex", "real"))
     if values == "complex" and matrices.any() and not matrices.imag.any():
-        if len(matrices) > 1:
+        if matrices[..., 0, 0].size > 1:
             raise ValueError(
                 f"{said} has no imaginary parts. Magnitudes and decibels have lost the phase, so "
                 "save the complex values; if an axis holds the two parts, name it reim in ,axes=; "
                 "if the gains really are real, add ,values=real"
             )
         said += ", as real gains"
-    if zero := np.count_nonzero(~matrices.any(axis=(1, 2))):
-        said += f", of which {zero} matrices are zero"
-    return matrices, said
+    return matrices, [name for name in axes if name not in (_RX, _TX, _PATH, _PARTS)], said
 
 
 def _fits(variable: Variable) -> bool:
@@ -66,8 +63,8 @@ def _stated_axes(text: str, shape: tuple[int, ...], is_matlab: bool) -> list[str
     axes = [one_of("an axis", name.strip().lower(), _AXES) for name in text.split(":")]
     if len(axes) < len(shape) or (len(axes) > len(shape) and not is_matlab):
         raise ValueError(f"axes={text} names {len(axes)} axes, but the shape is {shape}")
-    if any(axes.count(name) > 1 for name in (_RX, _TX, _PARTS)) or not {_RX, _TX} <= set(axes):
-        raise ValueError(f"axes={text} must have rx and tx once each, and reim at most once")
+    if any(axes.count(name) > 1 for name in (_RX, _TX, _PARTS, "tone")) or {_RX, _TX} - {*axes}:
+        raise ValueError(f"axes={text} must have rx and tx once each, reim and tone at most once")
     return axes
 
 
@@ -121,4 +118,4 @@ def _arranged(array: np.ndarray, axes: list[str]) -> np.ndarray:
             "it has {} receive and {} transmit antennas, but the limits are {} and {}; save those "
             "that you need".format(*array.shape[-2:], _kernels.MAX_RX, _kernels.MAX_TX)
         )
-    return array.reshape(-1, *array.shape[-2:])
+    return array
