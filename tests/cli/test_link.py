@@ -56,6 +56,25 @@ def test_rx_says_that_i_and_q_are_swapped(data):
     assert summary["reasons"] == {"I and Q are swapped, which mirrors the spectrum": 14}
 
 
+def test_throughput_counts_time_on_the_air_and_no_idle_listening(data):
+    def speed(*words, **options):
+        return float(re.search(r"throughput +(\S+) Mbit/s", stbc(*words, **options).stdout)[1])
+
+    stbc("tx", "in", "--iq", "a.cf32,b.cf32", "--scheme", "alamouti:qam16")
+    sent = np.fromfile("a.cf32", np.complex64)
+    expected = pytest.approx(8e-6 * len(data) / (len(sent) / 1.25e6), rel=0.025)
+    assert speed("loopback", "in", "-o", "out", "--scheme", "alamouti:qam16") == expected
+
+    silence = np.zeros(1_000_000, np.complex64)
+    np.hstack([silence, sent, silence, sent, silence]).tofile("twice.cf32")
+    assert speed("rx", "--iq", "twice.cf32") == expected
+
+    # Time in which packets were sent and lost is not idle.
+    sent[len(sent) // 4 : len(sent) * 3 // 4] = 0
+    sent.tofile("faded.cf32")
+    assert speed("rx", "--iq", "faded.cf32", status=1) < 0.55 * expected.expected
+
+
 def test_output_can_be_discarded(data):
     assert "complete" in stbc("loopback", "in", "-o", "/dev/null").stdout
     assert Path("/dev/null").is_char_device()

@@ -72,6 +72,16 @@ def test_a_file_arrives_whole(sending, receiving, radio, start, tmp_path):
 
 
 @pytest.mark.long
+def test_neither_end_counts_its_wait_for_the_other_in_its_speed(start):
+    receiver = start("rx -o copy")
+    time.sleep(1)
+    said = end(start("tx data"), 0) + end(receiver, 0)
+    sent, heard = map(float, re.findall(r"put +(\S+) Mbit/s", said))
+    # 1,500 bytes of golden:qam4 take 5 ms, and acknowledgements a little more.
+    assert 2 < sent < 2.4 and 2 < heard < 2.4
+
+
+@pytest.mark.long
 def test_the_sender_may_start_first_and_the_file_be_empty(start, tmp_path):
     (tmp_path / "empty").touch()
     sender = start("tx empty")

@@ -2,7 +2,6 @@
 
 import json
 import sys
-import time
 
 import click
 
@@ -30,8 +29,7 @@ def conclude_sending(sender: ReliableSender) -> None:
     for mode, count in used.most_common(_MODES_SHOWN):
         click.echo(f"scheme      {count / used.total():.0%} {mode}")
     if sender.is_complete:
-        megabits = 8e-6 * sender.file.size
-        click.echo(f"goodput     {megabits / sender.seconds:.2f} Mbit/s in {sender.seconds:.2f} s")
+        click.echo(f"goodput     {_speed(sender.file.size, sender.station.seconds)}")
         click.echo(f"file        complete, {sender.file.size} bytes")
         return
     click.echo(f"stbc: the transfer ended: {sender.problem or 'it was interrupted'}", err=True)
@@ -44,7 +42,7 @@ def conclude_sending(sender: ReliableSender) -> None:
 
 
 def _text(reception: Reception) -> str:
-    summary, seconds = reception.summary(), time.perf_counter() - reception.started
+    summary = reception.summary()
     bad = ", ".join(f"{n} {status}" for status, n in reception.statuses.items() if status != "ok")
     packets = f"{summary['packets_ok']} ok, {summary['packets_bad']} bad" + f" ({bad})" * bool(bad)
     lines = [
@@ -61,12 +59,16 @@ def _text(reception: Reception) -> str:
         lines.append(f"ignored     {foreign} packets of another --link, or without --reliable")
     if summary["snr_db"] is not None:
         lines.append(f"SNR         {summary['snr_db']:.1f} dB, mean over the packets")
-    megabits = 8e-6 * reception.good_bytes
-    lines.append(f"throughput  {megabits / seconds:.1f} Mbit/s in {seconds:.2f} s")
+    if reception.seconds:
+        lines.append(f"throughput  {_speed(reception.good_bytes, reception.seconds)}")
     if summary["complete"]:
         place = f", in {reception.output}" if reception.output else ""
         lines.append(f"file        complete, {summary['bytes']} bytes{place}")
     return "\n".join(lines)
+
+
+def _speed(size: int, seconds: float) -> str:
+    return f"{8e-6 * size / seconds:.2f} Mbit/s in {seconds:.3f} s on the air"
 
 
 def _shortfall(reception: Reception) -> str:

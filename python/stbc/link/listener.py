@@ -47,9 +47,13 @@ def open_recorder(
 class Listener(ExitStack, Generic[Receiver, Packet]):
     """Gives the same samples to each receiver, and records them with the first one's packets.
 
+    Args:
+        on_gap: takes the receivers' position, a number of samples that they miss from there on, and
+            whether those were lost, rather than passed over.
+
     Attributes:
         samples: so far, the `lost` ones included.
-        decoded: the samples that the receivers have been through.
+        decoded: the samples that the receivers have been through, those `passed_over` included.
         recording_failed: the recording ended early, as on a full disk. Decoding goes on.
     """
 
@@ -58,18 +62,24 @@ class Listener(ExitStack, Generic[Receiver, Packet]):
         receivers: Sequence[tuple[Receiver, Callable[[Packet], None]]],
         setup: Setup,
         recorder: SigmfWriter | None = None,
+        on_gap: Callable[[int, int, bool], None] = lambda *_: None,
     ) -> None:
         super().__init__()
-        self._receivers, self._setup = receivers, setup
+        self._receivers, self._setup, self._on_gap = receivers, setup, on_gap
         self._recorder = recorder
         if recorder is not None:
             self.callback(self._close, recorder)
-        self.samples = self.lost = self.decoded = self.overflows = 0
+        self.samples = self.lost = self.decoded = self.overflows = self.passed_over = 0
+        self._resume_at = 0
         self.recording_failed = False
 
     @property
     def seconds(self) -> float:
         return self.samples / self._setup.rate
+
+    def pass_over(self, samples: int) -> None:
+        """So many of the next are only recorded. The receivers get zeros, which take no time."""
+        self._resume_at = self.samples + samples
 
     def listen(
         self, chunks: Iterable[Chunk], is_done: Callable[[], bool], seconds: float | None = None
@@ -80,6 +90,8 @@ class Listener(ExitStack, Generic[Receiver, Packet]):
         for streams, lost in chunks:
             if lost is not None:
                 self._each(lambda receiver: receiver.finish())
+                if self._receivers:
+                    self._on_gap(self.decoded, lost, True)
                 self.overflows += 1
                 self.samples += lost
                 self.lost += lost
@@ -87,6 +99,10 @@ class Listener(ExitStack, Generic[Receiver, Packet]):
             if len(streams[0]) > limit - self.samples:
                 streams = [s[: max(0, math.ceil(limit - self.samples))] for s in streams]
             self._record(SigmfWriter.write, streams)
+            if self.samples < self._resume_at and self._receivers:
+                self._on_gap(self.decoded, len(streams[0]), False)
+                self.passed_over += len(streams[0])
+                streams = [np.zeros_like(streams[0])] * len(streams)
             self._each(methodcaller("push", streams, wait=False))
             self.samples += len(streams[0])
             self.decoded += len(streams[0]) * bool(self._receivers)

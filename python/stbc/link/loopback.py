@@ -75,7 +75,7 @@ def loop_back(
         graph.connect((transmitter, port), (path, port))
     for port in range(n_rx):
         graph.connect((path, port), (receiver, port))
-    with Reception(output) as reception:
+    with Reception(output, waveform.sample_rate) as reception:
         graph.run()  # Ctrl-C stops it, and what has arrived is kept
     if failures:
         raise failures[0]

@@ -68,11 +68,13 @@ def receive_file(
         radio = source.radio
 
     with ExitStack() as stack:
-        reception = stack.enter_context(Reception(output, log, dump))
+        reception = stack.enter_context(Reception(output, setup.rate, log, dump))
         reception.is_replay = recording is not None
         recorder = open_recorder(record, n_rx, setup, radio, **setup.grid) if record else None
         on_report = reception.add if transfer is None else transfer.hear
-        listener = stack.enter_context(PacketListener([(receiver, on_report)], setup, recorder))
+        listener = stack.enter_context(
+            PacketListener([(receiver, on_report)], setup, recorder, reception.skip)
+        )
         stop = stack.enter_context(interruption())
         if transfer is not None:
             transfer.reception = reception

@@ -1,19 +1,19 @@
 """Gathers a receiver's reports into a file, a log, a dump and a summary."""
 
 import dataclasses
-import time
 from collections import Counter
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 from ..io.tables import TableWriter
-from ..mac.frames import Data, Frame
+from ..mac.frames import Data, Frame, is_data_sequence
 from ..phy.report import Report, decibels
 from .dump import Dump
 from .framing import FileReceiver
 
 _REASONS_SHOWN = 3
+_PAUSE = 0.5  # seconds of silence, beyond those of missing packets, that show an idle sender
 _LOG_COLUMNS = [field.name for field in dataclasses.fields(Report) if field.repr]
 
 
@@ -25,13 +25,14 @@ class Reception(ExitStack):
             whether the recording fell short, and why a two-way link ended, for whoever knows them
             to set.
         is_replay: takes a two-way link's pieces too. Live, they are for another receiver.
+        seconds: on the air, from the first packet of data to the last, less the sender's pauses.
     """
 
     def __init__(
-        self, output: Path | None, log: Path | None = None, dump: Path | None = None
+        self, output: Path | None, rate: float, log: Path | None = None, dump: Path | None = None
     ) -> None:
         super().__init__()
-        self.output = output
+        self.output, self._rate = output, rate
         self._dump = None if dump is None else Dump(dump)
         self.file = self.enter_context(FileReceiver(output))
         self._log = None
@@ -44,7 +45,9 @@ class Reception(ExitStack):
         self.recording_failed = self.has_two_way_packets = self.is_replay = False
         self.link_problem = ""
         self.good_bytes = 0
-        self.started = time.perf_counter()
+        self.seconds = 0.0
+        self._lost, self._is_two_way = 0, False
+        self._latest: tuple[int, int] | None = None  # a packet's end and number
         self._schemes: Counter[str] = Counter()
         self._reasons: Counter[str] = Counter()
         self._snr_sum = 0.0
@@ -63,10 +66,15 @@ class Reception(ExitStack):
         self.good_bytes += len(piece)
         self.file.accept(piece)
 
+    def skip(self, position: int, samples: int, is_lost: bool) -> None:
+        """As a listener's `on_gap`."""
+        self._lost += samples * is_lost
+
     def note(self, report: Report) -> None:
         """All but its payload."""
         self.statuses[report.status] += 1
         self._snr_sum += 10 ** (report.snr_db / 10)
+        self._add_time(report)
         if report.reason and not report.ok:
             self._reasons[report.reason] += 1
         if self._log is not None:
@@ -75,6 +83,23 @@ class Reception(ExitStack):
             self._dump.add(report)
         if report.ok and report.payload:
             self._schemes[str(report.scheme)] += 1
+
+    def _add_time(self, report: Report) -> None:
+        if frame := Frame.unpack(report.payload) if report.ok and report.payload else None:
+            self._is_two_way = True
+            if frame.body is None:  # the ends are still looking for each other
+                self._latest = None
+        if report.sequence is None or not report.samples:
+            return
+        if self._is_two_way and not is_data_sequence(report.sequence):
+            return
+        start = report.start + self._lost
+        end, number = self._latest or (start, report.sequence)
+        missing = report.samples * max(0, report.sequence - number - 1)
+        # A two-way link's silence is a part of its cost.
+        is_idle = start - end > 2 * missing + _PAUSE * self._rate and not self._is_two_way
+        self.seconds += ((missing if is_idle else start - end) + report.samples) / self._rate
+        self._latest = start + report.samples, report.sequence
 
     def summary(self) -> dict[str, Any]:
         """Once the context has closed."""

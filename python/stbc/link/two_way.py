@@ -6,6 +6,8 @@ import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..mac.endpoint import DEFAULT_TIMEOUT, Break
 from ..mac.frames import Outcome
 from ..mac.station import Station
@@ -33,6 +35,21 @@ class TwoWay(NamedTuple):
     timeout: float = DEFAULT_TIMEOUT
 
 
+class TimedStation(Station):
+    """Its `seconds` run from the start of the first burst of data to the end of the latest."""
+
+    began_at, seconds = math.inf, 0.0
+
+    def next_burst(self, now: float) -> np.ndarray | None:
+        counts, start = self.endpoint.counts, max(self._free_at, now)
+        before = counts["sent"] + counts["repeated"]
+        burst = super().next_burst(now)
+        if counts["sent"] + counts["repeated"] > before:
+            self.began_at = min(self.began_at, start)
+            self.seconds = self._free_at - self.began_at
+        return burst
+
+
 class ReliableTransfer:
     """Runs the sender or the receiver. It is its station's client.
 
@@ -56,7 +73,7 @@ class ReliableTransfer:
     ) -> None:
         self._two_way, self._setup, self._say = two_way, setup, say
         self._antennas = n_tx, receiver.n_rx
-        self.station = Station(
+        self.station = TimedStation(
             self,
             receiver,
             n_tx,
@@ -150,12 +167,7 @@ class ReliableSender(ReliableTransfer):
         self.file, self._pieces = file, iter(file)
         self._taken = 0  # the offset that the next piece has
         self._idle_at: float | None = None
-        self._began_at = self._ended_at = math.inf
-
-    @property
-    def seconds(self) -> float:
-        """From the first packet to the receiver's last word."""
-        return self._ended_at - self._began_at
+        self.station.began_at = math.inf
 
     @property
     def is_complete(self) -> bool:
@@ -174,7 +186,6 @@ class ReliableSender(ReliableTransfer):
 
     def take(self) -> bytes | None:
         if piece := self._guarded(lambda: next(self._pieces, None)):
-            self._began_at = min(self._began_at, time.monotonic())
             _, self._taken = FileSender.span(piece)
         elif not self.station.endpoint.is_waiting:
             self._idle_at = self._idle_at or time.monotonic()
@@ -186,9 +197,7 @@ class ReliableSender(ReliableTransfer):
             self.load(self.file)
 
     def _check(self) -> None:
-        if self.station.endpoint.outcome:
-            self._ended_at = min(self._ended_at, time.monotonic())
-        elif self._idle_at and time.monotonic() > self._idle_at + self._two_way.timeout:
+        if self._idle_at and time.monotonic() > self._idle_at + self._two_way.timeout:
             self._fail("the receiver has every packet, but has not said that the file is whole")
 
 
