@@ -3,6 +3,7 @@ import pytest
 from gnuradio import stbc
 from gnuradio.stbc.measurement.schedule import Schedule
 from gnuradio.stbc.measurement.scoring import Score
+from gnuradio.stbc.measurement.timeline import Timeline
 from gnuradio.stbc.phy import Report, Transmitter
 from hypothesis import given
 from hypothesis import strategies as st
@@ -11,15 +12,21 @@ PLAN = Schedule.of(["golden", "a4"], [-10, 0], 10, 8, "none", 0, "none")
 
 
 def scored(sequences, spoil=()):
-    score = Score(PLAN, [stbc.detector(scheme, "ml") for scheme in PLAN.schemes], 2)
+    """Unless the first packet is of the first cycle, the receiver begins with it."""
+    detectors = [stbc.detector(scheme, "ml") for scheme in PLAN.schemes]
+    score = Score(Timeline(PLAN, PLAN.waveform()), detectors, 2)
+    bursts = PLAN.bursts(Transmitter(4), None, 4)
+    starts = np.cumsum([100, *(burst.shape[1] for burst in bursts)])
+    starts -= starts[sequences[0] if sequences[0] >= PLAN.cycle else 0] - 100
     for sequence in sequences:
         payload, scheme = bytearray(PLAN.payload_of(sequence)), PLAN.scheme_of(sequence)
         payload[0] ^= 3 * (sequence in spoil)
         snr_db = 20 + PLAN.level_of(sequence) + (3 if scheme.n_tx == 2 else -100)
-        report = Report("bad_crc" if sequence in spoil else "ok", 0, snr_db, 0, 0, 0)
+        report = Report("bad_crc" if sequence in spoil else "ok", starts[sequence], snr_db, 0, 0, 0)
         report.sequence, report.scheme, report.payload = sequence, str(scheme), bytes(payload)
         report.length, report.fec, report.channel = 8, "none", np.ones((48, 2, scheme.n_tx))
         score.add(report)
+    score.stop(starts[-1])
     return score, {(row["n_tx"], row["level_db"]): row for row in score.rows()}
 
 
@@ -53,18 +60,18 @@ WAVEFORM = LONG.waveform()
 BURST = Transmitter().burst(bytes(40)).shape[1]
 
 
-def heard(packets, end):
+def heard(packets, end, begin=0, sender=None):
     """The packets and errors of each level. A packet is its number, and how it arrived."""
-    score = Score(LONG, [stbc.detector("golden", "ml")], 2, waveform=WAVEFORM)
+    score = Score(Timeline(LONG, WAVEFORM, sender), [stbc.detector("golden", "ml")], 2)
     for sequence, how in packets:
         status = {"own": "ok", "cut": "cut_short"}.get(how, "bad_crc")
-        report = Report(status, sequence * BURST + 100, 20, 0, 0, 0, samples=BURST - 200)
+        report = Report(status, (sequence - begin) * BURST + 100, 20, 0, 0, 0, samples=BURST - 200)
         report.sequence, report.scheme, report.length = sequence, "golden:qam4", 40
         report.fec, report.channel = "none", None if how == "cut" else np.ones((48, 2, 2))
         own, noise = LONG.payload_of(sequence), np.random.default_rng(sequence).bytes(40)
         report.payload = {"own": own, "damaged": noise[:9] + own[9:], "noise": noise}.get(how)
         score.add(report)
-    score.stop(round(end * BURST))
+    score.stop(round((end - begin) * BURST))
     return [(row["packets"], row["packet_errors"], row["packets_lost"]) for row in score.rows()]
 
 
@@ -79,13 +86,19 @@ def test_damaged_packets_of_another_sender_change_nothing(strays):
         # Right at either end nothing tells a stray from a packet of ours that is all noise.
         if sequence not in (*range(16, 20), *range(60, 64)):
             packets.insert(place, (sequence, "noise"))
-    assert heard(packets, 60) == [(19, 0, 0)] * 2  # the first cycle may have begun unheard
+    assert heard(packets, 60, begin=20) == [(20, 0, 0)] * 2
 
 
 def test_our_own_damaged_packets_are_errors_and_not_losses():
     packets = [(0, "noise"), *own(1, 4), (4, "damaged"), (5, "noise"), *own(6, 99), (99, "noise")]
     assert heard(packets, 100) == [(50, 2, 0)] * 2
     assert heard([(n, "noise") for n in range(100)], 100) == [(50, 50, 0)] * 2
+
+
+def test_a_fade_at_either_end_of_the_run_is_a_loss():
+    assert heard(own(20, 100), 100) == [(50, 10, 10)] * 2
+    assert heard(own(20, 80), 100, sender={"sent": 100, "late": []}) == [(50, 20, 20)] * 2
+    assert heard(own(20, 80), 100) == [(40, 10, 10)] * 2  # a sender elsewhere may have stopped
 
 
 def test_stopping_loses_no_packet():

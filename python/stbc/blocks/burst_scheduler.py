@@ -106,14 +106,14 @@ class _BurstTimer(Block):
         self._length_key = pmt.intern(length_tag)
         self._bursts = Gatherer(n_ports, np.complex64, length_tag, MAX_BURST, self._notices)
         self._timed = 0
-        self._ledger = BurstLedger(n_ports)
+        self.ledger = BurstLedger(n_ports)
         self.ended_at: float | None = None
         self._reports_port = self._add_input("async_msgs", self._on_async)
         self._reset()
 
     @property
     def counts(self) -> dict[str, int]:
-        return {"bursts": self._timed, "stray_samples": self._bursts.strays} | self._ledger.counts
+        return {"bursts": self._timed, "stray_samples": self._bursts.strays} | self.ledger.counts
 
     def start(self) -> bool:
         self._reset()
@@ -132,7 +132,7 @@ class _BurstTimer(Block):
     def _forget_times(self) -> None:
         self._free_at = self._lead_holds_from = -math.inf
         self._pause = 0.0
-        self._ledger.forget()
+        self.ledger.forget()
 
     def stop(self) -> bool:
         """A stopped sink goes on reporting. That aborts the process once this block is gone, and
@@ -190,7 +190,7 @@ class _BurstTimer(Block):
         start = math.ceil(start * self._rate - 1e-3) / self._rate
         self._free_at = start + self._bursts.gathered / self._rate
         self._pause = 0
-        self._ledger.expect(start)
+        self.ledger.expect(start, self._timed)
         seconds, fraction = divmod(start, 1)
         stamp = pmt.make_tuple(
             pmt.from_uint64(self._origin + int(seconds)), pmt.from_double(fraction)
@@ -233,7 +233,7 @@ class _BurstTimer(Block):
             noticed = self._now()
         else:
             noticed = report.time[0] - self._origin + report.time[1]
-        late = self._ledger.enter(report.names, report.channel, noticed)
+        late = self.ledger.enter(report.names, report.channel, noticed)
         if report.channel == 0:
             for name in report.names & _ADVICE.keys():
                 for _ in range(len(late) if name == "late" else 1):

@@ -14,16 +14,18 @@ _NAP = 0.01
 class ChunkSink(Block):
     """Queues a radio's samples for another thread.
 
-    A full queue holds the source back, so that the radio overflows and the loss is tagged.
+    A full queue holds the source back, so that the radio overflows and the loss is tagged. It has
+    room for at least `room` samples beyond those that the other thread has counted as `taken`.
     """
 
-    def __init__(self, n_ports: int) -> None:
+    def __init__(self, n_ports: int, room: int = 0) -> None:
         super().__init__("tap", [np.complex64] * n_ports, [])
         self.chunks: queue.SimpleQueue[Chunk] = queue.SimpleQueue()
+        self._room, self.taken = room, 0
         self._times = TimeTags(self._notices, is_never_retuned=True)
 
     def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
-        if self.chunks.qsize() >= _QUEUED_CHUNKS:
+        if self.chunks.qsize() >= _QUEUED_CHUNKS and self.nitems_read(0) - self.taken >= self._room:
             time.sleep(_NAP)
             return 0
         count = min(map(len, inputs))

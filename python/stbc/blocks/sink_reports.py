@@ -1,6 +1,8 @@
 """Counts what a `usrp_sink` reports on its `async_msgs` port."""
 
+import math
 from collections import Counter, deque
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 import pmt
@@ -15,6 +17,7 @@ _EVENTS = {
 }
 _CODES, _TIME, _CHANNEL = map(pmt.intern, ("event_code", "time_spec", "channel"))
 _MOST_PENDING = 1 << 14  # the port may not be connected
+_ROUNDING = 1e-7  # seconds
 
 
 class SinkReport(NamedTuple):
@@ -45,11 +48,15 @@ class BurstLedger:
 
     It takes bursts in order. So those that were due by then, and that it has not acknowledged, are
     the late ones.
+
+    Attributes:
+        spoilt: the numbers of the bursts that were dropped or cut.
     """
 
     def __init__(self, channels: int) -> None:
-        self._pending = [deque[float](maxlen=_MOST_PENDING) for _ in range(channels)]
+        self._pending = [deque[tuple[float, int]](maxlen=_MOST_PENDING) for _ in range(channels)]
         self._events: Counter[tuple[str, int]] = Counter()
+        self.spoilt: set[int] = set()
 
     @property
     def counts(self) -> dict[str, int]:
@@ -59,9 +66,9 @@ class BurstLedger:
             counts[name] = max(counts[name], count)
         return counts
 
-    def expect(self, start: float) -> None:
+    def expect(self, start: float, number: int) -> None:
         for pending in self._pending:
-            pending.append(start)
+            pending.append((start, number))
 
     def forget(self) -> None:
         """For when the device's time has been set back."""
@@ -71,8 +78,12 @@ class BurstLedger:
     def enter(self, names: set[str], channel: int, time: float) -> list[float]:
         """Returns the starts of the bursts that this report is the first to show as late."""
         pending, settled = self._pending[channel % len(self._pending)], []
-        while names & {"late", "acknowledged"} and pending and pending[0] <= time:
-            settled.append(pending.popleft())
+        if names - {"acknowledged"}:
+            # Samples go missing on their way to the device, which is ahead of their time.
+            due = math.inf if "sequence_errors" in names else time + _ROUNDING
+            self.spoilt.update(n for _, n in takewhile(lambda burst: burst[0] <= due, pending))
+        while names & {"late", "acknowledged"} and pending and pending[0][0] <= time:
+            settled.append(pending.popleft()[0])
         for name in names:
             self._events[name, channel] += len(settled) if name == "late" else 1
         return settled if "late" in names else []

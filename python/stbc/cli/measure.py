@@ -7,6 +7,7 @@ import click
 
 from .. import measurement
 from ..measurement.schedule import DEFAULTS, NO_FADING
+from ..measurement.timeline import CAUSES
 from . import options
 from .tables import print_rows
 
@@ -49,5 +50,9 @@ def measure(**arguments: Any) -> None:
     if not receives:
         click.echo(f"{rows.sent} of {rows.total} packets sent")
     elif rows:
-        print_rows(rows, ["level_db", "snr_db", "packets", "packets_lost", "per", "bler", "ber"])
+        apart = [f"packets_{c}" for c in CAUSES if any(row[f"packets_{c}"] for row in rows)]
+        counts = ["packets", "packets_lost", *apart, "independent_fades"]
+        print_rows(
+            rows, ["level_db", "snr_db", *counts, "per", "per_low", "per_high", "bler", "ber"]
+        )
     sys.exit(int(not rows.complete))

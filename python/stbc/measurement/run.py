@@ -22,20 +22,25 @@ from ..io.outputs import claim, guarding_files
 from ..io.recordings.iq import Paths, Recording
 from ..link.listener import Listener, claim_recording, open_recorder
 from ..link.packet_listener import PacketListener
-from ..link.radios import on_air, open_usrps, warn_of_troubles
+from ..link.radios import open_usrps, warn_of_troubles
 from ..link.setup import SETTINGS, Say, Setup
 from ..link.source import until
 from ..phy import Receiver, Transmitter
 from ..phy.fallback import DEFAULT_ITERATIONS
-from ..phy.waveform import Waveform
 from ..results.rows import write_rows
 from ..schemes.base import usual_rx
 from ..simulation.selection import listed, pair_up
 from .schedule import Schedule, choose_schedule
 from .scoring import Score
+from .timeline import Timeline
 
 # Seconds of signal without a packet, after which the other end is taken to have finished.
 _SILENCE, _SILENCE_IN_LAST_CYCLE = 10, 2
+
+# Samples of all antennas that may wait for the decoder: 256 MB. There is room for twice as many.
+_BACKLOG = 1 << 25
+
+_FEW_FADES = 10
 
 _log = logging.getLogger(__name__)
 
@@ -129,14 +134,12 @@ def measure(
     given |= {"air_format": air_format, "midamble": midamble, "taper": taper}
     schedule, emulated = choose_schedule(given, recording and recording.settings.get("plan"))
     waveform = schedule.waveform(sample_rate=setup.rate, **setup.grid)
-    for chosen in schedule.schemes:
-        waveform.plan(chosen, schedule.fec, schedule.packet_bytes)
+    timeline = Timeline(schedule, waveform, recording and recording.settings.get("sender"))
     if rx is None:
         rx = recording.channels if recording else usual_rx(*schedule.schemes)
     if detector is None:
         detector = "ml" if schedule.fec.kernel is None else "auto"
-    options = {"iterations": iterations, "live_rate": 0 if recording else setup.rate, **setup.grid}
-    scored = _make_receivers(schedule, listed(detector), rx, options, waveform) if receives else []
+    scored = _make_receivers(timeline, listed(detector), rx, iterations) if receives else []
     _claim_outputs(csv, sigmf)
 
     widest = schedule.widest
@@ -148,43 +151,57 @@ def measure(
     if recording is None:
         sender, radio = open_usrps(tx_usrp, ports, rx_usrp, rx, setup, say)
 
-    counts: dict[str, int] = {}
     limit = math.inf if seconds is None else real_number("seconds", seconds, 0) * setup.rate
-    failure = None
+    failure = session = None
     with ExitStack() as stack:
         (notices := logging.getLogger(Receiver.__module__)).addFilter(_is_no_stand_in)
         stack.callback(notices.removeFilter, _is_no_stand_in)
-        notes = setup.grid | {"plan": schedule.fields()}
+        notes = setup.grid | {
+            "plan": schedule.fields(),
+            "sender": timeline.sender,
+        }  # filled in below
         recorder = open_recorder(sigmf, rx, setup, radio, **notes) if sigmf else None
         receivers = [(receiver, score.add) for receiver, score in scored]
-        listener = stack.enter_context(PacketListener(receivers, setup, recorder))
+        listener = stack.enter_context(PacketListener(receivers, setup, recorder, timeline.skip))
         stop = stack.enter_context(interruption())
         if recording is not None:
             chunks = until(stop, recording.chunks())
         else:
+            from ..radio.session import Session  # loads GNU Radio
+
             # A receiver elsewhere would take a burst that is cut off for the link's fault.
             def goes_on(samples: int) -> bool:
                 return receives or (samples < limit and not stop.is_set())
 
             bursts = schedule.bursts(transmitter, emulated, ports, goes_on)
-            halt = stop if receives else threading.Event()
-            chunks = stack.enter_context(on_air(sender, bursts, radio, halt, counts))
+            session = stack.enter_context(Session(sender, bursts, radio, 2 * _BACKLOG // rx))
+            if sender is not None:
+                stack.callback(_note_sender, timeline, session)
+            chunks = session.run(stop if receives else threading.Event())
             say(f"stbc: {schedule.total} packets in all; Ctrl-C stops")
         listens_only = radio is not None and sender is None
-        ending = _Ending(schedule, scored[0][1], listener) if listens_only else None
+        ending = _Ending(schedule, scored[0][1], listener, setup.rate) if listens_only else None
+
+        def after_chunk() -> bool:
+            # A decoder that hurried would give up on the hard packets. Ours drops a long stretch.
+            backlog = 0 if session is None else session.backlog
+            if _BACKLOG // rx < backlog < timeline.samples_after(scored[0][1].last):
+                listener.pass_over(backlog)
+            return ending is not None and ending.is_reached()
+
         try:
-            listener.listen(chunks, lambda: ending is not None and ending.is_reached(), seconds)
+            listener.listen(chunks, after_chunk, seconds)
         except OSError as error:  # such as a radio that is unplugged; the counts are saved first
             failure = error
 
     if recording is not None and not scored[0][1].heard:
         recording.explain_silence()
+    counts = {} if session is None else session.counts
     troubled = warn_of_troubles(counts | {"overflows": listener.overflows})
-    if hurried := sum(receiver.counts["hurried"] for receiver, _ in scored):
+    if listener.passed_over:
         _log.warning(
-            "%d packets were given up early to keep up with the radio, and count as errors; "
-            "use --record, and score the recording with --iq",
-            hurried,
+            "the decoder fell behind, and passed over %.3g s; --record keeps those for --iq",
+            listener.passed_over / setup.rate,
         )
     if emulated is not None and transmitter.clipped:
         _log.warning(
@@ -207,12 +224,12 @@ def measure(
 class _Ending:
     """Tells when the packets of a separate transmitter have ended."""
 
-    def __init__(self, schedule: Schedule, score: Score, listener: Listener) -> None:
-        self._schedule, self._score, self._listener = schedule, score, listener
+    def __init__(self, schedule: Schedule, score: Score, listener: Listener, rate: float) -> None:
+        self._schedule, self._score, self._listener, self._rate = schedule, score, listener, rate
         self._last, self._heard, self._heard_at = -1, 0, math.inf
 
     def is_reached(self) -> bool:
-        score, now = self._score, self._listener.seconds
+        score, now = self._score, (self._listener.decoded - self._listener.passed_over) / self._rate
         # Packets of other options count too, or a run whose ends differ would never end.
         if score.last != self._last or (score.hears_only_others and score.heard != self._heard):
             self._last, self._heard, self._heard_at = score.last, score.heard, now
@@ -220,19 +237,23 @@ class _Ending:
         return score.last == self._schedule.total - 1 or now > self._heard_at + patience
 
 
+def _note_sender(timeline: Timeline, session: Any) -> None:
+    timeline.sender |= {"sent": session.counts["bursts"], "late": session.late_bursts}
+
+
 def _make_receivers(
-    schedule: Schedule, wanted: list, n_rx: int, options: dict[str, Any], waveform: Waveform
+    timeline: Timeline, wanted: list, n_rx: int, iterations: int
 ) -> list[tuple[Receiver, Score]]:
+    schedule = timeline.schedule
     by_name: dict[str, list[Detector]] = {}
     for pair in pair_up(list(schedule.schemes), wanted):
         require_antennas(pair, n_rx)
         by_name.setdefault(str(pair), []).append(pair)
     codes = [schedule.fec, *schedule.schemes]
-    shared = options | {"live_rate": options["live_rate"] * len(by_name)}  # they take turns
     return [
         (
-            Receiver(n_rx, pairs[0], codes, **shared),
-            Score(schedule, pairs, n_rx, options["iterations"], waveform),
+            Receiver(n_rx, pairs[0], codes, iterations=iterations, **timeline.waveform.grid),
+            Score(timeline, pairs, n_rx, iterations),
         )
         for pairs in by_name.values()
     ]
@@ -266,6 +287,12 @@ def _conclude(schedule: Schedule, scores: list[Score], output: Path | None) -> M
         _log.warning("ignored %d packets of some other transmission", first.foreign)
     if first.cycles < schedule.packets:
         _log.warning("only %d of %d cycles were heard", first.cycles, schedule.packets)
+    if (fades := max(row["independent_fades"] for row in rows)) < min(_FEW_FADES, first.cycles / 2):
+        _log.warning(
+            "the run saw %s, so its intervals are wide; to narrow them, move an antenna during the "
+            "run, raise --packets, or emulate the fading with --fading rayleigh",
+            "only one fade" if fades == 1 else f"only about {fades} independent fades",
+        )
     rows.complete = is_saved and first.cycles >= schedule.packets
     return rows
 

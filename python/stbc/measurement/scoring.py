@@ -1,7 +1,8 @@
 """Scores the packets of a measurement against its schedule."""
 
+import dataclasses
 import logging
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -13,13 +14,13 @@ from ..io.arrays.channel_file import MAX_MEASURED_ENTRIES
 from ..phy import Report
 from ..phy.fallback import DEFAULT_ITERATIONS
 from ..phy.report import decibels, require_working_plug_in
-from ..phy.transmitter import padding_samples
-from ..phy.waveform import Waveform
 from ..simulation.point import Point, Setting
 from ..simulation.result_file import row_of
 from ..simulation.tally import Tally
 from .attribution import Attribution, Numbered
-from .schedule import NO_FADING, Schedule
+from .fades import POWERS, independent_fades, interval, path_powers
+from .schedule import NO_FADING
+from .timeline import CAUSES, Timeline
 
 # A level that loses this share of packets more than the best one has lost its weakest fades.
 _TELLING_LOSS = 0.05
@@ -29,44 +30,47 @@ _MISMATCH = (
     "--levels, --packet-bytes, --fec, --air-format, --midamble, --taper, --seed and --fading"
 )
 
+_COUNTS = ("trial_errors", "block_errors", "bit_errors", "over_budget")
+_PACKET = np.dtype(
+    [("sequence", "i4"), ("start", "i8"), ("snr", "f4"), ("powers", "f4", POWERS), ("decoded", "?")]
+    + [(name, "i4") for name in _COUNTS]
+)
+
 _log = logging.getLogger(__name__)
 
 
 class Score:
     """Counts one receiver's packets, in whole cycles of the schedule.
 
-    Cycles that went by before the receiver began, or after it ended, are left out. Any packet
-    that is missing in between is lost.
+    Cycles that went by before the receiver began, or after it ended, are left out, and so are the
+    packets that the timeline excuses. Any other packet that is missing is lost.
 
     Attributes:
         last: the number of the latest packet, or -1.
         heard: packets with a header, of any sender.
+        cycles: the whole ones, once it has stopped.
         channels_dropped: packets whose channel was past the limit of `channels`.
     """
 
     def __init__(
         self,
-        schedule: Schedule,
+        timeline: Timeline,
         detectors: Sequence[Detector],
         n_rx: int,
         iterations: int = DEFAULT_ITERATIONS,
-        waveform: Waveform | None = None,
     ) -> None:
-        self._waveform = waveform
-        self._schedule, self._n_rx, self._iterations = schedule, n_rx, iterations
+        self._timeline, self._schedule = timeline, timeline.schedule
+        self._n_rx, self._iterations = n_rx, iterations
         self._detectors = {detector.scheme: detector for detector in detectors}
         self._scored_names = set(map(str, self._detectors))
-        self._first_cycle: int | None = None
-        self._open: list[tuple[int, Report]] = []  # of the cycle in progress
-        self._tallies: dict[int, Tally] = defaultdict(Tally)  # by place in the cycle
-        self._snr_sums: dict[float, float] = defaultdict(float)
-        self._heard: dict[float, int] = defaultdict(int)
-        self._channels: list[np.ndarray] = []
-        self._attribution = Attribution(schedule)
-        self._last_end = 0  # the sample after the latest packet
-        self._heard_to_the_end = True
+        self._records = bytearray()  # a _PACKET for each one heard
+        self._efforts: dict[int, Tally] = defaultdict(Tally)  # by place in the cycle
+        self._channels: dict[int, np.ndarray] = {}
+        self._attribution = Attribution(self._schedule)
+        self._packets = np.zeros(0, _PACKET)  # those that count
+        self._causes = np.zeros((0, self._schedule.cycle), np.int8)
         self.last = -1
-        self.heard = self.channels_dropped = 0
+        self.heard = self.cycles = self.channels_dropped = 0
 
     @property
     def foreign(self) -> int:
@@ -78,20 +82,8 @@ class Score:
         return self.foreign >= _FOREIGN_LIMIT and not self._attribution.proven
 
     @property
-    def cycles(self) -> int:
-        """Whole ones."""
-        schedule = self._schedule
-        reached = schedule.packets if self._is_over else (self.last + 1) // schedule.cycle
-        return 0 if self._first_cycle is None else max(0, reached - self._first_cycle)
-
-    @property
     def in_last_cycle(self) -> bool:
         return self.last >= max(0, self._schedule.total - self._schedule.cycle)
-
-    @property
-    def _is_over(self) -> bool:
-        """Then the packets that the last cycle lacks were lost."""
-        return self.in_last_cycle and self._heard_to_the_end
 
     def add(self, report: Report) -> None:
         if report.sequence is None:
@@ -100,109 +92,125 @@ class Score:
             require_working_plug_in(report)
         self.heard += 1
         was_warned = self.hears_only_others
-        self._count(self._attribution.add(report.sequence, report))
+        on_air = dataclasses.replace(report, start=report.start + self._timeline.lost)
+        self._count(self._attribution.add(report.sequence, on_air))
         if self.hears_only_others and not was_warned:
             _log.warning("so far, %s", _MISMATCH)
 
     def stop(self, samples: int) -> None:
-        """Listening has ended after so many samples."""
+        """Listening has ended after so many samples; 0 for just after the latest packet."""
         self._count(self._attribution.finish())
-        schedule, waveform = self._schedule, self._waveform
-        if self.in_last_cycle and waveform is not None:
-            padding = 2 * padding_samples(waveform.sample_rate)
-            left = Counter(map(schedule.scheme_of, range(self.last + 1, schedule.total)))
-            needed = sum(
-                count
-                * (padding + waveform.plan(scheme, schedule.fec, schedule.packet_bytes).samples)
-                for scheme, count in left.items()
-            )
-            self._heard_to_the_end = samples - self._last_end >= needed
+        if not self._records:
+            return
+        schedule, heard = self._schedule, np.frombuffer(self._records, _PACKET)
+        is_there, causes = self._timeline.judge(heard, samples)
+        # A transmitter elsewhere may have been stopped, but only at the end of a cycle.
+        known = schedule.total if self.in_last_cycle else self.last + 1
+        is_there[max(self.last + 1, self._timeline.sender.get("sent", known)) :] = False
+        is_whole = is_there.reshape(-1, schedule.cycle).all(axis=1)
+        self.cycles, self._causes = (
+            int(is_whole.sum()),
+            causes.reshape(-1, schedule.cycle)[is_whole],
+        )
+        counts = np.repeat(is_whole, schedule.cycle) & (causes == 0)
+        self._packets = heard[counts[heard["sequence"]] & heard["decoded"]]
+        self._channels = {number: h for number, h in self._channels.items() if counts[number]}
 
     def require_packets(self) -> None:
         if self.foreign and not self._attribution.proven:
             raise ValueError(_MISMATCH)
 
     def rows(self) -> list[dict[str, Any]]:
-        """Call this once the packets have ended."""
-        self._count(self._attribution.finish())
-        if self._is_over or (self.last + 1) % self._schedule.cycle == 0:
-            self._close_cycle()
-        if not self._heard:
+        """Call this once it has stopped."""
+        if not len(self._packets):
             return []
-        schedule, snrs = self._schedule, self._snr_by_level()
-        path = "air" if schedule.fading == NO_FADING else f"air+{schedule.fading}"
+        schedule, is_emulated = self._schedule, self._schedule.fading != NO_FADING
+        places = self._packets["sequence"] % schedule.cycle
+        by_place = [self._packets[places == place] for place in range(schedule.cycle)]
+        # All rows meet the same channel, which the one that is heard most shows best.
+        best = max(by_place, key=len)
+        snr = None if is_emulated else float(best["snr"].mean())
+        fades = independent_fades(best["sequence"] // schedule.cycle, best["powers"], snr)
+        snrs, each = self._snr_by_level(by_place, fades > 1), fades / len(best)
         setting = Setting(
-            BlockFading(path),
+            BlockFading(f"air+{schedule.fading}" if is_emulated else "air"),
             self._n_rx,
             schedule.seed,
             schedule.packet_bytes,
             schedule.fec,
             self._iterations,
-            waveform=self._waveform,
+            waveform=self._timeline.waveform,
         )
-        rows = []
-        for place in range(schedule.cycle):
-            if detector := self._detectors.get(schedule.scheme_of(place)):
-                point = Point(setting, detector, snrs[schedule.level_of(place)])
-                heard = self._tallies[place]
-                lost = self.cycles - heard.trials
-                tally = heard + Tally(trials=lost, trial_errors=lost, lost=lost)
-                tally.blocks = heard.trials * point.blocks_per_trial
-                unmeasured = dict.fromkeys(("state", "seconds", "decode_seconds"))
-                rows.append(
-                    row_of(point, tally) | unmeasured | {"level_db": schedule.level_of(place)}
-                )
-        return rows
+        return [
+            self._row(Point(setting, detector, snrs[level]), place, by_place[place], each)
+            for place, level in enumerate(map(schedule.level_of, range(schedule.cycle)))
+            if (detector := self._detectors.get(schedule.scheme_of(place)))
+        ]
 
     def channels(self) -> np.ndarray | None:
         """(packets, subcarriers, n_rx, n_tx) at the top level, scaled as a whole to power 1."""
         if not self._channels:
             return None
-        stacked = np.array(self._channels)
+        stacked = np.array([*self._channels.values()])
         return stacked / np.sqrt(np.mean(np.abs(stacked) ** 2))
 
     def _count(self, packets: Iterable[Numbered]) -> None:
-        cycle = self._schedule.cycle
-        for sequence, report in packets:
-            if self._first_cycle is None:
-                self._first_cycle = sequence // cycle + (sequence >= cycle)
-            if sequence // cycle > self.last // cycle:
-                self._close_cycle()
-            self.last, self._last_end = sequence, report.start + (report.samples or 0)
-            if sequence // cycle >= self._first_cycle and report.channel is not None:
-                self._open.append((sequence, report))
-
-    def _close_cycle(self) -> None:
         schedule = self._schedule
-        for sequence, report in self._open:
-            scheme, level = schedule.scheme_of(sequence), schedule.level_of(sequence)
-            tally = self._tallies[sequence % schedule.cycle]
-            tally.trials += 1
-            tally.add_packet(schedule.payload_of(sequence), report, scheme.n_bits)
-            self._snr_sums[level] += 10 ** (report.snr_db / 10)
-            self._heard[level] += 1
-            is_kept = scheme == schedule.widest and level == schedule.levels[0]
-            if is_kept and report.channel is not None:
-                self._keep(report.channel)
-        self._open.clear()
+        for sequence, report in packets:
+            self.last, tally, powers = sequence, Tally(), np.zeros(POWERS)
+            if report.channel is not None:
+                scheme, powers = schedule.scheme_of(sequence), path_powers(report.channel)
+                tally.add_packet(schedule.payload_of(sequence), report, scheme.n_bits)
+                effort = self._efforts[sequence % schedule.cycle]
+                effort.nodes += tally.nodes
+                effort.node_bins.update(tally.node_bins)
+                if scheme == schedule.widest and schedule.level_of(sequence) == schedule.levels[0]:
+                    self._keep(sequence, report.channel)
+            facts = sequence, report.start, 10 ** (report.snr_db / 10), powers, tally.bits > 0
+            counts = [getattr(tally, name) for name in _COUNTS]
+            self._records += np.array((*facts, *counts), _PACKET).tobytes()
 
-    def _keep(self, channel: np.ndarray) -> None:
+    def _keep(self, sequence: int, channel: np.ndarray) -> None:
         if (len(self._channels) + 1) * channel.size <= MAX_MEASURED_ENTRIES:
-            self._channels.append(channel)
+            self._channels[sequence] = channel
         else:
             self.channels_dropped += 1
 
-    def _snr_by_level(self) -> dict[float, float]:
+    def _row(
+        self, point: Point, place: int, packets: np.ndarray, fades_each: float
+    ) -> dict[str, Any]:
+        judged, *left_out = np.bincount(self._causes[:, place], minlength=1 + len(CAUSES)).tolist()
+        lost, blocks = judged - len(packets), point.blocks_per_trial
+        bits = 8 * self._schedule.packet_bytes
+        tally = Tally(judged, lost, lost, len(packets) * blocks, bits=len(packets) * bits)
+        tally += Tally(**{name: packets[name].sum(dtype=int).item() for name in _COUNTS})
+        row = row_of(point, tally + self._efforts[place])
+
+        def fades(count: int) -> int:
+            return max(1, round(count * fades_each))
+
+        for name, rates, worst in (
+            ("per", np.append(packets["trial_errors"], np.ones(lost)), 1),
+            ("bler", packets["block_errors"] / blocks, 1),
+            ("ber", packets["bit_errors"] / bits, 0.5),
+        ):
+            if len(rates):
+                row[f"{name}_low"], row[f"{name}_high"] = interval(rates, fades(len(rates)), worst)
+        row |= {f"packets_{cause}": count for cause, count in zip(CAUSES, left_out, strict=True)}
+        row |= {"level_db": self._schedule.level_of(place), "independent_fades": fades(judged)}
+        return row | dict.fromkeys(("state", "seconds", "decode_seconds"))
+
+    def _snr_by_level(self, by_place: list[np.ndarray], is_fading: bool) -> dict[float, float]:
         """Where weak packets went unheard their mean would flatter, so the level's step is used."""
-        sent = self.cycles * len(self._schedule.schemes)
-        enough = max(1, max(self._heard.values()) - _TELLING_LOSS * sent)
-        measured = {
-            level: decibels(self._snr_sums[level] / heard)
-            for level, heard in self._heard.items()
-            if heard >= enough
-        }
-        snrs = {}
-        for level in self._schedule.levels:
-            nearest = min(measured, key=lambda known: abs(known - level))
-            snrs[level] = round(measured[nearest] + level - nearest, 3)
-        return snrs
+        levels, width = self._schedule.levels, len(self._schedule.schemes)
+        means, shares = {}, {}
+        for level, first in zip(levels, range(0, len(by_place), width), strict=True):
+            snrs = np.concatenate([packets["snr"] for packets in by_place[first : first + width]])
+            if len(snrs):
+                shares[level] = share = len(snrs) / np.sum(self._causes[:, first:][:, :width] == 0)
+                # Those that faded away lay somewhere below the weakest that were heard.
+                unheard = np.quantile(snrs, 0.1) / 2 if is_fading else snrs.mean()
+                means[level] = decibels(share * snrs.mean() + (1 - share) * unheard)
+        good = [level for level in means if shares[level] >= max(shares.values()) - _TELLING_LOSS]
+        nearest = {level: min(good, key=lambda known: abs(known - level)) for level in levels}
+        return {level: round(means[known] + level - known, 3) for level, known in nearest.items()}

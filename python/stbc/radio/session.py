@@ -27,11 +27,16 @@ _TWO_WAY_CHUNK = 0.005  # seconds
 class Session(ExitStack):
     """Sends `bursts` on one radio, receives on one, or both. They may be the same.
 
-    A station is asked for its bursts as they become due, until its link has ended.
+    A station is asked for its bursts as they become due, until its link has ended. At least `room`
+    received samples can wait for the caller before the radio overflows.
     """
 
     def __init__(
-        self, sender: Radio | None, bursts: Iterable[np.ndarray] | Station, receiver: Radio | None
+        self,
+        sender: Radio | None,
+        bursts: Iterable[np.ndarray] | Station,
+        receiver: Radio | None,
+        room: int = 0,
     ) -> None:
         super().__init__()
         self._graph = gr.top_block()
@@ -42,7 +47,7 @@ class Session(ExitStack):
             self._add_sender(sender, bursts)
         if receiver is not None:
             ports = receiver.source.output_signature().max_streams()
-            self._tap, self._rate = ChunkSink(ports), receiver.source_rate()
+            self._tap, self._rate = ChunkSink(ports, room), receiver.source_rate()
             for port in range(ports):
                 receiver.source.set_min_output_buffer(port, BUFFER_ITEMS)
             if isinstance(bursts, Station):
@@ -54,6 +59,16 @@ class Session(ExitStack):
     def counts(self) -> dict[str, int]:
         """As `burst_scheduler.counts`, if there is a sender."""
         return {} if self._scheduler is None else self._scheduler.counts
+
+    @property
+    def late_bursts(self) -> list[int]:
+        """The numbers of those that a USRP dropped or cut."""
+        return self._scheduler.late_bursts
+
+    @property
+    def backlog(self) -> int:
+        """The received samples that wait."""
+        return 0 if self._tap is None else self._tap.nitems_read(0) - self._tap.taken
 
     def run(self, stop: threading.Event) -> Iterator[Chunk]:
         """Yields what is received, until `stop` is set or all bursts have been sent and heard."""
@@ -76,6 +91,7 @@ class Session(ExitStack):
                     ) from None
                 continue
             samples += len(chunk.streams[0]) + (chunk.lost or 0)
+            self._tap.taken += len(chunk.streams[0])
             yield chunk
             heard_at = time.monotonic()
         self._halt()

@@ -40,6 +40,10 @@ class _Scheduler(burst_scheduler):
     def progress(self) -> tuple[int, float | None]:
         return self._timer.nitems_read(0), self._timer.ended_at
 
+    @property
+    def late_bursts(self) -> list[int]:
+        return sorted(self._timer.ledger.spoilt.copy())
+
 
 class Usrp(Radio):
     """An open radio, from `open_usrp`.

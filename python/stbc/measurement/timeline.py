@@ -1,0 +1,108 @@
+"""Finds the packets that a radio or its host, and not the channel, kept from being judged."""
+
+from typing import Any
+
+import numpy as np
+
+from ..phy.transmitter import LEAST_GAP, padding_samples
+from ..phy.waveform import Waveform
+from .schedule import Schedule
+
+CAUSES = ("overflowed", "late", "hurried")
+
+# In seconds. A transmitter that has stalled begins again a lead time later, which is longer than
+# the first. It may have timed bursts for as long as the second before it learns of late ones.
+_STALL, _HORIZON = 0.15, 4
+_SURE_SNR = 10  # at which two headers running do not go unheard
+
+
+class Timeline:
+    """Bursts follow at even intervals, so the packets that were heard place the others.
+
+    Packets are left out by their place, whether they arrived or not. Leaving out only those that
+    failed would flatter the rest. Places are in samples, the lost ones included.
+
+    Attributes:
+        lost: samples so far.
+        sender: the number of bursts `sent`, and the `late` ones; empty if it is elsewhere.
+    """
+
+    def __init__(self, schedule: Schedule, waveform: Waveform, sender: Any = None) -> None:
+        if sender and not _is_report(sender):
+            raise ValueError("the recording's stbc:sender is damaged")
+        self.schedule, self.waveform, self._rate = schedule, waveform, waveform.sample_rate
+        self._padding = padding_samples(self._rate)
+        self._lengths = np.array(
+            [
+                waveform.plan(s, schedule.fec, schedule.packet_bytes).samples
+                for s in schedule.schemes
+            ]
+        )
+        self._spacing = 2 * self._padding + LEAST_GAP * self._rate
+        self._gaps: list[tuple[int, int, str]] = []
+        self.lost = 0
+        self.sender: dict[str, Any] = sender or {}
+
+    def skip(self, position: int, samples: int, is_lost: bool) -> None:
+        """From the receiver's `position` on, samples were lost, or else were not decoded."""
+        first = position + self.lost
+        self._gaps.append((first, first + samples, "overflowed" if is_lost else "hurried"))
+        self.lost += samples * is_lost
+
+    def samples_after(self, sequence: int) -> float:
+        """About how long the rest of the schedule takes."""
+        return (self.schedule.total - sequence) * (self._lengths.mean() + self._spacing)
+
+    def judge(self, heard: np.ndarray, samples: int) -> tuple[np.ndarray, np.ndarray]:
+        """For each packet: whether the receiver was there, and why it is left out.
+
+        The second is 0, or 1 + an index of CAUSES. `heard` has a `sequence`, `start` and `snr`.
+        """
+        numbers, sequences = np.arange(self.schedule.total), heard["sequence"]
+        lengths = np.resize(self._lengths, len(numbers))
+        packed = np.cumsum(lengths) - lengths
+        steps, idle = np.diff(sequences), np.diff(heard["start"] - packed[sequences])
+        spacing = np.quantile(idle / steps, 0.5, method="lower") if len(steps) else self._spacing
+        due = packed + spacing * numbers
+        delays = heard["start"] - due[sequences]
+
+        # Across a pause, or a gap of unknown length, a missing packet's neighbours disagree.
+        before = np.maximum(np.searchsorted(sequences, numbers, "right") - 1, 0)
+        after = np.minimum(np.searchsorted(sequences, numbers), len(heard) - 1)
+        first = due + np.minimum(delays[before], delays[after])
+        end = due + np.maximum(delays[before], delays[after]) + lengths
+
+        causes = np.zeros(len(numbers), np.int8)
+        late = self.sender.get("late")
+        if late is None:
+            late = self._late_by_pauses(heard, np.diff(delays))
+        causes[np.isin(numbers, late)] = 1 + CAUSES.index("late")
+        reach = np.maximum.accumulate(end) + self._padding
+        onset = np.minimum.accumulate(first[::-1])[::-1] - self._padding
+        for begin, finish, cause in self._gaps:
+            hit = slice(np.searchsorted(reach, begin, "right"), np.searchsorted(onset, finish))
+            causes[hit] = 1 + CAUSES.index(cause)
+        ending = self.lost + samples if samples else end[sequences[-1]]
+        return (first >= 0) & (end <= ending), causes
+
+    def _late_by_pauses(self, heard: np.ndarray, pauses: np.ndarray) -> list[int]:
+        """A transmitter pauses after late bursts, either at once or when it learns of them."""
+        sequences, starts = heard["sequence"], heard["start"]
+        gains = 10 ** (np.repeat(self.schedule.levels, len(self.schedule.schemes)) / 10)
+        strength = heard["snr"] / gains[sequences % len(gains)]
+        slack = self._padding + np.diff(sequences) + 1e-4 * np.diff(starts)  # for the clocks
+        paused_at = np.append(starts[:-1][pauses > slack], np.inf)
+        late: list[int] = []
+        for i in np.flatnonzero((np.diff(sequences) > 2) | (pauses > _STALL * self._rate)):
+            missing = np.arange(sequences[i] + 1, sequences[i + 1])
+            sure = np.sum(strength[i : i + 2].min() * gains[missing % len(gains)] >= _SURE_SNR)
+            wait = paused_at[np.searchsorted(paused_at, starts[i])] - starts[i + 1]
+            if pauses[i] > _STALL * self._rate or (sure >= 2 and wait < _HORIZON * self._rate):
+                # With both neighbours, since either may be cut, and so that no rate is flattered.
+                late += range(sequences[i], sequences[i + 1] + 1)
+        return late
+
+
+def _is_report(sender: Any) -> bool:
+    has_list = isinstance(sender, dict) and isinstance(sender.get("late"), list)
+    return has_list and all(type(number) is int for number in [sender.get("sent"), *sender["late"]])
