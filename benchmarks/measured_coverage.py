@@ -63,8 +63,9 @@ def run(seed: int, plan: dict[str, Any], path: dict[str, Any]) -> list[dict[str,
 def long_run_means(plan: dict[str, Any], path: dict[str, Any], packets: int) -> dict[str, float]:
     """From packets that each meet a channel of their own."""
     rows = [row for n in range(packets) for row in run(10**6 + n, plan | {"packets": 1}, path)]
-    decoded = {name: np.mean([row[name] for row in rows]) for name in RATES}
-    return decoded | {"per": 1 - sum(1 - row["per"] for row in rows) / packets}
+    unheard = {"per": 1, "bler": 1, "ber": 0.5}  # such a run has no row
+    rows += [unheard] * (packets - len(rows))
+    return {name: float(np.mean([row[name] for row in rows])) for name in RATES}
 
 
 class Coverage(NamedTuple):

@@ -124,12 +124,7 @@ def test_a_measurement_on_cables_with_emulated_fading_matches_the_simulation():
         # The emulation backs off by 9 dB.
         assert float(row["snr_db"]) == pytest.approx(24 + float(row["level_db"]), abs=0.6)
         if row["level_db"] == "-60":
-            assert (row["packets_lost"], row["per"], row["blocks"], row["bler"]) == (
-                "500",
-                "1",
-                "0",
-                "",
-            )
+            assert (row["packets_lost"], row["per"], row["bler"]) == ("500", "1", "1")
         elif row["level_db"] != "0":
             limits = {"packet_bytes": 40, "errors": 1000, "max_blocks": 100_000}
             (model,) = package.simulate(row["scheme"], float(row["snr_db"]), **limits)

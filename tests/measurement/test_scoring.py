@@ -30,17 +30,19 @@ def scored(sequences, spoil=()):
     return score, {(row["n_tx"], row["level_db"]): row for row in score.rows()}
 
 
-def test_a_lost_packet_is_charged_to_its_row_apart_from_block_errors():
+def test_a_lost_packet_is_charged_to_its_row_and_wrong_in_all_its_blocks():
     _, rows = scored([n for n in range(40) if n not in (0, 7, 11, 39)], spoil=[3, 5])
     counts = {
-        key: [row[c] for c in ("packets", "packets_lost", "packet_errors", "blocks", "bit_errors")]
+        key: [
+            row[c] for c in ("packets", "packets_lost", "packet_errors", "blocks", "block_errors")
+        ]
         for key, row in rows.items()
     }
     assert counts == {
-        (2, 0): [10, 1, 1, 72, 0],
-        (4, 0): [10, 0, 1, 40, 2],
+        (2, 0): [10, 1, 1, 80, 8],
+        (4, 0): [10, 0, 1, 40, 1],
         (2, -10): [10, 0, 0, 80, 0],
-        (4, -10): [10, 3, 4, 28, 2],
+        (4, -10): [10, 3, 4, 40, 13],
     }
 
 

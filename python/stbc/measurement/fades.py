@@ -9,6 +9,8 @@ _BANDS = 4
 _ESTIMATION_NOISE = 0.1  # at most, at an SNR of 0 dB
 _LEAST_FADING = 0.02  # as with a Rice factor of 20 dB
 
+_TAIL = 0.28  # of the main lobe, for each factor of e in the lag
+
 
 def path_powers(channel: np.ndarray) -> np.ndarray:
     """In a few bands. A packet's own phase, carrier offset and timing leave powers alone."""
@@ -39,7 +41,9 @@ def independent_fades(turns: np.ndarray, powers: np.ndarray, snr: float | None) 
     if fading <= (0 if snr is None else _LEAST_FADING):
         return 1
     lags = int(np.argmax(covariance < -1e-9 * fading))  # a lag with no pair heard gives 0
-    length = 1 + 2 * np.minimum(covariance[1:lags] / fading, 1).sum()
+    lobe = 2 * np.minimum(covariance[1:lags] / fading, 1).sum()
+    # Noise hides what lies beyond the first zero, so that is taken from Clarke's J0 squared.
+    length = 1 + lobe * (1 + _TAIL * np.log(span / lags))
     # Taking off the run's own mean hides correlation, and most of it if the run is short.
     return max(1, len(turns) / length * (1 - (lags - 1) / span) ** 2)
 
@@ -62,5 +66,5 @@ def interval(rates: np.ndarray, fades: float, worst: float) -> tuple[float, floa
 
     # The more fades have shown errors, the less a missed one can exceed the worst of them.
     seen = rates.max()
-    missed = seen + max(0, worst - seen) / max(1, fades * np.mean(rates > 0))
+    missed = seen + max(0, worst - seen) / max(1, fades * np.mean(rates > 0)) ** 2
     return end(0, 0.025), end(missed, 0.975)

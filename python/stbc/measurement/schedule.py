@@ -13,6 +13,7 @@ import numpy as np
 from .. import _kernels, schemes
 from .._util.checks import real_number, whole_number
 from ..channels.block_fading import BlockFading
+from ..channels.stream import faded
 from ..fec import outer_code
 from ..fec.base import OuterCode
 from ..fec.outer import FECS
@@ -149,9 +150,8 @@ class Schedule:
             burst = transmitter.burst(self.payload_of(sequence), self.scheme_of(sequence), self.fec)
             burst *= np.float32(10 ** (self.level_of(sequence) / 20))
             if fading is not None:
-                (matrix,) = fading.draw(random, sequence // len(self.schemes), 1, ports, len(burst))
-                matrix = matrix * np.float32(_FADING_BACK_OFF / math.sqrt(ports))
-                burst = np.einsum("pt,tn->pn", matrix, burst)  # BLAS would start threads
+                burst = faded(burst, fading, random, sequence // len(self.schemes), ports)
+                burst *= np.float32(_FADING_BACK_OFF / math.sqrt(ports))
                 peaks = np.abs(burst) > _PEAK
                 burst[peaks] *= _PEAK / np.abs(burst[peaks])
                 transmitter.clipped += int(peaks.sum())
@@ -172,7 +172,7 @@ def choose_schedule(given: dict[str, Any], stored: Any) -> tuple[Schedule, Block
     chosen = {name: value for name, value in given.items() if value is not None}
     fading = None
     if not isinstance(source := chosen.get("fading", NO_FADING), str) or source != NO_FADING:
-        fading = BlockFading.parse(source, link=False)
+        fading = BlockFading.parse(source, link=False).for_packets()
         if "csi_error" in fading.options:
             raise ValueError("--fading takes no csi_error: the receiver estimates the channel")
         fading.require_still("--fading")

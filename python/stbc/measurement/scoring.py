@@ -2,6 +2,7 @@
 
 import dataclasses
 import logging
+import zlib
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -14,6 +15,7 @@ from ..io.arrays.channel_file import MAX_MEASURED_ENTRIES
 from ..phy import Report
 from ..phy.fallback import DEFAULT_ITERATIONS
 from ..phy.report import decibels, require_working_plug_in
+from ..simulation.identity import scheme_digests
 from ..simulation.point import Point, Setting
 from ..simulation.result_file import row_of
 from ..simulation.tally import Tally
@@ -30,9 +32,9 @@ _MISMATCH = (
     "--levels, --packet-bytes, --fec, --air-format, --midamble, --taper, --seed and --fading"
 )
 
-_COUNTS = ("trial_errors", "block_errors", "bit_errors", "over_budget")
+_COUNTS = ("lost", "trial_errors", "block_errors", "bit_errors", "over_budget")
 _PACKET = np.dtype(
-    [("sequence", "i4"), ("start", "i8"), ("snr", "f4"), ("powers", "f4", POWERS), ("decoded", "?")]
+    [("sequence", "i4"), ("start", "i8"), ("snr", "f4"), ("powers", "f4", POWERS)]
     + [(name, "i4") for name in _COUNTS]
 )
 
@@ -108,12 +110,13 @@ class Score:
         known = schedule.total if self.in_last_cycle else self.last + 1
         is_there[max(self.last + 1, self._timeline.sender.get("sent", known)) :] = False
         is_whole = is_there.reshape(-1, schedule.cycle).all(axis=1)
-        self.cycles, self._causes = (
-            int(is_whole.sum()),
-            causes.reshape(-1, schedule.cycle)[is_whole],
-        )
+        self._causes = causes.reshape(-1, schedule.cycle)[is_whole]
+        self.cycles = len(self._causes)
         counts = np.repeat(is_whole, schedule.cycle) & (causes == 0)
-        self._packets = heard[counts[heard["sequence"]] & heard["decoded"]]
+        decoded = heard[counts[heard["sequence"]] & (heard["lost"] == 0)]
+        lost = np.setdiff1d(np.flatnonzero(counts), decoded["sequence"]).tolist()
+        records = b"".join(self._record(sequence, 0, 0, None) for sequence in lost)
+        self._packets = np.append(decoded, np.frombuffer(records, _PACKET))
         self._channels = {number: h for number, h in self._channels.items() if counts[number]}
 
     def require_packets(self) -> None:
@@ -122,16 +125,16 @@ class Score:
 
     def rows(self) -> list[dict[str, Any]]:
         """Call this once it has stopped."""
-        if not len(self._packets):
+        if self._packets["lost"].all():
             return []
         schedule, is_emulated = self._schedule, self._schedule.fading != NO_FADING
         places = self._packets["sequence"] % schedule.cycle
         by_place = [self._packets[places == place] for place in range(schedule.cycle)]
         # All rows meet the same channel, which the one that is heard most shows best.
-        best = max(by_place, key=len)
+        best = max((packets[packets["lost"] == 0] for packets in by_place), key=len)
         snr = None if is_emulated else float(best["snr"].mean())
         fades = independent_fades(best["sequence"] // schedule.cycle, best["powers"], snr)
-        snrs, each = self._snr_by_level(by_place, fades > 1), fades / len(best)
+        snrs = self._snr_by_level(by_place, fades > 1)
         setting = Setting(
             BlockFading(f"air+{schedule.fading}" if is_emulated else "air"),
             self._n_rx,
@@ -141,11 +144,16 @@ class Score:
             self._iterations,
             waveform=self._timeline.waveform,
         )
-        return [
-            self._row(Point(setting, detector, snrs[level]), place, by_place[place], each)
-            for place, level in enumerate(map(schedule.level_of, range(schedule.cycle)))
-            if (detector := self._detectors.get(schedule.scheme_of(place)))
-        ]
+        # Two runs met two channels, though both are called `air`.
+        run = {"channel": f"{zlib.crc32(repr(snrs).encode()):08x}"}
+        rows = []
+        for place, packets in enumerate(by_place):
+            scheme, level = schedule.scheme_of(place), schedule.level_of(place)
+            if detector := self._detectors.get(scheme):
+                point = Point(setting, detector, snrs[level], scheme_digests(scheme) | run)
+                own = max(1, round(fades * min(1, len(packets) / len(best))))
+                rows.append(self._row(point, place, packets, own))
+        return rows
 
     def channels(self) -> np.ndarray | None:
         """(packets, subcarriers, n_rx, n_tx) at the top level, scaled as a whole to power 1."""
@@ -157,18 +165,28 @@ class Score:
     def _count(self, packets: Iterable[Numbered]) -> None:
         schedule = self._schedule
         for sequence, report in packets:
-            self.last, tally, powers = sequence, Tally(), np.zeros(POWERS)
-            if report.channel is not None:
-                scheme, powers = schedule.scheme_of(sequence), path_powers(report.channel)
-                tally.add_packet(schedule.payload_of(sequence), report, scheme.n_bits)
-                effort = self._efforts[sequence % schedule.cycle]
-                effort.nodes += tally.nodes
-                effort.node_bins.update(tally.node_bins)
-                if scheme == schedule.widest and schedule.level_of(sequence) == schedule.levels[0]:
-                    self._keep(sequence, report.channel)
-            facts = sequence, report.start, 10 ** (report.snr_db / 10), powers, tally.bits > 0
-            counts = [getattr(tally, name) for name in _COUNTS]
-            self._records += np.array((*facts, *counts), _PACKET).tobytes()
+            self.last, decoded = sequence, None if report.channel is None else report
+            snr = 10 ** (report.snr_db / 10)
+            self._records += self._record(sequence, report.start, snr, decoded)
+            is_top = schedule.level_of(sequence) == schedule.levels[0]
+            if (
+                is_top
+                and schedule.scheme_of(sequence) == schedule.widest
+                and report.channel is not None
+            ):
+                self._keep(sequence, report.channel)
+
+    def _record(self, sequence: int, start: int, snr: float, decoded: Report | None) -> bytes:
+        schedule, tally = self._schedule, Tally()
+        tally.add_packet(
+            schedule.payload_of(sequence), decoded, schedule.scheme_of(sequence).n_bits
+        )
+        effort = self._efforts[sequence % schedule.cycle]
+        effort.nodes += tally.nodes
+        effort.node_bins.update(tally.node_bins)
+        powers = 0 if decoded is None or decoded.channel is None else path_powers(decoded.channel)
+        counts = [getattr(tally, name) for name in _COUNTS]
+        return np.array((sequence, start, snr, powers, *counts), _PACKET).tobytes()
 
     def _keep(self, sequence: int, channel: np.ndarray) -> None:
         if (len(self._channels) + 1) * channel.size <= MAX_MEASURED_ENTRIES:
@@ -176,28 +194,27 @@ class Score:
         else:
             self.channels_dropped += 1
 
-    def _row(
-        self, point: Point, place: int, packets: np.ndarray, fades_each: float
-    ) -> dict[str, Any]:
-        judged, *left_out = np.bincount(self._causes[:, place], minlength=1 + len(CAUSES)).tolist()
-        lost, blocks = judged - len(packets), point.blocks_per_trial
-        bits = 8 * self._schedule.packet_bytes
-        tally = Tally(judged, lost, lost, len(packets) * blocks, bits=len(packets) * bits)
-        tally += Tally(**{name: packets[name].sum(dtype=int).item() for name in _COUNTS})
+    def _row(self, point: Point, place: int, packets: np.ndarray, fades: int) -> dict[str, Any]:
+        count, blocks, bits = len(packets), point.blocks_per_trial, 8 * self._schedule.packet_bytes
+        sums = {name: packets[name].sum(dtype=int).item() for name in _COUNTS}
+        tally = Tally(trials=count, blocks=count * blocks, bits=count * bits, **sums)
         row = row_of(point, tally + self._efforts[place])
-
-        def fades(count: int) -> int:
-            return max(1, round(count * fades_each))
-
-        for name, rates, worst in (
-            ("per", np.append(packets["trial_errors"], np.ones(lost)), 1),
-            ("bler", packets["block_errors"] / blocks, 1),
-            ("ber", packets["bit_errors"] / bits, 0.5),
+        # The blocks that exact ML might have had right, where a search was cut short.
+        cut = packets["over_budget"] * getattr(point.detector.spec, "claims_ml", False)
+        cut = cut if self._schedule.fec.kernel is None else blocks * (cut > 0)
+        is_mendable = (cut > 0) & (packets["block_errors"] <= cut)
+        for name, errors, doubtful, size, worst in (
+            ("per", packets["trial_errors"], is_mendable, 1, 1),
+            ("bler", packets["block_errors"], cut, blocks, 1),
+            ("ber", packets["bit_errors"], cut * point.detector.scheme.n_bits, bits, 0.5),
         ):
-            if len(rates):
-                row[f"{name}_low"], row[f"{name}_high"] = interval(rates, fades(len(rates)), worst)
-        row |= {f"packets_{cause}": count for cause, count in zip(CAUSES, left_out, strict=True)}
-        row |= {"level_db": self._schedule.level_of(place), "independent_fades": fades(judged)}
+            if count:
+                sure = np.maximum(errors - doubtful, 0)
+                row[f"{name}_low"], _ = interval(sure / size, fades, worst)
+                _, row[f"{name}_high"] = interval(errors / size, fades, worst)
+        for number, cause in enumerate(CAUSES, 1):
+            row[f"packets_{cause}"] = int(np.sum(self._causes[:, place] == number))
+        row |= {"level_db": self._schedule.level_of(place), "independent_fades": fades}
         return row | dict.fromkeys(("state", "seconds", "decode_seconds"))
 
     def _snr_by_level(self, by_place: list[np.ndarray], is_fading: bool) -> dict[float, float]:
@@ -205,9 +222,9 @@ class Score:
         levels, width = self._schedule.levels, len(self._schedule.schemes)
         means, shares = {}, {}
         for level, first in zip(levels, range(0, len(by_place), width), strict=True):
-            snrs = np.concatenate([packets["snr"] for packets in by_place[first : first + width]])
-            if len(snrs):
-                shares[level] = share = len(snrs) / np.sum(self._causes[:, first:][:, :width] == 0)
+            packets = np.concatenate(by_place[first : first + width])
+            if len(snrs := packets["snr"][packets["lost"] == 0]):
+                shares[level] = share = len(snrs) / len(packets)
                 # Those that faded away lay somewhere below the weakest that were heard.
                 unheard = np.quantile(snrs, 0.1) / 2 if is_fading else snrs.mean()
                 means[level] = decibels(share * snrs.mean() + (1 - share) * unheard)
