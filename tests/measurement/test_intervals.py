@@ -52,7 +52,7 @@ def test_the_count_follows_clarkes_correlation(snr_db):
 
 
 def test_the_schemes_and_levels_of_a_cycle_share_its_fades():
-    path = {"snr_db": 20, "doppler_hz": 20}
+    path = {"snr_db": 20, "doppler_hz": 5}
     mixed = fades({"scheme": ["golden", "silver"], "levels": [0, -6, -40]}, path, 4)
     assert not np.ptp(np.reshape(mixed, (4, 6)), axis=1).any()
     assert np.mean(mixed) == pytest.approx(np.mean(fades({"packets": 600}, path, 4)), rel=0.2)

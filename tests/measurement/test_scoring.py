@@ -62,12 +62,14 @@ WAVEFORM = LONG.waveform()
 BURST = Transmitter().burst(bytes(40)).shape[1]
 
 
-def heard(packets, end, begin=0, sender=None):
+def heard(packets, end, begin=0, sender=None, snr_db=20):
     """The packets and errors of each level. A packet is its number, and how it arrived."""
     score = Score(Timeline(LONG, WAVEFORM, sender), [stbc.detector("golden", "ml")], 2)
     for sequence, how in packets:
         status = {"own": "ok", "cut": "cut_short"}.get(how, "bad_crc")
-        report = Report(status, (sequence - begin) * BURST + 100, 20, 0, 0, 0, samples=BURST - 200)
+        report = Report(
+            status, (sequence - begin) * BURST + 100, snr_db, 0, 0, 0, samples=BURST - 200
+        )
         report.sequence, report.scheme, report.length = sequence, "golden:qam4", 40
         report.fec, report.channel = "none", None if how == "cut" else np.ones((48, 2, 2))
         own, noise = LONG.payload_of(sequence), np.random.default_rng(sequence).bytes(40)
@@ -98,9 +100,10 @@ def test_our_own_damaged_packets_are_errors_and_not_losses():
 
 
 def test_a_fade_at_either_end_of_the_run_is_a_loss():
-    assert heard(own(20, 100), 100) == [(50, 10, 10)] * 2
     assert heard(own(20, 80), 100, sender={"sent": 100, "late": []}) == [(50, 20, 20)] * 2
-    assert heard(own(20, 80), 100) == [(40, 10, 10)] * 2  # a sender elsewhere may have stopped
+    # A sender elsewhere may have stopped, and may have been late if its first packet is strong.
+    assert heard(own(20, 80), 100, snr_db=3) == [(40, 10, 10)] * 2
+    assert heard(own(20, 80), 100) == [(30, 0, 0)] * 2
 
 
 def test_stopping_loses_no_packet():

@@ -10,6 +10,7 @@ _ESTIMATION_NOISE = 0.1  # at most, at an SNR of 0 dB
 _LEAST_FADING = 0.02  # as with a Rice factor of 20 dB
 
 _TAIL = 0.28  # of the main lobe, for each factor of e in the lag
+_TRUST = 0.75  # at 1, block error rates in flat Rayleigh fading are held only 94% of the time
 
 
 def path_powers(channel: np.ndarray) -> np.ndarray:
@@ -48,8 +49,8 @@ def independent_fades(turns: np.ndarray, powers: np.ndarray, snr: float | None) 
     return max(1, len(turns) / length * (1 - (lags - 1) / span) ** 2)
 
 
-def interval(rates: np.ndarray, fades: float, worst: float) -> tuple[float, float]:
-    """The 95% interval of the long-run mean of packets' error rates, which are at most `worst`.
+def interval(rates: np.ndarray, fades: int, worst: float) -> tuple[float, float]:
+    """The 95% interval of the long-run mean of packets' error rates, in order, up to `worst`.
 
     The fades get random weights (Dirichlet), with one more that the run may have missed: a perfect
     one for the lower end, and a bad one for the upper. On rates of 0 and 1 that is Clopper-Pearson.
@@ -65,6 +66,6 @@ def interval(rates: np.ndarray, fades: float, worst: float) -> tuple[float, floa
         return float(betaincinv(mean * size, (1 - mean) * size, share))
 
     # The more fades have shown errors, the less a missed one can exceed the worst of them.
-    seen = rates.max()
-    missed = seen + max(0, worst - seen) / max(1, fades * np.mean(rates > 0)) ** 2
+    seen, with_errors = rates.max(), len(np.unique(np.flatnonzero(rates) * fades // len(rates)))
+    missed = seen + max(0, worst - seen) / max(1, with_errors) ** _TRUST
     return end(0, 0.025), end(missed, 0.975)

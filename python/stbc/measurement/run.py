@@ -147,6 +147,8 @@ def measure(
     transmitter = Transmitter(widest.n_tx, widest, **waveform._asdict())
     if emulated is not None:
         emulated.require_antennas(ports, widest.n_tx)
+        if emulated.multipath is not None:
+            emulated.multipath.require_fit(setup.rate, **setup.grid)
     sender = radio = None
     if recording is None:
         sender, radio = open_usrps(tx_usrp, ports, rx_usrp, rx, setup, say)
@@ -156,10 +158,8 @@ def measure(
     with ExitStack() as stack:
         (notices := logging.getLogger(Receiver.__module__)).addFilter(_is_no_stand_in)
         stack.callback(notices.removeFilter, _is_no_stand_in)
-        notes = setup.grid | {
-            "plan": schedule.fields(),
-            "sender": timeline.sender,
-        }  # filled in below
+        # The sender's note is filled in as the session ends, which is before the recorder does.
+        notes = setup.grid | {"plan": schedule.fields(), "sender": timeline.sender}
         recorder = open_recorder(sigmf, rx, setup, radio, **notes) if sigmf else None
         receivers = [(receiver, score.add) for receiver, score in scored]
         listener = stack.enter_context(PacketListener(receivers, setup, recorder, timeline.skip))

@@ -32,7 +32,7 @@ _MISMATCH = (
     "--levels, --packet-bytes, --fec, --air-format, --midamble, --taper, --seed and --fading"
 )
 
-_COUNTS = ("lost", "trial_errors", "block_errors", "bit_errors", "over_budget")
+_COUNTS = ("lost", "trial_errors", "block_errors", "bit_errors", "over_budget", "doubtful_errors")
 _PACKET = np.dtype(
     [("sequence", "i4"), ("start", "i8"), ("snr", "f4"), ("powers", "f4", POWERS)]
     + [(name, "i4") for name in _COUNTS]
@@ -116,7 +116,8 @@ class Score:
         decoded = heard[counts[heard["sequence"]] & (heard["lost"] == 0)]
         lost = np.setdiff1d(np.flatnonzero(counts), decoded["sequence"]).tolist()
         records = b"".join(self._record(sequence, 0, 0, None) for sequence in lost)
-        self._packets = np.append(decoded, np.frombuffer(records, _PACKET))
+        packets = np.append(decoded, np.frombuffer(records, _PACKET))
+        self._packets = packets[np.argsort(packets["sequence"])]
         self._channels = {number: h for number, h in self._channels.items() if counts[number]}
 
     def require_packets(self) -> None:
@@ -200,7 +201,7 @@ class Score:
         tally = Tally(trials=count, blocks=count * blocks, bits=count * bits, **sums)
         row = row_of(point, tally + self._efforts[place])
         # The blocks that exact ML might have had right, where a search was cut short.
-        cut = packets["over_budget"] * getattr(point.detector.spec, "claims_ml", False)
+        cut = packets["over_budget"] * packets["doubtful_errors"]
         cut = cut if self._schedule.fec.kernel is None else blocks * (cut > 0)
         is_mendable = (cut > 0) & (packets["block_errors"] <= cut)
         for name, errors, doubtful, size, worst in (

@@ -32,12 +32,8 @@ class Timeline:
             raise ValueError("the recording's stbc:sender is damaged")
         self.schedule, self.waveform, self._rate = schedule, waveform, waveform.sample_rate
         self._padding = padding_samples(self._rate)
-        self._lengths = np.array(
-            [
-                waveform.plan(s, schedule.fec, schedule.packet_bytes).samples
-                for s in schedule.schemes
-            ]
-        )
+        plans = [waveform.plan(s, schedule.fec, schedule.packet_bytes) for s in schedule.schemes]
+        self._lengths = np.array([plan.samples for plan in plans])
         self._spacing = 2 * self._padding + LEAST_GAP * self._rate
         self._gaps: list[tuple[int, int, str]] = []
         self.lost = 0
@@ -92,12 +88,16 @@ class Timeline:
         strength = heard["snr"] / gains[sequences % len(gains)]
         slack = self._padding + np.diff(sequences) + 1e-4 * np.diff(starts)  # for the clocks
         paused_at = np.append(starts[:-1][pauses > slack], np.inf)
-        late: list[int] = []
+
+        def were_audible(missing: np.ndarray, beside: np.ndarray) -> bool:
+            return bool(np.sum(beside.min() * gains[missing % len(gains)] >= _SURE_SNR) >= 2)
+
+        leading = np.arange(sequences[0])  # a pause among these would not show
+        late = leading.tolist() if were_audible(leading, strength[:1]) else []
         for i in np.flatnonzero((np.diff(sequences) > 2) | (pauses > _STALL * self._rate)):
-            missing = np.arange(sequences[i] + 1, sequences[i + 1])
-            sure = np.sum(strength[i : i + 2].min() * gains[missing % len(gains)] >= _SURE_SNR)
+            sure = were_audible(np.arange(sequences[i] + 1, sequences[i + 1]), strength[i : i + 2])
             wait = paused_at[np.searchsorted(paused_at, starts[i])] - starts[i + 1]
-            if pauses[i] > _STALL * self._rate or (sure >= 2 and wait < _HORIZON * self._rate):
+            if pauses[i] > _STALL * self._rate or (sure and wait < _HORIZON * self._rate):
                 # With both neighbours, since either may be cut, and so that no rate is flattered.
                 late += range(sequences[i], sequences[i + 1] + 1)
         return late
