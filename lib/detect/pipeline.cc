@@ -67,9 +67,8 @@ public:
         for (size_t tile = 0; tile < d_in.n_channels; tile += lanes) {
             const int channels = std::min<size_t>(lanes, d_in.n_channels - tile);
             d_channels.load(d_in, tile, channels);
-            if (d_filter) {
-                d_filter->prepare(d_channels, units + 4 * tile, channels);
-            } else {
+            d_filters = d_filter && d_filter->prepare(d_channels, units + 4 * tile, channels);
+            if (!d_filters) {
                 factorise(tile, channels, units, swaps);
                 d_factors.expect_codewords(d_channels, per_channel);
             }
@@ -121,7 +120,7 @@ private:
             d_factors.build(d_channels);
         }
         if (reduced())
-            d_factors.change_basis(d_basis.transform());
+            d_factors.change_basis(d_basis.transform(), d_basis.is_large());
         if (d_attaches)
             d_factors.attach(d_channels, d_received);
         d_factors.factorise();
@@ -174,7 +173,7 @@ private:
             check_interrupt();
         if (!d_attaches)
             load_received(first, count);
-        const Mask finite = d_filter
+        const Mask finite = d_filters
                                 ? d_filter->decide(map, d_received, d_answer.amplitudes.data())
                                 : d_factors.rotate(d_channels, map, d_received, d_system.z.data());
         d_answer.nodes = hn::Zero(di);
@@ -184,7 +183,7 @@ private:
         if (d_hard_words)
             return descend_first(first, count, map, live);
         const Mask open = d_layout.descends_first ? settle_easy_words(map, live) : live;
-        if (!d_filter && !(d_layout.descends_first && none(open))) {
+        if (!d_filters && !(d_layout.descends_first && none(open))) {
             if (d_spreads && !std::exchange(d_is_spread, true))
                 d_factors.spread(map, d_system);
             if (d_priors)
@@ -314,6 +313,7 @@ private:
     Vectors d_received;
     bool d_spreads;           ///< the searches need each codeword's R factor in its own lane
     bool d_attaches = false;  ///< y is factorised with its channel
+    bool d_filters = false;   ///< d_filter serves these channels
     bool d_is_spread = false; ///< d_spread holds those of these codewords
     Mask d_promising{};       ///< channels whose first descents are likely to be proven
     TriangularSystem d_spread;

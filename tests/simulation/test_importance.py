@@ -140,12 +140,24 @@ def test_errors_between_listed_words_do_not_vouch_for_the_unlisted():
     assert (row["effective_errors"] > 100, row["trusted"]) == (True, 0)
 
 
-def test_a_missed_precision_and_a_rounding_floor_are_said(caplog):
+def test_a_missed_precision_is_said(caplog):
     with caplog.at_level(logging.WARNING):
         (row,) = sampled("golden", 45, "lll+zf", precision=0.001, max_blocks=40_000)
     assert row["trusted"]
     assert "before a precision of 0.001" in caplog.text
-    assert "by rounding" in caplog.text
+
+
+@pytest.mark.parametrize("detector", ["lll+zf", "lll+dfe", "ar+zf", "ar+dfe"])
+def test_a_reduction_keeps_its_diversity_of_two_down_to_1e_12(detector):
+    near, far = sampled("golden", [45, 70], detector, precision=0.3)
+    assert (near["trusted"], far["trusted"]) == (1, 1)
+    assert far["bler_low"] < 1e-5 * near["bler_high"]
+    assert far["bler_high"] > 1e-5 * near["bler_low"]
+
+
+def test_a_rate_is_not_trusted_where_single_precision_holds_too_few_of_its_channels():
+    (row,) = sampled("vblast", 90, "lll+zf", max_blocks=300_000)
+    assert (row["effective_errors"] > 50, row["trusted"]) == (True, 0)
 
 
 def test_it_resumes_to_the_same_result_on_any_number_of_workers(tmp_path):

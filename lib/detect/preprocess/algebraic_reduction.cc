@@ -127,7 +127,7 @@ private:
 Matrix cholesky_of(const ChannelLanes& channels, int n_rx, float loading)
 {
     // The floor ends the search on a singular channel.
-    const V diagonal = hn::Max(channels.noise_var() * splat(loading), splat(1e-10F));
+    const V diagonal = hn::Max(channels.noise_var() * splat(loading), splat(1e-15F));
     V first = diagonal;
     Complex cross{zero(), zero()};
     for (int rx = 0; rx < n_rx; ++rx) {

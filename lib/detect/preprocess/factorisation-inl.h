@@ -28,8 +28,8 @@ public:
     void build(const ChannelLanes& channels);
 
     /// Substitutes g = T (w - 1) + 1 in the built matrix, so that odd w map to odd g.
-    /// `transform` is T, row-major and unimodular.
-    void change_basis(const Vectors& transform);
+    /// `transform` is T, row-major and unimodular. If it `is_large`, the sums are in double.
+    void change_basis(const Vectors& transform, bool is_large);
 
     /// If each channel has one codeword, this lets factorise() rotate it too, in time that it would
     /// spend waiting. rotate() must then get the z of r_factor().
@@ -70,6 +70,7 @@ private:
 
     V* column(int index) { return &d_matrix[index * d_rows]; }
     void build(const ChannelLanes& channels, std::span<const int> positions);
+    void change_basis_precisely(const Vectors& transform);
     V leak() const;
     void whiten(const ChannelLanes& channels, LaneMap map, const V* received, V* column) const;
     template <class Antennas>

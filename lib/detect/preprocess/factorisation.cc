@@ -132,7 +132,28 @@ void Factorisation::attach(const ChannelLanes& channels, const Vectors& received
     d_has_received = true;
 }
 
-void Factorisation::change_basis(const Vectors& transform)
+void Factorisation::change_basis_precisely(const Vectors& transform)
+{
+    const int size = d_layout.size;
+    for (int i = 0; i < d_rows; ++i) {
+        double row[max_symbols][lanes], offset[lanes] = {};
+        for (int k = 0; k < size; ++k)
+            std::copy_n(&d_matrix.at(k * d_rows + i, 0), lanes, row[k]);
+        for (int j = 0; j < size; ++j) {
+            double sum[lanes] = {};
+            for (int k = 0; k < size; ++k) {
+                for (int lane = 0; lane < lanes; ++lane)
+                    sum[lane] += row[k][lane] * transform.at(k * size + j, lane);
+            }
+            for (int lane = 0; lane < lanes; ++lane)
+                offset[lane] += row[j][lane] - sum[lane];
+            std::copy_n(sum, lanes, &d_matrix.at(j * d_rows + i, 0));
+        }
+        std::copy_n(offset, lanes, &d_matrix.at(size * d_rows + i, 0));
+    }
+}
+
+void Factorisation::change_basis(const Vectors& transform, bool is_large)
 {
     V* matrix = d_matrix.data();
     const V* weights = transform.data();
@@ -154,7 +175,9 @@ void Factorisation::change_basis(const Vectors& transform)
             matrix[size * rows + i] = offset;
         }
     };
-    if (d_layout.size == 8)
+    if (is_large)
+        change_basis_precisely(transform);
+    else if (d_layout.size == 8)
         multiply(Fixed<8>{});
     else
         multiply(d_layout.size);

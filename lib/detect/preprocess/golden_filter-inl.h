@@ -7,6 +7,7 @@
 #define STBC_GOLDEN_FILTER_INL_H
 #endif
 
+#include "detect/preprocess/basis_change-inl.h"
 #include "detect/preprocess/channel_lanes-inl.h"
 #include "detect/preprocess/matrix-inl.h"
 #include "detect/triangular_system-inl.h"
@@ -48,10 +49,12 @@ public:
         }
     }
 
-    /// `units` are those of the first `count` channels.
-    void prepare(const ChannelLanes& channels, const cf32* units, int count)
+    /// `units` are those of the first `count` channels. False if one is too large for these steps.
+    bool prepare(const ChannelLanes& channels, const cf32* units, int count)
     {
         d_units.load_rows(floats(units), count, size);
+        if (has_large_entry(d_units, size, count))
+            return false;
         const Matrix inverse = adjugate(as_matrix(d_units.data()));
         V ones[size];
         std::fill_n(ones, size, splat(1.0F));
@@ -88,6 +91,7 @@ public:
             weights[2 * rx] = (inverse.a * upper + inverse.b * lower) * channels.gain(rx);
             weights[2 * rx + 1] = (inverse.c * upper + inverse.d * lower) * channels.gain(rx);
         }
+        return true;
     }
 
     /// `received` is (n_rx, 2) complex. Returns the lanes that are finite.

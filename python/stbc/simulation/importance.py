@@ -13,7 +13,7 @@ from ..analysis.union_bound import chernoff
 from ..channels.block_fading import BlockFading
 from ..channels.deep_fades import MAX_COLUMNS, BlindSpots, DeepFades, Depths, outage_depth
 from ..detectors import Detector
-from ..results.intervals import WeightSum
+from ..results.intervals import NO_WEIGHTS, WeightSum
 from ..schemes import Scheme
 from ..schemes.uncoded import LatticeModulation, ShapedModulation
 
@@ -27,6 +27,9 @@ _TILT = 0.75
 # Real codes fail well before the outage, and weaker channels only cost time.
 _MARGIN = 2
 
+# Of H^H H. Single precision holds too few channels that are nearer singular.
+_LEAST_DETERMINANT = 1e-13
+
 
 class Sampler(NamedTuple):
     """A mixture, and how far its blind spots reach.
@@ -35,17 +38,21 @@ class Sampler(NamedTuple):
         covered: their share of the union bound, or 0 if that is unknown.
         has_worst: they were chosen from all differences, or from the short ones of a codebook,
             which has few others.
+        is_too_deep: the detector errs on channels that cannot be drawn.
     """
 
     fades: DeepFades
     covered: float
     has_worst: bool
+    is_too_deep: bool
 
     def evidence(self, weights: np.ndarray, general_weights: np.ndarray) -> WeightSum:
         """How well the errors speak for the pairs of words that have no blind spot.
 
         Errors in a blind spot come cheaply, and must not vouch for those.
         """
+        if self.is_too_deep:
+            return NO_WEIGHTS
         if self.covered > 1 - _NEGLIGIBLE:
             return WeightSum.of(weights)
         if self.has_worst:
@@ -72,9 +79,12 @@ def sampler_for(detector: Detector, channel: BlockFading, n_rx: int, snr_db: flo
     may_reduce = isinstance(spec, PlugIn) or bool(spec.reduction)
     fade_of_slot = tuple(channel.fades_in(scheme.n_slots).tolist())
     with _lock_of(scheme):  # the first thread makes it for all
-        return _sampler(
+        sampler = _sampler(
             scheme, may_reduce, tuple(channel.options.items()), fade_of_slot, n_rx, snr_db
         )
+    # Only a reduction without mmse errs wherever the determinant is small.
+    is_naive = not isinstance(spec, PlugIn) and spec.reduction and not spec.mmse
+    return sampler if is_naive else sampler._replace(is_too_deep=False)
 
 
 @lru_cache(maxsize=256)
@@ -100,7 +110,8 @@ def _sampler(
     depths = Depths(depth, depth**rank if may_reduce else depth, noise_var)
     shape = fade_of_slot[-1] + 1, n_rx, scheme.n_tx
     fades = DeepFades(options, shape, depths, n_rx * scheme.n_slots, blind)
-    return Sampler(fades, covered, covered > 0 or isinstance(scheme.modulation, ShapedModulation))
+    has_worst = covered > 0 or isinstance(scheme.modulation, ShapedModulation)
+    return Sampler(fades, covered, has_worst, depth**streams < _LEAST_DETERMINANT)
 
 
 def _blind_spots(
