@@ -4,9 +4,11 @@
 #include <gnuradio/stbc/exhaustive.h>
 
 #include "detect/search/point_search.h"
+#include "detect/search/relaxed_search.h"
 #include "require.h"
 
 #include <algorithm>
+#include <cstring>
 #include <functional>
 #include <numeric>
 
@@ -141,6 +143,24 @@ std::shared_ptr<Detector> point_detector(const std::shared_ptr<PointEncoder>& en
                 by_block([=](const Observations& in, const Detection& out) {
                     search_points(*encoder, {budget, clip}, in, out, out.llr);
                 }));
+}
+
+std::shared_ptr<Detector> restarting_detector(const std::shared_ptr<Detector>& first, int budget,
+                                              const std::shared_ptr<Detector>& soft)
+{
+    const auto* lattice = dynamic_cast<const LatticeEncoder*>(first->encoder().get());
+    const auto* points = dynamic_cast<const PointEncoder*>(first->encoder().get());
+    require(lattice != nullptr || points != nullptr, "this encoder has no second search");
+    return make(first->encoder(), soft->traits(),
+                [=](const Observations& in, const Detection& out) {
+                    if (out.llr != nullptr)
+                        return soft->llr(in, out);
+                    first->detect(in, out);
+                    if (std::memchr(out.over_budget, 1, in.n_blocks) == nullptr)
+                        return;
+                    lattice != nullptr ? search_again(*lattice, budget, in, out)
+                                       : search_again(*points, budget, in, out);
+                });
 }
 
 std::shared_ptr<Detector> tracking_units(const std::shared_ptr<Detector>& detector)

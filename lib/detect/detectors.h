@@ -36,6 +36,11 @@ std::shared_ptr<Detector> trellis_detector(const EncoderOf<GoldenTrellis>& encod
 std::shared_ptr<Detector> point_detector(const std::shared_ptr<PointEncoder>& encoder,
                                          std::optional<int> budget, float clip);
 
+/// The decisions of `first`, with up to `budget` more nodes of a second search where it was cut
+/// short; and the LLRs of `soft`. Both are exact searches of one lattice or point encoder.
+std::shared_ptr<Detector> restarting_detector(const std::shared_ptr<Detector>& first, int budget,
+                                              const std::shared_ptr<Detector>& soft);
+
 /// Starts the algebraic reduction of each call from the units that the last call found.
 std::shared_ptr<Detector> tracking_units(const std::shared_ptr<Detector>& detector);
 

@@ -1,12 +1,12 @@
 #include "detect/coded/word_search.h"
 
 #include "coding/gf256.h"
-#include "interrupt.h"
 
 #include <algorithm>
 #include <bit>
 #include <limits>
 #include <numeric>
+#include <utility>
 
 namespace gr::stbc
 {
@@ -15,8 +15,14 @@ namespace
 
 constexpr int root = -1;
 
-/// About 80 MB; a search that needs more counts as over its budget.
-constexpr size_t max_stored_nodes = size_t{1} << 22U;
+/// All words of a code with k = 2.
+constexpr int best_first_nodes = 1 << 16;
+
+/// From one target of the ring's search to the next.
+constexpr float growth = 1.3F;
+
+/// A position's share follows the cost of this many of its bytes, so that all have about as many.
+constexpr int typical_rank = 8;
 
 /// A key's cost is rounded down, so it is a lower bound and orders the search safely.
 float cost_of_key(int32_t key) { return std::bit_cast<float>(key & ~0xff); }
@@ -66,22 +72,27 @@ void WordSearch::solve_checks()
     }
 }
 
+inline WordSearch::Node WordSearch::child(int prefix, int place, int rank)
+{
+    const int position = d_order[place];
+    std::vector<int32_t>& keys = d_keys[position];
+    while (rank >= std::ssize(keys))
+        keys.push_back(next_key(d_tables[position], keys.back()));
+    return {prefix, static_cast<uint8_t>(place), static_cast<uint8_t>(rank),
+            static_cast<uint8_t>(gf256::log(byte_at(position, rank) ^ byte_at(position, 0))),
+            (prefix == root ? 0 : d_nodes[prefix].cost) + cost_of_key(keys[rank])};
+}
+
 void WordSearch::push(int prefix, int place, int rank)
 {
     if (place == d_k || rank == 256)
         return;
-    const int position = d_order[place];
-    std::vector<int32_t>& keys = d_keys[position];
-    if (rank == std::ssize(keys))
-        keys.push_back(next_key(d_tables[position], keys.back()));
-    const float total = (prefix == root ? 0 : d_nodes[prefix].cost) + cost_of_key(keys[rank]);
-    if (!(total < d_bound))
+    const Node node = child(prefix, place, rank);
+    if (!(node.cost < d_bound))
         return;
-    const uint8_t log_change = gf256::log(byte_at(position, rank) ^ byte_at(position, 0));
-    d_heap.emplace_back(total, d_nodes.size());
+    d_heap.emplace_back(node.cost, d_nodes.size());
     std::ranges::push_heap(d_heap, std::greater{});
-    d_nodes.push_back(
-        {prefix, static_cast<uint8_t>(place), static_cast<uint8_t>(rank), log_change, total});
+    d_nodes.push_back(node);
 }
 
 void WordSearch::try_word(int node, uint8_t* word)
@@ -99,7 +110,7 @@ void WordSearch::try_word(int node, uint8_t* word)
                         .power[d_nodes[i].log_change + d_log_gain[check * d_k + d_nodes[i].place]];
         others[check] = byte;
         total += cost(d_order[d_k + check], byte);
-        if (!(total < d_bound))
+        if (!(total < d_bound * d_shares[d_k + check]))
             return;
     }
     d_bound = total;
@@ -122,27 +133,21 @@ void WordSearch::try_hard_decoding(uint8_t* word)
         total += cost(position, hard[position]);
     if (total < d_bound)
         std::copy_n(hard, d_code.n(), word);
+    d_bound = std::min(d_bound, total);
 }
 
-int WordSearch::run(int budget, uint8_t* word, bool& over_budget)
+void WordSearch::search_best_first(uint8_t* word)
 {
     choose_positions();
     solve_checks();
     d_nodes.clear();
     d_heap.clear();
+    d_shares.assign(d_code.n(), 1);
     d_bound = std::numeric_limits<float>::infinity();
     try_word(root, word);
     push(root, 0, 1);
-
-    int visited = 1;
-    InterruptCountdown countdown;
-    for (; !d_heap.empty() && d_heap.front().first < d_bound; ++visited) {
-        if (visited >= budget || d_nodes.size() >= max_stored_nodes) {
-            over_budget = true;
-            try_hard_decoding(word);
-            break;
-        }
-        countdown.step();
+    while (!d_heap.empty() && d_heap.front().first < d_bound && --d_left >= 0) {
+        d_countdown.step();
         std::ranges::pop_heap(d_heap, std::greater{});
         const int index = d_heap.back().second;
         d_heap.pop_back();
@@ -153,7 +158,88 @@ int WordSearch::run(int budget, uint8_t* word, bool& over_budget)
         if (node.rank == 1)
             push(node.prefix, node.place + 1, 1);
     }
-    return visited;
+}
+
+/// Tries each word that changes later places than `prefix` too, and keeps within its shares.
+/// `check` is the byte that follows the varied ones, which rules out most.
+void WordSearch::vary(int prefix, uint8_t check, uint8_t* word)
+{
+    d_countdown.step();
+    const float spent = prefix == root ? 0 : d_nodes[prefix].cost;
+    const int next = prefix + 1, checked = d_order[d_k]; // d_nodes holds only the path
+    for (int place = prefix == root ? 0 : d_nodes[prefix].place + 1; spent < d_room[place];
+         ++place) {
+        const float target = std::min(d_target, d_bound);
+        const float limit = target * d_shares[place],
+                    check_limit = std::min(d_bound, growth * d_target) * d_shares[d_k];
+        const uint8_t* gain = &gf256::tables.power[d_log_gain[place]];
+        for (const Node& change : d_changes[d_order[place]]) {
+            const float total = spent + change.cost;
+            if (!(total < limit))
+                break;
+            if (--d_left < 0)
+                return;
+            const uint8_t byte = check ^ gain[change.log_change];
+            d_nodes[next] = {prefix, static_cast<uint8_t>(place), change.rank, change.log_change,
+                             total};
+            if (total + cost(checked, byte) < check_limit)
+                try_word(next, word);
+            if (total < d_room[place + 1])
+                vary(next, byte, word);
+        }
+    }
+}
+
+/// Moves the start on by one position.
+void WordSearch::turn_ring()
+{
+    std::ranges::rotate(d_order, d_order.begin() + 1);
+    solve_checks();
+    float sum = 0;
+    for (int place = 0; place < d_code.n(); ++place)
+        d_shares[place] = sum += d_changes[d_order[place]][typical_rank - 1].cost + 1e-4F * d_bound;
+    for (float& share : d_shares)
+        share /= sum;
+    d_room.assign(d_k + 1, 0);
+    for (int place = d_k - 1; place >= 0; --place)
+        d_room[place] = std::max(d_room[place + 1], std::min(d_target, d_bound) * d_shares[place] -
+                                                        d_changes[d_order[place]][0].cost);
+}
+
+/// The best word so far may be far from the best, so the target starts low and grows.
+void WordSearch::search_ring(uint8_t* word)
+{
+    d_changes.assign(d_code.n(), {});
+    for (int place = 0; place < d_code.n(); ++place) {
+        for (int rank = 1; rank < 256; ++rank)
+            d_changes[d_order[place]].push_back(child(root, place, rank));
+    }
+    std::iota(d_order.begin(), d_order.end(), 0);
+    d_nodes.resize(d_k);
+    d_target = std::max(d_heap.front().first, 1e-3F * d_bound);
+    while (d_target < d_bound && d_left >= 0) {
+        d_target *= growth;
+        for (int start = 0; start < d_code.n() && --d_left >= 0; ++start) {
+            turn_ring();
+            try_word(root, word);
+            vary(root, d_base[0], word);
+        }
+    }
+}
+
+int WordSearch::run(int budget, uint8_t* word, bool& over_budget)
+{
+    int allowed = std::min(budget, best_first_nodes);
+    d_left = allowed - 1;
+    search_best_first(word);
+    if (d_left < 0)
+        try_hard_decoding(word);
+    if (d_left < 0 && budget > allowed) {
+        d_left = budget - std::exchange(allowed, budget);
+        search_ring(word);
+    }
+    over_budget = d_left < 0;
+    return allowed - std::max(d_left, 0);
 }
 
 } // namespace gr::stbc

@@ -3,6 +3,7 @@
 #include <gnuradio/stbc/coded_modulation.h>
 
 #include "detect/coded/coset_metrics.h"
+#include "interrupt.h"
 
 #include <span>
 
@@ -14,6 +15,10 @@ namespace gr::stbc
 /// Any k positions determine a word, so the search varies the k most reliable ones, best first,
 /// and stops when their cost alone reaches that of the best whole word. A node is a whole choice
 /// for those positions; taking one from the heap adds at most three successors.
+///
+/// If that takes long, the positions are put in a ring, and each gets a share of the best cost. A
+/// cheaper word has a start from which no run of positions exceeds its shares (the cycle lemma).
+/// So a search from each start in turn, within those shares, is exact too, and far smaller.
 class WordSearch
 {
 public:
@@ -37,7 +42,12 @@ private:
 
     void choose_positions();
     void solve_checks();
+    Node child(int prefix, int place, int rank);
     void push(int prefix, int place, int rank);
+    void search_best_first(uint8_t* word);
+    void search_ring(uint8_t* word);
+    void turn_ring();
+    void vary(int prefix, uint8_t check, uint8_t* word);
     void try_word(int node, uint8_t* word);
     void try_hard_decoding(uint8_t* word);
     uint8_t byte_at(int position, int rank) const
@@ -58,7 +68,14 @@ private:
     std::vector<uint8_t> d_base;     ///< the other bytes, when no position is changed
     std::vector<Node> d_nodes;
     std::vector<std::pair<float, int>> d_heap;
-    float d_bound = 0;
+    std::vector<std::vector<Node>> d_changes; ///< of each position alone, cheapest first
+    std::vector<float>
+        d_room; ///< the most that earlier places may cost, if this or a later changes
+    std::vector<float> d_shares; ///< of a word's cost, for the places up to each
+    float d_bound = 0;           ///< the cost of the best word so far
+    float d_target = 0;          ///< the ring is searched for words below this
+    int d_left = 0;              ///< nodes; negative once the search is cut short
+    InterruptCountdown d_countdown;
 };
 
 } // namespace gr::stbc

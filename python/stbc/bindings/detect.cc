@@ -120,6 +120,7 @@ void bind_detect(py::module_& module)
     module.def("repetition_detector", repetition_detector);
     module.def("point_detector", point_detector);
     module.def("trellis_detector", trellis_detector);
+    module.def("restarting_detector", restarting_detector);
     module.def("tracking_units", tracking_units);
     module.def("golden_generators", golden_generators);
     module.attr("MAX_EXHAUSTIVE_BITS") = max_exhaustive_bits;

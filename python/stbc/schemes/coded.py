@@ -36,9 +36,6 @@ REPETITIONS = {
 _REED_SOLOMON = 64
 _REPETITION_NUMBERS = {"golden_rep": 65, "golden_rep_hbar": 66}
 
-# All words of a code with k = 2, for which `ml` is therefore always exact.
-_DEFAULT_WORD_BUDGET = 1 << 16
-
 BYTE_BITS = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1)
 
 
@@ -89,7 +86,7 @@ class ReedSolomonModulation(Modulation):
 
     def detector(self, spec: DetectorSpec) -> _kernels.Detector:
         self._require_search(spec, "ml", "hard")
-        budget = None if spec.search == "hard" else spec.budget(_DEFAULT_WORD_BUDGET)
+        budget = None if spec.search == "hard" else spec.budget
         return _kernels.reed_solomon_detector(self.encoder, budget)
 
 

@@ -11,6 +11,10 @@ from .._util.options import join_options, real_option, refuse_unknown, split_opt
 # A receiver that falls behind its radio loses far more than one hard block.
 LIVE_BUDGET = 20_000
 
+# Offline, an exact detector gives a codeword this many nodes, and then begins a second search.
+FIRST_BUDGET = 1_000_000
+_EXACT_BUDGET = 10_000_000
+
 _GRAMMAR = re.compile(
     r"(auto|ml|ep|exhaustive|hard)|(mmse\+)?(?:(ar|lll)\+)?(zf|dfe|sphere|stack|kbest)"
 )
@@ -65,8 +69,17 @@ class DetectorSpec:
     def is_warm(self) -> bool:
         return bool(self.options.get("warm"))
 
-    def budget(self, default: int = 1_000_000) -> int:
-        return int(self.options.get("budget", default))
+    @property
+    def claims_ml(self) -> bool:
+        """Whether it is a search for the nearest word, with no limit of the user's."""
+        is_exact = self.search in ("auto", "ml", "sphere", "stack") and not self.options.get("bias")
+        return is_exact and not (
+            self.mmse or self.reduction or {"budget", "memory"} & {*self.options}
+        )
+
+    @property
+    def budget(self) -> int:
+        return int(self.options.get("budget", _EXACT_BUDGET if self.claims_ml else FIRST_BUDGET))
 
     def with_defaults(self, **defaults: float) -> "DetectorSpec":
         """Adds those options that apply to this search and were not given."""

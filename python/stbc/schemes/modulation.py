@@ -15,7 +15,7 @@ from .._util.options import join_options
 from ..codes import Code
 from ..codes.code import Proportions, gram_matrix
 from ..codes.constellations import Constellation, find_constellation, is_constellation
-from .detector_spec import DetectorSpec
+from .detector_spec import FIRST_BUDGET, DetectorSpec
 
 # Amplitudes on the real and imaginary axes; an axis with one is unused. An alphabet's position is
 # its number in packet headers.
@@ -49,6 +49,17 @@ def parse_alphabet(text: str) -> Alphabet:
 
 def alphabet_text(alphabet: Alphabet) -> str:
     return "/".join(map(str, dict.fromkeys(alphabet)))
+
+
+def with_second_search(
+    spec: DetectorSpec, search: Callable[[int], _kernels.Detector]
+) -> _kernels.Detector:
+    """`search` takes a budget. With the user's limits, `sphere` and `stack` get no second."""
+    if spec.budget <= FIRST_BUDGET or not (spec.claims_ml or spec.search == "ml"):
+        return search(spec.budget)
+    first = search(FIRST_BUDGET)
+    soft = first if spec.claims_ml else search(spec.budget)  # LLRs have no second search
+    return _kernels.restarting_detector(first, spec.budget - FIRST_BUDGET, soft)
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,15 @@ from ..codes.catalogue import complex_basis, number_of
 from ..codes.constellations import Constellation
 from ..codes.registry import remember
 from .detector_spec import DetectorSpec
-from .modulation import AirName, Alphabet, CodeFinder, Modulation, Options, SchemeSpec
+from .modulation import (
+    AirName,
+    Alphabet,
+    CodeFinder,
+    Modulation,
+    Options,
+    SchemeSpec,
+    with_second_search,
+)
 from .uncoded import DEFAULT_CLIP, LatticeModulation, read_hold
 
 _UNCLIPPED_BITS = 16  # in a codeword
@@ -55,7 +63,9 @@ class PointModulation(Modulation):
             self._require_few_words(bits)
             return _kernels.point_detector(self.encoder, None, math.inf)
         clip = spec.options.get("clip", math.inf if bits <= _UNCLIPPED_BITS else DEFAULT_CLIP)
-        return _kernels.point_detector(self.encoder, spec.budget(), clip)
+        return with_second_search(
+            spec, lambda budget: _kernels.point_detector(self.encoder, budget, clip)
+        )
 
     def moments(self) -> np.ndarray:
         parts, symbols = self.constellation.points.view(float).reshape(-1, 2), len(self.basis) // 2

@@ -1,7 +1,7 @@
 """Schemes without an outer code."""
 
 import math
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -14,7 +14,15 @@ from ..codes.code import best_groups, gram_matrix
 from ..codes.constellations import Constellation
 from ..codes.shaping import MAX_SHAPED_BITS, least_energy_words
 from .detector_spec import DetectorSpec
-from .modulation import AirName, Alphabet, CodeFinder, Modulation, Options, SchemeSpec
+from .modulation import (
+    AirName,
+    Alphabet,
+    CodeFinder,
+    Modulation,
+    Options,
+    SchemeSpec,
+    with_second_search,
+)
 
 CODE_OPTIONS = ("hold", "shape")
 SHAPED_SUFFIX = "_sph"
@@ -83,13 +91,16 @@ class LatticeModulation(Modulation):
                 f"ar works only for the Golden code with QAM, not for {self.spec}; "
                 "lll works for any"
             )
+        return with_second_search(spec, partial(self._staged, spec))
+
+    def _staged(self, spec: DetectorSpec, budget: int) -> _kernels.Detector:
         stages = _kernels.Stages()
         stages.mmse = spec.mmse
         stages.reduction = getattr(_kernels.Reduction, spec.reduction or "none")
         stages.search = getattr(_kernels.Search, spec.search.replace("ml", "sphere"))
         stages.groups = self._groups if spec.search == "ml" else []
         stages.depth_first = spec.search == "sphere"
-        stages.budget = spec.budget()
+        stages.budget = budget
         stages.bias = spec.options.get("bias", stages.bias)
         stages.memory = int(spec.options.get("memory", stages.memory))
         stages.survivors = int(spec.options.get("k", stages.survivors))
@@ -165,7 +176,7 @@ class ShapedModulation(Modulation):
 
     def detector(self, spec: DetectorSpec) -> _kernels.Detector:
         self._require_search(spec, "ml", "sphere", "exhaustive")
-        budget = None if spec.search == "exhaustive" else spec.budget()
+        budget = None if spec.search == "exhaustive" else spec.budget
         return _kernels.codebook_detector(self.encoder, budget)
 
     def moments(self) -> np.ndarray:

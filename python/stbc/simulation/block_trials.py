@@ -1,22 +1,35 @@
 """Trials of single blocks, plain or by importance sampling."""
 
 import time
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import _kernels
+from ..detectors import Detection
 from ..results.intervals import WeightSum
 from .draws import DATA, FADING, as_known, draw_noise, propagate
 from .importance import sampler_for
 from .point import Point
-from .tally import Tally, Weights
+from .tally import Tally, Weights, claims_ml
+
+
+class _Batch(NamedTuple):
+    """Blocks as they were sent, and as the detector saw and decided them."""
+
+    sent: np.ndarray
+    y: np.ndarray
+    h: np.ndarray
+    found: Detection
 
 
 def run_blocks(point: Point, first: int, count: int, tally: Tally) -> None:
     setting, scheme = point.setting, point.detector.scheme
     sizes = setting.n_rx, scheme.n_tx, scheme.n_slots
     h = setting.channel.draw_blocks(setting.random(FADING), first, count, *sizes)
-    _send_blocks(point, first, h, draw_noise(point, first, count), tally)
+    batch = _send_blocks(point, first, h, draw_noise(point, first, count), tally)
+    if len(cut := _unsettled(point, batch)):
+        _add_doubts(point, batch, cut, np.ones(len(cut)), 1, tally)
 
 
 def run_weighted(point: Point, first: int, count: int, tally: Tally) -> None:
@@ -28,24 +41,26 @@ def run_weighted(point: Point, first: int, count: int, tally: Tally) -> None:
     noise = (
         draw_noise(point, first, count) * np.sqrt(draws.noise_gain, dtype=np.float32)[:, None, None]
     )
-    sent, found = _send_blocks(point, first, h, noise.copy(), tally)
+    batch = _send_blocks(point, first, h, noise.copy(), tally)
 
-    wrong = np.count_nonzero(sent != found, axis=1)
-    failed = np.flatnonzero(wrong)
-    energy = np.sum(np.abs(noise[failed]) ** 2, axis=(1, 2), dtype=float) * 10 ** (
-        point.snr_db / 10
-    )
-    weights, general_weights = sampler.fades.weigh(draws.rows(failed), energy)
+    def weigh(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        energy = np.sum(np.abs(noise[rows]) ** 2, axis=(1, 2), dtype=float)
+        return sampler.fades.weigh(draws.rows(rows), energy * 10 ** (point.snr_db / 10))
+
+    wrong = np.count_nonzero(batch.sent != batch.found.bits, axis=1)
+    weights, general_weights = weigh(failed := np.flatnonzero(wrong))
     by_bit = WeightSum.of(weights * wrong[failed] / scheme.n_bits)
     tally.weights += Weights(
         WeightSum.of(weights), by_bit, sampler.evidence(weights, general_weights)
     )
+    if len(cut := _unsettled(point, batch)):
+        _add_doubts(point, batch, cut, weigh(cut)[0], 1 / scheme.n_bits, tally)
 
 
 def _send_blocks(
     point: Point, first: int, h: np.ndarray, noise: np.ndarray, tally: Tally
-) -> tuple[np.ndarray, np.ndarray]:
-    """Returns the bits that were sent and those that were decided. It writes over `noise`."""
+) -> _Batch:
+    """It writes over `noise`."""
     setting, scheme = point.setting, point.detector.scheme
     noise_var, count = 10 ** (-point.snr_db / 10), len(h)
     bits = (
@@ -67,4 +82,27 @@ def _send_blocks(
     tally.bit_errors_squared += squares
     tally.over_budget += int(np.count_nonzero(found.over_budget))
     tally.add_nodes(found.nodes)
-    return bits, found.bits
+    return _Batch(bits, y, h, found)
+
+
+def _unsettled(point: Point, batch: _Batch) -> np.ndarray:
+    """The blocks whose answer should be ML's, and may not be."""
+    cut = np.flatnonzero(batch.found.over_budget)
+    return cut if len(cut) and claims_ml(str(point.detector)) else cut[:0]
+
+
+def _add_doubts(
+    point: Point, batch: _Batch, rows: np.ndarray, weights: np.ndarray, bit: float, tally: Tally
+) -> None:
+    """A word nearer than the sent one proves a block error, though not its bit errors."""
+    sent, found, scheme = batch.sent[rows], batch.found.bits[rows], point.detector.scheme
+
+    def distance(bits: np.ndarray) -> np.ndarray:
+        error = propagate(batch.h[rows], scheme.modulation.encoder.encode(bits), -batch.y[rows])
+        return np.sum(np.abs(error) ** 2, axis=(1, 2), dtype=float)
+
+    wrong = np.count_nonzero(sent != found, axis=1)
+    tally.doubtful_errors += float(weights @ ((wrong > 0) & (distance(found) >= distance(sent))))
+    tally.doubtful_successes += float(weights @ (wrong == 0))
+    tally.doubtful_bits += bit * float(weights @ wrong)
+    tally.doubtful_right_bits += bit * float(weights @ (scheme.n_bits - wrong))

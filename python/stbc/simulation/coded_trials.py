@@ -25,7 +25,8 @@ def bare_payload(setting: Setting, detector: Detector, length: int) -> BarePaylo
 
 def run_payloads(point: Point, numbers: range, length: int, tally: Tally) -> None:
     setting, scheme = point.setting, point.detector.scheme
-    noise_var, fades = 10 ** (-point.snr_db / 10), setting.fades or 1
+    noise_var = 10 ** (-point.snr_db / 10)
+    fades = (setting.fades or 1) * setting.channel.n_tones  # a packet's tones are consecutive draws
     coder = bare_payload(setting, point.detector, length)
     blocks, sizes = coder.blocks, (setting.n_rx, scheme.n_tx, scheme.n_slots)
     if "coherence" in setting.channel.options:  # every block fades anew

@@ -1,11 +1,11 @@
 """When a point has been counted well enough, and when a curve has gone low enough."""
 
 import logging
+from dataclasses import replace
 from typing import NamedTuple
 
 from .._util.checks import real_number, whole_number
 from ..results.rows import IMPORTANCE
-from ..schemes.detector_spec import DetectorSpec
 from .point import Point
 from .result_file import rates_of
 from .tally import Tally
@@ -13,8 +13,8 @@ from .tally import Tally
 DEFAULT_ERRORS = 200
 DEFAULT_PRECISION = 0.1  # of importance sampling
 
-# Above these SNRs, a reduction fails on channels that are too near singular for single precision.
-_ROUNDING_DB = {"lll": 42, "ar": 52, "mmse+lll": 55, "mmse+ar": 65}
+# Cut searches that a point may spend for each error it wants, while they decide its interval.
+_CUTS_PER_ERROR = 3
 
 _log = logging.getLogger(__name__)
 
@@ -46,6 +46,8 @@ class Limits(NamedTuple):
 
     def ends_point(self, point: Point, tally: Tally) -> bool:
         is_weighted = point.setting.method == IMPORTANCE
+        if is_in_doubt(point, tally) and tally.over_budget >= _CUTS_PER_ERROR * self.likely_errors:
+            return True
         if not tally.trials or (is_weighted and not tally.weights.is_trusted):
             return False
         if self.floor and not is_weighted and trial_rate(point, tally)[2] < self.floor:
@@ -55,7 +57,9 @@ class Limits(NamedTuple):
     def is_precise(self, point: Point, tally: Tally) -> bool:
         if self.precision is None:
             return True
-        rate, low, high = trial_rate(point, tally)
+        # More trials would not shrink the share of cut searches.
+        settled = replace(tally, doubtful_errors=0, doubtful_successes=0)
+        rate, low, high = trial_rate(point, settled)
         return max(high - rate, rate - low) <= self.precision * rate
 
     def ends_curve(self, point: Point, tally: Tally) -> bool:
@@ -68,24 +72,33 @@ def errors_of(point: Point, tally: Tally) -> float:
     return tally.weights.blocks.effective if is_weighted else tally.trial_errors
 
 
+def is_in_doubt(point: Point, tally: Tally) -> bool:
+    """Whether cut searches leave the rate open by half of itself."""
+    is_weighted = point.setting.method == IMPORTANCE
+    errors = tally.weights.blocks.total if is_weighted else tally.trial_errors
+    return tally.doubtful_errors + tally.doubtful_successes > errors / 2
+
+
 def trial_rate(point: Point, tally: Tally) -> tuple[float, float, float]:
     return rates_of(point, tally)["bler" if point.setting.packet_bytes is None else "per"]
 
 
 def say_if_unsure(point: Point, tally: Tally, limits: Limits) -> None:
     where = f"{point.detector.scheme} {point.detector} at {point.snr_db:g} dB"
-    if not tally.weights.is_trusted:
+    if is_in_doubt(point, tally):
         _log.warning(
-            "%s cannot be trusted: a few errors carry most of the weight, so the true rate may be "
-            "much higher. Raise max_blocks, or lower the SNR.",
+            "%s has a wide interval, as %d searches were too long to finish. A larger budget= "
+            "finishes more; its row is then that detector's, with no allowance for the rest.",
+            where,
+            tally.over_budget,
+        )
+    elif point.setting.method != IMPORTANCE:
+        return
+    elif not tally.weights.is_trusted:
+        _log.warning(
+            "%s cannot be trusted: the channels behind its errors were too seldom drawn, so the true "
+            "rate may be much higher. Raise max_blocks, or lower the SNR.",
             where,
         )
     elif not limits.is_precise(point, tally):
         _log.warning("%s reached max_blocks before a precision of %g", where, limits.precision)
-    spec = point.detector.spec
-    if isinstance(spec, DetectorSpec) and spec.reduction:
-        limit = _ROUNDING_DB["mmse+" * spec.mmse + spec.reduction]
-        if point.snr_db > limit:
-            _log.warning(
-                "%s may be too high: above %d dB this detector also errs by rounding", where, limit
-            )

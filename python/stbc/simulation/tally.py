@@ -9,12 +9,17 @@ import numpy as np
 from .. import _kernels
 from ..phy import Report
 from ..results.intervals import NO_WEIGHTS, WeightSum
+from ..schemes.detector_spec import DetectorSpec, is_built_in
 
 # A float32's exponent and first three fraction bits make bins an eighth of an octave wide.
 _BIN_SHIFT = 20
 
 # With fewer effective errors, a heavy tail of weights may not have shown yet.
 _TRUSTED_ERRORS, _EVIDENCE = 50, 20
+
+
+def claims_ml(detector: str) -> bool:
+    return is_built_in(detector) and DetectorSpec.parse(detector).claims_ml
 
 
 class Weights(NamedTuple):
@@ -80,6 +85,11 @@ class Tally:
         if report and report.block_nodes is not None:
             self.over_budget += report.over_budget or 0
             self.add_nodes(report.block_nodes)
+        if report and report.over_budget and claims_ml(str(report.detector)):
+            self.doubtful_errors += not report.ok
+            self.doubtful_successes += report.ok
+            self.doubtful_bits += bits
+            self.doubtful_right_bits += len(wrong) - bits
 
     def add_nodes(self, nodes: np.ndarray) -> None:
         total, counts = _kernels.count_nodes(nodes, _BIN_SHIFT)
