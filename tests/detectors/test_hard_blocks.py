@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from gnuradio import stbc
 from gnuradio.stbc import _kernels
+from gnuradio.stbc.blocks.codec import decoding_detector
 from reference import all_bits, assert_least_metric, gaussian, metrics_of, transmit
 
 
@@ -75,6 +76,13 @@ def test_the_default_finishes_where_a_million_nodes_do_not(detector, rng):
     found = stbc.detector(scheme, detector).detect(*seen)
     assert not found.over_budget.any()
     assert np.array_equal(found.bits, stbc.detector(scheme, "ml,budget=1e9").decode(*seen))
+
+
+@pytest.mark.parametrize("detector", ["ml", "auto"])
+def test_the_decoder_block_keeps_the_live_budget(detector, rng):
+    scheme = stbc.scheme("gcrs_12_6")
+    found = decoding_detector(scheme, detector, 2, "bits").detect(*transmit(rng, scheme, 5, -5)[1:])
+    assert found.nodes.max() == 20_000
 
 
 def least_gcrs_metrics(scheme, y, h):

@@ -11,7 +11,7 @@ from .. import _kernels
 from .._util.checks import as_complex64, number_array
 from .._util.plug_ins import PlugIn
 from ..schemes import Scheme
-from ..schemes.detector_spec import AUTO, ML, DetectorSpec
+from ..schemes.detector_spec import ML, DetectorSpec
 from .user import user_kernel
 
 _FLOAT32_MAX = float(np.finfo(np.float32).max)
@@ -63,10 +63,10 @@ class Detector:
         self.scheme, self.spec = scheme, spec
         if isinstance(spec, PlugIn):
             self.kernel = self._soft_kernel = user_kernel(spec, scheme)
-        elif spec == AUTO:  # without a CRC, nothing tells it to stop below its last stage
-            self.kernel = scheme.modulation.detector(ML)
-            self._soft_kernel = scheme.modulation.detector(
-                [ML, *scheme.modulation.auto_stages()][-1]
+        elif spec.search == "auto":  # without a CRC, nothing tells it to stop below its last stage
+            self.kernel, self._soft_kernel = (
+                scheme.modulation.detector(stage.with_defaults(**spec.options))
+                for stage in (ML, [ML, *scheme.modulation.auto_stages()][-1])
             )
         else:
             self.kernel = self._soft_kernel = scheme.modulation.detector(spec)

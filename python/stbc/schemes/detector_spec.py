@@ -83,7 +83,7 @@ class DetectorSpec:
 
     def with_defaults(self, **defaults: float) -> "DetectorSpec":
         """Adds those options that apply to this search and were not given."""
-        known = _OPTIONS_OF.get(self.search, ())
+        known = _OPTIONS_OF.get(self.search.replace("auto", "ml"), ())
         return replace(
             self, options={k: v for k, v in defaults.items() if k in known} | self.options
         )

@@ -96,8 +96,8 @@ def say_if_unsure(point: Point, tally: Tally, limits: Limits) -> None:
         return
     elif not tally.weights.is_trusted:
         _log.warning(
-            "%s cannot be trusted: the channels behind its errors were too seldom drawn, so the true "
-            "rate may be much higher. Raise max_blocks, or lower the SNR.",
+            "%s cannot be trusted: the channels behind its errors were too seldom drawn, so the "
+            "true rate may be much higher. Raise max_blocks, or lower the SNR.",
             where,
         )
     elif not limits.is_precise(point, tally):
