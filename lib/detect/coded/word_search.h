@@ -69,8 +69,7 @@ private:
     std::vector<Node> d_nodes;
     std::vector<std::pair<float, int>> d_heap;
     std::vector<std::vector<Node>> d_changes; ///< of each position alone, cheapest first
-    std::vector<float>
-        d_room; ///< the most that earlier places may cost, if this or a later changes
+    std::vector<float> d_room;   ///< if earlier places cost more, none from here on can change
     std::vector<float> d_shares; ///< of a word's cost, for the places up to each
     float d_bound = 0;           ///< the cost of the best word so far
     float d_target = 0;          ///< the ring is searched for words below this

@@ -16,7 +16,8 @@ from .tally import Tally
 
 
 def fallback_of(setting: Setting, detector: Detector) -> DetectorFallback:
-    return FallbackPlanner(detector, setting.iterations, setting.n_rx)(detector.scheme, setting.fec)
+    planner = FallbackPlanner(detector, setting.iterations, setting.n_rx, bounded=False)
+    return planner(detector.scheme, setting.fec)
 
 
 def bare_payload(setting: Setting, detector: Detector, length: int) -> BarePayload:
