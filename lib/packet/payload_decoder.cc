@@ -70,7 +70,8 @@ void PayloadDecoder::note_effort(Packet& packet) const
 {
     packet.nodes +=
         std::accumulate(packet.block_nodes.begin(), packet.block_nodes.end(), uint64_t{0});
-    packet.over_budget = std::accumulate(d_over_budget.begin(), d_over_budget.end(), uint32_t{0});
+    packet.over_budget = std::max(
+        packet.over_budget, std::accumulate(d_over_budget.begin(), d_over_budget.end(), size_t{0}));
 }
 
 void PayloadDecoder::llr_from_decisions()
@@ -244,7 +245,7 @@ std::span<const cf32> PayloadDecoder::decisions(const Packet& packet)
 void PayloadDecoder::decode(Packet& packet, const std::function<bool()>& attempts)
 {
     const FramePlan& plan = *packet.kind->plan;
-    packet.nodes = packet.stage = packet.tries = 0;
+    packet.nodes = packet.over_budget = packet.stage = packet.tries = 0;
     packet.hurried = packet.copies.is_combined = false;
     packet.payload.clear();
     packet.block_nodes.resize(plan.blocks());

@@ -101,7 +101,7 @@ struct Packet {
     bool hurried = false;              ///< a live radio left no time for the next try
     std::vector<uint32_t> block_nodes; ///< of the last try
     uint64_t nodes = 0;                ///< of all tries
-    size_t over_budget = 0;            ///< blocks
+    size_t over_budget = 0;            ///< blocks, in the try that had most
     std::optional<double> passes;      ///< the mean over the subcarriers
     std::optional<size_t> corrected;   ///< bytes
     std::optional<size_t> failed;      ///< blocks

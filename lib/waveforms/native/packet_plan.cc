@@ -26,7 +26,6 @@ FrameLayout layout_on(const Numerology& grid, const Header& header, const Encode
 
 FrameLayout bare_layout(const Header& header, const Encoder& encoder, const OuterCode* outer)
 {
-    require(outer != nullptr, "this needs an outer code");
     const size_t sent_bits = sent_bits_of(header, outer);
     require(sent_bits < size_t{1} << 30U, "the outer code makes the payload too long");
     const size_t rows = (sent_bits + encoder.n_bits() - 1) / encoder.n_bits();
@@ -65,9 +64,10 @@ PacketPlan::PacketPlan(const Header& header, const std::shared_ptr<const Encoder
                        const std::shared_ptr<const OuterCode>& outer)
     : FramePlan(bare_layout(header, *encoder, outer.get()), encoder, outer,
                 message_bits_of(header.length)),
-      d_header(header),
-      d_cell_of(FrameFormat::of(header.version).interleaver(sent_bits(), 1, cells()))
+      d_header(header)
 {
+    if (outer)
+        d_cell_of = FrameFormat::of(header.version).interleaver(sent_bits(), 1, cells());
 }
 
 HeaderFields PacketPlan::header(uint32_t sequence) const

@@ -5,7 +5,7 @@ Attributes:
         for each data subcarrier.
 """
 
-from .grid import LINK_POWER
+from .._util.power import LINK_POWER
 from .receiver import Receiver
 from .report import Observations, Report
 from .transmitter import Transmitter

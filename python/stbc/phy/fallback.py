@@ -37,10 +37,10 @@ def checked_iterations(iterations: int) -> int:
 class FallbackPlanner:
     """One receiver's detector fallback for each scheme and outer code."""
 
-    def __init__(self, detector: Any, iterations: int, n_rx: int) -> None:
+    def __init__(self, detector: Any, iterations: int, n_rx: int, bounded: bool = True) -> None:
         self.spec = parse_spec(detector)
         self._iterations = checked_iterations(iterations)
-        self._chosen = lru_cache(maxsize=64)(partial(_chosen, self.spec, n_rx))
+        self._chosen = lru_cache(maxsize=64)(partial(_chosen, self.spec, n_rx, bounded))
 
     def __call__(self, scheme: Scheme, fec: OuterCode) -> DetectorFallback:
         """Raises ValueError if no detector can serve."""
@@ -58,20 +58,21 @@ class FallbackPlanner:
         return chosen._replace(stages=once + repeated)
 
 
-def _chosen(spec: DetectorSpec | PlugIn, n_rx: int, scheme: Scheme) -> DetectorFallback:
+def _chosen(spec: DetectorSpec | PlugIn, n_rx: int, bounded: bool, scheme: Scheme) -> DetectorFallback:
     if isinstance(spec, PlugIn):  # ml never stands in, or its results would pass for the user's
         return DetectorFallback([DetectorStage(Detector(scheme, spec).kernel, 1, spec.name)])
     spec, reason = ML if spec == AUTO else spec, ""
     try:
-        detector = _live(scheme, spec)
+        detector = _for_packets(scheme, spec, bounded)
     except ValueError as error:
         spec, reason = ML, f"decoded with ml: {error}"
-        detector = _live(scheme, spec)
+        detector = _for_packets(scheme, spec, bounded)
     require_antennas(detector, n_rx)
     kernel = _kernels.tracking_units(detector.kernel) if spec.is_warm else detector.kernel
     return DetectorFallback([DetectorStage(kernel, 1, str(spec))], reason)
 
 
-def _live(scheme: Scheme, spec: DetectorSpec) -> Detector:
+def _for_packets(scheme: Scheme, spec: DetectorSpec, bounded: bool) -> Detector:
     clip = {"clip": _LIVE_CLIP} if spec.search in ("ml", "sphere") else {}
-    return Detector(scheme, spec.with_defaults(budget=LIVE_BUDGET, **clip))
+    budget = {"budget": LIVE_BUDGET} if bounded else {}
+    return Detector(scheme, spec.with_defaults(**budget, **clip))

@@ -14,6 +14,3 @@ def numerology(fft_size: int, prefix: int) -> _kernels.Numerology:
 
 
 USUAL_GRID = numerology(**DEFAULT_GRID)
-
-# The signal power against which a channel must set its noise for the SNR to hold per subcarrier.
-LINK_POWER = _kernels.TRANSMIT_RMS**2 * USUAL_GRID.fft_size / USUAL_GRID.n_used

@@ -65,6 +65,7 @@ class Receiver:
     """
 
     _logs_why_packets_fail = True
+    _is_bounded = True  # its samples may be live, or a stranger's
 
     def __init__(
         self,
@@ -125,7 +126,7 @@ class Receiver:
         return self._take()[0]
 
     def _resolver(self, detector: Any) -> Resolver:
-        planner = FallbackPlanner(detector, self._iterations, self.n_rx)
+        planner = FallbackPlanner(detector, self._iterations, self.n_rx, self._is_bounded)
         return Resolver(planner, self._codes, self._grid)
 
     def _take(self, briefly: bool = False) -> tuple[list[Report], list[Delivery]]:
@@ -147,6 +148,12 @@ class Receiver:
             if report.reason and (self._logs_why_packets_fail or report.status not in _LOST):
                 self._notices.warn("dropped a packet: " * (report.payload is None) + report.reason)
         return reports, deliveries
+
+
+class OfflineReceiver(Receiver):
+    """For counting errors where no radio waits: searches have the budgets of `stbc.detector`."""
+
+    _is_bounded = False
 
 
 class SteppedReceiver(Receiver):
