@@ -38,6 +38,15 @@ def test_neither_another_sender_nor_a_stop_is_a_loss(rng):
     assert counts(rows := stbc.measure(iq="air")) == [(60, 0)] and rows.complete
 
 
+@pytest.mark.long
+def test_a_live_runs_interval_allows_for_cut_searches_and_its_recording_has_fewer():
+    ends = ENDS | {"rx_usrp": f"{CABLES},snr=18"}
+    (live,) = stbc.measure("gcrs_12_6", packets=12, fading="rayleigh", record="air", **ends)
+    (again,) = stbc.measure(iq="air")
+    assert live["over_budget"] > 10 > again["over_budget"]
+    assert live["block_errors"] > again["block_errors"] and live["bler_low"] <= again["bler_low"]
+
+
 def test_seconds_stop_a_transmitter_after_a_whole_cycle():
     plan = {"scheme": "golden", "levels": "-3,0", "packets": 100_000, "frequency": 2.45e9}
     sent = stbc.measure(tx_usrp="type=stbc_sim,record=tape", seconds=0.5, **plan)

@@ -27,6 +27,7 @@ from ..link.setup import SETTINGS, Say, Setup
 from ..link.source import until
 from ..phy import Receiver, Transmitter
 from ..phy.fallback import DEFAULT_ITERATIONS
+from ..phy.receiver import OfflineReceiver
 from ..results.rows import write_rows
 from ..schemes.base import usual_rx
 from ..simulation.selection import listed, pair_up
@@ -139,7 +140,8 @@ def measure(
         rx = recording.channels if recording else usual_rx(*schedule.schemes)
     if detector is None:
         detector = "ml" if schedule.fec.kernel is None else "auto"
-    scored = _make_receivers(timeline, listed(detector), rx, iterations) if receives else []
+    kind = Receiver if recording is None else OfflineReceiver
+    scored = _make_receivers(kind, timeline, listed(detector), rx, iterations) if receives else []
     _claim_outputs(csv, sigmf)
 
     widest = schedule.widest
@@ -173,7 +175,7 @@ def measure(
             def goes_on(samples: int) -> bool:
                 return receives or (samples < limit and not stop.is_set())
 
-            bursts = schedule.bursts(transmitter, emulated, ports, goes_on)
+            bursts = schedule.bursts(transmitter, emulated, ports, setup.rate, goes_on)
             session = stack.enter_context(Session(sender, bursts, radio, 2 * _BACKLOG // rx))
             if sender is not None:
                 stack.callback(_note_sender, timeline, session)
@@ -242,7 +244,7 @@ def _note_sender(timeline: Timeline, session: Any) -> None:
 
 
 def _make_receivers(
-    timeline: Timeline, wanted: list, n_rx: int, iterations: int
+    kind: type[Receiver], timeline: Timeline, wanted: list, n_rx: int, iterations: int
 ) -> list[tuple[Receiver, Score]]:
     schedule = timeline.schedule
     by_name: dict[str, list[Detector]] = {}
@@ -252,7 +254,7 @@ def _make_receivers(
     codes = [schedule.fec, *schedule.schemes]
     return [
         (
-            Receiver(n_rx, pairs[0], codes, iterations=iterations, **timeline.waveform.grid),
+            kind(n_rx, pairs[0], codes, iterations=iterations, **timeline.waveform.grid),
             Score(timeline, pairs, n_rx, iterations),
         )
         for pairs in by_name.values()

@@ -17,6 +17,7 @@ from ..channels.stream import faded
 from ..fec import outer_code
 from ..fec.base import OuterCode
 from ..fec.outer import FECS
+from ..link.setup import DEFAULT_RATE
 from ..phy import Transmitter
 from ..phy.header import MAX_PAYLOAD_BYTES, SEQUENCE_MODULUS
 from ..phy.waveform import BURST_FORM, Waveform
@@ -137,6 +138,7 @@ class Schedule:
         transmitter: Transmitter,
         fading: BlockFading | None,
         ports: int,
+        sample_rate: float = DEFAULT_RATE,
         goes_on: Callable[[int], bool] = lambda _: True,
     ) -> Iterator[np.ndarray]:
         """With `fading`, each port sends what one receive antenna would get from the scheme's.
@@ -150,7 +152,9 @@ class Schedule:
             burst = transmitter.burst(self.payload_of(sequence), self.scheme_of(sequence), self.fec)
             burst *= np.float32(10 ** (self.level_of(sequence) / 20))
             if fading is not None:
-                burst = faded(burst, fading, random, sequence // len(self.schemes), ports)
+                burst = faded(
+                    burst, fading, random, sequence // len(self.schemes), ports, sample_rate
+                )
                 burst *= np.float32(_FADING_BACK_OFF / math.sqrt(ports))
                 peaks = np.abs(burst) > _PEAK
                 burst[peaks] *= _PEAK / np.abs(burst[peaks])
