@@ -88,6 +88,8 @@ void StreamChannel::change(const ChannelSettings& settings)
 
 void StreamChannel::refade() { d_taps->refade(); }
 
+uint64_t StreamChannel::fade_number() const { return d_taps->fade(); }
+
 size_t StreamChannel::max_output(size_t count) const
 {
     return count + static_cast<size_t>(2 * max_clock_offset * count) + 2;

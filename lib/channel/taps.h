@@ -26,6 +26,7 @@ public:
     /// Of the sample after those of the last advance().
     uint64_t age() const { return d_age; }
 
+    uint64_t fade() const { return d_fade; }
     void refade();
 
     /// Applies changed settings to the fade in progress.

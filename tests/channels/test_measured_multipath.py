@@ -222,6 +222,9 @@ def test_what_may_be_tones_or_times_is_asked_about(rng):
     ]:
         with pytest.raises(ValueError, match=advice):
             run(name)
+    np.save("still.npy", np.repeat(response(paths(rng, 1), HT / 64), 64, axis=0))
+    assert "wideband" in run("still.npy")
+    assert "wideband" not in run("still.npy,axes=n:fade:rx:tx")
     assert "wideband" in run("odd.npy,axes=n:tone:rx:tx")
     assert "wideband" in run("wide.npy", fft_size=128, prefix=32)
     assert run("odd.npy,axes=n:fade:rx:tx") == run("odd.npy", fec="none", packet_bytes=None)

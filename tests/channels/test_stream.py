@@ -93,6 +93,18 @@ def test_the_output_follows_the_seed_and_not_the_chunks(fading, rng):
     assert np.abs(np.hstack(pieces) - Channel(seed=1, **settings).process(samples)).mean() > 0.5
 
 
+def test_a_functions_matrices_never_repeat():
+    def uniform(rng, count, n_rx, n_tx):
+        return rng.random((count, n_rx, n_tx)) + 1j * rng.random((count, n_rx, n_tx))
+
+    def gains(calls):
+        channel = Channel(**DIRECT | {"matrix": uniform, "coherence": 1})
+        return np.hstack([channel.process(np.ones((1, 210_000 // calls))) for _ in range(calls)])
+
+    assert len(np.unique(gains(1))) == 210_000
+    np.testing.assert_array_equal(gains(1), gains(30))
+
+
 @pytest.mark.parametrize(
     "settings",
     [

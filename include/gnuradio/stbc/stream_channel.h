@@ -66,6 +66,9 @@ public:
     /// Starts a new fade, unless the fading is continuous.
     void refade();
 
+    /// Of the fade in progress, from 0. It takes this entry of `matrices`, modulo their count.
+    uint64_t fade_number() const;
+
     /// Room that `out` needs for `count` samples in.
     size_t max_output(size_t count) const;
 

@@ -133,6 +133,7 @@ void bind_channel(py::module_& module)
         .def(py::init<const ChannelSettings&, uint64_t>())
         .def("change", &StreamChannel::change)
         .def("refade", &StreamChannel::refade)
+        .def_property_readonly("fade_number", &StreamChannel::fade_number)
         .def("process", process);
     bind_profiles(module);
 }

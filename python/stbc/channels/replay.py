@@ -1,7 +1,7 @@
 """Measured channels and users' functions, as settings of a stream channel."""
 
 import os
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,20 @@ from .._util.inputs import say_understood
 from .block_fading import BlockFading
 from .multipath import Multipath, multipath_in
 
-_DRAWN_MATRICES = 1 << 16  # from a user's function; the fades then repeat
+DRAWN_MATRICES = 1 << 16  # at a time, from a user's function
+
+
+class Drawn(NamedTuple):
+    """A function's matrices for the fades from `first` on, each where a stream channel seeks it."""
+
+    fading: BlockFading
+    random: _kernels.RandomStream
+    first: int
+    matrices: np.ndarray
+
+    def from_fade(self, first: int) -> "Drawn":
+        drawn = self.fading.draw(self.random, first, DRAWN_MATRICES, *self.matrices.shape[1:])
+        return self._replace(first=first, matrices=np.roll(drawn, first, axis=0))
 
 
 def with_matrices(
@@ -19,7 +32,7 @@ def with_matrices(
 ) -> dict[str, Any]:
     """With `matrix` as an array or as paths. If `flat`, each subcarrier is a fade of its own."""
     source = settings.get("matrix")
-    if source is None or isinstance(source, Multipath):
+    if source is None or isinstance(source, Multipath | Drawn):
         return settings
     if not (isinstance(source, str | os.PathLike | BlockFading) or callable(source)):
         return settings | {"matrix": _from_array(source, flat)}
@@ -34,7 +47,7 @@ def with_matrices(
     if fading.measured is not None:
         return settings | {"matrix": fading.measured[:, :n_rx, :n_tx]}
     random = _kernels.RandomStream(whole_number("seed", seed, 0, 2**64 - 1))
-    return settings | {"matrix": fading.draw(random, 0, _DRAWN_MATRICES, n_rx, n_tx)}
+    return settings | {"matrix": Drawn(fading, random, 0, np.empty((0, n_rx, n_tx))).from_fade(0)}
 
 
 def _from_array(source: Any, flat: bool) -> Any:

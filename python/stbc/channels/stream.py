@@ -13,12 +13,13 @@ from numpy.typing import ArrayLike
 
 from .. import _kernels
 from .._util.checks import as_complex64, as_streams, number_array, whole_number
+from .._util.power import LINK_POWER, are_bursts
 from .._util.signatures import with_keywords
 from . import units
 from .block_fading import BlockFading, fading
 from .multipath import Multipath
 from .profiles import Profile, delay_profile
-from .replay import with_matrices
+from .replay import DRAWN_MATRICES, Drawn, with_matrices
 from .units import per_sample, quantity
 
 _FIXED = ("n_tx", "n_rx", "seed", "profile", "delays_ns", "delay_spread_ns")
@@ -33,7 +34,9 @@ class ChannelSettings:
         n_tx, n_rx: antennas.
         seed: of the fading, the noise and the interferers.
         snr_db: sets the noise variance to signal_power / SNR; `inf` for no noise.
-        signal_power: 1 for an encoder's output, `stbc.phy.LINK_POWER` for a packet transmitter's.
+        signal_power: of all antennas together. By default it is `stbc.phy.LINK_POWER` if the first
+            call with a signal holds a packet transmitter's bursts, and else 1, as for
+            `Scheme.encode`.
         sample_rate: in Hz, for the settings in Hz and in ns.
         coherence: samples per fade; with 0, a fade lasts until `refade`.
         doppler_hz: above 0, the fading is continuous, with Clarke's spectrum.
@@ -64,7 +67,7 @@ class ChannelSettings:
     n_tx: int = 2
     n_rx: int = 2
     snr_db: float = 20
-    signal_power: float = 1
+    signal_power: float | None = None
     sample_rate: float = 1e6
     coherence: int = 0
     doppler_hz: float = 0
@@ -98,8 +101,8 @@ CHANGEABLE = {name: ... for name in DEFAULTS if name not in _FIXED}
 class Channel:
     """Passes streams through fading, a radio's faults and noise.
 
-    The keywords are the fields of `ChannelSettings`. The output depends on the seed, and not on how
-    the streams are cut into calls.
+    The keywords are the fields of `ChannelSettings`. The output depends on the seed and, once the
+    `signal_power` is settled, not on how the streams are cut into calls.
 
     Attributes:
         settings: the `ChannelSettings` in force.
@@ -142,6 +145,20 @@ class Channel:
         self, samples: Sequence[ArrayLike] | np.ndarray, with_gains: bool
     ) -> tuple[np.ndarray, np.ndarray]:
         streams = as_streams(samples, self.settings.n_tx)
+        if self.settings.signal_power is None and (bursts := are_bursts(streams)) is not None:
+            if bursts:
+                self.configure(signal_power=LINK_POWER)
+            else:  # the kernel has that already, and a change would restart its step of the fading
+                with self._lock:
+                    self.settings = dataclasses.replace(self.settings, signal_power=1)
+        if isinstance(drawn := self.settings.matrix, Drawn):
+            # Each sample may start a fade, and none may meet a matrix for the second time.
+            if (half := len(streams[0]) // 2) > DRAWN_MATRICES // 4:
+                parts = ([s[:half] for s in streams], [s[half:] for s in streams])
+                outputs, traces = zip(*(self._process(p, with_gains) for p in parts), strict=True)
+                return np.hstack(outputs), np.concatenate(traces)
+            if (fade := self._kernel.fade_number) + len(streams[0]) >= drawn.first + DRAWN_MATRICES:
+                self.configure(matrix=drawn.from_fade(fade))
         with self._lock:
             received, count, gains = self._kernel.process(streams, with_gains)
         return received[:, :count], gains
@@ -156,11 +173,18 @@ class TracedChannel(Channel):
 
 
 def faded(
-    burst: np.ndarray, source: BlockFading, random: _kernels.RandomStream, number: int, n_rx: int
+    burst: np.ndarray,
+    source: BlockFading,
+    random: _kernels.RandomStream,
+    number: int,
+    n_rx: int,
+    sample_rate: float = 1e6,
 ) -> np.ndarray:
     """What each receive antenna gets of a burst (n_tx, samples), in the fade of this number."""
     matrix = source.replayed(random, number, n_rx, len(burst))
-    channel = Channel(n_tx=len(burst), n_rx=n_rx, matrix=matrix, snr_db=np.inf)
+    channel = Channel(
+        n_tx=len(burst), n_rx=n_rx, matrix=matrix, sample_rate=sample_rate, signal_power=0
+    )
     return channel.process(with_room(burst, channel.settings))
 
 
@@ -196,7 +220,7 @@ def _for_kernel(s: ChannelSettings, profile: _kernels.DelayProfile) -> _kernels.
     settings.clock_offset = units.clock_offset(s.clock_offset_ppm)
     linewidth = quantity("phase_noise_hz", s.phase_noise_hz, 0, rate)
     settings.phase_step_var = 2 * math.pi * linewidth / rate
-    power = quantity("signal_power", s.signal_power, 0, 1e12)
+    power = quantity("signal_power", 1 if s.signal_power is None else s.signal_power, 0, 1e12)
     settings.noise_var = power * 10 ** (-quantity("snr_db", s.snr_db, -200) / 10)
     settings.interferers = [_interferer(one, power, rate) for one in _listed(s.interferers)]
     _set_front_ends(settings, s, math.sqrt(power / s.n_tx))
@@ -212,7 +236,7 @@ def _for_kernel(s: ChannelSettings, profile: _kernels.DelayProfile) -> _kernels.
 def _set_matrices(settings: _kernels.ChannelSettings, s: ChannelSettings) -> None:
     if isinstance(matrix := s.matrix, Multipath):
         settings.matrix_delays, matrix = matrix.delays_at(s.sample_rate).tolist(), matrix.gains
-    matrix = number_array("matrix", matrix)
+    matrix = number_array("matrix", matrix.matrices if isinstance(matrix, Drawn) else matrix)
     if matrix.shape[-2:] != (s.n_rx, s.n_tx) or not matrix.size or not np.isfinite(matrix).all():
         raise ValueError(
             f"matrix must be finite, of shape (..., {s.n_rx}, {s.n_tx}), got {matrix.shape}"

@@ -46,7 +46,7 @@ _LAYOUTS = [
     Layout("802.11ac's at 80 MHz, or ax's at 20", _band(2, 122), 256),
     Layout("802.11ax's at 40 MHz", _band(3, 244), 512),
     Layout("802.11ax's at 80 MHz", _band(3, 500), 1024),
-    *(Layout("LTE's", _band(1, half), math.inf) for half in (36, 90, 150, 300, 450, 600)),
+    Layout("LTE's central ones", _band(1, 36), 128),
 ]
 
 
@@ -96,6 +96,8 @@ def tone_axis(array: np.ndarray, names: Sequence[str]) -> tuple[int | None, bool
     """
     if "tone" in names:
         return names.index("tone"), True
+    if "fade" in names:
+        return None, True
     counting = [axis for axis, name in enumerate(names) if name == "n" and len(names) > 1]
     long = [axis for axis in counting if array.shape[axis] >= FEWEST_TONES]
     if not (smooth := [axis for axis in long if _is_smooth(by_packet(array, axis))]):

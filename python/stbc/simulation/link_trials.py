@@ -7,8 +7,9 @@ import numpy as np
 
 from ..channels import Channel
 from ..channels.stream import with_room
-from ..phy import LINK_POWER, Receiver, Transmitter
+from ..phy import LINK_POWER, Transmitter
 from ..phy.header import SEQUENCE_MODULUS
+from ..phy.receiver import OfflineReceiver
 from ..phy.report import require_working_plug_in
 from ..phy.waveform import Waveform
 from .coded_trials import fallback_of
@@ -29,7 +30,7 @@ def link_channel(setting: Setting, n_tx: int, snr_db: float) -> dict[str, Any]:
     )
 
 
-class _QuietReceiver(Receiver):
+class _QuietReceiver(OfflineReceiver):
     _logs_why_packets_fail = False  # here they are meant to
 
 
