@@ -91,7 +91,8 @@ def coverage(rows: list[dict[str, Any]], means: dict[str, float]) -> Coverage:
 def main() -> None:
     logging.disable(logging.WARNING)
     print(f"{RUNS} runs of {DEFAULTS['packets']} packets\n")
-    print("| Channel | `per` | Fades | Held, if independent | Held | Width |\n" + "|---" * 6 + "|")
+    print("| Channel | `per` | Fades | Held, were packets taken as independent | Held | Width |")
+    print("|---" * 6 + "|")
     for number in map(int, sys.argv[1:] or range(len(CASES))):
         name, (plan, path) = [*CASES.items()][number]
         means = long_run_means(plan, path, 5000)

@@ -111,9 +111,10 @@ def measure(
         fft_size, prefix: as `stbc.phy.Transmitter` takes them.
 
     Returns:
-        A list of rows like those of `stbc.simulate`, with `level_db` too; an end that only
-        transmits has none. The list's `complete` says whether all cycles were heard, or at such an
-        end sent without trouble. Its `sent` and `total` count packets.
+        A list of rows like those of `stbc.simulate`, with `level_db`, `independent_fades` and the
+        packets that were left out. An end that only transmits has none. The list's `complete` says
+        whether all cycles were heard, or at such an end sent without trouble. Its `sent` and
+        `total` count packets.
 
     Example:
         >>> radios = dict(tx_usrp="type=stbc_sim", rx_usrp="type=stbc_sim", frequency=2.45e9)

@@ -93,7 +93,7 @@ class Timeline:
             return bool(np.sum(beside.min() * gains[missing % len(gains)] >= _SURE_SNR) >= 2)
 
         leading = np.arange(sequences[0])  # a pause among these would not show
-        late = leading.tolist() if were_audible(leading, strength[:1]) else []
+        late: list[int] = leading.tolist() if were_audible(leading, strength[:1]) else []
         for i in np.flatnonzero((np.diff(sequences) > 2) | (pauses > _STALL * self._rate)):
             sure = were_audible(np.arange(sequences[i] + 1, sequences[i + 1]), strength[i : i + 2])
             wait = paused_at[np.searchsorted(paused_at, starts[i])] - starts[i + 1]
