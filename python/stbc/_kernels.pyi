@@ -183,6 +183,7 @@ class PacketKind:
     scheme_name: str
     fec_name: str
     detector_name: str
+    is_linear: bool
     reason: str
     def serve(self, plan: FramePlan, stages: Sequence[tuple[Detector, int, str]], /) -> None: ...
 

@@ -55,6 +55,7 @@ struct PacketKind {
     std::string fec_name;              ///< HARQ combines only packets that agree in this
     std::string detector_name;         ///< for reports
     std::string reason;                ///< why there is no plan, or another detector than was asked
+    bool is_linear = false; ///< its detector equalises and does not search, so it needs more SNR
 
     /// The plan's or the sounding's; null if it has neither.
     const FrameLayout* layout() const;

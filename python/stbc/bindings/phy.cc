@@ -86,6 +86,7 @@ void bind_format(py::module_& module)
         .def_readwrite("scheme_name", &PacketKind::scheme_name)
         .def_readwrite("fec_name", &PacketKind::fec_name)
         .def_readwrite("detector_name", &PacketKind::detector_name)
+        .def_readwrite("is_linear", &PacketKind::is_linear)
         .def_readwrite("reason", &PacketKind::reason);
 }
 

@@ -28,6 +28,7 @@ class DetectorStage(NamedTuple):
 class DetectorFallback(NamedTuple):
     stages: list[DetectorStage]
     reason: str = ""  # why it is not the detector that was asked for
+    is_linear: bool = False
 
 
 def checked_iterations(iterations: int) -> int:
@@ -58,7 +59,9 @@ class FallbackPlanner:
         return chosen._replace(stages=once + repeated)
 
 
-def _chosen(spec: DetectorSpec | PlugIn, n_rx: int, bounded: bool, scheme: Scheme) -> DetectorFallback:
+def _chosen(
+    spec: DetectorSpec | PlugIn, n_rx: int, bounded: bool, scheme: Scheme
+) -> DetectorFallback:
     if isinstance(spec, PlugIn):  # ml never stands in, or its results would pass for the user's
         return DetectorFallback([DetectorStage(Detector(scheme, spec).kernel, 1, spec.name)])
     spec, reason = ML if spec == AUTO else spec, ""
@@ -69,7 +72,9 @@ def _chosen(spec: DetectorSpec | PlugIn, n_rx: int, bounded: bool, scheme: Schem
         detector = _for_packets(scheme, spec, bounded)
     require_antennas(detector, n_rx)
     kernel = _kernels.tracking_units(detector.kernel) if spec.is_warm else detector.kernel
-    return DetectorFallback([DetectorStage(kernel, 1, str(spec))], reason)
+    return DetectorFallback(
+        [DetectorStage(kernel, 1, str(spec))], reason, spec.search in ("zf", "dfe")
+    )
 
 
 def _for_packets(scheme: Scheme, spec: DetectorSpec, bounded: bool) -> Detector:

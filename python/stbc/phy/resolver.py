@@ -77,6 +77,7 @@ class Resolver:
             form = header.length, header.version, MIDAMBLES[header.midamble]
             kind.serve(plan_for(self._grid, scheme, fec, *form), fallback.stages)
             kind.detector_name, kind.reason = fallback.stages[0].name, fallback.reason
+            kind.is_linear = fallback.is_linear
         except PlugInError as error:
             kind.detector_name, kind.reason = str(self._planner.spec), str(error)
         except ValueError as error:
