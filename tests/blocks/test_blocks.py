@@ -87,8 +87,10 @@ def test_settings_change_while_running():
     assert [report.snr_db for report in reports] == pytest.approx([40, 15], abs=1)
 
 
-def test_the_error_counter_agrees_with_the_reports(rng):
-    payloads, reports = [rng.bytes(50) for _ in range(400)], []
+@pytest.mark.parametrize("size", [1, 50])
+def test_the_error_counter_agrees_with_the_reports(size, rng):
+    """Many a short packet fails in the bits of its CRC alone."""
+    payloads, reports = [rng.bytes(size) for _ in range(400)], []
     graph, transmitter = gr.top_block(), blocks.packet_transmitter()
     channel, counter = blocks.channel_model(snr_db=0), blocks.error_counter()
     receiver = blocks.packet_receiver(on_report=reports.append)
@@ -110,7 +112,7 @@ def test_the_error_counter_agrees_with_the_reports(rng):
         "packets": 400,
         "packet_errors": 400 - sum(report.ok for report in reports),
         "lost": 400 - len(decoded),
-        "bits": 400 * len(decoded),
+        "bits": 8 * size * len(decoded),
         "bit_errors": np.unpackbits(np.array(wrong)).sum(),
         "refused": 1,
     }

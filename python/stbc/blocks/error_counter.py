@@ -29,6 +29,7 @@ class _Waiting:
     def __init__(self, payload: bytes) -> None:
         self._payload = payload
         self._bit_errors: int | None = None
+        self._has_failed = True  # also with a right payload, if the CRC's own bits are wrong
 
     @property
     def is_recognised(self) -> bool:
@@ -46,13 +47,14 @@ class _Waiting:
             return False
         if self._bit_errors is None or difference.bit_count() < self._bit_errors:
             self._bit_errors = difference.bit_count()
+        self._has_failed &= not copy.is_ok
         return True
 
     def counts(self) -> dict[str, int]:
         if (wrong := self._bit_errors) is None:
             return {"packets": 1, "packet_errors": 1, "lost": 1}
-        bits = 8 * len(self._payload)
-        return {"packets": 1, "packet_errors": int(wrong > 0), "bits": bits, "bit_errors": wrong}
+        bits, failed = 8 * len(self._payload), int(self._has_failed)
+        return {"packets": 1, "packet_errors": failed, "bits": bits, "bit_errors": wrong}
 
 
 class error_counter(Block):
