@@ -21,9 +21,15 @@ parameters:
 -   id: signal_power
     label: SNR Refers To
     dtype: enum
-    default: stbc_blocks.LINK_POWER
-    options: ['stbc_blocks.LINK_POWER', '1.0']
-    option_labels: ['Packet link', 'Encoder (unit power)']
+    # GRC takes the default for a stored value that is no option, such as stbc_blocks.LINK_POWER.
+    default: None
+    options: [None, '1.0', given]
+    option_labels: ['The source', 'Unit power', 'A given power']
+-   id: given_power
+    label: Signal Power
+    dtype: real
+    default: 1
+    hide: ${ 'none' if signal_power == 'given' else 'all' }
 -   id: sample_rate
     label: Sample Rate
     dtype: real
@@ -216,7 +222,8 @@ templates:
     imports: from gnuradio.stbc import blocks as stbc_blocks
     make: |-
         stbc_blocks.channel_model(
-            ${n_tx}, ${n_rx}, snr_db=${snr_db}, signal_power=${signal_power},
+            ${n_tx}, ${n_rx}, snr_db=${snr_db},
+            signal_power=${given_power if signal_power == 'given' else signal_power},
             sample_rate=${sample_rate}, seed=${seed}, channel_output=${channel_output},
             coherence=${coherence}, fade_tag=${fade_tag}, doppler_hz=${doppler_hz}, rice_k=${rice_k},
             tx_correlation=${tx_correlation}, rx_correlation=${rx_correlation},
@@ -255,7 +262,8 @@ documentation: |-
     A MIMO channel: fading, multipath, oscillator offsets, the radios' faults and noise. Each path has a mean power gain of 1.
 
     SNR: the mean over the fading, per receive antenna; on the packet link, per data subcarrier.
-    Samples per Fade: with 0, each Fade Tag on the first input starts a new fade, so every burst gets its own.
+    SNR Refers To: the source is the transmitter, encoder or channel model before this block. Any other input is measured at its start.
+    Samples per Fade: with 0, each Fade Tag on the first input starts a new fade, so every burst gets its own. Without such tags and with a Channel Output, each block of the encoder or decoder gets its own.
     Interferers: such as [{"sir_db": 15, "frequency_hz": 1e5}] for a tone. "bandwidth_hz" makes it noise. Without a frequency, the seed draws one.
     Doppler, or Speed and Carrier: above 0, the fading is continuous instead.
     Rice K: the power of a direct path over the scattered power, linear.
@@ -263,7 +271,7 @@ documentation: |-
     Profile: one of 3GPP's or of 802.11n's (tgn), or type the path of a CSV file with the columns delay_ns and power_db.
     Tap Powers: without a Profile, relative linear powers, one sample apart or at the Delays.
     TDL Delay Spread: None is 100 ns.
-    Fixed Matrix: RX by TX, such as [[1, 0], [0, 1]], in place of the fading. A list of matrices, or a file of measured ones such as "run.channels.npy", is used in turn. So are those of your own function, named in quotes as "FILE.py:Name".
+    Fixed Matrix: RX by TX, such as [[1, 0], [0, 1]], in place of the fading. A list of matrices, or a file of measured ones such as "run.channels.npy", is used in turn. So are those of your own function, named in quotes as "FILE.py:Name". Subcarriers are replayed as multipath, a packet for each fade; with a Channel Output, one subcarrier for each fade.
     TX Gains, RX Gains: a factor for each antenna, such as [1, 0] to switch the second off.
     Phase Noise: the linewidth of an oscillator that all antennas share.
     Front Ends: None leaves a fault out. The images and the leakage are levels against the signal, such as -35. Back-off is how far each antenna's mean power lies below its amplifier's saturation. The ADC also clips I and Q at 1.

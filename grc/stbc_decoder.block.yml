@@ -26,8 +26,8 @@ parameters:
     options: ['ml', 'mmse+ar+dfe', 'mmse+ar+zf', 'mmse+lll+dfe', 'mmse+kbest', 'mmse+dfe', 'mmse+zf', 'sphere', 'stack', 'hard']
 -   id: noise_var
     label: Noise Variance
-    dtype: real
-    default: 0.01
+    dtype: raw
+    default: None
 -   id: channel
     label: Fixed Channel
     dtype: raw
@@ -68,7 +68,7 @@ outputs:
 asserts:
 - ${ 1 <= n_tx <= 8 }
 - ${ 1 <= n_rx <= 16 }
-- ${ noise_var > 0 }
+- ${ noise_var is None or noise_var > 0 }
 
 templates:
     imports: from gnuradio.stbc import blocks as stbc_blocks
@@ -87,9 +87,9 @@ documentation: |-
 
     Scheme: CODE[:ALPHABET]. Pick one, or type any name that `stbc code` lists, or the path of a basis file.
     TX Antennas: must be the scheme's number.
-    Detector: pick one, type stages such as mmse+kbest,k=32, or name your own as FILE.py:Name.
-    Noise Variance: 1 / SNR, on a channel of unit gain.
-    Fixed Channel: a matrix, RX by TX. With None, the "h" input takes the matrix at each sample, row by row, and each block is decoded with the mean over its slots.
+    Detector: pick one, type stages such as mmse+kbest,k=32, or name your own as FILE.py:Name. lll stands in for ar where the channel changes within a codeword.
+    Noise Variance: None takes that of the MIMO Channel Model before this block. Without one, give 1 / SNR, on a channel of unit gain.
+    Fixed Channel: a matrix, RX by TX. With None, the "h" input takes the matrix at each sample, row by row, and each slot is decoded with its own.
     Output: a positive LLR means 1. The last two forms are scaled for gr-fec's decoders.
     Length Tag: the key of tags that count samples, and are rescaled to count bits. Every tag goes to the first bit of its sample's block.
 

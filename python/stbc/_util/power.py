@@ -14,6 +14,7 @@ LINK_POWER = _kernels.TRANSMIT_RMS**2 * 64 / 52
 MEASURED_SAMPLES = 4096
 
 _TOLERANCE_DB = 0.5
+_SILENCE = 1e-4  # of the peak; a filter leaves no zeros between bursts
 
 
 def sounding_powers(streams: Sequence[np.ndarray]) -> np.ndarray:
@@ -25,7 +26,7 @@ def sounding_powers(streams: Sequence[np.ndarray]) -> np.ndarray:
 
 def signal_power_of(powers: np.ndarray) -> float:
     """The mean without the silence, or the exact power of our bursts or words if it is near."""
-    mean = float(np.mean(powers[powers > 0], dtype=float))
+    mean = float(np.mean(powers[powers > _SILENCE * powers.max()], dtype=float))
     for level, power in (_kernels.TRANSMIT_RMS**2, LINK_POWER), (1.0, 1.0):
         if abs(10 * math.log10(mean / level)) < _TOLERANCE_DB:
             return power

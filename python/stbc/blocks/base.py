@@ -4,6 +4,7 @@ import itertools
 import logging
 from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -25,10 +26,20 @@ CALL_SECONDS = 0.1
 DISPLAY_INTERVAL = 0.1  # seconds
 
 
+@dataclass
+class Statement:
+    """What a block tells its neighbours about its streams. It may change while they run."""
+
+    power: float | None = None  # of all outputs together
+    noise_var: float | None = None  # on each output of a channel model
+    slots: int = 0  # in a block of an encoder or decoder
+
+
 class Block(gr.basic_block):
     def __init__(self, name: str, inputs: list, outputs: list, large_buffers: bool = True) -> None:
         super().__init__(name=f"stbc_{name}", in_sig=inputs or None, out_sig=outputs or None)
         self._notices = Notices(logging.getLogger(f"gnuradio.stbc.{name}"))
+        self._statement = Statement()
         self._input_items = list(map(np.dtype, inputs))
         self._output_items = list(map(np.dtype, outputs))
         self.set_tag_propagation_policy(gr.TPP_DONT)

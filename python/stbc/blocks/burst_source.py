@@ -3,6 +3,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pmt
 
+from ..phy import LINK_POWER
 from .base import WORK_DONE, Block
 
 
@@ -11,6 +12,7 @@ class BurstSource(Block):
 
     def __init__(self, name: str, n_ports: int, length_tag: str, inputs: Sequence = ()) -> None:
         super().__init__(name, [*inputs], [np.complex64] * n_ports)
+        self._statement.power = LINK_POWER
         self._length_key = pmt.intern(length_tag)
         self._burst = np.empty((n_ports, 0), np.complex64)
         self._ends_when_idle = False

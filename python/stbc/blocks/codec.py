@@ -11,18 +11,24 @@ from numpy.typing import ArrayLike
 
 from .. import schemes
 from .._util.checks import as_complex64, number_array, one_of, real_number, whole_number
-from .._util.plug_ins import PlugInError
+from .._util.plug_ins import PlugIn, PlugInError
 from ..detectors import Detector
-from ..detectors.base import require_antennas, require_soft
+from ..detectors.base import by_codeword, require_antennas, require_soft
 from ..detectors.parse import parse_spec
 from ..schemes.detector_spec import LIVE_BUDGET, DetectorSpec
-from .base import BUFFER_ITEMS, CALL_SECONDS, BufferedBlock
+from .base import BUFFER_ITEMS, CALL_SECONDS, BufferedBlock, Statement
+from .neighbours import neighbours
 
 _OUTPUT_TYPES = {"bits": np.uint8, "llr": np.float32, "fec_float": np.float32, "fec_byte": np.uint8}
 
 # Steps of gr-fec's 8-bit soft input per unit of LLR; more would saturate too early in fading.
 _FEC_STEPS = 12
 _EXTENDED_DECODER_GAIN = 48
+
+_USUAL_NOISE = 0.01
+
+# A channel counts as still if its mean errs by less than this share of the noise: 0.04 dB.
+_NEGLIGIBLE = 0.01
 
 
 class _BlockCodec(BufferedBlock):
@@ -95,6 +101,7 @@ class encoder(_BlockCodec):
         outputs = [np.complex64] * chosen.n_tx
         super().__init__("encoder", [np.uint8], outputs, chosen.n_bits, chosen.n_slots, length_tag)
         self._scheme = chosen
+        self._statement = Statement(power=1, slots=chosen.n_slots)
         self.counts = {"blocks": 0, "invalid_bits": 0}
 
     def _transform(self, streams: list[np.ndarray]) -> list[np.ndarray]:
@@ -115,11 +122,14 @@ class decoder(_BlockCodec):
     Args:
         scheme: the encoder's.
         n_rx: receive antennas.
-        noise_var: the variance of the complex noise on each.
+        noise_var: the variance of the complex noise on each. By default that of the channel model
+            before it; without one 0.01, which is logged if it matters.
         detector: as `stbc.detector` takes it. Tree searches get `budget=20000` unless it says
-            otherwise. Where your own fails, the output is zeros, counted as over budget.
+            otherwise or a channel model comes before. `lll` stands in for `ar` where the channel
+            changes within a codeword. Where your own fails, the output is zeros, counted as over
+            budget.
         channel: a matrix (n_rx, n_tx). Without one, a last input takes the matrix at each
-            sample, row by row, and each block is decoded with the mean over its slots.
+            sample, row by row, and each slot is decoded with its own.
         output: `bits`; `llr`; or LLRs scaled for gr-fec, as `fec_float` for its extended decoder
             or `fec_byte` for its plain one.
         n_tx, length_tag: as for the encoder.
@@ -133,7 +143,7 @@ class decoder(_BlockCodec):
         scheme: schemes.Scheme | str = "golden",
         n_rx: int = 2,
         detector: Any = "ml",
-        noise_var: float = 0.01,
+        noise_var: float | None = None,
         channel: ArrayLike | None = None,
         output: str = "bits",
         n_tx: int | None = None,
@@ -150,8 +160,10 @@ class decoder(_BlockCodec):
         )
         self._scheme, self._n_rx, self._output = chosen, n_rx, output
         self._channel = None if channel is None else self._checked_channel(channel)
+        self._statement.slots = chosen.n_slots
+        self._model: Statement | None = None  # of the channel model before this block
         self._use(detector)
-        self._noise_var = _checked_noise(noise_var)
+        self._noise_var = None if noise_var is None else _checked_noise(noise_var)
         self.counts = {"blocks": 0, "blocks_over_budget": 0}
 
     def configure(
@@ -170,9 +182,31 @@ class decoder(_BlockCodec):
                 raise ValueError("this decoder takes its channel from its last input")
             self._channel = self._checked_channel(channel)
 
+    def start(self) -> bool:
+        before = neighbours(self, upstream=True, port=0)
+        self._model = next((one for one in before if one.noise_var is not None), None)
+        if isinstance(self._spec, DetectorSpec):
+            self._use(self._spec)
+        return super().start()
+
     def _use(self, detector: Any) -> None:
-        made = decoding_detector(self._scheme, detector, self._n_rx, self._output)
-        self._detector, self._most_items = made, self._length
+        spec, is_live = parse_spec(detector), self._model is None
+        made = stand_in = decoding_detector(self._scheme, spec, self._n_rx, self._output, is_live)
+        if isinstance(ours := made.spec, DetectorSpec) and ours.reduction == "ar":
+            options = {key: value for key, value in ours.options.items() if key != "warm"}
+            stand_in = Detector(self._scheme, DetectorSpec(ours.search, ours.mmse, "lll", options))
+        self._spec, self._detectors, self._most_items = spec, (made, stand_in), self._length
+
+    def _noise(self) -> float:
+        stated = None if self._model is None else max(self._model.noise_var or 0, 1e-30)
+        noise, spec = self._noise_var or stated or _USUAL_NOISE, self._spec
+        matters = isinstance(spec, PlugIn) or spec.mmse or spec.search in ("ep", "stack")
+        if not self.nitems_read(0) and (matters or self._output != "bits"):
+            if not (self._noise_var or stated):
+                self._notices.warn(f"no channel model states the noise, so noise_var is {noise}")
+            elif stated and not 0.8 < noise / stated < 1.25:
+                self._notices.warn(f"noise_var is {noise:.3g}, but the channel's is {stated:.3g}")
+        return noise
 
     def _checked_channel(self, channel: ArrayLike) -> np.ndarray:
         matrix, shape = number_array("channel", channel), (self._n_rx, self._scheme.n_tx)
@@ -182,12 +216,13 @@ class decoder(_BlockCodec):
 
     def _transform(self, streams: list[np.ndarray]) -> list[np.ndarray]:
         blocks = self._whole_blocks(streams)
-        y, h = np.stack(blocks[: self._n_rx], axis=1), self._channel
-        if h is None:
-            with np.errstate(all="ignore"):  # the detector flags what is not finite
-                h = blocks[-1].mean(axis=1).reshape(-1, self._n_rx, self._scheme.n_tx)
-        started = time.monotonic()
-        values = self._detect(y, h)
+        y = np.stack(blocks[: self._n_rx], axis=1)
+        noise, started = np.full((1, 1), self._noise(), np.float32), time.monotonic()
+        if self._channel is None:
+            h = blocks[-1].reshape(len(y), self._length, self._n_rx, self._scheme.n_tx)
+            values = self._detect_by_slot(y, h, noise)
+        else:
+            values = self._detect(self._detectors[0], y, self._channel, noise)
         self._fit_call_size(len(streams[0]), time.monotonic() - started)
         if self._output == "fec_float":
             values = np.clip(values * _FEC_STEPS, -127, 127) / _EXTENDED_DECODER_GAIN
@@ -195,11 +230,32 @@ class decoder(_BlockCodec):
             values = np.clip(np.rint(128 + values * _FEC_STEPS), 0, 255)
         return [values.ravel()]
 
-    def _detect(self, y: np.ndarray, h: np.ndarray) -> np.ndarray:
+    def _detect_by_slot(self, y: np.ndarray, h: np.ndarray, noise: np.ndarray) -> np.ndarray:
+        """Blocks go by how their own channel changes, so no answer depends on the others."""
+        detector, stand_in = self._detectors
+        word = self._scheme.modulation.basis.shape[2]
+        if stand_in is not detector or isinstance(detector.spec, PlugIn):
+            # These may not take a matrix for each slot, so they get one only if it matters.
+            h = _steadied(h, word, _NEGLIGIBLE * noise.item())
+        if not (moves := _changes(h, self._length)).any():
+            return self._detect(detector, y, h[:, 0], noise)
+        within = _changes(h, word)
+        if within.any() and stand_in is not detector:
+            self._notices.warn(f"the channel changes within a codeword, so {stand_in} stands in")
+        values = np.empty((len(y), self._scheme.n_bits), np.float32)
+        values[~moves] = self._detect(detector, y[~moves], h[~moves, 0], noise)
+        for made, rows in (detector, moves & ~within), (stand_in, within):
+            if rows.any():
+                values[rows] = self._detect(made, *by_codeword(made, y[rows], h[rows], noise[None]))
+        return values
+
+    def _detect(
+        self, detector: Detector, y: np.ndarray, h: np.ndarray, noise: np.ndarray
+    ) -> np.ndarray:
         soft = self._output != "bits"
         self.counts["blocks"] += len(y)
         try:
-            found = self._detector.kernel.detect(y, h, np.full((1, 1), self._noise_var), soft)
+            found = detector.kernel.detect(y, h, noise, soft)
         except PlugInError as error:
             self.counts["blocks_over_budget"] += len(y)
             self._notices.warn(f"put out zeros: {error}")
@@ -217,8 +273,31 @@ class decoder(_BlockCodec):
             self._most_items = min(8 * items, BUFFER_ITEMS)
 
 
-def decoding_detector(scheme: schemes.Scheme, detector: Any, n_rx: int, output: str) -> Detector:
-    if isinstance(spec := parse_spec(detector), DetectorSpec):
+def _changes(h: np.ndarray, slots: int) -> np.ndarray:
+    """For each block, whether its channel changes within any run of so many slots."""
+    runs = h.reshape(-1, slots, h.shape[2] * h.shape[3]).view(np.uint64)
+    differs = runs[:, 1:] != runs[:, :-1]
+    return differs.reshape(len(h), -1).any(axis=1) if differs.any() else np.zeros(len(h), bool)
+
+
+def _steadied(h: np.ndarray, word: int, most_error: float) -> np.ndarray:
+    """With the mean over each block, or else over each codeword, where that errs so little."""
+    if not _changes(h, h.shape[1]).any():
+        return h
+    steady = h.copy()
+    for slots in word, h.shape[1]:
+        runs = h.reshape(-1, slots, *h.shape[2:])
+        with np.errstate(all="ignore"):  # the detector flags what is not finite
+            means = np.broadcast_to(runs.mean(axis=1, keepdims=True), runs.shape).reshape(h.shape)
+            is_near = np.mean(np.abs(h - means) ** 2, axis=(1, 2, 3)) < most_error
+        steady[is_near] = means[is_near]
+    return steady
+
+
+def decoding_detector(
+    scheme: schemes.Scheme, detector: Any, n_rx: int, output: str, is_live: bool = True
+) -> Detector:
+    if isinstance(spec := parse_spec(detector), DetectorSpec) and is_live:
         spec = spec.with_defaults(budget=LIVE_BUDGET)
     made = Detector(scheme, spec)
     require_antennas(made, n_rx)

@@ -16,22 +16,34 @@ _PARTS = "_stbc_parts"
 
 # Parts whose C++ half may be in a flowgraph that is not known. They stay until one is.
 _unclaimed: dict[int, Any] = {}
-_claimed: weakref.WeakSet[Any] = weakref.WeakSet()
+_owners: weakref.WeakKeyDictionary[Any, weakref.ref] = weakref.WeakKeyDictionary()
 
 
 def hold(part: Any) -> None:
     """To be called from `to_basic_block`, which `connect` calls on each of its ends."""
     connecting = (f for f in _callers() if f.f_globals.get("__name__") == gr.hier_block2.__module__)
     graph = next((f.f_locals["self"] for f in connecting if "self" in f.f_locals), None)
-    if graph is None and part not in _claimed:
+    if graph is None and part not in _owners:
         _unclaimed[id(part)] = part
     if graph is None or graph is part:
         return
     if _PARTS not in vars(graph) and not isinstance(graph, gr.top_block):
         _hold_in_turn(graph)
     vars(graph).setdefault(_PARTS, {})[id(part)] = part
-    _claimed.add(part)
+    _owners[part] = weakref.ref(graph)
     _unclaimed.pop(id(part), None)
+
+
+def flowgraph_of(part: Any) -> gr.top_block | None:
+    """The one that it was last connected in, through any hierarchical blocks."""
+    while part is not None and not isinstance(part, gr.top_block):
+        part = _owners[part]() if part in _owners else None
+    return part
+
+
+def parts_in(graph: Any) -> list[Any]:
+    held = list(vars(graph).get(_PARTS, {}).values())
+    return held + [inner for part in held for inner in parts_in(part)]
 
 
 def _hold_in_turn(hierarchy: gr.hier_block2) -> None:
