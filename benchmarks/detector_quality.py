@@ -22,7 +22,7 @@ CODED = ["ml", "ml,budget=20000", "hard"]
 CASES = [
     ("golden:qam16", "25:2:45", SMALL),
     ("a4:qam16", "22:2:36", LARGE),
-    ("gcrs_6_3", "10:2:18", ["ml,budget=1e9", *CODED]),
+    ("gcrs_6_3", "10:2:18", CODED),
     ("gcrs_12_6", "10:2:18", CODED[1:]),
     ("gcrs_24_18", "14:2:20", CODED[1:]),
 ]
