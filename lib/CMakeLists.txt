@@ -41,6 +41,7 @@ add_library(gnuradio-stbc STATIC
     detect/search/kbest_search.cc
     detect/search/linear_search.cc
     detect/search/point_search.cc
+    detect/search/relaxed_search.cc
     detect/search/sphere_search.cc
     detect/search/stack_search.cc
     detect/soft/dense_soft_search.cc
