@@ -6,8 +6,10 @@ import scipy.io
 from gnuradio import gr, stbc
 from gnuradio.stbc import blocks
 from gnuradio.stbc.channels import Channel
+from gnuradio.stbc.measurement.schedule import choose_schedule
 from gnuradio.stbc.phy import LINK_POWER, Receiver, Transmitter
 from graphs import connect
+from numpy.linalg import norm
 from reference import gaussian, outside_data
 from scipy import stats
 
@@ -149,6 +151,15 @@ def test_the_block_replays_packets_in_turn(rng):
     transmitter.feed([b"x"] * 5)
     graph.run()
     assert misfit_db(np.array([report.channel for report in reports]), h) < -33
+
+
+def test_a_measurement_emulates_the_multipath(rng):
+    h = as_measured(rng, paths(rng, 1), OURS / 64)
+    schedule, fading = choose_schedule({"scheme": "alamouti", "packets": 1, "fading": h}, None)
+    (burst,) = schedule.bursts(Transmitter(2), fading, 2)
+    receiver = Receiver(2)
+    (report,) = receiver.push(burst + 1e-4 * gaussian(rng, *burst.shape)) + receiver.finish()
+    assert misfit_db(report.channel[None] / norm(report.channel), h / norm(h)) < -33
 
 
 @pytest.mark.long(after=1)

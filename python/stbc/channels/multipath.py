@@ -95,7 +95,7 @@ class Multipath:
             band = f"with {size:.0f} spacings to the link's sample rate, whatever that is"
         return (
             f"{len(self.gains)} packets of {len(self.layout.tones)} tones ({self.layout.name}), "
-            f"replayed together {band}; the paths span {self.span:g} samples, and "
+            f"replayed together {band}; the paths span {self.span:.1f} samples, and "
             f"{self.noise:.1%} of the power is left out as noise"
         )
 

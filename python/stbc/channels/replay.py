@@ -39,6 +39,8 @@ def with_matrices(
     fading = source if isinstance(source, BlockFading) else BlockFading.parse(source, link=False)
     if fading.is_model:
         raise ValueError(f"matrix must be an array, a file or a function, got the model {source!r}")
+    if "csi_error" in fading.options:
+        raise ValueError("matrix takes no csi_error: the channel tells no receiver an estimate")
     fading = fading if flat else fading.for_packets()
     fading.require_still("matrix")
     fading.require_antennas(n_rx, n_tx)
