@@ -75,6 +75,7 @@ add_library(gnuradio-stbc STATIC
     packet/decode_queue.cc
     packet/frame_plan.cc
     packet/harq_buffer.cc
+    packet/link_abstraction.cc
     packet/packet.cc
     packet/packet_receiver.cc
     packet/payload_decoder.cc

@@ -128,17 +128,20 @@ bool Reestimator::retry(const SampleBuffer& samples, const Acquisition& found,
     d_demodulator = &demodulator;
     d_gave_up = gave_up;
     bool intact = false;
-    if (d_decoder.may_go_on(packet)) {
+    const bool has_time = d_decoder.may_go_on(packet);
+    if (has_time) {
         d_samples.assign(samples, found.tuning.origin,
                          packet.kind->plan->layout().payload_end(found.training_window));
         intact = try_all(packet);
     }
+    packet.burst.clipped = received.clipped;
+    if (!intact && has_time) // what the cleaning has removed is no cause
+        packet.failure = d_waveform.diagnose(d_samples, d_found, packet);
     packet.channel = channel;
     packet.burst.level = received.level;
     packet.burst.signal_power = received.signal_power;
     packet.burst.noise_var = received.noise_var;
-    packet.burst.clipped = received.clipped;
-    if (!intact)
+    if (!intact && packet.failure.empty()) // but the cleaning may also hide one
         packet.failure = d_waveform.diagnose(samples, found, packet);
     return intact;
 }

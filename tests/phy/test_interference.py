@@ -20,7 +20,7 @@ def beside(sir_db, bandwidth_hz=0):
     ("link", "snr_db", "settings", "packets", "limit"),
     [
         (CODED, 18.2, beside(15), 300, 0.02),
-        (CODED, 14, beside(-10), 300, 0.03),
+        (CODED, 14, beside(-10), 1500, 0.02),
         (CODED, 18, beside(10) | {"form": {"midamble": 16}, "nu": 0.005}, 100, 0.06),
         (CODED, 18, {"interferers": [{"sir_db": 8}, {"sir_db": 12}]}, 100, 0.06),
         (CODED, 18, beside(10, 3 * SPACING), 100, 0.06),
@@ -44,7 +44,7 @@ def test_on_a_clean_channel_nothing_is_reestimated(link):
     failed = [r for r in reports if not r.ok]
     assert len(failed) > 40
     assert np.mean([r.tries > (9 if link == CODED else 1) for r in failed]) < 0.15
-    assert np.mean([bool(r.reason) for r in failed]) < 0.02
+    assert np.mean([r.reason.startswith("too much noise") for r in failed]) > 0.98
 
 
 @pytest.mark.parametrize("sir_db", [5, 0, -20])
@@ -93,7 +93,7 @@ def test_swapped_i_and_q_are_named(offset):
         ({"profile": [1, 0.2], "delays_ns": [0, 30e3]}, "longer than the prefix"),
         ({"carrier_offset_hz": 3.2 * SPACING}, "3.2 subcarrier spacings too high"),
         ({"nu": 0.008}, "--midamble 16"),
-        ({"nu": 0.02}, "--midamble 16"),
+        ({"nu": 0.02}, "--midamble 8"),
         ({"nu": 0.02, "form": {"midamble": 32}}, "--midamble 8"),
     ],
 )

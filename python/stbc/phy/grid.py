@@ -11,6 +11,3 @@ def numerology(fft_size: int, prefix: int) -> _kernels.Numerology:
     if whole_number("fft_size", fft_size, FFT_SIZES[0], FFT_SIZES[-1]) not in FFT_SIZES:
         raise ValueError(f"fft_size must be one of {FFT_SIZES}, got {fft_size}")
     return _kernels.Numerology(fft_size, whole_number("prefix", prefix, 8, fft_size // 4))
-
-
-USUAL_GRID = numerology(**DEFAULT_GRID)

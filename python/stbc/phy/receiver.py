@@ -21,6 +21,7 @@ from .resolver import KnownCodes, Resolver
 Delivery = tuple[int, str, float, bytes]
 
 _LOST = ("bad_crc", "bad_header")
+_NOISE = "too much noise"  # every link loses packets so, which is no cause for a warning
 
 
 def count_invalid(
@@ -145,7 +146,8 @@ class Receiver:
                 self._notices.warn(
                     "gave up early on a packet to keep up; try more threads or a lower rate"
                 )
-            if report.reason and (self._logs_why_packets_fail or report.status not in _LOST):
+            is_usual = report.reason.startswith(_NOISE) or not self._logs_why_packets_fail
+            if report.reason and not (is_usual and report.status in _LOST):
                 self._notices.warn("dropped a packet: " * (report.payload is None) + report.reason)
         return reports, deliveries
 

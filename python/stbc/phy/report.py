@@ -45,7 +45,7 @@ class Report:
         sequence, length, scheme, fec: from the header; the length is the payload's, in bytes.
         detector: the one of the last try; under `auto`, the stage that served.
         reason: explains `unsupported`, or why `detector` is not the one asked for, or why the
-            header or the CRC failed where the samples show it.
+            header or the CRC failed, where the samples show it and a remedy should work.
         start, samples: the index of the preamble's first sample, and the burst's length from there.
         snr_db: per data subcarrier, averaged over the receive antennas that carry any noise.
             Distortion that the training shows counts as noise.

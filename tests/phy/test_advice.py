@@ -1,0 +1,66 @@
+"""A failed packet's reason names a cause only where its remedy works."""
+
+from collections import Counter
+
+import pytest
+from air import bursts_through, reports_of
+from failure_advice import LINKS, follow_advice
+from scipy import stats
+
+
+def is_above(share, count, total):
+    return stats.binom.sf(count - 1, total, share) < 0.01
+
+
+@pytest.mark.parametrize("condition", ["cables", "cables, midambles", "3 km/h", "a tone"])
+@pytest.mark.long(after=1)
+def test_packets_lost_to_noise_are_blamed_on_it_alone(condition):
+    counts = follow_advice([condition], 12, LINKS[:2] + LINKS[4:6])
+    noise = counts.pop("noise")
+    assert not any(count["named"] for count in counts.values())
+    assert is_above(0.8, noise["saved"], noise["named"])
+    assert not is_above(0.2, noise["saved without"], noise["named"])
+
+
+@pytest.mark.parametrize(
+    ("cause", "conditions"),
+    [
+        ("motion", ["50 km/h", "130 km/h", "130 km/h, few midambles"]),
+        ("long paths", ["paths beyond the prefix"] * 3),
+        ("carrier", ["carrier off by 3.2", "carrier off by 6"]),
+        ("clipping", ["clipping"] * 2),
+        ("noise", ["still", "phase noise", "a wide interferer", "a saturated amplifier"]),
+    ],
+)
+@pytest.mark.long(after=1)
+def test_a_cause_is_named_where_its_remedy_saves_the_packet(cause, conditions):
+    counts = follow_advice(conditions, 4, LINKS[:2] + LINKS[3:6])
+    own = counts[cause]
+    assert is_above(0.5, own["saved"], own["named"])
+    assert own["saved without"] < own["named"] / 2
+    assert is_above(0.5, own["found"], own["true"])
+    total = sum(counts.values(), Counter())
+    assert is_above(0.95, total["named"] - total["absent"], total["named"])
+
+
+def test_a_linear_detector_is_given_advice_that_works_for_it():
+    counts = follow_advice(["still", "carrier off by 2.4"], 12, LINKS[-1:])
+    noise = counts.pop("noise")
+    assert not any(count["named"] for count in counts.values())
+    assert is_above(0.8, noise["saved"], noise["named"])
+
+
+def test_noise_is_reported_and_not_logged(caplog):
+    reports = reports_of(bursts_through("golden", "none", 12, 20)[1])
+    assert sum("--fec" in report.reason for report in reports) > 15
+    assert not caplog.text
+
+
+def test_a_payload_that_was_overrun_gets_no_advice(rng):
+    """Its training shows nothing of the collision, and more gain would not help."""
+    _, bursts = bursts_through("golden:qam16", "1/2", 30, 20)
+    for burst in bursts:
+        burst[:, 3000:4000] = rng.normal(0, 0.1, (2, 1000))
+    reports = reports_of(bursts)
+    assert [report.status for report in reports] == ["bad_crc"] * 20
+    assert [report.reason for report in reports] == [""] * 20
