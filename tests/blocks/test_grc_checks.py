@@ -48,6 +48,7 @@ CASES = [
     ("decoder", {"scheme": "my.npy", "detector": "mll"}, "mll"),
     *((name, {}, None) for name in ("packet_transmitter", "packet_receiver", "encoder", "decoder")),
     ("packet_transceiver", {}, None),
+    ("packet_transmitter", {"fec": "ldpc:1/2", "air_format": "None"}, None),
     ("packet_transmitter", {"scheme": "alamouti:psk8", "fec": "3/4", "n_ports": "4"}, None),
     ("packet_transmitter", {"scheme": "codes/my.npy:qam16", "fec": "loud.py:Code"}, None),
     ("packet_transmitter", {"scheme": "golden:points.csv"}, None),
@@ -82,6 +83,17 @@ def test_settings_are_judged_as_the_flowgraph_is_drawn(number, errors):
     found, reason = errors[f"case{number}"], CASES[number][2]
     assert len(found) == (reason is not None)
     assert reason is None or reason in found[0].partition("'raw'': ")[2]
+
+
+@pytest.mark.parametrize(("stored", "sent"), [("None", 2), ("1", 1)])
+def test_a_stored_flowgraphs_air_format(stored, sent, tmp_path):
+    graph = yaml.safe_load((ROOT / "examples" / "loopback_2x2.grc").read_text())
+    (block,) = (b for b in graph["blocks"] if b["id"] == "stbc_packet_transmitter")
+    block["parameters"]["air_format"] = stored
+    (tmp_path / "stored.grc").write_text(yaml.safe_dump(graph))
+    assert run_in(tmp_path, "grcc", "-o", tmp_path, "stored.grc").returncode == 0
+    (program,) = tmp_path.glob("*.py")
+    assert f"air_format={sent}," in program.read_text()
 
 
 def test_grcc_refuses_such_a_flowgraph(tmp_path):
