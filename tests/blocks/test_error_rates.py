@@ -170,6 +170,19 @@ def test_without_noise_llrs_are_finite(rng):
     assert np.isfinite(llr).all() and np.array_equal(llr > 0, bits)
 
 
+def test_a_channel_function_that_fails_later_is_logged(rng, caplog):
+    calls = []
+
+    def tires(rng, n_blocks, n_rx, n_tx):
+        calls.append(n_blocks)
+        assert sum(calls) < 100_000
+        return gaussian(rng, n_blocks, n_rx, n_tx)
+
+    bits = rng.integers(0, 2, (70_000, 4))
+    found, _ = through_defaults("alamouti", bits, matrix=tires, snr_db=60)
+    assert np.array_equal(found, bits) and "tires" in caplog.text
+
+
 def test_blocks_have_their_own_fades_until_a_packet_begins():
     tags = [tag(8 * block, "packet_len", pmt.from_long(24)) for block in (3, 6)]
     _, h = through_defaults("golden", np.zeros((9, 8), int), tags=tags)

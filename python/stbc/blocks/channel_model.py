@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pmt
 
+from .._util.plug_ins import PlugInError
 from .._util.power import LINK_POWER, MEASURED_SAMPLES, signal_power_of, sounding_powers
 from .._util.signatures import with_keywords
 from ..channels.replay import with_matrices
@@ -118,14 +119,15 @@ class channel_model(BufferedBlock):
             if power is None:
                 stated = (one.power or 0 for one in self._sources)
                 power = min(stated, default=self._measured_power or LINK_POWER)
-            by_block = self._fade_slots and not self._has_fade_tags and np.ndim(now.matrix) != 2
+            is_array = type(now.matrix) in (list, tuple, np.ndarray)
+            matrix = np.asarray(now.matrix) if is_array else None
+            by_block = not self._has_fade_tags and (matrix is None or matrix.ndim > 2)
             coherence = self._given_coherence or by_block * self._fade_slots
             if (power, coherence) != (now.signal_power, now.coherence):
                 self._channel.configure(signal_power=power, coherence=coherence)
         noise = power * 10 ** (-now.snr_db / 10)
         if earlier := max((one.noise_var or 0 for one in self._before), default=0):
-            is_array = isinstance(now.matrix, np.ndarray | list | tuple)
-            noise += earlier * now.n_tx * (np.mean(np.abs(now.matrix) ** 2) if is_array else 1)
+            noise += earlier * now.n_tx * (1 if matrix is None else np.mean(np.abs(matrix) ** 2))
         self._statement.power, self._statement.noise_var = power, noise
 
     def _transform(self, streams: list[np.ndarray]) -> list[np.ndarray]:
@@ -142,14 +144,18 @@ class channel_model(BufferedBlock):
                 self._follow_neighbours()
             if pieces:
                 self._channel.refade()
-            pieces.append(
-                self._channel.process_with_gains(
-                    [s[begin:end] for s in streams], self._channel_output
-                )
-            )
+            pieces.append(self._process([s[begin:end] for s in streams]))
         received = np.concatenate([samples for samples, _ in pieces], axis=1)
         gains = np.concatenate([matrices for _, matrices in pieces])
         return [*received, gains.reshape(-1, len(received) * len(streams))]
+
+    def _process(self, streams: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        try:
+            return self._channel.process_with_gains(streams, self._channel_output)
+        except PlugInError as error:
+            self._notices.warn(f"the last matrices repeat from here on: {error}")
+            self._channel.configure(matrix=self._channel.settings.matrix.matrices)
+            return self._process(streams)
 
     def _carry_tags(self, tags: list[Any], first: int, count: int) -> None:
         for tag in tags:  # with a clock offset, a few more or fewer samples come out
