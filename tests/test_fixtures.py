@@ -61,6 +61,24 @@ def test_importance_sampling_resumes_from_its_first_format(tmp_path):
     assert finer["blocks"] > kept["blocks"]
 
 
+@pytest.mark.parametrize(
+    ("name", "run", "problem"),
+    [
+        ("cut-4", ("gcrs_12_6", 12), "cut short"),
+        ("floor-4", ("golden", 20, "lll+zf"), "rounding"),
+    ],
+)
+def test_counts_that_were_wrong_plot_but_get_no_more_trials(name, run, problem, tmp_path):
+    path = shutil.copy(FIXTURES / f"{name}.csv", tmp_path / "r.csv")
+    stbc("plot", path, "-o", tmp_path / "x.png")
+    with pytest.raises(ValueError, match=f"line 3 .*{problem}.*Delete the row"):
+        package.simulate(*run, output=path)
+    header, sound, _ = (FIXTURES / f"{name}.csv").read_text().splitlines()
+    assert path.read_text().splitlines()[:2] == [header, sound]
+    path.write_text(f"{header}\n{sound}\n")
+    assert package.simulate(*run, max_blocks=100, output=path)
+
+
 def test_every_file_names_the_same_version():
     for name in ("pyproject.toml", "MANIFEST.yml", "CITATION.cff", ".conda/recipe/meta.yaml"):
         lines = (ROOT / name).read_text().replace('"', "").replace(" =", ":").splitlines()

@@ -17,7 +17,7 @@ from ..phy.fallback import DEFAULT_ITERATIONS
 from ..phy.report import decibels, require_working_plug_in
 from ..simulation.identity import scheme_digests
 from ..simulation.point import Point, Setting
-from ..simulation.result_file import row_of
+from ..simulation.point_rows import row_of
 from ..simulation.tally import Tally
 from .attribution import Attribution, Numbered
 from .fades import POWERS, independent_fades, interval, path_powers

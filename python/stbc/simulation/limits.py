@@ -7,7 +7,7 @@ from typing import NamedTuple
 from .._util.checks import real_number, whole_number
 from ..results.rows import IMPORTANCE
 from .point import Point
-from .result_file import rates_of
+from .point_rows import rates_of
 from .tally import Tally
 
 DEFAULT_ERRORS = 200

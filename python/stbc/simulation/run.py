@@ -17,12 +17,13 @@ from ..fec.outer import link_code
 from ..io.files import unless_discarded
 from ..io.kinds import Kind
 from ..io.outputs import claim, guarding_files
-from ..results.rows import IMPORTANCE, PLAIN
+from ..results.rows import PLAIN
 from ..schemes import Scheme
 from .identity import Identities
 from .limits import Limits, say_if_unsure
 from .point import Point
-from .result_file import ResultFile, row_of, usual_settings
+from .point_rows import row_of
+from .result_file import ResultFile, usual_settings
 from .selection import MAX_POINTS, listed, number_list, pair_up
 from .settings import Settings, parse_sweep
 from .sweep import Curve, Progress, run_curves
@@ -143,8 +144,7 @@ def simulate(
         run_curves([Curve(c, limits, results) for c in points], executor, count, results, progress)
     counted = [(p, results.tallies[p.key]) for c in points for p in c if p.key in results.tallies]
     for point, tally in counted:
-        if method == IMPORTANCE:
-            say_if_unsure(point, tally, limits)
+        say_if_unsure(point, tally, limits)
     return [row_of(point, tally) for point, tally in counted]
 
 
