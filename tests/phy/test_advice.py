@@ -2,8 +2,9 @@
 
 from collections import Counter
 
+import numpy as np
 import pytest
-from air import bursts_through, reports_of
+from air import bursts_through, losses, reports_of
 from failure_advice import LINKS, follow_advice
 from scipy import stats
 
@@ -54,6 +55,26 @@ def test_noise_is_reported_and_not_logged(caplog):
     reports = reports_of(bursts_through("golden", "none", 12, 20)[1])
     assert sum("--fec" in report.reason for report in reports) > 15
     assert not caplog.text
+
+
+def test_an_unplugged_antenna_changes_no_advice():
+    _, bursts = bursts_through("alamouti:qam16", "1/2", 5, 30, n_rx=1)
+    alone, beside = (
+        [report.reason for report in reports_of([np.pad(b, [(0, dead), (0, 0)]) for b in bursts])]
+        for dead in (0, 1)
+    )
+    assert all(alone) and all(beside)
+    assert np.mean(np.array(alone) == beside) > 0.8
+
+
+def test_the_largest_fft_is_told_to_lower_its_rate():
+    grid, paths = {"fft_size": 1024, "prefix": 16}, {"profile": [1, 1], "delays_ns": [0, 60e3]}
+    sent = ("golden:qam64", "none", 45, 20, grid)
+    reasons = [r.reason for r in reports_of(bursts_through(*sent, **paths)[1], **grid)]
+    assert sum("lower the sample rate fourfold" in reason for reason in reasons) > 10
+    assert (
+        losses(*bursts_through(*sent, **paths, sample_rate=2.5e5, carrier_offset_hz=0), **grid) < 5
+    )
 
 
 def test_a_payload_that_was_overrun_gets_no_advice(rng):

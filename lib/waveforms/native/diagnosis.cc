@@ -90,10 +90,11 @@ std::string source_of_distortion(const SampleBuffer& samples, const Acquisition&
     const int64_t length = plan.layout().payload_end(found.training_window) - found.tuning.origin;
     if (1000 * static_cast<int64_t>(packet.burst.clipped) > length * packet.n_rx())
         return "the receiver clips; lower its gain by 10 dB";
-    if (paths_stick_out(grid, samples, found, packet))
-        return "some paths are longer than the prefix; raise --fft-size and --prefix fourfold at "
-               "both ends";
-    return {};
+    if (!paths_stick_out(grid, samples, found, packet))
+        return {};
+    return std::string("some paths are longer than the prefix; ") +
+           (grid.fft_size() <= 256 ? "raise --fft-size and --prefix" : "lower the sample rate") +
+           " fourfold at both ends";
 }
 
 /// The noise that motion adds, with a midamble every `spacing` symbols.
@@ -124,7 +125,9 @@ Impairments impairments_of(const SampleBuffer& samples, const Acquisition& found
     const CarrierMap& grid = plan.carriers();
     const int size = grid.fft_size(), count = 11 * size / 8; // clear of late paths and the header
     double sum = 0;
+    int live = 0;
     for (int rx = 0; rx < samples.n_rx(); ++rx) {
+        live += packet.burst.level[rx] > 0 ? 1 : 0;
         const cf32* x = samples.at(rx, found.tuning.origin + size / 2);
         const auto envelope = [&](int i) {
             return std::sqrt(std::norm(x[i] - found.tuning.dc[rx]));
@@ -135,8 +138,7 @@ Impairments impairments_of(const SampleBuffer& samples, const Acquisition& found
     const double doppler = packet.burst.doppler.value_or(0);
     const double snr = std::pow(10, packet.burst.snr_db() / 10);
     // An envelope hides some of a noise that is as strong as the signal.
-    const double all =
-        sum * (1 + 1 / snr) / (count * samples.n_rx() * std::pow(grid.amplitude(), 2) * size);
+    const double all = sum * (1 + 1 / snr) / (count * live * std::pow(grid.amplitude(), 2) * size);
     const double aged = snr * ageing(grid, doppler, size / double(grid.symbol_samples())) / 2;
     double noise = std::max(all - aged, all / 10);
     noise = noise < 0.65 ? noise : 1; // two estimates of one noise may differ so much
