@@ -43,10 +43,14 @@ void PayloadDemodulator::receive_still(Packet& packet)
     if (plan.is_spread()) {
         packet.h.resize(packet.channel.size() * plan.steps());
         cf32* out = packet.h.data();
+        const int codewords = plan.encoder().codewords();
         for (int place = 0; place < plan.n_data(); ++place) {
-            for (int step = 0; step < plan.steps(); ++step)
+            const cf32* first_block = out;
+            for (int step = 0; step < codewords; ++step)
                 out = std::copy_n(&packet.channel[plan.carrier_of(place, step) * entries], entries,
                                   out);
+            for (int row = 1; row < plan.shape().rows; ++row)
+                out = std::copy_n(first_block, codewords * entries, out);
         }
     }
 }

@@ -34,14 +34,15 @@ void FramePlan::spread(std::vector<cf32>& blocks, int antennas, Toward toward) c
         return;
     const std::vector<cf32> source = blocks;
     const size_t per_carrier = source.size() / d_n_data;
-    for (int place = 0; place < d_n_data; ++place) {
-        for (int step = 0; step < steps(); ++step) {
-            size_t from = place * per_carrier, to = carrier_of(place, step) * per_carrier;
-            if (toward == Toward::blocks)
-                std::swap(from, to);
-            for (int antenna = 0; antenna < antennas; ++antenna) {
-                const size_t at = index_of(0, step, antenna, antennas);
-                std::copy_n(&source[from + at], word_slots(), &blocks[to + at]);
+    const int slots = word_slots();
+    for (int step = 0; step < steps(); ++step) {
+        const int shift = carrier_of(0, step);
+        for (int antenna = 0; antenna < antennas; ++antenna) {
+            const size_t at = index_of(0, step, antenna, antennas);
+            int to = toward == Toward::air ? shift : (d_n_data - shift) % d_n_data;
+            for (int from = 0; from < d_n_data; ++from, to = to + 1 < d_n_data ? to + 1 : 0) {
+                for (int slot = 0; slot < slots; ++slot)
+                    blocks[to * per_carrier + at + slot] = source[from * per_carrier + at + slot];
             }
         }
     }
