@@ -48,10 +48,8 @@ SPEEDS = [
 ]
 
 
-def lost(
-    link: tuple[str, str], snr_db: float, fault: str, packets: int = PACKETS, **options: Any
-) -> str:
-    blocks = packets * -(-8 * 1500 // stbc.scheme(link[0]).n_bits)
+def lost(link: tuple[str, str], snr_db: float, fault: str, **options: Any) -> str:
+    blocks = PACKETS * -(-8 * 1500 // stbc.scheme(link[0]).n_bits)
     options |= {"channel": f"rayleigh,taps=12,cfo=4700,{fault}", "packet_bytes": 1500}
     (row,) = stbc.simulate(link[0], snr_db, fec=link[1], errors=300, max_blocks=blocks, **options)
     return f"{row['per']:.2%} ({row['per_low']:.2%} to {row['per_high']:.2%})"
@@ -70,9 +68,6 @@ def error_rates() -> None:
     for link, fault, snr_db, n_rx in INTERFERENCE:
         rate = lost(link, snr_db, fault, rx=n_rx)
         print(f"| `{link[0]}` | `{link[1]}` | `{fault}` | {n_rx} | {snr_db} | {rate} |", flush=True)
-    for air_format in 1, 2:
-        rate = lost(("gcrs_4_2", "none"), 11.5, "doppler=0", 20_000, air_format=air_format)
-        print(f"gcrs_4_2 at 11.5 dB in format {air_format}: {rate}", flush=True)
 
 
 def speeds(folder: Path) -> None:
