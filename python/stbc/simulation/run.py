@@ -123,6 +123,7 @@ def simulate(
     arguments |= {"air_format": air_format, "midamble": midamble, "taper": taper, "method": method}
     key, values = parse_sweep(sweep)
     is_coded = key == "fec" or arguments["fec"].kernel is not None
+    claim(path, Kind.RESULTS)
     begun = usual_settings(path, is_coded)
     pairs = pair_up(listed(scheme), listed(begun.detector if detector is None else detector))
     arguments["iterations"] = begun.iterations if iterations is None else iterations
@@ -136,7 +137,6 @@ def simulate(
         for value in values
         for digests in [identities.of(settings[value], pair)]
     ]
-    claim(path, Kind.RESULTS)
     results = ResultFile(path, pairs, settings, identities)
     if others := len(results.tallies.keys() - {point.key for curve in points for point in curve}):
         _log.warning("%s also holds %d points not asked for now; they stay", path, others)
