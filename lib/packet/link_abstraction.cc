@@ -12,7 +12,11 @@ namespace
 /// From capacity to where half the coded packets arrive: 3.5 dB, as measured on this receiver.
 constexpr double gap_to_capacity = 2.24;
 
-using Matrix = Eigen::Matrix<cf32, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor, max_rx, max_rx>;
+template <class T>
+using Matrix = Eigen::Matrix<T, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor, max_rx, max_rx>;
+
+/// In single precision, Eigen's solver makes misaligned loads.
+using Precise = Matrix<std::complex<double>>;
 
 } // namespace
 
@@ -24,19 +28,20 @@ LinkAbstraction::LinkAbstraction(const Packet& packet)
       d_modes(d_symbols > 1 ? std::min(packet.n_rx(), d_plan.shape().n_tx) : 1)
 {
     const int n_rx = packet.n_rx(), n_tx = d_plan.shape().n_tx;
-    Eigen::SelfAdjointEigenSolver<Matrix> solver;
+    Eigen::SelfAdjointEigenSolver<Precise> solver;
     for (int carrier = 0; carrier < d_plan.n_data(); ++carrier) {
-        Matrix h = Eigen::Map<const Matrix>(&packet.channel[carrier * n_rx * n_tx], n_rx, n_tx);
+        const cf32* entries = &packet.channel[carrier * n_rx * n_tx];
+        Precise h = Eigen::Map<const Matrix<cf32>>(entries, n_rx, n_tx).cast<Precise::Scalar>();
         for (int rx = 0; rx < n_rx; ++rx)
-            h.row(rx) /= std::sqrt(packet.burst.noise_var[rx] * static_cast<float>(n_tx));
+            h.row(rx) /= std::sqrt(packet.burst.noise_var[rx] * static_cast<double>(n_tx));
         if (d_modes == 1) { // one stream gathers the power of all eigenmodes
             d_snrs.push_back(h.squaredNorm());
             continue;
         }
-        solver.compute(n_rx < n_tx ? Matrix(h * h.adjoint()) : Matrix(h.adjoint() * h),
+        solver.compute(n_rx < n_tx ? Precise(h * h.adjoint()) : Precise(h.adjoint() * h),
                        Eigen::EigenvaluesOnly);
-        for (const float snr : solver.eigenvalues())
-            d_snrs.push_back(std::max(snr, 0.0F));
+        for (const double snr : solver.eigenvalues())
+            d_snrs.push_back(std::max(snr, 0.0));
     }
 }
 

@@ -27,8 +27,8 @@ private:
     double d_symbols; ///< complex ones per slot
     double d_bits;    ///< per slot
     bool d_is_linear;
-    int d_modes;               ///< on each subcarrier
-    std::vector<float> d_snrs; ///< (n_data, d_modes)
+    int d_modes;                ///< on each subcarrier
+    std::vector<double> d_snrs; ///< (n_data, d_modes)
 };
 
 } // namespace gr::stbc
