@@ -171,10 +171,10 @@ def test_both_ends_learn_the_outcome(seed, outcome):
 
 
 def test_frames_have_the_documented_bytes():
-    status = Status(MODULUS + 5, 0x206, 7, 9, True, False, Outcome.DONE, (20, -3.25))
+    status = Status(MODULUS + 5, 0x206, 7, 9, True, False, Outcome.DONE, b"\x78\x1b")
     head = "00000001 00000002 00000003"
     assert Frame(Kind.STATUS, 1, 2, 3, status).pack() == bytes.fromhex(
-        f"a2 {head} 0005 0007 0009 01 00 01 781b0000 0602"
+        f"a2 {head} 0005 0007 0009 01 00 01 781b00000000 0602"
     )
     assert Frame(Kind.DATA, 1, 2, 3, Data(258, b"hi")).pack() == bytes.fromhex(f"a3{head}01026869")
     assert header_sequences(0x1203, of_data=True) == range(3 << 15, 4 << 15)

@@ -48,6 +48,13 @@ def scratch_beside(path: Path) -> Path:
     return path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.tmp")
 
 
+def put(scratch: Path, path: Path, backup: Path | None = None) -> None:
+    """Renames a finished file to `path`, and what was there to `backup`."""
+    if backup is not None:
+        os.replace(path, backup)
+    os.replace(scratch, path)
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yields a path to write to, which becomes `path` only if all goes well."""
@@ -56,6 +63,6 @@ def replacing(path: Path) -> Iterator[Path]:
     scratch = scratch_beside(target)
     try:
         yield scratch
-        os.replace(scratch, target)
+        put(scratch, target)
     finally:
         scratch.unlink(missing_ok=True)

@@ -65,7 +65,7 @@ class Endpoint:
 
     Attributes:
         outcome, peer_outcome: what each end has closed with.
-        measure: gives the eigenmodes of the peer's latest packet, and is asked once.
+        measure: gives the feedback on the peer's latest packet, and is asked once.
     """
 
     def __init__(
@@ -86,7 +86,7 @@ class Endpoint:
         self._rng = random.Random(seed)
         self.counts = dict.fromkeys(("sent", "repeated", "confirmed", "delivered", "foreign"), 0)
         self.outcome = self.peer_outcome = Outcome.OPEN
-        self.measure: Callable[[], tuple[float, ...]] = tuple
+        self.measure: Callable[[], bytes] = bytes
         self._farewells, self._closed_at = _FAREWELLS, math.inf
         self._control_frames = 0
         self._rival_at = -math.inf
@@ -201,7 +201,7 @@ class Endpoint:
             self._progress_at = now
             self._tried_at = self._tried_at if self._is_crowded else now
         first_copies = [(p.mode, True) for p in arrived if not p.has_failed]
-        self._rates.learn(status.eigenmodes_db, first_copies + [(p.mode, False) for p in failed])
+        self._rates.learn(status.feedback, first_copies + [(p.mode, False) for p in failed])
         if status.outcome:
             self.peer_outcome = status.outcome
             self.close(status.outcome)
@@ -215,11 +215,11 @@ class Endpoint:
             return None
         self._status_at, self._has_news = now, False
         self._farewells -= bool(self.outcome)
-        eigenmodes, self.measure = self.measure(), tuple
+        feedback, self.measure = self.measure(), bytes
         heard, poll = self._receiving, self._sending.poll()
         flags = is_urgent, now < self._rival_at + _TURN_SECONDS + _LONGEST_PAUSE
         status = Status(
-            heard.awaited, heard.bitmap, poll, heard.echo, *flags, self.outcome, eigenmodes
+            heard.awaited, heard.bitmap, poll, heard.echo, *flags, self.outcome, feedback
         )
         return Frame(Kind.STATUS, self._link, self._pairing.address, peer, status)
 

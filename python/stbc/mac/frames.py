@@ -8,12 +8,11 @@ from typing import NamedTuple
 from ..phy.header import MAX_PAYLOAD_BYTES
 
 MODULUS = 1 << 16  # of the numbers of data and of polls
-MOST_EIGENMODES = 4
+FEEDBACK_BYTES = 6
 
 _HEAD = struct.Struct(">BIII")
 _NUMBER = struct.Struct(">H")
-_STATUS = struct.Struct(f">HHH??B{MOST_EIGENMODES}s")
-_LOWEST_DB, _STEPS_PER_DB = -10, 4
+_STATUS = struct.Struct(f">HHH??B{FEEDBACK_BYTES}s")
 _TAGS, _NUMBERS, _COPIES = 1 << 8, 1 << 13, 4  # the fields of a header's sequence
 
 DATA_OVERHEAD = _HEAD.size + _NUMBER.size
@@ -57,7 +56,7 @@ class Status(NamedTuple):
         echo: the poll of the peer's latest. What it sent before that and has not arrived is lost.
         is_urgent: its sender waits for a status in return.
         is_crowded: its sender hears the data of another link too.
-        eigenmodes_db: the SNR of each eigenmode of the peer's latest packet; empty for no news.
+        feedback: on the channel of the peer's latest packet, for its `Rates`; zeros for no news.
     """
 
     awaited: int
@@ -67,23 +66,19 @@ class Status(NamedTuple):
     is_urgent: bool
     is_crowded: bool
     outcome: Outcome
-    eigenmodes_db: tuple[float, ...]
+    feedback: bytes
 
     def pack(self) -> bytes:
-        steps = (round((db - _LOWEST_DB) * _STEPS_PER_DB) for db in self.eigenmodes_db)
-        levels = bytes(min(max(step, 1), 255) for step in steps)
         numbers = (number % MODULUS for number in (self.awaited, self.poll, self.echo))
         bitmap = self.bitmap.to_bytes((self.bitmap.bit_length() + 7) // 8, "little")
-        return (
-            _STATUS.pack(*numbers, self.is_urgent, self.is_crowded, self.outcome, levels) + bitmap
-        )
+        flags = self.is_urgent, self.is_crowded, self.outcome
+        return _STATUS.pack(*numbers, *flags, self.feedback) + bitmap
 
     @classmethod
     def unpack(cls, body: bytes) -> "Status":
-        awaited, poll, echo, urgent, crowded, outcome, levels = _STATUS.unpack_from(body)
-        eigenmodes = tuple(level / _STEPS_PER_DB + _LOWEST_DB for level in levels if level)
+        awaited, poll, echo, urgent, crowded, outcome, feedback = _STATUS.unpack_from(body)
         bitmap = int.from_bytes(body[_STATUS.size :], "little")
-        return cls(awaited, bitmap, poll, echo, urgent, crowded, Outcome(outcome), eigenmodes)
+        return cls(awaited, bitmap, poll, echo, urgent, crowded, Outcome(outcome), feedback)
 
 
 class Frame(NamedTuple):

@@ -22,9 +22,11 @@ from ..fec.outer import link_code
 from ..phy import Report
 from ..phy.waveform import Waveform
 from ..schemes import Scheme
-from .frames import DATA_OVERHEAD, MOST_EIGENMODES
+from .frames import DATA_OVERHEAD
 
 AUTO = "auto"
+
+_MOST_EIGENMODES, _LOWEST_DB, _STEPS_PER_DB = 4, -10, 4
 
 # By the antennas: a code that sends one stream, and if there is room one that sends two.
 _CODES = {1: ("vblast_1",), 2: ("alamouti", "golden"), 4: ("ostbc34_4", "a4")}
@@ -56,14 +58,15 @@ class Mode(NamedTuple):
         return f"{self.scheme} {self.fec}"
 
 
-def eigenmodes_db(report: Report) -> tuple[float, ...]:
-    """The SNR of each, strongest first. The mean over the band is one that keeps the capacity."""
+def feedback_on(report: Report) -> bytes:
+    """Each eigenmode's SNR, strongest first. The mean over the band keeps the capacity."""
     if (channel := report.channel) is None or not np.isfinite(channel).all() or not channel.any():
-        return ()
+        return b""
     gains = np.linalg.svd(channel.astype(complex), compute_uv=False) ** 2
     snr = gains * (channel.shape[1] * 10 ** (report.snr_db / 10) / gains.sum(axis=1).mean())
-    mean = np.expm1(np.log1p(snr).mean(axis=0))[:MOST_EIGENMODES]
-    return tuple(10 * np.log10(np.maximum(mean, 1e-9)))
+    mean = np.expm1(np.log1p(snr).mean(axis=0))[:_MOST_EIGENMODES]
+    steps = (10 * np.log10(np.maximum(mean, 1e-9)) - _LOWEST_DB) * _STEPS_PER_DB
+    return steps.round().clip(1, 255).astype(np.uint8).tobytes()
 
 
 def _needed_db(code: str, alphabet: str, fec: OuterCode) -> float:
@@ -93,8 +96,8 @@ class Rates:
         self.used[self.latest] += 1
         return self.latest
 
-    def learn(self, channel_db: Sequence[float], fates: list[tuple[Mode | None, bool]]) -> None:
-        """From the peer's eigenmodes, which may be none, and whether first copies arrived."""
+    def learn(self, feedback: bytes, fates: list[tuple[Mode | None, bool]]) -> None:
+        """From the peer's feedback, which may be none, and whether first copies arrived."""
 
     def _best(self, length: int, failed: Mode | None) -> int:
         return 0
@@ -116,8 +119,8 @@ class AdaptiveRates(Rates):
         self._evidence = np.zeros((len(codes), *_LOG_PRIOR.shape))
         self._copies = np.full(len(modes), np.inf)
 
-    def learn(self, channel_db: Sequence[float], fates: list[tuple[Mode | None, bool]]) -> None:
-        if channel_db:
+    def learn(self, feedback: bytes, fates: list[tuple[Mode | None, bool]]) -> None:
+        if channel_db := [level / _STEPS_PER_DB + _LOWEST_DB for level in feedback if level]:
             self._reports = min(self._reports + 1, _REPORTS_KEPT)
             margins = self._margins_db(10 ** (np.array(channel_db) / 10))
             chances = (1 + np.tanh((margins[:, None] - _SHORTFALLS_DB) / (2 * _SLOPE_DB))) / 2

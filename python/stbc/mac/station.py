@@ -12,9 +12,9 @@ from ..phy.receiver import SteppedReceiver
 from ..phy.transmitter import LEAST_GAP, padding_samples
 from ..phy.waveform import Waveform
 from ..schemes import Scheme
-from .endpoint import DEFAULT_TIMEOUT, Client, Endpoint
+from .endpoint import Client, Endpoint
 from .frames import DATA_OVERHEAD, header_sequences, is_data_sequence
-from .rates import eigenmodes_db, rates_for
+from .rates import feedback_on, rates_for
 
 # Bursts are made this long before their turn: enough to bridge a stall of the host, and little
 # enough that an acknowledgement does not wait behind them.
@@ -29,7 +29,7 @@ class Station:
 
     Args:
         receiver: the one whose reports come to `hear`. It is told which packets to combine.
-        form: `sample_rate`, and other fields of a `Waveform`.
+        options: `sample_rate` and other fields of a `Waveform`, and an `Endpoint`'s keywords.
 
     Attributes:
         lock: to be held while the `endpoint` is used. The client is called with it held.
@@ -42,21 +42,15 @@ class Station:
         n_tx: int,
         scheme: Scheme | str,
         fec: Any = "none",
-        *,
-        link: str = "",
-        calls: bool = True,
-        timeout: float = DEFAULT_TIMEOUT,
-        seed: int | None = None,
-        **form: Any,
+        **options: Any,
     ) -> None:
+        form = {name: options.pop(name) for name in Waveform._fields if name in options}
         self._rate = form["sample_rate"]
         idle_samples = 2 * padding_samples(self._rate) + LEAST_GAP * self._rate
         self.rates = rates_for(n_tx, scheme, fec, form, idle_samples)
         self.waveform = Waveform.of(self.rates.modes[0].fec, **form)
         self._transmitter = Transmitter(n_tx, *self.rates.modes[0], **self.waveform._asdict())
-        self.endpoint = Endpoint(
-            client, self.rates, link=link, calls=calls, timeout=timeout, seed=seed
-        )
+        self.endpoint = Endpoint(client, self.rates, **options)
         self.lock = threading.RLock()
         self._receiver = receiver
         self._peer: int | None = None
@@ -83,7 +77,7 @@ class Station:
             if not is_peers and report.sequence is not None and is_data_sequence(report.sequence):
                 self.endpoint.hear_rival(now)
             if is_peers and report.channel is not None:
-                self.endpoint.measure = partial(eigenmodes_db, report)
+                self.endpoint.measure = partial(feedback_on, report)
             peer = self.endpoint.peer
         if peer != self._peer:
             self._peer = peer
