@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from air import over_the_air, receive
-from gnuradio.stbc.mac.rates import eigenmodes_db, rates_for
+from gnuradio.stbc.mac.rates import feedback_on, rates_for
 from gnuradio.stbc.phy import Transmitter
 from rate_adaptation import goodput
 from virtual_link import VirtualLink
@@ -11,7 +11,7 @@ def test_the_reported_eigenmodes_are_the_channels(rng):
     h = np.array([[1, 0.6j], [0.5, 0.9j]])
     (report,) = receive(over_the_air(rng, Transmitter().burst(bytes(100)), 25, h))
     expected = 25 + 20 * np.log10(np.linalg.svd(h, compute_uv=False) / 2**0.5)
-    assert eigenmodes_db(report) == pytest.approx(expected, abs=1)
+    assert [level / 4 - 10 for level in feedback_on(report)] == pytest.approx(expected, abs=1)
 
 
 # benchmarks/rate_adaptation.py tries all rivals. These are the likely ones.
@@ -55,7 +55,7 @@ def settled(arrives):
         if turn == 100:
             rates.used.clear()
         modes = [rates.choose(1500, None) for _ in range(6)]
-        rates.learn((25, 20), [(mode, arrives(mode)) for mode in modes])
+        rates.learn(bytes([140, 120]), [(mode, arrives(mode)) for mode in modes])
     return rates.used.most_common(1)[0][0]
 
 
