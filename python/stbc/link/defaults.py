@@ -1,5 +1,6 @@
 """How a file is sent where the user does not say. docs/sending.md has the measurements."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,9 +8,10 @@ from ..phy.header import MIDAMBLES
 from ..schemes import Scheme
 from .setup import Setup
 
+FILE_FEC = "ldpc:1/2"
 RADIO_TAPER = 4
 
-_FEC, _FEC_OF_FORMAT_1 = "ldpc:1/2", "1/2"
+_FEC_OF_FORMAT_1 = "1/2"
 _CARRIER = 2.45e9  # where none is given
 _SPEED = 30 / 3.6 / 299_792_458  # over that of light
 
@@ -24,18 +26,23 @@ def file_form(
     is_format_1 = form.get("air_format") == 1
     usual = {
         "midamble": 0 if is_format_1 else _midamble(scheme, setup),
-        "taper": min(RADIO_TAPER, setup.grid["prefix"] // 4) if on_radio else 0,
+        "taper": radio_taper(setup.grid["prefix"]) if on_radio else 0,
     }
     if fec is None:
-        fec = _FEC_OF_FORMAT_1 if is_format_1 else _FEC
+        fec = _FEC_OF_FORMAT_1 if is_format_1 else FILE_FEC
     return fec, {**form, **{name: usual[name] for name in usual if form.get(name) is None}}
+
+
+def radio_taper(prefix: int) -> int:
+    """It takes its samples from the prefix, most of which must stay for the echoes."""
+    return min(RADIO_TAPER, prefix // 4)
 
 
 def _midamble(scheme: Scheme, setup: Setup) -> int:
     """The sparsest that bear the speed, or else the densest."""
     doppler = _SPEED * (setup.radio["frequency"] or _CARRIER)
-    symbol = setup.grid["fft_size"] + setup.grid["prefix"]
-    spacings = [spacing for spacing in MIDAMBLES if spacing]
+    symbol, slots = setup.grid["fft_size"] + setup.grid["prefix"], scheme.code.n_slots
+    # The symbols from one to the next; a codeword is never split.
+    periods = {m: math.ceil(m / slots) * slots + scheme.n_tx for m in MIDAMBLES if m}
     most = _DOPPLER_PERIODS * setup.rate
-    enough = [m for m in spacings if (m + scheme.n_tx) * symbol * doppler <= most]
-    return max(enough, default=min(spacings))
+    return max((m for m in periods if periods[m] * symbol * doppler <= most), default=min(periods))
