@@ -1,11 +1,14 @@
 """Two stations on a simulated clock, with the real transmitter, channel and receiver between."""
 
+import math
 from collections import deque
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from gnuradio.stbc.channels import Channel
 from gnuradio.stbc.mac.endpoint import Break
+from gnuradio.stbc.mac.key import Key
 from gnuradio.stbc.mac.station import Station
 from gnuradio.stbc.phy import LINK_POWER
 from gnuradio.stbc.phy.receiver import SteppedReceiver
@@ -14,18 +17,22 @@ from gnuradio.stbc.phy.transmitter import LEAST_GAP
 RATE = 1.25e6
 LEAD = 0.05  # from making a burst to sending it, as behind a USRP
 STEP = 0.002
+KEY = Key(bytes(32), Path("key"))
 
 
 class End:
-    """Sends without end if it is `busy`. `channel` is that from here to the other end."""
+    """Sends without end if it is `busy`. `channel` is that from here to the other end.
 
-    def __init__(
-        self, scheme: str, fec: str, n_tx: int, n_rx: int, busy: bool, channel: Channel
-    ) -> None:
+    Attributes:
+        delivered: when each payload came out, in order.
+    """
+
+    def __init__(self, n_rx: int, busy: bool, channel: Channel, **choice: Any) -> None:
         self.receiver, self.channel = SteppedReceiver(n_rx), channel
-        self.station = Station(
-            self, self.receiver, n_tx, scheme, fec, seed=int(busy), sample_rate=RATE
-        )
+        options = {"key": KEY, "seed": int(busy), "sample_rate": RATE}
+        self.station = Station(self, self.receiver, channel.settings.n_tx, **choice, **options)
+        self.delivered: list[float] = []
+        self._now = 0.0
         self._rng = np.random.default_rng(0) if busy else None
         self.breaks: list[Break] = []
         self._on_air: deque[tuple[float, np.ndarray]] = deque()
@@ -35,12 +42,13 @@ class End:
         return self._rng and self._rng.bytes(1500)
 
     def deliver(self, payload: bytes) -> None:
-        pass
+        self.delivered.append(self._now)
 
     def on_break(self, why: Break, unconfirmed: list[bytes]) -> None:
         self.breaks.append(why)
 
     def send(self, now: float, other: "End") -> None:
+        other._now = now
         while (burst := self.station.next_burst(now)) is not None:
             idle = max(round((now + LEAD) * RATE) - self._sent_until, round(LEAST_GAP * RATE))
             samples = np.pad(burst, ((0, 0), (idle, 0)))
@@ -53,7 +61,14 @@ class End:
 
 class VirtualLink:
     def __init__(
-        self, scheme: str, fec: str = "none", n_tx: int = 2, n_rx: int = 2, **settings: Any
+        self,
+        scheme: str,
+        fec: str = "none",
+        midamble: int | None = None,
+        *,
+        n_tx: int = 2,
+        n_rx: int = 2,
+        **settings: Any,
     ) -> None:
         settings = {
             "signal_power": LINK_POWER,
@@ -61,17 +76,29 @@ class VirtualLink:
             "carrier_hz": 2.45e9,
         } | settings
         n_back = min(n_rx, 2)
-        back = Channel(n_tx=n_back, n_rx=2, **settings | {"seed": 1000})
-        self.sender = End(scheme, fec, n_tx, 2, True, Channel(n_tx=n_tx, n_rx=n_rx, **settings))
-        self.receiver = End("auto", "none", n_back, n_rx, False, back)
+        there = Channel(n_tx=n_tx, n_rx=n_rx, **settings)
+        back = Channel(n_tx=n_back, n_rx=2, **settings | {"seed": 1000 + there.settings.seed})
+        self.sender = End(2, True, there, scheme=scheme, fec=fec, midamble=midamble)
+        self.receiver = End(n_rx, False, back, scheme="auto")
         self.now = 0.0
 
     def goodput(self, seconds: float) -> float:
-        """Runs on for so long, and returns the Mbit/s that were acknowledged meanwhile."""
-        counts, end = self.sender.station.endpoint.counts, self.now + seconds
-        before = counts["confirmed"]
+        """Runs on for so long, and returns the Mbit/s that arrived meanwhile."""
+        before, end = self._arrived, self.now + seconds
         while self.now < end:
             self.now += STEP
             self.sender.send(self.now, self.receiver)
             self.receiver.send(self.now, self.sender)
-        return (counts["confirmed"] - before) * 1500 * 8e-6 / seconds
+        return (self._arrived - before) * 1500 * 8e-6 / seconds
+
+    def stall(self, seconds: float) -> float:
+        """Runs on for so long, and returns the time until data came out in order again."""
+        start = self.now
+        self.goodput(seconds)
+        later = [at for at in self.receiver.delivered if at > start + LEAD]
+        return min(later, default=math.inf) - start
+
+    @property
+    def _arrived(self) -> int:
+        """With those that wait for an earlier one, or a short run would depend on its last loss."""
+        return len(self.receiver.delivered) + len(self.receiver.station.endpoint._receiving)

@@ -1,16 +1,18 @@
-"""Chooses the scheme and the outer code of each packet.
+"""Chooses the scheme, the outer code and the midambles of each packet.
 
-The peer reports its channel's eigenmodes. They give each mode a margin over the SNR that it needs,
-and so a chance of arriving. A report is stale by the time it is used, so the chances are averaged
-over the last few. Real radios fall short of the model by some decibels, and also lose packets
-whatever their mode. Both amounts are inferred from the losses seen, on a grid of hypotheses.
+The peer reports its channel's eigenmodes and Doppler shift. They give each mode a margin over the
+SNR that it needs, and so a chance of arriving. A report is stale by the time it is used, so the
+chances are averaged over the last few, leaving out those from before a jump in the SNR. Real radios
+fall short of the model by some decibels, and also lose packets whatever their mode. Both amounts
+are inferred from the losses seen, on a grid of hypotheses.
 """
 
 import itertools
 import math
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Sequence
 from functools import lru_cache
+from statistics import median
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +22,7 @@ from ..fec import outer_code
 from ..fec.base import OuterCode
 from ..fec.outer import link_code
 from ..phy import Report
+from ..phy.header import MIDAMBLES
 from ..phy.waveform import Waveform
 from ..schemes import Scheme
 from .frames import DATA_OVERHEAD
@@ -27,17 +30,34 @@ from .frames import DATA_OVERHEAD
 AUTO = "auto"
 
 _MOST_EIGENMODES, _LOWEST_DB, _STEPS_PER_DB = 4, -10, 4
+_STILLEST, _STEPS_PER_DECADE = 1e-5, 40  # of the Doppler shift, in subcarrier spacings
 
-# By the antennas: a code that sends one stream, and if there is room one that sends two.
-_CODES = {1: ("vblast_1",), 2: ("alamouti", "golden"), 4: ("ostbc34_4", "a4")}
+# By the antennas: codes, and the streams that each sends.
+_CODES = {
+    1: {"vblast_1": 1},
+    2: {"alamouti": 1, "golden": 2, "vblast": 2},
+    4: {"ostbc34_4": 1, "a4": 2, "vblast_4": 4},
+}
 _ALPHABETS = {"qam4": 2, "qam16": 4, "qam64": 6, "qam256": 8}
 _FECS = ("ldpc:1/2", "ldpc:2/3", "ldpc:3/4", "ldpc:5/6")
 
 # From capacity to where half the packets arrive, as measured on this receiver: a base, more for
 # each bit of the alphabet, and more for some codes.
-_GAP_DB, _GAP_DB_PER_BIT, _GAP_DB_OF_CODE = 1.3, 0.3, {"ostbc34_4": -1.2, "a4": 2}
+_GAP_DB, _GAP_DB_PER_BIT = 1.3, 0.3
+_GAP_DB_OF_CODE = {"ostbc34_4": -1.2, "a4": 2, "vblast_4": 0.3}
+_VBLAST_GAPS_DB = dict(zip(_FECS, (-0.2, 0, 0.3, 0.6), strict=True))  # weak codes lack diversity
 _SLOPE_DB = 0.35  # of the logistic curve about that point
 _REPORTS_KEPT, _PACKETS_KEPT = 25, 300
+_MOST_FATES = 10  # that one status counts for, or an outage would pass for a poor radio
+
+# The swing is how far the SNR usually moves while a report goes stale. A jump is several swings.
+_STALE_REPORTS = 6
+_JUMP_SWINGS, _LEAST_JUMP_DB, _MOST_JUMP_DB = 4, 2, 12
+_CAUTION_SWINGS = 4  # taken off the margins, divided by the reports that there are to go by
+
+# Periods of the Doppler shift that a burst bears: between midambles, and without any at 0 dB.
+_PERIODS_BETWEEN, _PERIODS_WITHOUT = 0.28, 0.15
+_SHARE_MOVING = 1 / 8  # of the reports. The others' packets were too short or weak to show it.
 
 _SHORTFALLS_DB = np.arange(-6, 20.1, 0.5)
 _OTHER_LOSSES = np.array([0.005, 0.03, 0.1, 0.2, 0.35, 0.5, 0.7])[:, None]
@@ -46,33 +66,42 @@ _LOG_PRIOR = -np.abs(_SHORTFALLS_DB) / 1.5 - np.arange(len(_OTHER_LOSSES))[:, No
 _HOPE = 0.2  # the quantile of the shortfall that is assumed
 _HOPELESS_COPIES = 20
 
-_COMBINING_STEPS = 6  # of those shortfalls, that a second copy gains
+_COMBINING_DB = 3  # that a second copy gains
 _COMBINING_BONUS = 1.3  # a repeat adds to the failed copy only if it has the same outer code
 
 
 class Mode(NamedTuple):
     scheme: Scheme
     fec: OuterCode
+    midamble: int = 0
 
     def __str__(self) -> str:
-        return f"{self.scheme} {self.fec}"
+        return f"{self.scheme} {self.fec}" + f" midamble {self.midamble}" * bool(self.midamble)
 
 
 def feedback_on(report: Report) -> bytes:
-    """Each eigenmode's SNR, strongest first. The mean over the band keeps the capacity."""
+    """Each eigenmode's SNR, strongest first, and then the Doppler shift."""
     if (channel := report.channel) is None or not np.isfinite(channel).all() or not channel.any():
         return b""
     gains = np.linalg.svd(channel.astype(complex), compute_uv=False) ** 2
     snr = gains * (channel.shape[1] * 10 ** (report.snr_db / 10) / gains.sum(axis=1).mean())
-    mean = np.expm1(np.log1p(snr).mean(axis=0))[:_MOST_EIGENMODES]
+    mean = np.expm1(np.log1p(snr).mean(axis=0))[:_MOST_EIGENMODES]  # keeps the band's capacity
     steps = (10 * np.log10(np.maximum(mean, 1e-9)) - _LOWEST_DB) * _STEPS_PER_DB
-    return steps.round().clip(1, 255).astype(np.uint8).tobytes()
+    levels = steps.round().clip(1, 255).astype(np.uint8).tobytes()
+    speed = _STEPS_PER_DECADE * math.log10(max(1, (report.doppler or 0) / _STILLEST))
+    return levels.ljust(_MOST_EIGENMODES, b"\0") + bytes([round(min(speed, 255))])
 
 
-def _needed_db(code: str, alphabet: str, fec: OuterCode) -> float:
+def _needed_db(code: str, alphabet: str, fec: str) -> float:
     bits = _ALPHABETS[alphabet]
     gap = _GAP_DB + _GAP_DB_PER_BIT * bits + _GAP_DB_OF_CODE.get(code, 0)
-    return 10 * math.log10(2 ** (bits * fec.rate) - 1) + gap
+    gap += _VBLAST_GAPS_DB[fec] * (code == "vblast")
+    return 10 * math.log10(2 ** (bits * outer_code(fec).rate) - 1) + gap
+
+
+def _chances(margins_db: np.ndarray) -> np.ndarray:
+    """The mean over the reports, which are the first axis."""
+    return (1 + np.tanh(margins_db / (2 * _SLOPE_DB)).mean(axis=0)) / 2
 
 
 class Rates:
@@ -80,93 +109,134 @@ class Rates:
 
     Attributes:
         control: the mode of frames other than data.
+        midambles: the spacings that any frame may have.
         used: how many data packets each mode has carried.
     """
 
     def __init__(self, n_tx: int, modes: Sequence[Mode]) -> None:
-        code = _CODES.get(n_tx, _CODES[2])[0]
-        self.control = Mode(schemes.scheme(f"{code}:qam4"), outer_code("1/2"))
-        self.modes = list(modes)
+        code, *_ = _CODES.get(n_tx, _CODES[2])
+        self.control = Mode(schemes.scheme(f"{code}:qam4"), outer_code("1/2"), modes[0].midamble)
+        self.modes, self.midambles = list(modes), [modes[0].midamble]
         self.latest = self.modes[0]
         self.used: Counter[Mode] = Counter()
 
     def choose(self, length: int, failed: Mode | None) -> Mode:
         """For a payload of `length` bytes, whose last copy had the mode `failed`."""
-        self.latest = self.modes[self._best(length, failed)]
+        self.latest = self._best(length, failed)
         self.used[self.latest] += 1
         return self.latest
 
     def learn(self, feedback: bytes, fates: list[tuple[Mode | None, bool]]) -> None:
         """From the peer's feedback, which may be none, and whether first copies arrived."""
 
-    def _best(self, length: int, failed: Mode | None) -> int:
-        return 0
+    def _best(self, length: int, failed: Mode | None) -> Mode:
+        return self.modes[0]
 
 
 class AdaptiveRates(Rates):
-    def __init__(self, n_tx: int, waveform: Waveform, idle_samples: float) -> None:
+    """`midambles` are those to choose from, with the densest first. `modes` have that one."""
+
+    def __init__(
+        self, n_tx: int, waveform: Waveform, midambles: list[int], idle_samples: float
+    ) -> None:
         codes = _CODES[n_tx]
-        choices = list(itertools.product(codes, _ALPHABETS, map(outer_code, _FECS)))
-        modes = [Mode(schemes.scheme(code, alphabet), fec) for code, alphabet, fec in choices]
+        choices = list(itertools.product(codes, _ALPHABETS, _FECS))
+        modes = [Mode(schemes.scheme(c, a), outer_code(f), midambles[0]) for c, a, f in choices]
         super().__init__(n_tx, modes)
-        self._index = {mode: index for index, mode in enumerate(modes)}
-        self._code = np.array([codes.index(code) for code, _, _ in choices])
+        self.midambles, self._fft_size, self._idle = midambles, waveform.fft_size, idle_samples
+        self._symbol = 1 + waveform.prefix / waveform.fft_size  # times the subcarrier spacing
+        self._index = {mode[:2]: index for index, mode in enumerate(modes)}
+        self._code = np.array([list(codes).index(code) for code, _, _ in choices])
+        self._streams = np.array([codes[code] for code, _, _ in choices])
+        self._slots = np.array([mode.scheme.n_slots for mode in modes])
         self._fec = np.array([mode.fec.number for mode in modes])
         self._needed_db = np.array(list(itertools.starmap(_needed_db, choices)))
-        self._samples = lru_cache(maxsize=256)(_Airtime(modes, waveform, idle_samples))
-        self._reports = 0
-        self._chances = np.zeros((len(modes), len(_SHORTFALLS_DB)))
+        self._samples = lru_cache(maxsize=256)(_Airtime(modes, waveform))
+        self._reports: deque[tuple[float, np.ndarray]] = deque(maxlen=_REPORTS_KEPT)
+        self._speeds: deque[int] = deque(maxlen=_REPORTS_KEPT)
+        self._doppler = math.inf
         self._evidence = np.zeros((len(codes), *_LOG_PRIOR.shape))
         self._copies = np.full(len(modes), np.inf)
 
     def learn(self, feedback: bytes, fates: list[tuple[Mode | None, bool]]) -> None:
-        if channel_db := [level / _STEPS_PER_DB + _LOWEST_DB for level in feedback if level]:
-            self._reports = min(self._reports + 1, _REPORTS_KEPT)
-            margins = self._margins_db(10 ** (np.array(channel_db) / 10))
-            chances = (1 + np.tanh((margins[:, None] - _SHORTFALLS_DB) / (2 * _SLOPE_DB))) / 2
-            self._chances += (chances - self._chances) / self._reports
-        self._evidence *= math.exp(-len(fates) / _PACKETS_KEPT)
+        if levels := [level for level in feedback[:_MOST_EIGENMODES] if level]:
+            self._note_speed(feedback[_MOST_EIGENMODES])
+            eigenmodes = 10 ** ((np.array(levels) / _STEPS_PER_DB + _LOWEST_DB) / 10)
+            self._reports.append((10 * math.log10(eigenmodes.sum()), self._margins_db(eigenmodes)))
+        if not self._reports:
+            return
+        margins, caution_db = self._like_the_latest()
+        weight = _MOST_FATES / max(len(fates), _MOST_FATES)
+        self._evidence *= math.exp(-weight * len(fates) / _PACKETS_KEPT)
         for (mode, has_arrived), count in Counter(fates).items():
-            if mode is not None and self._reports:
-                index = self._index[mode]
-                chance = (1 - _OTHER_LOSSES) * np.maximum(self._chances[index], 1e-3)
+            if mode is not None:
+                index = self._index[mode[:2]]
+                chance = _chances(margins[:, index, None] - _SHORTFALLS_DB)
+                chance = (1 - _OTHER_LOSSES) * np.maximum(chance, 1e-3)
                 likelihood = chance if has_arrived else 1 - chance
-                self._evidence[self._code[index]] += count * np.log(likelihood)
-        self._copies = self._expected_copies()
+                self._evidence[self._code[index]] += weight * count * np.log(likelihood)
+        self._copies = self._expected_copies(margins - caution_db)
 
-    def _expected_copies(self) -> np.ndarray:
+    def _note_speed(self, speed: int) -> None:
+        self._speeds.append(speed)
+        seen = [speed for speed in self._speeds if speed]
+        is_moving = len(seen) > _SHARE_MOVING * len(self._speeds)
+        self._doppler = _STILLEST * 10 ** (median(seen) / _STEPS_PER_DECADE) if is_moving else 0
+        self.control = self.control._replace(midamble=self._midamble(0, 0))
+
+    def _margins_db(self, eigenmodes: np.ndarray) -> np.ndarray:
+        """One stream gathers the power of all eigenmodes. Several share their capacity."""
+        # A detector takes one channel for a codeword, so its change within one is noise.
+        ageing = (np.pi * self._doppler * self._symbol * self._slots) ** 2 / 6
+        snrs = eigenmodes / (1 + ageing[:, None] * eigenmodes.mean())
+        is_used = np.arange(len(eigenmodes)) < self._streams[:, None]
+        shared = np.expm1((np.log1p(snrs) * is_used).sum(axis=1) / self._streams)
+        snr = np.where(self._streams == 1, snrs.sum(axis=1), shared)
+        return np.where(
+            self._streams > len(eigenmodes), -np.inf, 10 * np.log10(snr) - self._needed_db
+        )
+
+    def _like_the_latest(self) -> tuple[np.ndarray, float]:
+        """The margins of the reports that no jump parts from it, and how far to doubt them."""
+        snrs_db, margins = map(np.array, zip(*self._reports, strict=True))
+        moves = np.abs(snrs_db[_STALE_REPORTS:] - snrs_db[:-_STALE_REPORTS])
+        swing = median(moves.tolist() or [0])
+        jump = min(_LEAST_JUMP_DB + _JUMP_SWINGS * swing, _MOST_JUMP_DB)
+        alike = margins[np.abs(snrs_db - snrs_db[-1]) < jump]
+        return alike, _CAUTION_SWINGS * swing / len(alike)
+
+    def _expected_copies(self, margins: np.ndarray) -> np.ndarray:
         """Of a packet in each mode. Hoping for a small shortfall makes it try faster ones."""
         log_belief = self._evidence + _LOG_PRIOR
         belief = np.exp(log_belief - log_belief.max(axis=(1, 2), keepdims=True)).sum(axis=1)
         share = belief.cumsum(axis=1) / belief.sum(axis=1, keepdims=True)
-        hoped = (share >= _HOPE).argmax(axis=1)[self._code]
-        modes = np.arange(len(self.modes))
-        first = self._chances[modes, hoped]
-        second = np.maximum(self._chances[modes, np.maximum(hoped - _COMBINING_STEPS, 0)], 1e-6)
-        return 2 - first + (1 - second) / second
+        hoped = margins - _SHORTFALLS_DB[(share >= _HOPE).argmax(axis=1)[self._code]]
+        second = np.maximum(_chances(hoped + _COMBINING_DB), 1e-6)
+        return 2 - _chances(hoped) + (1 - second) / second
 
-    def _margins_db(self, eigenmodes: np.ndarray) -> np.ndarray:
-        """One stream gathers the power of all eigenmodes. Two share their capacity."""
-        shared = np.expm1(np.log1p(eigenmodes[:2]).mean()) if len(eigenmodes) > 1 else 1e-9
-        snr = np.array([eigenmodes.sum(), shared])
-        return 10 * np.log10(snr[self._code]) - self._needed_db
-
-    def _best(self, length: int, failed: Mode | None) -> int:
-        if self._copies.min() > _HOPELESS_COPIES:
-            return 0
-        goodput = 1 / (self._copies * self._samples(length))
+    def _best(self, length: int, failed: Mode | None) -> Mode:
+        goodput = 1 / (self._copies * (self._samples(length) + self._idle))
         if failed is not None:
             goodput = np.where(self._fec == failed.fec.number, _COMBINING_BONUS * goodput, goodput)
-        return int(goodput.argmax())
+        index = 0 if self._copies.min() > _HOPELESS_COPIES else int(goodput.argmax())
+        return self.modes[index]._replace(midamble=self._midamble(index, length))
+
+    def _midamble(self, index: int, length: int) -> int:
+        """The sparsest that bears the speed, or else the densest."""
+        periods = self._doppler * self._samples(length)[index] / self._fft_size
+        if 0 in self.midambles and periods < _PERIODS_WITHOUT / 10 ** (self._needed_db[index] / 20):
+            return 0
+        most = _PERIODS_BETWEEN / max(self._doppler * self._symbol, 1e-9) - self.control.scheme.n_tx
+        return max((m for m in self.midambles if 0 < m <= most), default=self.midambles[0])
 
 
 class _Airtime:
-    """Samples from one burst to the next in each mode, as a line through two exact lengths."""
+    """A burst's samples in each mode, as a line through two exact lengths."""
 
-    def __init__(self, modes: list[Mode], waveform: Waveform, idle_samples: float) -> None:
+    def __init__(self, modes: list[Mode], waveform: Waveform) -> None:
         self._lengths = 100, 1500 + DATA_OVERHEAD
         self._short, self._long = (
-            np.array([waveform.plan(*mode, length).samples + idle_samples for mode in modes])
+            np.array([waveform.plan(mode.scheme, mode.fec, length).samples for mode in modes])
             for length in self._lengths
         )
 
@@ -191,7 +261,9 @@ def rates_for(
     n_tx: int, scheme: Scheme | str, fec: Any, form: dict[str, Any], idle_samples: float
 ) -> Rates:
     """`form` has the fields of a `Waveform`, and `idle_samples` lie between bursts."""
+    given = form.get("midamble")
     if scheme != AUTO:
-        return Rates(n_tx, [Mode(schemes.scheme(scheme), link_code(fec))])
+        return Rates(n_tx, [Mode(schemes.scheme(scheme), link_code(fec), given or 0)])
     require_auto_fits(n_tx, fec)
-    return AdaptiveRates(n_tx, Waveform.of(outer_code(_FECS[0]), **form), idle_samples)
+    midambles = sorted(MIDAMBLES, key=lambda m: m or math.inf) if given is None else [given]
+    return AdaptiveRates(n_tx, Waveform.of(outer_code(_FECS[0]), **form), midambles, idle_samples)

@@ -30,6 +30,7 @@ class Station:
     Args:
         receiver: the one whose reports come to `hear`. It is told which packets to combine.
         options: `sample_rate` and other fields of a `Waveform`, and an `Endpoint`'s keywords.
+            Unless `midamble` is a number, the scheme `auto` chooses it.
 
     Attributes:
         lock: to be held while the `endpoint` is used. The client is called with it held.
@@ -49,7 +50,12 @@ class Station:
         idle_samples = 2 * padding_samples(self._rate) + LEAST_GAP * self._rate
         self.rates = rates_for(n_tx, scheme, fec, form, idle_samples)
         self.waveform = Waveform.of(self.rates.modes[0].fec, **form)
-        self._transmitter = Transmitter(n_tx, *self.rates.modes[0], **self.waveform._asdict())
+        self._transmitters = {
+            midamble: Transmitter(
+                n_tx, *self.rates.modes[0][:2], **self.waveform._asdict() | {"midamble": midamble}
+            )
+            for midamble in self.rates.midambles
+        }
         self.endpoint = Endpoint(client, self.rates, **options)
         self.lock = threading.RLock()
         self._receiver = receiver
@@ -64,7 +70,8 @@ class Station:
     def require_fit(self, length: int) -> None:
         """Raises ValueError if a payload of so many bytes would make too long a burst."""
         if length > self._longest:
-            self.waveform.plan(*self.rates.modes[0], length + DATA_OVERHEAD)
+            scheme, fec, midamble = self.rates.modes[0]
+            self.waveform._replace(midamble=midamble).plan(scheme, fec, length + DATA_OVERHEAD)
             self._longest = length
 
     def hear(self, report: Report, now: float) -> None:
@@ -91,8 +98,10 @@ class Station:
         with self.lock:
             if (transmission := self.endpoint.next_transmission(now)) is None:
                 return None
-        self._transmitter.sequence = transmission.sequence
-        burst = self._transmitter.burst(transmission.payload, *transmission.mode)
+        scheme, fec, midamble = transmission.mode
+        transmitter = self._transmitters[midamble]
+        transmitter.sequence = transmission.sequence
+        burst = transmitter.burst(transmission.payload, scheme, fec)
         seconds = burst.shape[1] / self._rate + LEAST_GAP
         self._free_at = max(self._free_at, now) + _SLACK * seconds
         return burst
