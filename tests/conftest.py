@@ -1,4 +1,5 @@
 import fcntl
+import os
 import signal
 from collections import Counter
 from pathlib import Path
@@ -64,6 +65,12 @@ def pytest_runtest_protocol(item):
 def pytest_runtest_setup(item):
     if item.get_closest_marker("slow") and not item.config.getoption("--slow"):
         pytest.skip("needs --slow")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def own_keys(tmp_path_factory):
+    """No test reads or makes the user's key."""
+    os.environ["XDG_CONFIG_HOME"] = str(tmp_path_factory.mktemp("config"))
 
 
 @pytest.fixture

@@ -3,20 +3,23 @@
 import heapq
 import itertools
 import random
+from pathlib import Path
 
 from gnuradio import stbc
 from gnuradio.stbc.mac.endpoint import Endpoint
+from gnuradio.stbc.mac.key import Key
 from gnuradio.stbc.mac.rates import Mode, Rates
 
 STEP = 0.002
+KEY = Key(bytes(range(32)), Path("ours.key"))
 
 
 class End:
-    def __init__(self, payloads=(), sends_on="up", **options):
+    def __init__(self, payloads=(), sends_on="up", key=KEY, **options):
         self.payloads, self.sends_on = iter(payloads), sends_on
         self.delivered, self.breaks, self.now = [], [], 0
         rates = Rates(2, [Mode(stbc.scheme("golden"), stbc.outer_code("none"))])
-        self.endpoint = Endpoint(self, rates, **options)
+        self.endpoint = Endpoint(self, rates, key=key, **options)
 
     def take(self):
         return next(self.payloads, None)
@@ -29,7 +32,10 @@ class End:
 
 
 class Air:
-    """Each end sends up to `burst` frames a step. Those that `passes` refuses are lost too."""
+    """Each end sends up to `burst` frames a step. Those that `passes` refuses are lost too.
+
+    `sent` has every frame with its frequency, as a stranger would record them.
+    """
 
     def __init__(self, *ends, seed=0, loss=0, copies=0, jitter=0, burst=1, collides=False):
         self.ends, self.rng, self.now = list(ends), random.Random(seed), 0
@@ -37,7 +43,7 @@ class Air:
         self.burst, self.collides = burst, collides
         self.passes = lambda end, payload: True
         self.flying, self.order = [], itertools.count()
-        self.most_held = 0
+        self.most_held, self.sent = 0, []
 
     def run(self, seconds, until=lambda: False):
         end = self.now + seconds
@@ -46,10 +52,13 @@ class Air:
             self._send()
             while self.flying and self.flying[0][0] <= self.now:
                 *_, frequency, payload = heapq.heappop(self.flying)
-                for hearer in self.ends:
-                    if hearer.sends_on != frequency:
-                        hearer.endpoint.hear(payload, self.now)
+                self.inject(frequency, payload)
         return until()
+
+    def inject(self, frequency, payload):
+        for hearer in self.ends:
+            if hearer.sends_on != frequency:
+                hearer.endpoint.hear(payload, self.now)
 
     def _send(self):
         sent = []
@@ -60,6 +69,7 @@ class Air:
                 if transmission := endpoint.next_transmission(self.now):
                     sent.append((end, transmission.payload))
         for end, payload in sent:
+            self.sent.append((end.sends_on, payload))
             has_rival = any(o is not end and o.sends_on == end.sends_on for o, _ in sent)
             if self.passes(end, payload) and not (self.collides and has_rival):
                 for _ in range(1 + (self.rng.random() < self.copies)):

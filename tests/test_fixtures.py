@@ -33,6 +33,16 @@ def test_a_file_in_every_air_format(version, tmp_path):
     }
 
 
+@pytest.mark.parametrize("name", ["framing-2", "two-way-1", "two-way-2"])
+def test_a_file_in_every_framing(name, tmp_path, monkeypatch):
+    """Half of the first is in repair packets. The last has open, sealed and broadcast frames."""
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path))
+    (tmp_path / "stbc").mkdir()
+    (tmp_path / "stbc" / "link.key").write_text(bytes(range(32)).hex())
+    stbc("rx", "--iq", FIXTURES / f"{name}.ci16", "-o", tmp_path / "out")
+    assert (tmp_path / "out").read_bytes() == bytes(range(120))
+
+
 @pytest.mark.parametrize("version", range(1, sigmf_reader.FORMAT_VERSION + 1))
 def test_a_recorded_measurement_scores_as_it_did(version, tmp_path):
     stbc("measure", "--iq", FIXTURES / f"measured-{version}", "-o", tmp_path / "again.csv")

@@ -7,7 +7,7 @@ import struct
 import numpy as np
 import pytest
 from gnuradio.stbc.io.recordings.iq import Recording
-from gnuradio.stbc.link.framing import FileReceiver
+from gnuradio.stbc.link.file_receiver import FileReceiver
 from gnuradio.stbc.results.curves import read_curves
 from hypothesis import given
 from hypothesis import strategies as st
@@ -37,7 +37,7 @@ def test_frames_choose_no_path_and_use_no_more_disk_than_they_bring(tmp_path, ou
             assert len(files) <= 8
             assert sum(512 * file.st_blocks for file in files) <= 16384 * len(frames)
     kept = {path.name for path in tmp_path.iterdir()}
-    assert kept <= {"out.partial"}
+    assert kept <= {"out.partial", *(f"out.partial.{number}" for number in range(2, 9))}
     outcomes["taken" if kept else "refused"] += 1
 
 

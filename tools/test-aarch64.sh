@@ -22,7 +22,8 @@ if [[ ! -e $work/unpacked ]]; then
         -o Dir::State::status="$work/apt/status" -o Debug::NoLocking=true)
     "${apt[@]}" update
     "${apt[@]}" install -y --download-only --no-install-recommends libhwy-dev libfftw3-dev \
-        libeigen3-dev zlib1g-dev libpython3-dev python3-{scipy,matplotlib,click,rich,bs4,yaml,hypothesis,pytest,pytest-timeout}
+        libeigen3-dev libisal-dev zlib1g-dev libpython3-dev \
+        python3-{scipy,matplotlib,click,rich,bs4,cryptography,yaml,hypothesis,pytest,pytest-timeout}
     for package in "$work"/apt/archives/*.deb; do dpkg-deb -x "$package" "$sysroot"; done
     find "$sysroot" -type l -lname '/*' -printf '%l\0%p\0' |
         while read -rd '' target && read -rd '' link; do ln -sfn "$sysroot$target" "$link"; done

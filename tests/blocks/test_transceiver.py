@@ -31,7 +31,7 @@ def test_pdus_cross_both_ways_once_and_in_order(rng):
     reports = store_on(graph, ends[1], "reports")
     payloads = [[rng.bytes(n) for n in rng.integers(1, 2000, 200)] for _ in ends]
     for end, own in zip(ends, payloads, strict=True):
-        send(end, [b"", *own, bytes(16370)])
+        send(end, [b"", *own, bytes(16340)])
     graph.start()
     wait_until(lambda: all(end.counts["confirmed"] == 200 for end in ends))
     graph.stop(), graph.wait()
@@ -58,6 +58,42 @@ def test_a_cut_link_is_logged_and_comes_back(caplog):
     assert [payload.tobytes() for _, payload in stored(stores[1])] == [b"kept"]
     assert ends[0].counts["lost"] == 1
     assert "silent for 3 s; 1 packets may not have arrived" in caplog.text
+
+
+def test_the_longest_pdu_crosses(rng):
+    ends = [blocks.packet_transceiver() for _ in range(2)]
+    graph, _, stores = joined(ends, snr_db=30)
+    send(ends[0], [payload := rng.bytes(16339)])
+    graph.start()
+    wait_until(stores[1].num_messages)
+    graph.stop(), graph.wait()
+    assert stored(stores[1])[0][1].tobytes() == payload
+
+
+@pytest.mark.parametrize("theirs", [{"key": "other.key"}, {"open": True}])
+def test_nothing_crosses_to_a_stranger_and_a_stop_counts_it_lost(
+    theirs, tmp_path, monkeypatch, caplog
+):
+    monkeypatch.chdir(tmp_path)
+    ends = blocks.packet_transceiver(), blocks.packet_transceiver(**theirs)
+    graph, _, stores = joined(ends, snr_db=30)
+    graph.start()
+    for end in ends:
+        send(end, [b"private"] * 3)
+    wait_until(lambda: all(end.counts["rejected"] > 10 for end in ends))
+    assert [end.counts["lost"] for end in ends] == [0, 0]
+    graph.stop(), graph.wait()
+    assert not any(store.num_messages() for store in stores)
+    assert [(end.counts["sent"], end.counts["lost"]) for end in ends] == [(0, 3)] * 2
+    assert "is heard; copy" in caplog.text and "stopped with 3 packets" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "options", [{"open": "False"}, {"key": bytes(32)}, {"key": "k", "open": True}]
+)
+def test_no_slip_opens_the_link(options):
+    with pytest.raises((TypeError, ValueError), match=r"open|key"):
+        blocks.packet_transceiver(**options)
 
 
 @needs_simulated_usrp

@@ -1,10 +1,13 @@
 """Two terminals, joined by the simulated air."""
 
 import json
+import os
 import re
+import resource
 import signal
 import time
 from contextlib import ExitStack
+from functools import partial
 
 import pytest
 from command import listening, running, stbc
@@ -23,9 +26,10 @@ def start(tmp_path, rng):
     (tmp_path / "data").write_bytes(rng.bytes(300_000))
     with ExitStack() as stack:
 
-        def start(words, radio=USRP, tuning=TUNING):
+        def start(words, radio=USRP, tuning=TUNING, **options):
             manager = listening if words.startswith("rx") else running
-            return stack.enter_context(manager(*f"{words} {radio} {tuning}".split(), cwd=tmp_path))
+            command = f"{words} {radio} {tuning}".split()
+            return stack.enter_context(manager(*command, cwd=tmp_path, **options))
 
         yield start
 
@@ -52,7 +56,9 @@ SLOW = "tx data --scheme alamouti:bpsk --fec 1/2"
 @pytest.mark.parametrize(
     ("sending", "receiving", "radio"),
     [
-        ("", "", f"{USRP},snr=17,ppm=5"),
+        ("", "", f"{USRP},profile=tgn-d,speed=3,snr=18,ppm=3"),
+        ("--fec none", "", f"{USRP},snr=17,ppm=5"),
+        ("--open", "--open", f"{USRP},snr=17"),
         ("--scheme auto", "", f"{USRP},profile=epa,speed=5,snr=15"),
         ("--scheme auto --tx 4", "", "--usrp type=stbc_sim,shared=air,snr=15"),
         ("--scheme alamouti:qam16 --fec 1/2", "--rx 1", f"{USRP},channel=fixed,drop_every=200000"),
@@ -67,7 +73,8 @@ def test_a_file_arrives_whole(sending, receiving, radio, start, tmp_path):
     summary = json.loads(end(receiver, 0).splitlines()[0])
     assert (tmp_path / "copy").read_bytes() == (tmp_path / "data").read_bytes()
     assert "200 sent" in said and summary["counts"]["delivered"] == 200
-    if not sending:  # without an outer code, many packets fail at this SNR
+    assert summary["counts"]["rejected"] == 0
+    if "none" in sending:  # many packets fail at this SNR
         assert summary["packets_bad"] > 20 and summary["counts"]["combined"] > 0
 
 
@@ -75,7 +82,7 @@ def test_a_file_arrives_whole(sending, receiving, radio, start, tmp_path):
 def test_neither_end_counts_its_wait_for_the_other_in_its_speed(start):
     receiver = start("rx -o copy")
     time.sleep(1)
-    said = end(start("tx data"), 0) + end(receiver, 0)
+    said = end(start("tx data --fec none --midamble 0"), 0) + end(receiver, 0)
     sent, heard = map(float, re.findall(r"put +(\S+) Mbit/s", said))
     # 1,500 bytes of golden:qam4 take 5 ms, and acknowledgements a little more.
     assert 2 < sent < 2.4 and 2 < heard < 2.4
@@ -163,11 +170,35 @@ def test_two_links_share_both_frequencies(start, tmp_path, rng):
         assert (tmp_path / f"{name}.copy").read_bytes() == (tmp_path / name).read_bytes()
 
 
+@pytest.mark.parametrize("theirs", ["--key other.key", "--open"])
+@pytest.mark.long(after=1)
+def test_a_stranger_is_told_why_and_the_owner_then_gets_in(theirs, start, tmp_path):
+    (tmp_path / "evil").write_text("evil")
+    receiver = start("rx -o copy --timeout 3")
+    assert "copy" in end(start(f"tx evil --timeout 3 {theirs}"), 1).splitlines()[-2]
+    end(start("tx data --scheme auto"), 0)
+    assert re.search(r"is heard; copy .*stbc/link\.key", said := end(receiver, 0))
+    assert "rejected" in said and [path.name for path in tmp_path.glob("copy*")] == ["copy"]
+    assert (tmp_path / "copy").read_bytes() == (tmp_path / "data").read_bytes()
+
+
+@pytest.mark.long
+def test_what_both_ends_call_saved_is_on_a_disk_that_fills(start, tmp_path):
+    limit = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (100_000, 100_000))
+    receiver = start("rx -o copy", preexec_fn=limit)
+    assert ranges(end(start("tx data --scheme auto"), 1)) == [(99_000, 300_000)]
+    assert "File too large" in end(receiver, 2)
+    assert (tmp_path / "copy.partial").read_bytes() == (tmp_path / "data").read_bytes()[:99_000]
+
+
 def test_a_recording_of_the_link_gives_the_file_again(start, tmp_path):
     receiver = start("rx --record heard", radio := f"{USRP},channel=fixed")
     end(start("tx data --scheme golden:qam16 --fec 1/2", radio), 0), end(receiver, 0)
     stbc("rx", "--iq", "heard.sigmf-meta", "-o", "again", cwd=tmp_path)
     assert (tmp_path / "again").read_bytes() == (tmp_path / "data").read_bytes()
+    elsewhere = os.environ | {"XDG_CONFIG_HOME": str(tmp_path)}
+    done = stbc("rx", "--iq", "heard.sigmf-meta", status=1, cwd=tmp_path, env=elsewhere)
+    assert "sealed with a key that is not here" in done.stderr and not (tmp_path / "stbc").exists()
 
 
 @pytest.mark.long
@@ -193,6 +224,10 @@ def test_seconds_end_a_receiver_that_nobody_calls(start):
         ("tx data --iq a,b --reliable --return-freq 1G", "needs a radio"),
         (f"tx data {USRP} --freq 1G --scheme auto", "add --reliable"),
         (f"tx data {USRP} {TUNING} --repeat 2", "leave out --repeat"),
+        (f"tx data {USRP} {TUNING} --repair 5", "leave out --repair"),
+        (f"tx data {USRP} {TUNING} --key k --open", "either --key or --open"),
+        (f"tx data {USRP} {TUNING} --key data", "is no key"),
+        (f"rx {USRP} {TUNING} --key k -o k", "would be overwritten"),
         (f"tx data {USRP} {TUNING} --scheme auto --fec 1/2", "leave out fec"),
         (f"tx data {USRP} {TUNING} --scheme auto --tx 3", "1, 2 or 4"),
         (f"tx data {USRP} {TUNING} --scheme auto --air-format 1", "needs air format 2"),

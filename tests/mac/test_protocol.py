@@ -4,12 +4,17 @@ import math
 import pytest
 from gnuradio.stbc.mac.arq import WINDOW
 from gnuradio.stbc.mac.endpoint import Break
-from gnuradio.stbc.mac.frames import MODULUS, Data, Frame, Kind, Outcome, Status, header_sequences
+from gnuradio.stbc.mac.frames import Frame, Kind, Outcome, Status, header_sequences
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from link_model import Air, End, numbered, pair
+from link_model import KEY, Air, End, numbered, pair
 
 LONG = 1e5  # a timeout that a bad air does not reach
+
+
+def is_data(payload, number=None):
+    frame = Frame.unpack(payload)
+    return frame.kind == Kind.DATA and number in (None, frame.number)
 
 
 @settings(max_examples=40)
@@ -29,22 +34,14 @@ def test_every_payload_arrives_once_and_in_order_both_ways(seed, **air):
 
 
 @pytest.mark.long
-def test_the_numbers_wrap_round_and_the_window_bounds_the_memory():
-    payloads = numbered("", 2 * MODULUS + 500)
+def test_the_window_bounds_the_memory():
+    payloads = numbered("", 70_000)
     a, b = pair(payloads)
     air = Air(a, b, loss=0.1, copies=0.05, jitter=0.05, burst=40)
     assert air.run(500, lambda: len(b.delivered) >= len(payloads))
     assert b.delivered == payloads
     assert air.most_held == WINDOW
     assert len(a.endpoint._sending._in_flight) <= 2 * WINDOW
-
-
-def test_the_polls_wrap_round():
-    a, b = pair(payloads := numbered("", 3000))
-    air = Air(a, b, loss=0.3)
-    air.run(1)
-    a.endpoint._sending._poll = b.endpoint._sending._poll = MODULUS - 20
-    assert air.run(60, lambda: b.delivered == payloads)
 
 
 @pytest.mark.parametrize("loss", [0, 0.1, 0.4])
@@ -148,8 +145,8 @@ def test_two_callers_find_each_other_again_after_a_longer_one(timeouts):
     [
         (lambda end, _: end.sends_on == "down", [Break.UNANSWERED, None]),
         (lambda end, _: end.sends_on == "up" and end.now < 10, [Break.UNANSWERED, Break.UNHEARD]),
-        (lambda _, payload: payload[0] != Kind.DATA, [Break.STALLED, Break.RESTARTED]),
-        (lambda _, payload: not payload.endswith(b"x7"), [Break.STALLED, Break.RESTARTED]),
+        (lambda _, payload: not is_data(payload), [Break.STALLED, Break.RESTARTED]),
+        (lambda _, payload: not is_data(payload, 7), [Break.STALLED, Break.RESTARTED]),
     ],
 )
 def test_half_a_link_ends_with_its_reason(passes, breaks):
@@ -171,22 +168,43 @@ def test_both_ends_learn_the_outcome(seed, outcome):
 
 
 def test_frames_have_the_documented_bytes():
-    status = Status(MODULUS + 5, 0x206, 7, 9, True, False, Outcome.DONE, b"\x78\x1b")
-    head = "00000001 00000002 00000003"
-    assert Frame(Kind.STATUS, 1, 2, 3, status).pack() == bytes.fromhex(
-        f"a2 {head} 0005 0007 0009 01 00 01 781b00000000 0602"
+    status = Status(5, 9, True, False, Outcome.DONE, b"\x78\x1b", 0x206).pack()
+    assert status == bytes.fromhex(f"{5:016x} {9:016x} 01 00 01 781b00000000 0602")
+    assert Frame(Kind.DATA, 1, 2, 3, 258, b"hi").pack(None) == bytes.fromhex(
+        f"b3 00000001 {2:016x} {3:016x} {258:016x} 6869"
     )
-    assert Frame(Kind.DATA, 1, 2, 3, Data(258, b"hi")).pack() == bytes.fromhex(f"a3{head}01026869")
     assert header_sequences(0x1203, of_data=True) == range(3 << 15, 4 << 15)
     assert header_sequences(0x1203, of_data=False)[0] == 1 << 23 | 3 << 15
 
 
-@given(st.lists(st.tuples(st.sampled_from([*Kind, 1]), st.binary(max_size=40)), max_size=10))
+@given(
+    st.lists(
+        st.tuples(st.sampled_from(Kind), st.integers(0, 2**64 - 1), st.binary(max_size=40)),
+        max_size=10,
+    )
+)
 def test_no_frame_from_the_peer_breaks_an_end(frames):
     a, b = pair(numbered("", 50))
     (air := Air(a, b)).run(0.4)
-    head = Frame(Kind.CALL, 0, a.endpoint.peer, b.endpoint.peer).pack()[1:]
-    for kind, body in frames:
-        a.endpoint.hear(bytes([kind]) + head + body, air.now)
+    for fields in frames:
+        frame = Frame(fields[0], 0, a.endpoint.peer, b.endpoint.peer, *fields[1:])
+        a.endpoint.hear(frame.pack(KEY), air.now)
     air.run(0.2)
     assert b.delivered == numbered("", len(b.delivered))
+
+
+def test_what_waits_behind_a_gap_is_not_confirmed():
+    a, b = pair(payloads := numbered("", 100))
+    air = Air(a, b)
+    air.passes = lambda _, payload: not is_data(payload, 7)
+    air.run(11)
+    assert b.delivered == payloads[:7] and a.endpoint.counts["confirmed"] == 7
+    assert a.breaks[0][::2] == (Break.STALLED, payloads[7:])
+
+
+def test_what_the_client_cannot_keep_is_not_confirmed():
+    a, b = pair(payloads := numbered("", 100))
+    b.deliver = lambda payload: payload == b"40" and b.endpoint.close(Outcome.FAILED)
+    Air(a, b, loss=0.1).run(3)
+    assert a.endpoint.peer_outcome == Outcome.FAILED
+    assert a.endpoint.counts["confirmed"] == 40 and a.endpoint.unconfirmed[0] == payloads[40]

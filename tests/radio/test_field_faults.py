@@ -9,7 +9,8 @@ from air import GOOD_CHANNEL, over_the_air
 from gnuradio import gr
 from gnuradio.stbc import blocks
 from gnuradio.stbc.channels import Channel
-from gnuradio.stbc.link.framing import FileReceiver, FileSender
+from gnuradio.stbc.link.file_receiver import FileReceiver
+from gnuradio.stbc.link.framing import FileSender
 from gnuradio.stbc.phy import LINK_POWER, Receiver, Transmitter
 from graphs import connect, receive, tag, time_tags, transmit
 from reference import gaussian, outside_data

@@ -131,6 +131,7 @@ void for_each_row(const py::array& matrix, Kernel kernel)
 
 void bind_coding(py::module_& module);
 void bind_detect(py::module_& module);
+void bind_erasure(py::module_& module);
 void bind_phy(py::module_& module);
 void bind_wifi(py::module_& module);
 void bind_plug_ins(py::module_& module);

@@ -39,6 +39,7 @@ PYBIND11_MODULE(_kernels, module)
     module.def("set_poll", [](pybind11::function poll) { poll_function = poll.release(); });
     bindings::bind_coding(module);
     bindings::bind_detect(module);
+    bindings::bind_erasure(module);
     bindings::bind_phy(module);
     bindings::bind_wifi(module);
     bindings::bind_plug_ins(module);

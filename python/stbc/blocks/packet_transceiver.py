@@ -1,6 +1,8 @@
 import itertools
 import logging
+import os
 import time
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,7 @@ from .. import schemes
 from .._util.notices import Notices
 from ..mac.endpoint import DEFAULT_TIMEOUT, Break
 from ..mac.frames import MAX_DATA_BYTES
+from ..mac.key import Key
 from ..mac.station import Station
 from ..phy import Report
 from ..phy.fallback import DEFAULT_ITERATIONS
@@ -25,16 +28,22 @@ _POLL_MS = 4
 class packet_transceiver(gr.hier_block2):
     """One end of a two-way link. Each PDU reaches the other end once, and in order.
 
+    The link is encrypted and authenticated. Both ends need the same key file.
+
     Streams in: one per receive antenna. Streams out: length-tagged bursts, one per transmit
     antenna, on another frequency. They are made in real time, so the block never ends by itself.
 
-    Input `pdus`: 1 to 16,369 bytes each. Output `pdus`: those of the other end.
+    Input `pdus`: 1 to 16,339 bytes each. Output `pdus`: those of the other end.
     Outputs `reports` and `constellation`: as from a packet receiver. Their `sequence` counts them.
 
     Args:
         n_tx, n_rx: antennas.
         sample_rate: the radio's, in Hz, which sets the bursts' timing.
-        scheme, fec: `auto` chooses both from the channel that the other end reports.
+        scheme, fec: `auto` chooses both from the channel that the other end reports, and the
+            midambles too if `midamble` is None.
+        key: the key's file, which is made if there is none. By default it is
+            `$XDG_CONFIG_HOME/stbc/link.key`, or `~/.config/stbc/link.key`.
+        open: no encryption, as amateur bands require. Anyone in range can then join.
         link: a name. Only ends that have the same one pair up.
         timeout: seconds of silence or without progress, after which the other end is given up.
             That is logged, its unconfirmed packets count as `lost`, and the block calls anew.
@@ -51,6 +60,8 @@ class packet_transceiver(gr.hier_block2):
         fec: Any = "none",
         *,
         sample_rate: float = 1.25e6,
+        key: str | Path = "",
+        open: bool = False,
         link: str = "",
         timeout: float = DEFAULT_TIMEOUT,
         queue_bytes: int = DEFAULT_BYTES,
@@ -62,16 +73,21 @@ class packet_transceiver(gr.hier_block2):
         fft_size: int = 64,
         prefix: int = 16,
         air_format: int | None = None,
-        midamble: int = 0,
+        midamble: int | None = None,
         taper: int = 0,
     ) -> None:
+        if not isinstance(open, bool):
+            raise TypeError(f"open must be True or False, got {open!r}")
+        if not isinstance(key, str | os.PathLike):
+            raise TypeError(f"key must name a file, got a {type(key).__name__}")
+        if open and key:
+            raise ValueError("give either a key or open=True")
         grid = {"fft_size": fft_size, "prefix": prefix}
         form = {"air_format": air_format, "midamble": midamble, "taper": taper, **grid}
         options = {"iterations": iterations, "threads": threads, "live_rate": sample_rate}
         ear = _Ear(_Traffic(queue_bytes, timeout), n_rx, detector, codes, **options, **grid)
-        station = ear.join(
-            n_tx, scheme, fec, link=link, timeout=timeout, sample_rate=sample_rate, **form
-        )
+        session = {"key": None if open else Key.of(key), "link": link, "timeout": timeout}
+        station = ear.join(n_tx, scheme, fec, sample_rate=sample_rate, **session, **form)
         inputs, outputs = (gr.io_signature(n, n, gr.sizeof_gr_complex) for n in (n_rx, n_tx))
         super().__init__("stbc_packet_transceiver", inputs, outputs)
         self._ear, self._station = ear, station
@@ -91,8 +107,11 @@ class packet_transceiver(gr.hier_block2):
         """A packet receiver's, and these.
 
         Of our PDUs: `refused`, `overflowed`, `sent`, `confirmed`, `lost`, and the `repeated`
-        copies. Of the other end's: `delivered`, and `combined` from several copies. And `foreign`
-        packets, of other links.
+        copies. One is `confirmed` once it has come out at the other end. Any other counts as `lost`
+        when that end is given up, and while the flowgraph is stopped.
+
+        Of the other end's: `delivered`, and `combined` from several copies. And dropped packets:
+        `foreign` ones of other links and sessions, and those `rejected` as forged or replayed.
         """
         return self._ear.counts | self._station.counts
 
@@ -151,6 +170,7 @@ class _Ear(packet_receiver):
     def __init__(self, traffic: _Traffic, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
         self._traffic, self._numbers = traffic, itertools.count()
+        self._is_stopped = False
         self._add_input("outgoing", self._on_pdu)
         self._incoming_port = self._add_output("incoming")
 
@@ -160,7 +180,23 @@ class _Ear(packet_receiver):
 
     @property
     def counts(self) -> dict[str, int]:
-        return super().counts | self._traffic.counts
+        counts = super().counts | self._traffic.counts
+        return counts | {"lost": counts["lost"] + self._is_stopped * self._pending}
+
+    @property
+    def _pending(self) -> int:
+        return len(self._traffic.queue) + len(self._station.endpoint.unconfirmed)
+
+    def start(self) -> bool:
+        self._is_stopped = False
+        return super().start()
+
+    def stop(self) -> bool:
+        """What is pending stays, since unlocking a flowgraph stops it and starts it again."""
+        result, self._is_stopped = super().stop(), True
+        if pending := self._pending:
+            self._notices.warn(f"stopped with {pending} packets that may not have arrived")
+        return result
 
     def _on_pdu(self, message: Any) -> None:
         try:

@@ -1,6 +1,5 @@
 """Options and checks that several commands share."""
 
-import os
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -10,12 +9,14 @@ import click
 from click.core import ParameterSource
 
 from ..fec.outer import FECS
-from ..io.pipes import open_pipes
-from ..link.framing import FRAME_BYTES
+from ..io.pipes import copy_of_pipe
+from ..link.defaults import RADIO_TAPER
+from ..link.framing import DEFAULT_REPAIR, FRAME_BYTES
 from ..link.radios import Address
 from ..link.setup import DEFAULT_RATE
 from ..link.two_way import TwoWay
 from ..mac.endpoint import DEFAULT_TIMEOUT, LEAST_TIMEOUT
+from ..mac.key import Key
 from ..phy.fallback import DEFAULT_ITERATIONS
 from ..phy.grid import DEFAULT_GRID
 from ..phy.header import MAX_PAYLOAD_BYTES
@@ -40,12 +41,23 @@ class _Hertz(click.ParamType):
         self.fail(f"{value!r} is not like 2.45e9, 2.45G or 915M", param, ctx)
 
 
+class _Percent(click.ParamType):
+    name = "PERCENT"
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> float:
+        if not 0 <= (number := click.FLOAT(str(value).removesuffix("%"), param, ctx)) <= 100:
+            self.fail(f"{value} is not from 0 to 100", param, ctx)
+        return number
+
+
 class _Source(click.File):
     """A file to send. A named pipe is waited for only so long."""
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         if value != "-" and Path(value).is_fifo() and ctx is not None:
-            return ctx.with_resource(os.fdopen(open_pipes([Path(value)], os.O_RDONLY)[0], "rb"))
+            return ctx.with_resource(copy_of_pipe(Path(value)))
         return super().convert(value, param, ctx)
 
 
@@ -58,29 +70,39 @@ def combined(*decorators: Callable) -> Callable:
     return apply
 
 
-fec = click.option(
-    "--fec", default="none", metavar="CODE", help=f"Outer code: {', '.join(FECS)} or FILE.py:Name."
-)
-waveform = combined(
-    click.option(
-        "--air-format",
-        type=click.IntRange(1, 2),
-        help="1 has no LDPC codes or midambles, and loses more gcrs packets.  [default: 2]",
-    ),
-    click.option(
-        "--midamble",
-        default=0,
-        metavar="M",
-        help="Train again every 8, 16 or 32 symbols, for a moving channel.",
-    ),
-    click.option(
-        "--taper", default=0, help="Samples of each symbol's edge; 4 narrows the spectrum."
-    ),
-)
+def _fec(default: str | None, note: str = "") -> Callable:
+    text = f"Outer code: {', '.join(FECS)} or FILE.py:Name.{note}"
+    return click.option("--fec", default=default, metavar="CODE", help=text)
+
+
+def _waveform(default: int | None, midamble_note: str = "", taper_note: str = "") -> Callable:
+    return combined(
+        click.option(
+            "--air-format",
+            type=click.IntRange(1, 2),
+            help="1 has no LDPC codes or midambles, and loses more gcrs packets.  [default: 2]",
+        ),
+        click.option(
+            "--midamble",
+            type=int,
+            default=default,
+            metavar="M",
+            help=f"Train again every 8, 16 or 32 symbols, for a moving channel.{midamble_note}",
+        ),
+        click.option(
+            "--taper",
+            type=int,
+            default=default,
+            help=f"Samples of each symbol's edge; 4 narrows the spectrum.{taper_note}",
+        ),
+    )
+
+
+fec, waveform = _fec("none"), _waveform(0)
 sending = combined(
     click.argument("file", type=_Source("rb")),
     click.option("--scheme", default="golden:qam4", help="CODE[:ALPHABET]; see `stbc code`."),
-    fec,
+    _fec(None, "  [default: ldpc:1/2]"),
     click.option(
         "--packet-bytes",
         type=click.IntRange(1, MAX_PAYLOAD_BYTES),
@@ -88,9 +110,31 @@ sending = combined(
         help=f"Of the file. A packet has {FRAME_BYTES} more, and {MAX_PAYLOAD_BYTES} at most.",
     ),
     click.option(
+        "--repair",
+        type=_Percent(),
+        default=f"{DEFAULT_REPAIR:g}",
+        help="Repair packets to add, each of which makes up for any that is lost; 0 for none.",
+    ),
+    click.option(
         "--repeat", type=click.IntRange(1, 10**6), default=1, help="Copies of the file to send."
     ),
-    waveform,
+    _waveform(
+        None,
+        "  [default: enough for 30 km/h; 0 for none]",
+        f"  [default: {RADIO_TAPER} on a radio]",
+    ),
+)
+keying = combined(
+    click.option(
+        "--key",
+        type=PATH,
+        metavar="FILE",
+        help="Encrypt and authenticate with this key, which is made if there is none.  "
+        "[default with --reliable: ~/.config/stbc/link.key]",
+    ),
+    click.option(
+        "--open", "is_open", is_flag=True, help="No encryption, as amateur bands require."
+    ),
 )
 numerology = combined(
     click.option(
@@ -210,6 +254,20 @@ def pop_two_way(arguments: dict[str, Any], back: str) -> TwoWay | None:
     if settings.return_frequency is None:
         raise click.UsageError("--reliable needs --return-freq, the same at both ends")
     return settings
+
+
+def pop_key(
+    arguments: dict[str, Any], is_needed: bool, is_for_recording: bool = False
+) -> Key | None:
+    """That of `--key`, or else the usual one if it `is_needed`. None is made for a recording."""
+    path = arguments.pop("key")
+    if arguments.pop("is_open"):
+        if path is not None:
+            raise click.UsageError("give either --key or --open")
+        return None
+    if path is None:
+        return Key.of() if is_needed else None
+    return Key.read(path) if is_for_recording else Key.of(path)
 
 
 def say(line: str) -> None:

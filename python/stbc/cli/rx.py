@@ -1,10 +1,12 @@
 """`stbc rx`."""
 
+import os
 from typing import Any
 
 import click
 
 from ..link.receiving import receive_file
+from ..mac.key import usual_path
 from . import options
 from .summary import conclude
 
@@ -13,7 +15,12 @@ from .summary import conclude
 @options.iq
 @options.usrp
 @options.soapy
-@click.option("-o", "--output", type=options.PATH, help="Where the file goes, if it arrives whole.")
+@click.option(
+    "-o",
+    "--output",
+    type=options.PATH,
+    help="Where the file goes, if it arrives whole; - for standard output.",
+)
 @options.record
 @options.detector
 @options.iterations
@@ -35,13 +42,20 @@ from .summary import conclude
 @click.option("--rx", "n_rx", type=int, help="Receive antennas.  [default: 2, or all there are]")
 @options.radio("rx")
 @options.two_way("tx")
+@options.keying
 @options.numerology
 def rx(as_json: bool, **arguments: Any) -> None:
     """Receive a file from a radio or from recorded samples.
 
     A radio is heard until the file is whole or Ctrl-C comes. With --seconds, it is heard that long.
+    With --reliable or --key, it takes only what is sealed with the key.
     """
     options.pop_radio(arguments)
     two_way = options.pop_two_way(arguments, "tx")
-    settings = options.given(arguments) | {"two_way": two_way}
+    # Without options it takes open packets, and those that the usual key opens.
+    is_sealed_only = arguments["key"] is not None
+    is_needed = two_way is not None or os.path.exists(usual_path())
+    key = options.pop_key(arguments, is_needed, arguments["address"] is None)
+    settings = options.given(arguments)
+    settings |= {"two_way": two_way, "key": key, "is_sealed_only": is_sealed_only}
     conclude(receive_file(say=options.say, **settings), as_json)

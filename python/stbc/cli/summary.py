@@ -5,6 +5,7 @@ import sys
 
 import click
 
+from ..link.destination import STANDARD_OUTPUT, named_file
 from ..link.reception import Reception
 from ..link.two_way import ReliableSender
 
@@ -13,12 +14,13 @@ _RANGES_SHOWN, _MODES_SHOWN = 20, 3
 
 def conclude(reception: Reception, as_json: bool = False) -> None:
     """Exits with 1 if the file fell short."""
-    click.echo(json.dumps(reception.summary()) if as_json else _text(reception))
+    text = json.dumps(reception.summary()) if as_json else _text(reception)
+    click.echo(text, err=reception.output == STANDARD_OUTPUT)
     if not reception.file.complete:
         if reception.link_problem:
             click.echo(f"stbc: the transfer ended: {reception.link_problem}", err=True)
         click.echo(f"stbc: {_shortfall(reception)}", err=True)
-    if not reception.file.complete or reception.recording_failed:
+    if not reception.file.complete or reception.sides.failed:
         sys.exit(1)
 
 
@@ -28,6 +30,8 @@ def conclude_sending(sender: ReliableSender) -> None:
     click.echo(f"packets     {counts['sent']} sent, and {counts['repeated']} repeats")
     for mode, count in used.most_common(_MODES_SHOWN):
         click.echo(f"scheme      {count / used.total():.0%} {mode}")
+    for line in _dropped(counts):
+        click.echo(line)
     if sender.is_complete:
         click.echo(f"goodput     {_speed(sender.file.size, sender.station.seconds)}")
         click.echo(f"file        complete, {sender.file.size} bytes")
@@ -55,16 +59,24 @@ def _text(reception: Reception) -> str:
         lines.append(f"hurried     {hurried} packets given up early, to keep up with the radio")
     if combined := summary["counts"].get("combined"):
         lines.append(f"combined    {combined} packets decoded with their failed copies")
-    if foreign := summary["counts"].get("foreign"):
-        lines.append(f"ignored     {foreign} packets of another --link, or without --reliable")
+    lines += _dropped(summary["counts"])
+    lines += [f"ignored     {count} packets: {why}" for why, count in reception.refused.items()]
     if summary["snr_db"] is not None:
         lines.append(f"SNR         {summary['snr_db']:.1f} dB, mean over the packets")
     if reception.seconds:
         lines.append(f"throughput  {_speed(reception.good_bytes, reception.seconds)}")
     if summary["complete"]:
-        place = f", in {reception.output}" if reception.output else ""
+        place = f", in {reception.output}" if named_file(reception.output) else ""
         lines.append(f"file        complete, {summary['bytes']} bytes{place}")
     return "\n".join(lines)
+
+
+def _dropped(counts: dict[str, int]) -> list[str]:
+    lines = {
+        "foreign": "ignored     {} packets of another --link or session, or without --reliable",
+        "rejected": "rejected    {} packets that were forged, altered, replayed or had another key",
+    }
+    return [line.format(counts[name]) for name, line in lines.items() if counts.get(name)]
 
 
 def _speed(size: int, seconds: float) -> str:
@@ -74,8 +86,8 @@ def _speed(size: int, seconds: float) -> str:
 def _shortfall(reception: Reception) -> str:
     file = reception.file
     if not file.missing:
-        if reception.has_two_way_packets:
-            return "the file is incomplete: the sender uses --reliable, so give it here too"
+        for why, _ in reception.refused.most_common(1):
+            return f"the file is incomplete: packets were heard, but {why}"
         if file.problem or reception.statuses:
             return f"the file is incomplete: {file.problem or 'all of it is missing'}"
         return "no packets found; do both ends agree on frequency, rate, FFT size and prefix?"

@@ -18,27 +18,32 @@ from .summary import conclude_sending
 @options.soapy
 @options.radio("tx")
 @options.two_way("rx")
+@options.keying
 @click.option("--tx", "n_tx", type=int, help="Antennas for --scheme auto: 1, 2 or 4.  [default: 2]")
 @options.numerology
 def tx(n_tx: int | None, **arguments: Any) -> None:
     """Send FILE on a radio, or turn it into samples.
 
     With --reliable, --scheme auto chooses the scheme and the outer code for the channel.
+    That link is encrypted. Without --reliable or --key, anyone can decode the file.
     """
     options.pop_radio(arguments)
     two_way = options.pop_two_way(arguments, "rx")
     iq, address = arguments.pop("iq"), arguments.pop("address")
     if n_tx is not None and arguments["scheme"] != AUTO:
         raise click.UsageError("--tx applies only to --scheme auto; any other has its own antennas")
+    if two_way is None and arguments["scheme"] == AUTO:
+        raise click.UsageError("--scheme auto needs the receiver's reports; add --reliable")
     if two_way is not None:
-        if arguments.pop("repeat") > 1:
-            raise click.UsageError("--reliable repeats what is lost, so leave out --repeat")
+        for name, least in ("repeat", 1), ("repair", 0):
+            if options.given({name: arguments.pop(name)}).get(name, least) > least:
+                raise click.UsageError(f"--reliable repeats what is lost, so leave out --{name}")
+    arguments["key"] = options.pop_key(arguments, two_way is not None)
+    if two_way is not None:
         sender = send_reliably(
             address=address, two_way=two_way, say=options.say, n_tx=n_tx, **arguments
         )
         conclude_sending(sender)
-    elif arguments["scheme"] == AUTO:
-        raise click.UsageError("--scheme auto needs the receiver's reports; add --reliable")
     elif iq is not None:
         written = write_samples(iq=iq, **arguments)
         click.echo(

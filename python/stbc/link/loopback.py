@@ -5,47 +5,38 @@ import itertools
 from pathlib import Path
 from typing import IO, Any
 
-from .. import detectors, schemes
+from .. import detectors
 from ..channels.block_fading import BlockFading
 from ..detectors.base import require_antennas
-from ..fec import outer_code
-from ..io.files import unless_discarded
 from ..io.kinds import Kind, kind_of
 from ..io.outputs import claim, guarding_files
 from ..phy import Report
-from ..phy.waveform import Waveform
 from ..schemes.base import usual_rx
+from .destination import named_file
 from .reception import Reception
-from .sending import packets_of
+from .sending import Broadcast
 
 
 @guarding_files()
 def loop_back(
     file: IO[bytes],
     output: Path,
-    scheme: schemes.Scheme | str,
-    fec: Any,
-    packet_bytes: int,
-    repeat: int,
     detector: Any,
     iterations: int,
     snr: float,
     n_rx: int | None,
     seed: int,
     channel: str,
-    rate: float,
-    **form: Any,
+    **arguments: Any,
 ) -> Reception:
-    """Sends a file through a flowgraph: transmitter, fading channel, receiver."""
+    """Sends a `Broadcast` through a flowgraph: transmitter, fading channel, receiver."""
     from gnuradio import gr
 
     from .. import blocks
 
-    chosen, outer = schemes.scheme(scheme), outer_code(fec)
-    waveform, fading = (
-        Waveform.of(outer, sample_rate=rate, **form),
-        BlockFading.parse(channel, link=True),
-    )
+    fading = BlockFading.parse(channel, link=True)
+    sender = Broadcast(file, on_radio=False, **arguments)
+    chosen, outer, waveform, rate = sender.scheme, sender.fec, sender.waveform, sender.setup.rate
     n_rx = usual_rx(chosen) if n_rx is None else n_rx
     require_antennas(made := detectors.detector(chosen, detector), n_rx)
     transmitter = blocks.packet_transmitter(chosen.n_tx, chosen, outer, **waveform._asdict())
@@ -53,7 +44,6 @@ def loop_back(
     if not fading.is_model:
         settings["matrix"] = fading
     path = blocks.channel_model(chosen.n_tx, n_rx, **settings)
-    sender = packets_of(file, packet_bytes, repeat, chosen, outer, waveform)
     failures: list[OSError] = []
 
     def on_report(report: Report) -> None:
@@ -68,7 +58,7 @@ def loop_back(
     )
     source = Path(str(file.name))
     is_earlier_copy = source.is_file() and output.is_file() and filecmp.cmp(source, output, False)
-    claim(unless_discarded(output), kind_of(output) if is_earlier_copy else Kind.OTHER)
+    claim(named_file(output), kind_of(output) if is_earlier_copy else Kind.OTHER)
     transmitter.feed(itertools.takewhile(lambda _: not failures, sender))
     graph = gr.top_block()
     for port in range(chosen.n_tx):

@@ -6,19 +6,20 @@ from pathlib import Path
 from typing import Any
 
 from .._util.interrupts import interruption
-from ..io.files import unless_discarded
 from ..io.kinds import Kind
 from ..io.outputs import claim, claim_folder, guarding_files
 from ..io.recordings.iq import Paths
+from ..mac.key import Key
 from ..mac.rates import AUTO
 from ..phy.fallback import DEFAULT_ITERATIONS
 from ..phy.receiver import SteppedReceiver
+from .destination import named_file
 from .dump import DUMPED
-from .listener import claim_recording, open_recorder
 from .packet_listener import PacketListener
 from .radios import Address, warn_of_troubles
 from .reception import Reception
 from .setup import Say
+from .side_outputs import claim_recording
 from .source import SampleSource
 from .two_way import RETURN_ANTENNAS, ReliableReceiver, TwoWay
 
@@ -40,10 +41,12 @@ def receive_file(
     threads: int = 1,
     n_rx: int | None = None,
     two_way: TwoWay | None = None,
+    key: Key | None = None,
+    is_sealed_only: bool = False,
     **settings: Any,
 ) -> Reception:
     """From `iq` or from `address`, which is heard until the file is whole or for `seconds`."""
-    claim(unless_discarded(output), Kind.OTHER)
+    claim(named_file(output), Kind.OTHER)
     claim(log, Kind.LOG)
     claim_recording(record)
     source = SampleSource(iq, address, n_rx, settings)
@@ -61,7 +64,8 @@ def receive_file(
     claim_folder(dump, DUMPED)
     transfer = None
     if address is not None and two_way is not None:
-        transfer = ReliableReceiver(two_way, setup, say, receiver, min(n_rx, RETURN_ANTENNAS), AUTO)
+        n_tx = min(n_rx, RETURN_ANTENNAS)
+        transfer = ReliableReceiver(two_way, key, setup, say, receiver, n_tx, AUTO)
         radio = transfer.open_radio(address)
     else:
         source.open(say)
@@ -70,11 +74,10 @@ def receive_file(
     with ExitStack() as stack:
         reception = stack.enter_context(Reception(output, setup.rate, log, dump))
         reception.is_replay = recording is not None
-        recorder = open_recorder(record, n_rx, setup, radio, **setup.grid) if record else None
+        reception.key, reception.is_sealed_only = key, is_sealed_only
+        reception.sides.record(record, n_rx, setup, radio, **setup.grid)
         on_report = reception.add if transfer is None else transfer.hear
-        listener = stack.enter_context(
-            PacketListener([(receiver, on_report)], setup, recorder, reception.skip)
-        )
+        listener = PacketListener([(receiver, on_report)], setup, reception.sides, reception.skip)
         stop = stack.enter_context(interruption())
         if transfer is not None:
             transfer.reception = reception
@@ -84,11 +87,14 @@ def receive_file(
             chunks = stack.enter_context(source.chunks(stop))
             if recording is None:
                 say("stbc: listening; Ctrl-C stops")
-            ends_when_whole = recording is None and seconds is None
-            listener.listen(chunks, lambda: ends_when_whole and reception.file.complete, seconds)
+            has_ended = reception.file.has_ended
+            listener.listen(
+                chunks,
+                lambda: recording is None and has_ended(listener.seconds) and seconds is None,
+                seconds,
+            )
     if recording is not None and not reception.statuses:
         recording.explain_silence()
     reception.counts |= receiver.counts | {"overflows": listener.overflows}
-    reception.recording_failed = listener.recording_failed
     warn_of_troubles(reception.counts if radio else {})
     return reception

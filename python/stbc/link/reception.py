@@ -1,30 +1,30 @@
 """Gathers a receiver's reports into a file, a log, a dump and a summary."""
 
-import dataclasses
 from collections import Counter
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from ..io.tables import TableWriter
-from ..mac.frames import Data, Frame, is_data_sequence
+from ..mac.frames import Form, Frame, Kind, is_data_sequence
+from ..mac.key import Key
 from ..phy.report import Report, decibels
-from .dump import Dump
-from .framing import FileReceiver
+from .destination import named_file
+from .file_receiver import FileReceiver
+from .side_outputs import SideOutputs
 
 _REASONS_SHOWN = 3
 _PAUSE = 0.5  # seconds of silence, beyond those of missing packets, that show an idle sender
-_LOG_COLUMNS = [field.name for field in dataclasses.fields(Report) if field.repr]
 
 
 class Reception(ExitStack):
     """Takes reports while it is open.
 
     Attributes:
-        counts, sent, recording_failed, link_problem: the receiver's counts, the packets sent,
-            whether the recording fell short, and why a two-way link ended, for whoever knows them
-            to set.
+        counts, sent, link_problem: the receiver's counts, the packets sent, and why a two-way link
+            ended, for whoever knows them to set.
         is_replay: takes a two-way link's pieces too. Live, they are for another receiver.
+        key, is_sealed_only: opens sealed packets, and whether no others are taken.
+        refused: how many packets were not taken, by the reason.
         seconds: on the air, from the first packet of data to the last, less the sender's pauses.
     """
 
@@ -33,16 +33,14 @@ class Reception(ExitStack):
     ) -> None:
         super().__init__()
         self.output, self._rate = output, rate
-        self._dump = None if dump is None else Dump(dump)
-        self.file = self.enter_context(FileReceiver(output))
-        self._log = None
-        if log is not None:
-            log.resolve().unlink(missing_ok=True)  # an earlier one may have a second name
-            self._log = TableWriter(self.enter_context(log.open("w", newline="")), _LOG_COLUMNS)
+        self.sides = self.enter_context(SideOutputs(named_file(output), log, dump))
+        self.file = self.enter_context(FileReceiver(output, self.sides))
         self.statuses: Counter[str] = Counter()
         self.counts: dict[str, int] = {}
         self.sent: int | None = None
-        self.recording_failed = self.has_two_way_packets = self.is_replay = False
+        self.is_replay = self.is_sealed_only = False
+        self.key: Key | None = None
+        self.refused: Counter[str] = Counter()
         self.link_problem = ""
         self.good_bytes = 0
         self.seconds = 0.0
@@ -54,13 +52,25 @@ class Reception(ExitStack):
 
     def add(self, report: Report) -> None:
         self.note(report)
-        if report.ok and report.payload:
-            frame = Frame.unpack(report.payload)
-            if frame is None or not self.is_replay:
-                self.has_two_way_packets |= frame is not None
-                self.accept(report.payload)
-            elif isinstance(frame.body, Data):
-                self.accept(frame.body.payload)
+        if not report.ok or not report.payload:
+            return
+        frame = Frame.unpack(report.payload)
+        if frame is not None and frame.kind != Kind.BROADCAST and not self.is_replay:
+            self.refused["the sender uses --reliable, so give it here too"] += 1
+        elif frame is not None and frame.form == Form.SEALED:
+            self._unseal(frame)
+        elif self.is_sealed_only:
+            self.refused["they are not sealed, and --key takes no others"] += 1
+        elif frame is None or frame.kind == Kind.DATA:
+            self.accept(report.payload if frame is None else frame.body)
+
+    def _unseal(self, frame: Frame) -> None:
+        if (opened := frame.opened(self.key)) is None:
+            self.refused[
+                "they are sealed with a key that is not here; copy the sender's, and give --key"
+            ] += 1
+        elif opened.kind in (Kind.DATA, Kind.BROADCAST):
+            self.accept(opened.body)
 
     def accept(self, piece: bytes) -> None:
         self.good_bytes += len(piece)
@@ -77,17 +87,15 @@ class Reception(ExitStack):
         self._add_time(report)
         if report.reason and not report.ok:
             self._reasons[report.reason] += 1
-        if self._log is not None:
-            self._log.write([vars(report)])
-        if self._dump is not None:
-            self._dump.add(report)
+        self.sides.add(report)
         if report.ok and report.payload:
             self._schemes[str(report.scheme)] += 1
 
     def _add_time(self, report: Report) -> None:
-        if frame := Frame.unpack(report.payload) if report.ok and report.payload else None:
+        frame = Frame.unpack(report.payload) if report.ok and report.payload else None
+        if frame is not None and frame.kind != Kind.BROADCAST:
             self._is_two_way = True
-            if frame.body is None:  # the ends are still looking for each other
+            if frame.kind in (Kind.CALL, Kind.ANSWER):  # the ends are still looking for each other
                 self._latest = None
         if report.sequence is None or not report.samples:
             return
@@ -110,7 +118,7 @@ class Reception(ExitStack):
             "complete": self.file.complete,
             "bytes": self.file.size,
             "missing": self.file.missing,
-            "packets_ignored": self.file.ignored,
+            "packets_ignored": self.file.ignored + self.refused.total(),
             "schemes": dict(self._schemes),
             "reasons": dict(self._reasons.most_common(_REASONS_SHOWN)),
             "snr_db": round(decibels(self._snr_sum / detected), 2) if detected else None,

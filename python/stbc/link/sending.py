@@ -1,5 +1,6 @@
 """What `stbc tx` does."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -8,26 +9,27 @@ from .._util.inputs import note_input
 from .._util.interrupts import interruption
 from .._util.options import refuse_unknown
 from ..fec import outer_code
-from ..fec.base import OuterCode
 from ..io.kinds import Kind
 from ..io.outputs import claim, guarding_files
 from ..io.recordings.iq import Paths, split_paths
 from ..io.recordings.raw_iq import RawWriter, stated_type
 from ..io.recordings.sigmf_reader import SENT, split_name
 from ..io.recordings.sigmf_writer import SigmfWriter, sigmf_files
-from ..mac.frames import MAX_DATA_BYTES
-from ..mac.rates import antennas_for
+from ..mac.frames import DATA_OVERHEAD, MAX_DATA_BYTES, sealed
+from ..mac.key import Key
+from ..mac.rates import AUTO, antennas_for
 from ..phy import Transmitter
 from ..phy.header import MAX_PAYLOAD_BYTES
 from ..phy.receiver import SteppedReceiver
 from ..phy.transmitter import padding_samples
 from ..phy.waveform import BURST_FORM, Waveform
 from ..schemes import Scheme
+from .defaults import file_form
 from .framing import FRAME_BYTES, FileSender
-from .listener import open_recorder
 from .packet_listener import PacketListener
 from .radios import Address, on_air, open_radios, warn_of_troubles
 from .setup import Say, Setup
+from .side_outputs import open_recorder
 from .two_way import RETURN_ANTENNAS, ReliableSender, TwoWay
 
 
@@ -44,54 +46,67 @@ class Sent(NamedTuple):
     complete: bool
 
 
-def packets_of(
-    file: IO[bytes],
-    packet_bytes: int,
-    repeat: int,
-    scheme: Scheme,
-    fec: OuterCode,
-    waveform: Waveform,
-) -> FileSender:
-    note_input(file.fileno())
-    sender = FileSender(file, min(packet_bytes, MAX_PAYLOAD_BYTES - FRAME_BYTES), repeat)
-    # A packet that is too long fails here, before any is sent.
-    waveform.plan(scheme, fec, sender.longest_packet)
-    return sender
+class Broadcast:
+    """A file as packets for anyone who listens, or has the `key`, and the bursts that they go in.
+
+    Args:
+        settings: those of a `Setup`, and the `BURST_FORM`. None stands for the default.
+    """
+
+    def __init__(
+        self,
+        file: IO[bytes],
+        scheme: Scheme | str,
+        fec: Any,
+        packet_bytes: int,
+        repeat: int,
+        repair: float,
+        key: Key | None = None,
+        *,
+        on_radio: bool,
+        **settings: Any,
+    ) -> None:
+        self.scheme = schemes.scheme(scheme)
+        form = {name: settings.pop(name, None) for name in BURST_FORM}
+        self.setup = setup = Setup.of(settings, on_radio)
+        fec, form = file_form(self.scheme, fec, form, setup, on_radio)
+        self.fec = outer_code(fec)
+        self.waveform = Waveform.of(self.fec, sample_rate=setup.rate, **setup.grid, **form)
+        note_input(file.fileno())
+        self._key, overhead = key, 0 if key is None else DATA_OVERHEAD
+        piece_bytes = min(packet_bytes, MAX_PAYLOAD_BYTES - overhead - FRAME_BYTES)
+        self._pieces = FileSender(file, piece_bytes, repeat, repair)
+        # A packet that is too long fails here, before any is sent.
+        self.waveform.plan(self.scheme, self.fec, self._pieces.longest_packet + overhead)
+
+    def __len__(self) -> int:
+        return len(self._pieces)
+
+    def __iter__(self) -> Iterator[bytes]:
+        return iter(self._pieces) if self._key is None else sealed(self._pieces, self._key)
+
+    def transmitter(self, ports: int) -> Transmitter:
+        return Transmitter(ports, self.scheme, self.fec, **self.waveform._asdict())
 
 
-def _set_up(fec: OuterCode, settings: dict[str, Any], has_radio: bool) -> tuple[Setup, Waveform]:
-    form = {name: settings.pop(name, None) for name in BURST_FORM}
-    setup = Setup.of(settings, has_radio)
-    return setup, Waveform.of(fec, sample_rate=setup.rate, **setup.grid, **form)
-
-
-def send_file(
-    file: IO[bytes],
-    address: Address,
-    scheme: Scheme | str,
-    fec: Any,
-    packet_bytes: int,
-    repeat: int,
-    say: Say,
-    **settings: Any,
-) -> Sent:
-    chosen, outer = schemes.scheme(scheme), outer_code(fec)
-    setup, waveform = _set_up(outer, settings, True)
-    transmitter = Transmitter(chosen.n_tx, chosen, outer, **waveform._asdict())
-    sender = packets_of(file, packet_bytes, repeat, chosen, outer, waveform)
-    radio, _ = open_radios(address, chosen.n_tx, None, 0, setup, say)
+def send_file(address: Address, say: Say, **arguments: Any) -> Sent:
+    """Takes the arguments of a `Broadcast`."""
+    packets = Broadcast(on_radio=True, **arguments)
+    n_tx = packets.scheme.n_tx
+    bursts = map(packets.transmitter(n_tx).burst, packets)
+    radio, _ = open_radios(address, n_tx, None, 0, packets.setup, say)
     counts: dict[str, int] = {}
-    bursts = map(transmitter.burst, sender)
     with interruption() as stop, on_air(radio, bursts, None, stop, counts) as running:
         for _ in running:
             pass
-    return Sent(len(sender), counts, not warn_of_troubles(counts) and not stop.is_set())
+    return Sent(len(packets), counts, not warn_of_troubles(counts) and not stop.is_set())
 
 
 def send_reliably(
     file: IO[bytes],
     address: Address,
     two_way: TwoWay,
+    key: Key | None,
     scheme: Scheme | str,
     fec: Any,
     packet_bytes: int,
@@ -102,32 +117,26 @@ def send_reliably(
     """Returns once the receiver has the file, or the link has ended without."""
     form = {name: settings.pop(name, None) for name in BURST_FORM}
     setup, n_tx = Setup.of(settings, True), antennas_for(scheme, n_tx)
+    if scheme != AUTO:
+        fec, form = file_form(schemes.scheme(scheme), fec, form, setup, True)
     receiver = SteppedReceiver(min(n_tx, RETURN_ANTENNAS), live_rate=setup.rate, **setup.grid)
-    sender = ReliableSender(two_way, setup, say, receiver, n_tx, scheme, fec, **form)
+    sender = ReliableSender(two_way, key, setup, say, receiver, n_tx, scheme, fec or "none", **form)
     note_input(file.fileno())
     sender.load(FileSender(file, min(packet_bytes, MAX_DATA_BYTES - FRAME_BYTES)))
     radio = sender.open_radio(address)
-    with PacketListener([(receiver, sender.hear)], setup) as listener, interruption() as stop:
+    listener = PacketListener([(receiver, sender.hear)], setup)
+    with interruption() as stop:
         warn_of_troubles(sender.run(radio, listener, stop))
     return sender
 
 
 @guarding_files()
-def write_samples(
-    file: IO[bytes],
-    iq: Paths,
-    scheme: Scheme | str,
-    fec: Any,
-    packet_bytes: int,
-    repeat: int,
-    **settings: Any,
-) -> Written:
-    chosen, outer = schemes.scheme(scheme), outer_code(fec)
-    setup, waveform = _set_up(outer, settings, False)
+def write_samples(iq: Paths, **arguments: Any) -> Written:
+    """Takes the arguments of a `Broadcast`."""
+    sender = Broadcast(on_radio=False, **arguments)
+    chosen, outer, setup = sender.scheme, sender.fec, sender.setup
     (paths, options), padding = split_paths(iq), padding_samples(setup.rate)
-    ports = max(chosen.n_tx, len(paths))
-    transmitter = Transmitter(ports, chosen, outer, **waveform._asdict())
-    sender = packets_of(file, packet_bytes, repeat, chosen, outer, waveform)
+    transmitter = sender.transmitter(max(chosen.n_tx, len(paths)))
     with _open_writer(paths, options, chosen, setup) as writer:
         for sequence, burst in enumerate(map(transmitter.burst, sender)):
             start = writer.samples + padding

@@ -10,10 +10,12 @@ import numpy as np
 
 from ..mac.endpoint import DEFAULT_TIMEOUT, Break
 from ..mac.frames import Outcome
+from ..mac.key import Key
 from ..mac.station import Station
 from ..phy import Report
 from ..phy.receiver import SteppedReceiver
-from .framing import FileSender
+from .defaults import RADIO_TAPER
+from .framing import FRAME_BYTES, FileSender
 from .listener import Listener
 from .radios import Address, on_air, open_radios
 from .reception import Reception
@@ -63,6 +65,7 @@ class ReliableTransfer:
     def __init__(
         self,
         two_way: TwoWay,
+        key: Key | None,
         setup: Setup,
         say: Say,
         receiver: SteppedReceiver,
@@ -73,12 +76,15 @@ class ReliableTransfer:
     ) -> None:
         self._two_way, self._setup, self._say = two_way, setup, say
         self._antennas = n_tx, receiver.n_rx
+        if form.get("taper") is None:
+            form["taper"] = min(RADIO_TAPER, setup.grid["prefix"] // 4)
         self.station = TimedStation(
             self,
             receiver,
             n_tx,
             scheme,
             fec,
+            key=key,
             link=two_way.link,
             calls=self._is_sender,
             timeout=two_way.timeout,
@@ -139,6 +145,8 @@ class ReliableTransfer:
         text = why.text(self._peer, self._two_way.timeout)
         if why is Break.RESTARTED:
             self._say(f"stbc: {text}; the file starts again")
+        elif why is Break.UNANSWERED and self.station.endpoint.mismatch:
+            self._fail(f"{text}; {self.station.endpoint.mismatch}")
         else:
             self._fail(text + _ADVICE[why])
 
@@ -175,18 +183,13 @@ class ReliableSender(ReliableTransfer):
 
     @property
     def missing(self) -> list[tuple[int, int]]:
-        """The ranges of bytes that the receiver has not acknowledged."""
-        spans = [*map(FileSender.span, self.station.endpoint.unconfirmed)]
-        ranges: list[tuple[int, int]] = []
-        for first, end in [*spans, (self._taken, self.file.size)]:
-            if ranges and ranges[-1][1] == first:
-                first, _ = ranges.pop()
-            ranges += [(first, end)] * (first < end)
-        return ranges
+        """The range of bytes that the receiver has not written, if there is one."""
+        first = self._taken - sum(len(p) - FRAME_BYTES for p in self.station.endpoint.unconfirmed)
+        return [(first, self.file.size)] * (first < self.file.size)
 
     def take(self) -> bytes | None:
         if piece := self._guarded(lambda: next(self._pieces, None)):
-            _, self._taken = FileSender.span(piece)
+            self._taken += len(piece) - FRAME_BYTES
         elif not self.station.endpoint.is_waiting:
             self._idle_at = self._idle_at or time.monotonic()
         return piece
@@ -215,10 +218,11 @@ class ReliableReceiver(ReliableTransfer):
             self._say("stbc: ignoring packets of another --link, or sent without --reliable")
 
     def deliver(self, payload: bytes) -> None:
-        self._guarded(lambda: self.reception.accept(payload))
+        self._guarded(lambda: self._write(payload))
 
-    def _check(self) -> None:
-        if self.reception.file.complete:
+    def _write(self, payload: bytes) -> None:
+        self.reception.accept(payload)
+        if self.reception.file.settle():
             self.station.endpoint.close(Outcome.DONE)
         elif self.reception.file.problem:
             self._fail("the file cannot be had")

@@ -8,7 +8,7 @@ import heapq
 from collections import deque
 from dataclasses import dataclass
 
-from .frames import MODULUS, Data, Status, unwrapped
+from .frames import Frame, Kind, Status
 from .rates import Mode
 
 WINDOW = 1024  # packets
@@ -17,10 +17,11 @@ _POLLS_KEPT = 512
 
 
 @dataclass
-class Unconfirmed:
-    """A packet that the peer has not acknowledged. Its turns count all transmissions."""
+class Underway:
+    """A packet that is not known to have arrived. Its turns count all transmissions."""
 
-    data: Data
+    number: int
+    payload: bytes
     mode: Mode | None = None  # of its latest copy
     first_turn: int = 0
     last_turn: int = 0
@@ -29,32 +30,32 @@ class Unconfirmed:
 
 
 class SendWindow:
+    """Attributes:
+    unconfirmed: the payloads that the peer has not delivered. Some may wait there, behind a gap.
+    """
+
     def __init__(self) -> None:
-        self._packets: dict[int, Unconfirmed] = {}  # in the order of their numbers
-        self._next = self._awaited = self._turn = self._heard_turn = self._poll = 0
-        self._in_flight: deque[Unconfirmed] = deque()  # in the order of their last turns
+        self.unconfirmed: deque[bytes] = deque()
+        self._packets: dict[int, Underway] = {}
+        self._awaited = self._turn = self._heard_turn = 0
+        self._in_flight: deque[Underway] = deque()  # in the order of their last turns
         self._lost: list[int] = []  # a heap
         self._poll_turns: dict[int, int] = {}
 
     def __len__(self) -> int:
-        return len(self._packets)
+        return len(self.unconfirmed)
 
     @property
     def has_room(self) -> bool:
-        return self._next - self._awaited < WINDOW
+        return len(self) < WINDOW
 
-    @property
-    def payloads(self) -> list[bytes]:
-        """Those that have not been acknowledged."""
-        return [packet.data.payload for packet in self._packets.values()]
-
-    def send(self, payload: bytes) -> Unconfirmed:
-        packet = Unconfirmed(Data(self._next, payload), first_turn=self._turn + 1)
-        self._packets[self._next] = packet
-        self._next += 1
+    def send(self, payload: bytes) -> Underway:
+        packet = Underway(self._awaited + len(self), payload, first_turn=self._turn + 1)
+        self._packets[packet.number] = packet
+        self.unconfirmed.append(payload)
         return self._launch(packet)
 
-    def repeat(self) -> Unconfirmed | None:
+    def repeat(self) -> Underway | None:
         """The oldest that is lost, if any is."""
         while self._lost:
             if packet := self._packets.get(heapq.heappop(self._lost)):
@@ -62,41 +63,42 @@ class SendWindow:
                 return self._launch(packet)
         return None
 
-    def poll(self) -> int:
-        """The number for a status that is sent now."""
-        self._poll += 1
-        self._poll_turns[self._poll % MODULUS] = self._turn
-        self._poll_turns.pop((self._poll - _POLLS_KEPT) % MODULUS, None)
-        return self._poll
+    def poll(self, number: int) -> None:
+        """Notes a status that is sent now."""
+        self._poll_turns[number] = self._turn
+        if len(self._poll_turns) > _POLLS_KEPT:
+            del self._poll_turns[next(iter(self._poll_turns))]
 
-    def acknowledge(self, status: Status) -> tuple[list[Unconfirmed], list[Unconfirmed]]:
+    def acknowledge(self, status: Status) -> tuple[list[Underway], list[Underway]]:
         """Returns the packets that it shows to have arrived, and to be lost for the first time."""
-        awaited = unwrapped(status.awaited, self._awaited)
-        if not self._awaited <= awaited <= self._next - status.bitmap.bit_length():
-            return [], []  # a later status has overtaken it
-        flags = enumerate(reversed(f"{status.bitmap:b}"), awaited)
-        numbers = [*range(self._awaited, awaited), *(n for n, flag in flags if flag == "1")]
+        if not 0 <= status.awaited - self._awaited <= len(self) - status.bitmap.bit_length():
+            return [], []
+        delivered = range(self._awaited, status.awaited)
+        flags = enumerate(reversed(f"{status.bitmap:b}"), status.awaited)
+        numbers = [*delivered, *(n for n, flag in flags if flag == "1")]
         arrived = [self._packets.pop(number) for number in numbers if number in self._packets]
-        self._awaited = awaited
+        for _ in delivered:
+            self.unconfirmed.popleft()
+        self._awaited = status.awaited
         # Any copy of a packet may be the one that arrived, so only the first proves anything.
         turns = [self._poll_turns.get(status.echo, 0), *(packet.first_turn for packet in arrived)]
         self._heard_turn = max(self._heard_turn, *turns)
         return arrived, self._find_lost()
 
-    def _launch(self, packet: Unconfirmed) -> Unconfirmed:
+    def _launch(self, packet: Underway) -> Underway:
         self._turn += 1
         packet.last_turn = self._turn
         self._in_flight.append(packet)
         return packet
 
-    def _find_lost(self) -> list[Unconfirmed]:
+    def _find_lost(self) -> list[Underway]:
         failed = []
         while self._in_flight:
             packet = self._in_flight[0]
-            if packet.data.number in self._packets:
+            if packet.number in self._packets:
                 if packet.last_turn > self._heard_turn:
                     break
-                heapq.heappush(self._lost, packet.data.number)
+                heapq.heappush(self._lost, packet.number)
                 failed += [packet] * (not packet.has_failed)
                 packet.has_failed = True
             self._in_flight.popleft()
@@ -115,15 +117,26 @@ class ReceiveWindow:
     def __len__(self) -> int:
         return len(self._early)
 
-    def accept(self, data: Data) -> list[bytes]:
-        """Returns the payloads that are now in order."""
-        number = unwrapped(data.number, self.awaited)
-        if 0 <= number - self.awaited < WINDOW:
-            self._early[number] = data.payload
-            self.bitmap |= 1 << number - self.awaited
-        ready = []
-        while self.bitmap & 1:
-            ready.append(self._early.pop(self.awaited))
-            self.awaited += 1
-            self.bitmap >>= 1
-        return ready
+    def is_new(self, frame: Frame) -> bool:
+        """Numbers never wrap, so a replay is known however late it comes."""
+        if frame.kind != Kind.DATA:
+            return frame.number > self.echo
+        return 0 <= frame.number - self.awaited < WINDOW and frame.number not in self._early
+
+    def accept(self, frame: Frame) -> None:
+        """A new one."""
+        if frame.kind != Kind.DATA:
+            self.echo = frame.number
+        else:
+            self._early[frame.number] = frame.body
+            self.bitmap |= 1 << frame.number - self.awaited
+
+    @property
+    def due(self) -> bytes | None:
+        """The next payload in order, if it is here."""
+        return self._early.get(self.awaited)
+
+    def advance(self) -> None:
+        del self._early[self.awaited]
+        self.awaited += 1
+        self.bitmap >>= 1

@@ -1,5 +1,6 @@
 """One end of the link, on frames of bytes. It has no clock: each call is told the time."""
 
+import logging
 import math
 import random
 from collections.abc import Callable
@@ -7,8 +8,10 @@ from enum import Enum
 from typing import NamedTuple, Protocol
 
 from .._util.checks import real_number
+from .._util.notices import Notices
 from .arq import ReceiveWindow, SendWindow
-from .frames import Data, Frame, Kind, Outcome, Status, header_sequence, link_number
+from .frames import Form, Frame, Kind, Outcome, Status, header_sequence, link_number
+from .key import Key
 from .pairing import RESTART_SECONDS, Pairing
 from .rates import Mode, Rates
 
@@ -17,6 +20,8 @@ LEAST_TIMEOUT = RESTART_SECONDS + 1
 
 # Seconds from one status to the next: with news for the peer, awaiting news from it, and idle.
 _ACKNOWLEDGE, _POLL, _KEEP_ALIVE = 0.02, 0.08, 0.25
+
+_COUNTS = "sent", "repeated", "confirmed", "delivered", "foreign", "rejected"
 
 _FAREWELLS = 8  # statuses that carry the outcome, since the last one cannot be acknowledged
 
@@ -38,6 +43,17 @@ class Break(Enum):
         return self.value.format(peer=peer, timeout=timeout)
 
 
+def mismatch(heard: Form, key: Key | None) -> str:
+    """What to do about an end whose frames have this form, and cannot be opened."""
+    if heard == Form.FIRST:
+        return "an end with gr-stbc 0.1.0 is heard; upgrade it"
+    if key is None:
+        return "an end that encrypts is heard; copy its key file here, and leave out --open"
+    if heard == Form.OPEN:
+        return f"an open end is heard; copy the key {key.path} to it, or give both ends --open"
+    return f"an end with another key is heard; copy {key.path} to the same place on its machine"
+
+
 class Client(Protocol):
     """Whoever uses the link."""
 
@@ -45,7 +61,10 @@ class Client(Protocol):
         """The next payload to send, if there is one."""
 
     def deliver(self, payload: bytes) -> None:
-        """Gets each of the peer's payloads once, and in order."""
+        """Gets each of the peer's payloads once, and in order.
+
+        If it cannot keep one, it closes the link as failed, and that payload is not confirmed.
+        """
 
     def on_break(self, why: Break, unconfirmed: list[bytes]) -> None:
         """The link starts afresh after this, unless it is closed."""
@@ -59,13 +78,16 @@ class Transmission(NamedTuple):
 
 class Endpoint:
     """Args:
+        key: seals the frames. With None the link is open to anyone.
         link: a name. Ends with different ones ignore each other.
         calls: whether it looks for a peer, or only waits for one.
         timeout: seconds of silence, or without progress, before a `Break`.
+        seed: for a simulated link alone, because it repeats the addresses and so the ciphers.
 
     Attributes:
         outcome, peer_outcome: what each end has closed with.
         measure: gives the feedback on the peer's latest packet, and is asked once.
+        mismatch: advice, if an end with another key has been heard since the last pairing.
     """
 
     def __init__(
@@ -73,6 +95,7 @@ class Endpoint:
         client: Client,
         rates: Rates,
         *,
+        key: Key | None,
         link: str = "",
         calls: bool = True,
         timeout: float = DEFAULT_TIMEOUT,
@@ -80,15 +103,16 @@ class Endpoint:
     ) -> None:
         if not isinstance(link, str):
             raise TypeError(f"link must be a name, got {link!r}")
-        self._client, self._rates = client, rates
+        self._client, self._rates, self._key = client, rates, key
         self._link, self._calls = link_number(link), calls
         self.timeout = real_number("timeout", timeout, LEAST_TIMEOUT, 1e6)
-        self._rng = random.Random(seed)
-        self.counts = dict.fromkeys(("sent", "repeated", "confirmed", "delivered", "foreign"), 0)
+        self._rng = random.SystemRandom() if seed is None else random.Random(seed)
+        self.counts = dict.fromkeys(_COUNTS, 0)
+        self.mismatch, self._notices = "", Notices(logging.getLogger(__name__))
         self.outcome = self.peer_outcome = Outcome.OPEN
         self.measure: Callable[[], bytes] = bytes
         self._farewells, self._closed_at = _FAREWELLS, math.inf
-        self._control_frames = 0
+        self._control_number = 1  # of the next frame that is no data; it is a nonce
         self._rival_at = -math.inf
         self._start_afresh(math.inf)
 
@@ -104,27 +128,35 @@ class Endpoint:
 
     @property
     def unconfirmed(self) -> list[bytes]:
-        return self._sending.payloads
+        return list(self._sending.unconfirmed)
 
     def hear(self, payload: bytes, now: float) -> bool:
         """Takes a packet whose CRC holds, and returns whether it is the peer's."""
-        frame, peer, was_paired = Frame.unpack(payload), self._pairing.peer, self.peer is not None
-        if frame is None or not self._admits(frame, now):
-            is_call = frame is not None and frame.kind == Kind.CALL and frame.link == self._link
-            self.counts["foreign"] += not is_call
+        pairing, was_paired = self._pairing, self.peer is not None
+        if (frame := self._checked(payload, now)) is None:
             return False
-        if peer != frame.sender:
+        if frame.kind == Kind.CALL:
+            pairing.hear_call(frame, now, is_trusted=True)
+            return False
+        is_in_session = pairing.is_in_session(frame)
+        if is_in_session and not self._receiving.is_new(frame):
+            self.counts["rejected"] += 1
+            return False
+        if (self.outcome and not is_in_session) or not pairing.admit(frame, now):
+            self.counts["foreign"] += 1
+            return False
+        if not is_in_session:
+            self.mismatch = ""
             if was_paired:
                 self._started_at = now
                 self._client.on_break(Break.RESTARTED, self.unconfirmed)
             self._open_windows(now)
-        if isinstance(frame.body, Status):
-            self._on_status(frame.body, now)
-        elif isinstance(frame.body, Data):
-            self.acknowledge_soon()
-            for ready in self._receiving.accept(frame.body):
-                self.counts["delivered"] += 1
-                self._client.deliver(ready)
+        if self._receiving.is_new(frame):
+            self._receiving.accept(frame)
+        if frame.kind == Kind.DATA:
+            self._deliver()
+        elif frame.kind == Kind.STATUS and (status := Status.unpack(frame.body)):
+            self._on_status(status, now)
         return True
 
     def acknowledge_soon(self) -> None:
@@ -158,14 +190,35 @@ class Endpoint:
             return None
         greeting = None if self.outcome else self._pairing.next_frame(now)
         if frame := greeting or self._status(now):
-            self._control_frames += 1
-            sequence = header_sequence(frame, self._control_frames, 0)
-            return Transmission(frame.pack(), sequence, self._rates.control)
+            frame = frame._replace(number=self._control_number)
+            self._control_number += 1
+            return self._transmission(frame, 0, self._rates.control)
         return self._data(now) if self.peer is not None and not self.outcome else None
 
-    def _admits(self, frame: Frame, now: float) -> bool:
-        is_wanted = not self.outcome or frame.sender == self._pairing.peer
-        return is_wanted and self._pairing.admit(frame, now)
+    def _checked(self, payload: bytes, now: float) -> Frame | None:
+        """The frame, if another end of this link made it, with our key. The rest is counted."""
+        heard = Frame.unpack(payload)
+        if heard is None or heard.link != self._link or heard.kind == Kind.BROADCAST:
+            self.counts["foreign"] += 1
+            return None
+        frame = None if heard.form == Form.FIRST else heard.opened(self._key)
+        if frame is not None and not self._pairing.is_ours(frame):
+            return frame
+        self.counts["rejected"] += 1
+        if frame is None and self._pairing.is_free(now):
+            self.mismatch = mismatch(heard.form, self._key)
+            self._notices.warn(self.mismatch)
+            if heard.kind == Kind.CALL:
+                self._pairing.hear_call(heard, now, is_trusted=False)
+        return None
+
+    def _deliver(self) -> None:
+        self.acknowledge_soon()
+        while not self.outcome and (payload := self._receiving.due) is not None:
+            self._client.deliver(payload)
+            if self.outcome != Outcome.FAILED:
+                self._receiving.advance()
+                self.counts["delivered"] += 1
 
     def _start_afresh(self, now: float) -> None:
         """With a new address, so that a peer that is still there starts afresh too."""
@@ -192,14 +245,15 @@ class Endpoint:
         return Break.UNHEARD if max(self._pairing.callers.values(), default=now) < limit else None
 
     def _on_status(self, status: Status, now: float) -> None:
-        self._receiving.echo = status.poll
         self._has_news |= status.is_urgent
         self._is_crowded = status.is_crowded
+        before = len(self._sending)
         arrived, failed = self._sending.acknowledge(status)
-        if arrived:
-            self.counts["confirmed"] += len(arrived)
+        if confirmed := before - len(self._sending):
+            self.counts["confirmed"] += confirmed
             self._progress_at = now
-            self._tried_at = self._tried_at if self._is_crowded else now
+        if arrived and not self._is_crowded:
+            self._tried_at = now
         first_copies = [(p.mode, True) for p in arrived if not p.has_failed]
         self._rates.learn(status.feedback, first_copies + [(p.mode, False) for p in failed])
         if status.outcome:
@@ -216,12 +270,11 @@ class Endpoint:
         self._status_at, self._has_news = now, False
         self._farewells -= bool(self.outcome)
         feedback, self.measure = self.measure(), bytes
-        heard, poll = self._receiving, self._sending.poll()
+        self._sending.poll(self._control_number)
+        heard = self._receiving
         flags = is_urgent, now < self._rival_at + _TURN_SECONDS + _LONGEST_PAUSE
-        status = Status(
-            heard.awaited, heard.bitmap, poll, heard.echo, *flags, self.outcome, feedback
-        )
-        return Frame(Kind.STATUS, self._link, self._pairing.address, peer, status)
+        status = Status(heard.awaited, heard.echo, *flags, self.outcome, feedback, heard.bitmap)
+        return Frame(Kind.STATUS, self._link, self._pairing.address, peer, body=status.pack())
 
     def _data(self, now: float) -> Transmission | None:
         if not self.is_waiting:
@@ -237,7 +290,10 @@ class Endpoint:
             self.counts["sent"] += 1
         else:
             return None
-        packet.mode = self._rates.choose(len(packet.data.payload), packet.mode)
-        frame = Frame(Kind.DATA, self._link, self._pairing.address, self.peer or 0, packet.data)
-        sequence = header_sequence(frame, packet.data.number, packet.repeats)
-        return Transmission(frame.pack(), sequence, packet.mode)
+        packet.mode = self._rates.choose(len(packet.payload), packet.mode)
+        addresses = self._pairing.address, self.peer or 0
+        frame = Frame(Kind.DATA, self._link, *addresses, packet.number, packet.payload)
+        return self._transmission(frame, packet.repeats, packet.mode)
+
+    def _transmission(self, frame: Frame, copy: int, mode: Mode) -> Transmission:
+        return Transmission(frame.pack(self._key), header_sequence(frame, copy), mode)
