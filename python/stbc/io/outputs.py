@@ -4,19 +4,20 @@ A run never writes over a file that it reads, and replaces only what it could ha
 """
 
 import fcntl
+import glob
 import logging
 import os
 import re
-import zlib
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 
 from .._util.inputs import kept_from_inputs, noting_inputs
 from .._util.interrupts import ending_like_ctrl_c
-from .files import check_output, start_of
+from .files import check_output, hidden_beside, start_of
 from .kinds import Kind, has_kind, kind_of
+from .pipes import is_stream
 
 _run: ContextVar[tuple[ExitStack, set[Path]]] = ContextVar("outputs")
 _log = logging.getLogger(__name__)
@@ -44,13 +45,13 @@ def claim(path: Path | None, kind: Kind, replaces: bool = True, mark: bytes = b"
         return
     locks, claimed = _run.get()
     locks.enter_context(kept_from_inputs(path))
-    if kind is Kind.SENT and (path.is_fifo() or path.is_char_device()):
+    if kind is Kind.SENT and is_stream(path):
         return
     check_output(path)
     if (target := path.resolve()) in claimed:
         raise ValueError(f"{path} is named twice, and would be overwritten")
     claimed.add(target)
-    locks.enter_context(_locked(path))
+    _lock(path, locks)
     is_marked = bool(mark and re.match(mark, start_of(target), re.DOTALL))
     if start_of(target) and not (replaces and (is_marked or has_kind(target, kind))):
         found = kind if is_marked else kind_of(target)
@@ -65,47 +66,37 @@ def claim_folder(folder: Path | None, pattern: str) -> None:
     """For files that are named like `pattern`, and cannot be made again."""
     if folder is None:
         return
-    if folder.exists() and not folder.is_dir():
+    if folder.is_file() or folder.resolve() in _run.get()[1]:
         raise ValueError(f"{folder} is a file; name a folder")
-    if folder.resolve() in _run.get()[1]:
-        raise ValueError(f"{folder} is named twice, and would be overwritten")
     folder.mkdir(parents=True, exist_ok=True)
-    _run.get()[0].enter_context(_locked(folder / "folder"))
+    _lock(folder / pattern, _run.get()[0])
     if any(folder.glob(pattern)):
         raise ValueError(f"{folder} holds an earlier dump; remove it or choose another")
 
 
-@contextmanager
-def _locked(path: Path) -> Iterator[None]:
-    """Keeps a second run off the file, under any of its names. The lock dies with its process.
+def _lock(path: Path, stack: ExitStack) -> None:
+    """Keeps a second run off the file, under any of its names, and clears what a dead one left.
 
     Saving replaces the inode, so the lock on the name is a file of its own.
     """
-    target = path.resolve()
-    stem = os.fsencode(target.name)
-    name = target.with_name(f".{target.name if len(stem) < 240 else zlib.crc32(stem)}.lock")
-    with ExitStack() as stack:
-        while True:
-            descriptor = _hold(name, os.O_CREAT, path, stack)
-            with suppress(FileNotFoundError):  # its last holder has just removed it
-                if os.path.samestat(os.fstat(descriptor), name.stat()):
-                    break
-        stack.callback(name.unlink, missing_ok=True)
-        if target.exists():  # for its hard links
-            _hold(target, 0, path, stack)
-        yield
-
-
-def _hold(file: Path, flags: int, output: Path, stack: ExitStack) -> int:
-    try:
-        descriptor = os.open(file, os.O_RDWR | flags, 0o666)
-    except OSError as error:
-        raise ValueError(f"cannot write {output}: {error.strerror}") from None
-    stack.callback(os.close, descriptor)
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        raise ValueError(f"another run is writing {output}") from None
-    except OSError:
-        _log.warning("cannot lock %s; make sure that no other run writes it", output)
-    return descriptor
+    name = hidden_beside(target := path.resolve(), "lock")
+    scratches = glob.escape(hidden_beside(target, "").name) + "[0-9a-f]" * 8 + ".tmp"
+    is_locked = True
+    for file in [target, name] if target.exists() else [name]:
+        try:
+            held = stack.enter_context(file.open("ab"))
+        except OSError as error:
+            raise ValueError(f"cannot write {path}: {error.strerror}") from None
+        try:
+            fcntl.flock(held, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            if not os.path.samestat(os.fstat(held.fileno()), file.stat()):
+                raise BlockingIOError
+        except (BlockingIOError, FileNotFoundError):  # or its holder has just removed it
+            raise ValueError(f"another run is writing {path}") from None
+        except OSError:
+            is_locked = False
+    stack.callback(name.unlink, missing_ok=True)
+    if not is_locked:
+        _log.warning("cannot lock %s; make sure that no other run writes it", path)
+    for scratch in name.parent.glob(scratches) if is_locked else ():
+        scratch.unlink()

@@ -1,11 +1,15 @@
 """A folder with one .npz of observations for each packet. docs/plug-ins.md lists the arrays."""
 
+import ctypes
+import io
+import os
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..io.files import replacing
+from ..io.files import scratch_beside
 from ..phy import Report
 
 FORMAT_VERSION = 1
@@ -14,9 +18,12 @@ DUMPED = "packet-*.npz"
 _FROM_REPORT = ("status", "start", "sequence", "length", "scheme", "fec", "detector", "snr_db")
 
 
-class Dump:
+class Dump(ExitStack):
     def __init__(self, folder: Path) -> None:
-        self._folder, self._count = folder, 0
+        super().__init__()
+        self._folder, self._count, self.size = folder, 0, 0
+        self.callback(os.close, descriptor := os.open(folder, os.O_RDONLY))
+        self.callback(ctypes.CDLL(None).syncfs, descriptor)  # far faster than a sync for each file
 
     def add(self, report: Report) -> None:
         if report.observations is None:
@@ -25,7 +32,24 @@ class Dump:
         arrays |= vars(report.observations) | {"format": FORMAT_VERSION}
         if report.payload is not None:
             arrays["payload"] = np.frombuffer(report.payload, np.uint8)
-        path = self._folder / DUMPED.replace("*", f"{self._count:08d}")
-        with replacing(path) as scratch, scratch.open("wb") as file:
-            np.savez(file, **{name: value for name, value in arrays.items() if value is not None})
-        self._count += 1
+        kept = {name: value for name, value in arrays.items() if value is not None}
+        np.savez(content := io.BytesIO(), **kept)
+        scratch = scratch_beside(self._folder / DUMPED)
+        try:
+            size = scratch.write_bytes(content.getvalue())
+            scratch.replace(self._next)
+        finally:
+            scratch.unlink(missing_ok=True)
+        self._count, self.size = self._count + 1, self.size + size
+
+    def cut(self, size: int) -> None:
+        while self._count and self.size > size:
+            self._count -= 1
+            with suppress(FileNotFoundError):  # its reader may have taken it
+                self.size -= self._next.stat().st_size
+                self._next.unlink()
+        self.size *= self._count > 0
+
+    @property
+    def _next(self) -> Path:
+        return self._folder / DUMPED.replace("*", f"{self._count:08d}")

@@ -1,24 +1,19 @@
 """Feeds chunks of samples to the receivers of any waveform, and records them."""
 
-import logging
 import math
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import ExitStack
+from functools import partial
 from operator import methodcaller
-from pathlib import Path
 from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 
 from .._util.checks import real_number
 from .._util.interrupts import Interrupted
-from ..io.kinds import Kind
-from ..io.outputs import claim
-from ..io.recordings.sigmf_writer import SigmfWriter, sigmf_files
+from ..io.recordings.sigmf_writer import SigmfWriter
 from ..io.recordings.tracks import Chunk
 from .setup import Setup
-
-_log = logging.getLogger(__name__)
+from .side_outputs import SideOutputs
 
 
 class _Receives(Protocol):
@@ -31,20 +26,7 @@ Receiver = TypeVar("Receiver", bound=_Receives)
 Packet = TypeVar("Packet")
 
 
-def claim_recording(path: Path | None) -> None:
-    for file in [] if path is None else sigmf_files(path):
-        claim(file, Kind.CAPTURE, replaces=False)
-
-
-def open_recorder(
-    path: Path, channels: int, setup: Setup, radio: Any = None, **notes: Any
-) -> SigmfWriter:
-    hw = None if radio is None else radio.description
-    core = {"sample_rate": setup.rate, "frequency": setup.radio["frequency"], "hw": hw}
-    return SigmfWriter(path, channels, core, notes)
-
-
-class Listener(ExitStack, Generic[Receiver, Packet]):
+class Listener(Generic[Receiver, Packet]):
     """Gives the same samples to each receiver, and records them with the first one's packets.
 
     Args:
@@ -54,24 +36,19 @@ class Listener(ExitStack, Generic[Receiver, Packet]):
     Attributes:
         samples: so far, the `lost` ones included.
         decoded: the samples that the receivers have been through, those `passed_over` included.
-        recording_failed: the recording ended early, as on a full disk. Decoding goes on.
     """
 
     def __init__(
         self,
         receivers: Sequence[tuple[Receiver, Callable[[Packet], None]]],
         setup: Setup,
-        recorder: SigmfWriter | None = None,
+        sides: SideOutputs | None = None,
         on_gap: Callable[[int, int, bool], None] = lambda *_: None,
     ) -> None:
-        super().__init__()
         self._receivers, self._setup, self._on_gap = receivers, setup, on_gap
-        self._recorder = recorder
-        if recorder is not None:
-            self.callback(self._close, recorder)
+        self._record = partial((sides or SideOutputs()).write, "recording")
         self.samples = self.lost = self.decoded = self.overflows = self.passed_over = 0
         self._resume_at = 0
-        self.recording_failed = False
 
     @property
     def seconds(self) -> float:
@@ -128,23 +105,3 @@ class Listener(ExitStack, Generic[Receiver, Packet]):
                 if index == 0:
                     self._record(self._annotate, packet)
                 on_packet(packet)
-
-    def _record(self, step: Callable[..., None], *arguments: Any) -> None:
-        if (recorder := self._recorder) is None:
-            return
-        try:
-            step(recorder, *arguments)
-        except OSError as error:
-            self._recorder, self.recording_failed = None, True
-            recorder.make_room()
-            seconds = recorder.samples / self._setup.rate
-            _log.warning(
-                "%s: the recording ends after %.3g s; decoding goes on", error.strerror, seconds
-            )
-
-    def _close(self, recorder: SigmfWriter) -> None:
-        try:
-            recorder.close()
-        except OSError as error:
-            self.recording_failed = True
-            _log.warning("the recording could not be finished: %s", error.strerror)

@@ -7,13 +7,14 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 
 from .._util.interrupts import interruption
-from ..io.files import unless_discarded
+from ..io.files import append, start_of, unless_discarded, writing
 from ..io.kinds import Kind
 from ..io.outputs import claim, guarding_files
 from ..io.recordings.iq import Paths
@@ -21,10 +22,11 @@ from ..wifi import Frame, Receiver
 from ..wifi.frame import SAMPLE_RATE
 from ..wifi.pcap import PCAP_MARK, PcapWriter
 from ..wifi.soundings import CHANNELS_MARK, Soundings
-from .listener import Listener, claim_recording, open_recorder
+from .listener import Listener
 from .radios import Address
 from .resampling import Resampler
 from .setup import Say
+from .side_outputs import SideOutputs, claim_recording
 from .source import SampleSource
 
 STANDARD_OUTPUT = Path("-")
@@ -114,19 +116,17 @@ def receive_frames(
 
     def on_frame(frame: Frame) -> None:
         tally.add(frame)
-        if file is not None and frame.mpdus:
+        if pcap is not None and frame.mpdus:
             since = max(0, frame.start) / SAMPLE_RATE + listener.lost / setup.rate
             pcap.write(frame, started + round(1e9 * since))
-            if is_live:  # so that Wireshark can follow
-                file.flush()
 
     with ExitStack() as stack:
-        if (file := _opened(output, stack)) is not None:
-            pcap = PcapWriter(file, frequency)
+        sides = stack.enter_context(SideOutputs())
         if tally.soundings is not None and channels is not None:
-            stack.callback(_save, tally, tally.soundings, channels)
-        recorder = open_recorder(record, source.n_rx, setup, source.radio) if record else None
-        listener = stack.enter_context(Listener([(at_any_rate, on_frame)], setup, recorder))
+            stack.callback(sides.insist, partial(_save, tally, tally.soundings, channels), channels)
+        pcap = None if output is None else _open_pcap(output, frequency, sides, stack)
+        sides.record(record, source.n_rx, setup, source.radio)
+        listener = Listener([(at_any_rate, on_frame)], setup, sides)
         chunks = stack.enter_context(source.chunks(stack.enter_context(interruption())))
         started = time.time_ns() if is_live else 0
         if is_live:
@@ -135,7 +135,7 @@ def receive_frames(
     if recording is not None and not tally.kinds and not tally.unsupported:
         recording.explain_silence()
     tally.counts.update(receiver.counts, overflows=listener.overflows)
-    tally.recording_failed = listener.recording_failed
+    tally.recording_failed = sides.failed
     return tally
 
 
@@ -150,10 +150,19 @@ def _claim_outputs(
     claim_recording(record)
 
 
-def _opened(output: Path | None, stack: ExitStack) -> BinaryIO | None:
+def _open_pcap(
+    output: Path, frequency: float | None, sides: SideOutputs, stack: ExitStack
+) -> PcapWriter:
     if output == STANDARD_OUTPUT:
-        return sys.stdout.buffer
-    return None if output is None else stack.enter_context(output.open("wb"))
+        return PcapWriter(_show, frequency)
+    # Wireshark can follow a new file. An earlier one stays until this one is whole.
+    (file,) = stack.enter_context(writing(output, grows=not start_of(output)))
+    return PcapWriter(lambda data: sides.insist(partial(append, file, data), output), frequency)
+
+
+def _show(data: bytes) -> None:
+    sys.stdout.buffer.write(data)
+    sys.stdout.buffer.flush()
 
 
 def _save(tally: Tally, soundings: Soundings, path: Path) -> None:

@@ -5,6 +5,7 @@ import math
 import os
 import threading
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,10 +21,11 @@ from ..io.files import replacing
 from ..io.kinds import CHANNELS_SUFFIX, Kind
 from ..io.outputs import claim, guarding_files
 from ..io.recordings.iq import Paths, Recording
-from ..link.listener import Listener, claim_recording, open_recorder
+from ..link.listener import Listener
 from ..link.packet_listener import PacketListener
 from ..link.radios import open_usrps, warn_of_troubles
 from ..link.setup import SETTINGS, Say, Setup
+from ..link.side_outputs import SideOutputs, claim_recording
 from ..link.source import until
 from ..phy import Receiver, Transmitter
 from ..phy.fallback import DEFAULT_ITERATIONS
@@ -158,14 +160,15 @@ def measure(
 
     limit = math.inf if seconds is None else real_number("seconds", seconds, 0) * setup.rate
     failure = session = None
-    with ExitStack() as stack:
+    # The recording stays open until the results are saved, which may need its room.
+    with SideOutputs(csv) as sides, ExitStack() as stack:
         (notices := logging.getLogger(Receiver.__module__)).addFilter(_is_no_stand_in)
         stack.callback(notices.removeFilter, _is_no_stand_in)
         # The sender's note is filled in as the session ends, which is before the recorder does.
         notes = setup.grid | {"plan": schedule.fields(), "sender": timeline.sender}
-        recorder = open_recorder(sigmf, rx, setup, radio, **notes) if sigmf else None
+        sides.record(sigmf, rx, setup, radio, **notes)
         receivers = [(receiver, score.add) for receiver, score in scored]
-        listener = stack.enter_context(PacketListener(receivers, setup, recorder, timeline.skip))
+        listener = PacketListener(receivers, setup, sides, timeline.skip)
         stop = stack.enter_context(interruption())
         if recording is not None:
             chunks = until(stop, recording.chunks())
@@ -196,31 +199,32 @@ def measure(
             listener.listen(chunks, after_chunk, seconds)
         except OSError as error:  # such as a radio that is unplugged; the counts are saved first
             failure = error
+        stack.close()
 
-    if recording is not None and not scored[0][1].heard:
-        recording.explain_silence()
-    counts = {} if session is None else session.counts
-    troubled = warn_of_troubles(counts | {"overflows": listener.overflows})
-    if listener.passed_over:
-        _log.warning(
-            "the decoder fell behind, and passed over %.3g s; --record keeps those for --iq",
-            listener.passed_over / setup.rate,
-        )
-    if emulated is not None and transmitter.clipped:
-        _log.warning(
-            "emulated fading: %d peaks were limited to 0.7, which adds distortion",
-            transmitter.clipped,
-        )
-    with interrupt_postponed():
-        for score in (scores := [score for _, score in scored]):
-            score.stop(listener.decoded)
-        result = _conclude(schedule, scores, csv) if receives else Measurement()
+        if recording is not None and not scored[0][1].heard:
+            recording.explain_silence()
+        counts = {} if session is None else session.counts
+        troubled = warn_of_troubles(counts | {"overflows": listener.overflows})
+        if listener.passed_over:
+            _log.warning(
+                "the decoder fell behind, and passed over %.3g s; --record keeps those for --iq",
+                listener.passed_over / setup.rate,
+            )
+        if emulated is not None and transmitter.clipped:
+            _log.warning(
+                "emulated fading: %d peaks were limited to 0.7, which adds distortion",
+                transmitter.clipped,
+            )
+        with interrupt_postponed():
+            for score in (scores := [score for _, score in scored]):
+                score.stop(listener.decoded)
+            result = _conclude(schedule, scores, csv, sides) if receives else Measurement()
     if failure is not None:
         raise failure
     result.sent, result.total = counts.get("bursts", 0), schedule.total
     if not receives:
         result.complete = not troubled and not stop.is_set() and result.sent == result.total
-    result.complete &= not listener.recording_failed
+    result.complete &= not sides.failed
     return result
 
 
@@ -277,7 +281,9 @@ def _claim_outputs(output: Path | None, record: Path | None) -> None:
     claim_recording(record)
 
 
-def _conclude(schedule: Schedule, scores: list[Score], output: Path | None) -> Measurement:
+def _conclude(
+    schedule: Schedule, scores: list[Score], output: Path | None, sides: SideOutputs
+) -> Measurement:
     rows = Measurement(row for score in scores for row in score.rows())
     first = scores[0]
     first.require_packets()
@@ -285,7 +291,7 @@ def _conclude(schedule: Schedule, scores: list[Score], output: Path | None) -> M
         _log.warning("no whole cycle of packets arrived; try `stbc doctor --usrp`")
         return rows
     rows.sort(key=lambda row: (row["scheme"], row["detector"], row["level_db"]))
-    is_saved = output is None or _save(rows, first, output)
+    is_saved = output is None or _save(rows, first, output, sides)
     if first.foreign:
         _log.warning("ignored %d packets of some other transmission", first.foreign)
     if first.cycles < schedule.packets:
@@ -300,14 +306,14 @@ def _conclude(schedule: Schedule, scores: list[Score], output: Path | None) -> M
     return rows
 
 
-def _save(rows: Measurement, score: Score, output: Path) -> bool:
+def _save(rows: Measurement, score: Score, output: Path, sides: SideOutputs) -> bool:
     """A failure is only logged, so that the caller still gets the counts."""
     path = output
     try:
-        write_rows(path, rows)
+        sides.insist(partial(write_rows, path, rows))
         if (channels := score.channels()) is not None:
-            with replacing(path := _channels_beside(output)) as scratch, scratch.open("wb") as file:
-                np.save(file, channels)
+            path = _channels_beside(output)
+            sides.insist(partial(_write_channels, path, channels), path)
     except OSError as error:
         _log.warning("cannot write %s: %s", path, error.strerror or error)
         return False
@@ -318,3 +324,8 @@ def _save(rows: Measurement, score: Score, output: Path) -> bool:
             *(path, len(channels), score.channels_dropped, MAX_MEASURED_ENTRIES),
         )
     return True
+
+
+def _write_channels(path: Path, channels: np.ndarray) -> None:
+    with replacing(path) as file:
+        np.save(file, channels)

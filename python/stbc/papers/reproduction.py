@@ -57,8 +57,10 @@ def write_report(
         pictures = [f"![{figure.stem}]({figure.name})" for figure in figures]
         sections.append("\n\n".join([f"## {TITLES[name]}", "\n".join(lines), *pictures]))
         yield sections[-1]
-    with replacing(folder / "report.md") as scratch:
-        scratch.write_text("\n\n".join(sections) + "\n", encoding="utf-8")
+    with guarding_files():
+        claim(folder / "report.md", Kind.REPORT)
+        with replacing(folder / "report.md") as file:
+            file.write(("\n\n".join(sections) + "\n").encode())
 
 
 @guarding_files()

@@ -34,5 +34,5 @@ def draw_legend(axes: Axes) -> None:
 
 def save(figure: Figure, path: Path) -> None:
     suffix = one_of("a figure's suffix", path.suffix.lower(), (".png", ".pdf", ".svg"))
-    with replacing(path) as scratch:
-        figure.savefig(scratch, format=suffix[1:], dpi=120)
+    with replacing(path) as file:
+        figure.savefig(file, format=suffix[1:], dpi=120)

@@ -1,7 +1,7 @@
 """The columns of a result file. docs/experiments.md defines them."""
 
+import io
 import math
-import os
 import re
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
@@ -175,7 +175,6 @@ def sweep_value(row: Row) -> float | str | None:
 
 def write_rows(path: Path, rows: Iterable[dict[str, Any]]) -> None:
     """Replaces the file in one step, so that it is whole at every moment."""
-    with replacing(path) as scratch, scratch.open("w", newline="") as file:
-        TableWriter(file, COLUMNS).write(rows)
-        file.flush()
-        os.fsync(file.fileno())
+    TableWriter(text := io.StringIO(), COLUMNS).write(rows)
+    with replacing(path) as file:
+        file.write(text.getvalue().encode())

@@ -1,9 +1,10 @@
 """Frames as Wireshark opens them: pcap, with a radiotap header before each MPDU."""
 
+import io
 import re
 import struct
+from collections.abc import Callable
 from decimal import Decimal
-from typing import BinaryIO
 
 from .frame import Frame
 
@@ -20,14 +21,16 @@ _KNOWN = 0x7F  # the width, MCS, guard interval, format, code, STBC and extensio
 
 
 class PcapWriter:
-    """`frequency` is the carrier in Hz, if it is known."""
+    """`write` gets whole records. `frequency` is the carrier in Hz, if it is known."""
 
-    def __init__(self, file: BinaryIO, frequency: float | None) -> None:
+    def __init__(self, write: Callable[[bytes], object], frequency: float | None) -> None:
         import dpkt  # it loads a hundred protocols, which other commands need not wait for
 
-        self._writer = dpkt.pcap.Writer(file, _SNAP_LENGTH, _RADIOTAP, nano=True)
+        self._write, self._records = write, io.BytesIO()
+        self._writer = dpkt.pcap.Writer(self._records, _SNAP_LENGTH, _RADIOTAP, nano=True)
         self._megahertz = round((frequency or 0) / 1e6)
         self._frames = 0
+        self._flush()
 
     def write(self, frame: Frame, nanoseconds: int) -> None:
         """Writes its intact MPDUs."""
@@ -35,6 +38,11 @@ class PcapWriter:
         self._frames += 1
         for mpdu in frame.mpdus:
             self._writer.writepkt(header + mpdu, Decimal(nanoseconds).scaleb(-9))
+        self._flush()
+
+    def _flush(self) -> None:
+        self._write(self._records.getvalue())
+        self._records.truncate(self._records.seek(0))
 
     def _radiotap(self, frame: Frame) -> bytes:
         # Powers are against any fixed level. Nothing calibrates ours, so that is the noise.

@@ -48,6 +48,6 @@ class Soundings:
     def save(self, path: Path) -> int:
         """Writes (frames, tones, n_rx, streams), unless there are none. Returns their number."""
         if kept := self._kept[self.streams]:
-            with replacing(path) as scratch, scratch.open("wb") as file:
+            with replacing(path) as file:
                 np.save(file, np.stack(kept))
         return len(kept)

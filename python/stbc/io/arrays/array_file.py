@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..files import start_of
 from .matlab_file import mat_variables
 from .matlab_hdf5 import hdf5_variables
 from .numpy_file import npy_variables, npz_variables
@@ -44,15 +45,8 @@ def is_matlab_file(path: Path) -> bool:
 
 def list_variables(path: Path, max_entries: int) -> list[Variable]:
     with _damage_reported(path):
-        return [*(_lister(path) or mat_variables)(path, max_entries)]
-
-
-def take_array(
-    path: Path, max_entries: int, key: str | None, usual: str, fits: Callable[[Variable], bool]
-) -> Taken:
-    variables = list_variables(path, max_entries)
-    with _damage_reported(path):
-        return take(variables, key, usual, fits)
+        variables = (_lister(path) or mat_variables)(path, max_entries)
+        return [v._replace(load=_damage_reported(path)(v.load)) for v in variables]
 
 
 def take(
@@ -71,9 +65,7 @@ def take(
 
 
 def _lister(path: Path) -> Lister | None:
-    with path.open("rb") as file:
-        start = file.read(512)
-    found = (lister for lister, magic in _FORMATS.items() if re.match(magic, start))
+    found = (lister for lister, magic in _FORMATS.items() if re.match(magic, start_of(path)))
     return next(found, _BY_SUFFIX.get(path.suffix.lower()))
 
 

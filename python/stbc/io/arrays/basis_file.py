@@ -14,7 +14,7 @@ from ..._util.checks import one_of
 from ..._util.inputs import regular_size, say_understood
 from ...codes.code import Code, per_complex_symbol, size_problem
 from ..files import decode_text, replacing
-from .array_file import Taken, is_array_file, is_matlab_file, list_variables, take, take_array
+from .array_file import Taken, is_array_file, is_matlab_file, list_variables, take
 from .basis_text import parse_matrices
 from .json_file import json_variables
 from .variables import CELLS, Variable
@@ -33,8 +33,6 @@ def read_code(path: Path, options: Mapping[str, str]) -> Code:
     notes: list[str] = []
     try:
         code = _read(path, options, notes.append)
-    except OSError as error:
-        raise ValueError(f"{path}: {error.strerror}") from error
     except (ValueError, TypeError) as error:
         raise ValueError(f"{path}: {error}") from error
     is_tall = "rows" not in options and code.n_tx > code.n_slots > 1
@@ -64,7 +62,7 @@ def write_code(code: Code, path: Path) -> str:
     """Writes the format that the suffix names; returns a scheme string that reads it back."""
     suffix = one_of("the suffix", path.suffix.lower(), (".npy", ".npz", ".mat", ".json", ".txt"))
     basis = code.basis
-    with replacing(path) as scratch, scratch.open("wb") as file:
+    with replacing(path) as file:
         if suffix == ".npy":
             np.save(file, basis)
         elif suffix == ".npz":
@@ -86,7 +84,7 @@ def write_code(code: Code, path: Path) -> str:
 def _read(path: Path, options: Mapping[str, str], note: Note) -> Code:
     key, fits = options.get("key"), partial(_fits, "size" in options)
     if is_array_file(path):
-        taken = take_array(path, _MAX_ENTRIES, key, "basis", fits)
+        taken = take(list_variables(path, _MAX_ENTRIES), key, "basis", fits)
     elif path.stat().st_size > MAX_FILE_BYTES:
         raise ValueError(f"a basis file may have at most {MAX_FILE_BYTES} bytes of text")
     elif (

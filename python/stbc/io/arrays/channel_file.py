@@ -9,7 +9,7 @@ import numpy as np
 from ... import _kernels
 from ..._util.checks import one_of
 from ..._util.inputs import regular_size
-from .array_file import is_array_file, is_matlab_file, take_array
+from .array_file import is_array_file, is_matlab_file, list_variables, take
 from .variables import CELLS, COMPLEX, Variable
 
 FILE_OPTIONS = ("key", "axes", "values")
@@ -24,9 +24,8 @@ def read_channels(path: Path, options: Mapping[str, str]) -> tuple[np.ndarray, l
     regular_size(path)
     if not is_array_file(path):
         raise ValueError("measured channels must be in a .npy, .npz or .mat file")
-    array, is_cells, said, _ = take_array(
-        path, MAX_MEASURED_ENTRIES, options.get("key"), "h", _fits
-    )
+    variables = list_variables(path, MAX_MEASURED_ENTRIES)
+    array, is_cells, said, _ = take(variables, options.get("key"), "h", _fits)
     is_matlab = is_matlab_file(path)
     shape = array.shape[is_cells:]
     if "axes" in options:

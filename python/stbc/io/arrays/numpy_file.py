@@ -2,7 +2,6 @@
 
 import zipfile
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import IO
@@ -25,33 +24,22 @@ def npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
 
 
 def npy_variables(path: Path, max_entries: int) -> Iterator[Variable]:
-    with path.open("rb") as file:
-        yield _variable("", file, lambda: path.open("rb"), max_entries)
+    yield _variable("", lambda: path.open("rb"), max_entries)
 
 
 def npz_variables(path: Path, max_entries: int) -> Iterator[Variable]:
-    @contextmanager
-    def opened(member: str) -> Iterator[IO[bytes]]:
-        with zipfile.ZipFile(path) as archive, archive.open(member) as file:
-            yield file
-
-    with zipfile.ZipFile(path) as archive:
-        for member in filter(lambda name: name.endswith(".npy"), archive.namelist()):
-            name = member.removesuffix(".npy")
-            try:
-                with archive.open(member) as file:
-                    yield _variable(name, file, partial(opened, member), max_entries)
-            except (ValueError, zipfile.BadZipFile):
-                yield unreadable(name, "damaged")
+    archive = zipfile.ZipFile(path)  # it closes when the last of its variables is dropped
+    for member in filter(lambda name: name.endswith(".npy"), archive.namelist()):
+        name = member.removesuffix(".npy")
+        try:
+            yield _variable(name, partial(archive.open, member), max_entries)
+        except (ValueError, zipfile.BadZipFile):
+            yield unreadable(name, "damaged")
 
 
-def _variable(
-    name: str,
-    file: IO[bytes],
-    opened: Callable[[], AbstractContextManager[IO[bytes]]],
-    max_entries: int,
-) -> Variable:
-    shape, _, dtype = npy_header(file)
+def _variable(name: str, opened: Callable[[], IO[bytes]], max_entries: int) -> Variable:
+    with opened() as file:
+        shape, _, dtype = npy_header(file)
     if dtype.hasobject:
         return unreadable(name, _PICKLED)
 

@@ -12,7 +12,7 @@ from ..._util.inputs import regular_size, say_understood
 from ...codes.constellations import MAX_POINTS, Constellation
 from ..files import decode_text
 from ..tables import has_columns, read_table
-from .array_file import is_array_file, list_variables, take_array
+from .array_file import is_array_file, list_variables, take
 from .basis_file import MAX_FILE_BYTES
 from .basis_text import parse_matrices
 from .variables import Variable
@@ -30,8 +30,6 @@ def read_points(path: Path, key: str | None = None) -> Constellation:
     try:
         points, labels, said = _read(path, size, key)
         constellation = Constellation.of(points, labels)
-    except OSError as error:
-        raise ValueError(f"{path}: {error.strerror}") from error
     except (ValueError, TypeError) as error:
         is_placed = str(error).startswith(str(path))
         raise ValueError(f"{path}: " * (not is_placed) + str(error)) from error
@@ -58,9 +56,9 @@ def _from_container(path: Path, key: str | None) -> Found:
     def fits(variable: Variable) -> bool:
         return variable.name not in _LABELS and math.prod(variable.shape) > 1
 
-    taken = take_array(path, _MAX_ENTRIES, key, "points", fits)
+    taken = take(variables := list_variables(path, _MAX_ENTRIES), key, "points", fits)
     points, labels, said = _from_array(taken.array, taken.said.partition(", not ")[0])
-    for variable in list_variables(path, _MAX_ENTRIES):
+    for variable in variables:
         if variable.name in _LABELS:
             rows = variable.load()
             if len(rows) == len(points) < rows.size:  # a row of bits for each point

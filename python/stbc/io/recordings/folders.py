@@ -14,7 +14,8 @@ from typing import IO, Any
 
 import numpy as np
 
-from ..._util.inputs import note_input, regular_size
+from ..._util.inputs import regular_size
+from ..files import start_of
 from .tracks import Track
 
 # For zip, RuntimeError is a password or an unknown compression.
@@ -38,13 +39,6 @@ class Folder:
     def label(self, name: str) -> str:
         return name
 
-    def size(self, name: str) -> int:
-        return note_input(Path(name)).st_size
-
-    def read(self, name: str) -> bytes:
-        regular_size(Path(name))
-        return Path(name).read_bytes()
-
     def track(self, name: str, number: np.dtype, channels: int) -> Track:
         return Track.of(Path(name), number, channels=channels)
 
@@ -52,9 +46,7 @@ class Folder:
 class Archive(Folder):
     def __init__(self, path: Path) -> None:
         regular_size(path)
-        self._path = path
-        with path.open("rb") as file:
-            self._is_zip = file.read(2) == b"PK"
+        self._path, self._is_zip = path, start_of(path, 2) == b"PK"
         members: list[tuple[str, tarfile.TarInfo | zipfile.ZipInfo]]
         with self._damage_reported():
             if self._is_zip:
@@ -83,21 +75,13 @@ class Archive(Folder):
     def label(self, name: str) -> str:
         return f"{name} in {self._path}"
 
-    def size(self, name: str) -> int:
-        member = self._members[name]
-        return member.file_size if isinstance(member, zipfile.ZipInfo) else member.size
-
-    def read(self, name: str) -> bytes:
-        with self._opened(name) as file:
-            return file.read(self.size(name))
-
     def track(self, name: str, number: np.dtype, channels: int) -> Track:
-        opened = partial(self._opened, name)
-        return Track(self.label(name), opened, number, channels, stored=self.size(name))
+        member = self._members[name]
+        size = member.file_size if isinstance(member, zipfile.ZipInfo) else member.size
+        return Track(self.label(name), partial(self._opened, member), number, channels, stored=size)
 
     @contextmanager
-    def _opened(self, name: str) -> Iterator[IO[bytes]]:
-        member = self._members[name]
+    def _opened(self, member: tarfile.TarInfo | zipfile.ZipInfo) -> Iterator[IO[bytes]]:
         with self._damage_reported(), ExitStack() as stack:
             if isinstance(member, zipfile.ZipInfo):
                 yield stack.enter_context(zipfile.ZipFile(self._path)).open(member)

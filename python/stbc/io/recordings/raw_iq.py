@@ -1,15 +1,15 @@
 """Bare samples, one file per antenna, as a File Sink or a radio's own tools write them."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from ..files import replacing
-from ..pipes import Pipes
+from ..files import append, writing
+from ..pipes import Pipes, is_stream
 from .sniffing import FLOAT, SHORT, sniff
 from .tracks import Described, Track, integer_scale, name_of, number_of
 
@@ -79,24 +79,18 @@ def _encoded(stream: np.ndarray, number: np.dtype) -> memoryview:
 
 
 class RawWriter(ExitStack):
-    """A pipe or a device is written in place; a file is replaced only once it is whole."""
+    """A pipe or a device is written in place; files are replaced only once all are whole."""
 
     def __init__(self, paths: Sequence[Path], stated: np.dtype | None = None) -> None:
         super().__init__()
         self.samples = 0
-        self._writes: list[Callable[[memoryview], object]] = []
         with ExitStack() as stack:
-            targets = [
-                p if p.is_fifo() or p.is_char_device() else stack.enter_context(replacing(p))
+            files = stack.enter_context(writing(*(p for p in paths if not is_stream(p))))
+            pipes = stack.enter_context(Pipes([p for p in paths if is_stream(p)], os.O_WRONLY))
+            self._writes = [
+                partial(pipes.write, p) if is_stream(p) else partial(append, files.pop(0))
                 for p in paths
             ]
-            pipes = stack.enter_context(Pipes([p for p in paths if p.is_fifo()], os.O_WRONLY))
-            for target in targets:
-                self._writes.append(
-                    partial(pipes.write, target)
-                    if target.is_fifo()
-                    else stack.enter_context(target.open("wb")).write
-                )
             self.push(stack.pop_all())
         self._numbers = [
             next(n for n in (stated, type_by_suffix(path), FLOAT) if n is not None)

@@ -13,6 +13,7 @@ from ... import _kernels
 from ..files import decode_text
 from .folders import Archive, Folder
 from .sigmf_captures import count_in, number_in, place_samples
+from .sniffing import FLOAT
 from .tracks import Described, Track, name_of, number_of
 
 META, DATA, COLLECTION, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf-collection", ".sigmf"
@@ -93,9 +94,11 @@ def _shrunk(entry: dict[str, Any]) -> Any:
 
 
 def _load(folder: Folder, name: str, section: str) -> dict[str, Any]:
-    if folder.size(name) > _MAX_META_BYTES:
-        raise ValueError(f"{folder.label(name)} is larger than {_MAX_META_BYTES} bytes")
-    data = folder.read(name)
+    member = folder.track(name, FLOAT, 1)
+    if member.stored > _MAX_META_BYTES:
+        raise ValueError(f"{member.name} is not a regular file of at most {_MAX_META_BYTES} bytes")
+    with member.open() as file:
+        data = file.read(int(member.stored))
     try:
         document = json.loads(decode_text(data), object_hook=_shrunk)
     except (ValueError, RecursionError) as error:

@@ -2,24 +2,26 @@
 
 import heapq
 import json
-import shutil
-import tarfile
+import math
+import os
 import tempfile
+import time
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from datetime import datetime, timezone
 from pathlib import Path
+from tarfile import BLOCKSIZE, TarInfo
 from typing import IO, Any
 
 import numpy as np
 
 from ... import _kernels
 from ..._version import __version__
-from ..files import check_output, replacing
+from ..files import append, writing
 from .raw_iq import type_by_suffix
 from .sigmf_reader import ARCHIVE, DATA, FORMAT_VERSION, META, NAMESPACE, split_name
 
-_SPARE_BYTES = 1 << 20
+_START, _COUNT = "core:sample_start", "core:sample_count"
 
 
 def sigmf_files(path: Path) -> list[Path]:
@@ -35,7 +37,7 @@ def _ours(fields: Mapping[str, Any]) -> dict[str, Any]:
 
 
 class SigmfWriter(ExitStack):
-    """The metadata is written first and again at the close, so a killed run leaves a valid pair.
+    """One that `grows` is valid after each write, and has its annotations once you `finish` it.
 
     Args:
         core: the `sample_rate`, `frequency` and `hw`, where they are known.
@@ -43,17 +45,15 @@ class SigmfWriter(ExitStack):
     """
 
     def __init__(
-        self, path: Path, channels: int, core: Mapping[str, Any], settings: Mapping[str, Any]
+        self,
+        path: Path,
+        channels: int,
+        core: Mapping[str, Any],
+        settings: Mapping[str, Any],
+        grows: bool = False,
     ) -> None:
         super().__init__()
-        files = sigmf_files(path)
-        for file in files:
-            check_output(file)
-        if len(files) == 1:
-            folder = Path(tempfile.mkdtemp(dir=path.parent, prefix=f"{path.name}."))
-            files = sigmf_files(folder / (split_name(path)[0] + META))
-            self.callback(_pack, files, path)
-        self._meta = files[0]
+        self._name, self._paths = split_name(path)[0], sigmf_files(path)
         known = {f"core:{key}": value for key, value in core.items() if value is not None}
         self._tuning = {key: known.pop(key) for key in ["core:frequency"] if key in known}
         self._global = known | _ours({"format": FORMAT_VERSION, **settings})
@@ -65,78 +65,98 @@ class SigmfWriter(ExitStack):
             "core:extensions": [{"name": NAMESPACE, "version": "1.0.0", "optional": True}],
         }
         self.samples = self._lost = 0
+        self._frame_bytes = 8 * channels
         self._waiting: list[tuple[int, str]] = []
-        self._captures, self._annotations = (
-            self.enter_context(tempfile.TemporaryFile(dir=path.parent))  # noqa: SIM115
-            for _ in range(2)
-        )
         now = datetime.now(timezone.utc).strftime("%Y-%m-%dT%H:%M:%SZ")
-        self._add_capture({"core:datetime": now})
-        self._save_meta()
-        self.callback(self._save_meta)
-        data = files[1].resolve()
-        data.unlink(missing_ok=True)  # an earlier one may have a second name, which keeps it
-        self._data = self.enter_context(data.open("wb", buffering=0))
+        self._captures = [self._capture() | {"core:datetime": now}]
+        with ExitStack() as stack:
+            files = stack.enter_context(writing(*self._paths, grows=grows))
+            self._meta, self._data = files[0], files[-1]  # the same, for an archive
+            self._annotations = stack.enter_context(tempfile.TemporaryFile(dir=path.parent))
+            if grows:
+                self._write_meta(self._meta)
+            else:
+                stack.push(lambda failure, *_: None if failure else self._write_meta(self._meta))
+            self._start = self._begin_member()
+            self._seal(DATA, self._start)
+            self.push(stack.pop_all())
+
+    @property
+    def size(self) -> int:
+        return self.samples * self._frame_bytes
 
     def write(self, streams: Sequence[np.ndarray] | np.ndarray) -> None:
-        left = np.stack(list(streams), axis=1).astype("<c8", copy=False).ravel().view(np.uint8)
-        while len(left):
-            left = left[self._data.write(left.data) :]
-        self.samples += len(streams[0])
+        try:
+            append(self._data, np.stack(list(streams), 1).astype("<c8", copy=False).ravel().data)
+            self.samples += len(streams[0])
+        finally:
+            self._seal(DATA, self._start)
 
-    def make_room(self) -> None:
-        """After a write has failed: gives up the last samples, for the metadata and the results."""
-        frame_bytes = 8 * self._global["core:num_channels"]
-        notes = self._captures.tell() + self._annotations.tell()
-        notes += sum(len(entry) for _, entry in self._waiting)
-        self.samples = max(0, self.samples - (2 * notes + _SPARE_BYTES) // frame_bytes)
-        self._data.truncate(self.samples * frame_bytes)
-        self._waiting = sorted(note for note in self._waiting if note[0] < self.samples)
+    def cut(self, size: int) -> None:
+        """Keeps at most so many bytes of samples."""
+        self.samples = size // self._frame_bytes
+        self._data.truncate(self._data.seek(self._start + self.size))
+        self._seal(DATA, self._start)
 
     def skip(self, lost: int) -> None:
         """Marks a break before the next sample."""
         self._lost += max(lost, 1)
-        self._add_capture({})
+        self._captures.append(self._capture())
+
+    def _capture(self) -> dict[str, Any]:
+        place = {_START: self.samples, "core:global_index": self.samples + self._lost}
+        return place | self._tuning
 
     def annotate(self, start: int, count: int, label: str, fields: Mapping[str, Any]) -> None:
         """For samples that have been written. They may come up to a burst's length out of order."""
         end = min(start + count, self.samples)
         start = max(0, min(start, end - 1))
-        span = {"core:sample_start": start, "core:sample_count": end - start, "core:label": label}
+        span = {_START: start, _COUNT: end - start, "core:label": label}
         heapq.heappush(self._waiting, (start, json.dumps(span | _ours(fields))))
         self._release(start - 2 * _kernels.MAX_BURST_SAMPLES)
 
-    def _release(self, before: int) -> None:
+    def _release(self, before: float) -> None:
         while self._waiting and self._waiting[0][0] < before:
-            _append(self._annotations, heapq.heappop(self._waiting)[1])
+            self._annotations.write(f"{heapq.heappop(self._waiting)[1]}\n".encode())
 
-    def _add_capture(self, fields: dict[str, Any]) -> None:
-        place = {"core:sample_start": self.samples, "core:global_index": self.samples + self._lost}
-        _append(self._captures, json.dumps(place | self._tuning | fields))
+    def finish(self) -> None:
+        """Replaces the first metadata. In an archive, a comment takes its place."""
+        with writing(*self._paths[:-1]) as files:
+            self._write_meta(files[0] if files else self._data)
+        if not files:
+            blank = " " * (self._start - len(self._header(DATA, 0)) - BLOCKSIZE - 100)
+            os.pwrite(self._data.fileno(), TarInfo.create_pax_global_header({"comment": blank}), 0)
 
-    def _save_meta(self) -> None:
-        self._release(self.samples + 1)
-        with replacing(self._meta) as scratch, scratch.open("wb") as file:
-            described = json.dumps(self._global, indent=2, sort_keys=True)
-            file.write(f'{{\n"global": {described}'.encode())
-            for name, spool in (("captures", self._captures), ("annotations", self._annotations)):
-                file.write(f',\n"{name}": [\n'.encode())
-                spool.seek(0)
-                shutil.copyfileobj(spool, file)
-                file.write(b"\n]")
-            file.write(b"\n}\n")
+    def _write_meta(self, file: IO[bytes]) -> None:
+        start = self._begin_member()
+        self._release(math.inf)
+        self._annotations.seek(0)
+        lists = {"captures": self._captures, "annotations": map(json.loads, self._annotations)}
+        with open(file.fileno(), "w", closefd=False) as text:
+            text.write(f'{{\n"global": {json.dumps(self._global, indent=2, sort_keys=True)}')
+            for name, entries in lists.items():
+                text.write(f',\n"{name}": [')
+                kept = (e for e in entries if e[_START] + e.get(_COUNT, 0) <= self.samples)
+                for index, entry in enumerate(kept):
+                    text.write(f"{',' * (index > 0)}\n  {json.dumps(entry)}")
+                text.write("\n]")
+            text.write("\n}\n")
+        self._seal(META, start)
 
+    def _header(self, suffix: str, size: int) -> bytes:
+        """Of the same length for any size, so that it can be written again."""
+        member = TarInfo(f"{self._name}/{self._name}{suffix}")
+        member.mtime, member.pax_headers = int(time.time()), {"size": f"{size:020d}"}
+        return member.tobuf()
 
-def _append(spool: IO[bytes], entry: str) -> None:
-    spool.write((b",\n  " if spool.tell() else b"  ") + entry.encode())
+    def _begin_member(self) -> int:
+        if self._meta is self._data:
+            append(self._data, bytes(-self._data.tell() % BLOCKSIZE + len(self._header(DATA, 0))))
+        return self._data.tell()
 
-
-def _pack(files: list[Path], path: Path) -> None:
-    try:
-        with replacing(path) as scratch, tarfile.open(scratch, "w") as archive:
-            for file in reversed(files):
-                archive.add(file, f"{split_name(path)[0]}/{file.name}")
-    except OSError as error:
-        where = f"{error.strerror}; the recording is {files[0]}"
-        raise OSError(error.errno, where, str(path)) from error
-    shutil.rmtree(files[0].parent)
+    def _seal(self, suffix: str, start: int) -> None:
+        """Makes an archive end with the member that is being written."""
+        if self._meta is self._data:
+            header = self._header(suffix, (end := self._data.tell()) - start)
+            os.pwrite(self._data.fileno(), bytes(-end % BLOCKSIZE + 2 * BLOCKSIZE), end)
+            os.pwrite(self._data.fileno(), header, start - len(header))
