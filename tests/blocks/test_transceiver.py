@@ -53,7 +53,7 @@ def test_a_cut_link_is_logged_and_comes_back(caplog):
     send(ends[0], [b"kept"])
     for channel in channels:
         channel.configure(snr_db=30)
-    wait_until(stores[1].num_messages)
+    wait_until(lambda: ends[0].counts["confirmed"] and stores[1].num_messages())
     graph.stop(), graph.wait()
     assert [payload.tobytes() for _, payload in stored(stores[1])] == [b"kept"]
     assert ends[0].counts["lost"] == 1

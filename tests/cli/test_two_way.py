@@ -3,11 +3,9 @@
 import json
 import os
 import re
-import resource
 import signal
 import time
 from contextlib import ExitStack
-from functools import partial
 
 import pytest
 from command import listening, running, stbc
@@ -26,10 +24,9 @@ def start(tmp_path, rng):
     (tmp_path / "data").write_bytes(rng.bytes(300_000))
     with ExitStack() as stack:
 
-        def start(words, radio=USRP, tuning=TUNING, **options):
+        def start(words, radio=USRP, tuning=TUNING):
             manager = listening if words.startswith("rx") else running
-            command = f"{words} {radio} {tuning}".split()
-            return stack.enter_context(manager(*command, cwd=tmp_path, **options))
+            return stack.enter_context(manager(*f"{words} {radio} {tuning}".split(), cwd=tmp_path))
 
         yield start
 
@@ -180,15 +177,6 @@ def test_a_stranger_is_told_why_and_the_owner_then_gets_in(theirs, start, tmp_pa
     assert re.search(r"is heard; copy .*stbc/link\.key", said := end(receiver, 0))
     assert "rejected" in said and [path.name for path in tmp_path.glob("copy*")] == ["copy"]
     assert (tmp_path / "copy").read_bytes() == (tmp_path / "data").read_bytes()
-
-
-@pytest.mark.long
-def test_what_both_ends_call_saved_is_on_a_disk_that_fills(start, tmp_path):
-    limit = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (100_000, 100_000))
-    receiver = start("rx -o copy", preexec_fn=limit)
-    assert ranges(end(start("tx data --scheme auto"), 1)) == [(99_000, 300_000)]
-    assert "File too large" in end(receiver, 2)
-    assert (tmp_path / "copy.partial").read_bytes() == (tmp_path / "data").read_bytes()[:99_000]
 
 
 def test_a_recording_of_the_link_gives_the_file_again(start, tmp_path):

@@ -10,7 +10,7 @@ from click.core import ParameterSource
 
 from ..fec.outer import FECS
 from ..io.pipes import copy_of_pipe
-from ..link.defaults import RADIO_TAPER
+from ..link.defaults import FILE_FEC, RADIO_TAPER
 from ..link.framing import DEFAULT_REPAIR, FRAME_BYTES
 from ..link.radios import Address
 from ..link.setup import DEFAULT_RATE
@@ -102,7 +102,7 @@ fec, waveform = _fec("none"), _waveform(0)
 sending = combined(
     click.argument("file", type=_Source("rb")),
     click.option("--scheme", default="golden:qam4", help="CODE[:ALPHABET]; see `stbc code`."),
-    _fec(None, "  [default: ldpc:1/2]"),
+    _fec(None, f"  [default: {FILE_FEC}]"),
     click.option(
         "--packet-bytes",
         type=click.IntRange(1, MAX_PAYLOAD_BYTES),

@@ -138,10 +138,12 @@ class FileReceiver:
     def __enter__(self) -> "FileReceiver":
         return self
 
-    def __exit__(self, *exception: object) -> None:
+    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
         try:
             self._save()
         finally:
             for file in sorted(self._open.values(), key=lambda file: -file.received):
                 self._chosen = self._chosen or file
                 self._close(file)
+        if failure is not None and self.partial is not None:  # no summary will follow
+            _log.warning("what arrived is in %s", self.partial)

@@ -7,14 +7,14 @@ from typing import Any
 
 from .._util.interrupts import interruption
 from ..io.kinds import Kind
-from ..io.outputs import claim, claim_folder, guarding_files
+from ..io.outputs import claim, guarding_files
 from ..io.recordings.iq import Paths
 from ..mac.key import Key
 from ..mac.rates import AUTO
 from ..phy.fallback import DEFAULT_ITERATIONS
 from ..phy.receiver import SteppedReceiver
 from .destination import named_file
-from .dump import DUMPED
+from .dump import claim_dump
 from .packet_listener import PacketListener
 from .radios import Address, warn_of_troubles
 from .reception import Reception
@@ -61,7 +61,7 @@ def receive_file(
         live_rate=0 if address is None else setup.rate,
         **setup.grid,
     )
-    claim_folder(dump, DUMPED)
+    claim_dump(dump)
     transfer = None
     if address is not None and two_way is not None:
         n_tx = min(n_rx, RETURN_ANTENNAS)

@@ -14,7 +14,7 @@ from ..mac.key import Key
 from ..mac.station import Station
 from ..phy import Report
 from ..phy.receiver import SteppedReceiver
-from .defaults import RADIO_TAPER
+from .defaults import radio_taper
 from .framing import FRAME_BYTES, FileSender
 from .listener import Listener
 from .radios import Address, on_air, open_radios
@@ -77,7 +77,7 @@ class ReliableTransfer:
         self._two_way, self._setup, self._say = two_way, setup, say
         self._antennas = n_tx, receiver.n_rx
         if form.get("taper") is None:
-            form["taper"] = min(RADIO_TAPER, setup.grid["prefix"] // 4)
+            form["taper"] = radio_taper(setup.grid["prefix"])
         self.station = TimedStation(
             self,
             receiver,
