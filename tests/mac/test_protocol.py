@@ -124,6 +124,13 @@ def test_an_outage_within_the_timeout_loses_nothing():
     assert not a.breaks and not b.breaks
 
 
+def test_ends_that_hear_only_each_others_calls_keep_their_session():
+    a, b = pair(payloads := numbered("", 3000))
+    air = Air(a, b)
+    air.passes = lambda _, frame: not 2 < air.now < 9 or Frame.unpack(frame).kind < Kind.STATUS
+    assert air.run(30, lambda: b.delivered == payloads) and not a.breaks and not b.breaks
+
+
 @pytest.mark.parametrize("timeouts", [(3, 10), (10, 3), (3, 3)])
 def test_two_callers_find_each_other_again_after_a_longer_one(timeouts):
     a, b = (

@@ -112,12 +112,13 @@ def finished_session(seed):
 
 
 @pytest.mark.parametrize("side", [0, 1])
-def test_a_whole_earlier_session_does_nothing_to_an_end_that_is_alone(side):
+@pytest.mark.parametrize("frames", [1, None])
+def test_an_earlier_call_or_session_does_nothing_to_an_end_that_is_alone(side, frames):
     earlier = finished_session(1)
     end = pair(numbered("new", 50), timeout=3)[side]
     air = Air(end)
     air.now = earlier.now + 1
-    for frame in earlier.sent:
+    for frame in earlier.sent[:frames]:
         air.run(0.004)
         air.inject(*frame)
     air.run(10)
@@ -143,6 +144,22 @@ def test_any_recorded_frames_in_any_order_spare_a_link_even_in_its_fades(seed):
         for _, payload in rng.sample(air.sent, 5):
             air.inject(rng.choice([*OPPOSITE]), payload)
     assert b.delivered == payloads and not a.breaks and not b.breaks
+
+
+def test_an_answer_from_one_fade_cannot_end_the_link_in_the_next():
+    a, b = pair()
+    (air := Air(a, b)).run(1)
+    air.ends.append(third := pair(seed=1)[1])
+    air.passes = lambda end, payload: end is a and payload[0] & 15 == Kind.CALL
+    air.run(3)
+    answers = [frame for frame in air.sent[-40:] if frame[1][0] & 15 == Kind.ANSWER]
+    air.ends.remove(third)
+    for is_clear, seconds in (True, 1), (False, 3):
+        air.passes = lambda *_, is_clear=is_clear: is_clear
+        air.run(seconds)
+    for frame in answers:
+        air.inject(*frame)
+    assert answers and not a.breaks and not b.breaks
 
 
 def test_no_cipher_meets_a_nonce_twice_across_restarts_and_breaks():

@@ -86,7 +86,8 @@ def _speed(size: int, seconds: float) -> str:
 def _shortfall(reception: Reception) -> str:
     file = reception.file
     if not file.missing:
-        for why, _ in reception.refused.most_common(1):
+        if reception.refused and not file.problem:
+            ((why, _),) = reception.refused.most_common(1)
             return f"the file is incomplete: packets were heard, but {why}"
         if file.problem or reception.statuses:
             return f"the file is incomplete: {file.problem or 'all of it is missing'}"

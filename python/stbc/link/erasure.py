@@ -2,7 +2,7 @@
 
 Pieces are dealt to groups in rows, so a run of losses falls evenly on all groups. Repair packets
 are further rows. A Reed-Solomon group ends at 255 packets, and with a tenth of repair about one in
-400 would not survive 5% of random loss; so a group has up to 1,024 pieces.
+500 would not survive 5% of random loss; so a group has up to 1,024 pieces.
 """
 
 import hashlib
