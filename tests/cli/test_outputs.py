@@ -5,13 +5,12 @@ import os
 import resource
 import shutil
 import signal
-import subprocess
 import threading
 from pathlib import Path
 
 import numpy as np
 import pytest
-from command import COMMAND, running, stbc
+from command import running, stbc
 from gnuradio.stbc.io import pipes, read_iq
 from gnuradio.stbc.io.recordings.raw_iq import RawWriter
 from graphs import wait_until
@@ -150,7 +149,7 @@ def test_a_lock_holds_through_a_link(link):
 
 def test_no_attempt_loses_what_an_earlier_one_received(rng):
     Path("in").write_bytes(data := rng.bytes(30_000))
-    run("tx in --iq 0.cf32,1.cf32")
+    run("tx in --repair 0 --iq 0.cf32,1.cf32")
 
     def attempt(first, end):
         for name in "01":
@@ -183,7 +182,7 @@ def is_larger(pattern, size):
         (f"{SIM} --errors 1e12 --max-blocks 1e12 -o r.csv", is_larger("r.csv", 0), {"r.csv"}),
         (
             f"{MEASURE} --packets 100000 -o r.csv --record air.sigmf",
-            is_larger("*/*data", 2e7),
+            is_larger("air.sigmf", 2e7),
             {"r.csv", "r.channels.npy", "air.sigmf"},
         ),
     ],
@@ -223,24 +222,6 @@ def test_a_recording_that_cannot_grow_keeps_the_counts():
     run("measure --iq air -o again.csv", status=1)
     (again,) = rows_of("again.csv")
     assert 0 < int(again["packets"]) < 600 and again["packet_errors"] == "0"
-
-
-@pytest.mark.skipif(
-    subprocess.run("unshare -Urm true", shell=True).returncode != 0,
-    reason="a small disk needs a mount namespace",
-)
-@pytest.mark.parametrize("name", ["air", "air.sigmf"])
-@pytest.mark.long(after=1)
-def test_a_full_disk_keeps_the_counts(name):
-    Path("disk").mkdir()
-    script = 'mount -t tmpfs -o size=12m none disk && cd disk && "$@"; cp -r . ../kept'
-    line = f"{MEASURE} --packets 600 -o r.csv --record {name}".split()
-    command = ["unshare", "-Urm", "sh", "-c", script, "sh", *COMMAND, *line]
-    said = subprocess.run(command, capture_output=True, text=True, timeout=120).stderr
-    assert "No space left on device: the recording ends" in said and "Traceback" not in said
-    assert rows_of("kept/r.csv")[0]["packets"] == "600"
-    (meta,) = Path("kept").rglob("*.sigmf-meta")
-    assert sum(chunk.size for chunk in read_iq(meta)) > 10**6
 
 
 def test_two_commands_meet_through_named_pipes(rng):

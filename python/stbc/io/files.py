@@ -26,6 +26,12 @@ def decode_text(data: bytes) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
+def read_text(path: Path, most: int) -> str:
+    if path.stat().st_size > most or not path.is_file():
+        raise ValueError(f"it is not a regular file of at most {most} bytes of text")
+    return decode_text(path.read_bytes())
+
+
 def start_of(path: Path, count: int = 512) -> bytes:
     """Nothing of a pipe, since that would use it up."""
     if not path.is_file():

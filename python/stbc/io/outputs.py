@@ -62,26 +62,13 @@ def claim(path: Path | None, kind: Kind, replaces: bool = True, mark: bytes = b"
         )
 
 
-def claim_folder(folder: Path | None, pattern: str) -> None:
-    """For files that are named like `pattern`, and cannot be made again."""
-    if folder is None:
-        return
-    if folder.is_file() or folder.resolve() in _run.get()[1]:
-        raise ValueError(f"{folder} is a file; name a folder")
-    folder.mkdir(parents=True, exist_ok=True)
-    _lock(folder / pattern, _run.get()[0])
-    if any(folder.glob(pattern)):
-        raise ValueError(f"{folder} holds an earlier dump; remove it or choose another")
-
-
 def _lock(path: Path, stack: ExitStack) -> None:
     """Keeps a second run off the file, under any of its names, and clears what a dead one left.
 
     Saving replaces the inode, so the lock on the name is a file of its own.
     """
     name = hidden_beside(target := path.resolve(), "lock")
-    scratches = glob.escape(hidden_beside(target, "").name) + "[0-9a-f]" * 8 + ".tmp"
-    is_locked = True
+    scratches = glob.escape(str(hidden_beside(target, ""))) + "[0-9a-f]" * 8 + ".tmp"
     for file in [target, name] if target.exists() else [name]:
         try:
             held = stack.enter_context(file.open("ab"))
@@ -91,12 +78,11 @@ def _lock(path: Path, stack: ExitStack) -> None:
             fcntl.flock(held, fcntl.LOCK_EX | fcntl.LOCK_NB)
             if not os.path.samestat(os.fstat(held.fileno()), file.stat()):
                 raise BlockingIOError
-        except (BlockingIOError, FileNotFoundError):  # or its holder has just removed it
+        except (BlockingIOError, FileNotFoundError):  # or it has only just let go
             raise ValueError(f"another run is writing {path}") from None
         except OSError:
-            is_locked = False
+            _log.warning("cannot lock %s; make sure that no other run writes it", path)
+            scratches = ""  # they may be a live run's
     stack.callback(name.unlink, missing_ok=True)
-    if not is_locked:
-        _log.warning("cannot lock %s; make sure that no other run writes it", path)
-    for scratch in name.parent.glob(scratches) if is_locked else ():
-        scratch.unlink()
+    for scratch in glob.glob(scratches):
+        os.unlink(scratch)

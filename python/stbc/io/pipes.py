@@ -34,7 +34,7 @@ class Pipes(ExitStack):
         self._open: dict[Path, int] = {}
         deadline = time.monotonic() + PATIENCE
         with ExitStack() as stack:
-            stack.callback(lambda: [os.close(descriptor) for descriptor in self._open.values()])
+            stack.callback(lambda: [*map(os.close, self._open.values())])
             while paths := [path for path in paths if not self._has_other_end(path, flags)]:
                 time.sleep(_POLL / 10)
                 check_interrupt()

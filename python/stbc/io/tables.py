@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-from .files import decode_text, start_of
+from .files import decode_text, read_text, start_of
 
 _MAX_BYTES, _HEAD_BYTES = 1 << 28, 1 << 16
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -84,12 +84,8 @@ def row_from(values: Mapping[str, Any], where: str) -> Row:
 def read_table(path: Path, required: Collection[str | tuple[str, ...]]) -> list[Row]:
     """The rows below the first line that names all `required` columns; of a tuple, any one."""
     choices = [(names,) if isinstance(names, str) else names for names in required]
-    if not path.is_file() and path.exists():
-        raise ValueError(f"{path} is not a regular file")
-    if path.stat().st_size > _MAX_BYTES:
-        raise ValueError(f"{path} is larger than {_MAX_BYTES} bytes")
     try:
-        text = decode_text(path.read_bytes())
+        text = read_text(path, _MAX_BYTES)
     except ValueError as error:
         raise ValueError(f"{path}: {error}; save it as CSV") from None
     lines = text.split("\n")

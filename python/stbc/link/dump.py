@@ -10,12 +10,26 @@ from typing import Any
 import numpy as np
 
 from ..io.files import scratch_beside
+from ..io.kinds import Kind
+from ..io.outputs import claim
 from ..phy import Report
 
 FORMAT_VERSION = 1
-DUMPED = "packet-*.npz"
+_NAME = "packet-{:08d}.npz"
 
 _FROM_REPORT = ("status", "start", "sequence", "length", "scheme", "fec", "detector", "snr_db")
+
+
+def claim_dump(folder: Path | None) -> None:
+    """Its first file stands for all."""
+    if folder is None:
+        return
+    if folder.exists() and not folder.is_dir():
+        raise ValueError(f"{folder} is a file; name a folder")
+    folder.mkdir(parents=True, exist_ok=True)
+    claim(folder / _NAME.format(0), Kind.OTHER)
+    if any(folder.glob("packet-*.npz")):
+        raise ValueError(f"{folder} holds an earlier dump; remove it or choose another")
 
 
 class Dump(ExitStack):
@@ -34,7 +48,7 @@ class Dump(ExitStack):
             arrays["payload"] = np.frombuffer(report.payload, np.uint8)
         kept = {name: value for name, value in arrays.items() if value is not None}
         np.savez(content := io.BytesIO(), **kept)
-        scratch = scratch_beside(self._folder / DUMPED)
+        scratch = scratch_beside(self._folder / _NAME.format(0))
         try:
             size = scratch.write_bytes(content.getvalue())
             scratch.replace(self._next)
@@ -52,4 +66,4 @@ class Dump(ExitStack):
 
     @property
     def _next(self) -> Path:
-        return self._folder / DUMPED.replace("*", f"{self._count:08d}")
+        return self._folder / _NAME.format(self._count)

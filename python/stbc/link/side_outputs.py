@@ -3,13 +3,14 @@
 import errno
 import logging
 import os
+import shutil
 import tempfile
 from collections.abc import Callable, Collection
 from contextlib import ExitStack, suppress
 from dataclasses import fields
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import IO, Any, TypeVar, cast
 
 from ..io.files import append, writing
 from ..io.kinds import Kind
@@ -48,7 +49,7 @@ class _Log(ExitStack):
         super().__init__()
         with ExitStack() as stack:
             (self._file,) = stack.enter_context(writing(path, grows=True))
-            self._table = TableWriter(self, _LOG_COLUMNS)
+            self._table = TableWriter(cast(IO[str], self), _LOG_COLUMNS)
             self.push(stack.pop_all())
         self._head = self._file.tell()
 
@@ -114,14 +115,21 @@ class SideOutputs(ExitStack):
     def spare_bytes(self) -> int:
         return sum(self._sizes(self._output).values())
 
-    def give_way(self, output: Path | None = None) -> bool:
+    def _give_way(self, output: Path) -> bool:
         """The largest on that output's disk gives up a little. False if none has anything left."""
-        sizes = self._sizes(output or self._output)
+        sizes = self._sizes(output)
         return bool(sizes) and self._cut(max(sizes, key=sizes.__getitem__))
 
-    def insist(self, write: Callable[[], Result], output: Path | None = None) -> Result:
-        """Repeats a write that meets a full disk, for as long as room can be made."""
-        return _insist(write, partial(self.give_way, output), _FULL)
+    def insist(
+        self, write: Callable[[], Result], output: Path | None = None, size: int = 0
+    ) -> Result:
+        """Repeats a write that meets a full disk. Nothing is given up for a hopeless `size`."""
+        output = output or self._output
+        if size and size > shutil.disk_usage(output.parent).free + sum(
+            self._sizes(output).values()
+        ):
+            return write()
+        return _insist(write, partial(self._give_way, output), _FULL)
 
     def _sizes(self, output: Path) -> dict[str, int]:
         disk = _disk_of(output)

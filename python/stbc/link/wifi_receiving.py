@@ -1,5 +1,6 @@
 """What `stbc wifi rx` does."""
 
+import logging
 import math
 import sys
 import time
@@ -33,6 +34,8 @@ STANDARD_OUTPUT = Path("-")
 
 # The outermost subcarriers are at 8.75 MHz.
 _LEAST_RATE, _MOST_RATE = 18e6, 1e9
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass
@@ -123,7 +126,7 @@ def receive_frames(
     with ExitStack() as stack:
         sides = stack.enter_context(SideOutputs())
         if tally.soundings is not None and channels is not None:
-            stack.callback(sides.insist, partial(_save, tally, tally.soundings, channels), channels)
+            stack.callback(_save, tally, tally.soundings, channels, sides)
         pcap = None if output is None else _open_pcap(output, frequency, sides, stack)
         sides.record(record, source.n_rx, setup, source.radio)
         listener = Listener([(at_any_rate, on_frame)], setup, sides)
@@ -165,5 +168,8 @@ def _show(data: bytes) -> None:
     sys.stdout.buffer.flush()
 
 
-def _save(tally: Tally, soundings: Soundings, path: Path) -> None:
-    tally.saved = soundings.save(path)
+def _save(tally: Tally, soundings: Soundings, path: Path, sides: SideOutputs) -> None:
+    try:
+        tally.saved = sides.insist(partial(soundings.save, path), path, soundings.size)
+    except OSError as error:
+        _log.warning("cannot write %s: %s", path, error.strerror)

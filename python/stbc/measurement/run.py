@@ -313,7 +313,7 @@ def _save(rows: Measurement, score: Score, output: Path, sides: SideOutputs) -> 
         sides.insist(partial(write_rows, path, rows))
         if (channels := score.channels()) is not None:
             path = _channels_beside(output)
-            sides.insist(partial(_write_channels, path, channels), path)
+            sides.insist(partial(_write_channels, path, channels), path, channels.nbytes)
     except OSError as error:
         _log.warning("cannot write %s: %s", path, error.strerror or error)
         return False

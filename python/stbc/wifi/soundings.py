@@ -45,6 +45,10 @@ class Soundings:
     def streams(self) -> int:
         return self._wanted or max((2, 1), key=self.heard.__getitem__)
 
+    @property
+    def size(self) -> int:
+        return sum(channel.nbytes for channel in self._kept[self.streams])
+
     def save(self, path: Path) -> int:
         """Writes (frames, tones, n_rx, streams), unless there are none. Returns their number."""
         if kept := self._kept[self.streams]:

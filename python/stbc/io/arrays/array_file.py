@@ -13,7 +13,7 @@ from .matlab_file import mat_variables
 from .matlab_hdf5 import hdf5_variables
 from .numpy_file import npy_variables, npz_variables
 from .octave_file import octave_variables
-from .variables import CELLS, TEXT, Refusal, Variable, choose
+from .variables import CELLS, TEXT, Refusal, Variable, choose, listing
 
 _FORMATS = {
     npy_variables: rb"\x93NUMPY",
@@ -23,7 +23,6 @@ _FORMATS = {
     octave_variables: rb"(\xef\xbb\xbf)?([#%].*\s+)?[#%] name: .*\s+[#%] type: ",
 }
 _BY_SUFFIX = {".npy": npy_variables, ".npz": npz_variables, ".mat": mat_variables}
-_NAMES_SHOWN = 8
 
 Lister = Callable[[Path, int], Iterator[Variable]]
 
@@ -58,8 +57,7 @@ def take(
         raise Refusal(f"{chosen} holds no numbers")
     stated = [v for v in variables if v.name == "stack" and v.kind == TEXT]
     left = [v.name for v in variables if v is not chosen and v not in stated]
-    others = ", ".join(left[:_NAMES_SHOWN]) + " and more" * (len(left) > _NAMES_SHOWN)
-    said = str(chosen) + f", not {others}" * bool(left)
+    said = str(chosen) + f", not {listing(left)}" * bool(left)
     stack = "".join(stated[0].load().ravel()) if stated else None
     return Taken(array, chosen.kind == CELLS, said, stack)
 

@@ -13,7 +13,7 @@ from ... import _kernels
 from ..._util.checks import one_of
 from ..._util.inputs import regular_size, say_understood
 from ...codes.code import Code, per_complex_symbol, size_problem
-from ..files import decode_text, replacing
+from ..files import read_text, replacing, start_of
 from .array_file import Taken, is_array_file, is_matlab_file, list_variables, take
 from .basis_text import parse_matrices
 from .json_file import json_variables
@@ -45,13 +45,11 @@ def read_code(path: Path, options: Mapping[str, str]) -> Code:
 def is_exported(path: Path) -> bool:
     """Whether `write_code` could have written this file, so that it holds a basis and no more."""
     try:
-        if path.stat().st_size > MAX_FILE_BYTES:
-            return False
         if is_array_file(path):
             names = {variable.name for variable in list_variables(path, _MAX_ENTRIES)}
             is_plain = names in ({""}, {"basis", "stack"})
         else:
-            is_plain = path.read_bytes().startswith((b"[[[", b'{"stack": "first", "real"'))
+            is_plain = start_of(path).startswith((b"[[[", b'{"stack": "first", "real"'))
         options = {"stack": "first"} if path.suffix.lower() == ".npy" else {}
         return is_plain and _read(path, options | {"rows": "antennas"}, lambda _: None).rank > 0
     except (ValueError, TypeError):
@@ -83,14 +81,10 @@ def write_code(code: Code, path: Path) -> str:
 
 def _read(path: Path, options: Mapping[str, str], note: Note) -> Code:
     key, fits = options.get("key"), partial(_fits, "size" in options)
+    is_json = path.suffix.lower() == ".json"
     if is_array_file(path):
         taken = take(list_variables(path, _MAX_ENTRIES), key, "basis", fits)
-    elif path.stat().st_size > MAX_FILE_BYTES:
-        raise ValueError(f"a basis file may have at most {MAX_FILE_BYTES} bytes of text")
-    elif (
-        re.match(r'\s*\{\s*"', text := decode_text(path.read_bytes()))
-        or path.suffix.lower() == ".json"
-    ):
+    elif re.match(r'\s*\{\s*"', text := read_text(path, MAX_FILE_BYTES)) or is_json:
         taken = take(json_variables(text), key, "basis", fits)
     else:
         taken = Taken(parse_matrices(text, key, note), False, "", "first")

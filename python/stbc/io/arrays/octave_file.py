@@ -9,14 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..files import decode_text
+from ..files import read_text
 from .variables import (
     CELLS,
     COMPLEX,
     REAL,
     TEXT,
     Refusal,
-    TooLarge,
     Variable,
     check_size,
     stack_cells,
@@ -43,9 +42,7 @@ class _Block(NamedTuple):
 
 
 def octave_variables(path: Path, max_entries: int) -> Iterator[Variable]:
-    if path.stat().st_size > MAX_BYTES:
-        raise TooLarge(f"Octave's text is read up to {MAX_BYTES} bytes; save with -v7")
-    pieces = _BLOCK.split(decode_text(path.read_bytes()))
+    pieces = _BLOCK.split(read_text(path, MAX_BYTES))
     blocks = map(_block, pieces[1::2], pieces[2::2])
     for block in blocks:
         yield from _variables(block, block.name, blocks, max_entries)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._util.inputs import regular_size, say_understood
 from ...codes.constellations import MAX_POINTS, Constellation
-from ..files import decode_text
+from ..files import read_text
 from ..tables import has_columns, read_table
 from .array_file import is_array_file, list_variables, take
 from .basis_file import MAX_FILE_BYTES
@@ -26,9 +26,9 @@ Found = tuple[np.ndarray, Sequence[Any] | None, str]  # points, labels, and wher
 
 
 def read_points(path: Path, key: str | None = None) -> Constellation:
-    size = regular_size(path)
+    regular_size(path)
     try:
-        points, labels, said = _read(path, size, key)
+        points, labels, said = _read(path, key)
         constellation = Constellation.of(points, labels)
     except (ValueError, TypeError) as error:
         is_placed = str(error).startswith(str(path))
@@ -38,15 +38,14 @@ def read_points(path: Path, key: str | None = None) -> Constellation:
     return constellation
 
 
-def _read(path: Path, size: int, key: str | None) -> Found:
+def _read(path: Path, key: str | None) -> Found:
     if is_array_file(path):
         return _from_container(path, key)
-    if size > MAX_FILE_BYTES:
-        raise ValueError(f"a file of points may have at most {MAX_FILE_BYTES} bytes of text")
+    text = read_text(path, MAX_FILE_BYTES)
     for parts in _PARTS:
         if has_columns(path, parts):
             return _from_table(path, parts)
-    array = parse_matrices(text := decode_text(path.read_bytes()), key)
+    array = parse_matrices(text, key)
     if np.squeeze(array).ndim > 1 and (heading := _HEADING.search(text)):
         raise ValueError(f"its columns are {heading[0].strip()!r}; call them re, im and label")
     return _from_array(array, "the text")

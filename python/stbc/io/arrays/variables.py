@@ -122,6 +122,6 @@ def _holds_matrices(variable: Variable) -> bool:
         return isinstance(refusal, TooLarge)
 
 
-def listing(variables: Sequence[Variable]) -> str:
+def listing(variables: Sequence[Variable | str]) -> str:
     more = ", and more" * (len(variables) > _NAMES_SHOWN)
     return ", ".join(map(str, variables[:_NAMES_SHOWN])) + more

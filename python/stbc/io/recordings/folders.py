@@ -1,11 +1,9 @@
 """The files around a recording: on disk, or in a tar or zip archive, which is never unpacked."""
 
 import io
-import lzma
 import posixpath
 import tarfile
 import zipfile
-import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
@@ -17,17 +15,6 @@ import numpy as np
 from ..._util.inputs import regular_size
 from ..files import start_of
 from .tracks import Track
-
-# For zip, RuntimeError is a password or an unknown compression.
-_DAMAGE = (
-    tarfile.TarError,
-    zipfile.BadZipFile,
-    zlib.error,
-    lzma.LZMAError,
-    EOFError,
-    OSError,
-    RuntimeError,
-)
 
 
 class Folder:
@@ -92,7 +79,9 @@ class Archive(Folder):
     def _damage_reported(self) -> Iterator[None]:
         try:
             yield
-        except _DAMAGE as error:
+        except ValueError:
+            raise
+        except Exception as error:  # on damaged input these readers raise a dozen types
             cause = str(error).partition("\n")[0].rstrip(":")
             raise ValueError(
                 f"{self._path} is no whole {'zip' if self._is_zip else 'tar'} archive ({cause}); "

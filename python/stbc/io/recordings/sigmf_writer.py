@@ -21,6 +21,8 @@ from ..files import append, writing
 from .raw_iq import type_by_suffix
 from .sigmf_reader import ARCHIVE, DATA, FORMAT_VERSION, META, NAMESPACE, split_name
 
+Fields = Mapping[str, Any]
+
 _START, _COUNT = "core:sample_start", "core:sample_count"
 
 
@@ -32,7 +34,7 @@ def sigmf_files(path: Path) -> list[Path]:
     return [path] if suffix == ARCHIVE else [path.with_name(base + s) for s in (META, DATA)]
 
 
-def _ours(fields: Mapping[str, Any]) -> dict[str, Any]:
+def _ours(fields: Fields) -> dict[str, Any]:
     return {f"{NAMESPACE}:{key}": value for key, value in fields.items() if value is not None}
 
 
@@ -45,12 +47,7 @@ class SigmfWriter(ExitStack):
     """
 
     def __init__(
-        self,
-        path: Path,
-        channels: int,
-        core: Mapping[str, Any],
-        settings: Mapping[str, Any],
-        grows: bool = False,
+        self, path: Path, channels: int, core: Fields, settings: Fields, grows: bool = False
     ) -> None:
         super().__init__()
         self._name, self._paths = split_name(path)[0], sigmf_files(path)
@@ -107,7 +104,7 @@ class SigmfWriter(ExitStack):
         place = {_START: self.samples, "core:global_index": self.samples + self._lost}
         return place | self._tuning
 
-    def annotate(self, start: int, count: int, label: str, fields: Mapping[str, Any]) -> None:
+    def annotate(self, start: int, count: int, label: str, fields: Fields) -> None:
         """For samples that have been written. They may come up to a burst's length out of order."""
         end = min(start + count, self.samples)
         start = max(0, min(start, end - 1))

@@ -2,8 +2,8 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
-from typing import IO
 
 import numpy as np
 
@@ -17,21 +17,17 @@ def sniff(path: Path) -> set[np.dtype | None]:
     """What most of the file looks like: FLOAT, SHORT or None for neither. Silence gives nothing."""
     size = path.stat().st_size
     spread = range(0, size, max(size // _PIECES // 16 * 16, _PIECE_BYTES))
-    with path.open("rb") as file:
-        votes: Counter[np.dtype | None] = Counter()
-        for groups in _pieces(file, spread):
-            votes[_type_of(groups)] += len(groups)
-        if votes:
-            return {votes.most_common(1)[0][0]}
-        first = next(_pieces(file, range(0, min(size, _SEARCHED_BYTES), _PIECE_BYTES)), None)
-    return set() if first is None else {_type_of(first)}
+    searched = range(0, min(size, _SEARCHED_BYTES), _PIECE_BYTES)
+    votes: Counter[np.dtype | None] = Counter()
+    for groups in [*_pieces(path, spread)] or islice(_pieces(path, searched), 1):
+        votes[_type_of(groups)] += len(groups)
+    return {number for number, _ in votes.most_common(1)}
 
 
-def _pieces(file: IO[bytes], starts: range) -> Iterator[np.ndarray]:
+def _pieces(path: Path, starts: range) -> Iterator[np.ndarray]:
     """In rows of eight bytes, without the silent ones."""
     for start in starts:
-        file.seek(start)
-        data = np.frombuffer(file.read(_PIECE_BYTES), np.uint8)
+        data = np.fromfile(path, np.uint8, _PIECE_BYTES, offset=start)
         groups = data[: len(data) // 8 * 8].reshape(-1, 8)
         if len(groups := groups[(groups.view("<u4") << 1).any(axis=1)]):
             yield groups
