@@ -95,7 +95,7 @@ class VirtualLink:
         """Runs on for so long, and returns the time until data came out in order again."""
         start = self.now
         self.goodput(seconds)
-        later = [at for at in self.receiver.delivered if at > start + LEAD]
+        later = [at for at in self.receiver.delivered if at > start + 2 * LEAD]
         return min(later, default=math.inf) - start
 
     @property

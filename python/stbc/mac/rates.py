@@ -53,7 +53,9 @@ _MOST_FATES = 10  # that one status counts for, or an outage would pass for a po
 # The swing is how far the SNR usually moves while a report goes stale. A jump is several swings.
 _STALE_REPORTS = 6
 _JUMP_SWINGS, _LEAST_JUMP_DB, _MOST_JUMP_DB = 4, 2, 12
-_CAUTION_SWINGS = 4  # taken off the margins, divided by the reports that there are to go by
+# After one, a repeat that fails would hold up all data for another round trip. So the margins are
+# cut while only a small share of the reports is left.
+_CAUTION_DB, _CAUTION_SWINGS, _SHARE_LEFT = 3, 2, 1 / 3
 
 # Periods of the Doppler shift that a burst bears: between midambles, and without any at 0 dB.
 _PERIODS_BETWEEN, _PERIODS_WITHOUT = 0.28, 0.15
@@ -67,7 +69,7 @@ _HOPE = 0.2  # the quantile of the shortfall that is assumed
 _HOPELESS_COPIES = 20
 
 _COMBINING_DB = 3  # that a second copy gains
-_COMBINING_BONUS = 1.3  # a repeat adds to the failed copy only if it has the same outer code
+_COMBINING_BONUS = 1.3  # for a repeat with the outer code of a failed copy that was not hopeless
 
 
 class Mode(NamedTuple):
@@ -146,7 +148,6 @@ class AdaptiveRates(Rates):
         self.midambles, self._fft_size, self._idle = midambles, waveform.fft_size, idle_samples
         self._symbol = 1 + waveform.prefix / waveform.fft_size  # times the subcarrier spacing
         self._index = {mode[:2]: index for index, mode in enumerate(modes)}
-        self._code = np.array([list(codes).index(code) for code, _, _ in choices])
         self._streams = np.array([codes[code] for code, _, _ in choices])
         self._slots = np.array([mode.scheme.n_slots for mode in modes])
         self._fec = np.array([mode.fec.number for mode in modes])
@@ -155,7 +156,7 @@ class AdaptiveRates(Rates):
         self._reports: deque[tuple[float, np.ndarray]] = deque(maxlen=_REPORTS_KEPT)
         self._speeds: deque[int] = deque(maxlen=_REPORTS_KEPT)
         self._doppler = math.inf
-        self._evidence = np.zeros((len(codes), *_LOG_PRIOR.shape))
+        self._evidence = np.zeros((max(codes.values()), *_LOG_PRIOR.shape))  # by the streams
         self._copies = np.full(len(modes), np.inf)
 
     def learn(self, feedback: bytes, fates: list[tuple[Mode | None, bool]]) -> None:
@@ -174,7 +175,7 @@ class AdaptiveRates(Rates):
                 chance = _chances(margins[:, index, None] - _SHORTFALLS_DB)
                 chance = (1 - _OTHER_LOSSES) * np.maximum(chance, 1e-3)
                 likelihood = chance if has_arrived else 1 - chance
-                self._evidence[self._code[index]] += weight * count * np.log(likelihood)
+                self._evidence[self._streams[index] - 1] += weight * count * np.log(likelihood)
         self._copies = self._expected_copies(margins - caution_db)
 
     def _note_speed(self, speed: int) -> None:
@@ -192,9 +193,7 @@ class AdaptiveRates(Rates):
         is_used = np.arange(len(eigenmodes)) < self._streams[:, None]
         shared = np.expm1((np.log1p(snrs) * is_used).sum(axis=1) / self._streams)
         snr = np.where(self._streams == 1, snrs.sum(axis=1), shared)
-        return np.where(
-            self._streams > len(eigenmodes), -np.inf, 10 * np.log10(snr) - self._needed_db
-        )
+        return 10 * np.log10(snr * (self._streams <= len(eigenmodes)) + 1e-9) - self._needed_db
 
     def _like_the_latest(self) -> tuple[np.ndarray, float]:
         """The margins of the reports that no jump parts from it, and how far to doubt them."""
@@ -203,20 +202,21 @@ class AdaptiveRates(Rates):
         swing = median(moves.tolist() or [0])
         jump = min(_LEAST_JUMP_DB + _JUMP_SWINGS * swing, _MOST_JUMP_DB)
         alike = margins[np.abs(snrs_db - snrs_db[-1]) < jump]
-        return alike, _CAUTION_SWINGS * swing / len(alike)
+        is_unsure = len(alike) < _SHARE_LEFT * len(margins)
+        return alike, is_unsure * (_CAUTION_DB + _CAUTION_SWINGS * swing)
 
     def _expected_copies(self, margins: np.ndarray) -> np.ndarray:
         """Of a packet in each mode. Hoping for a small shortfall makes it try faster ones."""
         log_belief = self._evidence + _LOG_PRIOR
         belief = np.exp(log_belief - log_belief.max(axis=(1, 2), keepdims=True)).sum(axis=1)
         share = belief.cumsum(axis=1) / belief.sum(axis=1, keepdims=True)
-        hoped = margins - _SHORTFALLS_DB[(share >= _HOPE).argmax(axis=1)[self._code]]
+        hoped = margins - _SHORTFALLS_DB[(share >= _HOPE).argmax(axis=1)[self._streams - 1]]
         second = np.maximum(_chances(hoped + _COMBINING_DB), 1e-6)
         return 2 - _chances(hoped) + (1 - second) / second
 
     def _best(self, length: int, failed: Mode | None) -> Mode:
         goodput = 1 / (self._copies * (self._samples(length) + self._idle))
-        if failed is not None:
+        if failed is not None and self._copies[self._index[failed[:2]]] < _HOPELESS_COPIES:
             goodput = np.where(self._fec == failed.fec.number, _COMBINING_BONUS * goodput, goodput)
         index = 0 if self._copies.min() > _HOPELESS_COPIES else int(goodput.argmax())
         return self.modes[index]._replace(midamble=self._midamble(index, length))
