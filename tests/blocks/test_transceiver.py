@@ -6,7 +6,7 @@ import pytest
 from gnuradio import gr
 from gnuradio.stbc import blocks
 from graphs import connect, pdu, post, store_on, stored, wait_until
-from ip_link import CARRIERS, measure, running, why_no_tun
+from ip_link import CARRIERS, running
 from radios import needs_simulated_usrp
 from reference import ROOT
 
@@ -94,18 +94,6 @@ def test_nothing_crosses_to_a_stranger_and_a_stop_counts_it_lost(
 def test_no_slip_opens_the_link(options):
     with pytest.raises((TypeError, ValueError), match=r"open|key"):
         blocks.packet_transceiver(**options)
-
-
-@needs_simulated_usrp
-@pytest.mark.whole_machine
-@pytest.mark.long
-def test_ping_and_tcp_cross_between_two_network_namespaces(tmp_path):
-    if reason := why_no_tun():
-        pytest.skip(f"{reason}; the next test uses UDP on 127.0.0.1 instead")
-    figures = measure(tmp_path, "profile=epa,speed=5,snr=20", 10, 1_000_000)
-    print(figures)
-    assert figures.pings == 10 and figures.is_intact
-    assert figures.round_trip_ms >= 60  # twice the lead, so they did cross the radios
 
 
 @needs_simulated_usrp
