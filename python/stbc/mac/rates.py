@@ -52,7 +52,7 @@ _MOST_FATES = 10  # that one status counts for, or an outage would pass for a po
 
 # The swing is how far the SNR usually moves while a report goes stale. A jump is several swings.
 _STALE_REPORTS = 6
-_JUMP_SWINGS, _LEAST_JUMP_DB, _MOST_JUMP_DB = 4, 2, 12
+_JUMP_SWINGS, _LEAST_JUMP_DB, _MOST_JUMP_DB, _COLLAPSE_DB = 4, 2, 12, 15
 # After one, a repeat that fails would hold up all data for another round trip. So the margins are
 # cut while only a small share of the reports is left.
 _CAUTION_DB, _CAUTION_SWINGS, _SHARE_LEFT = 3, 2, 1 / 3
@@ -106,6 +106,16 @@ def _chances(margins_db: np.ndarray) -> np.ndarray:
     return (1 + np.tanh(margins_db / (2 * _SLOPE_DB)).mean(axis=0)) / 2
 
 
+def _like_the_latest(snrs_db: np.ndarray, margins: np.ndarray) -> tuple[np.ndarray, float]:
+    """The margins of the reports that no jump parts from it, and how far to doubt them."""
+    moves = np.abs(snrs_db[_STALE_REPORTS:] - snrs_db[:-_STALE_REPORTS])
+    swing = median(moves.tolist() or [0])
+    jump = min(_LEAST_JUMP_DB + _JUMP_SWINGS * swing, _MOST_JUMP_DB)
+    alike = margins[np.abs(snrs_db - snrs_db[-1]) < jump]
+    is_unsure = len(alike) < _SHARE_LEFT * len(margins)
+    return alike, is_unsure * (_CAUTION_DB + _CAUTION_SWINGS * swing)
+
+
 class Rates:
     """Always the same mode.
 
@@ -128,8 +138,12 @@ class Rates:
         self.used[self.latest] += 1
         return self.latest
 
-    def learn(self, feedback: bytes, fates: list[tuple[Mode | None, bool]]) -> None:
-        """From the peer's feedback, which may be none, and whether first copies arrived."""
+    def learn(self, feedback: bytes, fates: list[tuple[Mode | None, bool]]) -> bool:
+        """From the peer's feedback, which may be none, and whether first copies arrived.
+
+        Returns whether the channel has just collapsed, so that nothing underway will arrive.
+        """
+        return False
 
     def _best(self, length: int, failed: Mode | None) -> Mode:
         return self.modes[0]
@@ -159,14 +173,15 @@ class AdaptiveRates(Rates):
         self._evidence = np.zeros((max(codes.values()), *_LOG_PRIOR.shape))  # by the streams
         self._copies = np.full(len(modes), np.inf)
 
-    def learn(self, feedback: bytes, fates: list[tuple[Mode | None, bool]]) -> None:
+    def learn(self, feedback: bytes, fates: list[tuple[Mode | None, bool]]) -> bool:
         if levels := [level for level in feedback[:_MOST_EIGENMODES] if level]:
             self._note_speed(feedback[_MOST_EIGENMODES])
             eigenmodes = 10 ** ((np.array(levels) / _STEPS_PER_DB + _LOWEST_DB) / 10)
             self._reports.append((10 * math.log10(eigenmodes.sum()), self._margins_db(eigenmodes)))
         if not self._reports:
-            return
-        margins, caution_db = self._like_the_latest()
+            return False
+        snrs_db, margins = map(np.array, zip(*self._reports, strict=True))
+        margins, caution_db = _like_the_latest(snrs_db, margins)
         weight = _MOST_FATES / max(len(fates), _MOST_FATES)
         self._evidence *= math.exp(-weight * len(fates) / _PACKETS_KEPT)
         for (mode, has_arrived), count in Counter(fates).items():
@@ -177,6 +192,8 @@ class AdaptiveRates(Rates):
                 likelihood = chance if has_arrived else 1 - chance
                 self._evidence[self._streams[index] - 1] += weight * count * np.log(likelihood)
         self._copies = self._expected_copies(margins - caution_db)
+        is_low = snrs_db[-3:] < median(snrs_db) - _COLLAPSE_DB
+        return bool(levels) and is_low.tolist() == [False, True, True]  # one may be a brief fade
 
     def _note_speed(self, speed: int) -> None:
         self._speeds.append(speed)
@@ -194,16 +211,6 @@ class AdaptiveRates(Rates):
         shared = np.expm1((np.log1p(snrs) * is_used).sum(axis=1) / self._streams)
         snr = np.where(self._streams == 1, snrs.sum(axis=1), shared)
         return 10 * np.log10(snr * (self._streams <= len(eigenmodes)) + 1e-9) - self._needed_db
-
-    def _like_the_latest(self) -> tuple[np.ndarray, float]:
-        """The margins of the reports that no jump parts from it, and how far to doubt them."""
-        snrs_db, margins = map(np.array, zip(*self._reports, strict=True))
-        moves = np.abs(snrs_db[_STALE_REPORTS:] - snrs_db[:-_STALE_REPORTS])
-        swing = median(moves.tolist() or [0])
-        jump = min(_LEAST_JUMP_DB + _JUMP_SWINGS * swing, _MOST_JUMP_DB)
-        alike = margins[np.abs(snrs_db - snrs_db[-1]) < jump]
-        is_unsure = len(alike) < _SHARE_LEFT * len(margins)
-        return alike, is_unsure * (_CAUTION_DB + _CAUTION_SWINGS * swing)
 
     def _expected_copies(self, margins: np.ndarray) -> np.ndarray:
         """Of a packet in each mode. Hoping for a small shortfall makes it try faster ones."""
