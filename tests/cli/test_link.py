@@ -24,7 +24,7 @@ def data(rng):
 def test_loopback(options, data):
     printed = stbc("loopback", "in", "-o", "out", *options.split()).stdout
     assert Path("out").read_bytes() == data
-    assert all(word in printed for word in ("14 ok", "SNR", "Mbit/s"))
+    assert all(word in printed for word in ("16 ok", "SNR", "Mbit/s"))
 
 
 @pytest.mark.parametrize("fec", ["1/2", "ldpc:1/2"])
@@ -53,7 +53,7 @@ def test_rx_says_that_i_and_q_are_swapped(data):
     for name in "a.cf32", "b.cf32":
         np.fromfile(name, np.float32).reshape(-1, 2)[:, ::-1].tofile(name)
     summary = json.loads(stbc("rx", "--iq", "a.cf32,b.cf32", "--json", status=1).stdout)
-    assert summary["reasons"] == {"I and Q are swapped, which mirrors the spectrum": 14}
+    assert summary["reasons"] == {"I and Q are swapped, which mirrors the spectrum": 16}
 
 
 def test_throughput_counts_time_on_the_air_and_no_idle_listening(data):
@@ -62,7 +62,8 @@ def test_throughput_counts_time_on_the_air_and_no_idle_listening(data):
 
     stbc("tx", "in", "--iq", "a.cf32,b.cf32", "--scheme", "alamouti:qam16")
     sent = np.fromfile("a.cf32", np.complex64)
-    expected = pytest.approx(8e-6 * len(data) / (len(sent) / 1.25e6), rel=0.025)
+    carried = len(data) + 2 * 1500  # with the repair packets
+    expected = pytest.approx(8e-6 * carried / (len(sent) / 1.25e6), rel=0.025)
     assert speed("loopback", "in", "-o", "out", "--scheme", "alamouti:qam16") == expected
 
     silence = np.zeros(1_000_000, np.complex64)
@@ -82,10 +83,11 @@ def test_output_can_be_discarded(data):
 
 def test_repeats_fill_the_gaps_that_one_copy_leaves(data):
     Path("out").write_bytes(b"precious")
-    done = stbc("loopback", "in", "-o", "out", "--snr", 13, status=1)
+    link = "loopback in -o out --snr 4".split()
+    done = stbc(*link, status=1)
     assert "missing bytes" in done.stderr
     assert Path("out").read_bytes() == b"precious"
-    stbc("loopback", "in", "-o", "out", "--snr", 13, "--repeat", 30)
+    stbc(*link, "--repeat", 30)
     assert Path("out").read_bytes() == data
 
 
@@ -110,14 +112,15 @@ def test_tx_and_rx_with_a_users_code_and_a_cut_recording(data, rng):
     summary = json.loads(
         stbc("rx", "--iq", "a,b", "-o", "out", "--code", "own.npy", "--json", "--log", "log").stdout
     )
-    assert (summary["packets_ok"], summary["packets_bad"], summary["complete"]) == (14, 0, True)
+    assert (summary["packets_ok"], summary["packets_bad"], summary["complete"]) == (16, 0, True)
     assert Path("out").read_bytes() == data
     assert [row["sequence"] for row in csv.DictReader(Path("log").read_text().splitlines())] == [
-        *map(str, range(14))
+        *map(str, range(16))
     ]
 
     for name in "ab":
-        Path(name).write_bytes(Path(name).read_bytes()[:-8003])
+        whole = Path(name).read_bytes()
+        Path(name).write_bytes(whole[: len(whole) * 27 // 32 | 3])  # in the file's last packet
     done = stbc("rx", "--iq", "a,b", "-o", "cut", "--code", "own.npy", "--json", status=1)
     assert json.loads(done.stdout)["missing"] == [[19_500, 20_000]]
     assert "19500-19999" in done.stderr

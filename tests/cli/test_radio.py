@@ -27,7 +27,7 @@ def test_two_processes_meet_through_a_tape_and_the_recording_decodes_again(rng):
     sent = stbc(
         "tx", "in", "--usrp", simulated(record="tape"), *FREQ, "--scheme", "a4", "--repeat", 2
     )
-    assert "40 of 40 packets sent" in sent.stdout and "clock source internal" in sent.stderr
+    assert "44 of 44 packets sent" in sent.stdout and "clock source internal" in sent.stderr
     receiver = simulated(model="b210", play="tape", ppm=5, drop_every=100_000)
     heard = stbc("rx", "--usrp", receiver, *FREQ, "-o", "out", "--record", "air", "--json")
     live = json.loads(heard.stdout)
@@ -63,12 +63,12 @@ def larger(name, size):
 def test_ctrl_c_stops_both_ends_and_keeps_what_arrived(rng):
     Path("in").write_bytes(rng.bytes(20_000_000))
     out, _ = interrupted(
-        larger("tape.1.cf32", 2e6), "tx", "in", "--usrp", simulated(record="tape"), *FREQ
+        larger("tape.1.cf32", 4e6), "tx", "in", "--usrp", simulated(record="tape"), *FREQ
     )
-    assert re.match(r"\d+ of 13334 packets sent", out)
+    assert re.match(r"\d+ of 14678 packets sent", out)
     receiver = simulated(play="tape", channel="cables")
     _, err = interrupted(
-        larger("air.sigmf-data", 4e6),
+        larger("air.sigmf-data", 8e6),
         "rx",
         "--usrp",
         receiver,
