@@ -44,7 +44,7 @@ _FECS = ("ldpc:1/2", "ldpc:2/3", "ldpc:3/4", "ldpc:5/6")
 # From capacity to where half the packets arrive, as measured on this receiver: a base, more for
 # each bit of the alphabet, and more for some codes.
 _GAP_DB, _GAP_DB_PER_BIT = 1.3, 0.3
-_GAP_DB_OF_CODE = {"ostbc34_4": -1.2, "a4": 2, "vblast_4": 0.3}
+_GAP_DB_OF_CODE = {"ostbc34_4": -1.2, "a4": 2, "vblast_4": 1}
 _VBLAST_GAPS_DB = dict(zip(_FECS, (-0.2, 0, 0.3, 0.6), strict=True))  # weak codes lack diversity
 _SLOPE_DB = 0.35  # of the logistic curve about that point
 _REPORTS_KEPT, _PACKETS_KEPT = 25, 300
@@ -55,17 +55,17 @@ _STALE_REPORTS = 6
 _JUMP_SWINGS, _LEAST_JUMP_DB, _MOST_JUMP_DB, _COLLAPSE_DB = 4, 2, 12, 15
 # After one, a repeat that fails would hold up all data for another round trip. So the margins are
 # cut while only a small share of the reports is left.
-_CAUTION_DB, _CAUTION_SWINGS, _SHARE_LEFT = 3, 2, 1 / 3
+_CAUTION_DB, _CAUTION_SWINGS, _SHARE_LEFT = 3, 3, 1 / 3
 
 # Periods of the Doppler shift that a burst bears: between midambles, and without any at 0 dB.
-_PERIODS_BETWEEN, _PERIODS_WITHOUT = 0.28, 0.15
+_PERIODS_BETWEEN, _PERIODS_WITHOUT = 0.3, 0.17
 _SHARE_MOVING = 1 / 8  # of the reports. The others' packets were too short or weak to show it.
 
 _SHORTFALLS_DB = np.arange(-6, 20.1, 0.5)
 _OTHER_LOSSES = np.array([0.005, 0.03, 0.1, 0.2, 0.35, 0.5, 0.7])[:, None]
 _LOG_PRIOR = -np.abs(_SHORTFALLS_DB) / 1.5 - np.arange(len(_OTHER_LOSSES))[:, None]
 
-_HOPE = 0.2  # the quantile of the shortfall that is assumed
+_HOPE = 0.3  # the quantile of the shortfall that is assumed
 _HOPELESS_COPIES = 20
 
 _COMBINING_DB = 3  # that a second copy gains
@@ -210,7 +210,8 @@ class AdaptiveRates(Rates):
         is_used = np.arange(len(eigenmodes)) < self._streams[:, None]
         shared = np.expm1((np.log1p(snrs) * is_used).sum(axis=1) / self._streams)
         snr = np.where(self._streams == 1, snrs.sum(axis=1), shared)
-        return 10 * np.log10(snr * (self._streams <= len(eigenmodes)) + 1e-9) - self._needed_db
+        rank = np.count_nonzero(eigenmodes > min(1, eigenmodes[0] / 100))
+        return 10 * np.log10(snr * (self._streams <= rank) + 1e-9) - self._needed_db
 
     def _expected_copies(self, margins: np.ndarray) -> np.ndarray:
         """Of a packet in each mode. Hoping for a small shortfall makes it try faster ones."""
@@ -272,5 +273,7 @@ def rates_for(
     if scheme != AUTO:
         return Rates(n_tx, [Mode(schemes.scheme(scheme), link_code(fec), given or 0)])
     require_auto_fits(n_tx, fec)
-    midambles = sorted(MIDAMBLES, key=lambda m: m or math.inf) if given is None else [given]
+    # One antenna's midambles are cheap, and its pilots take much of the motion for a phase drift.
+    usual = sorted((m for m in MIDAMBLES if m <= 16 * n_tx), key=lambda m: m or math.inf)
+    midambles = usual if given is None else [given]
     return AdaptiveRates(n_tx, Waveform.of(outer_code(_FECS[0]), **form), midambles, idle_samples)
