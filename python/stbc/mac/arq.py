@@ -85,6 +85,11 @@ class SendWindow:
         self._heard_turn = max(self._heard_turn, *turns)
         return arrived, self._find_lost()
 
+    def write_off(self) -> None:
+        """Takes all that is underway as lost, without waiting a round trip for the proof."""
+        self._heard_turn = self._turn
+        self._find_lost()
+
     def _launch(self, packet: Underway) -> Underway:
         self._turn += 1
         packet.last_turn = self._turn

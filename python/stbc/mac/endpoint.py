@@ -141,7 +141,7 @@ class Endpoint:
         is_in_session = pairing.is_in_session(frame)
         if is_in_session and not self._receiving.is_new(frame):
             self.counts["rejected"] += 1
-            return False
+            return True  # it may be a needless repeat, so it must not pass for a rival's
         if (self.outcome and not is_in_session) or not pairing.admit(frame, now):
             self.counts["foreign"] += 1
             return False
@@ -255,7 +255,8 @@ class Endpoint:
         if arrived and not self._is_crowded:
             self._tried_at = now
         first_copies = [(p.mode, True) for p in arrived if not p.has_failed]
-        self._rates.learn(status.feedback, first_copies + [(p.mode, False) for p in failed])
+        if self._rates.learn(status.feedback, first_copies + [(p.mode, False) for p in failed]):
+            self._sending.write_off()
         if status.outcome:
             self.peer_outcome = status.outcome
             self.close(status.outcome)
