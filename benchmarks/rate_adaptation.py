@@ -1,67 +1,117 @@
-"""Compares `--scheme auto` with the best fixed choice, for docs/two-way.md, in some 25 minutes."""
+"""Measures `--scheme auto` for docs/adaptation.md, in some 20 minutes.
+
+With `goodput` or `recovery` as its argument, it runs that part alone.
+"""
 
 import itertools
 import logging
+import sys
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from gnuradio import stbc
+from gnuradio.stbc.channels import Channel
 from gnuradio.stbc.fec.outer import FECS
+from gnuradio.stbc.mac.frames import DATA_OVERHEAD
+from gnuradio.stbc.phy import Receiver, Transmitter
+from gnuradio.stbc.phy.transmitter import LEAST_GAP
 from gnuradio.stbc.results.figures import new_figure, save
-from virtual_link import VirtualLink
+from virtual_link import RATE, SETTINGS, VirtualLink
 
-SNRS = np.arange(5, 30.1, 2.5)
-SPEEDS = {"Static": 0, "Walking, 5 km/h": 5}
+SNRS = range(5, 31, 5)
+MIDAMBLES = {0: (0,), 3: (0, 32), 30: (0, 32, 16), 100: (16, 8)}  # the rivals', by km/h
 SCHEMES = [
     f"{code}:qam{size}" for code in ("alamouti", "golden", "vblast") for size in (4, 16, 64, 256)
 ]
-SETTLING, TRIAL, MEASURED = 0.5, 1, 8  # seconds on the air
-FINALISTS = 3
+SETTLING, MEASURED = 0.5, 4  # seconds on the air
+TRIALS, FINALISTS = 40, 3
+DROPS = 20
+
+Choice = tuple[str, str, int | None]
 
 
-def goodput(scheme: str, fec: str, seconds: float, **channel: Any) -> float:
-    link = VirtualLink(scheme, fec, **channel)
+def goodput(choice: Choice, seconds: float, **channel: Any) -> float:
+    link = VirtualLink(*choice, **channel)
     link.goodput(SETTLING)
     return link.goodput(seconds)
 
 
-def best_fixed(auto: tuple[str, str], **channel: Any) -> tuple[float, str]:
-    """Tries each choice within a factor of 1.6 of auto's rate, and measures the best of them."""
+def finalists(auto: float, **channel: Any) -> list[Choice]:
+    """The best by single packets, among those that could deliver 0.9 to 1.7 times as much."""
+    payload, receiver = np.random.default_rng(0).bytes(1500 + DATA_OVERHEAD), Receiver(2)
+    candidates = []
+    for scheme, fec, midamble in itertools.product(SCHEMES, FECS, MIDAMBLES[channel["speed_kmh"]]):
+        burst = Transmitter(2, scheme, fec, sample_rate=RATE, midamble=midamble).burst(payload)
+        if 0.9 <= (peak := 1500 * 8e-6 / (burst.shape[1] / RATE + LEAST_GAP)) / auto <= 1.7:
+            candidates.append((peak, (scheme, fec, midamble), burst))
+    best: list[tuple[float, Choice]] = []
+    for peak, choice, burst in sorted(candidates, key=lambda candidate: candidate[0]):
+        score, to_beat = peak, best[-1][0] if len(best) == FINALISTS else 0.6 * auto
+        air = Channel(**SETTINGS | channel)
+        for trial in range(TRIALS):
+            if channel["speed_kmh"]:  # packets in a row would meet too few of its states
+                air = Channel(**SETTINGS | channel | {"seed": trial})
+            if not any(r.ok for r in receiver.push(air.process(burst)) + receiver.finish()):
+                score -= peak / TRIALS
+            if score < to_beat:
+                break
+        else:
+            best = sorted([*best, (score, choice)], reverse=True)[:FINALISTS]
+    return [choice for _, choice in best]
 
-    def bits(scheme: str, fec: str) -> float:
-        return (made := stbc.scheme(scheme)).n_bits / made.n_slots * stbc.outer_code(fec).rate
 
-    near = [c for c in itertools.product(SCHEMES, FECS) if 1 / 1.6 <= bits(*c) / bits(*auto) <= 1.6]
-    ranked = sorted(near, key=lambda choice: -goodput(*choice, TRIAL, **channel))
-    return max((goodput(*c, MEASURED, **channel), " ".join(c)) for c in ranked[:FINALISTS])
-
-
-def compare(**channel: Any) -> tuple[float, float, str]:
+def compare(speed: int, snr: int) -> tuple[float, float]:
+    channel = {"snr_db": snr, "speed_kmh": speed, "profile": "epa", "seed": 1}
     link = VirtualLink("auto", **channel)
     link.goodput(SETTLING)
     auto = link.goodput(MEASURED)
     ((usual, _),) = link.sender.station.rates.used.most_common(1)
-    return auto, *best_fixed((str(usual.scheme), usual.fec.name), **channel)
+    fixed, rival = max((goodput(c, MEASURED, **channel), c) for c in finalists(auto, **channel))
+    print(f"{speed} km/h, {snr} dB: {auto:.2f}, mostly {usual}; {auto / fixed:.0%} of", *rival)
+    return auto, fixed
+
+
+def draw_goodput() -> None:
+    figure = new_figure(9, 3)
+    for axes, speed in zip(figure.subplots(1, 4, sharey=True), MIDAMBLES, strict=True):
+        auto, fixed = np.transpose([compare(speed, snr) for snr in SNRS])
+        axes.plot(SNRS, fixed, "k-", label="best fixed")
+        axes.fill_between(SNRS, 0.85 * fixed, fixed, color="0.88", label="85% to 100%")
+        axes.plot(SNRS, auto, "o", label="auto")
+        axes.set(title=f"{speed} km/h", xlabel="SNR, dB", ylim=(0, 5.6))
+        axes.grid(alpha=0.4)
+    figure.axes[0].set_ylabel("Goodput, Mbit/s")
+    figure.axes[-1].legend(loc="upper left")
+    save(figure, Path(__file__).parent.parent / "docs" / "adaptation.png")
+
+
+def recovery(snr_db: float, both_ways: bool, **channel: Any) -> tuple[float, float]:
+    """Seconds until data flows after a drop of 25 dB, and the share of the goodput that is back
+    from 0.3 to 0.6 s after the channel is."""
+    link = VirtualLink("auto", snr_db=snr_db, profile="epa", **channel)
+    link.goodput(SETTLING + 0.011 * channel["seed"])  # at any phase of the statuses
+    before = link.goodput(0.3)
+    link.set_snr(snr_db - 25, both_ways)
+    stall = link.stall(0.8)
+    link.set_snr(snr_db, both_ways)
+    link.goodput(0.3)
+    return stall, link.goodput(0.3) / before
+
+
+def time_recovery(n_tx: int, n_rx: int, speed: int) -> None:
+    channel = {"n_tx": n_tx, "n_rx": n_rx, "speed_kmh": speed}
+    drops = zip(range(DROPS), itertools.cycle(itertools.product((35, 30), (False, True))))
+    stalls, back = np.transpose([recovery(*drop, seed=seed, **channel) for seed, drop in drops])
+    print(
+        f"{n_tx}x{n_rx}, {speed} km/h: {(stalls <= 0.3).sum()} of {DROPS} within 0.3 s, median "
+        f"{np.median(stalls):.2f} s, longest {stalls.max():.2f} s; {np.median(back):.0%} is back"
+    )
 
 
 if __name__ == "__main__":
     logging.disable()
-    figure = new_figure(8, 3.4)
-    for axes, (title, speed) in zip(
-        figure.subplots(1, 2, sharey=True), SPEEDS.items(), strict=True
-    ):
-        rows = []
-        for snr in SNRS:
-            auto, fixed, name = compare(snr_db=snr, speed_kmh=speed, profile="epa", seed=1)
-            print(f"{title}, {snr} dB: {auto:.2f}, {auto / fixed:.0%} of {name}", flush=True)
-            rows.append((auto, fixed))
-        auto, fixed = np.transpose(rows)
-        axes.plot(SNRS, fixed, "k-", label="best fixed choice")
-        axes.fill_between(SNRS, 0.85 * fixed, fixed, color="0.88", label="85% to 100% of that")
-        axes.plot(SNRS, auto, "o", label="auto")
-        axes.set(title=title, xlabel="SNR, dB", ylim=(0, 5.6))
-        axes.grid(alpha=0.4)
-    figure.axes[0].set_ylabel("Goodput, Mbit/s")
-    figure.axes[0].legend()
-    save(figure, Path(__file__).parent.parent / "docs" / "adaptation.png")
+    if "recovery" not in sys.argv:
+        draw_goodput()
+    if "goodput" not in sys.argv:
+        for case in *((2, 2, speed) for speed in MIDAMBLES), (4, 2, 3), (2, 1, 3), (1, 1, 3):
+            time_recovery(*case)

@@ -45,7 +45,8 @@ _FECS = ("ldpc:1/2", "ldpc:2/3", "ldpc:3/4", "ldpc:5/6")
 # each bit of the alphabet, and more for some codes.
 _GAP_DB, _GAP_DB_PER_BIT = 1.3, 0.3
 _GAP_DB_OF_CODE = {"ostbc34_4": -1.2, "a4": 2, "vblast_4": 1}
-_VBLAST_GAPS_DB = dict(zip(_FECS, (-0.2, 0, 0.3, 0.6), strict=True))  # weak codes lack diversity
+# V-BLAST leads the Golden code where the outer code is strong enough to collect the diversity.
+_VBLAST_GAPS_DB, _VBLAST_QAM4_GAP_DB = dict(zip(_FECS, (-0.2, 0, 0.3, 0.6), strict=True)), 0.3
 _SLOPE_DB = 0.35  # of the logistic curve about that point
 _REPORTS_KEPT, _PACKETS_KEPT = 25, 300
 _MOST_FATES = 10  # that one status counts for, or an outage would pass for a poor radio
@@ -58,14 +59,19 @@ _JUMP_SWINGS, _LEAST_JUMP_DB, _MOST_JUMP_DB, _COLLAPSE_DB = 4, 2, 12, 15
 _CAUTION_DB, _CAUTION_SWINGS, _SHARE_LEFT = 3, 3, 1 / 3
 
 # Periods of the Doppler shift that a burst bears: between midambles, and without any at 0 dB.
-_PERIODS_BETWEEN, _PERIODS_WITHOUT = 0.3, 0.17
+_PERIODS_BETWEEN, _PERIODS_WITHOUT = 0.32, 0.17
 _SHARE_MOVING = 1 / 8  # of the reports. The others' packets were too short or weak to show it.
+
+# From one antenna, a burst that lasts so many periods meets deep fades, and a weak outer code needs
+# this much more for each unit of its rate above 1/2.
+_PERIODS_FADING, _FADING_DB = 0.15, 8
 
 _SHORTFALLS_DB = np.arange(-6, 20.1, 0.5)
 _OTHER_LOSSES = np.array([0.005, 0.03, 0.1, 0.2, 0.35, 0.5, 0.7])[:, None]
 _LOG_PRIOR = -np.abs(_SHORTFALLS_DB) / 1.5 - np.arange(len(_OTHER_LOSSES))[:, None]
 
-_HOPE = 0.3  # the quantile of the shortfall that is assumed
+# Quantiles of the shortfall, which packets assume in turn. The hopeful one tries faster modes.
+_QUANTILES = np.array([0.5, 0.5, 0.5, 0.5, 0.15])
 _HOPELESS_COPIES = 20
 
 _COMBINING_DB = 3  # that a second copy gains
@@ -97,7 +103,7 @@ def feedback_on(report: Report) -> bytes:
 def _needed_db(code: str, alphabet: str, fec: str) -> float:
     bits = _ALPHABETS[alphabet]
     gap = _GAP_DB + _GAP_DB_PER_BIT * bits + _GAP_DB_OF_CODE.get(code, 0)
-    gap += _VBLAST_GAPS_DB[fec] * (code == "vblast")
+    gap += (_VBLAST_GAPS_DB[fec] + _VBLAST_QAM4_GAP_DB * (bits == 2)) * (code == "vblast")
     return 10 * math.log10(2 ** (bits * outer_code(fec).rate) - 1) + gap
 
 
@@ -166,12 +172,13 @@ class AdaptiveRates(Rates):
         self._slots = np.array([mode.scheme.n_slots for mode in modes])
         self._fec = np.array([mode.fec.number for mode in modes])
         self._needed_db = np.array(list(itertools.starmap(_needed_db, choices)))
+        self._fading_db = _FADING_DB * (n_tx == 1) * np.array([m.fec.rate - 0.5 for m in modes])
         self._samples = lru_cache(maxsize=256)(_Airtime(modes, waveform))
         self._reports: deque[tuple[float, np.ndarray]] = deque(maxlen=_REPORTS_KEPT)
         self._speeds: deque[int] = deque(maxlen=_REPORTS_KEPT)
         self._doppler = math.inf
         self._evidence = np.zeros((max(codes.values()), *_LOG_PRIOR.shape))  # by the streams
-        self._copies = np.full(len(modes), np.inf)
+        self._copies = np.full((len(_QUANTILES), len(modes)), np.inf)
 
     def learn(self, feedback: bytes, fates: list[tuple[Mode | None, bool]]) -> bool:
         if levels := [level for level in feedback[:_MOST_EIGENMODES] if level]:
@@ -211,22 +218,26 @@ class AdaptiveRates(Rates):
         shared = np.expm1((np.log1p(snrs) * is_used).sum(axis=1) / self._streams)
         snr = np.where(self._streams == 1, snrs.sum(axis=1), shared)
         rank = np.count_nonzero(eigenmodes > min(1, eigenmodes[0] / 100))
-        return 10 * np.log10(snr * (self._streams <= rank) + 1e-9) - self._needed_db
+        periods = self._doppler * self._samples(1500) / self._fft_size
+        needed_db = self._needed_db + self._fading_db * np.minimum(periods / _PERIODS_FADING, 1)
+        return 10 * np.log10(snr * (self._streams <= rank) + 1e-9) - needed_db
 
     def _expected_copies(self, margins: np.ndarray) -> np.ndarray:
-        """Of a packet in each mode. Hoping for a small shortfall makes it try faster ones."""
+        """Of a packet, for each quantile and mode."""
         log_belief = self._evidence + _LOG_PRIOR
         belief = np.exp(log_belief - log_belief.max(axis=(1, 2), keepdims=True)).sum(axis=1)
         share = belief.cumsum(axis=1) / belief.sum(axis=1, keepdims=True)
-        hoped = margins - _SHORTFALLS_DB[(share >= _HOPE).argmax(axis=1)[self._streams - 1]]
-        second = np.maximum(_chances(hoped + _COMBINING_DB), 1e-6)
-        return 2 - _chances(hoped) + (1 - second) / second
+        shortfalls = _SHORTFALLS_DB[(share >= _QUANTILES[:, None, None]).argmax(axis=2)]
+        left = margins[:, None] - shortfalls[:, self._streams - 1]
+        second = np.maximum(_chances(left + _COMBINING_DB), 1e-6)
+        return 2 - _chances(left) + (1 - second) / second
 
     def _best(self, length: int, failed: Mode | None) -> Mode:
-        goodput = 1 / (self._copies * (self._samples(length) + self._idle))
-        if failed is not None and self._copies[self._index[failed[:2]]] < _HOPELESS_COPIES:
+        copies = self._copies[0 if failed else self.used.total() % len(_QUANTILES)]
+        goodput = 1 / (copies * (self._samples(length) + self._idle))
+        if failed and copies[self._index[failed[:2]]] < _HOPELESS_COPIES:
             goodput = np.where(self._fec == failed.fec.number, _COMBINING_BONUS * goodput, goodput)
-        index = 0 if self._copies.min() > _HOPELESS_COPIES else int(goodput.argmax())
+        index = 0 if copies.min() > _HOPELESS_COPIES else int(goodput.argmax())
         return self.modes[index]._replace(midamble=self._midamble(index, length))
 
     def _midamble(self, index: int, length: int) -> int:
