@@ -75,7 +75,8 @@ def test_a_file_that_standard_output_does_not_take_is_kept(data, tmp_path, monke
     samples("data")
     monkeypatch.setenv("TMPDIR", str(tmp_path))
     with open("/dev/full", "wb") as full:
-        command = [*COMMAND, "rx", "--iq", "sent.cf32", "-o", "-"]
+        command = [*COMMAND, "rx", "--iq", "sent.cf32", "-o", "-", "--record", "heard"]
         done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True, timeout=100)
     (kept,) = tmp_path.glob("stbc-*")
     assert done.returncode == 2 and str(kept) in done.stderr and kept.read_bytes() == data
+    assert Path("heard.sigmf-data").read_bytes() == Path("sent.cf32").read_bytes()

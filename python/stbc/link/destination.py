@@ -28,7 +28,7 @@ class Nowhere:
     """For files that are only checked.
 
     Attributes:
-        is_final: `save` cannot be taken back, so it comes once and at the end.
+        is_final: `save` cannot be taken back, so it is tried once and at the end.
     """
 
     is_final = False

@@ -113,7 +113,10 @@ class FileReceiver:
 
     def _save(self) -> None:
         if file := self._waiting:
-            self._insist(lambda: self._place.save(file.file))
+            if self._place.is_final:
+                self._place.save(file.file)
+            else:
+                self._insist(lambda: self._place.save(file.file))
             self._place.discard(file.file)
             self.complete, self._chosen, self._waiting, self.problem = True, file, None, ""
 
