@@ -118,8 +118,8 @@ def test_a_file_is_sent_and_received_with_own_parts():
     assert "FILE.py:Name" in command(*rx, "--fec", "mine.py", status=2).stderr
     assert "Raises" in command(*rx, *fec, "--detector", "mine.py:Raises", status=1).stderr
     command(*rx, *fec, *detector, "--log", "log.csv")
-    (row,) = csv.DictReader(Path("log.csv").read_text().splitlines())
-    assert (row["fec"], row["detector"]) == ("Thrice", "SoftBruteForce")
+    rows = csv.DictReader(Path("log.csv").read_text().splitlines())  # a piece, and its repair
+    assert [(row["fec"], row["detector"]) for row in rows] == [("Thrice", "SoftBruteForce")] * 2
     command("loopback", "sent", "-o", "copy", *fec, *detector)
     assert Path("got").read_bytes() == Path("copy").read_bytes() == CONTENT
     failed = command("loopback", "sent", "-o", "none", "--detector", "mine.py:Flat", status=1)

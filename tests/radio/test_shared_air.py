@@ -95,7 +95,7 @@ def test_a_transmitter_outlives_a_receiver(how, rng):
         wait_until(is_on_air)
         receiver.send_signal(how)
         out, _ = sender.communicate(timeout=60)
-    assert sender.returncode == 0 and "400 of 400 packets sent" in out
+    assert sender.returncode == 0 and "440 of 440 packets sent" in out
 
 
 def test_a_damaged_file_stops_neither_end(rng):

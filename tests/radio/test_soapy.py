@@ -41,7 +41,7 @@ def test_a_file_crosses_between_radios_of_any_kind(sender, scheme, receiver, tmp
     with listening("rx", *options(receiver), "-o", "copy", cwd=tmp_path) as heard:
         sent = stbc("tx", "data", *options(sender), "--scheme", scheme, cwd=tmp_path)
         said = heard.communicate(timeout=20)
-    assert heard.returncode == 0 and "67 of 67 packets" in sent.stdout, said
+    assert heard.returncode == 0 and "74 of 74 packets" in sent.stdout, said
     assert (tmp_path / "copy").read_bytes() == data
 
 
