@@ -33,6 +33,16 @@ parameters:
     label: Link Name
     dtype: string
     default: ''
+-   id: open
+    label: Encryption
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['On', 'Off (open link)']
+-   id: key
+    label: Key File
+    dtype: file_open
+    default: ''
 -   id: timeout
     label: Timeout (s)
     dtype: real
@@ -45,10 +55,10 @@ parameters:
     hide: part
 -   id: midamble
     label: Midamble
-    dtype: int
-    default: 0
-    options: [0, 32, 16, 8]
-    option_labels: [None, Every 32 symbols, Every 16 symbols, Every 8 symbols]
+    dtype: raw
+    default: None
+    options: [None, 0, 32, 16, 8]
+    option_labels: [Auto, None, Every 32 symbols, Every 16 symbols, Every 8 symbols]
     hide: ${ 'none' if midamble else 'part' }
 -   id: taper
     label: Symbol Taper
@@ -129,22 +139,27 @@ asserts:
 - ${ fft_size in (64, 128, 256, 512, 1024) }
 - ${ 8 <= prefix <= fft_size // 4 }
 - ${ 0 <= taper <= prefix // 2 }
-- ${ midamble in (0, 8, 16, 32) }
+- ${ midamble in (None, 0, 8, 16, 32) }
+- ${ not (open and key) }
 
 templates:
     imports: from gnuradio.stbc import blocks as stbc_blocks
     make: |-
         stbc_blocks.packet_transceiver(
             ${n_tx}, ${n_rx}, ${scheme}, ${fec}, sample_rate=${sample_rate}, link=${link},
+            key=${key}, open=${open},
             timeout=${timeout}, queue_bytes=${queue_bytes}, length_tag=${length_tag},
             detector=${detector}, codes=${codes}, iterations=${iterations}, threads=${threads},
             fft_size=${fft_size}, prefix=${prefix}, midamble=${midamble}, taper=${taper})
 
 documentation: |-
-    One end of a two-way link. Each PDU of 1 to 16,369 bytes reaches the other end once, and in order. Send on one frequency and receive on another, and swap them at the other end.
+    One end of a two-way link. Each PDU of 1 to 16,339 bytes reaches the other end once, and in order. Send on one frequency and receive on another, and swap them at the other end.
 
     Scheme: auto chooses the code, the alphabet and the outer code from the channel that the other end reports. Or give a scheme and an Outer Code, as for a Packet Transmitter.
     Link Name: only ends that have the same one pair up.
+    Encryption: also keeps out whoever lacks the key. Off, as amateur bands require, anyone in range can read the PDUs and send their own. Both ends must agree.
+    Key File: the same key at both ends. If empty, it is ~/.config/stbc/link.key, or under $XDG_CONFIG_HOME. That is made at first use; copy it to the other machine. Leave this empty for an open link.
+    Midamble: Auto lets the scheme auto add them where the channel moves.
     Timeout: after so long in silence, or without progress, the block logs that, counts the unconfirmed packets as lost, and calls anew.
     Queue: bytes of PDUs that may wait. Any more are dropped, counted and logged. Keep it small for TCP, whose delay it sets.
 

@@ -96,6 +96,27 @@ def test_a_stored_flowgraphs_air_format(stored, sent, tmp_path):
     assert f"air_format={sent}," in program.read_text()
 
 
+def transceiver_program(parameters, folder):
+    """What grcc makes of a transceiver that was stored with these; None if it refuses."""
+    graph = yaml.safe_load((ROOT / "examples" / "usrp_udp_2x2.grc").read_text())
+    (block,) = (b for b in graph["blocks"] if b["id"] == "stbc_packet_transceiver")
+    block["parameters"] = parameters
+    (folder / "stored.grc").write_text(yaml.safe_dump(graph))
+    done = run_in(folder, "grcc", "-o", folder, "stored.grc")
+    return None if done.returncode else (folder / "usrp_udp_2x2.py").read_text()
+
+
+def test_a_transceiver_stored_without_a_key_is_encrypted_and_keeps_its_midambles(tmp_path):
+    program = transceiver_program({"midamble": "0"}, tmp_path)
+    assert "key='', open=False," in program and "midamble=0," in program
+
+
+def test_a_transceiver_is_open_only_without_a_key(tmp_path):
+    program = transceiver_program({"open": "True"}, tmp_path)
+    assert "key='', open=True," in program and "midamble=None," in program
+    assert transceiver_program({"open": "True", "key": "own.key"}, tmp_path) is None
+
+
 def test_grcc_refuses_such_a_flowgraph(tmp_path):
     text = (ROOT / "examples" / "loopback_2x2.grc").read_text()
     (tmp_path / "typo.grc").write_text(text.replace("golden:", "goldne:"))
