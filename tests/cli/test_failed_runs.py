@@ -3,6 +3,7 @@
 import csv
 import errno
 import os
+import re
 import resource
 import shutil
 import signal
@@ -23,6 +24,7 @@ from gnuradio.stbc.link.framing import FileSender
 from gnuradio.stbc.link.setup import Setup
 from gnuradio.stbc.link.side_outputs import SideOutputs
 from graphs import wait_until
+from radios import needs_simulated_usrp
 from reference import gaussian
 
 CABLES = "type=stbc_sim,channel=cables"
@@ -41,8 +43,9 @@ def run(line, **options):
 def on_small_disk(size, line, status=1, before=":"):
     """Runs beside a tmpfs called `disk`, whose files are then in a plain folder of that name."""
     Path("disk").mkdir()
-    script = f'mount -t tmpfs -o size={size} none disk && {before}; "$@"; s=$?; cp -a disk kept'
-    command = ["unshare", "-Urm", "sh", "-c", f"{script}; exit $s", "sh", *COMMAND, *line.split()]
+    script = f'mount -t tmpfs -o size={size} none disk || exit 9; {before}; "$@"; s=$?; wait'
+    script += "; cp -a disk kept; exit $s"
+    command = ["unshare", "-Urm", "sh", "-c", script, "sh", *COMMAND, *line.split()]
     done = subprocess.run(command, capture_output=True, text=True, timeout=120)
     assert done.returncode == status and "Traceback" not in done.stderr, done.stderr
     os.replace("kept", "disk")
@@ -125,10 +128,10 @@ def test_a_killed_receiver_leaves_its_recording_and_the_next_clears_the_rest(nam
     with receiver as process, open("a", "wb", 0) as a, open("b", "wb", 0) as b:
         for pipe, stream in zip((a, b), samples, strict=True):
             pipe.write(stream.tobytes())
-        wait_until(lambda: len(list(Path("seen").glob("packet*"))) > 3)
+        wait_until(lambda: any(int(row["start"]) > 140_000 for row in rows_of("log.csv")))
         process.kill()
         process.wait(30)
-    assert check_recording(name, sent[1]) > 10**6 and len(rows_of("log.csv")) > 3
+    assert check_recording(name, sent[1]) > 10**6 and list(Path("seen").glob("packet*"))
     assert len(list(Path().glob(".out.*"))) == 2
     shutil.rmtree("seen")
     assert "a capture" in run(f"rx --iq {sent[1]} {line}", status=2).stderr
@@ -191,6 +194,23 @@ def test_a_size_that_is_only_announced_takes_no_room():
     np.save("s.npy", np.pad(burst, ((0, 0), (220_000, 0))))
     assert "ends early" not in on_small_disk("4m", "rx --iq s.npy -o disk/out --record disk/x")
     assert samples_in("disk/x").shape[1] == 220_000 + burst.shape[1]
+
+
+@needs_small_disk
+@needs_simulated_usrp
+@pytest.mark.whole_machine
+@pytest.mark.long
+def test_a_sender_counts_only_what_a_full_disk_has_taken(rng):
+    Path("data").write_bytes(data := rng.bytes(2_000_000))
+    link = "--usrp type=stbc_sim,model=b210,shared=air --freq 2.45G --reliable --return-freq 2.48G"
+    sender = f'("$1" "$2" "$3" tx data --scheme auto {link} 2> said; echo $? > status) &'
+    begun = "until find disk -size +40k | grep -q . || test -e status; do sleep 0.02; done"
+    filler = f"({begun}; cat /dev/zero > disk/filler 2> /dev/null) &"
+    said = on_small_disk("4m", f"rx -o disk/copy {link}", 2, before=f"{sender} {filler} :")
+    assert Path("status").read_text() == "1\n" and "what arrived is in" in said.lower()
+    first, last = re.search(r"missing bytes (\d+)-(\d+) of", Path("said").read_text()).groups()
+    assert int(first) > 30_000 and int(last) == len(data) - 1
+    assert Path("disk/copy.partial").read_bytes() == data[: int(first)]
 
 
 @pytest.fixture(scope="module")

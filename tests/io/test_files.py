@@ -155,6 +155,23 @@ def test_a_growing_recording_is_valid_after_each_step(name, rng):
     assert theirs.get_captures()[-1]["core:global_index"] == 64 + 21
 
 
+@pytest.mark.skipif(not shutil.which("tar"), reason="tar is not installed")
+def test_an_archive_is_valid_in_the_middle_of_a_write(monkeypatch, rng):
+    pwrite, sizes = os.pwrite, []
+
+    def checked(*arguments):
+        listed = subprocess.run(["tar", "xOf", "x.sigmf", "x/x.sigmf-data"], capture_output=True)
+        assert listed.returncode == 0, listed.stderr
+        sizes.append(len(listed.stdout))
+        return pwrite(*arguments)
+
+    with SigmfWriter(Path("x.sigmf"), 1, {}, {}, grows=True) as writer:
+        monkeypatch.setattr(os, "pwrite", checked)
+        for count in (1001, 3, 5000):
+            writer.write(gaussian(rng, 1, count))
+    assert sorted(set(sizes)) == [0, 8008, 8032, 48032]
+
+
 def test_an_archive_may_outgrow_the_size_field_of_tar():
     with SigmfWriter(Path("x.sigmf"), 1, {}, {}, grows=True) as writer:
         writer.cut(9 << 30)  # a hole

@@ -9,7 +9,8 @@ from typing import Any
 
 import click
 
-from ..link.wifi_receiving import STANDARD_OUTPUT, Tally, receive_frames
+from ..link.destination import STANDARD_OUTPUT
+from ..link.wifi_receiving import Tally, receive_frames
 from ..wifi.frame import SAMPLE_RATE
 from . import options
 from .group import Commands

@@ -113,23 +113,24 @@ class SideOutputs(ExitStack):
 
     @property
     def spare_bytes(self) -> int:
-        return sum(self._sizes(self._output).values())
-
-    def _give_way(self, output: Path) -> bool:
-        """The largest on that output's disk gives up a little. False if none has anything left."""
-        sizes = self._sizes(output)
-        return bool(sizes) and self._cut(max(sizes, key=sizes.__getitem__))
+        return self._spare(self._output)
 
     def insist(
         self, write: Callable[[], Result], output: Path | None = None, size: int = 0
     ) -> Result:
         """Repeats a write that meets a full disk. Nothing is given up for a hopeless `size`."""
         output = output or self._output
-        if size and size > shutil.disk_usage(output.parent).free + sum(
-            self._sizes(output).values()
-        ):
+        if size and size - shutil.disk_usage(output.parent).free > self._spare(output):
             return write()
         return _insist(write, partial(self._give_way, output), _FULL)
+
+    def _give_way(self, output: Path) -> bool:
+        """The largest on that output's disk gives up a little. False if none has anything left."""
+        sizes = self._sizes(output)
+        return bool(sizes) and self._cut(max(sizes, key=sizes.__getitem__))
+
+    def _spare(self, output: Path) -> int:
+        return sum(self._sizes(output).values())
 
     def _sizes(self, output: Path) -> dict[str, int]:
         disk = _disk_of(output)

@@ -23,14 +23,13 @@ from ..wifi import Frame, Receiver
 from ..wifi.frame import SAMPLE_RATE
 from ..wifi.pcap import PCAP_MARK, PcapWriter
 from ..wifi.soundings import CHANNELS_MARK, Soundings
+from .destination import STANDARD_OUTPUT
 from .listener import Listener
 from .radios import Address
 from .resampling import Resampler
 from .setup import Say
 from .side_outputs import SideOutputs, claim_recording
 from .source import SampleSource
-
-STANDARD_OUTPUT = Path("-")
 
 # The outermost subcarriers are at 8.75 MHz.
 _LEAST_RATE, _MOST_RATE = 18e6, 1e9

@@ -2,13 +2,11 @@
 
 import heapq
 import json
-import math
 import os
 import tempfile
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
-from datetime import datetime, timezone
 from pathlib import Path
 from tarfile import BLOCKSIZE, TarInfo
 from typing import IO, Any
@@ -64,7 +62,7 @@ class SigmfWriter(ExitStack):
         self.samples = self._lost = 0
         self._frame_bytes = 8 * channels
         self._waiting: list[tuple[int, str]] = []
-        now = datetime.now(timezone.utc).strftime("%Y-%m-%dT%H:%M:%SZ")
+        now = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime())
         self._captures = [self._capture() | {"core:datetime": now}]
         with ExitStack() as stack:
             files = stack.enter_context(writing(*self._paths, grows=grows))
@@ -83,11 +81,13 @@ class SigmfWriter(ExitStack):
         return self.samples * self._frame_bytes
 
     def write(self, streams: Sequence[np.ndarray] | np.ndarray) -> None:
-        try:
-            append(self._data, np.stack(list(streams), 1).astype("<c8", copy=False).ravel().data)
-            self.samples += len(streams[0])
-        finally:
-            self._seal(DATA, self._start)
+        data = np.stack(list(streams), 1).astype("<c8", copy=False).view(np.uint8).ravel().data
+        head = data[: 3 * BLOCKSIZE * (self._meta is self._data)]  # over an archive's end, so last
+        self._data.seek(self._start + self.size + len(head))
+        append(self._data, data[len(head) :])
+        self._seal(DATA, self._start)
+        os.pwrite(self._data.fileno(), head, self._start + self.size)
+        self.samples += len(streams[0])
 
     def cut(self, size: int) -> None:
         """Keeps at most so many bytes of samples."""
@@ -112,12 +112,13 @@ class SigmfWriter(ExitStack):
         heapq.heappush(self._waiting, (start, json.dumps(span | _ours(fields))))
         self._release(start - 2 * _kernels.MAX_BURST_SAMPLES)
 
-    def _release(self, before: float) -> None:
+    def _release(self, before: int) -> None:
         while self._waiting and self._waiting[0][0] < before:
             self._annotations.write(f"{heapq.heappop(self._waiting)[1]}\n".encode())
 
     def finish(self) -> None:
         """Replaces the first metadata. In an archive, a comment takes its place."""
+        self.cut(self.size)  # what a failed write has left
         with writing(*self._paths[:-1]) as files:
             self._write_meta(files[0] if files else self._data)
         if not files:
@@ -126,7 +127,7 @@ class SigmfWriter(ExitStack):
 
     def _write_meta(self, file: IO[bytes]) -> None:
         start = self._begin_member()
-        self._release(math.inf)
+        self._release(self.samples + 1)
         self._annotations.seek(0)
         lists = {"captures": self._captures, "annotations": map(json.loads, self._annotations)}
         with open(file.fileno(), "w", closefd=False) as text:
