@@ -216,9 +216,9 @@ def test_only_its_own_outputs_are_replaced():
         rx("--iq", saved(), "-o", "f.pcap", "--channels", "H.npy")
     with open("other.pcap", "wb") as file:
         dpkt.pcap.Writer(file, 262144, 127)
-    np.save("other.npy", np.ones((5, 2, 2), np.complex64))
+    np.save("r.channels.npy", np.ones((5, 2, 2), np.complex64))
     before = {path: path.read_bytes() for path in Path().iterdir()}
-    for option, name in ("-o", "other.pcap"), ("--channels", "other.npy"), ("-o", "a.cf32"):
+    for option, name in ("-o", "other.pcap"), ("--channels", "r.channels.npy"), ("-o", "a.cf32"):
         assert name in rx("--iq", "a.cf32", option, name, status=2).stderr
     assert "18M" in rx("--iq", "a.cf32", "--rate", "10M", "-o", "f.pcap", status=2).stderr
     live = "--usrp", "type=stbc_sim", "--freq", "2.412G"

@@ -53,7 +53,7 @@ def claim(path: Path | None, kind: Kind, replaces: bool = True, mark: bytes = b"
     claimed.add(target)
     _lock(path, locks)
     is_marked = bool(mark and re.match(mark, start_of(target), re.DOTALL))
-    if start_of(target) and not (replaces and (is_marked or has_kind(target, kind))):
+    if start_of(target) and not (replaces and (is_marked if mark else has_kind(target, kind))):
         found = kind if is_marked else kind_of(target)
         held = found.value if found is not Kind.OTHER else f"something other than {kind.value}"
         held += "" if replaces else ", which may not be repeatable"
