@@ -198,9 +198,11 @@ class AdaptiveRates(Rates):
                 chance = (1 - _OTHER_LOSSES) * np.maximum(chance, 1e-3)
                 likelihood = chance if has_arrived else 1 - chance
                 self._evidence[self._streams[index] - 1] += weight * count * np.log(likelihood)
+        is_low = (snrs_db[-3:] < median(snrs_db) - _COLLAPSE_DB).tolist()
+        if has_collapsed := bool(levels) and is_low == [False, True, True]:  # one may be a fade
+            self._evidence[:] = 0  # the model errs in other ways at this SNR
         self._copies = self._expected_copies(margins - caution_db)
-        is_low = snrs_db[-3:] < median(snrs_db) - _COLLAPSE_DB
-        return bool(levels) and is_low.tolist() == [False, True, True]  # one may be a brief fade
+        return has_collapsed
 
     def _note_speed(self, speed: int) -> None:
         self._speeds.append(speed)
