@@ -1,11 +1,12 @@
-"""Runs ping and TCP through examples/usrp_tun_2x2.grc, for docs/two-way.md.
+"""Runs ping and TCP through the recipes of docs/ip.md, for that page's table.
 
-Each end is a process in a network namespace of its own, on a simulated B210.
+Each host is a home folder and a network namespace of its own, with a simulated B210.
 """
 
 import hashlib
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -16,9 +17,15 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-EXAMPLE = Path(__file__).parent.parent / "examples" / "usrp_tun_2x2.grc"
+ROOT = Path(__file__).resolve().parent.parent
 ADDRESSES, CARRIERS = ("10.77.0.1", "10.77.0.2"), ("2.45G", "2.48G")
 OWN_NETWORK = ["unshare", "--map-root-user", "--net"]
+
+# Leaves the namespace's one user no capability, and no way to gain any.
+UNPRIVILEGED = (
+    "setpriv --securebits +noroot,+noroot_locked --bounding-set -all --inh-caps -all "
+    "--no-new-privs --pdeathsig KILL"
+)
 
 SERVER = """
 import hashlib, socket, sys
@@ -42,10 +49,11 @@ class Figures(NamedTuple):
     round_trip_ms: float  # their mean
     megabits: float  # of TCP, each second
     is_intact: bool
+    is_privileged: bool  # either flowgraph
 
 
 def why_no_tun() -> str:
-    for tool in ("unshare", "nsenter", "ip", "ping"):
+    for tool in ("unshare", "nsenter", "setpriv", "ip", "ping"):
         if shutil.which(tool) is None:
             return f"there is no {tool}"
     trial = [*OWN_NETWORK, "ip", "tuntap", "add", "mode", "tun"]
@@ -73,31 +81,57 @@ def run(end: subprocess.Popen, *command: str, data: bytes = b"") -> str:
     return done.stdout.decode()
 
 
-def bring_up(end: subprocess.Popen, address: str) -> None:
-    """It looks for the interface first, which also proves that the namespace is the new one."""
-    deadline = time.monotonic() + 30
-    while "stbc0" not in Path(f"/proc/{end.pid}/net/dev").read_text():
-        if time.monotonic() > deadline or end.poll() is not None:
-            raise OSError("the flowgraph has made no interface")
-        time.sleep(0.1)
-    run(end, "ip", "address", "add", f"{address}/24", "dev", "stbc0")
-    run(end, "ip", "link", "set", "stbc0", "up")
+def scripts(address: str, first_home: Path) -> list[str]:
+    """The page's recipes, for the radio at `address`. Only `sudo` gives a command privileges."""
+    made = []
+    for recipe in re.findall(r"```sh\n(.*?)```", (ROOT / "docs" / "ip.md").read_text(), re.S):
+        before, after = recipe.split("type=b200")  # so that no real radio is ever looked for
+        # The path's `snr` holds at the example's own gains.
+        recipe = before + shlex.quote(address) + re.sub(r" --.x-gain \d+", "", after)
+        recipe = recipe.replace("scp -p first:", f"cp -p {shlex.quote(str(first_home))}/")
+        *preparing, program = (
+            line.removeprefix("sudo ") if line.startswith("sudo ") else f"{UNPRIVILEGED} {line}"
+            for line in recipe.splitlines()
+        )
+        made.append("\n".join([*preparing, f"exec {program}"]))
+    return made
+
+
+@contextmanager
+def host(home: Path, script: str) -> Iterator[subprocess.Popen]:
+    """Enters once the flowgraph has a key and has taken the device."""
+    home.mkdir()
+    (home / "examples").symlink_to(ROOT / "examples")
+    environment = os.environ | {"HOME": str(home), "USER": "root"}
+    environment.pop("XDG_CONFIG_HOME", None)
+    options = {"cwd": home, "env": environment, "stderr": subprocess.STDOUT}
+    with running(*OWN_NETWORK, "sh", "-c", script, **options) as end:
+        deadline = time.monotonic() + 60
+        # The key comes first, since it proves that the namespace is the new one.
+        while not (home / ".config/stbc/link.key").exists() or not has_carrier(end):
+            if time.monotonic() > deadline or end.poll() is not None:
+                end.kill()
+                raise OSError(f"the recipe has failed: {end.stdout.read()}")
+            time.sleep(0.1)
+        yield end
+
+
+def has_carrier(end: subprocess.Popen) -> bool:
+    return end.poll() is None and "LOWER_UP" in run(end, "ip", "link")
+
+
+def is_privileged(end: subprocess.Popen) -> bool:
+    return not re.search(r"CapPrm:\s+0+\n", Path(f"/proc/{end.pid}/status").read_text())
 
 
 def measure(folder: Path, path: str, pings: int, size: int) -> Figures:
     """`path` has the simulated USRP's keys, and `size` is the bytes that TCP carries."""
-    home = os.environ | {"HOME": str(folder)}
-    subprocess.run(["grcc", "-o", folder, EXAMPLE], env=home, capture_output=True, check=True)
-    program = [*OWN_NETWORK, sys.executable, folder / f"{EXAMPLE.stem}.py", "--address"]
-    program.append(f"type=stbc_sim,model=b210,shared={folder / 'air'},{path}")
+    homes = folder / "first", folder / "second"
+    recipes = scripts(f"type=stbc_sim,model=b210,shared={folder / 'air'},{path}", homes[0])
     with ExitStack() as stack:
-        near, far = (
-            stack.enter_context(running(*program, "--freq", own, "--rx-freq", other, env=home))
-            for own, other in (CARRIERS, CARRIERS[::-1])
-        )
-        for end, address in zip((near, far), ADDRESSES, strict=True):
-            bring_up(end, address)
-        # The interface is there before its flowgraph runs. This waits for a first answer.
+        near, far = (stack.enter_context(host(*own)) for own in zip(homes, recipes, strict=True))
+        privileged = is_privileged(near) or is_privileged(far)
+        # The ends have yet to pair. This waits for a first answer.
         run(near, "ping", "-c", "1", "-w", "30", ADDRESSES[1])
         said = run(near, "ping", "-c", str(pings), "-i", "0.2", ADDRESSES[1])
         times = [float(ms) for ms in re.findall(r"time=([\d.]+)", said)]
@@ -108,7 +142,8 @@ def measure(folder: Path, path: str, pings: int, size: int) -> Figures:
         data = hashlib.shake_128().digest(size)
         digest, seconds = run(near, sys.executable, "-c", CLIENT, ADDRESSES[1], data=data).split()
     is_intact = digest == hashlib.sha256(data).hexdigest()
-    return Figures(len(times), sum(times) / len(times), 8e-6 * size / float(seconds), is_intact)
+    megabits = 8e-6 * size / float(seconds)
+    return Figures(len(times), sum(times) / len(times), megabits, is_intact, privileged)
 
 
 if __name__ == "__main__":
@@ -118,7 +153,7 @@ if __name__ == "__main__":
     for keys in ("channel=fixed,snr=30", "channel=fixed,snr=15", "profile=epa,speed=5,snr=20"):
         with tempfile.TemporaryDirectory() as scratch:
             found = measure(Path(scratch), keys, 50, 5_000_000)
-        assert found.is_intact
+        assert found.is_intact and not found.is_privileged
         print(
             f"| `{keys}` | {found.pings} of 50 | {found.round_trip_ms:.0f} | {found.megabits:.1f} |"
         )

@@ -83,7 +83,7 @@ def test_output_can_be_discarded(data):
 
 def test_repeats_fill_the_gaps_that_one_copy_leaves(data):
     Path("out").write_bytes(b"precious")
-    link = "loopback in -o out --snr 4".split()
+    link = ["loopback", "in", "-o", "out", "--snr", "4"]
     done = stbc(*link, status=1)
     assert "missing bytes" in done.stderr
     assert Path("out").read_bytes() == b"precious"
