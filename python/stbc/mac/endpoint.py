@@ -48,9 +48,9 @@ def mismatch(heard: Form, key: Key | None) -> str:
     if heard == Form.FIRST:
         return "an end with gr-stbc 0.1.0 is heard; upgrade it"
     if key is None:
-        return "an end that encrypts is heard; copy its key file here, and leave out --open"
+        return "an end that encrypts is heard; copy its key file here, and do not run open"
     if heard == Form.OPEN:
-        return f"an open end is heard; copy the key {key.path} to it, or give both ends --open"
+        return f"an open end is heard; copy the key {key.path} to it, or run both ends open"
     return f"an end with another key is heard; copy {key.path} to the same place on its machine"
 
 
