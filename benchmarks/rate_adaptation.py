@@ -1,4 +1,4 @@
-"""Measures `--scheme auto` for docs/adaptation.md, in some 20 minutes.
+"""Measures `--scheme auto` for docs/adaptation.md, in some 15 minutes.
 
 With `goodput` or `recovery` as its argument, it runs that part alone.
 """
