@@ -36,7 +36,9 @@ def test_two_processes_meet_through_a_tape_and_the_recording_decodes_again(rng):
 
     recording = sigmf.fromfile("air.sigmf-meta")
     recording.validate()
-    assert len(recording.get_annotations()) == live["packets_ok"] + live["packets_bad"]
+    labels = [note["core:label"] for note in recording.get_annotations()]
+    is_cut_by_stop = labels[-1] == "cut_short"
+    assert len(labels) - is_cut_by_stop == live["packets_ok"] + live["packets_bad"]
     assert recording.get_captures()[1]["core:global_index"] == 101_000
     assert json.loads(stbc("rx", "--iq", "air", "--json").stdout) == live
     stbc("rx", "--iq", "air.sigmf-meta", "--detector", "mmse+kbest", "-o", "again")

@@ -44,6 +44,11 @@ class FileReceiver:
         self.problem = ""
 
     @property
+    def is_whole(self) -> bool:
+        """A file for the output has arrived, though it may not be saved yet."""
+        return self.complete or self._waiting is not None
+
+    @property
     def size(self) -> int | None:
         return None if self._chosen is None else self._chosen.size
 
@@ -78,10 +83,10 @@ class FileReceiver:
         return (not self._open or now >= self._busy_at + _QUIET_SECONDS) and self.settle()
 
     def settle(self) -> bool:
-        """Waits no longer for rivals. Returns whether there is a whole file for the output."""
+        """Waits no longer for rivals. Returns `is_whole`."""
         if not self._place.is_final:
             self._save()
-        return self.complete or self._waiting is not None
+        return self.is_whole
 
     def _admit(self, digest: bytes, size: int) -> Assembly | None:
         if size > self._place.free_bytes + self._sides.spare_bytes:

@@ -83,15 +83,11 @@ class Listener(Generic[Receiver, Packet]):
             self._each(methodcaller("push", streams, wait=False))
             self.samples += len(streams[0])
             self.decoded += len(streams[0]) * bool(self._receivers)
-            if self.samples >= limit:
+            if self.samples >= limit or is_done():
                 break
-            if is_done():
-                self._each(self._decoded_before_stop)
-                return
         self._each(lambda receiver: receiver.finish())
 
-    def _decoded_before_stop(self, receiver: Receiver) -> Iterable[Packet]:
-        """A subclass may leave out what our own stop has cut short."""
+    def _decoded_before_interrupt(self, receiver: Receiver) -> Iterable[Packet]:
         return receiver.finish()
 
     def _annotate(self, recorder: SigmfWriter, packet: Packet) -> None:
@@ -104,7 +100,7 @@ class Listener(Generic[Receiver, Packet]):
             except Interrupted:
                 # Decoding ends here, and what it had not reached is no loss. Recording goes on.
                 self._receivers, self.decoded = (), 0
-                packets = self._decoded_before_stop(receiver)
+                packets = self._decoded_before_interrupt(receiver)
             for packet in packets:
                 if index == 0:
                     self._record(self._annotate, packet)

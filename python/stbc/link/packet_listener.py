@@ -12,7 +12,7 @@ _ANNOTATED = ("sequence", "scheme", "fec", "length", "snr_db", "carrier_offset")
 
 
 class PacketListener(Listener[Receiver, Report]):
-    def _decoded_before_stop(self, receiver: Receiver) -> Iterable[Report]:
+    def _decoded_before_interrupt(self, receiver: Receiver) -> Iterable[Report]:
         return itertools.takewhile(lambda report: report.status != "cut_short", receiver.finish())
 
     def _annotate(self, recorder: SigmfWriter, packet: Report) -> None:

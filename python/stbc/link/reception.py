@@ -51,6 +51,8 @@ class Reception(ExitStack):
         self._snr_sum = 0.0
 
     def add(self, report: Report) -> None:
+        if report.status == "cut_short" and self.file.is_whole:
+            return  # a live receiver stops here, among the repair packets
         self.note(report)
         if not report.ok or not report.payload:
             return
