@@ -136,6 +136,7 @@ def test_all_that_is_kept_is_as_private_as_the_earlier_file(name, tmp_path):
     output.chmod(0o600)
     receive(output, packets() + packets(STRAY) + packets(OTHER)[:2])
     assert [path.stat().st_mode & 0o777 for path in tmp_path.iterdir()] == [0o600] * 4
+    assert all(path.name.isprintable() for path in tmp_path.iterdir())
 
 
 @pytest.mark.parametrize("is_whole", [False, True])

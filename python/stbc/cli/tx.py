@@ -24,7 +24,7 @@ from .summary import conclude_sending
 def tx(n_tx: int | None, **arguments: Any) -> None:
     """Send FILE on a radio, or turn it into samples.
 
-    With --reliable, --scheme auto chooses the scheme and the outer code for the channel.
+    With --reliable, --scheme auto chooses the scheme, the outer code and the midambles.
     That link is encrypted. Without --reliable or --key, anyone can decode the file.
     """
     options.pop_radio(arguments)
@@ -34,12 +34,11 @@ def tx(n_tx: int | None, **arguments: Any) -> None:
         raise click.UsageError("--tx applies only to --scheme auto; any other has its own antennas")
     if two_way is None and arguments["scheme"] == AUTO:
         raise click.UsageError("--scheme auto needs the receiver's reports; add --reliable")
+    arguments["key"] = options.pop_key(arguments, two_way is not None)
     if two_way is not None:
         for name, least in ("repeat", 1), ("repair", 0):
             if options.given({name: arguments.pop(name)}).get(name, least) > least:
                 raise click.UsageError(f"--reliable repeats what is lost, so leave out --{name}")
-    arguments["key"] = options.pop_key(arguments, two_way is not None)
-    if two_way is not None:
         sender = send_reliably(
             address=address, two_way=two_way, say=options.say, n_tx=n_tx, **arguments
         )

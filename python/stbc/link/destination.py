@@ -59,7 +59,9 @@ class Named(Nowhere):
     def __init__(self, path: Path) -> None:
         check_output(path)
         self._path = path.resolve()
-        self._stem = os.fsdecode(os.fsencode(self._path.name)[:_LONGEST_STEM])
+        self._stem = self._path.name
+        while len(os.fsencode(self._stem)) > _LONGEST_STEM:
+            self._stem = self._stem[:-1]
 
     @property
     def free_bytes(self) -> int:

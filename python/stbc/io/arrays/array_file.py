@@ -63,7 +63,8 @@ def take(
 
 
 def _lister(path: Path) -> Lister | None:
-    found = (lister for lister, magic in _FORMATS.items() if re.match(magic, start_of(path)))
+    start = start_of(path)
+    found = (lister for lister, magic in _FORMATS.items() if re.match(magic, start))
     return next(found, _BY_SUFFIX.get(path.suffix.lower()))
 
 
