@@ -7,12 +7,8 @@ import secrets
 import stat
 import tempfile
 from contextlib import suppress
-from functools import lru_cache, partial
+from functools import lru_cache
 from pathlib import Path
-
-from cryptography.hazmat.primitives.ciphers.aead import ChaCha20Poly1305
-from cryptography.hazmat.primitives.hashes import SHA256
-from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 
 from .._util.inputs import regular_size
 from ..io.files import decode_text, start_of
@@ -27,8 +23,17 @@ class Key:
     """
 
     def __init__(self, secret: bytes, path: Path) -> None:
-        self.path = path
-        self.cipher = lru_cache(maxsize=16)(partial(_cipher, secret))
+        # These load OpenSSL, which a command without a key need not wait for.
+        from cryptography.hazmat.primitives.ciphers.aead import ChaCha20Poly1305
+        from cryptography.hazmat.primitives.hashes import SHA256
+        from cryptography.hazmat.primitives.kdf.hkdf import HKDF
+
+        @lru_cache(maxsize=16)
+        def cipher(addresses: bytes) -> ChaCha20Poly1305:
+            derivation = HKDF(SHA256(), _BYTES, None, b"gr-stbc" + addresses)
+            return ChaCha20Poly1305(derivation.derive(secret))
+
+        self.path, self.cipher = path, cipher
 
     @classmethod
     def read(cls, path: Path) -> "Key":
@@ -59,10 +64,6 @@ def usual_path() -> Path:
     return Path(
         folder if os.path.isabs(folder) else os.path.expanduser("~/.config"), "stbc/link.key"
     )
-
-
-def _cipher(secret: bytes, addresses: bytes) -> ChaCha20Poly1305:
-    return ChaCha20Poly1305(HKDF(SHA256(), _BYTES, None, b"gr-stbc" + addresses).derive(secret))
 
 
 def _make(path: Path) -> None:
