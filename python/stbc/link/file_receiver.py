@@ -25,7 +25,6 @@ class FileReceiver:
         sides: they give way when the disk is full.
 
     Attributes:
-        complete: the output is saved.
         size, missing, partial: of the output, or else of the file of which most has arrived.
         problem: why a file cannot be had, if there is a reason besides missing pieces.
     """
@@ -39,9 +38,13 @@ class FileReceiver:
         self._waiting: Assembly | None = None  # whole, and the output unless a rival goes on
         self._rivals: list[Assembly] = []
         self._is_busy, self._busy_at, self._packets = False, -math.inf, 0
-        self.complete = False
         self.partial: Path | None = None
         self.problem = ""
+
+    @property
+    def complete(self) -> bool:
+        """The output is saved."""
+        return self._chosen is not None and self._chosen.received == self._chosen.size
 
     @property
     def is_whole(self) -> bool:
@@ -123,7 +126,7 @@ class FileReceiver:
             else:
                 self._insist(lambda: self._place.save(file.file))
             self._place.discard(file.file)
-            self.complete, self._chosen, self._waiting, self.problem = True, file, None, ""
+            self._chosen, self._waiting, self.problem = file, None, ""
 
     def _set_aside(self, file: Assembly) -> None:
         if path := self._insist(lambda: self._place.set_aside(file.file)):
