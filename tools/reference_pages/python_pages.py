@@ -13,6 +13,7 @@ from docstring_parser import DocstringStyle
 
 # GNU Radio calls these on a block, and the commands on a radio; users do not.
 _CALLBACKS = {"start", "stop", "forecast", "general_work", "source_rate", "sink_driver"}
+_CALLBACKS |= {"to_basic_block", "handle_general_work"}
 _INSIDE = {"modulation", "spec", "kernel"}
 
 # A function makes their objects, so their constructors are not public.
@@ -127,9 +128,12 @@ def _attributes(thing: Any) -> set[str]:
 
 
 def _members(owner: type) -> dict[str, Any]:
+    """A block's include those of our own base classes, which have no entries."""
+    bases = [base for base in owner.__mro__[1:] if ".stbc.blocks." in base.__module__]
     return {
         name: getattr(owner, name)
-        for name, value in vars(owner).items()
+        for source in (owner, *bases)
+        for name, value in vars(source).items()
         if not name.startswith("_") and name not in _CALLBACKS
         if inspect.isroutine(value) or isinstance(value, property | cached_property)
     }

@@ -26,12 +26,14 @@ def _array_to_pmt(array: np.ndarray) -> Any:
 _CONVERTERS = {
     bool: pmt.from_bool,
     int: pmt.from_long,
+    np.uint64: lambda number: pmt.from_uint64(int(number)),
     float: pmt.from_double,
     str: lru_cache(maxsize=256)(pmt.intern),
     bytes: bytes_to_pmt,
     np.ndarray: _array_to_pmt,
 }
 _READERS = {
+    bool: pmt.to_bool,
     int: pmt.to_long,
     float: pmt.to_double,
     str: pmt.symbol_to_string,
@@ -49,6 +51,13 @@ def to_dict(values: Mapping[str, Any]) -> Any:
     for key, value in to_tags(values):
         result = pmt.dict_add(result, key, value)
     return result
+
+
+def report_to_dict(fields: Mapping[str, Any]) -> Any:
+    """Those of a `Report` or a `Frame`, with the channel's shape and without the bulky ones."""
+    antennas = () if fields["channel"] is None else fields["channel"].shape[1:]
+    shape = dict(zip(("n_rx", "n_tx"), antennas, strict=False))
+    return to_dict({**fields, "block_nodes": None, "observations": None, "mpdus": None, **shape})
 
 
 def to_pdu(metadata: Mapping[str, Any], payload: bytes | np.ndarray) -> Any:
@@ -77,7 +86,7 @@ def from_pdu(message: Any) -> tuple[Any, bytes]:
 
 
 def entry(dictionary: Any, name: str, kind: type) -> Any:
-    """The str, int, float or bytes under `name`, or None."""
+    """The bool, str, int, float or bytes under `name`, or None."""
     try:
         value = pmt.dict_ref(dictionary, _key(name), pmt.PMT_NIL)
         if pmt.is_null(value):

@@ -1,4 +1,3 @@
-from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from typing import Any
 
@@ -9,15 +8,13 @@ from .._util.checks import one_of
 from ..fec.outer import FECS
 from ..phy import Transmitter
 from ..phy.transmitter import USUAL_PADDING
-from .burst_source import BurstSource
-from .messages import entry, from_pdu, to_pdu
+from .messages import entry, to_pdu
 from .packet_queue import DEFAULT_BYTES, PacketQueue
+from .pdu_transmitter import Packet, PduTransmitter
 from .stream_input import StreamInput
 
-_Packet = tuple[bytes, schemes.Scheme | None, str | None]
 
-
-class packet_transmitter(BurstSource):
+class packet_transmitter(PduTransmitter):
     """PDUs in; one length-tagged stream of bursts per antenna out.
 
     Input `pdus`: 1 to 16,384 bytes each. The metadata may name a `scheme` and a built-in `fec`.
@@ -63,24 +60,16 @@ class packet_transmitter(BurstSource):
             midamble=midamble,
             taper=taper,
         )
-        super().__init__("packet_transmitter", n_ports, length_tag, [np.uint8] * bool(stream_input))
+        queue, inputs = PacketQueue(queue_bytes, queue_size), [np.uint8] * bool(stream_input)
+        super().__init__("packet_transmitter", n_ports, length_tag, queue, inputs)
         self._transmitter = transmitter
         self._stream = StreamInput(length_tag, self._notices) if stream_input else None
         self._scheme_named = lru_cache(maxsize=64)(schemes.scheme)
-        self._queue = PacketQueue(queue_bytes, queue_size)
-        self._feed: Iterator[bytes] | None = None
-        self._counts = {"sent": 0, "refused": 0, "overflowed": 0}
-        self._pdu_port = self._add_input("pdus", self._on_pdu)
         self._sent_port = self._add_output("sent")
 
     def configure(self, scheme: schemes.Scheme | str | None = None, fec: Any = None) -> None:
         """Changes the default `scheme` or `fec` from the next burst on."""
         self._transmitter.configure(scheme, fec)
-
-    def feed(self, payloads: Iterable[bytes]) -> None:
-        """Before the start: sends `payloads` as fast as the flowgraph takes them, then ends."""
-        self._feed = iter(payloads)
-        self._ends_when_idle = True
 
     @property
     def counts(self) -> dict[str, int]:
@@ -102,49 +91,24 @@ class packet_transmitter(BurstSource):
         self._stream.end(self, written > 0)
         return written
 
-    def _drop(self, count: str, reason: object) -> None:
-        self._counts[count] += 1
-        self._notices.warn(f"dropped a packet: {reason}")
+    def _packet_of(self, metadata: Any, payload: bytes) -> Packet:
+        name = entry(metadata, "scheme", str)
+        scheme = None if name is None else self._scheme_named(name)
+        if (fec := entry(metadata, "fec", str)) is not None:
+            one_of("fec", fec, FECS)  # a message must not make us run a file
+        return payload, scheme, fec
 
-    def _on_pdu(self, message: Any) -> None:
-        try:
-            metadata, payload = from_pdu(message)
-            name = entry(metadata, "scheme", str)
-            scheme = None if name is None else self._scheme_named(name)
-            if (fec := entry(metadata, "fec", str)) is not None:
-                one_of("fec", fec, FECS)  # a message must not make us run a file
-            if reason := self._queue.add(payload, scheme, fec):
-                self._drop("overflowed", reason)
-        except ValueError as error:
-            self._drop("refused", error)
-
-    def _next_packet(self) -> _Packet | None:
-        # The news that the PDUs' source has ended may overtake its last ones.
-        while not len(self._queue) and not self.empty_p(self._pdu_port):
-            self._on_pdu(self.delete_head_nowait(self._pdu_port))
-        if packet := self._queue.take():
-            return packet
+    def _next_unqueued(self) -> Packet | None:
         if self._stream is not None and (payload := self._stream.next(self)):
-            return payload, None, None
-        try:
-            return None if self._feed is None else (next(self._feed), None, None)
-        except StopIteration:
-            return None
-        except Exception as error:  # the caller's code; escaping would hang the flowgraph
-            self._drop("refused", f"the feed failed: {error}")
-            return None
+            return (payload,)
+        return super()._next_unqueued()
 
-    def _next_burst(self) -> np.ndarray | None:
-        while packet := self._next_packet():
-            sequence = self._transmitter.sequence
-            try:
-                burst = self._transmitter.burst(*packet)
-            except (ValueError, TypeError) as error:
-                self._drop("refused", error)
-                continue
-            self._counts["sent"] += 1
-            if self._is_heard(self._sent_port):
-                metadata = {"sequence": sequence, "sender": self.symbol_name()}
-                self.message_port_pub(self._sent_port, to_pdu(metadata, packet[0]))
-            return burst
-        return None
+    def _burst_of(
+        self, payload: bytes, scheme: schemes.Scheme | None = None, fec: str | None = None
+    ) -> np.ndarray:
+        sequence = self._transmitter.sequence
+        burst = self._transmitter.burst(payload, scheme, fec)
+        if self._is_heard(self._sent_port):
+            metadata = {"sequence": sequence, "sender": self.symbol_name()}
+            self.message_port_pub(self._sent_port, to_pdu(metadata, payload))
+        return burst
