@@ -17,6 +17,7 @@ add_library(gnuradio-stbc STATIC
     coding/ldpc/ldpc_code.cc
     coding/ldpc/matrix.cc
     coding/ldpc/min_sum.cc
+    coding/ldpc/rate_matching.cc
     coding/pack_bits.cc
     coding/point_encoder.cc
     coding/punctured_code.cc
@@ -95,6 +96,7 @@ add_library(gnuradio-stbc STATIC
     waveforms/wifi/mpdus.cc
     waveforms/wifi/plan.cc
     waveforms/wifi/signal.cc
+    waveforms/wifi/transmitter.cc
     waveforms/wifi/waveform.cc
 )
 add_library(gnuradio::gnuradio-stbc ALIAS gnuradio-stbc)

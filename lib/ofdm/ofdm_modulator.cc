@@ -25,6 +25,15 @@ std::vector<cf32> with_pilots(const CarrierMap& map, std::span<const cf32> data)
     return values;
 }
 
+std::vector<cf32> cyclic_shift(const CarrierMap& map, int samples, float gain)
+{
+    std::vector<cf32> weights;
+    for (const int frequency : map.frequencies())
+        weights.push_back(std::polar(gain, 2 * std::numbers::pi_v<float> * (frequency * samples) /
+                                               map.fft_size()));
+    return weights;
+}
+
 OfdmModulator::OfdmModulator(CarrierMap map, int taper, float peak)
     : d_map(std::move(map)), d_inverse(d_map.fft_size(), Fft::inverse), d_peak(peak)
 {
@@ -36,8 +45,10 @@ OfdmModulator::OfdmModulator(CarrierMap map, int taper, float peak)
 }
 
 /// Sends the spectrum that is in the FFT's input.
-cf32* OfdmModulator::emit(cf32* out, int periods)
+cf32* OfdmModulator::emit(cf32* out, const cf32* weights, int periods)
 {
+    for (int used = 0; used < d_map.n_used() && weights != nullptr; ++used)
+        d_inverse.in()[d_map.bin(used)] *= weights[used];
     // Slightly inside the limit, so that rounding cannot carry a clipped sample over it.
     const float peak = d_peak * (1 - 1e-6F);
     const int size = d_map.fft_size();
@@ -65,12 +76,12 @@ cf32* OfdmModulator::emit(cf32* out, int periods)
 cf32* OfdmModulator::write_symbol(const cf32* values, const cf32* weights, cf32* out, int periods)
 {
     for (int used = 0; used < d_map.n_used(); ++used)
-        d_inverse.in()[d_map.bin(used)] = values[used] * weights[used];
-    return emit(out, periods);
+        d_inverse.in()[d_map.bin(used)] = values[used];
+    return emit(out, weights, periods);
 }
 
 cf32* OfdmModulator::write_payload(const PayloadShape& shape, const Cover& cover, const cf32* x,
-                                   int antenna, cf32* out)
+                                   int antenna, cf32* out, const cf32* weights)
 {
     const std::vector<cf32>& known = d_map.known();
     cf32* spectrum = d_inverse.in();
@@ -78,7 +89,7 @@ cf32* OfdmModulator::write_payload(const PayloadShape& shape, const Cover& cover
         const cf32 weight = cover[antenna][column];
         for (int used = 0; used < d_map.n_used(); ++used)
             spectrum[d_map.bin(used)] = known[used] * weight;
-        out = emit(out);
+        out = emit(out, weights);
     };
     for (int symbol = 0; symbol < shape.training_symbols(); ++symbol)
         train(symbol / shape.training_copies);
@@ -98,7 +109,7 @@ cf32* OfdmModulator::write_payload(const PayloadShape& shape, const Cover& cover
                 known[used] * sign_of(flips, pilot++) * cover[antenna][column];
             column = column + 1 < shape.n_tx ? column + 1 : 0;
         }
-        out = emit(out);
+        out = emit(out, weights);
         const int next = symbol + 1 < shape.symbols() ? shape.place_of(symbol + 1) : shape.places();
         for (int column = 0; column < next - shape.place_of(symbol) - 1; ++column)
             train(column);

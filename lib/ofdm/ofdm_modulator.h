@@ -13,6 +13,9 @@ namespace gr::stbc
 /// Turns `data` (symbols, n_data) into (symbols, n_used), with the pilots of a single antenna.
 std::vector<cf32> with_pilots(const CarrierMap& map, std::span<const cf32> data);
 
+/// The weights of the used subcarriers that advance a symbol cyclically by so many samples.
+std::vector<cf32> cyclic_shift(const CarrierMap& map, int samples, float gain = 1);
+
 /// Turns subcarrier values into samples. Each call takes the place where the last one ended, and
 /// returns its own end. A symbol's falling edge lies past that, and the next one adds to it.
 class OfdmModulator
@@ -27,15 +30,15 @@ public:
     cf32* write_symbol(const cf32* values, const cf32* weights, cf32* out, int periods = 1);
 
     /// One antenna's training and payload, with no gap between them. `x` is (n_data, rows, n_tx,
-    /// n_slots).
+    /// n_slots). Any `weights` are as above.
     cf32* write_payload(const PayloadShape& shape, const Cover& cover, const cf32* x, int antenna,
-                        cf32* out);
+                        cf32* out, const cf32* weights = nullptr);
 
     /// The samples that were cut down since the last call.
     size_t take_clipped() { return std::exchange(d_clipped, 0); }
 
 private:
-    cf32* emit(cf32* out, int periods = 1);
+    cf32* emit(cf32* out, const cf32* weights, int periods = 1);
 
     CarrierMap d_map;
     Fft d_inverse;

@@ -239,11 +239,27 @@ class WifiSignal:
     stbc: int
     ldpc: bool
     short_gi: bool
+    def __init__(
+        self, mcs: int, stbc: bool, ldpc: bool, short_gi: bool, legacy: bool, /
+    ) -> None: ...
+
+class WifiTransmitter:
+    longest: int
+    def __init__(self, signal: WifiSignal, encoder: Encoder, /) -> None: ...
+    def send(self, psdu: bytes, scrambler: int, /) -> np.ndarray: ...
 
 def wifi_plan(signal: WifiSignal, encoder: Encoder, /) -> FramePlan: ...
 def wifi_receiver(
-    n_rx: int, threads: int, first_sample: int, resolve: Callable[[WifiSignal], PacketKind], /
+    n_rx: int,
+    threads: int,
+    observe: bool,
+    first_sample: int,
+    resolve: Callable[[WifiSignal], PacketKind],
+    /,
 ) -> PacketReceiver: ...
+def set_wifi_resolver(
+    receiver: PacketReceiver, resolve: Callable[[WifiSignal], PacketKind], /
+) -> None: ...
 def take_wifi_frames(
     receiver: PacketReceiver, /
 ) -> list[tuple[WifiSignal | None, dict[str, Any]]]: ...

@@ -3,7 +3,7 @@
 #include "link.h"
 #include "waveforms/wifi/coding.h"
 #include "waveforms/wifi/mpdus.h"
-#include "waveforms/wifi/wifi.h"
+#include "waveforms/wifi/plan.h"
 
 #include <bit>
 
@@ -14,12 +14,14 @@ namespace
 
 using namespace wifi;
 
-std::shared_ptr<LatticeEncoder> tone_of(int bits)
+/// With an encoder that has the right size, and no more.
+std::shared_ptr<FramePlan> plan(const Signal& signal)
 {
-    const LatticeCode code = bits == 1
-                                 ? LatticeCode(1, 1, {1}, {2})
-                                 : LatticeCode(1, 1, {1, {0, 1}}, {1 << bits / 2, 1 << bits / 2});
-    return std::make_shared<LatticeEncoder>(code, 1);
+    const int bits = signal.mode().tone_bits, n_tx = signal.space_time_streams() == 2 ? 2 : 1;
+    const int slots = signal.stbc > 0 ? 2 : 1, symbols = n_tx * std::min(bits, 2);
+    const LatticeCode code(n_tx, slots, std::vector<cf32>(symbols * n_tx * slots, 1),
+                           std::vector(symbols, 1 << std::max(1, bits / 2)));
+    return std::make_shared<Plan>(signal, std::make_shared<LatticeEncoder>(code, 1));
 }
 
 /// With its delimiter and its FCS. `length` is a multiple of four.
@@ -54,11 +56,11 @@ TEST(Wifi, AnyValuesGiveNoHeaderOrOneWhosePlanStaysInBounds)
             bits[0] = 1, bits[1] = bits[6] = bits[7] = bits[8] = 0;
         const Signal signal = parse_signal(bits);
         try {
-            const auto made = plan(signal, tone_of(signal.mode().tone_bits));
+            const auto made = plan(signal);
             EXPECT_LT(made->layout().payload_end(0), 1'620'000);
             std::vector<float> cells(made->cells()), sent(made->sent_bits(), 1);
             made->interleave(sent.data(), cells.data());
-            ASSERT_EQ(std::ranges::count(cells, 1), sent.size());
+            ASSERT_EQ(std::ranges::count(cells, 0), cells.size() - sent.size());
             ++planned;
         } catch (const std::invalid_argument&) {
             ++refused;
@@ -91,7 +93,7 @@ TEST(Wifi, ALaterTryKeepsTheMpdusOfAnEarlierOne)
     Bytes psdu, payload;
     append_mpdu(psdu, 20, 1);
     append_mpdu(psdu, 20, 2);
-    const auto made = plan({.format = Format::ht, .length = 48, .aggregate = true}, tone_of(1));
+    const auto made = plan({.format = Format::ht, .length = 48, .aggregate = true});
     for (const size_t wrong : {100, 300}) {
         Bytes message(made->message_bits()); // a scrambler of zeros changes nothing
         for (size_t i = 0; i < 8 * psdu.size(); ++i)

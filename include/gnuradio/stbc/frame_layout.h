@@ -65,6 +65,10 @@ struct FrameLayout {
     int late_margin = 0;      ///< how much later than the preamble suggests the payload may lie
     bool is_smooth = true;    ///< false if neighbouring subcarriers may have unrelated channels
 
+    /// By how many samples each antenna is advanced cyclically. The receiver counts that as part of
+    /// the channel, but not as a spread of its delays.
+    std::array<int, max_tx> cyclic_shifts{};
+
     /// From the first training symbol to the symbol at a place.
     int64_t offset_of(int place) const
     {

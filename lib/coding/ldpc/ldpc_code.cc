@@ -1,8 +1,7 @@
-// Fits the LDPC codes to a message of any length. docs/air-format.md states the rule.
-#include <gnuradio/stbc/outer_code.h>
-
+// The LDPC codes as an outer code, for a message of any length.
 #include "coding/fixed_point.h"
 #include "coding/ldpc/min_sum.h"
+#include "coding/ldpc/rate_matching.h"
 #include "interrupt.h"
 #include "require.h"
 
@@ -15,6 +14,7 @@ namespace
 {
 
 using ldpc::Matrix;
+using ldpc::Word;
 
 /// Steps of the decoder's 8-bit numbers for an LLR of 1, unless that puts the LLRs' mean outside
 /// these bounds. Its offset is one step. The upper bound is multiplied by the rate: a stronger code
@@ -31,12 +31,19 @@ constexpr int8_t known_zero = -127;
 constexpr float extrinsic_scale = 0.75F;
 constexpr float solved_llr = 50;
 
-/// The bits of one word that are sent: the first of its message and the first of its parity.
-struct Word {
-    size_t message_start;
+/// Fills in the repeated values from those before them.
+template <class T>
+void repeat(const Word& word, T* values)
+{
+    for (int i = 0; i < word.repeated; ++i)
+        values[word.message + word.parity + i] = values[i];
+}
+
+/// Where a word lies among the bits of all.
+struct Placed {
+    Word word;
+    uint8_t* message;
     size_t coded_start;
-    int message;
-    int parity;
 };
 
 /// The LLRs of a word's sent bits, in the decoder's numbers.
@@ -46,7 +53,14 @@ public:
     /// Also writes all n LLRs of the word to `whole`.
     void read(const Matrix& matrix, const Word& word, const float* llr, int8_t* whole)
     {
-        const std::span sent(llr + word.coded_start, word.message + word.parity);
+        const int distinct = word.message + word.parity;
+        float sums[longest];
+        if (word.repeated > 0) {
+            std::copy_n(llr, distinct, sums);
+            for (int i = distinct; i < word.sent(); ++i)
+                sums[i % distinct] += llr[i];
+        }
+        const std::span sent(word.repeated > 0 ? sums : llr, distinct);
         const float mean = typical_magnitude(sent);
         const float most = most_mean * matrix.k() / matrix.n();
         d_scale = std::clamp(usual_scale, least_mean / mean, most / mean);
@@ -57,16 +71,16 @@ public:
     }
 
     void write_extrinsic(const Matrix& matrix, const Word& word, ldpc::SoftWord& decoded,
-                         float* extrinsic) const
+                         float* out) const
     {
         int8_t* found = decoded.llr;
         std::memmove(found + word.message, found + matrix.k(), word.parity);
-        float* out = extrinsic + word.coded_start;
-        const int sent = word.message + word.parity;
-        for (int i = 0; i < sent && decoded.solved; ++i)
+        const int distinct = word.message + word.parity;
+        for (int i = 0; i < distinct && decoded.solved; ++i)
             out[i] = found[i] > 0 ? solved_llr : -solved_llr;
-        for (int i = 0; i < sent && !decoded.solved; ++i)
+        for (int i = 0; i < distinct && !decoded.solved; ++i)
             out[i] = (found[i] - d_llr[i]) * (extrinsic_scale / d_scale);
+        repeat(word, out);
     }
 
 private:
@@ -77,7 +91,8 @@ private:
 class LdpcCode final : public OuterCode
 {
 public:
-    LdpcCode(int numerator, int denominator, int iterations) : d_iterations(iterations)
+    LdpcCode(int numerator, int denominator, int iterations, ldpc::RateMatching rule)
+        : d_iterations(iterations), d_rule(std::move(rule))
     {
         require(iterations >= 1, "an LDPC decoder needs an iteration");
         for (const int length : ldpc::word_lengths)
@@ -86,19 +101,26 @@ public:
 
     size_t coded_bits(size_t message_bits) const override
     {
-        return for_each_word(message_bits, [](const Matrix& /*matrix*/, const Word& /*word*/) {});
+        size_t bits = 0;
+        for (const Word& word : d_rule(message_bits).words)
+            bits += word.sent();
+        return bits;
     }
 
     void encode(std::span<const uint8_t> message, uint8_t* coded) const override
     {
-        for_each_word(message.size(), [&](const Matrix& matrix, const Word& word) {
+        const ldpc::Fit fit = d_rule(message.size());
+        const Matrix& matrix = matrix_of(fit);
+        for (const Word& word : fit.words) {
             uint8_t bits[longest] = {};
-            std::ranges::transform(message.subspan(word.message_start, word.message), bits,
+            std::ranges::transform(message.first(word.message), bits,
                                    [](uint8_t bit) { return bit & 1U; });
             matrix.encode(bits);
-            std::copy_n(bits + matrix.k(), word.parity,
-                        std::copy_n(bits, word.message, coded + word.coded_start));
-        });
+            std::copy_n(bits + matrix.k(), word.parity, std::copy_n(bits, word.message, coded));
+            repeat(word, coded);
+            message = message.subspan(word.message);
+            coded += word.sent();
+        }
     }
 
     void decode(const float* llr, std::span<uint8_t> message) const override
@@ -123,46 +145,24 @@ public:
 private:
     static constexpr size_t batch = 8;
 
-    /// The longest code in which the message fills more than two thirds of its words.
-    const Matrix& matrix_for(size_t bits) const
+    const Matrix& matrix_of(const ldpc::Fit& fit) const
     {
-        for (const Matrix* matrix = &d_matrices.back();; --matrix) {
-            const size_t room = (bits + matrix->k() - 1) / matrix->k() * matrix->k();
-            if (3 * bits > 2 * room || matrix == d_matrices.data())
-                return *matrix;
-        }
-    }
-
-    /// Returns the coded bits of all words.
-    template <class Visit>
-    size_t for_each_word(size_t bits, const Visit& visit) const
-    {
-        const Matrix& matrix = matrix_for(bits);
-        const int k = matrix.k(), parity = matrix.n() - k;
-        const size_t count = (bits + k - 1) / k;
-        Word word{};
-        for (size_t i = 0; i < count; ++i) {
-            word.message = static_cast<int>(bits / count + (i < bits % count ? 1 : 0));
-            word.parity = std::max((word.message * parity + k - 1) / k, parity - parity / 12);
-            visit(matrix, word);
-            word.message_start += word.message;
-            word.coded_start += word.message + word.parity;
-        }
-        return word.coded_start;
+        return *std::ranges::find(d_matrices, fit.length, &Matrix::n);
     }
 
     /// Decodes messages of `bits` bits each.
     void decode_words(const float* llr, std::span<uint8_t> messages, size_t bits,
                       float* extrinsic) const
     {
-        const Matrix& matrix = matrix_for(bits);
-        std::vector<Word> words;
-        for (size_t first = 0, coded = 0; first < messages.size(); first += bits) {
-            coded += for_each_word(bits, [&](const Matrix& /*matrix*/, Word word) {
-                word.message_start += first;
-                word.coded_start += coded;
-                words.push_back(word);
-            });
+        const ldpc::Fit fit = d_rule(bits);
+        const Matrix& matrix = matrix_of(fit);
+        std::vector<Placed> words;
+        for (size_t first = 0, coded = 0; first < messages.size();) {
+            for (const Word& word : fit.words) {
+                words.push_back({word, &messages[first], coded});
+                first += word.message;
+                coded += word.sent();
+            }
         }
         InterruptCountdown countdown;
         for (size_t first = 0; first < words.size(); first += batch) {
@@ -170,29 +170,38 @@ private:
             const size_t count = std::min(batch, words.size() - first);
             Received received[batch];
             ldpc::SoftWord soft[batch];
-            for (size_t i = 0; i < count; ++i)
-                received[i].read(matrix, words[first + i], llr, soft[i].llr);
+            for (size_t i = 0; i < count; ++i) {
+                const Placed& placed = words[first + i];
+                received[i].read(matrix, placed.word, llr + placed.coded_start, soft[i].llr);
+            }
             min_sum_decode(matrix, d_iterations, {soft, count});
             for (size_t i = 0; i < count; ++i) {
-                const Word& word = words[first + i];
-                std::transform(soft[i].llr, soft[i].llr + word.message,
-                               &messages[word.message_start],
+                const auto& [word, message, coded_start] = words[first + i];
+                std::transform(soft[i].llr, soft[i].llr + word.message, message,
                                [](int8_t value) { return value > 0; });
                 if (extrinsic != nullptr)
-                    received[i].write_extrinsic(matrix, word, soft[i], extrinsic);
+                    received[i].write_extrinsic(matrix, word, soft[i], extrinsic + coded_start);
             }
         }
     }
 
-    std::vector<Matrix> d_matrices; ///< shortest first
+    std::vector<Matrix> d_matrices;
     int d_iterations;
+    ldpc::RateMatching d_rule;
 };
 
 } // namespace
 
+std::shared_ptr<OuterCode> ldpc::matched_code(int numerator, int denominator, int iterations,
+                                              RateMatching rule)
+{
+    return std::make_shared<LdpcCode>(numerator, denominator, iterations, std::move(rule));
+}
+
 std::shared_ptr<OuterCode> ldpc_code(int numerator, int denominator, int iterations)
 {
-    return std::make_shared<LdpcCode>(numerator, denominator, iterations);
+    return ldpc::matched_code(numerator, denominator, iterations,
+                              ldpc::nearest_rate(numerator, denominator));
 }
 
 } // namespace gr::stbc

@@ -147,6 +147,22 @@ void ChannelEstimator::estimate_antenna(int rx, Burst& burst)
     burst.signal_power[rx] = std::max(power - burst.noise_var[rx] / copies, 0.0F);
 }
 
+/// Takes the sender's cyclic shifts out of the channel, or with 1 puts them back.
+void ChannelEstimator::turn_by_cyclic_shifts(int sign)
+{
+    for (int tx = 0; tx < d_n_tx; ++tx) {
+        if (d_layout->cyclic_shifts[tx] == 0)
+            continue;
+        const double slope = sign * two_pi * d_layout->cyclic_shifts[tx] / d_map.fft_size();
+        dsp::phasors(d_frequencies.data(), 0, slope, d_phasors.size(), d_phasors.data());
+        for (int rx = 0; rx < d_n_rx; ++rx) {
+            cf32* path = &d_channel[(rx * d_n_tx + tx) * d_map.n_used()];
+            dsp::multiply(path, d_phasors.data(), d_map.n_used(), path);
+        }
+    }
+}
+
+/// Leaves the channel without the cyclic shifts.
 ChannelSmoother::Window ChannelEstimator::estimate(Training& training, Burst& burst)
 {
     const int symbols = d_layout->shape.training_symbols();
@@ -164,6 +180,7 @@ ChannelSmoother::Window ChannelEstimator::estimate(Training& training, Burst& bu
         estimate_antenna(rx, burst);
         error_var[rx] = burst.noise_var[rx] / copies;
     }
+    turn_by_cyclic_shifts(-1);
     if (!d_layout->is_smooth) // so the preamble's timing stands
         return {d_map.prefix() / 2.0F, 0};
     const auto delays =
@@ -244,6 +261,7 @@ Training ChannelEstimator::train(Acquisition& found, const FrameLayout& layout)
     }
     burst.delay_spread =
         neighbour_correlation(d_map, d_channel, burst.noise_var).delay_spread(d_map);
+    turn_by_cyclic_shifts(1);
     return training;
 }
 

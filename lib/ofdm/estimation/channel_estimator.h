@@ -43,6 +43,7 @@ public:
 private:
     ChannelSmoother::Window estimate(Training& training, Burst& burst);
     void estimate_antenna(int rx, Burst& burst);
+    void turn_by_cyclic_shifts(int sign);
     void remove_drift(Training& training, const Burst& burst);
     int least_isi(const Acquisition& found, int64_t window) const;
     int cleanest_prefix(const Acquisition& found, int64_t window) const;

@@ -5,8 +5,6 @@
 #include "waveforms/native/covers.h"
 #include "waveforms/native/header_code.h"
 
-#include <numbers>
-
 namespace gr::stbc
 {
 
@@ -30,12 +28,9 @@ size_t Modulator::modulate(const HeaderFields& header, const PayloadShape& shape
     if (std::ssize(d_delays) != shape.n_tx * n_used) {
         d_delays.clear();
         for (int antenna = 0; antenna < shape.n_tx; ++antenna) {
-            for (const int frequency : d_grid.frequencies()) {
-                const int cycles = frequency * cyclic_delays[antenna];
-                d_delays.push_back(
-                    std::polar(cover[antenna][0].real(),
-                               -2 * std::numbers::pi_v<float> * cycles / d_grid.fft_size()));
-            }
+            std::ranges::copy(
+                cyclic_shift(d_grid, -cyclic_delays[antenna], cover[antenna][0].real()),
+                std::back_inserter(d_delays));
         }
     }
     const std::vector<cf32> header_values = with_pilots(d_grid, encode_header(d_grid, header));

@@ -1,5 +1,7 @@
 #include "waveforms/wifi/carriers.h"
 
+#include "waveforms/wifi/coding.h"
+
 #include <cmath>
 #include <string_view>
 
@@ -24,24 +26,19 @@ constexpr int late_margin = 12;
 
 constexpr float value_of(char sign) { return sign == '0' ? 0 : sign == '+' ? 1 : -1; }
 
-/// The scrambler's output from all ones, which negates the pilots of the symbols from the L-SIG on.
-constexpr auto polarity = [] {
-    std::array<bool, 127> bits{};
-    for (unsigned state = 0x7f; bool& bit : bits) {
-        bit = ((state >> 6U ^ state >> 3U) & 1U) != 0;
-        state = state << 1U | (bit ? 1U : 0U);
-    }
-    return bits;
-}();
+/// Negates the pilots of the symbols from the L-SIG on.
+constexpr auto polarity = scrambling(0x7f);
 
-/// The pilots are + + + -, and in HT data that pattern turns left by a place in each symbol.
-template <int FirstSymbol, bool Turns>
+/// The pilots are + + + -, and in HT data the pattern turns left by a place in each symbol. Two
+/// streams send + + - - and + - - +, which are the columns of their cover in turn, times + - - +.
+template <int FirstSymbol, bool Turns, int Streams = 1>
 uint64_t pilot_flips(int symbol)
 {
-    uint64_t flips = 0b1000U >> (Turns ? symbol % 4 : 0);
+    constexpr unsigned pattern_twice = Streams == 1 ? 0x88 : 0x66;
+    uint64_t flips = pattern_twice >> (Turns ? symbol % 4 : 0);
     for (size_t pilot = 0; pilot < pilot_frequencies.size(); ++pilot)
         flips ^= (long_signs[ht_edge + pilot_frequencies[pilot]] == '-' ? 1U : 0U) << pilot;
-    return polarity[(FirstSymbol + symbol) % polarity.size()] ? ~flips : flips;
+    return polarity[(FirstSymbol + symbol) % polarity.size()] != 0 ? ~flips : flips;
 }
 
 /// All maps have one amplitude, so that the preamble's estimate of the noise holds for any payload.
@@ -67,9 +64,13 @@ const CarrierMap& header_carriers()
 const CarrierMap& payload_carriers(const Signal& signal)
 {
     static const CarrierMap legacy = map_of(legacy_edge, long_guard, pilot_flips<1, false>);
-    static const CarrierMap ht = map_of(ht_edge, long_guard, pilot_flips<3, true>);
-    static const CarrierMap ht_short = map_of(ht_edge, short_guard, pilot_flips<3, true>);
-    return signal.format != Format::ht ? legacy : signal.short_gi ? ht_short : ht;
+    static const std::array ht{map_of(ht_edge, long_guard, pilot_flips<3, true>),
+                               map_of(ht_edge, short_guard, pilot_flips<3, true>),
+                               map_of(ht_edge, long_guard, pilot_flips<3, true, 2>),
+                               map_of(ht_edge, short_guard, pilot_flips<3, true, 2>)};
+    if (signal.format != Format::ht)
+        return legacy;
+    return ht[(signal.space_time_streams() == 2 ? 2 : 0) + (signal.short_gi ? 1 : 0)];
 }
 
 const std::vector<cf32>& short_training()
@@ -91,12 +92,12 @@ int training_start(const Signal& signal)
                                        : long_training_start;
 }
 
-FrameLayout layout_of(const Signal& signal, int symbols)
+FrameLayout layout_of(const Signal& signal, int rows)
 {
     const bool is_ht = signal.format == Format::ht;
     const CarrierMap& map = payload_carriers(signal);
-    const int streams = signal.streams() + signal.stbc;
-    const PayloadShape shape{streams, 1, symbols, 0, is_ht ? 1 : 2};
+    const int streams = signal.space_time_streams();
+    const PayloadShape shape{streams, 1 + signal.stbc, rows, 0, is_ht ? 1 : 2};
     const int spacing = is_ht ? symbol_samples : fft_size;
     // Between the training and the data lies the L-SIG, or any HT-LTFs for further antennas.
     constexpr std::array extension_symbols{0, 1, 2, 4};
@@ -111,7 +112,8 @@ FrameLayout layout_of(const Signal& signal, int symbols)
             .payload_start = (shape.training_symbols() - 1) * spacing + between * symbol_samples +
                              map.symbol_samples(),
             .late_margin = late_margin,
-            .is_smooth = signal.smoothing};
+            .is_smooth = signal.smoothing,
+            .cyclic_shifts = {0, 8}};
 }
 
 } // namespace gr::stbc::wifi

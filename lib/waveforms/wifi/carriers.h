@@ -29,8 +29,7 @@ int training_start(const Signal& signal);
 /// Of the payload of a legacy or HT frame.
 const CarrierMap& payload_carriers(const Signal& signal);
 
-/// For a payload of so many symbols, with one or two space-time streams. The pilots are those of
-/// one.
-FrameLayout layout_of(const Signal& signal, int symbols);
+/// For a payload of so many codewords on each subcarrier, with one or two space-time streams.
+FrameLayout layout_of(const Signal& signal, int rows);
 
 } // namespace gr::stbc::wifi

@@ -12,13 +12,25 @@ namespace gr::stbc::wifi
 /// The PSDU follows so many zeros, which show the scrambler's state.
 inline constexpr int service_bytes = 2;
 
-/// Where bit k of a symbol's coded bits goes, on 48 or 52 tones.
-constexpr int interleaved(int k, int tones, int tone_bits)
+/// One period of the scrambler x^7 + x^4 + 1. The state's highest bit is its oldest.
+constexpr std::array<uint8_t, 127> scrambling(unsigned state)
+{
+    std::array<uint8_t, 127> bits{};
+    for (uint8_t& bit : bits) {
+        bit = (state >> 6U ^ state >> 3U) & 1U;
+        state = state << 1U | bit;
+    }
+    return bits;
+}
+
+/// Where bit k of a symbol's coded bits goes, on 48 or 52 tones of the first or the second stream.
+constexpr int interleaved(int k, int tones, int tone_bits, int stream = 0)
 {
     const int count = tones * tone_bits, columns = tones == 48 ? 16 : 13;
     const int group = std::max(1, tone_bits / 2);
     const int i = count / columns * (k % columns) + k / columns;
-    return group * (i / group) + (i + count - columns * i / count) % group;
+    const int j = group * (i / group) + (i + count - columns * i / count) % group;
+    return (j + count - 22 * tone_bits * stream) % count;
 }
 
 /// Numbers go out with their lowest bit first.

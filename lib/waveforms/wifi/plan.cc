@@ -1,28 +1,63 @@
+#include "waveforms/wifi/plan.h"
+
+#include <gnuradio/stbc/convolutional.h>
+
 #include "bits.h"
+#include "coding/ldpc/rate_matching.h"
 #include "require.h"
 #include "waveforms/wifi/carriers.h"
 #include "waveforms/wifi/coding.h"
 #include "waveforms/wifi/mpdus.h"
-#include "waveforms/wifi/wifi.h"
+
+#include <map>
+#include <mutex>
 
 namespace gr::stbc::wifi
 {
 namespace
 {
 
-const std::shared_ptr<OuterCode>& convolutional_code(const Mode& mode)
+constexpr int ldpc_iterations = 20;
+
+bool fits_one_channel(const Signal& signal)
 {
-    const auto punctured = [](std::string_view kept) {
-        std::vector<bool> pattern;
-        for (const char bit : kept)
-            pattern.push_back(bit == '1');
-        return punctured_convolutional_code(pattern);
-    };
-    // By the numerator of the rate.
-    static const std::array<std::shared_ptr<OuterCode>, 6> codes{
-        nullptr, punctured("11"),        punctured("1110"), punctured("111001"),
-        nullptr, punctured("1110011001")};
-    return codes[mode.numerator];
+    return (signal.format == Format::legacy || signal.format == Format::ht) && !signal.forty_mhz &&
+           signal.streams() > 0 && signal.space_time_streams() <= 2;
+}
+
+/// A row is one symbol, or with STBC two.
+int row_bits_of(const Signal& signal)
+{
+    return payload_carriers(signal).n_data() * signal.mode().tone_bits *
+           signal.space_time_streams();
+}
+
+size_t message_bits_of(const Signal& signal) { return size_t{8} * (service_bytes + signal.length); }
+
+std::shared_ptr<OuterCode> convolutional_code(int numerator)
+{
+    constexpr std::array<std::string_view, 6> kept{"", "11", "1110", "111001", "", "1110011001"};
+    std::vector<bool> pattern;
+    for (const char bit : kept[numerator])
+        pattern.push_back(bit == '1');
+    return punctured_convolutional_code(pattern);
+}
+
+/// Each new length needs a plan, so the codes are made only once.
+std::shared_ptr<OuterCode> outer_code_of(const Signal& signal)
+{
+    static std::mutex mutex;
+    static std::map<std::pair<int, int>, std::shared_ptr<OuterCode>> codes;
+    const auto [tone_bits, numerator, denominator] = signal.mode();
+    const int row_bits = signal.ldpc ? row_bits_of(signal) : 0;
+    const std::lock_guard lock(mutex);
+    auto& code = codes[{numerator, row_bits}];
+    if (!code)
+        code = signal.ldpc
+                   ? ldpc::matched_code(numerator, denominator, ldpc_iterations,
+                                        ldpc::whole_symbols(numerator, denominator, row_bits))
+                   : convolutional_code(numerator);
+    return code;
 }
 
 /// The SERVICE field's first seven zeros show the scrambler x^7 + x^4 + 1. Its bytes follow the
@@ -44,87 +79,103 @@ std::vector<uint8_t> descrambled(std::span<const uint8_t> message)
     return bytes;
 }
 
-/// The message is the SERVICE field and the PSDU. The standard's tail is the one that ends our
-/// code, and the padding after it is left free.
-class Plan final : public FramePlan
-{
-public:
-    Plan(FrameLayout layout, const std::shared_ptr<const Encoder>& encoder,
-         const std::shared_ptr<const OuterCode>& outer, size_t message_bits, bool aggregate)
-        : FramePlan(std::move(layout), encoder, outer, message_bits), d_aggregate(aggregate)
-    {
-        const int tone_bits = encoder->n_bits();
-        for (int k = 0; k < n_data() * tone_bits; ++k) {
-            const int place = interleaved(k, n_data(), tone_bits);
-            d_cells.push_back(place / tone_bits * shape().rows * tone_bits + place % tone_bits);
-        }
-    }
-
-    void deinterleave(const float* cells, float* sent) const override
-    {
-        for_each_sent([=](size_t bit, size_t cell) { sent[bit] = cells[cell]; });
-    }
-
-    void interleave(const float* sent, float* cells) const override
-    {
-        std::fill_n(cells, this->cells(), 0);
-        for_each_sent([=](size_t bit, size_t cell) { cells[cell] = sent[bit]; });
-    }
-
-    bool read(std::span<const uint8_t> message, uint32_t /*sequence*/,
-              std::vector<uint8_t>& payload) const override
-    {
-        std::vector<uint8_t> psdu = descrambled(message);
-        // A try that mends one MPDU may spoil another, so those that were intact are kept.
-        if (d_aggregate) {
-            for (const auto mpdu : find_mpdus(payload, true).intact) {
-                const uint8_t* first = mpdu.data() - delimiter_bytes;
-                std::copy_n(first, delimiter_bytes + mpdu.size(), &psdu[first - payload.data()]);
-            }
-        }
-        payload = std::move(psdu);
-        return find_mpdus(payload, d_aggregate).are_all;
-    }
-
-private:
-    template <class Visit>
-    void for_each_sent(Visit visit) const
-    {
-        const size_t tone_bits = encoder().n_bits(), per_symbol = d_cells.size();
-        for (size_t first = 0, offset = 0; first < sent_bits();
-             first += per_symbol, offset += tone_bits) {
-            const size_t count = std::min(per_symbol, sent_bits() - first);
-            for (size_t k = 0; k < count; ++k)
-                visit(first + k, d_cells[k] + offset);
-        }
-    }
-
-    bool d_aggregate;
-    std::vector<uint32_t> d_cells; ///< of the first symbol's coded bits
-};
-
 } // namespace
 
-std::shared_ptr<FramePlan> plan(const Signal& signal, const std::shared_ptr<const Encoder>& encoder)
+FrameLayout payload_layout(const Signal& signal)
 {
-    require((signal.format == Format::legacy || signal.format == Format::ht) &&
-                signal.streams() == 1 && signal.length > 0 && signal.stbc == 0 && !signal.ldpc &&
-                !signal.forty_mhz && encoder->n_bits() == signal.mode().tone_bits,
-            "there is no plan for such a frame, or not with this encoder");
-    const auto& outer = convolutional_code(signal.mode());
-    const size_t message_bits = size_t{8} * (service_bytes + signal.length);
-    const size_t per_symbol = payload_carriers(signal).n_data() * encoder->n_bits();
-    const auto symbols = static_cast<int>((outer->coded_bits(message_bits) - 1) / per_symbol + 1);
-    return std::make_shared<Plan>(layout_of(signal, symbols), encoder, outer, message_bits,
-                                  signal.aggregate);
+    require(fits_one_channel(signal) && signal.length > 0, "there is no plan for such a frame");
+    const size_t bits = outer_code_of(signal)->coded_bits(message_bits_of(signal));
+    return layout_of(signal, static_cast<int>((bits - 1) / row_bits_of(signal) + 1));
 }
 
 std::optional<FrameLayout> sounding(const Signal& signal)
 {
-    if (signal.format != Format::ht || signal.forty_mhz || signal.streams() == 0 ||
-        signal.streams() + signal.stbc > 2)
+    if (signal.format != Format::ht || !fits_one_channel(signal))
         return std::nullopt;
     return layout_of(signal, 0);
+}
+
+Plan::Plan(const Signal& signal, const std::shared_ptr<const Encoder>& encoder)
+    : Plan(signal, payload_layout(signal), encoder)
+{
+}
+
+Plan::Plan(const Signal& signal, FrameLayout layout, const std::shared_ptr<const Encoder>& encoder)
+    : FramePlan(std::move(layout), encoder, outer_code_of(signal), message_bits_of(signal)),
+      d_signal(signal)
+{
+    const int tone_bits = signal.mode().tone_bits, block_bits = encoder->n_bits();
+    require(n_data() * block_bits == row_bits_of(signal), "the encoder has another alphabet");
+    // Two streams take a few bits in turn, and the two symbols of STBC a symbol's.
+    const int parts = signal.space_time_streams();
+    const int turn = signal.stbc > 0 ? n_data() * tone_bits : std::max(1, tone_bits / 2);
+    for (int bit = 0; bit < n_data() * block_bits; ++bit) {
+        const int part = bit / turn % parts, k = bit / turn / parts * turn + bit % turn;
+        const int stream = signal.stbc > 0 ? 0 : part;
+        const int place = signal.ldpc ? k : interleaved(k, n_data(), tone_bits, stream);
+        const int in_block = part * tone_bits + place % tone_bits;
+        // The standard's STBC is our Alamouti code of d0 and -d1*, which turns one sign bit.
+        d_cells.push_back({place / tone_bits * shape().rows * block_bits + in_block,
+                           signal.stbc > 0 && in_block == tone_bits ? -1.0F : 1.0F});
+    }
+}
+
+template <class Visit>
+void Plan::for_each_bit(size_t bits, Visit visit) const
+{
+    const size_t block_bits = encoder().n_bits(), per_row = d_cells.size();
+    for (size_t first = 0, offset = 0; first < bits; first += per_row, offset += block_bits) {
+        const size_t count = std::min(per_row, bits - first);
+        for (size_t k = 0; k < count; ++k)
+            visit(first + k, d_cells[k].index + offset, d_cells[k].sign);
+    }
+}
+
+void Plan::map(const uint8_t* psdu, unsigned scrambler, uint8_t* cells) const
+{
+    const auto [tone_bits, numerator, denominator] = d_signal.mode();
+    const size_t padded = d_signal.ldpc ? message_bits() : this->cells() * numerator / denominator;
+    std::vector<uint8_t> message(padded);
+    for (int i = 0; i < 8 * d_signal.length; ++i)
+        message[8 * service_bytes + i] = psdu[i / 8] >> i % 8 & 1U;
+    const auto flips = scrambling(scrambler);
+    for (size_t i = 0; i < padded; ++i)
+        message[i] ^= flips[i % flips.size()];
+    if (!d_signal.ldpc)
+        std::fill_n(&message[message_bits()], convolutional_tail, 0);
+    std::vector<uint8_t> coded(outer()->coded_bits(padded));
+    outer()->encode(message, coded.data());
+    for_each_bit(this->cells(), [&](size_t bit, size_t cell, float sign) {
+        cells[cell] = coded[bit] ^ (sign < 0 ? 1U : 0U);
+    });
+}
+
+void Plan::deinterleave(const float* cells, float* sent) const
+{
+    for_each_bit(sent_bits(),
+                 [=](size_t bit, size_t cell, float sign) { sent[bit] = sign * cells[cell]; });
+}
+
+void Plan::interleave(const float* sent, float* cells) const
+{
+    std::fill_n(cells, this->cells(), 0);
+    for_each_bit(sent_bits(),
+                 [=](size_t bit, size_t cell, float sign) { cells[cell] = sign * sent[bit]; });
+}
+
+bool Plan::read(std::span<const uint8_t> message, uint32_t /*sequence*/,
+                std::vector<uint8_t>& payload) const
+{
+    std::vector<uint8_t> psdu = descrambled(message);
+    // A try that mends one MPDU may spoil another, so those that were intact are kept.
+    if (d_signal.aggregate) {
+        for (const auto mpdu : find_mpdus(payload, true).intact) {
+            const uint8_t* first = mpdu.data() - delimiter_bytes;
+            std::copy_n(first, delimiter_bytes + mpdu.size(), &psdu[first - payload.data()]);
+        }
+    }
+    payload = std::move(psdu);
+    return find_mpdus(payload, d_signal.aggregate).are_all;
 }
 
 } // namespace gr::stbc::wifi

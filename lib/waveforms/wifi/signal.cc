@@ -43,25 +43,48 @@ float quadrature_excess(std::span<const cf32> values, int symbol)
     return excess;
 }
 
-/// A header at rate 1/2, in one BPSK symbol on each of the `axes`.
+/// Calls visit(field, width) for the HT-SIG's fields up to its CRC.
+template <class Visit>
+void for_each_ht_field(Signal& signal, Visit visit)
+{
+    int not_sounding_and_reserved = 0b11;
+    visit(signal.mcs, 7);
+    visit(signal.forty_mhz, 1);
+    visit(signal.length, 16);
+    visit(signal.smoothing, 1);
+    visit(not_sounding_and_reserved, 2);
+    visit(signal.aggregate, 1);
+    visit(signal.stbc, 2);
+    visit(signal.ldpc, 1);
+    visit(signal.short_gi, 1);
+    visit(signal.extension_streams, 2);
+}
+
+int place_of(int bit) { return bit / tones * tones + interleaved(bit % tones, tones, 1); }
+
+/// A header has rate 1/2, and one BPSK symbol on each of the `axes`.
+std::vector<cf32> encode(const uint8_t* fields, std::initializer_list<cf32> axes)
+{
+    std::vector<cf32> values(axes.size() * tones);
+    uint8_t coded[2 * tones];
+    convolutional_encode(fields, values.size() / 2 - convolutional_tail, coded);
+    for (int bit = 0; bit < std::ssize(values); ++bit)
+        values[place_of(bit)] = axes.begin()[bit / tones] * (2.0F * coded[bit] - 1);
+    return values;
+}
+
 Decoded decode(Format format, std::span<const cf32> values, std::initializer_list<cf32> axes)
 {
     const int count = static_cast<int>(axes.size()) * tones;
-    const auto place_of = [](int bit) {
-        return bit / tones * tones + interleaved(bit % tones, tones, 1);
-    };
     float llr[2 * tones];
     for (int bit = 0; bit < count; ++bit)
         llr[bit] = (values[place_of(bit)] * std::conj(axes.begin()[bit / tones])).real();
     const size_t n_bits = count / 2 - convolutional_tail;
-    Decoded header{HeaderBits(format_bits + n_bits), std::vector<cf32>(count)};
+    Decoded header{HeaderBits(format_bits + n_bits), {}};
     header.bits[0] = static_cast<int>(format) % 2;
     header.bits[1] = static_cast<int>(format) / 2;
     viterbi_decode(llr, n_bits, &header.bits[format_bits]);
-    uint8_t coded[2 * tones];
-    convolutional_encode(&header.bits[format_bits], n_bits, coded);
-    for (int bit = 0; bit < count; ++bit)
-        header.sent[place_of(bit)] = axes.begin()[bit / tones] * (2.0F * coded[bit] - 1);
+    header.sent = encode(&header.bits[format_bits], axes);
     return header;
 }
 
@@ -96,18 +119,33 @@ Signal parse_signal(const HeaderBits& bits)
         read(1); // reserved
         signal.length = read(12);
     } else if (signal.format == Format::ht) {
-        signal.mcs = read(7);
-        signal.forty_mhz = read(1) != 0;
-        signal.length = read(16);
-        signal.smoothing = read(1) != 0;
-        read(2); // not sounding, and reserved
-        signal.aggregate = read(1) != 0;
-        signal.stbc = read(2);
-        signal.ldpc = read(1) != 0;
-        signal.short_gi = read(1) != 0;
-        signal.extension_streams = read(2);
+        for_each_ht_field(signal, [&]<class T>(T& field, int width) {
+            field = static_cast<T>(read(width));
+        });
     }
     return signal;
+}
+
+std::vector<cf32> encode_signal(const Signal& signal, int l_sig_length)
+{
+    std::vector<uint8_t> bits;
+    const auto write = [&](int value, int width) {
+        for (int i = 0; i < width; ++i)
+            bits.push_back(value >> i & 1);
+    };
+    const bool is_ht = signal.format == Format::ht;
+    write(rate_fields[is_ht ? 0 : signal.mcs], 5);
+    write(l_sig_length, 12);
+    write(static_cast<int>(std::ranges::count(bits, 1)), 1);
+    std::vector<cf32> values = encode(bits.data(), {in_phase});
+    if (is_ht) {
+        bits.clear();
+        Signal fields = signal;
+        for_each_ht_field(fields, write);
+        write(crc8(bits), 8);
+        std::ranges::copy(encode(bits.data(), {quadrature, quadrature}), back_inserter(values));
+    }
+    return values;
 }
 
 std::optional<Decoded> decode_l_sig(std::span<const cf32> values)

@@ -29,6 +29,7 @@ struct Signal {
 
     /// 0 from MCS 32 on, where the streams have no common mode.
     int streams() const { return mcs < 32 ? mcs / 8 + 1 : 0; }
+    int space_time_streams() const { return streams() + stbc; }
     Mode mode() const;
 };
 
@@ -52,5 +53,12 @@ std::optional<Decoded> decode_rest(Decoded l_sig, std::span<const cf32> values);
 int duration_of(const Decoded& l_sig);
 
 Signal parse_signal(const HeaderBits& bits);
+
+/// The most that an L-SIG's length can say.
+inline constexpr int longest_l_sig = 4095;
+
+/// The values (symbols, 48) of a legacy or an HT frame's headers. The latter's L-SIG has
+/// 6 Mbit/s, and a length that lasts as long as the frame.
+std::vector<cf32> encode_signal(const Signal& signal, int l_sig_length);
 
 } // namespace gr::stbc::wifi

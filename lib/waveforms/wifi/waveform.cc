@@ -1,10 +1,11 @@
 // Finds 802.11 frames. The scan fires on the L-STF or on the L-LTF, which both repeat after 64
 // samples. The L-LTF's match gives the timing, and the L-STF before it confirms the frame.
+#include "waveforms/wifi/waveform.h"
+
 #include "ofdm/sync/header_demodulator.h"
 #include "ofdm/sync/preamble_matcher.h"
 #include "ofdm/sync/schmidl_cox.h"
 #include "waveforms/wifi/carriers.h"
-#include "waveforms/wifi/wifi.h"
 
 #include <utility>
 

@@ -51,6 +51,62 @@ inline Array<cf32> channel_of(const Packet& packet)
                        packet.channel.data());
 }
 
+/// What is known of every packet.
+inline Fields fields_of(const Packet& packet)
+{
+    Fields report;
+    report.set("status", name_of(packet.status));
+    report.set("start", packet.burst.start);
+    report.set("snr_db", packet.burst.snr_db());
+    report.set("level_db", packet.burst.level_db());
+    report.set("carrier_offset", packet.burst.carrier_offset);
+    if (!packet.failure.empty())
+        report.set("reason", packet.failure);
+    return report;
+}
+
+/// What the resolver has said of its header.
+inline void add_kind(Fields& report, const Packet& packet)
+{
+    const PacketKind& kind = *packet.kind;
+    if (!kind.scheme_name.empty())
+        report.set("scheme", kind.scheme_name);
+    if (!kind.fec_name.empty())
+        report.set("fec", kind.fec_name);
+    if (packet.status == PacketStatus::cut_short)
+        return;
+    if (!kind.detector_name.empty())
+        report.set("detector", kind.detector_name);
+    if (packet.failure.empty() && !kind.reason.empty())
+        report.set("reason", kind.reason);
+}
+
+inline void add_tries(Fields& report, const Packet& packet)
+{
+    report.set("detector", packet.kind->stages[packet.stage].name);
+    report.set("tries", packet.tries);
+    if (packet.hurried)
+        report.set("hurried", true);
+}
+
+/// If the packet has kept them.
+inline void add_observations(Fields& report, const Packet& packet)
+{
+    if (packet.y.empty() || packet.keep == Keep::channel || !packet.kind->plan)
+        return;
+    const FramePlan& plan = *packet.kind->plan;
+    const auto blocks = static_cast<py::ssize_t>(plan.blocks());
+    const auto [h, noise_var] = channels_and_noise(packet.observations(), plan.encoder());
+    Fields arrays;
+    arrays.set("y",
+               Array<cf32>(Shape{blocks, packet.n_rx(), plan.shape().n_slots}, packet.y.data()));
+    arrays.set("h", h);
+    arrays.set("noise_var", noise_var);
+    if (!packet.llr.empty())
+        arrays.set("llr", Array<float>(Shape{blocks, plan.encoder().n_bits()}, packet.llr.data()));
+    report.set("observations", arrays.dict);
+}
+
 /// Asks Python what a parsed header means, and keeps the header with the answer.
 template <class Parsed>
 PacketKind resolved(const Callback& resolve, const Parsed& header)

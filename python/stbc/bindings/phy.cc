@@ -107,28 +107,10 @@ py::tuple send(PacketTransmitter& transmitter, const PacketPlan& plan, const py:
     return py::make_tuple(burst, clipped);
 }
 
-void add_observations(Fields& report, const Packet& packet)
-{
-    const FramePlan& plan = *packet.kind->plan;
-    const auto blocks = static_cast<py::ssize_t>(plan.blocks());
-    const auto [h, noise_var] = channels_and_noise(packet.observations(), plan.encoder());
-    Fields arrays;
-    arrays.set("y",
-               Array<cf32>(Shape{blocks, packet.n_rx(), plan.shape().n_slots}, packet.y.data()));
-    arrays.set("h", h);
-    arrays.set("noise_var", noise_var);
-    if (!packet.llr.empty())
-        arrays.set("llr", Array<float>(Shape{blocks, plan.encoder().n_bits()}, packet.llr.data()));
-    report.set("observations", arrays.dict);
-}
-
 void add_payload(Fields& report, const Packet& packet)
 {
     const FramePlan& plan = *packet.kind->plan;
-    report.set("detector", packet.kind->stages[packet.stage].name);
-    report.set("tries", packet.tries);
-    if (packet.hurried)
-        report.set("hurried", true);
+    add_tries(report, packet);
     report.set("payload", to_bytes(packet.payload));
     report.set("blocks", plan.blocks());
     report.set("nodes", packet.nodes);
@@ -144,15 +126,8 @@ void add_payload(Fields& report, const Packet& packet)
 
 py::dict report_of(const Packet& packet)
 {
-    Fields report;
-    report.set("status", name_of(packet.status));
-    report.set("start", packet.burst.start);
-    report.set("snr_db", packet.burst.snr_db());
-    report.set("level_db", packet.burst.level_db());
+    Fields report = fields_of(packet);
     report.set("clipped", packet.burst.clipped);
-    report.set("carrier_offset", packet.burst.carrier_offset);
-    if (!packet.failure.empty())
-        report.set("reason", packet.failure);
     if (!packet.kind)
         return report.dict;
 
@@ -164,18 +139,9 @@ py::dict report_of(const Packet& packet)
     }
     report.set("sequence", packet.burst.sequence);
     report.set("length", header->length);
-    if (!kind.scheme_name.empty())
-        report.set("scheme", kind.scheme_name);
-    if (!kind.fec_name.empty())
-        report.set("fec", kind.fec_name);
+    add_kind(report, packet);
     if (kind.plan)
         report.set("samples", static_cast<const PacketPlan&>(*kind.plan).samples());
-    if (packet.status == PacketStatus::cut_short)
-        return report.dict;
-    if (!kind.detector_name.empty())
-        report.set("detector", kind.detector_name);
-    if (packet.failure.empty() && !kind.reason.empty())
-        report.set("reason", kind.reason);
     if (was_decoded(packet)) {
         report.set("clock_offset_ppm", 1e6 * packet.burst.clock_offset);
         report.set("channel", channel_of(packet));
@@ -183,8 +149,7 @@ py::dict report_of(const Packet& packet)
         report.set("delay_spread", packet.burst.delay_spread);
         add_payload(report, packet);
     }
-    if (!packet.y.empty() && packet.keep != Keep::channel)
-        add_observations(report, packet);
+    add_observations(report, packet);
     return report.dict;
 }
 

@@ -1,6 +1,7 @@
 #include "packets.h"
 #include "waveforms/wifi/mpdus.h"
-#include "waveforms/wifi/wifi.h"
+#include "waveforms/wifi/transmitter.h"
+#include "waveforms/wifi/waveform.h"
 
 namespace gr::stbc::bindings
 {
@@ -9,18 +10,15 @@ namespace
 
 using wifi::Signal;
 
-std::unique_ptr<PacketReceiver> make_receiver(int n_rx, int threads, int64_t first_sample,
-                                              py::object function)
+PacketReceiver::Resolver resolver_of(py::object function)
 {
-    auto resolver = [resolve = Callback(std::move(function))](const HeaderBits& bits) {
+    return [resolve = Callback(std::move(function))](const HeaderBits& bits) {
         const Signal signal = wifi::parse_signal(bits);
         PacketKind kind = resolved(resolve, signal);
         if (!kind.plan)
             kind.sounding = wifi::sounding(signal);
         return kind;
     };
-    return std::make_unique<PacketReceiver>(wifi::waveform(), n_rx, std::move(resolver), threads,
-                                            false, first_sample);
 }
 
 void add_payload(Fields& frame, const Packet& packet, const Signal& signal)
@@ -30,7 +28,7 @@ void add_payload(Fields& frame, const Packet& packet, const Signal& signal)
         mpdus.append(to_bytes(mpdu));
     frame.set("mpdus", mpdus);
     frame.set("psdu", to_bytes(packet.payload));
-    frame.set("hurried", packet.hurried);
+    add_tries(frame, packet);
 }
 
 /// Each frame's Signal, or None if its header failed, and what else is known of it.
@@ -38,24 +36,44 @@ py::list take_frames(PacketReceiver& receiver)
 {
     py::list frames;
     for (const Packet& packet : receiver.take()) {
-        Fields frame;
-        frame.set("status", name_of(packet.status));
-        frame.set("start", packet.burst.start);
-        frame.set("snr_db", packet.burst.snr_db());
-        frame.set("level_db", packet.burst.level_db());
-        frame.set("carrier_offset", packet.burst.carrier_offset);
+        Fields frame = fields_of(packet);
         std::optional<Signal> signal;
         if (packet.kind) {
             signal = std::any_cast<Signal>(packet.kind->header);
-            frame.set("reason", packet.failure.empty() ? packet.kind->reason : packet.failure);
+            add_kind(frame, packet);
         }
         if (!packet.channel.empty())
             frame.set("channel", channel_of(packet));
         if (was_decoded(packet))
             add_payload(frame, packet, *signal);
+        add_observations(frame, packet);
         frames.append(py::make_tuple(signal, frame.dict));
     }
     return frames;
+}
+
+Signal signal_of(int mcs, bool stbc, bool ldpc, bool short_gi, bool legacy)
+{
+    require(mcs >= 0 && mcs < (legacy ? 8 : 16), "there is no such MCS");
+    return {.format = legacy ? wifi::Format::legacy : wifi::Format::ht,
+            .mcs = mcs,
+            .stbc = stbc ? 1 : 0,
+            .ldpc = ldpc,
+            .short_gi = short_gi};
+}
+
+Array<cf32> send(wifi::Transmitter& transmitter, const py::bytes& psdu, unsigned scrambler)
+{
+    const std::string_view bytes(psdu);
+    require(std::ssize(bytes) <= transmitter.longest(), "the PSDU is too long");
+    Array<cf32> burst(
+        Shape{transmitter.n_tx(), transmitter.samples(static_cast<int>(bytes.size()))});
+    const std::vector<cf32*> antennas = rows_of(burst, transmitter.n_tx());
+    without_gil([&] {
+        transmitter.send({reinterpret_cast<const uint8_t*>(bytes.data()), bytes.size()}, scrambler,
+                         antennas);
+    });
+    return burst;
 }
 
 } // namespace
@@ -63,6 +81,7 @@ py::list take_frames(PacketReceiver& receiver)
 void bind_wifi(py::module_& module)
 {
     py::class_<Signal>(module, "WifiSignal")
+        .def(py::init(&signal_of))
         .def_property_readonly("format",
                                [](const Signal& signal) {
                                    constexpr const char* names[] = {"legacy", "HT", "VHT", "HE"};
@@ -83,10 +102,22 @@ void bind_wifi(py::module_& module)
         .def_readonly("stbc", &Signal::stbc)
         .def_readonly("ldpc", &Signal::ldpc)
         .def_readonly("short_gi", &Signal::short_gi);
+    py::class_<wifi::Transmitter>(module, "WifiTransmitter")
+        .def(py::init<const Signal&, std::shared_ptr<Encoder>>())
+        .def_property_readonly("longest", &wifi::Transmitter::longest)
+        .def("send", send);
     module.def("wifi_plan", [](const Signal& signal, const std::shared_ptr<Encoder>& encoder) {
-        return wifi::plan(signal, encoder);
+        return std::shared_ptr<FramePlan>(std::make_shared<wifi::Plan>(signal, encoder));
     });
-    module.def("wifi_receiver", make_receiver);
+    module.def("wifi_receiver",
+               [](int n_rx, int threads, bool observe, int64_t first_sample, py::object resolve) {
+                   return std::make_unique<PacketReceiver>(wifi::waveform(), n_rx,
+                                                           resolver_of(std::move(resolve)), threads,
+                                                           observe, first_sample);
+               });
+    module.def("set_wifi_resolver", [](PacketReceiver& receiver, py::object resolve) {
+        receiver.set_resolver(resolver_of(std::move(resolve)));
+    });
     module.def("take_wifi_frames", take_frames);
 }
 

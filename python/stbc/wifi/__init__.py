@@ -2,5 +2,6 @@
 
 from .frame import Frame
 from .receiver import Receiver
+from .transmitter import Transmitter
 
-__all__ = ["Frame", "Receiver"]
+__all__ = ["Frame", "Receiver", "Transmitter"]

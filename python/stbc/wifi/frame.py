@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import _kernels
+from ..phy.report import Observations
 
 SAMPLE_RATE = 20e6
 
@@ -29,7 +30,7 @@ class Frame:
     Attributes:
         status: `ok`, if the FCS of at least one MPDU holds; `bad_crc`; `unsupported`; or
             `cut_short`, when another frame or the stream's end came first.
-        reason: explains `unsupported`.
+        reason: explains `unsupported`, or why `detector` is not the one asked for.
         start: the index of the L-STF's first sample.
         format: `legacy` (802.11a/g), `HT` (n), `VHT` (ac) or `HE` (ax and later). The headers of
             the last two are not read any further.
@@ -48,6 +49,10 @@ class Frame:
             up to two streams.
         psdu: the decoded bytes, right or not; empty unless the status is `ok` or `bad_crc`.
         mpdus: those whose FCS holds, each with its FCS.
+        scheme, fec: the space-time code, which is `vblast_1`, `alamouti` or `vblast`, with its
+            alphabet; and the outer code.
+        detector, tries, observations: as in a `phy.Report`. With STBC the scheme's symbols are d0
+            and -d1*, for the standard's d0 and d1.
         hurried: the receiver left out further tries, to keep up with a live radio.
     """
 
@@ -71,6 +76,11 @@ class Frame:
     channel: np.ndarray | None = field(default=None, repr=False)
     psdu: bytes = field(default=b"", repr=False)
     mpdus: list[bytes] = field(default_factory=list, repr=False)
+    scheme: str | None = None
+    fec: str | None = None
+    detector: str | None = None
+    tries: int | None = None
+    observations: Observations | None = field(default=None, repr=False)
     hurried: bool = False
 
     @property

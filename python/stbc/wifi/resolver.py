@@ -1,24 +1,47 @@
 """Tells the C++ receiver what a header means, once for each kind of frame."""
 
-from functools import cache
+from functools import cache, partial
+from typing import Any
 
 from .. import _kernels
-from ..codes import Code
+from .._util.plug_ins import PlugInError
 from ..fec import outer_code
-from ..phy.fallback import DetectorStage, FallbackPlanner
-from ..schemes import scheme
+from ..phy.fallback import DEFAULT_ITERATIONS, FallbackPlanner
+from ..schemes import Scheme, scheme
 
-_ONE_STREAM = Code([[[1 + 0j]], [[1j]]], name="one stream")
+_CODES = {(1, 0): "vblast_1", (1, 1): "alamouti", (2, 0): "vblast"}  # by streams and STBC
 _ALPHABETS = {1: "bpsk", 2: "qam4", 4: "qam16", 6: "qam64"}
 
+_scheme = cache(scheme)
 
-def resolve(n_rx: int, signal: _kernels.WifiSignal) -> _kernels.PacketKind:
-    kind = _kernels.PacketKind()
-    kind.reason = _why_unsupported(signal, n_rx)
-    if not kind.reason:
-        encoder, stages = _detection(signal.mode[0], n_rx)
-        kind.serve(_kernels.wifi_plan(signal, encoder), stages)
-    return kind
+
+def scheme_of(signal: _kernels.WifiSignal) -> Scheme:
+    return _scheme(f"{_CODES[signal.streams, signal.stbc]}:{_ALPHABETS[signal.mode[0]]}")
+
+
+class Resolver:
+    def __init__(self, detector: Any, n_rx: int) -> None:
+        self._n_rx = n_rx
+        self._planner = FallbackPlanner(detector, DEFAULT_ITERATIONS, n_rx)
+        # The planner asks only whether an outer code is soft, and all of 802.11's are.
+        self._fallback = cache(partial(self._planner, fec=outer_code("1/2")))
+
+    def __call__(self, signal: _kernels.WifiSignal) -> _kernels.PacketKind:
+        kind = _kernels.PacketKind()
+        kind.reason = _why_unsupported(signal, self._n_rx)
+        if kind.reason:
+            return kind
+        chosen, (_, numerator, denominator) = scheme_of(signal), signal.mode
+        kind.scheme_name = str(chosen)
+        kind.fec_name = f"{'ldpc:' * signal.ldpc}{numerator}/{denominator}"
+        try:
+            fallback = self._fallback(chosen)
+        except PlugInError as error:
+            kind.detector_name, kind.reason = str(self._planner.spec), str(error)
+            return kind
+        kind.serve(_kernels.wifi_plan(signal, chosen.modulation.encoder), fallback.stages)
+        kind.detector_name, kind.reason = fallback.stages[0].name, fallback.reason
+        return kind
 
 
 def _why_unsupported(signal: _kernels.WifiSignal, n_rx: int) -> str:
@@ -30,18 +53,6 @@ def _why_unsupported(signal: _kernels.WifiSignal, n_rx: int) -> str:
         f"too few antennas for {signal.streams} streams": signal.streams > n_rx,
         "MCS above 15": signal.mcs > 15,
         "sounding, with no data": signal.length == 0,
-        "two streams": signal.streams == 2,
-        "STBC with LDPC": signal.stbc and signal.ldpc,
-        "STBC": signal.stbc,
-        "LDPC": signal.ldpc,
+        "STBC on more than two antennas": (signal.streams, signal.stbc) not in _CODES,
     }
     return next((reason for reason, holds in reasons.items() if holds), "")
-
-
-@cache
-def _detection(tone_bits: int, n_rx: int) -> tuple[_kernels.Encoder, list[DetectorStage]]:
-    tone = scheme(_ONE_STREAM, _ALPHABETS[tone_bits])
-    # Priors tell nothing of a bit that has an axis to itself. On other alphabets the first turbo
-    # pass gains up to 0.3 dB, and later ones nothing.
-    planner = FallbackPlanner("ml", 1 if tone_bits <= 2 else 2, n_rx)
-    return tone.modulation.encoder, planner(tone, outer_code("1/2")).stages
