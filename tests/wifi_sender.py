@@ -2,11 +2,16 @@
 
 A burst is (antennas, samples) at 20 MS/s, from the L-STF on, with a total power of 1 and no window.
 Until `_samples`, a symbol is 64 tones, and tone k has the index k modulo 64.
+LDPC takes its base matrices from the outside data, so a test that asks for it skips without them.
 """
 
 import zlib
+from fractions import Fraction
+from functools import cache
+from math import ceil
 
 import numpy as np
+from reference import outside_data
 
 # By MCS: the bits of a tone, and the code's rate as message bits and sent bits.
 LEGACY_MODES = [(1, 1, 2), (1, 3, 4), (2, 1, 2), (2, 3, 4), (4, 1, 2), (4, 3, 4)]
@@ -126,10 +131,11 @@ def interleaver(n_tones, tone_bits, stream=0):
     return (j - 22 * tone_bits * stream) % n
 
 
-def _points(coded, n_tones, tone_bits, stream=0):
+def _points(coded, n_tones, tone_bits, stream=0, interleaved=True):
     """(symbols, tones)"""
     bits = coded.reshape(-1, n_tones * tone_bits)
-    bits = bits[:, np.argsort(interleaver(n_tones, tone_bits, stream))]
+    if interleaved:
+        bits = bits[:, np.argsort(interleaver(n_tones, tone_bits, stream))]
     if tone_bits == 1:
         return 2.0 * bits - 1 + 0j
     half = tone_bits // 2
@@ -138,14 +144,79 @@ def _points(coded, n_tones, tone_bits, stream=0):
     return levels @ [1, 1j] / np.sqrt(2 * (2**tone_bits - 1) / 3)
 
 
+def _message(psdu):
+    return np.unpackbits(np.frombuffer(bytes(2) + psdu, np.uint8), bitorder="little")
+
+
 def _coded_data(psdu, mode, bits_at_once, scrambler):
     """`bits_at_once` coded bits are the unit to which the data are padded."""
     _, taken, sent = mode
-    message = np.unpackbits(np.frombuffer(bytes(2) + psdu, np.uint8), bitorder="little")
+    message = _message(psdu)
     bits = np.pad(message, (0, 6 + -(len(message) + 6) % (bits_at_once * taken // sent)))
     bits = bits ^ scrambling(scrambler, len(bits))
     bits[len(message) : len(message) + 6] = 0
     return _encode(bits, sent)
+
+
+@cache
+def _base_matrices():
+    """By the bits of a codeword and of its message."""
+    lines = outside_data("ldpc-80211n.txt").read_text().splitlines()
+    rows = iter([list(map(int, line.split())) for line in lines if line.strip()[:1] not in "#"])
+    return {(n, k): [next(rows) for _ in range(layers)] for n, k, _, layers in rows}
+
+
+def _ldpc_parity(message, n):
+    base, blocks = _base_matrices()[n, len(message)], message.reshape(-1, n // 24)
+
+    def shifted(block, shift):
+        return np.roll(block, -shift) * (shift >= 0)
+
+    known = np.array([sum(map(shifted, blocks, row)) for row in base])
+    first = known.sum(axis=0)
+    others = np.cumsum(known + [shifted(first, row[len(blocks)]) for row in base], axis=0)
+    return np.append(first, others[:-1]) % 2
+
+
+def ldpc_layout(payload, rate, bits_at_once):
+    """Sent bits, codewords, their length, and the shortened, punctured and repeated bits of all."""
+    room = bits_at_once * ceil(payload / (bits_at_once * rate))
+    spare = (room - payload) / (1 - rate)
+    if room <= 648:
+        words, n = 1, 1296 if spare >= 912 else 648
+    elif room <= 1296:
+        words, n = 1, 1944 if spare >= 1464 else 1296
+    elif room <= 1944:
+        words, n = 1, 1944
+    elif room <= 2592:
+        words, n = 2, 1944 if spare >= 2916 else 1296
+    else:
+        words, n = ceil(payload / (1944 * rate)), 1944
+    parity, shortened = int(words * n * (1 - rate)), max(0, int(words * n * rate) - payload)
+    punctured = words * n - room - shortened
+    little_shortened = 5 * shortened * (1 - rate) < 6 * punctured * rate
+    if 10 * punctured > 3 * parity or (10 * punctured > parity and little_shortened):
+        room, punctured = room + bits_at_once, punctured - bits_at_once
+    return room, words, n, shortened, max(0, punctured), max(0, room - parity - payload)
+
+
+def ldpc_encode(bits, rate, bits_at_once):
+    """Scrambled bits to sent bits. The rate is a `Fraction`."""
+    _, words, n, *totals = ldpc_layout(len(bits), rate, bits_at_once)
+    k, sent = int(n * rate), []
+    for index in range(words):
+        shortened, punctured, repeated = (t // words + (index < t % words) for t in totals)
+        message, bits = np.split(bits, [k - shortened])
+        parity = _ldpc_parity(np.pad(message, (0, shortened)), n)
+        word = np.append(message, parity[: n - k - punctured])
+        sent.append(np.resize(word, len(word) + repeated))
+    return np.concatenate(sent)
+
+
+def _ldpc_data(psdu, mode, bits_at_once, scrambler):
+    message = _message(psdu)
+    scrambled = message ^ scrambling(scrambler, len(message))
+    return ldpc_encode(scrambled, Fraction(*mode[1:]), bits_at_once)
 
 
 def _symbols(points, first, pilots="+++-"):
@@ -198,13 +269,14 @@ def legacy(psdu, mcs=0, scrambler=93, antennas=1, l_sig=None):
     return _legacy_part(np.vstack([header, data]), antennas)
 
 
-def _ht_streams(psdu, mcs, stbc, scrambler):
+def _ht_streams(psdu, mcs, stbc, ldpc, scrambler):
     """The data of each space-time stream: (streams, symbols, 52)."""
     mode, streams = HT_MODES[mcs % 8], 1 + mcs // 8
     assert streams + stbc <= 2
-    coded = _coded_data(psdu, mode, 52 * mode[0] * (streams + stbc), scrambler)
+    encode = _ldpc_data if ldpc else _coded_data
+    coded = encode(psdu, mode, 52 * mode[0] * (streams + stbc), scrambler)
     in_turn = coded.reshape(-1, streams, max(1, mode[0] // 2))
-    points = [_points(in_turn[:, stream], 52, mode[0], stream) for stream in range(streams)]
+    points = [_points(in_turn[:, s], 52, mode[0], s, not ldpc) for s in range(streams)]
     if stbc:
         swapped = points[0].reshape(-1, 2, 52)[:, ::-1].conj() * [[-1], [1]]
         points.append(swapped.reshape(-1, 52))
@@ -216,6 +288,7 @@ def ht(
     mcs=0,
     short_gi=False,
     stbc=False,
+    ldpc=False,
     aggregate=False,
     smoothing=True,
     scrambler=93,
@@ -230,7 +303,7 @@ def ht(
     the 64 tones from the HT-STF on. `ht_sig` forges any of HT_SIG, `crc_error` (a mask) and `tail`.
     A forged field changes nothing else.
     """
-    points = _ht_streams(psdu, mcs, stbc, scrambler)[:, : None if psdu else 0]
+    points = _ht_streams(psdu, mcs, stbc, ldpc, scrambler)[:, : None if psdu else 0]
     streams, guard = len(points), 8 if short_gi else 16
     antennas = max(antennas, streams)
     pilots = ["+++-"] if streams == 1 else ["++--", "+--+"]
@@ -241,7 +314,7 @@ def ht(
     duration = -(-points.shape[1] * (64 + guard) // 80)
     # The longest PSDUs at low rates last longer than an L-SIG can say.
     spoofed = {"length": min(3 * (duration + 3 + streams) - 3, 4095)}
-    fields = {"mcs": mcs, "length": len(psdu), "short_gi": short_gi, "stbc": stbc}
+    fields = {"mcs": mcs, "length": len(psdu), "short_gi": short_gi, "stbc": stbc, "ldpc": ldpc}
     fields |= {"aggregate": aggregate, "smoothing": smoothing} | (ht_sig or {})
     headers = np.vstack([_l_sig(**spoofed | (l_sig or {})), 1j * _two_symbol_sig(HT_SIG, **fields)])
     return np.hstack([_legacy_part(headers, antennas), _samples(training), _samples(data, guard)])

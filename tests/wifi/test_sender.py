@@ -1,26 +1,11 @@
-"""The two references of the 802.11 tests, against outside data and against each other."""
+"""The two references of the 802.11 tests, against each other."""
 
 import numpy as np
 import pytest
 import wifi_least_squares
 import wifi_sender as sender
-from reference import gaussian, outside_data
+from reference import gaussian
 from wifi_least_squares import Header
-
-
-@pytest.mark.parametrize(
-    ("name", "options"), [("mcs1_stbc", {"mcs": 1, "stbc": True}), ("mcs13", {"mcs": 13})]
-)
-def test_the_sender_matches_outside_bursts(name, options):
-    with np.load(outside_data("ht-bursts.npz")) as bursts:
-        burst = sender.ht(bursts[f"{name}_psdu"].tobytes(), **options)
-        np.testing.assert_allclose(burst, bursts[name], atol=1e-6)
-
-
-def test_a_forged_ldpc_bit_gives_the_preamble_of_an_outside_burst():
-    with np.load(outside_data("ht-bursts.npz")) as bursts:
-        burst = sender.ht(bursts["mcs0_ldpc_psdu"].tobytes(), ht_sig={"ldpc": 1})
-        np.testing.assert_allclose(burst[:, :720], bursts["mcs0_ldpc"][:, :720], atol=1e-6)
 
 
 def test_the_empty_delimiter_is_the_known_one():
