@@ -23,22 +23,29 @@ from ..phy.header import MAX_PAYLOAD_BYTES
 
 PATH = click.Path(path_type=Path)
 
+_PREFIXES = {"u": 1e-6, "µ": 1e-6, "m": 1e-3, "": 1, "k": 1e3, "M": 1e6, "G": 1e9}
+
 
 class _Hertz(click.ParamType):
-    """A number such as 2.45e9, 2.45G or 915MHz."""
-
-    name = "HZ"
+    name, _like = "HZ", "2.45e9, 2.45G or 915M"
+    _unit, _prefixes = "Hz|S/s", "kMG"
 
     def convert(
         self, value: Any, param: click.Parameter | None, ctx: click.Context | None
     ) -> float:
-        match = re.fullmatch(r"(-?[\d.]+(?:e\+?\d+)?) ?([kMG]?)(?:Hz|S/s)?", str(value).strip())
+        pattern = rf"(-?[\d.]+(?:e[+-]?\d+)?) ?([{self._prefixes}]?)(?:{self._unit})?"
+        match = re.fullmatch(pattern, str(value).strip())
         try:
             if match:
-                return float(match[1]) * {"": 1, "k": 1e3, "M": 1e6, "G": 1e9}[match[2]]
+                return float(match[1]) * _PREFIXES[match[2]]
         except ValueError:
             pass
-        self.fail(f"{value!r} is not like 2.45e9, 2.45G or 915M", param, ctx)
+        self.fail(f"{value!r} is not like {self._like}", param, ctx)
+
+
+class Seconds(_Hertz):
+    name, _like = "SECONDS", "0.1, 2ms or 16us"
+    _unit, _prefixes = "s", "muµ"
 
 
 class _Percent(click.ParamType):
@@ -99,8 +106,9 @@ def _waveform(default: int | None, midamble_note: str = "", taper_note: str = ""
 
 
 fec, waveform = _fec("none"), _waveform(0)
+file = click.argument("file", type=_Source("rb"))
 sending = combined(
-    click.argument("file", type=_Source("rb")),
+    file,
     click.option("--scheme", default="golden:qam4", help="CODE[:ALPHABET]; see `stbc code`."),
     _fec(None, f"  [default: {FILE_FEC}]"),
     click.option(
@@ -167,6 +175,9 @@ iq = click.option(
 usrp = click.option("--usrp", metavar="ARGS", help="A device address; type=stbc_sim is simulated.")
 soapy = click.option(
     "--soapy", metavar="ARGS", help="A SoapySDR radio, such as driver=lime or driver=stbc_sim."
+)
+dump = click.option(
+    "--dump", type=PATH, metavar="FOLDER", help="Save each packet's y, H, noise and LLRs."
 )
 record = click.option("--record", type=PATH, help="Save the samples as SigMF.")
 seconds = click.option(

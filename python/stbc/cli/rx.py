@@ -33,9 +33,7 @@ from .summary import conclude
     help="Your own basis file, CODE:POINTS_FILE or outer code to accept; may repeat.",
 )
 @click.option("--log", type=options.PATH, help="CSV file with a row for every packet detected.")
-@click.option(
-    "--dump", type=options.PATH, metavar="FOLDER", help="Save each packet's y, H, noise and LLRs."
-)
+@options.dump
 @click.option("--json", "as_json", is_flag=True, help="Print the summary as JSON.")
 @options.seconds
 @click.option("--threads", default=1, help="How many decode packets.")

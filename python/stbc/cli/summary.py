@@ -7,6 +7,7 @@ import click
 
 from ..link.destination import STANDARD_OUTPUT, named_file
 from ..link.reception import Reception
+from ..link.sending import Sent
 from ..link.two_way import ReliableSender
 
 _RANGES_SHOWN, _MODES_SHOWN = 20, 3
@@ -22,6 +23,15 @@ def conclude(reception: Reception, as_json: bool = False) -> None:
         click.echo(f"stbc: {_shortfall(reception)}", err=True)
     if not reception.file.complete or reception.sides.failed:
         sys.exit(1)
+
+
+def conclude_broadcast(sent: Sent, noun: str) -> None:
+    """Exits with 1 unless the radio sent all without trouble."""
+    counts, troubles = sent.counts, "gr-soapy does not count underflows"
+    if "late" in counts:
+        troubles = f"{counts['late']} late, {counts['underflows']} underflows"
+    click.echo(f"{counts['bursts']} of {sent.packets} {noun} sent: {troubles}")
+    sys.exit(int(not sent.complete))
 
 
 def conclude_sending(sender: ReliableSender) -> None:

@@ -1,6 +1,5 @@
 """`stbc tx`."""
 
-import sys
 from typing import Any
 
 import click
@@ -8,7 +7,7 @@ import click
 from ..link.sending import send_file, send_reliably, write_samples
 from ..mac.rates import AUTO
 from . import options
-from .summary import conclude_sending
+from .summary import conclude_broadcast, conclude_sending
 
 
 @click.command()
@@ -51,9 +50,4 @@ def tx(n_tx: int | None, **arguments: Any) -> None:
             err="/dev/stdout" in iq,
         )
     else:
-        packets, counts, complete = send_file(address=address, say=options.say, **arguments)
-        troubles = "gr-soapy does not count underflows"
-        if "late" in counts:
-            troubles = f"{counts['late']} late, {counts['underflows']} underflows"
-        click.echo(f"{counts['bursts']} of {packets} packets sent: {troubles}")
-        sys.exit(int(not complete))
+        conclude_broadcast(send_file(address=address, say=options.say, **arguments), "packets")

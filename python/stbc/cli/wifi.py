@@ -11,9 +11,11 @@ import click
 
 from ..link.destination import STANDARD_OUTPUT
 from ..link.wifi_receiving import Tally, receive_frames
+from ..link.wifi_sending import send_frames, write_frames
 from ..wifi.frame import SAMPLE_RATE
 from . import options
 from .group import Commands
+from .summary import conclude_broadcast
 
 _STATUSES = {"ok": "ok", "bad_crc": "with a bad FCS", "cut_short": "cut short"}
 _TROUBLES = {
@@ -21,11 +23,45 @@ _TROUBLES = {
     "overflows": ("overflows", "gaps in the samples; for a radio, raise --threads"),
     "hurried": ("hurried", "frames given up early, to keep up with the radio"),
 }
+_ADVICE = {"too few antennas for 2 streams": "; hear or record them on two, with --rx 2"}
+_REASONS_SHOWN = 10  # a user's detector may give a new one for every frame
 
 
 @click.group(cls=Commands)
 def wifi() -> None:
     """IEEE 802.11a/g/n, through the same kernels."""
+
+
+@wifi.command()
+@options.file
+@click.option("--mcs", type=int, required=True, help="0 to 7 have one stream, and 8 to 15 two.")
+@click.option("--stbc", is_flag=True, help="Send the one stream from two antennas.")
+@click.option("--ldpc", is_flag=True, help="In place of the convolutional code.")
+@click.option("--short-gi", is_flag=True, help="Guard intervals of 400 ns.")
+@click.option(
+    "--legacy", is_flag=True, help="802.11a/g: MCS 0 to 7 are 6, 9, 12, 18, 24, 36, 48, 54 Mbit/s."
+)
+@click.option("--repeat", type=click.IntRange(1, 10**9), default=1, help="Times to send FILE.")
+@click.option("--gap", type=options.Seconds(), default="1ms", help="Least silence between frames.")
+@options.iq
+@options.usrp
+@options.soapy
+@options.radio("tx", default_rate=SAMPLE_RATE)
+def tx(**arguments: Any) -> None:
+    """Send the frames of FILE, a pcap or pcapng, on a radio, or turn them into samples.
+
+    There is no MAC: no carrier sense, acknowledgement or association. Frames go out in order,
+    whoever else is sending. You answer for what goes on the air.
+    """
+    options.pop_radio(arguments)
+    iq, address = arguments.pop("iq"), arguments.pop("address")
+    mode = {name: arguments.pop(name) for name in ("mcs", "stbc", "ldpc", "short_gi", "legacy")}
+    if iq is None:
+        conclude_broadcast(send_frames(address, options.say, mode=mode, **arguments), "frames")
+    else:
+        frames, samples = write_frames(iq, mode=mode, **arguments)
+        line = f"{len(frames)} frames of {frames.name}: {samples} samples per antenna"
+        click.echo(line, err="/dev/stdout" in iq)
 
 
 @wifi.command()
@@ -47,6 +83,8 @@ def wifi() -> None:
     help="Of the frames whose channels are saved.  [default: as most frames have]",
 )
 @options.record
+@options.detector
+@options.dump
 @click.option("--json", "as_json", is_flag=True, help="Print the summary as JSON.")
 @options.seconds
 @click.option("--threads", default=1, help="How many decode frames.")
@@ -68,11 +106,11 @@ def rx(as_json: bool, **arguments: Any) -> None:
     click.echo(summary, err=output == STANDARD_OUTPUT)
     if shortfall := _shortfall(tally):
         click.echo(f"stbc: {shortfall}", err=True)
-    sys.exit(1 if shortfall or tally.recording_failed else 0)
+    sys.exit(1 if shortfall or tally.sides_failed else 0)
 
 
 def _facts(tally: Tally) -> dict[str, Any]:
-    counts = dict.fromkeys(["mpdus", *_TROUBLES], 0) | tally.counts
+    counts = dict.fromkeys(["frames", "mpdus", "detector_failed", *_TROUBLES], 0) | tally.counts
     facts = {"kinds": tally.kinds, "unsupported": tally.unsupported, "counts": counts}
     return facts | {"channels_saved": tally.saved}
 
@@ -82,7 +120,10 @@ def _text(tally: Tally, output: Path | None, channels: Path | None) -> str:
         return [part.zfill(2) for part in re.split(r"(\d+)", kind.lower())]
 
     lines = [(kind, _by_status(tally.kinds[kind])) for kind in sorted(tally.kinds, key=naturally)]
-    lines += [("not decoded", f"{n}: {reason}") for reason, n in tally.unsupported.most_common()]
+    reasons = tally.unsupported.most_common()
+    if rest := sum(n for _, n in reasons[_REASONS_SHOWN:]):
+        reasons[_REASONS_SHOWN:] = [("for other reasons, which --json lists", rest)]
+    lines += [("not decoded", f"{n}: {why}{_ADVICE.get(why, '')}") for why, n in reasons]
     for name, (title, meaning) in _TROUBLES.items():
         lines += [(title, f"{tally.counts[name]} {meaning}")] * bool(tally.counts[name])
     place = f", in {output}" * (output not in (None, STANDARD_OUTPUT))
@@ -112,6 +153,8 @@ def _frames_with(streams: int) -> str:
 def _shortfall(tally: Tally) -> str:
     if not tally.kinds and not tally.unsupported:
         return "no frames found; check the frequency, the rate, the gain and the samples' type"
+    if failed := tally.counts["detector_failed"]:
+        return f"your detector failed on {failed} of {tally.counts['frames']} frames"
     if tally.soundings is not None:
         return "" if tally.saved else "no channels were saved"
     return "" if tally.counts["mpdus"] else "no frame was decoded"

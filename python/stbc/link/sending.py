@@ -1,8 +1,10 @@
-"""What `stbc tx` does."""
+"""What `stbc tx` does. `stbc wifi tx` puts out its bursts in the same ways."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import IO, Any, NamedTuple
+
+import numpy as np
 
 from .. import schemes
 from .._util.inputs import note_input
@@ -14,7 +16,7 @@ from ..io.outputs import claim, guarding_files
 from ..io.recordings.iq import Paths, split_paths
 from ..io.recordings.raw_iq import RawWriter, stated_type
 from ..io.recordings.sigmf_reader import SENT, split_name
-from ..io.recordings.sigmf_writer import SigmfWriter, sigmf_files
+from ..io.recordings.sigmf_writer import Fields, SigmfWriter, sigmf_files
 from ..mac.frames import DATA_OVERHEAD, MAX_DATA_BYTES, sealed
 from ..mac.key import Key
 from ..mac.rates import AUTO, antennas_for
@@ -94,12 +96,18 @@ def send_file(address: Address, say: Say, **arguments: Any) -> Sent:
     packets = Broadcast(on_radio=True, **arguments)
     n_tx = packets.scheme.n_tx
     bursts = map(packets.transmitter(n_tx).burst, packets)
-    radio, _ = open_radios(address, n_tx, None, 0, packets.setup, say)
+    return send_bursts(bursts, len(packets), address, n_tx, packets.setup, say)
+
+
+def send_bursts(
+    bursts: Iterable[np.ndarray], count: int, address: Address, n_tx: int, setup: Setup, say: Say
+) -> Sent:
+    radio, _ = open_radios(address, n_tx, None, 0, setup, say)
     counts: dict[str, int] = {}
     with interruption() as stop, on_air(radio, bursts, None, stop, counts) as running:
         for _ in running:
             pass
-    return Sent(len(packets), counts, not warn_of_troubles(counts) and not stop.is_set())
+    return Sent(count, counts, not warn_of_troubles(counts) and not stop.is_set())
 
 
 def send_reliably(
@@ -134,33 +142,53 @@ def send_reliably(
 def write_samples(iq: Paths, **arguments: Any) -> Written:
     """Takes the arguments of a `Broadcast`."""
     sender = Broadcast(on_radio=False, **arguments)
-    chosen, outer, setup = sender.scheme, sender.fec, sender.setup
-    (paths, options), padding = split_paths(iq), padding_samples(setup.rate)
-    transmitter = sender.transmitter(max(chosen.n_tx, len(paths)))
-    with _open_writer(paths, options, chosen, setup) as writer:
-        for sequence, burst in enumerate(map(transmitter.burst, sender)):
-            start = writer.samples + padding
-            writer.write(burst)
+    chosen, setup = sender.scheme, sender.setup
+    transmitter = sender.transmitter(chosen.n_tx)
+    fields = {"scheme": str(chosen), "fec": sender.fec.name}
+    bursts, padding = map(transmitter.burst, sender), padding_samples(setup.rate)
+    samples = write_bursts(bursts, padding, fields, iq, str(chosen), chosen.n_tx, setup)
+    return Written(len(sender), chosen, samples, transmitter.clipped)
+
+
+def write_bursts(
+    bursts: Iterable[np.ndarray],
+    padding: int,
+    fields: Fields,
+    iq: Paths,
+    mode: str,
+    n_tx: int,
+    setup: Setup,
+) -> int:
+    """Returns the samples per antenna. Files beyond the `n_tx` of that `mode` get zeros.
+
+    Args:
+        padding: the zeros that each burst has at each end.
+        fields: for each burst's annotation in SigMF.
+    """
+    paths, options = split_paths(iq)
+    with _open_writer(paths, options, mode, n_tx, setup) as writer:
+        for sequence, burst in enumerate(bursts):
+            start, length = writer.samples + padding, burst.shape[1] - 2 * padding
+            writer.write([*burst, *(np.zeros_like(burst[0]) for _ in paths[n_tx:])])
             if isinstance(writer, SigmfWriter):
-                fields = {"sequence": sequence, "scheme": str(chosen), "fec": outer.name}
-                writer.annotate(start, burst.shape[1] - 2 * padding, SENT, fields)
-    return Written(len(sender), chosen, writer.samples, transmitter.clipped)
+                writer.annotate(start, length, SENT, {"sequence": sequence, **fields})
+    return writer.samples
 
 
 def _open_writer(
-    paths: list[Path], options: dict[str, str], scheme: Scheme, setup: Setup
+    paths: list[Path], options: dict[str, str], mode: str, n_tx: int, setup: Setup
 ) -> RawWriter | SigmfWriter:
     is_named_sigmf = any(split_name(path)[1] for path in paths)
-    if len(paths) == 1 and (is_named_sigmf or (scheme.n_tx > 1 and not paths[0].suffix)):
+    if len(paths) == 1 and (is_named_sigmf or (n_tx > 1 and not paths[0].suffix)):
         refuse_unknown(options, (), "a SigMF recording that is written")
         for path in sigmf_files(paths[0]):
             claim(path, Kind.SENT)
-        return open_recorder(paths[0], scheme.n_tx, setup, **setup.grid)
+        return open_recorder(paths[0], n_tx, setup, **setup.grid)
     if is_named_sigmf:
         raise ValueError("one SigMF recording holds all antennas, so --iq takes only one")
-    if len(paths) < scheme.n_tx:
+    if len(paths) < n_tx:
         raise ValueError(
-            f"{scheme} needs {scheme.n_tx} antennas, but --iq names {len(paths)} files; "
+            f"{mode} needs {n_tx} antennas, but --iq names {len(paths)} files; "
             "NAME.sigmf-meta would hold them all"
         )
     refuse_unknown(options, ("type",), "--iq")

@@ -19,11 +19,13 @@ from ..io.files import append, start_of, unless_discarded, writing
 from ..io.kinds import Kind
 from ..io.outputs import claim, guarding_files
 from ..io.recordings.iq import Paths
+from ..phy import Report
 from ..wifi import Frame, Receiver
 from ..wifi.frame import SAMPLE_RATE
 from ..wifi.pcap import PCAP_MARK, PcapWriter
 from ..wifi.soundings import CHANNELS_MARK, Soundings
 from .destination import STANDARD_OUTPUT
+from .dump import claim_dump
 from .listener import Listener
 from .radios import Address
 from .resampling import Resampler
@@ -44,7 +46,8 @@ class Tally:
     Attributes:
         kinds: the statuses of the frames of each kind that can be decoded.
         unsupported: the others, by their reason.
-        counts: the receiver's, and those of `mpdus`, `overflows` and `hurried` frames.
+        counts: the receiver's, and those of `frames`, `mpdus`, `overflows`, and frames on which
+            the user's `detector_failed`.
         saved: the frames whose channels are in the file.
     """
 
@@ -53,14 +56,16 @@ class Tally:
     unsupported: Counter[str] = field(default_factory=Counter)
     counts: Counter[str] = field(default_factory=Counter)
     saved: int = 0
-    recording_failed: bool = False
+    sides_failed: bool = False
 
     def add(self, frame: Frame) -> None:
-        self.counts.update(mpdus=len(frame.mpdus), hurried=int(frame.hurried))
+        self.counts.update(frames=1, mpdus=len(frame.mpdus))
         if frame.status == "unsupported":
             self.unsupported[frame.reason] += 1
+            self.counts["detector_failed"] += frame.detector is not None
         elif frame.ht:
-            options = ", short GI" * frame.short_gi + ", A-MPDU" * frame.aggregate
+            options = ", STBC" * frame.stbc + ", LDPC" * frame.ldpc
+            options += ", short GI" * frame.short_gi + ", A-MPDU" * frame.aggregate
             self.kinds[f"HT MCS {frame.mcs}{options}"][frame.status] += 1
         else:
             self.kinds[f"legacy {frame.rate:g} Mbit/s"][frame.status] += 1
@@ -68,15 +73,19 @@ class Tally:
             self.soundings.add(frame)
 
 
+def is_usual_rate(rate: float) -> bool:
+    """Any other needs resampling. Fails if Wi-Fi does not fit in it."""
+    if not _LEAST_RATE <= rate <= _MOST_RATE:
+        raise ValueError(
+            f"Wi-Fi needs a sample rate of 18M to 1G, and best 20M; this one is {rate / 1e6:g}M"
+        )
+    return math.isclose(rate, SAMPLE_RATE, rel_tol=2e-5)  # a receiver tracks the rest
+
+
 class _AtAnyRate:
     def __init__(self, receiver: Receiver, rate: float) -> None:
-        if not _LEAST_RATE <= rate <= _MOST_RATE:
-            raise ValueError(
-                f"Wi-Fi needs a sample rate of 18M to 1G, and best 20M; this one is {rate / 1e6:g}M"
-            )
-        self._receiver = receiver
-        is_near = math.isclose(rate, SAMPLE_RATE, rel_tol=2e-5)  # the receiver tracks the rest
-        self._resampler = None if is_near else Resampler(rate, SAMPLE_RATE, receiver.n_rx)
+        self._receiver, n_rx = receiver, receiver.n_rx
+        self._resampler = None if is_usual_rate(rate) else Resampler(rate, SAMPLE_RATE, n_rx)
 
     def push(self, streams: Sequence[np.ndarray], *, wait: bool) -> list[Frame]:
         samples = self._resampler.push(streams) if self._resampler else streams
@@ -97,6 +106,8 @@ def receive_frames(
     channels: Path | None = None,
     streams: int | None = None,
     record: Path | None = None,
+    dump: Path | None = None,
+    detector: Any = "auto",
     seconds: float | None = None,
     threads: int = 1,
     n_rx: int | None = None,
@@ -111,19 +122,24 @@ def receive_frames(
     recording, setup, frequency = source.recording, source.setup, source.setup.radio["frequency"]
     if recording and recording.frequency and abs(recording.frequency - frequency) > 1e3:
         raise ValueError(f"the recording was tuned to {recording.frequency:g} Hz; leave out --freq")
-    receiver = Receiver(source.n_rx, threads=threads, live=is_live)
+    receiver = Receiver(
+        source.n_rx, detector, threads=threads, live=is_live, observations=dump is not None
+    )
     at_any_rate = _AtAnyRate(receiver, setup.rate)
+    claim_dump(dump)
     source.open(say)
     tally = Tally(None if channels is None else Soundings(streams))
 
     def on_frame(frame: Frame) -> None:
+        if dump is not None:
+            sides.add(_as_report(frame, tally.counts["frames"]))
         tally.add(frame)
         if pcap is not None and frame.mpdus:
             since = max(0, frame.start) / SAMPLE_RATE + listener.lost / setup.rate
             pcap.write(frame, started + round(1e9 * since))
 
     with ExitStack() as stack:
-        sides = stack.enter_context(SideOutputs())
+        sides = stack.enter_context(SideOutputs(dump=dump))
         if tally.soundings is not None and channels is not None:
             stack.callback(_save, tally, tally.soundings, channels, sides)
         pcap = None if output is None else _open_pcap(output, frequency, sides, stack)
@@ -137,8 +153,14 @@ def receive_frames(
     if recording is not None and not tally.kinds and not tally.unsupported:
         recording.explain_silence()
     tally.counts.update(receiver.counts, overflows=listener.overflows)
-    tally.recording_failed = sides.failed
+    tally.sides_failed = sides.failed
     return tally
+
+
+def _as_report(frame: Frame, number: int) -> Report:
+    """For a dump. No 802.11 header numbers its frame, so the order of arrival does."""
+    shared = {name: v for name, v in vars(frame).items() if name in Report.__dataclass_fields__}
+    return Report(**shared, clipped=0, sequence=number, payload=frame.psdu or None)
 
 
 def _claim_outputs(

@@ -28,8 +28,7 @@ class PcapWriter:
 
         self._write, self._records = write, io.BytesIO()
         self._writer = dpkt.pcap.Writer(self._records, _SNAP_LENGTH, _RADIOTAP, nano=True)
-        self._megahertz = round((frequency or 0) / 1e6)
-        self._frames = 0
+        self.frequency, self._frames = frequency, 0
         self._flush()
 
     def write(self, frame: Frame, nanoseconds: int) -> None:
@@ -57,9 +56,9 @@ class PcapWriter:
             fields[_MCS] = "BBB", _KNOWN | high << 7, flags | low << 7, frame.mcs
         else:
             fields[_RATE] = "B", round(2 * (frame.rate or 0))
-        if 0 < self._megahertz < 1 << 16:
-            band = _LOWER_BAND if self._megahertz < 3000 else _UPPER_BAND
-            fields[_CHANNEL] = "HH", self._megahertz, _OFDM | band
+        if 0 < (megahertz := round((self.frequency or 0) / 1e6)) < 1 << 16:
+            band = _LOWER_BAND if megahertz < 3000 else _UPPER_BAND
+            fields[_CHANNEL] = "HH", megahertz, _OFDM | band
         if frame.aggregate:
             fields[_A_MPDU] = "IHBB", self._frames % (1 << 32), 0, 0, 0
         return _packed(fields)
