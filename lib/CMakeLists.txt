@@ -59,6 +59,7 @@ add_library(gnuradio-stbc STATIC
     ofdm/estimation/doppler.cc
     ofdm/estimation/moving_channel.cc
     ofdm/estimation/residual.cc
+    ofdm/estimation/still_channel.cc
     ofdm/estimation/time_filter.cc
     ofdm/estimation/tracking.cc
     ofdm/estimation/wiener_filter.cc

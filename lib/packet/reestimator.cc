@@ -2,6 +2,7 @@
 
 #include "ofdm/estimation/channel_tracker.h"
 #include "ofdm/estimation/doppler.h"
+#include "ofdm/estimation/still_channel.h"
 #include "ofdm/interference/cleaning.h"
 
 namespace gr::stbc
@@ -12,6 +13,13 @@ bool needs_reestimation(const SampleBuffer& samples, const Acquisition& found, c
     const FrameLayout& layout = packet.kind->plan->layout();
     return outruns_training(layout, packet.burst) ||
            is_directional(noise_of(samples, found, layout));
+}
+
+PayloadDecoder::Refit refit_of(Packet& packet)
+{
+    if (!has_short_training(*packet.kind->plan))
+        return {};
+    return [&packet](std::span<const cf32> words) { refit_still_channel(packet, words); };
 }
 
 void Reestimator::measure_residual(const Packet& packet)
@@ -31,7 +39,7 @@ bool Reestimator::try_cleaned(Packet& packet)
     });
     const auto give_up = [&] { return d_gave_up = needs_reestimation(d_samples, d_found, packet); };
     d_gave_up = false;
-    if (d_decoder.iterate(packet, give_up))
+    if (d_decoder.iterate(packet, give_up, refit_of(packet)))
         return true;
     measure_residual(packet);
     return false;
@@ -116,7 +124,7 @@ bool Reestimator::try_all(Packet& packet)
     if (d_decoder.may_go_on(packet) && whiten_antennas(packet) &&
         (try_cleaned(packet) || refine(packet)))
         return true;
-    return d_gave_up && d_decoder.iterate(packet);
+    return d_gave_up && d_decoder.iterate(packet, {}, refit_of(packet));
 }
 
 bool Reestimator::retry(const SampleBuffer& samples, const Acquisition& found,

@@ -13,6 +13,9 @@ namespace gr::stbc
 bool needs_reestimation(const SampleBuffer& samples, const Acquisition& found,
                         const Packet& packet);
 
+/// What improves the channel between the tries at a packet as it was received; it may be empty.
+PayloadDecoder::Refit refit_of(Packet& packet);
+
 /// Interference cancellation and decision-directed re-estimation, for a packet whose CRC has
 /// failed. It removes tones and the IQ image, tracks a moving channel, takes each subcarrier's
 /// noise from the residual, and whitens across the antennas.

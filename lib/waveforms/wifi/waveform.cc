@@ -7,6 +7,7 @@
 #include "ofdm/sync/schmidl_cox.h"
 #include "waveforms/wifi/carriers.h"
 
+#include <limits>
 #include <utility>
 
 namespace gr::stbc::wifi
@@ -45,7 +46,14 @@ public:
     {
         d_scan.restart(d_samples.end() - fft_size);
         d_match.reset();
-        d_last_window.reset();
+        d_earliest = std::numeric_limits<int64_t>::min();
+    }
+
+    /// An HT-STF and the HT-LTFs look much like a preamble. A real one there would have spoilt the
+    /// header before them.
+    void expect(const FrameLayout& layout, int64_t /*payload_end*/) override
+    {
+        d_earliest += layout.training_start + layout.payload_start - 2 * field_samples + fft_size;
     }
 
     Acquisition read_again(const Acquisition& found) override
@@ -71,8 +79,8 @@ private:
     PreambleMatcher d_matcher{d_map, field_periods, d_samples, d_reader};
     HeaderDemodulator d_header{
         d_map, {field_periods, long_training_start, header_symbols}, d_samples, d_reader};
-    std::optional<Match> d_match;         ///< whose header has not all arrived
-    std::optional<int64_t> d_last_window; ///< of the last frame's L-LTF
+    std::optional<Match> d_match; ///< whose header has not all arrived
+    int64_t d_earliest = std::numeric_limits<int64_t>::min(); ///< for the next frame's L-LTF
 };
 
 /// A match fixes the timing only to within whole periods. The right one fits better than both of
@@ -140,13 +148,13 @@ int WifiSynchroniser::read_header(Acquisition& found)
 std::optional<Acquisition> WifiSynchroniser::examine(const Match& match)
 {
     // Noise can make a peak in the header, from which the same L-LTF is matched again.
-    if (d_last_window && match.window < *d_last_window + fft_size)
+    if (match.window < d_earliest)
         return std::nullopt;
     Acquisition found = tune(match.window, match.carrier_offset);
     d_header.train(found, match.window, false);
     if (!match.clear && !has_short_training(found))
         return std::nullopt;
-    d_last_window = match.window;
+    d_earliest = match.window + fft_size;
     const int duration = read_header(found);
     // The next frame's peak comes before that frame does.
     d_scan.expect_burst_until(d_header.window_after(1 + duration) - symbol_samples);
