@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 import wifi_sender as sender
-from reference import outside_data
+from gnuradio.stbc import wifi
+from reference import gaussian, outside_data
 
 BURSTS = {
     "mcs1_stbc": {"mcs": 1, "stbc": True},
@@ -26,3 +27,20 @@ def outside(request):
 def test_the_plain_sender_matches(outside):
     options, psdu, burst = outside
     np.testing.assert_allclose(sender.ht(psdu, **options), burst, atol=1e-6)
+
+
+def test_the_transmitter_matches(outside):
+    options, psdu, burst = outside
+    np.testing.assert_allclose(wifi.Transmitter(**options).burst(psdu), 0.2 * burst, atol=1e-6)
+
+
+@pytest.mark.parametrize("n_rx", [2, 4])
+def test_the_receiver_decodes(outside, n_rx, rng):
+    options, psdu, burst = outside
+    mixing = np.linalg.qr(gaussian(rng, n_rx, len(burst)))[0]
+    samples = mixing @ np.pad(burst, ((0, 0), (100, 100)))
+    receiver = wifi.Receiver(n_rx)
+    (frame,) = receiver.push(samples + 0.02 * gaussian(rng, *samples.shape)) + receiver.finish()
+    assert frame.psdu == psdu
+    signalled = {name: getattr(frame, name) for name in ("mcs", "stbc", "ldpc", "short_gi")}
+    assert signalled == {"stbc": False, "ldpc": False, "short_gi": False} | options
