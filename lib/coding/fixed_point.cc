@@ -43,20 +43,41 @@ void quantise(std::span<const float> llr, float scale, int limit, Integer* out)
     });
 }
 
-} // namespace
+struct Octave {
+    float mean;
+    float count;
+};
 
-/// An outlier is 16 times the geometric mean, which the exponents give.
-float limited_mean(std::span<const float> llr)
+/// The mean exponent of the magnitudes above 0, up to the exponent `highest`.
+Octave mean_octave(std::span<const float> llr, int highest)
 {
-    V logarithms = zero(), count = zero();
+    constexpr int bias = 127;
+    V sum = zero(), count = zero();
     for_each_vector(llr, [&](V x, size_t /*first*/, int /*count*/) STBC_INLINE_LAMBDA {
         const VInt exponent = hn::ShiftRight<23>(hn::BitCast(di, hn::Abs(x)));
-        logarithms += hn::ConvertTo(df, exponent);
-        count += hn::IfThenElseZero(hn::RebindMask(df, exponent > hn::Zero(di)), splat(1.0F));
+        const auto counts = hn::RebindMask(
+            df, hn::And(exponent > hn::Zero(di), exponent < hn::Set(di, highest + bias + 1)));
+        sum += hn::IfThenElseZero(counts, hn::ConvertTo(df, exponent));
+        count += hn::IfThenElseZero(counts, splat(1.0F));
     });
     const float known = std::max(lane_sum(count), 1.0F);
-    const float octave = lane_sum(logarithms) / known - 127;
-    const V outlier = splat(std::exp2(std::clamp(octave + 4, -100.0F, 100.0F)));
+    return {lane_sum(sum) / known - bias, known};
+}
+
+} // namespace
+
+/// An outlier is 16 times the geometric mean, which the exponents give. So is an LLR that is as
+/// good as certain and far above the weaker half, as that of the stronger of two streams can be.
+float limited_mean(std::span<const float> llr)
+{
+    constexpr float certain = 6;
+    const auto [octave, known] = mean_octave(llr, 128);
+    float limit = octave + 4;
+    if (limit > certain) {
+        const float weaker = mean_octave(llr, static_cast<int>(octave)).mean;
+        limit = std::clamp(weaker + 3, certain, limit);
+    }
+    const V outlier = splat(std::exp2(std::clamp(limit, -100.0F, 100.0F)));
     V sum = zero();
     for_each_vector(llr, [&](V x, size_t /*first*/, int /*count*/)
                              STBC_INLINE_LAMBDA { sum += hn::Min(hn::Abs(x), outlier); });

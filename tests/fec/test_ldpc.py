@@ -104,6 +104,14 @@ def test_the_llrs_scale_hardly_matters(scale, rng):
     assert frame_errors(code, bits, scale * llr) <= 1
 
 
+@pytest.mark.parametrize("name", ["ldpc:1/2", "ldpc:5/6"])
+def test_a_strong_stream_does_not_drown_a_weak_one(name, rng):
+    code = stbc.outer_code(name)
+    bits, llr = over_bpsk(rng, code, 8, 20)
+    llr = np.where(np.arange(code.n) % 4 < 2, 2e7 * code.encode(bits) - 1e7, llr)
+    assert frame_errors(code, bits, llr) == 0
+
+
 def test_a_few_certain_bits_do_not_drown_the_others(rng):
     code = stbc.outer_code("ldpc:1/2")
     bits, llr = over_bpsk(rng, code, 2, 200)
