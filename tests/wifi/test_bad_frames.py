@@ -47,11 +47,8 @@ def before_a_good_frame(burst, n_rx=1, gap=320):
         ({"mcs": 8}, 1, "too few antennas"),
         ({"mcs": 15, "short_gi": True}, 1, "too few antennas"),
         ({"ht_sig": {"mcs": 16}}, 2, "too few antennas"),
-        ({"mcs": 8}, 2, "two streams"),
-        ({"mcs": 13}, 4, "two streams"),
-        ({"mcs": 1, "stbc": True}, 1, "STBC"),
-        ({"mcs": 7, "stbc": True}, 2, "STBC"),
-        ({"mcs": 2, "ht_sig": {"ldpc": 1}}, 1, "LDPC"),
+        ({"mcs": 9, "ht_sig": {"stbc": 1}}, 2, "STBC on more than two antennas"),
+        ({"mcs": 7, "ht_sig": {"stbc": 3}}, 2, "STBC on more than two antennas"),
         ({"ht_sig": {"mcs": 32}}, 1, "MCS"),
         ({"ht_sig": {"mcs": 76}}, 4, "MCS"),
         ({"psdu": b"", "ht_sig": {"not_sounding": 0}}, 1, "sounding"),
@@ -64,12 +61,13 @@ def test_ht_frames_that_we_cannot_decode_are_named(options, n_rx, reason):
     assert frame.status == "unsupported"
     assert reason in frame.reason
     assert (frame.psdu, frame.mpdus) == (b"", [])
-    assert (frame.channel is None) == (frame.forty_mhz or frame.mcs > 15)
+    assert (frame.channel is None) == (frame.forty_mhz or frame.mcs > 15 or frame.stbc)
     assert (counts["unsupported"], counts["ok"]) == (1, 1)
     said = {"mcs": 0, "stbc": 0, "ldpc": 0, "short_gi": 0} | options | options.get("ht_sig", {})
     assert frame.ht
     assert frame.length == len(said["psdu"])
-    assert all(getattr(frame, name) == said[name] for name in ("mcs", "stbc", "ldpc", "short_gi"))
+    assert all(getattr(frame, name) == said[name] for name in ("mcs", "ldpc", "short_gi"))
+    assert frame.stbc == (said["stbc"] > 0)
 
 
 @pytest.mark.parametrize("symbols", [0, 3, 200])
@@ -258,9 +256,7 @@ def reasons_against(said, n_rx):
     applies = {
         "40 MHz": said["forty_mhz"],
         "too few antennas": mcs > 32 or (mcs < 32 and mcs // 8 >= n_rx),
-        "two streams": 8 <= mcs < 16,
-        "STBC": said["stbc"],
-        "LDPC": said["ldpc"],
+        "STBC": mcs // 8 + said["stbc"] > 1,
         "MCS": mcs >= 16,
         "sounding": said["length"] == 0,
     }

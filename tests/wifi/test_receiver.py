@@ -5,13 +5,11 @@ from collections import Counter
 import numpy as np
 import pytest
 import wifi_sender as sender
-from air import read_at
 from gnuradio.stbc import wifi
-from reference import gaussian
-from scipy import signal, stats
+from scipy import stats
+from wifi_air import SAMPLE_RATE, delivered, heard, multipath, one_burst, receive
 from wifi_sender import a_mpdu, in_a_row, random_mpdu
 
-SAMPLE_RATE = 20e6
 SPACING = SAMPLE_RATE / 64
 RATES = {
     "legacy": [6, 9, 12, 18, 24, 36, 48, 54],
@@ -25,36 +23,6 @@ def burst_of(form, psdu, mcs, **options):
     if form == "legacy":
         return sender.legacy(psdu, mcs, **options)
     return sender.ht(psdu, mcs, short_gi=form == "short_gi", **options)
-
-
-def multipath(rng, n_rx, n_tx=1):
-    """Taps (n_rx, n_tx, 4) that pass a power of 1 on each path."""
-    taps = np.exp(-np.arange(4) / 1.5 + 2j * np.pi * rng.random((n_rx, n_tx, 4)))
-    return taps / np.linalg.norm(taps, axis=2, keepdims=True)
-
-
-def heard(rng, sent, snr_db=40, taps=(((1,),),), offset_hz=0, ppm=0):
-    """The SNR is that of a power of 1. With `ppm` above 0 the sender's clock is fast."""
-    times = np.arange(sent.shape[1]) * (1 + ppm * 1e-6)
-    sent = [read_at(stream, times) for stream in sent] if ppm else sent
-    clean = np.array(
-        [sum(signal.lfilter(h, [1], x) for h, x in zip(paths, sent, strict=True)) for paths in taps]
-    )
-    clean = clean * np.exp(2j * np.pi * offset_hz / SAMPLE_RATE * times)
-    return (clean + 10 ** (-snr_db / 20) * gaussian(rng, *clean.shape)).astype(np.complex64)
-
-
-def one_burst(rng, burst, **path):
-    return heard(rng, in_a_row([burst])[0], **path)
-
-
-def receive(samples):
-    receiver = wifi.Receiver(len(samples))
-    return receiver.push(samples) + receiver.finish()
-
-
-def delivered(frames):
-    return [mpdu for frame in frames for mpdu in frame.mpdus]
 
 
 def assert_same_channel(seen, true):
@@ -104,11 +72,11 @@ def test_the_channel_is_the_true_one_from_the_lowest_tone_up(rng, form):
 @pytest.mark.parametrize(
     "options", [{"mcs": 9}, {"mcs": 15, "short_gi": True}, {"mcs": 1, "stbc": True}], ids=str
 )
-def test_two_streams_show_their_channel_though_they_are_not_decoded(rng, options, smoothing, n_rx):
+def test_two_streams_show_their_channel_even_where_they_cannot_be_decoded(rng, options, smoothing, n_rx):
     taps = multipath(rng, n_rx, 2) * [[[1], [0.5]]]
     burst = sender.ht(random_mpdu(rng), smoothing=smoothing, **options)
     (frame,) = receive(one_burst(rng, burst, taps=taps, offset_hz=70e3))
-    assert frame.status == "unsupported"
+    assert frame.status == ("unsupported" if options["mcs"] // 8 >= n_rx else "ok")
     shifts = np.exp(2j * np.pi * np.outer(sender.HT_TONES, [0, 8]) / 64)[:, None]
     assert_same_channel(
         frame.channel, np.fft.fft(taps, 64).transpose(2, 0, 1)[sender.HT_TONES] * shifts
@@ -280,7 +248,7 @@ def test_a_frame_may_fill_the_samples_from_first_to_last(rng, form):
 def busy_air(rng):
     """Good, marginal, unsupported, false and cut frames, of which the last ends the samples."""
     bursts = [burst_of(FORMS[n % 3], random_mpdu(rng, 30 * n + 14), n % 8) for n in range(16)]
-    bursts[3] = sender.ht(random_mpdu(rng), ht_sig={"ldpc": 1})
+    bursts[3] = sender.ht(random_mpdu(rng), ht_sig={"forty_mhz": 1})
     bursts[6] = sender.legacy(random_mpdu(rng), l_sig={"parity_error": 1})
     bursts[9] = sender.legacy(random_mpdu(rng, 1000))[:, :2000]
     sent = in_a_row(bursts, 100)[0][:, :-500]

@@ -8,6 +8,7 @@ from .._util.plug_ins import PlugInError
 from ..fec import outer_code
 from ..phy.fallback import DEFAULT_ITERATIONS, FallbackPlanner
 from ..schemes import Scheme, scheme
+from ..schemes.detector_spec import AUTO
 
 _CODES = {(1, 0): "vblast_1", (1, 1): "alamouti", (2, 0): "vblast"}  # by streams and STBC
 _ALPHABETS = {1: "bpsk", 2: "qam4", 4: "qam16", 6: "qam64"}
@@ -22,9 +23,14 @@ def scheme_of(signal: _kernels.WifiSignal) -> Scheme:
 class Resolver:
     def __init__(self, detector: Any, n_rx: int) -> None:
         self._n_rx = n_rx
-        self._planner = FallbackPlanner(detector, DEFAULT_ITERATIONS, n_rx)
-        # The planner asks only whether an outer code is soft, and all of 802.11's are.
-        self._fallback = cache(partial(self._planner, fec=outer_code("1/2")))
+        self._planner = one_stream = FallbackPlanner(detector, DEFAULT_ITERATIONS, n_rx)
+        if self._planner.spec == AUTO:  # a linear filter is then ML, and a third try gains nothing
+            one_stream = FallbackPlanner("mmse+zf", 2, n_rx)
+        # A planner asks only whether an outer code is soft, and all of 802.11's are.
+        self._fallback = {
+            streams: cache(partial(planner, fec=outer_code("1/2")))
+            for streams, planner in ((1, one_stream), (2, self._planner))
+        }
 
     def __call__(self, signal: _kernels.WifiSignal) -> _kernels.PacketKind:
         kind = _kernels.PacketKind()
@@ -35,7 +41,7 @@ class Resolver:
         kind.scheme_name = str(chosen)
         kind.fec_name = f"{'ldpc:' * signal.ldpc}{numerator}/{denominator}"
         try:
-            fallback = self._fallback(chosen)
+            fallback = self._fallback[signal.streams](chosen)
         except PlugInError as error:
             kind.detector_name, kind.reason = str(self._planner.spec), str(error)
             return kind
