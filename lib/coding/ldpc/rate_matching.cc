@@ -64,7 +64,8 @@ RateMatching whole_symbols(int numerator, int denominator, int symbol_bits)
         // One more symbol is sent where too much of the parity would be punctured.
         if (const int64_t lost = bits + parity - room;
             10 * lost > 3 * parity ||
-            (10 * lost > parity && 5 * shortened * (denominator - numerator) < 6 * lost * numerator))
+            (10 * lost > parity &&
+             5 * shortened * (denominator - numerator) < 6 * lost * numerator))
             room += symbol_bits;
         const int64_t punctured = std::max<int64_t>(bits + parity - room, 0);
         const int64_t repeated = room + punctured - bits - parity;

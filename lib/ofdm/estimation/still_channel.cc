@@ -44,8 +44,9 @@ void refit_still_channel(Packet& packet, std::span<const cf32> words)
                 gram(tx, other) = correlation(words.data(), n_tx, other, tx);
             gram(tx, tx) += weight;
             for (int rx = 0; rx < n_rx; ++rx)
-                sums(tx, rx) = correlation(packet.y.data(), n_rx, rx, tx) +
-                               weight * std::complex<double>(packet.channel[first + rx * n_tx + tx]);
+                sums(tx, rx) =
+                    correlation(packet.y.data(), n_rx, rx, tx) +
+                    weight * std::complex<double>(packet.channel[first + rx * n_tx + tx]);
         }
         const Matrix transposed = gram.llt().solve(sums);
         for (int i = 0; i < n_rx * n_tx; ++i)

@@ -131,11 +131,15 @@ PreambleMatcher::Fit PreambleMatcher::fit_delays(int shift)
     return fit;
 }
 
-std::optional<PreambleMatcher::Match> PreambleMatcher::match(const PeriodicSignal& signal)
+std::optional<PreambleMatcher::Match> PreambleMatcher::match(const PeriodicSignal& signal,
+                                                             std::optional<double> carrier_offset)
 {
     Fit best;
     int whole_offset = 0;
     for (const int shift : whole_offsets) {
+        if (carrier_offset &&
+            std::abs(signal.tuning.carrier_offset + shift - *carrier_offset) > 0.5)
+            continue;
         if (const Fit fit = fit_delays(shift); fit.score > best.score) {
             best = fit;
             whole_offset = shift;
@@ -154,13 +158,13 @@ std::optional<PreambleMatcher::Match> PreambleMatcher::match(const PeriodicSigna
                  best.share > clear_share && correlation > 0.6F};
 }
 
-PreambleMatcher::Look PreambleMatcher::look(int64_t start)
+PreambleMatcher::Look PreambleMatcher::look(int64_t start, std::optional<double> carrier_offset)
 {
     const PeriodicSignal signal = measure(start);
     Look look{std::nullopt, !fold_periods(signal), std::ranges::max(signal.correlation),
               signal.aperiodic_power};
     if (!look.tone)
-        look.match = match(signal);
+        look.match = match(signal, carrier_offset);
     return look;
 }
 

@@ -56,7 +56,8 @@ public:
 
     PeriodicSignal measure(int64_t start) const;
 
-    Look look(int64_t start);
+    /// A `carrier_offset` that is known spares the search among the whole ones.
+    Look look(int64_t start, std::optional<double> carrier_offset = {});
 
     /// After look(): the best among all shifts, however far past the limit. It compares
     /// neighbouring subcarriers, whose channel is nearly the same.
@@ -71,7 +72,7 @@ private:
 
     bool fold_periods(const PeriodicSignal& signal);
     Fit fit_delays(int shift);
-    std::optional<Match> match(const PeriodicSignal& signal);
+    std::optional<Match> match(const PeriodicSignal& signal, std::optional<double> carrier_offset);
 
     const CarrierMap& d_map;
     int d_periods;

@@ -16,12 +16,11 @@ constexpr int longest_plateau = 5;
 
 } // namespace
 
-SchmidlCox::SchmidlCox(int period, const SampleBuffer& samples, int64_t first, float in_burst)
+SchmidlCox::SchmidlCox(int period, const SampleBuffer& samples, int64_t first)
     : d_samples(samples), d_period(period), d_hop(d_period / dsp::hops_per_period),
       // On noise, 2 * period * metric has mean and variance n_rx; about 1% of windows pass.
       d_threshold((samples.n_rx() + 2.5F * std::sqrt(static_cast<float>(samples.n_rx())) + 1) /
-                  (2 * d_period)),
-      d_threshold_in_burst(in_burst * samples.n_rx())
+                  (2 * d_period))
 {
     restart(first);
 }

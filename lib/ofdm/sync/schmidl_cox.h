@@ -12,8 +12,7 @@ namespace gr::stbc
 class SchmidlCox
 {
 public:
-    /// `in_burst` is the squared correlation, per antenna, that counts inside a burst.
-    SchmidlCox(int period, const SampleBuffer& samples, int64_t first, float in_burst);
+    SchmidlCox(int period, const SampleBuffer& samples, int64_t first);
 
     void restart(int64_t first);
 
@@ -23,8 +22,13 @@ public:
 
     void skip_to(int64_t index);
 
-    /// Before `index`, only strong peaks count: inside a burst every prefix makes a weak one.
-    void expect_burst_until(int64_t index) { d_burst_end = index; }
+    /// Inside a burst every prefix makes a weak peak. So before `index`, only those count whose
+    /// squared correlation passes `threshold` in the mean over the antennas.
+    void expect_burst_until(int64_t index, float threshold)
+    {
+        d_burst_end = index;
+        d_threshold_in_burst = threshold * d_samples.n_rx();
+    }
 
     int64_t position() const { return d_first + d_cursor * d_hop; }
 
@@ -36,7 +40,7 @@ private:
     int d_period;
     int d_hop;
     float d_threshold;
-    float d_threshold_in_burst;
+    float d_threshold_in_burst = 0;
     int64_t d_first = 0; ///< the sample that d_metric[0] belongs to
     int d_cursor = 0;
     int64_t d_burst_end = 0;

@@ -5,17 +5,10 @@
 
 namespace gr::stbc
 {
-namespace
-{
-
-/// Squared correlation per antenna; a preamble reaches it from an SNR of about 2 dB.
-constexpr float threshold_in_burst = 0.3F;
-
-} // namespace
 
 BurstFinder::BurstFinder(const Numerology& grid, const SampleBuffer& samples)
     : d_grid(grid), d_n_rx(samples.n_rx()), d_reader(grid),
-      d_scan(grid.fft_size(), samples, samples.end() - grid.fft_size(), threshold_in_burst),
+      d_scan(grid.fft_size(), samples, samples.end() - grid.fft_size()),
       d_matcher(grid, preamble_periods, samples, d_reader),
       d_header(grid, {preamble_periods, grid.prefix(), grid.header_symbols()}, samples, d_reader)
 {

@@ -13,6 +13,9 @@ namespace
 /// Between periods, for a candidate that fails the match to be examined again.
 constexpr float least_correlation = 0.5F;
 
+/// Squared correlation per antenna; a preamble reaches it from an SNR of about 2 dB.
+constexpr float threshold_in_burst = 0.3F;
+
 class NativeSynchroniser final : public Synchroniser
 {
 public:
@@ -45,7 +48,8 @@ public:
     {
         // A closing midamble would match the preamble's sequence.
         const int half_periods = layout.shape.midambles() > 0 ? 1 : 4;
-        d_scan.expect_burst_until(payload_end - half_periods * d_grid.fft_size() / 2);
+        d_scan.expect_burst_until(payload_end - half_periods * d_grid.fft_size() / 2,
+                                  threshold_in_burst);
     }
 
     Acquisition read_again(const Acquisition& found) override
@@ -117,7 +121,7 @@ std::optional<Acquisition> NativeSynchroniser::examine(int64_t candidate)
         d_samples.count_clipped(found.tuning.origin, found.training_window - d_grid.prefix());
     if (found.has_header()) {
         d_under_tones.searched = found.training_window - 2 * d_grid.symbol_samples();
-        d_scan.expect_burst_until(found.training_window);
+        d_scan.expect_burst_until(found.training_window, threshold_in_burst);
         d_scan.skip_to(d_under_tones.searched);
     } else {
         d_scan.skip_to(candidate + 2 * d_grid.fft_size());

@@ -119,9 +119,8 @@ Signal parse_signal(const HeaderBits& bits)
         read(1); // reserved
         signal.length = read(12);
     } else if (signal.format == Format::ht) {
-        for_each_ht_field(signal, [&]<class T>(T& field, int width) {
-            field = static_cast<T>(read(width));
-        });
+        for_each_ht_field(
+            signal, [&]<class T>(T& field, int width) { field = static_cast<T>(read(width)); });
     }
     return signal;
 }

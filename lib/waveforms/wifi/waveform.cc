@@ -28,8 +28,10 @@ constexpr int look_back = 8 * fft_size;
 constexpr int header_symbols = 3;
 constexpr int header_reach = field_periods * fft_size + header_symbols * symbol_samples;
 
-/// Squared correlation. Guard intervals make 0.04, and a preamble at 0 dB makes 0.12.
-constexpr float threshold_in_burst = 0.1F;
+/// Squared correlation. A preamble makes 0.12 at 0 dB, and 0.2 at 2.4 dB. Guard intervals make
+/// 0.04, but pass 0.1 in one symbol of five. A clear preamble is no false alarm, so its length is
+/// believed more.
+constexpr float threshold_in_burst = 0.1F, threshold_in_clear_burst = 0.2F;
 
 /// The L-STF's correlation, of at most 52. Noise passes it once in 50,000 times.
 constexpr float least_evidence = 10;
@@ -54,6 +56,7 @@ public:
     void expect(const FrameLayout& layout, int64_t /*payload_end*/) override
     {
         d_earliest += layout.training_start + layout.payload_start - 2 * field_samples + fft_size;
+        d_scan.skip_to(d_earliest - peak_to_periods);
     }
 
     Acquisition read_again(const Acquisition& found) override
@@ -75,11 +78,11 @@ private:
     const SampleBuffer& d_samples;
     const CarrierMap& d_map = header_carriers();
     SymbolReader d_reader{d_map};
-    SchmidlCox d_scan{fft_size, d_samples, d_samples.end() - fft_size, threshold_in_burst};
+    SchmidlCox d_scan{fft_size, d_samples, d_samples.end() - fft_size};
     PreambleMatcher d_matcher{d_map, field_periods, d_samples, d_reader};
     HeaderDemodulator d_header{
         d_map, {field_periods, long_training_start, header_symbols}, d_samples, d_reader};
-    std::optional<Match> d_match; ///< whose header has not all arrived
+    std::optional<Match> d_match;                             ///< whose header has not all arrived
     int64_t d_earliest = std::numeric_limits<int64_t>::min(); ///< for the next frame's L-LTF
 };
 
@@ -90,10 +93,14 @@ std::optional<Match> WifiSynchroniser::match_near(int64_t start)
     const auto rough = d_matcher.look(start).match;
     if (!rough)
         return std::nullopt;
+    std::optional<double> offset;
     const auto at = [&](int periods) {
-        return d_matcher.look(rough->window + periods * fft_size).match.value_or(Match{});
+        return d_matcher.look(rough->window + periods * fft_size, offset).match.value_or(Match{});
     };
-    const Match before = at(-1), middle = at(0), after = at(1);
+    const Match middle = at(0);
+    if (middle.clear)
+        offset = middle.carrier_offset;
+    const Match before = at(-1), after = at(1);
     const int toward = before.score > after.score ? -1 : 1;
     const Match& side = toward < 0 ? before : after;
     if (middle.score > side.score)
@@ -157,7 +164,8 @@ std::optional<Acquisition> WifiSynchroniser::examine(const Match& match)
     d_earliest = match.window + fft_size;
     const int duration = read_header(found);
     // The next frame's peak comes before that frame does.
-    d_scan.expect_burst_until(d_header.window_after(1 + duration) - symbol_samples);
+    d_scan.expect_burst_until(d_header.window_after(1 + duration) - symbol_samples,
+                              match.clear ? threshold_in_clear_burst : threshold_in_burst);
     d_scan.skip_to(match.window + peak_to_periods);
     return found;
 }
