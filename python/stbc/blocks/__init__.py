@@ -18,6 +18,8 @@ from .packet_receiver import packet_receiver
 from .packet_transceiver import packet_transceiver
 from .packet_transmitter import packet_transmitter
 from .status_panel import status_panel
+from .wifi_receiver import wifi_receiver
+from .wifi_transmitter import wifi_transmitter
 
 __all__ = [
     "LINK_POWER",
@@ -32,4 +34,6 @@ __all__ = [
     "packet_transceiver",
     "packet_transmitter",
     "status_panel",
+    "wifi_receiver",
+    "wifi_transmitter",
 ]

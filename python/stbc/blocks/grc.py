@@ -1,4 +1,4 @@
-"""Checks that GRC runs on a block's settings while the flowgraph is drawn.
+"""Checks that GRC runs on a block's settings, while the flowgraph is drawn and as they change.
 
 GRC shows the text of no failed assertion but its own. It does show the error of a parameter whose
 type cannot be evaluated, so each block has a hidden one that calls these. Files and plug-ins are
@@ -6,7 +6,9 @@ left for the run: GRC has another working folder, and opening a flowgraph must n
 A file is known by its suffix or its folder, so one with neither is written `./name`.
 """
 
+import logging
 import re
+from typing import Any
 
 from .._util.options import split_options
 from .._util.plug_ins import is_reference
@@ -15,6 +17,7 @@ from ..fec import outer_code
 from ..mac.rates import AUTO, require_auto_fits
 from ..phy import Transmitter
 from .codec import checked_scheme, decoding_detector
+from .wifi_transmitter import fitting_transmitter
 
 
 def _is_ours(text: str) -> bool:
@@ -65,3 +68,15 @@ def decoder(scheme: str, n_tx: int, n_rx: int, detector: str, output: str) -> No
     receiver(detector)
     if _is_our_scheme(scheme) and _is_ours(detector):
         decoding_detector(checked_scheme(scheme, n_tx), detector, n_rx, output)
+
+
+def wifi_transmitter(n_ports: int, mcs: int, **options: bool) -> None:
+    fitting_transmitter(n_ports, mcs=mcs, **options)
+
+
+def configure(block: Any, *settings: Any, **named: Any) -> None:
+    """For a callback. Qt aborts the program if a control's change raises an error."""
+    try:
+        block.configure(*settings, **named)
+    except (ValueError, TypeError) as error:
+        logging.getLogger(__name__).warning("%s keeps its settings: %s", block.name(), error)

@@ -81,8 +81,10 @@ class PduReceiver(Block):
         kernel.flush(None if patience is None else 0)
         if not kernel.drain(patience):
             kernel.cancel()
-        self._held, self._times = 0, TimeTags(self._notices)
+        self._held, self._times, before = 0, TimeTags(self._notices), self.counts["ok"]
         self._publish()
+        if patience is None and self.counts["ok"] > before:  # GNU Radio ends our readers first
+            self._notices.warn("the stream ended too soon after a packet to pass it on; pad it")
         if self._stream:
             self._notices.warn("stopped with packets that the stream output has not passed on yet")
         return super().stop()

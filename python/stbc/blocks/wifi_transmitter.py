@@ -1,0 +1,85 @@
+import itertools
+import zlib
+from typing import Any
+
+import numpy as np
+
+from .. import wifi
+from .._util.checks import whole_number
+from ..phy.transmitter import USUAL_PADDING, padding_samples
+from ..wifi.frame import SAMPLE_RATE
+from .messages import entry
+from .packet_queue import DEFAULT_BYTES, PacketQueue
+from .pdu_transmitter import Packet, PduTransmitter
+
+
+class wifi_transmitter(PduTransmitter):
+    """802.11 MAC frames in; one length-tagged stream of bursts per antenna out, at 20 MS/s.
+
+    It sends at once: there is no carrier sense, acknowledgement or association.
+
+    Input `pdus`: one MPDU each. An FCS is appended unless it ends in its right one. The metadata's
+    `crc_included`, which gr-ieee802-11's MAC sets, overrules that either way.
+
+    Args:
+        n_ports: antennas, 1 or 2. STBC and MCS 8 to 15 need two; other frames send zeros on the
+            second.
+        mcs, stbc, ldpc, short_gi, legacy: as for `stbc.wifi.Transmitter`.
+        padding, queue_bytes, queue_size, length_tag: as for a packet transmitter.
+    """
+
+    def __init__(
+        self,
+        n_ports: int = 2,
+        mcs: int = 0,
+        stbc: bool = False,
+        ldpc: bool = False,
+        short_gi: bool = False,
+        *,
+        legacy: bool = False,
+        padding: float = USUAL_PADDING,
+        queue_size: int = 0,
+        queue_bytes: int = DEFAULT_BYTES,
+        length_tag: str = "packet_len",
+    ) -> None:
+        mode = {"mcs": mcs, "stbc": stbc, "ldpc": ldpc, "short_gi": short_gi, "legacy": legacy}
+        transmitter = fitting_transmitter(n_ports, **mode)
+        queue = PacketQueue(queue_bytes, queue_size)
+        super().__init__("wifi_transmitter", n_ports, length_tag, queue)
+        self._n_ports, self._mode, self._transmitter = n_ports, mode, transmitter
+        self._padding = padding_samples(SAMPLE_RATE, padding)
+        self._scramblers = itertools.cycle(range(1, 128))
+
+    def configure(
+        self,
+        mcs: int | None = None,
+        stbc: bool | None = None,
+        ldpc: bool | None = None,
+        short_gi: bool | None = None,
+        legacy: bool | None = None,
+    ) -> None:
+        """Changes those given of `mcs`, `stbc`, `ldpc`, `short_gi` and `legacy`, all or none."""
+        given = {"mcs": mcs, "stbc": stbc, "ldpc": ldpc, "short_gi": short_gi, "legacy": legacy}
+        mode = self._mode | {name: value for name, value in given.items() if value is not None}
+        self._transmitter, self._mode = fitting_transmitter(self._n_ports, **mode), mode
+
+    def _packet_of(self, metadata: Any, payload: bytes) -> Packet:
+        return payload, entry(metadata, "crc_included", bool)
+
+    def _burst_of(self, payload: bytes, has_fcs: bool | None = None) -> np.ndarray:
+        if not len(payload):
+            raise ValueError("it is empty")
+        if has_fcs is None:
+            has_fcs = zlib.crc32(payload[:-4]).to_bytes(4, "little") == payload[-4:]
+        fcs = b"" if has_fcs else zlib.crc32(payload).to_bytes(4, "little")
+        frame = self._transmitter.burst(b"".join((payload, fcs)), next(self._scramblers))
+        burst = np.zeros((self._n_ports, frame.shape[1] + 2 * self._padding), np.complex64)
+        burst[: len(frame), self._padding : self._padding + frame.shape[1]] = frame
+        return burst
+
+
+def fitting_transmitter(n_ports: int, **mode: Any) -> wifi.Transmitter:
+    transmitter = wifi.Transmitter(**mode)
+    if transmitter.n_tx > whole_number("n_ports", n_ports, 1, 2):
+        raise ValueError("STBC and MCS 8 to 15 need 2 antennas, but there is 1 port")
+    return transmitter
