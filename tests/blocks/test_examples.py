@@ -6,6 +6,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+import dpkt
 import numpy as np
 import pytest
 import yaml
@@ -139,6 +140,44 @@ def test_the_labs_controls_act_and_its_plots_are_fed(name, compiled):
     assert min(drawn) > 4
 
 
+WIFI_LAB = """
+def error_rate(frames=100):
+    sent = graph.transmitter.counts["sent"]
+    until(lambda: graph.transmitter.counts["sent"] > sent + 10)
+    sent, ok = graph.transmitter.counts["sent"], graph.receiver.counts["ok"]
+    until(lambda: graph.transmitter.counts["sent"] > sent + frames)
+    sent, ok = graph.transmitter.counts["sent"] - sent, graph.receiver.counts["ok"] - ok
+    report = graph.receiver._newest
+    return [round(1 - ok / sent), report.mcs, report.stbc, report.ldpc, graph.summary]
+
+graph.receiver._on_report = lambda frame: setattr(graph.receiver, "_newest", frame)
+graph.set_snr_db(30), graph.set_mode(2)
+result = [error_rate()]
+graph.set_streams("Two streams"), graph.set_ldpc(True)
+result.append(error_rate())
+graph.set_off("TX 1")
+result.append(error_rate())
+graph.set_streams("STBC")
+result.append(error_rate())
+graph.set_snr_db(4), graph.set_mode(7)
+result.append(error_rate())
+result += [graph.rate_plot.nitems_read(0), float(graph.monitor._packets.history[-1])]
+"""
+
+
+@pytest.mark.long
+def test_the_wifi_labs_controls_act_and_stbc_outlives_an_antenna(compiled):
+    *runs, drawn, shown = drive(compiled, {"lab_wifi": {}}, WIFI_LAB)
+    assert runs == [
+        [0, 2, True, False, "MCS 2, 19.5 Mbit/s"],
+        [0, 10, False, True, "MCS 10, 39 Mbit/s"],
+        [1, 10, False, True, "MCS 10, 39 Mbit/s"],
+        [0, 2, True, True, "MCS 2, 19.5 Mbit/s"],
+        [1, 7, True, True, "MCS 7, 65 Mbit/s"],
+    ]
+    assert drawn > 4 and -0.5 < shown <= 0
+
+
 def test_the_comparison_ranks_the_codes(compiled):
     script = """
 links = graph.golden_rx, graph.alamouti_rx, graph.vblast_rx
@@ -205,6 +244,23 @@ result = graph.receiver.counts | graphs[-1].scheduler.counts
     counts = drive(compiled, names, script)
     assert counts["ok"] > 10 * counts["bad_crc"]
     assert counts["stray_samples"] == 0
+
+
+@needs_simulated_usrp
+@pytest.mark.whole_machine
+def test_the_wifi_examples_pass_harmless_frames_to_a_pcap(compiled):
+    script = """
+until(lambda: graph.receiver.counts["ok"] >= 10 and graph.path_plot.nitems_read(0))
+graphs[1].set_streams("Two streams"), graphs[1].set_ldpc(True)
+result = until(lambda: graph.receiver.counts["ok"] >= 60)
+"""
+    drive(compiled, {"usrp_wifi_rx": {"pcap": "heard.pcap"}, "usrp_wifi_tx": {}}, script)
+    with (compiled / "heard.pcap").open("rb") as file:
+        records = [record for _, record in dpkt.pcap.Reader(file)]
+    assert len(records) >= 50
+    assert [record[record[2] - 1] for record in (records[0], records[-1])] == [1, 9]  # the MCS
+    # Data, which reserve no air time, to everyone, from a locally administered address.
+    assert {record[record[2] :][:11] for record in records} == {b"\x08\0\0\0" + 6 * b"\xff" + b"\2"}
 
 
 BENCH = """
