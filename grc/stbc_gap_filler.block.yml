@@ -17,6 +17,11 @@ parameters:
     label: Lead (s)
     dtype: real
     default: 0.05
+-   id: gap
+    label: Gap (s)
+    dtype: real
+    default: 0
+    hide: part
 -   id: length_tag
     label: Length Tag
     dtype: string
@@ -38,17 +43,20 @@ outputs:
 asserts:
 - ${ 1 <= n_ports <= 8 }
 - ${ 0.02 <= lead <= 2 }
+- ${ gap >= 0 }
 
 templates:
     imports: from gnuradio.stbc import radio as stbc_radio
     make: |-
-        stbc_radio.gap_filler(${n_ports}, ${sample_rate}, lead=${lead}, length_tag=${length_tag})
+        stbc_radio.gap_filler(
+            ${n_ports}, ${sample_rate}, lead=${lead}, gap=${gap}, length_tag=${length_tag})
 
 documentation: |-
     Goes between a Packet Transmitter and a Soapy Sink, which cannot time bursts. It puts zeros between them and after the last, so that the radio sends each one whole.
 
     Connect all of the sink's inputs straight to this block, and give the sink no length tag.
     Lead: how far ahead of their time samples are given to the radio.
+    Gap: the least time between bursts.
 
     It also makes the simulated radio, "driver=stbc_sim", known to SoapySDR.
 

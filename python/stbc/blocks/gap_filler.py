@@ -27,6 +27,7 @@ class gap_filler(Block):
         n_ports: antennas.
         sample_rate: the radio's, in Hz.
         lead: the seconds of samples that the radio is given ahead of their time.
+        gap: the least seconds of zeros between bursts.
         length_tag: the key of the tag on each burst's first sample.
 
     Attributes:
@@ -39,14 +40,17 @@ class gap_filler(Block):
         sample_rate: float = 1.25e6,
         *,
         lead: float = 0.05,
+        gap: float = 0,
         length_tag: str = "packet_len",
     ) -> None:
         ports = [np.complex64] * whole_number("n_ports", n_ports, 1, _kernels.MAX_TX)
         super().__init__("gap_filler", ports, ports)
         self._rate = _HASTE * real_number("sample_rate", sample_rate, 1, 1e9)
         self._lead = real_number("lead", lead, 4 * _NAP, 2)
+        self._gap = round(sample_rate * real_number("gap", gap, 0, 3600))
         self._bursts = Gatherer(n_ports, np.complex64, length_tag, MAX_BURST, self._notices)
-        self._sent = self._run_up = 0
+        self._sent = 0
+        self._run_up = 0  # the zeros that must come before the next burst
         self._free_at = self._quiet_at = -math.inf  # when what was written ends, and the tail
         self.ended_at: float | None = None
 
@@ -67,7 +71,8 @@ class gap_filler(Block):
             time.sleep(_NAP)
         if self._free_at < (now := time.monotonic()):  # the radio has run dry
             self._free_at = now
-            self._run_up = 0 if self._bursts.released else round(self._rate * self._lead / 2)
+            if not self._bursts.released:
+                self._run_up = max(self._run_up, round(self._rate * self._lead / 2))
         due = round((now + self._lead - self._free_at) * self._rate)
         available, room = min(map(len, inputs)), min(due, *map(len, outputs))
         taken = written = 0
@@ -77,6 +82,7 @@ class gap_filler(Block):
             if self._bursts.is_whole and not self._run_up:
                 written += self._bursts.release(outputs, written, room)
                 self._sent += not self._bursts.is_whole
+                self._run_up = 0 if self._bursts.is_whole else self._gap
                 self._quiet_at = now + self._lead + _TAIL
             else:
                 count = min(room - written, self._run_up or room)

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from ..link.sending import send_file, send_reliably, write_samples
+from ..link.sending import Broadcast, send_bursts, send_reliably, write_bursts
 from ..mac.rates import AUTO
 from . import options
 from .summary import conclude_broadcast, conclude_sending
@@ -43,11 +43,13 @@ def tx(n_tx: int | None, **arguments: Any) -> None:
         )
         conclude_sending(sender)
     elif iq is not None:
-        written = write_samples(iq=iq, **arguments)
+        packets = Broadcast(on_radio=False, **arguments)
+        samples = write_bursts(packets, iq)
         click.echo(
-            f"{written.packets} packets of {written.scheme}: {written.samples} samples per "
-            f"antenna, {written.clipped} clipped",
+            f"{len(packets)} packets of {packets.name}: {samples} samples per antenna, "
+            f"{packets.transmitter.clipped} clipped",
             err="/dev/stdout" in iq,
         )
     else:
-        conclude_broadcast(send_file(address=address, say=options.say, **arguments), "packets")
+        packets = Broadcast(on_radio=True, **arguments)
+        conclude_broadcast(send_bursts(packets, address, options.say), "packets")

@@ -10,8 +10,9 @@ from typing import Any
 import click
 
 from ..link.destination import STANDARD_OUTPUT
+from ..link.sending import send_bursts, write_bursts
 from ..link.wifi_receiving import Tally, receive_frames
-from ..link.wifi_sending import send_frames, write_frames
+from ..link.wifi_sending import Replay
 from ..wifi.frame import SAMPLE_RATE
 from . import options
 from .group import Commands
@@ -56,10 +57,11 @@ def tx(**arguments: Any) -> None:
     options.pop_radio(arguments)
     iq, address = arguments.pop("iq"), arguments.pop("address")
     mode = {name: arguments.pop(name) for name in ("mcs", "stbc", "ldpc", "short_gi", "legacy")}
+    frames = Replay(mode=mode, on_radio=iq is None, **arguments)
     if iq is None:
-        conclude_broadcast(send_frames(address, options.say, mode=mode, **arguments), "frames")
+        conclude_broadcast(send_bursts(frames, address, options.say), "frames")
     else:
-        frames, samples = write_frames(iq, mode=mode, **arguments)
+        samples = write_bursts(frames, iq)
         line = f"{len(frames)} frames of {frames.name}: {samples} samples per antenna"
         click.echo(line, err="/dev/stdout" in iq)
 

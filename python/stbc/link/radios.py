@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _TROUBLES = {
     "overflows": "the receiver fell behind; lower --rate, or use --record and decode later",
     "late": "bursts came too late to be sent; close other programs",
-    "underflows": "the transmitter fell behind; lower --rate",
+    "underflows": "the transmitter fell behind; close other programs, or lower --rate",
     "sequence_errors": "the network dropped samples",
 }
 
@@ -99,11 +99,12 @@ def on_air(
     receiver: "Radio | None",
     stop: threading.Event,
     counts: dict[str, int],
+    gap: float = 0,
 ) -> Iterator[Iterator[Chunk]]:
     """Yields what is received. Afterwards `counts` holds the sender's."""
     from ..radio.session import Session
 
-    with Session(sender, bursts, receiver) as session:
+    with Session(sender, bursts, receiver, gap=gap) as session:
         try:
             yield session.run(stop)
         finally:

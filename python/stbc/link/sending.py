@@ -1,8 +1,8 @@
 """What `stbc tx` does. `stbc wifi tx` puts out its bursts in the same ways."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -34,12 +34,21 @@ from .setup import Say, Setup
 from .side_outputs import open_recorder
 from .two_way import RETURN_ANTENNAS, ReliableSender, TwoWay
 
+_SILENCE = 1 << 16  # samples of a gap that are written at a time
 
-class Written(NamedTuple):
-    packets: int
-    scheme: Scheme
-    samples: int  # per antenna
-    clipped: int
+
+class Bursts(Protocol):
+    """What a command sends."""
+
+    name: str
+    n_tx: int
+    setup: Setup
+    padding: int  # the zeros at each end of a burst
+    gap: float  # seconds between bursts
+    fields: Fields  # for each burst's annotation in SigMF
+
+    def __len__(self) -> int: ...
+    def bursts(self) -> Iterator[np.ndarray]: ...
 
 
 class Sent(NamedTuple):
@@ -48,7 +57,7 @@ class Sent(NamedTuple):
     complete: bool
 
 
-class Broadcast:
+class Broadcast(Bursts):
     """A file as packets for anyone who listens, or has the `key`, and the bursts that they go in.
 
     Args:
@@ -80,6 +89,10 @@ class Broadcast:
         self._pieces = FileSender(file, piece_bytes, repeat, repair)
         # A packet that is too long fails here, before any is sent.
         self.waveform.plan(self.scheme, self.fec, self._pieces.longest_packet + overhead)
+        self.name, self.n_tx = str(self.scheme), self.scheme.n_tx
+        self.padding, self.gap = padding_samples(setup.rate), 0
+        self.fields = {"scheme": self.name, "fec": self.fec.name}
+        self.transmitter = Transmitter(self.n_tx, self.scheme, self.fec, **self.waveform._asdict())
 
     def __len__(self) -> int:
         return len(self._pieces)
@@ -87,27 +100,20 @@ class Broadcast:
     def __iter__(self) -> Iterator[bytes]:
         return iter(self._pieces) if self._key is None else sealed(self._pieces, self._key)
 
-    def transmitter(self, ports: int) -> Transmitter:
-        return Transmitter(ports, self.scheme, self.fec, **self.waveform._asdict())
+    def bursts(self) -> Iterator[np.ndarray]:
+        return map(self.transmitter.burst, self)
 
 
-def send_file(address: Address, say: Say, **arguments: Any) -> Sent:
-    """Takes the arguments of a `Broadcast`."""
-    packets = Broadcast(on_radio=True, **arguments)
-    n_tx = packets.scheme.n_tx
-    bursts = map(packets.transmitter(n_tx).burst, packets)
-    return send_bursts(bursts, len(packets), address, n_tx, packets.setup, say)
-
-
-def send_bursts(
-    bursts: Iterable[np.ndarray], count: int, address: Address, n_tx: int, setup: Setup, say: Say
-) -> Sent:
-    radio, _ = open_radios(address, n_tx, None, 0, setup, say)
+def send_bursts(sender: Bursts, address: Address, say: Say) -> Sent:
+    radio, _ = open_radios(address, sender.n_tx, None, 0, sender.setup, say)
     counts: dict[str, int] = {}
-    with interruption() as stop, on_air(radio, bursts, None, stop, counts) as running:
+    with (
+        interruption() as stop,
+        on_air(radio, sender.bursts(), None, stop, counts, sender.gap) as running,
+    ):
         for _ in running:
             pass
-    return Sent(count, counts, not warn_of_troubles(counts) and not stop.is_set())
+    return Sent(len(sender), counts, not warn_of_troubles(counts) and not stop.is_set())
 
 
 def send_reliably(
@@ -139,45 +145,25 @@ def send_reliably(
 
 
 @guarding_files()
-def write_samples(iq: Paths, **arguments: Any) -> Written:
-    """Takes the arguments of a `Broadcast`."""
-    sender = Broadcast(on_radio=False, **arguments)
-    chosen, setup = sender.scheme, sender.setup
-    transmitter = sender.transmitter(chosen.n_tx)
-    fields = {"scheme": str(chosen), "fec": sender.fec.name}
-    bursts, padding = map(transmitter.burst, sender), padding_samples(setup.rate)
-    samples = write_bursts(bursts, padding, fields, iq, str(chosen), chosen.n_tx, setup)
-    return Written(len(sender), chosen, samples, transmitter.clipped)
-
-
-def write_bursts(
-    bursts: Iterable[np.ndarray],
-    padding: int,
-    fields: Fields,
-    iq: Paths,
-    mode: str,
-    n_tx: int,
-    setup: Setup,
-) -> int:
-    """Returns the samples per antenna. Files beyond the `n_tx` of that `mode` get zeros.
-
-    Args:
-        padding: the zeros that each burst has at each end.
-        fields: for each burst's annotation in SigMF.
-    """
-    paths, options = split_paths(iq)
-    with _open_writer(paths, options, mode, n_tx, setup) as writer:
-        for sequence, burst in enumerate(bursts):
-            start, length = writer.samples + padding, burst.shape[1] - 2 * padding
-            writer.write([*burst, *(np.zeros_like(burst[0]) for _ in paths[n_tx:])])
+def write_bursts(sender: Bursts, iq: Paths) -> int:
+    """Returns the samples per antenna. Files beyond the sender's antennas get zeros."""
+    (paths, options), gap = split_paths(iq), round(sender.gap * sender.setup.rate)
+    silence = np.zeros((max(sender.n_tx, len(paths)), _SILENCE), np.complex64)
+    with _open_writer(paths, options, sender) as writer:
+        for sequence, burst in enumerate(sender.bursts()):
+            start, length = writer.samples + sender.padding, burst.shape[1] - 2 * sender.padding
+            writer.write([*burst, *(np.zeros_like(burst[0]) for _ in paths[sender.n_tx :])])
             if isinstance(writer, SigmfWriter):
-                writer.annotate(start, length, SENT, {"sequence": sequence, **fields})
+                writer.annotate(start, length, SENT, {"sequence": sequence, **sender.fields})
+            for left in range(gap, 0, -_SILENCE):
+                writer.write(silence[:, :left])
     return writer.samples
 
 
 def _open_writer(
-    paths: list[Path], options: dict[str, str], mode: str, n_tx: int, setup: Setup
+    paths: list[Path], options: dict[str, str], sender: Bursts
 ) -> RawWriter | SigmfWriter:
+    n_tx, setup = sender.n_tx, sender.setup
     is_named_sigmf = any(split_name(path)[1] for path in paths)
     if len(paths) == 1 and (is_named_sigmf or (n_tx > 1 and not paths[0].suffix)):
         refuse_unknown(options, (), "a SigMF recording that is written")
@@ -188,7 +174,7 @@ def _open_writer(
         raise ValueError("one SigMF recording holds all antennas, so --iq takes only one")
     if len(paths) < n_tx:
         raise ValueError(
-            f"{mode} needs {n_tx} antennas, but --iq names {len(paths)} files; "
+            f"{sender.name} needs {n_tx} antennas, but --iq names {len(paths)} files; "
             "NAME.sigmf-meta would hold them all"
         )
     refuse_unknown(options, ("type",), "--iq")

@@ -1,29 +1,26 @@
-"""What `stbc wifi tx` does."""
+"""What `stbc wifi tx` sends."""
 
 from collections.abc import Iterator
 from typing import IO, Any
 
 import numpy as np
 
-from .. import _kernels, wifi
 from .._util.checks import real_number
-from ..io.outputs import guarding_files
-from ..io.recordings.iq import Paths
 from ..phy.transmitter import USUAL_PADDING, padding_samples
+from ..wifi import Transmitter
 from ..wifi.frame import SAMPLE_RATE
-from .radios import Address
 from .resampling import Resampler
-from .sending import Sent, send_bursts, write_bursts
-from .setup import Say, Setup
+from .sending import Bursts
+from .setup import Setup
 from .wifi_receiving import is_usual_rate
 
-_LEAST_GAP = 10e-6  # the standard's shortest, SIFS
+_GAPS = 10e-6, 10  # seconds, from the standard's shortest; a radio that is idle longer is given up
 _SCRAMBLER_STATES = 127
 _FLAGS = {"legacy": "legacy", "stbc": "STBC", "ldpc": "LDPC", "short_gi": "short GI"}
 
 
-class Replay:
-    """A capture's frames as bursts, each with half of the `gap` at each end. All are checked first.
+class Replay(Bursts):
+    """A capture's frames as bursts, at least `gap` seconds apart. All are checked first.
 
     Args:
         mode: the arguments of a `wifi.Transmitter`.
@@ -41,15 +38,16 @@ class Replay:
     ) -> None:
         from ..wifi.captures import read_mpdus  # dpkt is slow to load
 
-        self._transmitter, self._repeat = wifi.Transmitter(**mode), repeat
-        self.mode, self.n_tx = mode, self._transmitter.n_tx
+        self._transmitter, self._repeat = Transmitter(**mode), repeat
+        self.fields, self.n_tx = mode, self._transmitter.n_tx
         flags = ", ".join(text for flag, text in _FLAGS.items() if mode[flag])
         self.name = f"MCS {mode['mcs']}" + f" ({flags})" * bool(flags)
         self.setup = Setup.of(settings, on_radio, default_rate=SAMPLE_RATE)
         rate = self.setup.rate
         self._resampler = None if is_usual_rate(rate) else Resampler(SAMPLE_RATE, rate, self.n_tx)
-        real_number("--gap, in seconds,", gap, _LEAST_GAP, _kernels.MAX_BURST_SAMPLES / rate * 2)
-        self.padding = padding_samples(rate, max(gap / 2, USUAL_PADDING * on_radio))
+        gap = real_number("--gap, in seconds,", round(gap, 9), *_GAPS)
+        padding = USUAL_PADDING if on_radio else min(USUAL_PADDING, gap / 2)
+        self.padding, self.gap = padding_samples(rate, padding), max(0, gap - 2 * padding)
         self._mpdus, longest = read_mpdus(file), self._transmitter.longest
         for number, mpdu in enumerate(self._mpdus, 1):
             if len(mpdu) > longest:
@@ -61,25 +59,10 @@ class Replay:
     def __len__(self) -> int:
         return self._repeat * len(self._mpdus)
 
-    def __iter__(self) -> Iterator[np.ndarray]:
+    def bursts(self) -> Iterator[np.ndarray]:
         for index in range(len(self)):
             mpdu = self._mpdus[index % len(self._mpdus)]
             burst = self._transmitter.burst(mpdu, 1 + index % _SCRAMBLER_STATES)
             if self._resampler is not None:
-                burst = np.hstack([self._resampler.push(burst), self._resampler.finish()])
+                burst = np.hstack([self._resampler.push([*burst]), self._resampler.finish()])
             yield np.pad(burst, ((0, 0), (self.padding, self.padding)))
-
-
-def send_frames(address: Address, say: Say, **arguments: Any) -> Sent:
-    """Takes the arguments of a `Replay`."""
-    frames = Replay(on_radio=True, **arguments)
-    return send_bursts(frames, len(frames), address, frames.n_tx, frames.setup, say)
-
-
-@guarding_files()
-def write_frames(iq: Paths, **arguments: Any) -> tuple[Replay, int]:
-    """Takes the arguments of a `Replay`. Returns it, and the samples per antenna."""
-    frames = Replay(on_radio=False, **arguments)
-    return frames, write_bursts(
-        frames, frames.padding, frames.mode, iq, frames.name, frames.n_tx, frames.setup
-    )

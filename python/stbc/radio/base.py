@@ -17,10 +17,11 @@ class Radio(NamedTuple):
         """In Hz, as the driver reads it back."""
         raise NotImplementedError
 
-    def sink_driver(self, graph: Any, lead: float) -> Any:
+    def sink_driver(self, graph: Any, lead: float, gap: float) -> Any:
         """The block that goes between bursts and the sink. It has `counts` and `progress`.
 
         `progress` is the samples that it has taken, and the time at which it ended, if it has.
+        It leaves at least `gap` seconds between bursts.
         """
         raise NotImplementedError
 

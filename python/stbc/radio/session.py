@@ -28,7 +28,8 @@ class Session(ExitStack):
     """Sends `bursts` on one radio, receives on one, or both. They may be the same.
 
     A station is asked for its bursts as they become due, until its link has ended. At least `room`
-    received samples can wait for the caller before the radio overflows.
+    received samples can wait for the caller before the radio overflows. `gap` is the least time
+    between bursts.
     """
 
     def __init__(
@@ -37,6 +38,7 @@ class Session(ExitStack):
         bursts: Iterable[np.ndarray] | Station,
         receiver: Radio | None,
         room: int = 0,
+        gap: float = 0,
     ) -> None:
         super().__init__()
         self._graph = gr.top_block()
@@ -44,7 +46,7 @@ class Session(ExitStack):
         self._scheduler: Any = None
         self._tap = None
         if sender is not None:
-            self._add_sender(sender, bursts)
+            self._add_sender(sender, bursts, gap)
         if receiver is not None:
             ports = receiver.source.output_signature().max_streams()
             self._tap, self._rate = ChunkSink(ports, room), receiver.source_rate()
@@ -98,13 +100,15 @@ class Session(ExitStack):
         while self._tap is not None and not self._tap.chunks.empty():
             yield self._tap.chunks.get()
 
-    def _add_sender(self, sender: Radio, bursts: Iterable[np.ndarray] | Station) -> None:
+    def _add_sender(
+        self, sender: Radio, bursts: Iterable[np.ndarray] | Station, gap: float
+    ) -> None:
         sink, ports = sender.sink, sender.sink.input_signature().max_streams()
         if isinstance(bursts, Station):
             self._feeder, lead = StationSource(bursts, ports, LENGTH_TAG), _TWO_WAY_LEAD
         else:
             self._feeder, lead = IteratorSource(bursts, ports, LENGTH_TAG), _LEAD
-        self._scheduler = sender.sink_driver(self._graph, lead)
+        self._scheduler = sender.sink_driver(self._graph, lead, gap)
         self._connect(ports, self._feeder, self._scheduler, sink)
 
     def _watch_sender(self) -> float | None:

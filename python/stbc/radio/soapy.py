@@ -28,9 +28,9 @@ class SoapyRadio(Radio):
     def source_rate(self) -> float:
         return self.source.get_sample_rate(0)
 
-    def sink_driver(self, graph: Any, lead: float) -> _Filler:
+    def sink_driver(self, graph: Any, lead: float, gap: float) -> _Filler:
         ports = self.sink.input_signature().max_streams()
-        return _Filler(ports, self.sink.get_sample_rate(0), lead=lead)
+        return _Filler(ports, self.sink.get_sample_rate(0), lead=lead, gap=gap)
 
 
 class _TooFewChannels(ValueError):

@@ -58,9 +58,9 @@ class Usrp(Radio):
     def source_rate(self) -> float:
         return self.source.get_samp_rate()
 
-    def sink_driver(self, graph: Any, lead: float) -> _Scheduler:
+    def sink_driver(self, graph: Any, lead: float, gap: float) -> _Scheduler:
         ports = self.sink.input_signature().max_streams()
-        scheduler = _Scheduler(self.sink, ports, lead=lead, warm_up=self.warm_up)
+        scheduler = _Scheduler(self.sink, ports, lead=lead, gap=gap, warm_up=self.warm_up)
         graph.msg_connect(self.sink, "async_msgs", scheduler, "async_msgs")
         return scheduler
 

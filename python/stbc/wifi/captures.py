@@ -27,7 +27,8 @@ _CRC_RESIDUE = 0x2144DF1C  # of any bytes that end in their own CRC-32
 def read_mpdus(file: IO[bytes]) -> list[bytes]:
     """Every frame, each with one FCS. It fails in a frame that the capture shows to be damaged."""
     note_input(file.fileno())
-    magic, mpdus, added = file.read(4), [], []
+    mpdus: list[bytes] = []
+    magic, added = file.read(4), []
     if magic != _SECTION and int.from_bytes(magic, "big") not in pcap.MAGIC_TO_PKT_HDR:
         state = "not a pcap or pcapng file; editcap converts others" if magic else "empty"
         raise ValueError(f"{file.name} is {state}")
