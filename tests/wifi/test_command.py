@@ -8,10 +8,11 @@ from pathlib import Path
 
 import dpkt
 import numpy as np
+import own_parts
 import pytest
 import wifi_sender as sender
 from command import COMMAND, listening, stbc
-from gnuradio.stbc import simulate
+from gnuradio.stbc import detector, simulate
 from gnuradio.stbc.link.resampling import Resampler
 from graphs import wait_until
 from radios import needs_simulated_usrp, simulated
@@ -125,7 +126,7 @@ def test_the_summary_counts_by_kind_and_names_what_is_not_decoded(rng):
         "legacy 54 Mbit/s 1 ok",
         "not decoded 1: 40 MHz",
         "not decoded 1: VHT (802.11ac)",
-        "not decoded 1: too few antennas for 2 streams",
+        "not decoded 1: too few antennas for 2 streams; hear or record them on two, with --rx 2",
         "bad headers 1 preambles whose header failed",
         "MPDUs 6 with a good FCS, in f.pcap",
     ]
@@ -133,6 +134,69 @@ def test_the_summary_counts_by_kind_and_names_what_is_not_decoded(rng):
     facts = json.loads(rx("--iq", "a.cf32", "--json").stdout)
     assert facts["kinds"]["legacy 9 Mbit/s"] == {"ok": 1, "bad_crc": 1}
     assert (facts["unsupported"]["40 MHz"], facts["counts"]["mpdus"]) == (1, 6)
+
+
+MODES = [(3, True, False), (7, True, True), (0, False, True)]
+MODES += [(mcs, False, mcs % 2 == 1) for mcs in range(8, 16)]
+
+
+def on_two_antennas(modes=MODES, psdu=MPDUS[0]):
+    bursts = [sender.ht(psdu, mcs, stbc=has_stbc, ldpc=ldpc) for mcs, has_stbc, ldpc in modes]
+    channel = np.array([[1, 0.4j], [-0.3, 0.9]])
+    sent, _ = sender.in_a_row([channel[:, : len(burst)] @ burst for burst in bursts])
+    noise = 0.01 * gaussian(np.random.default_rng(1), *sent.shape)
+    np.save("two.npy", (0.1 * (sent + noise)).astype(np.complex64))
+    return "--iq", "two.npy"
+
+
+@needs_tshark
+def test_wireshark_and_the_summary_name_stbc_ldpc_and_two_streams():
+    facts = json.loads(rx(*on_two_antennas(), "-o", "f.pcap", "--json").stdout)
+    kinds = ["HT MCS 3, STBC", "HT MCS 7, STBC, LDPC", "HT MCS 0, LDPC", "HT MCS 8"]
+    assert list(facts["kinds"])[:4] == kinds
+    radiotap = [f"radiotap.mcs.{name}" for name in ("index", "stbc", "fec")]
+    rows = np.array(tshark("f.pcap", *radiotap, "wlan.fcs.status", "wlan_radio.data_rate"), float)
+    np.testing.assert_array_equal(rows[:, :4], [(*mode, 1) for mode in MODES])
+    assert list(rows[:, 4]) == [26, 65, 6.5, 13, 26, 39, 52, 78, 104, 117, 130]
+
+
+def test_a_dump_has_the_links_arrays_and_serves_a_detector():
+    Path("in").write_bytes(b"hello")
+    stbc("tx", "in", "--iq", "own.sigmf-meta")
+    stbc("rx", "--iq", "own.sigmf-meta", "--dump", "own")
+    psdu = MPDUS[0][:-1] + b"?"  # frames whose FCS fails are kept too
+    rx(*on_two_antennas(psdu=psdu), "--dump", "seen", status=1)
+    dumps = [np.load(path) for path in sorted(Path("seen").iterdir())]
+    assert [dump["sequence"] for dump in dumps] == list(range(len(MODES)))
+    for seen in dumps:
+        assert set(seen) == set(np.load("own/packet-00000000.npz"))
+        assert (seen["status"], bytes(seen["payload"])) == ("bad_crc", psdu)
+        other = detector(str(seen["scheme"]), "mmse+kbest")
+        llr = other.llr(seen["y"], seen["h"], seen["noise_var"])
+        np.testing.assert_array_equal(llr > 0, seen["llr"] > 0)
+    assert "earlier dump" in rx("--iq", "two.npy", "--dump", "seen", status=2).stderr
+
+
+def test_a_users_detector_decodes_and_its_faults_are_named():
+    iq = on_two_antennas([(1, True, True), (9, False, False)])
+    rx(*iq, "--detector", f"{own_parts.__file__}:SoftBruteForce", "-o", "f.pcap", "--dump", "seen")
+    assert mpdus_in("f.pcap") == 2 * MPDUS[:1]
+    assert np.load("seen/packet-00000001.npz")["detector"] == "SoftBruteForce"
+    done = rx(*iq, "--detector", f"{own_parts.__file__}:Raises", status=1)
+    for said in done.stdout, done.stderr:
+        assert "detector Raises" in said and "no luck" in said
+    assert "your detector failed on 2 of 2 frames" in done.stderr
+    assert "Missing" in rx(*iq, "--detector", f"{own_parts.__file__}:Missing", status=2).stderr
+
+
+def test_many_reasons_for_failing_are_summed_up():
+    Path("mine.py").write_text(
+        "class Moody:\n"
+        "    def __init__(self, scheme): self.calls = 0\n"
+        "    def decode(self, *_): self.calls += 1; raise KeyError(self.calls)\n"
+    )
+    done = rx("--iq", saved(14 * GOOD[:1]), "--detector", "mine.py:Moody", status=1)
+    assert done.stdout.count("KeyError") == 10 and "4: for other reasons" in done.stdout
 
 
 def test_a_dash_is_standard_output():
