@@ -122,10 +122,18 @@ def test_a_second_try_wins_back_the_noise_of_the_training(rng):
 def test_auto_goes_on_to_better_detectors(rng):
     samples = faded(rng, sender.ht(random_mpdu(rng, 500), 13), 150, 2, 20)
     auto, linear = receive(samples), receive(samples, "mmse+zf")
-    assert {frame.detector for frame in auto if frame.mpdus} == {"mmse+zf", "ep", "ml"}
+    assert {frame.detector for frame in auto if frame.mpdus} == {"mmse+zf", "ml"}
     pairs = [(bool(a.mpdus), bool(b.mpdus)) for a, b in zip(auto, linear, strict=True)]
     won, lost = pairs.count((True, False)), pairs.count((False, True))
     assert stats.binom.cdf(lost, won + lost, 0.5) < 1e-3
+
+
+def test_wrong_decisions_do_not_spoil_the_channel_for_later_tries(rng):
+    """The antennas are heard almost alike, so only the cyclic shift tells the streams apart."""
+    mpdus = [random_mpdu(rng, 1500) for _ in range(20)]
+    sent, _ = in_a_row([sender.ht(mpdu, 11, ldpc=True) for mpdu in mpdus])
+    samples = heard(rng, sent, 24, np.array([[1, 1], [1, 1.03]])[..., None])
+    assert delivered(receive(samples)) == mpdus
 
 
 class Exhaustive:

@@ -1,5 +1,7 @@
 #include "ofdm/estimation/still_channel.h"
 
+#include "ofdm/estimation/residual.h"
+
 #include <Eigen/Cholesky>
 
 namespace gr::stbc
@@ -12,6 +14,24 @@ using Matrix = Eigen::Matrix<std::complex<double>, Eigen::Dynamic, Eigen::Dynami
 
 /// Smoothing across subcarriers makes a training worth about so many.
 constexpr double smoothing_gain = 4;
+
+/// A larger residual, against the noise, shows that many decisions are wrong. A linear detector's
+/// are on a nearly singular channel, and a fit to them would mislead the better detectors too.
+constexpr float most_residual = 1.5F;
+
+void undo_poor_fits(Packet& packet, std::span<const cf32> words)
+{
+    const FramePlan& plan = *packet.kind->plan;
+    std::vector<float> residuals(plan.n_data());
+    for_each_residual(packet, words, 0, plan.steps(), [&](const Residual& r) {
+        residuals[r.place] += std::norm(r.error) / packet.burst.noise_var[r.rx];
+    });
+    const int entries = packet.n_rx() * plan.shape().n_tx;
+    for (int place = 0; place < plan.n_data(); ++place) {
+        if (!(residuals[place] < most_residual * packet.n_rx() * plan.shape().symbols()))
+            std::copy_n(&packet.channel[place * entries], entries, &packet.h[place * entries]);
+    }
+}
 
 } // namespace
 
@@ -52,6 +72,7 @@ void refit_still_channel(Packet& packet, std::span<const cf32> words)
         for (int i = 0; i < n_rx * n_tx; ++i)
             packet.h[first + i] = cf32(transposed(i % n_tx, i / n_tx));
     }
+    undo_poor_fits(packet, words);
 }
 
 } // namespace gr::stbc

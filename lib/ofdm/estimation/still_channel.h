@@ -10,7 +10,7 @@ namespace gr::stbc
 bool has_short_training(const FramePlan& plan);
 
 /// Decision-directed re-estimation for such a plan. Sets the packet's `h` to the least squares fit
-/// to its training and to `words` (blocks, n_tx, n_slots).
+/// to its training and to `words` (blocks, n_tx, n_slots), on the subcarriers where those fit well.
 void refit_still_channel(Packet& packet, std::span<const cf32> words);
 
 } // namespace gr::stbc

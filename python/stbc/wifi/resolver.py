@@ -6,7 +6,7 @@ from typing import Any
 from .. import _kernels
 from .._util.plug_ins import PlugInError
 from ..fec import outer_code
-from ..phy.fallback import DEFAULT_ITERATIONS, FallbackPlanner
+from ..phy.fallback import DEFAULT_ITERATIONS, DetectorFallback, FallbackPlanner
 from ..schemes import Scheme, scheme
 from ..schemes.detector_spec import AUTO
 
@@ -23,14 +23,8 @@ def scheme_of(signal: _kernels.WifiSignal) -> Scheme:
 class Resolver:
     def __init__(self, detector: Any, n_rx: int) -> None:
         self._n_rx = n_rx
-        self._planner = one_stream = FallbackPlanner(detector, DEFAULT_ITERATIONS, n_rx)
-        if self._planner.spec == AUTO:  # a linear filter is then ML, and a third try gains nothing
-            one_stream = FallbackPlanner("mmse+zf", 2, n_rx)
-        # A planner asks only whether an outer code is soft, and all of 802.11's are.
-        self._fallback = {
-            streams: cache(partial(planner, fec=outer_code("1/2")))
-            for streams, planner in ((1, one_stream), (2, self._planner))
-        }
+        self._planner = FallbackPlanner(detector, DEFAULT_ITERATIONS, n_rx)
+        self._fallback = cache(partial(_fallback, self._planner))
 
     def __call__(self, signal: _kernels.WifiSignal) -> _kernels.PacketKind:
         kind = _kernels.PacketKind()
@@ -41,13 +35,24 @@ class Resolver:
         kind.scheme_name = str(chosen)
         kind.fec_name = f"{'ldpc:' * signal.ldpc}{numerator}/{denominator}"
         try:
-            fallback = self._fallback[signal.streams](chosen)
+            fallback = self._fallback(chosen, signal.streams)
         except PlugInError as error:
             kind.detector_name, kind.reason = str(self._planner.spec), str(error)
             return kind
         kind.serve(_kernels.wifi_plan(signal, chosen.modulation.encoder), fallback.stages)
         kind.detector_name, kind.reason = fallback.stages[0].name, fallback.reason
         return kind
+
+
+def _fallback(planner: FallbackPlanner, chosen: Scheme, streams: int) -> DetectorFallback:
+    fallback = planner(chosen, outer_code("1/2"))  # it counts only as being soft, as all are here
+    if planner.spec != AUTO:
+        return fallback
+    linear, middle, best = fallback.stages
+    if streams == 1:  # a linear filter is then ML, and a third try gains next to nothing
+        return DetectorFallback([linear._replace(tries=2)])
+    # Bits are interleaved only within a symbol, so the errors of `ep` would come back as priors.
+    return DetectorFallback([linear, best._replace(tries=middle.tries + best.tries)])
 
 
 def _why_unsupported(signal: _kernels.WifiSignal, n_rx: int) -> str:
