@@ -78,9 +78,9 @@ templates:
             length_tag=${length_tag})
     # Keywords are quoted, or GRC would rewrite any that shares a variable's name.
     callbacks:
-    - 'configure(**{"detector": ${detector}})'
-    - 'configure(**{"noise_var": ${noise_var}})'
-    - 'configure(**{"channel": ${channel}})'
+    - 'stbc_blocks.grc.configure(self.${id}, **{"detector": ${detector}})'
+    - 'stbc_blocks.grc.configure(self.${id}, **{"noise_var": ${noise_var}})'
+    - 'stbc_blocks.grc.configure(self.${id}, **{"channel": ${channel}})'
 
 documentation: |-
     Decodes symbol streams that are aligned with an STBC Encoder's, on a known channel.

@@ -100,7 +100,7 @@ templates:
             stream_output=${stream_output}, length_tag=${length_tag})
     # Keywords are quoted, or GRC would rewrite any that shares a variable's name.
     callbacks:
-    - 'configure(**{"detector": ${detector}})'
+    - 'stbc_blocks.grc.configure(self.${id}, **{"detector": ${detector}})'
 
 documentation: |-
     Finds bursts and decodes them. It follows each packet's scheme and number of antennas.

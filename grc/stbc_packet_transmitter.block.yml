@@ -122,8 +122,8 @@ templates:
             queue_bytes=${queue_bytes}, stream_input=${stream_input})
     # Keywords are quoted, or GRC would rewrite any that shares a variable's name.
     callbacks:
-    - 'configure(**{"scheme": ${scheme}})'
-    - 'configure(**{"fec": ${fec}})'
+    - 'stbc_blocks.grc.configure(self.${id}, **{"scheme": ${scheme}})'
+    - 'stbc_blocks.grc.configure(self.${id}, **{"fec": ${fec}})'
 
 documentation: |-
     Turns each PDU of 1 to 16,384 bytes into one MIMO-OFDM burst, with a length tag on every port.
