@@ -89,6 +89,13 @@ def test_counts_that_were_wrong_plot_but_get_no_more_trials(name, run, problem, 
     assert package.simulate(*run, max_blocks=100, output=path)
 
 
+def test_coded_v_blast_that_had_a_floor_gets_no_more_trials(tmp_path):
+    path = tmp_path / "r.csv"
+    path.write_text((FIXTURES / "coded-1.csv").read_text().replace("golden:", "vblast:"))
+    with pytest.raises(ValueError, match=r"line 2 .*outer decoder.*Delete the row"):
+        package.simulate("vblast:qam16", 14, fec="1/2", output=path)
+
+
 def test_every_file_names_the_same_version():
     for name in ("pyproject.toml", "MANIFEST.yml", "CITATION.cff", ".conda/recipe/meta.yaml"):
         lines = (ROOT / name).read_text().replace('"', "").replace(" =", ":").splitlines()

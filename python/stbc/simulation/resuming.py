@@ -13,6 +13,9 @@ from .point import Setting
 # Before format 5, a reduction also erred by rounding above these SNRs.
 _ROUNDING_DB = {"lll": 42, "ar": 52, "mmse+lll": 55, "mmse+ar": 65}
 
+# From this SNR on, an outer decoder also lost a V-BLAST stream that was far weaker than another.
+_WEAK_STREAM_DB = 10
+
 
 def outdated(row: Row) -> str:
     """What was wrong with the counts of a row from before format 5, or else nothing."""
@@ -24,6 +27,10 @@ def outdated(row: Row) -> str:
         return "has searches that a smaller budget cut short"
     if row.number("snr_db") > _ROUNDING_DB.get("mmse+" * spec.mmse + str(spec.reduction), math.inf):
         return "has errors of rounding in its reduction"
+    has_streams = row.cells["scheme"].startswith("vblast") and row.count("n_tx") > 1
+    is_coded = has_streams and row.cells["fec"] not in ("", "none")
+    if is_coded and row.count("packet_errors") and row.number("snr_db") >= _WEAK_STREAM_DB:
+        return "has errors of rounding in its outer decoder"
     return ""
 
 
