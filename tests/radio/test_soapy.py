@@ -1,7 +1,9 @@
 """The real gr-soapy blocks on the simulated radio, which is only ever opened by its driver."""
 
+import ctypes
 import json
 import time
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -45,12 +47,24 @@ def test_a_file_crosses_between_radios_of_any_kind(sender, scheme, receiver, tmp
     assert (tmp_path / "copy").read_bytes() == data
 
 
+@contextmanager
+def zeroed_allocations():
+    """gr-soapy's sink never initialises `d_burst_remaining`, which its burst mode reads."""
+    m_perturb, mallopt = -6, ctypes.CDLL(None).mallopt
+    mallopt(m_perturb, 0xFF)  # glibc fills new memory with the complement
+    try:
+        yield
+    finally:
+        mallopt(m_perturb, 0)
+
+
 @pytest.mark.whole_machine
 @pytest.mark.parametrize("fills", [True, False])
 def test_one_packet_leaves_a_bladerf_only_behind_the_gap_filler(fills):
     """Without it, gr-soapy's own burst mode leaves the packet in the driver's buffer."""
     address, reports = simulated("bladerf2", air=f"one{fills}", channel="fixed"), []
-    device = open_soapy(address, 915e6, n_tx=2, n_rx=2)
+    with zeroed_allocations():
+        device = open_soapy(address, 915e6, n_tx=2, n_rx=2)
     assert isinstance(device.sink, soapy.sink) and isinstance(device.source, soapy.source)
     listener, receiver = gr.top_block(), blocks.packet_receiver(on_report=reports.append)
     connect(listener, device.source, receiver, 2)
