@@ -72,7 +72,7 @@ def test_the_channel_is_the_true_one_from_the_lowest_tone_up(rng, form):
 @pytest.mark.parametrize(
     "options", [{"mcs": 9}, {"mcs": 15, "short_gi": True}, {"mcs": 1, "stbc": True}], ids=str
 )
-def test_two_streams_show_their_channel_even_where_they_cannot_be_decoded(rng, options, smoothing, n_rx):
+def test_two_streams_show_their_channel_even_on_one_antenna(rng, options, smoothing, n_rx):
     taps = multipath(rng, n_rx, 2) * [[[1], [0.5]]]
     burst = sender.ht(random_mpdu(rng), smoothing=smoothing, **options)
     (frame,) = receive(one_burst(rng, burst, taps=taps, offset_hz=70e3))

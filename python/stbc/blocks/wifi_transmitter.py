@@ -1,5 +1,4 @@
 import itertools
-import zlib
 from typing import Any
 
 import numpy as np
@@ -7,7 +6,7 @@ import numpy as np
 from .. import wifi
 from .._util.checks import whole_number
 from ..phy.transmitter import USUAL_PADDING, padding_samples
-from ..wifi.frame import SAMPLE_RATE
+from ..wifi.frame import SAMPLE_RATE, ends_in_fcs, fcs_of
 from .messages import entry
 from .packet_queue import DEFAULT_BYTES, PacketQueue
 from .pdu_transmitter import Packet, PduTransmitter
@@ -70,8 +69,8 @@ class wifi_transmitter(PduTransmitter):
         if not len(payload):
             raise ValueError("it is empty")
         if has_fcs is None:
-            has_fcs = zlib.crc32(payload[:-4]).to_bytes(4, "little") == payload[-4:]
-        fcs = b"" if has_fcs else zlib.crc32(payload).to_bytes(4, "little")
+            has_fcs = ends_in_fcs(payload)
+        fcs = b"" if has_fcs else fcs_of(payload)
         frame = self._transmitter.burst(b"".join((payload, fcs)), next(self._scramblers))
         burst = np.zeros((self._n_ports, frame.shape[1] + 2 * self._padding), np.complex64)
         burst[: len(frame), self._padding : self._padding + frame.shape[1]] = frame

@@ -6,7 +6,6 @@ this one walks the records with dpkt's classes for them.
 
 import itertools
 import struct
-import zlib
 from collections.abc import Iterator
 from typing import IO
 
@@ -14,6 +13,7 @@ import dpkt
 from dpkt import pcap, pcapng
 
 from .._util.inputs import note_input, say_understood
+from .frame import ends_in_fcs, fcs_of
 
 _Record = tuple[int, bytes, int]  # the link type, what was saved, and the length on the link
 
@@ -21,7 +21,6 @@ _BARE, _RADIOTAP = pcap.DLT_IEEE802_11, pcap.DLT_IEEE802_11_RADIO
 _SECTION = struct.pack("I", pcapng.PCAPNG_BT_SHB)
 _LONGEST_RECORD = 1 << 24  # libpcap's bound on a block
 _HAS_FCS, _IS_PADDED, _BAD_FCS = 0x10, 0x20, 0x40  # radiotap's flags
-_CRC_RESIDUE = 0x2144DF1C  # of any bytes that end in their own CRC-32
 
 
 def read_mpdus(file: IO[bytes]) -> list[bytes]:
@@ -36,8 +35,8 @@ def read_mpdus(file: IO[bytes]) -> list[bytes]:
         for record in _pcapng(file) if magic == _SECTION else _pcap(file, magic):
             frame, flags = _frame(*record)
             # Bare 802.11 has no flag for the FCS, and programs that make frames leave it unset.
-            if not flags & _HAS_FCS and zlib.crc32(frame) != _CRC_RESIDUE:
-                frame += struct.pack("<I", zlib.crc32(frame) ^ bool(flags & _BAD_FCS))
+            if not flags & _HAS_FCS and not ends_in_fcs(frame):
+                frame += bytes(byte ^ bool(flags & _BAD_FCS) for byte in fcs_of(frame))
                 added.append(len(mpdus) + 1)
             mpdus.append(frame)
     except (ValueError, IndexError, struct.error, dpkt.Error) as error:
@@ -45,7 +44,7 @@ def read_mpdus(file: IO[bytes]) -> list[bytes]:
         raise ValueError(f"{file.name}, frame {len(mpdus) + 1}: {cause}") from None
     if not mpdus:
         raise ValueError(f"{file.name} holds no frames")
-    bad = [number for number, mpdu in enumerate(mpdus, 1) if zlib.crc32(mpdu) != _CRC_RESIDUE]
+    bad = [number for number, mpdu in enumerate(mpdus, 1) if not ends_in_fcs(mpdu)]
     notes = [
         f"; {len(numbers)} {what}" + f" (first, frame {numbers[0]})" * (len(numbers) < len(mpdus))
         for what, numbers in (("got an FCS", added), ("stay damaged, with a bad FCS", bad))

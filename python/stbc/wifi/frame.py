@@ -1,5 +1,6 @@
 """What the receiver says of each frame whose header it has read."""
 
+import zlib
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -87,6 +88,14 @@ class Frame:
     def ht(self) -> bool:
         """Whether it is an 802.11n frame."""
         return self.format == "HT"
+
+
+def fcs_of(body: bytes) -> bytes:
+    return zlib.crc32(body).to_bytes(4, "little")
+
+
+def ends_in_fcs(mpdu: bytes) -> bool:
+    return fcs_of(mpdu[:-4]) == mpdu[-4:]
 
 
 def header_fields(signal: _kernels.WifiSignal) -> dict[str, Any]:
