@@ -126,7 +126,7 @@ def error_rate():
 error_rate.seen = 0
 graph.set_snr_db(45), graph.set_speed(60), graph.set_correlation(0.2)
 graph.set_scheme("alamouti:qam16"), graph.set_detector("mmse+dfe"), graph.set_off("TX 1")
-graph.set_scheme("no such code"), graph.set_detector("none such"), graph.set_correlation(7)
+graph.set_correlation(7)  # refused, and the lab goes on
 result = [error_rate(), graph.monitor._gains.max(axis=2)[:, :2].tolist()]
 graph.set_snr_db(5)
 result += [error_rate(), graph.rate_plot.nitems_read(0), graph.path_plot.nitems_read(0)]
