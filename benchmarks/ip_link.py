@@ -133,8 +133,11 @@ def measure(folder: Path, path: str, pings: int, size: int) -> Figures:
         privileged = is_privileged(near) or is_privileged(far)
         # The ends have yet to pair. This waits for a first answer.
         run(near, "ping", "-c", "1", "-w", "30", ADDRESSES[1])
-        said = run(near, "ping", "-c", str(pings), "-i", "0.2", ADDRESSES[1])
-        times = [float(ms) for ms in re.findall(r"time=([\d.]+)", said)]
+        # Without a deadline, ping gives the last answer only twice the longest time so far. With
+        # one it goes on sending, so answers to those further pings must not hide a loss.
+        said = run(near, "ping", "-c", str(pings), "-i", "0.2", "-w", "60", ADDRESSES[1])
+        answers = re.findall(r"icmp_seq=(\d+) .*time=([\d.]+)", said)
+        times = [float(ms) for number, ms in answers if int(number) <= pings]
         server = stack.enter_context(
             running(*inside(far, sys.executable, "-c", SERVER, ADDRESSES[1]))
         )
