@@ -7,7 +7,7 @@ cd "$(dirname "$0")/.."
 case ${1:-} in
 address)
     checks=address,undefined runtime=libasan.so
-    tests=(tests/{cpp,detectors,schemes,fec,channels,phy,wifi/test_{receiver,bad_frames}.py,plug_ins/test_on_the_link.py,test_fuzz.py,radio/test_simulated_usrp.py}
+    tests=(tests/{cpp,detectors,schemes,fec,channels,phy,wifi/test_{receiver,bad_frames,space_time,transmitter}.py,plug_ins/test_on_the_link.py,test_fuzz.py,radio/test_simulated_usrp.py}
         --ignore tests/detectors/test_error_rates.py --ignore tests/phy/test_performance.py)
     ;;
 thread) checks=thread runtime=libtsan.so tests=(tests --ignore tests/test_slow.py -k thread) ;;
