@@ -11,7 +11,6 @@ import ctypes
 import sys
 import tempfile
 import time
-import zlib
 from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -25,6 +24,7 @@ import pmt
 from gnuradio import blocks as stock
 from gnuradio import fft, gr
 from gnuradio.stbc import blocks, wifi
+from gnuradio.stbc.wifi.frame import fcs_of
 from wifi_least_squares import Header
 from wifi_phy_hier import wifi_phy_hier
 from wifi_sensitivity import LEGACY_RATES, Capture, Expected, needed_snr_db, ours, read_captures
@@ -45,7 +45,7 @@ gr.logging().set_default_level(gr.log_levels.warn)
 
 
 def with_fcs(body: bytes) -> bytes:
-    return body + zlib.crc32(body).to_bytes(4, "little")
+    return body + fcs_of(body)
 
 
 def random_mpdus(lengths: list[int]) -> list[bytes]:

@@ -4,7 +4,6 @@ All meet the same fades, on two receive antennas, and are heard by their default
 """
 
 import math
-import zlib
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -12,6 +11,7 @@ import numpy as np
 from gnuradio.stbc import phy, wifi
 from gnuradio.stbc.channels import Channel
 from gnuradio.stbc.results.curves import ErrorCurve, Estimate, Sample
+from gnuradio.stbc.wifi.frame import fcs_of
 from scipy import stats
 
 TARGET = 1e-2
@@ -47,7 +47,7 @@ def standard(mcs: int, stbc: bool, ldpc: bool) -> Link:
 
 def random_mpdu(rng: np.random.Generator, length: int = PACKET_BYTES) -> bytes:
     body = rng.bytes(length - 4)
-    return body + zlib.crc32(body).to_bytes(4, "little")
+    return body + fcs_of(body)
 
 
 def air(link: Link, profile: Any, snr_db: float) -> Callable[[np.ndarray], np.ndarray]:

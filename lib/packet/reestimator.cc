@@ -17,7 +17,7 @@ bool needs_reestimation(const SampleBuffer& samples, const Acquisition& found, c
 
 PayloadDecoder::Refit refit_of(Packet& packet)
 {
-    if (!has_short_training(*packet.kind->plan))
+    if (!has_single_training(*packet.kind->plan))
         return {};
     return [&packet](std::span<const cf32> words) { refit_still_channel(packet, words); };
 }

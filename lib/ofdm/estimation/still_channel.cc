@@ -35,7 +35,7 @@ void undo_poor_fits(Packet& packet, std::span<const cf32> words)
 
 } // namespace
 
-bool has_short_training(const FramePlan& plan)
+bool has_single_training(const FramePlan& plan)
 {
     return plan.shape().training_copies == 1 && plan.shape().midambles() == 0 && !plan.is_spread();
 }

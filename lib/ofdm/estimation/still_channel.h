@@ -5,9 +5,9 @@
 namespace gr::stbc
 {
 
-/// Whether the training is so short that its noise costs a decibel or more, and one channel serves
-/// all the blocks of a subcarrier.
-bool has_short_training(const FramePlan& plan);
+/// Whether the training is sent only once, so that its noise costs a decibel or more, and one
+/// channel serves all the blocks of a subcarrier.
+bool has_single_training(const FramePlan& plan);
 
 /// Decision-directed re-estimation for such a plan. Sets the packet's `h` to the least squares fit
 /// to its training and to `words` (blocks, n_tx, n_slots), on the subcarriers where those fit well.
