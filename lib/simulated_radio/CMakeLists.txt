@@ -1,11 +1,19 @@
 add_library(stbc-simulated-usrp MODULE
     air.cc air_file.cc device.cc hardware.cc master_clock.cc models.cc options.cc path.cc
-    receiver.cc rf_chain.cc shared_air.cc transmitter.cc)
+    profiles.cc receiver.cc rf_chain.cc shared_air.cc transmitter.cc)
+
+# The radios' profiles become string literals.
+foreach(name usrp.ini soapy.ini)
+    set(path ${PROJECT_SOURCE_DIR}/python/stbc/devices/${name})
+    set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${path})
+    file(READ ${path} text)
+    file(CONFIGURE OUTPUT ${name}.inc CONTENT "R\"ini(@text@)ini\"\n" @ONLY)
+endforeach()
 
 # uhd.pc also lists boost_system, which is empty and is not installed with Boost's headers.
 find_library(UHD_LIBRARY uhd HINTS ${UHD_LIBRARY_DIRS} REQUIRED)
 target_link_libraries(stbc-simulated-usrp PRIVATE gnuradio-stbc ${UHD_LIBRARY})
-target_include_directories(stbc-simulated-usrp PRIVATE ..)
+target_include_directories(stbc-simulated-usrp PRIVATE .. ${CMAKE_CURRENT_BINARY_DIR})
 target_include_directories(stbc-simulated-usrp SYSTEM PRIVATE ${UHD_HEADERS} ${BOOST_HEADERS})
 target_compile_options(stbc-simulated-usrp PRIVATE
     -Wno-psabi -fno-math-errno $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)

@@ -71,7 +71,7 @@ int frontend_index(const Model& model, const uhd::usrp::subdev_spec_pair_t& pair
         return frontend.slot == pair.db_name && frontend.name == pair.sd_name;
     });
     if (found == model.frontends.end())
-        throw uhd::value_error("simulated USRP: the " + model.product + " has no subdevice " +
+        throw uhd::value_error("simulated USRP: the " + model.text("name") + " has no subdevice " +
                                pair.db_name + ":" + pair.sd_name);
     return static_cast<int>(found - model.frontends.begin());
 }
@@ -97,7 +97,7 @@ void Hardware::add_board(int board)
 {
     const fs_path root = board_path(board);
     const Model& model = options().model();
-    d_tree->create<std::string>(root / "name").set(model.product);
+    d_tree->create<std::string>(root / "name").set(model.words("products").at(0));
     uhd::usrp::mboard_eeprom_t eeprom;
     eeprom["name"] = "simulated";
     eeprom["serial"] = options().has("serial") ? options().text("serial") : new_serial();
@@ -105,24 +105,26 @@ void Hardware::add_board(int board)
     d_master_clock.add_board(*d_tree, root);
 
     Words sources{"internal", "external", "gpsdo"};
-    if (model.key == "n210")
+    if (model.flag("mimo_cable"))
         sources.emplace_back("mimo");
     for (const char* name : {"clock_source", "time_source"}) {
         add_choice(*d_tree, root / name, sources);
-        if (options().has(name) && model.key != "b210" && model.key != "n210") // they ignore it
+        if (options().has(name) && !model.flag("ignores_sources"))
             d_tree->access<std::string>(root / name / "value").set(options().text(name));
     }
     const auto is_locked = [this, root, &model] {
         const bool internal =
             d_tree->access<std::string>(root / "clock_source/value").get() == "internal";
-        return options().choice("unlocked") != "ref" && (model.locks_internally || !internal);
+        return options().choice("unlocked") != "ref" &&
+               (model.flag("locks_internally") || !internal);
     };
     add_lock(*d_tree, root / "sensors/ref_locked", is_locked);
-    if (model.key == "n210")
+    if (model.flag("mimo_cable"))
         add_lock(*d_tree, root / "sensors/mimo_locked", is_locked);
 
     // Boards are never switched on at the same moment.
-    d_clocks.emplace_back(0.37 * board, options().number("no_pps") != board, model.key == "n210");
+    d_clocks.emplace_back(0.37 * board, options().number("no_pps") != board,
+                          model.flag("latches_old_time"));
     d_tree->create<time_spec_t>(root / "time/now")
         .set_publisher([this, board] { return time_spec_t(clock(board).now()); })
         .add_coerced_subscriber(
@@ -157,10 +159,9 @@ Hardware::SideProperties Hardware::add_side(const fs_path& board, Side side)
         d_tree->create<std::string>(path / "name").set("simulated");
         add_number(*d_tree, path / "freq", 70e6, 6e9, 70e6);
         add_number(*d_tree, path / "bandwidth", 200e3, 56e6, 56e6);
-        add_number(*d_tree, path / "gains/PGA", 0,
-                   side == Side::tx ? model.levels.max_tx_gain : model.levels.max_rx_gain, 0, 0.25);
-        add_choice(*d_tree, path / "antenna",
-                   side == Side::tx ? model.tx_antennas : model.rx_antennas);
+        add_number(*d_tree, path / "gains/PGA", 0, model.number("max_" + prefix(side) + "_gain"), 0,
+                   0.25);
+        add_choice(*d_tree, path / "antenna", model.words(prefix(side) + "_antennas"));
         add_lock(*d_tree, path / "sensors/lo_locked",
                  [this] { return options().choice("unlocked") != "lo"; });
         properties.chains.push_back({value(dsp / "rate"), value(dsp / "freq"), value(path / "freq"),
@@ -202,7 +203,7 @@ Tuning Hardware::tuning(Side side, size_t channel) const
                 frontend.gain->get()};
     }
     throw uhd::index_error("simulated USRP: too few " + prefix(side) + " channels on this " +
-                           model.product);
+                           model.text("name"));
 }
 
 double Hardware::time_offset(Side side, size_t channel)
@@ -225,7 +226,7 @@ std::vector<size_t> Hardware::claim(Side side, const uhd::stream_args_t& args)
         tuning(side, channel);
     const std::lock_guard lock(d_streamers_mutex);
     const size_t opposite = streaming(side == Side::tx ? Side::rx : Side::tx);
-    if (options().model().key == "b210" && channels.size() + opposite == 3)
+    if (options().model().flag("pairs_channels") && channels.size() + opposite == 3)
         throw uhd::runtime_error("simulated USRP: a B210 cannot pair one channel with two");
     d_master_clock.fit(channels.size());
     d_streamers[static_cast<int>(side)].insert(channels.size());

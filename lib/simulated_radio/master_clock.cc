@@ -13,17 +13,16 @@ namespace gr::stbc::simulated
 namespace
 {
 
-constexpr double max_ratio = 1024;
 constexpr double first_rate = 1e6;
 constexpr double b210_first_clock = 16e6;
-constexpr double b210_max_clock = 61.44e6; // shared among the channels
 
 } // namespace
 
 MasterClock::MasterClock(const Options& options)
-    : d_adjustable(options.model().master_clocks.empty()),
-      d_automatic(d_adjustable && !options.has("master_clock_rate")),
-      d_rate(d_adjustable ? b210_first_clock : options.model().master_clocks.front())
+    : d_highest(options.model().number("shared_clock")),
+      d_max_ratio(options.model().number("max_ratio")),
+      d_automatic(d_highest > 0 && !options.has("master_clock_rate")),
+      d_rate(d_highest > 0 ? b210_first_clock : options.model().number("master_clocks"))
 {
     if (options.has("master_clock_rate"))
         d_rate = options.number("master_clock_rate");
@@ -38,7 +37,7 @@ void MasterClock::add_board(uhd::property_tree& tree, const uhd::fs_path& board)
             const std::lock_guard lock(d_mutex);
             require_reachable(hertz, d_channels, "master clock");
             d_automatic = false;
-            if (d_adjustable)
+            if (d_highest > 0)
                 change(hertz);
         });
 }
@@ -47,13 +46,13 @@ void MasterClock::add_converter(uhd::property_tree& tree, const uhd::fs_path& ds
 {
     Converter& converter = d_converters.emplace_back();
     tree.create<uhd::meta_range_t>(dsp / "rate/range").set_publisher([this] {
-        return uhd::meta_range_t(rate() / max_ratio, rate());
+        return uhd::meta_range_t(rate() / d_max_ratio, rate());
     });
     tree.create<double>(dsp / "rate/value")
         .set_publisher([this, &converter] {
             const std::lock_guard lock(d_mutex);
             const double wanted = converter.wanted_rate > 0 ? converter.wanted_rate : first_rate;
-            return d_rate / std::clamp(std::round(d_rate / wanted), 1.0, max_ratio);
+            return d_rate / std::clamp(std::round(d_rate / wanted), 1.0, d_max_ratio);
         })
         .add_coerced_subscriber([this, &converter](double wanted) {
             const std::lock_guard lock(d_mutex);
@@ -91,11 +90,12 @@ double MasterClock::rate() const
 
 void MasterClock::require_reachable(double hertz, size_t channels, const char* what) const
 {
-    if (!d_adjustable || (hertz > 0 && hertz <= b210_max_clock / static_cast<double>(channels)))
+    if (d_highest == 0 || (hertz > 0 && hertz <= d_highest / static_cast<double>(channels)))
         return;
     std::ostringstream message;
     message << "simulated USRP: a " << what << " of " << hertz / 1e6
-            << " MHz is beyond the B210, which reaches 61.44 with one channel and 30.72 with two";
+            << " MHz is beyond this radio, which reaches " << d_highest / 1e6
+            << " with one channel and " << d_highest / 2e6 << " with two";
     throw uhd::value_error(message.str());
 }
 
@@ -104,7 +104,7 @@ void MasterClock::choose(size_t channels)
 {
     if (!d_automatic)
         return;
-    const double highest = b210_max_clock / static_cast<double>(channels);
+    const double highest = d_highest / static_cast<double>(channels);
     int64_t common = 1;
     for (const Converter& converter : d_converters) {
         if (converter.wanted_rate > 0)

@@ -42,7 +42,8 @@ private:
     void change(double hertz);
 
     mutable std::mutex d_mutex;
-    bool d_adjustable;
+    double d_highest; ///< for all channels together; 0 if the clock is fixed
+    double d_max_ratio;
     bool d_automatic;
     double d_rate;
     std::atomic<size_t> d_channels = 1;

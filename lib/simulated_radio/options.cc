@@ -110,7 +110,6 @@ const std::map<std::string, std::vector<std::string>>& choices()
 {
     static const std::map<std::string, std::vector<std::string>> table{
         {"channel", {"rayleigh", "fixed", "cables", "swapped"}},
-        {"model", {"n310", "b210", "x310", "x410", "n210"}},
         {"profile", profile_names()},
         {"unlocked", {"none", "ref", "lo"}},
     };
@@ -147,12 +146,25 @@ double parsed(const std::string& key, const std::string& written)
     return value;
 }
 
+const Model& model_of(const uhd::device_addr_t& address)
+{
+    std::vector<std::string> keys;
+    for (const Model& model : models(address.has_key("driver"))) {
+        if (address.get("model", model.key) == model.key)
+            return model;
+        keys.push_back(model.key);
+    }
+    refuse("model must be one of ", joined(keys), ", got '", address.get("model", ""), "'");
+}
+
 } // namespace
 
-Options::Options(uhd::device_addr_t address) : d_address(std::move(address))
+Options::Options(uhd::device_addr_t address)
+    : d_address(std::move(address)), d_model(&model_of(d_address))
 {
-    std::vector<std::string> known{"air",    "clock_source", "name",        "play", "record",
-                                   "serial", "shared",       "time_source", "type"};
+    std::vector<std::string> known{"air",    "clock_source", "driver", "model",
+                                   "name",   "play",         "record", "serial",
+                                   "shared", "time_source",  "type"};
     for (const auto& [key, range] : ranges()) {
         known.push_back(key);
         if (key == "delays" || key == "powers")
@@ -169,11 +181,12 @@ Options::Options(uhd::device_addr_t address) : d_address(std::move(address))
         if (!std::ranges::binary_search(known, key))
             refuse("there is no key '", key, "'; the keys are ", joined(known));
     }
-    if (model().key == "b210" && boards() > 1)
-        refuse("B210s cannot be joined into one device; for four antennas use model=n310");
+    if (!model().flag("joinable") && boards() > 1)
+        refuse(model().text("name"),
+               "s cannot be joined into one device; for four antennas use model=n310");
     if (boards() * model().frontends.size() > max_antennas)
         refuse("at most ", max_antennas, " antennas, so fewer boards of model ", model().key);
-    const auto& clocks = model().master_clocks;
+    const auto clocks = model().numbers("master_clocks");
     if (has("master_clock_rate") && !clocks.empty() &&
         std::ranges::count(clocks, number("master_clock_rate")) == 0)
         refuse("model ", model().key, " has no master_clock_rate ", text("master_clock_rate"));
@@ -208,11 +221,6 @@ void Options::check_path() const
             refuse(key, " is in ", unit.name, ", so '", text(key),
                    "' cannot be meant; give 0, or at least ", unit.least);
     }
-}
-
-const Model& Options::model() const
-{
-    return *std::ranges::find(models(), choice("model"), &Model::key);
 }
 
 int Options::boards() const { return static_cast<int>(number("boards")); }

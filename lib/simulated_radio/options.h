@@ -22,7 +22,8 @@ public:
     /// Refuses unknown keys, so that a misspelt one is not ignored.
     explicit Options(uhd::device_addr_t address);
 
-    const Model& model() const;
+    /// From soapy.ini if the address has a `driver`, and else from usrp.ini.
+    const Model& model() const { return *d_model; }
     int boards() const;
     bool has_rf_chain() const { return has("attenuation"); }
 
@@ -46,6 +47,7 @@ private:
     void check_path() const;
 
     uhd::device_addr_t d_address;
+    const Model* d_model;
 };
 
 } // namespace gr::stbc::simulated

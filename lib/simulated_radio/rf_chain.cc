@@ -45,10 +45,10 @@ FrontEnd mixer_and_converter(const Options& options)
 
 TxChain::TxChain(const Options& options) : d_faults(mixer_and_converter(options)), d_gain_db(0)
 {
-    const Levels& levels = options.model().levels;
+    const double output_dbm = options.model().number("output_dbm");
     if (options.has_rf_chain()) {
-        d_gain_db = levels.output_dbm - levels.max_tx_gain - air_dbm;
-        d_faults.saturation = amplitude(levels.output_dbm - air_dbm);
+        d_gain_db = output_dbm - options.model().number("max_tx_gain") - air_dbm;
+        d_faults.saturation = amplitude(output_dbm - air_dbm);
     }
     if (options.has("saturation"))
         d_faults.saturation = amplitude(options.number("saturation") - air_dbm);
@@ -74,12 +74,13 @@ RxChain::RxChain(const Options& own, const Options& path, double rate)
     d_faults.leakage = amplitude(own.number("leakage")); // even an ideal receiver has its DC
     if (!own.has_rf_chain())
         return;
-    const Levels& levels = own.model().levels;
+    const Model& model = own.model();
     const double band_db = 10 * std::log10(rate);
     if (!path.has("snr"))
-        d_noise_var = power(thermal_dbm + band_db + levels.noise_figure_db - air_dbm - d_gain_db);
-    d_converter_noise_var = power(levels.converter_noise_db + band_db);
-    d_gain_db += air_dbm - levels.full_scale_dbm;
+        d_noise_var =
+            power(thermal_dbm + band_db + model.number("noise_figure_db") - air_dbm - d_gain_db);
+    d_converter_noise_var = power(model.number("converter_noise_db") + band_db);
+    d_gain_db += air_dbm - model.number("full_scale_dbm");
 }
 
 void RxChain::process(const cf32* in, size_t count, const Tuning& tuning, int64_t first,

@@ -9,8 +9,6 @@ from typing import Any
 
 from .profiles import Profile
 
-_MAX_RATIO = 512
-
 
 def fitting_clock(profile: Profile, rate: float, channels: int) -> float:
     """The highest that suits. It leaves the most room for an LO offset, and the ratio is even."""
@@ -20,7 +18,7 @@ def fitting_clock(profile: Profile, rate: float, channels: int) -> float:
             f"a {profile.name} reaches {highest / 1e6:g} MS/s on {channels} channels, "
             f"not {rate / 1e6:.9g}"
         )
-    return rate * min(2 ** math.floor(math.log2(highest / rate)), _MAX_RATIO)
+    return rate * min(2 ** math.floor(math.log2(highest / rate)), profile.max_ratio)
 
 
 def settle_clock(usrp: Any, profile: Profile, channels: int) -> None:

@@ -1,57 +1,65 @@
-"""What each kind of USRP can do, from UHD's manual."""
+"""What each kind of radio can do, from the files beside this one."""
 
-import re
-from typing import Any, NamedTuple
+from configparser import ConfigParser
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar, get_args, get_origin, get_type_hints
 
 FOUR_ANTENNAS = "one N310 or X410, two X310s or four N210s"
 
+_Kind = TypeVar("_Kind")
+
 
 class Profile(NamedTuple):
-    """Attributes:
-    subdevices: of one box, in channel order; none to keep UHD's choice.
-    master_clocks: in Hz; none if UHD fits the clock to the rate.
-    joinable: whether several boxes can form one device.
-    locks_internally: whether `ref_locked` means anything on the internal clock.
-    pairs_channels: whether one channel in one direction excludes two in the other.
-    shared_clock: where UHD fits the master clock, its limit in Hz, which the channels divide.
-    keeps_tuning: whether it stays tuned when its clock or time source changes.
-    tx_gain, rx_gain: in dB, to start with. They make a link through 40 dB of attenuation, and the
-        transmitter's peaks stay near or below the -15 dBm that any USRP's input tolerates. For the
-        receiver, None is the middle of its range.
-    """
+    """usrp.ini explains the fields. The defaults leave the choices to UHD."""
 
     name: str
+    products: tuple[str, ...] = ()
     subdevices: tuple[str, ...] = ()
-    tx_antenna: str | None = None
-    rx_antenna: str | None = None
+    tx_antennas: tuple[str, ...] = ()
+    rx_antennas: tuple[str, ...] = ()
     master_clocks: tuple[float, ...] = ()
-    joinable: bool = True
-    locks_internally: bool = False
-    pairs_channels: bool = False
     shared_clock: float = 0
-    keeps_tuning: bool = False
+    max_ratio: int = 0
     tx_gain: float = 0
     rx_gain: float | None = None
+    ideal_rx_gain: float | None = None
+    joinable: bool = False
+    locks_internally: bool = False
+    keeps_tuning: bool = False
+    pairs_channels: bool = False
+    bus: float = 0
 
 
-_FOUR = ("A:0", "A:1", "B:0", "B:1")
+def read_profiles(file: str, kind: type[_Kind]) -> dict[str, _Kind]:
+    """By section. Each field of `kind` takes the key of its name, read as its type says."""
+    parser = ConfigParser(interpolation=None)
+    parser.read_string(Path(__file__).with_name(file).read_text(encoding="utf-8"))
+    types = get_type_hints(kind)
 
-_B210 = Profile("B210", ("A:A", "A:B"), "TX/RX", "RX2", shared_clock=61.44e6, keeps_tuning=True)
-_X310 = Profile("X310", ("A:0", "B:0"), "TX/RX", "RX2", (200e6, 184.32e6), keeps_tuning=True)
-_N310 = Profile("N310", _FOUR, "TX/RX", "RX2", (125e6, 122.88e6, 153.6e6))
-_X410 = Profile("X410", _FOUR, "TX/RX0", "RX1", (245.76e6, 250e6))
+    def keys(section: str) -> dict[str, str]:
+        own = dict(parser[section])
+        return keys(own["like"]) | own if "like" in own else own
 
-_PROFILES = {
-    "b210": _B210._replace(joinable=False, pairs_channels=True, tx_gain=55, rx_gain=55),
-    "x3[01]0": _X310._replace(locks_internally=True, rx_gain=30),
-    "n310": _N310._replace(locks_internally=True, tx_gain=30, rx_gain=50),
-    "x410": _X410._replace(locks_internally=True, tx_gain=20, rx_gain=50),
-    "n2[01]0": Profile("N210", ("A:0",), master_clocks=(100e6,), keeps_tuning=True, rx_gain=30),
-}
+    return {
+        section: kind(
+            **{k: _read(v, types[k]) for k, v in keys(section).items() if v and k in types}
+        )
+        for section in parser.sections()
+    }
+
+
+def _read(text: str, kind: Any) -> Any:
+    item = (*get_args(kind), kind)[0]
+    if get_origin(kind) is tuple:
+        return tuple(map(item, text.split()))
+    return text == "true" if item is bool else item(text)
+
+
+PROFILES = read_profiles("usrp.ini", Profile)
 
 
 def profile_of(usrp: Any) -> Profile:
-    """Of a sink or source. Any other USRP keeps UHD's defaults."""
+    """Of a sink or source."""
     product = usrp.get_usrp_info(0)["mboard_id"]
-    matches = (p for pattern, p in _PROFILES.items() if re.search(pattern, product, re.IGNORECASE))
-    return next(matches, Profile(product))
+    matches = (p for p in PROFILES.values() if product.lower() in map(str.lower, p.products))
+    return next(matches, Profile(product, joinable=True))

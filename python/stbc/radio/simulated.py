@@ -14,7 +14,7 @@ def with_simulated_gains(profile: Profile, keys: dict[str, str]) -> Profile:
     """Without `attenuation` the simulated USRP is ideal, and its `snr` is for a gain of 0."""
     if keys.get("type") != DEVICE_TYPE or "attenuation" in keys:
         return profile
-    return profile._replace(tx_gain=0, rx_gain=32.5 if profile.name == "N310" else None)
+    return profile._replace(tx_gain=0, rx_gain=profile.ideal_rx_gain)
 
 
 @cache

@@ -296,12 +296,12 @@ def _tune(block: Any, profile: Profile, side: _Side) -> None:
     gain = _starting_gain(block, profile, side.name) if side.gain is None else side.gain
     for channel in range(side.channels):
         antennas = block.get_antennas(channel)
-        usual = profile.tx_antenna if side.name == "tx" else profile.rx_antenna
+        usual = profile.tx_antennas if side.name == "tx" else profile.rx_antennas
         if side.antenna and side.antenna not in antennas:
             raise ValueError(
                 f"{side.name}_antenna must be one of {', '.join(antennas)}, got {side.antenna!r}"
             )
-        if (antenna := side.antenna or usual) in antennas:
+        if (antenna := side.antenna or next(iter(usual), None)) in antennas:
             block.set_antenna(antenna, channel)
         block.set_center_freq(request, channel)
         reach = block.get_gain_range(channel)
