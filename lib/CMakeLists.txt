@@ -1,6 +1,7 @@
 add_library(gnuradio-stbc STATIC
     analysis/gram_polynomials.cc
     analysis/node_counts.cc
+    channel/converter.cc
     channel/convolution.cc
     channel/fading.cc
     channel/front_end.cc

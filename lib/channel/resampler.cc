@@ -1,51 +1,107 @@
+#include "simd/targets.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "channel/resampler.cc"
+#include <hwy/foreach_target.h>
+
 #include "channel/resampler.h"
-
 #include "channel/sinc.h"
+#include "ofdm/dsp.h"
+#include "simd/phasor-inl.h"
 
-namespace gr::stbc
+HWY_BEFORE_NAMESPACE();
+namespace gr::stbc::HWY_NAMESPACE
 {
 
-StreamChannel::Resampler::Resampler(int n_antennas)
-    : d_history(n_antennas, std::vector<cf32>(length - 1))
+/// Lane l is the sum of rows[l].
+HWY_INLINE V sums_of(V (&rows)[lanes])
 {
-    constexpr double kaiser_beta = 7.5;
-    for (int phase = 0; phase <= phases; ++phase) {
-        for (int tap = 0; tap < length; ++tap) {
-            const double t = tap + 1 - resampler_delay - static_cast<double>(phase) / phases;
-            d_filters.push_back(static_cast<float>(kaiser_sinc(t, resampler_delay, kaiser_beta)));
+#pragma GCC unroll 4
+    for (int count = lanes / 2; count > 0; count /= 2) {
+#pragma GCC unroll 8
+        for (int i = 0; i < count; ++i) {
+            V pair[2] = {rows[2 * i], rows[2 * i + 1]};
+            rows_to_lanes(pair);
+            rows[i] = pair[0] + pair[1];
         }
     }
+    return rows[0];
 }
 
-size_t StreamChannel::Resampler::process(std::vector<std::vector<cf32>>& streams, size_t count,
-                                         double clock_offset)
+size_t resample(Resampler::State& state, double step, cf32* out)
 {
-    for (size_t antenna = 0; antenna < streams.size(); ++antenna)
-        d_history[antenna].insert(d_history[antenna].end(), streams[antenna].begin(),
-                                  streams[antenna].begin() + count);
-    size_t written = 0;
-    for (; d_next < count; ++written) {
-        const int phase = std::min(static_cast<int>(d_fraction * phases), phases - 1);
-        const auto blend = static_cast<float>(d_fraction * phases - phase);
-        const float* before = &d_filters[phase * length];
-        float filter[length];
-        for (int tap = 0; tap < length; ++tap)
-            filter[tap] = before[tap] + blend * (before[length + tap] - before[tap]);
-        for (size_t antenna = 0; antenna < streams.size(); ++antenna) {
-            const cf32* samples = &d_history[antenna][d_next];
-            cf32 sums[4] = {};
-            for (int tap = 0; tap < length; ++tap)
-                sums[tap % 4] += samples[tap] * filter[tap];
-            streams[antenna][written] = sums[0] + sums[1] + sums[2] + sums[3];
+    const size_t taps = state.taps, held = state.re.size(), whole = static_cast<size_t>(step);
+    const auto part = static_cast<uint64_t>(std::ldexp(step - static_cast<double>(whole), 64));
+    size_t next = 0, written = 0;
+    uint64_t fraction = state.fraction;
+    V re[lanes] = {}, im[lanes] = {};
+    while (next + taps <= held) {
+        int count = 0;
+        for (; count < lanes && next + taps <= held; ++count) {
+            const uint64_t place = (fraction >> 32U) * state.phases;
+            const float* before = &state.filters[(place >> 32U) * taps];
+            const V blend = splat(0x1p-32F * static_cast<uint32_t>(place));
+            Complex sum{zero(), zero()};
+            for (size_t tap = 0; tap < taps; tap += lanes) {
+                const V low = hn::LoadU(df, before + tap);
+                const V weight = hn::MulAdd(hn::LoadU(df, before + taps + tap) - low, blend, low);
+                sum.re = hn::MulAdd(hn::LoadU(df, &state.re[next + tap]), weight, sum.re);
+                sum.im = hn::MulAdd(hn::LoadU(df, &state.im[next + tap]), weight, sum.im);
+            }
+            re[count] = sum.re;
+            im[count] = sum.im;
+            fraction += part;
+            next += whole + (fraction < part ? 1 : 0);
         }
-        const double step = std::floor(d_fraction + 1 + clock_offset);
-        d_fraction += 1 + clock_offset - step;
-        d_next += static_cast<size_t>(step);
+        store_up_to({sums_of(re), sums_of(im)}, count, out + written);
+        written += count;
     }
-    d_next -= count;
-    for (auto& history : d_history)
-        history.erase(history.begin(), history.begin() + count);
+    state.fraction = fraction;
+    for (auto* plane : {&state.re, &state.im})
+        plane->erase(plane->begin(), plane->begin() + next);
     return written;
 }
 
+} // namespace gr::stbc::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::stbc
+{
+
+HWY_EXPORT(resample);
+
+Resampler::Resampler(double stretch, int delay)
+{
+    constexpr double kaiser_beta = 7.5;
+    const int taps = d_state.taps = dsp::padded(static_cast<int>(std::ceil(2 * reach * stretch)));
+    const int phases = d_state.phases = static_cast<int>(std::ceil(256 / stretch));
+    const int middle = taps / 2 - 1;
+    for (int phase = 0; phase <= phases; ++phase) {
+        for (int tap = 0; tap < taps; ++tap) {
+            const double t = (tap - middle - static_cast<double>(phase) / phases) / stretch;
+            d_state.filters.push_back(
+                static_cast<float>(kaiser_sinc(t, reach, kaiser_beta) / stretch));
+        }
+    }
+    d_state.re = d_state.im = std::vector<float>(middle + delay);
+}
+
+void Resampler::write(std::span<const cf32> samples)
+{
+    const size_t held = d_state.re.size();
+    d_state.re.resize(held + samples.size());
+    d_state.im.resize(held + samples.size());
+    for (size_t i = 0; i < samples.size(); ++i) {
+        d_state.re[held + i] = samples[i].real();
+        d_state.im[held + i] = samples[i].imag();
+    }
+}
+
+size_t Resampler::read(double step, cf32* out)
+{
+    return HWY_DYNAMIC_DISPATCH(resample)(d_state, step, out);
+}
+
 } // namespace gr::stbc
+#endif

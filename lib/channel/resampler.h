@@ -1,28 +1,42 @@
 #pragma once
 
-#include <gnuradio/stbc/stream_channel.h>
+#include <gnuradio/stbc/types.h>
+
+#include <span>
+#include <vector>
 
 namespace gr::stbc
 {
 
-/// Reads all antennas at a slightly different rate, through a windowed sinc. It is accurate to
-/// -70 dB up to 0.45 of the sample rate; GNU Radio's 8-tap interpolator stops at 0.25.
-class StreamChannel::Resampler
+/// Reads a stream at another rate, through a windowed sinc. It is accurate to -70 dB up to 0.45 of
+/// the lower rate, and as far down from 0.55 on; GNU Radio's 8-tap interpolator stops at 0.25.
+/// An input sample costs the same however far the rate falls.
+class Resampler
 {
 public:
-    explicit Resampler(int n_antennas);
+    static constexpr int reach = 24; ///< to either side, in samples at the lower rate
 
-    /// Replaces the `count` samples in each of `streams`, and returns their new number.
-    size_t process(std::vector<std::vector<cf32>>& streams, size_t count, double clock_offset);
+    /// The filter is `stretch` times narrower than the input's band. The first output lies `delay`
+    /// samples before the first input.
+    Resampler(double stretch, int delay);
+
+    /// Before any output: moves the first one on by this share of an input, from 0 to below 1.
+    void skip(double fraction) { d_state.fraction = static_cast<uint64_t>(fraction * 0x1p64); }
+
+    void write(std::span<const cf32> samples);
+
+    /// Writes all outputs that the input allows, `step` inputs apart, and returns their number.
+    size_t read(double step, cf32* out);
+
+    struct State {
+        int taps, phases;
+        std::vector<float> filters; ///< (phases + 1, taps)
+        std::vector<float> re, im;
+        uint64_t fraction = 0; ///< of a sample, in units of 2^-64, so that no error builds up
+    };
 
 private:
-    static constexpr int length = 2 * resampler_delay;
-    static constexpr int phases = 256;
-
-    std::vector<float> d_filters; ///< (phases + 1, length)
-    std::vector<std::vector<cf32>> d_history;
-    size_t d_next = 0;
-    double d_fraction = 0;
+    State d_state;
 };
 
 } // namespace gr::stbc

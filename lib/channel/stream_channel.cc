@@ -82,8 +82,8 @@ void StreamChannel::change(const ChannelSettings& settings)
         if (const size_t history = d_taps->count() - 1; history > history_of(sent))
             sent.insert(sent.begin(), history - history_of(sent), 0);
     }
-    if (settings.clock_offset != 0 && !d_resampler)
-        d_resampler = std::make_unique<Resampler>(settings.fading.n_rx);
+    if (settings.clock_offset != 0 && d_resamplers.empty())
+        d_resamplers.assign(settings.fading.n_rx, Resampler(1, resampler_delay));
 }
 
 void StreamChannel::refade() { d_taps->refade(); }
@@ -159,8 +159,10 @@ size_t StreamChannel::process_piece(std::span<const cf32* const> in, size_t firs
     fade(count, gains);
     for (auto& sent : d_sent)
         std::shift_left(sent.begin(), sent.begin() + count + history, count);
-    if (d_resampler)
-        count = d_resampler->process(d_received, count, d_settings.clock_offset);
+    for (size_t rx = 0, faded = count; rx < d_resamplers.size(); ++rx) {
+        d_resamplers[rx].write({d_received[rx].data(), faded});
+        count = d_resamplers[rx].read(1 + d_settings.clock_offset, d_received[rx].data());
+    }
     rotate(count, gains);
     uint64_t label = first_interferer_label;
     for (const Interferer& interferer : d_settings.interferers)
@@ -183,7 +185,8 @@ size_t StreamChannel::process(std::span<const cf32* const> in, size_t count,
 {
     require(in.size() == d_sent.size() && out.size() == d_received.size(),
             "need one stream per antenna");
-    require(gains == nullptr || !d_resampler, "with a clock offset there is no gain per sample");
+    require(gains == nullptr || d_resamplers.empty(),
+            "with a clock offset there is no gain per sample");
     size_t written = 0;
     for (size_t first = 0; first < count; first += piece) {
         cf32* piece_gains = gains ? gains + first * in.size() * out.size() : nullptr;

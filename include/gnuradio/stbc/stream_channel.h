@@ -12,6 +12,8 @@
 namespace gr::stbc
 {
 
+class Resampler;
+
 /// Another transmitter, always on, that reaches the receive antennas as one plane wave.
 struct Interferer {
     float power = 0;                                ///< at each antenna
@@ -80,7 +82,6 @@ public:
 
 private:
     class Taps;
-    class Resampler;
 
     size_t process_piece(std::span<const cf32* const> in, size_t first, size_t count,
                          std::span<cf32* const> out, size_t written, cf32* gains);
@@ -90,7 +91,7 @@ private:
     ChannelSettings d_settings;
     RandomStream d_random;
     std::unique_ptr<Taps> d_taps;
-    std::unique_ptr<Resampler> d_resampler;
+    std::vector<Resampler> d_resamplers;   ///< none without a clock offset
     std::vector<std::vector<cf32>> d_sent; ///< the taps' history, then the piece in hand
     std::vector<std::vector<cf32>> d_received;
     std::vector<cf32> d_scratch;

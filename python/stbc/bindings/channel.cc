@@ -2,6 +2,7 @@
 
 #include "analysis/node_counts.h"
 #include "arrays.h"
+#include "channel/converter.h"
 #include "channel/profiles.h"
 
 namespace gr::stbc::bindings
@@ -84,6 +85,21 @@ void bind_profiles(py::module_& module)
     module.attr("MAX_TAP_DELAY") = StreamChannel::max_tap_delay;
 }
 
+void bind_converter(py::module_& module)
+{
+    py::class_<Converter>(module, "Converter")
+        .def(py::init<double>())
+        .def_readonly_static("PIECE", &Converter::piece)
+        .def("start", &Converter::start)
+        .def("process", [](Converter& converter, const Array<cf32>& in) {
+            const Converter::Output out = without_gil([&] {
+                return converter.process({in.data(), static_cast<size_t>(in.size())});
+            });
+            return py::make_tuple(Array<cf32>(std::ssize(out.samples), out.samples.data()),
+                                  out.clipped, out.invalid);
+        });
+}
+
 py::tuple process(StreamChannel& channel, const std::vector<Array<cf32>>& streams, bool with_gains)
 {
     const Fading& antennas = channel.settings().fading;
@@ -136,6 +152,7 @@ void bind_channel(py::module_& module)
         .def_property_readonly("fade_number", &StreamChannel::fade_number)
         .def("process", process);
     bind_profiles(module);
+    bind_converter(module);
 }
 
 } // namespace gr::stbc::bindings
