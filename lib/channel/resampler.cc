@@ -32,6 +32,7 @@ size_t resample(Resampler::State& state, double step, cf32* out)
 {
     const size_t taps = state.taps, held = state.re.size(), whole = static_cast<size_t>(step);
     const auto part = static_cast<uint64_t>(std::ldexp(step - static_cast<double>(whole), 64));
+    const auto* filters = reinterpret_cast<const float*>(state.filters.data());
     size_t next = 0, written = 0;
     uint64_t fraction = state.fraction;
     V re[lanes] = {}, im[lanes] = {};
@@ -39,7 +40,7 @@ size_t resample(Resampler::State& state, double step, cf32* out)
         int count = 0;
         for (; count < lanes && next + taps <= held; ++count) {
             const uint64_t place = (fraction >> 32U) * state.phases;
-            const float* before = &state.filters[(place >> 32U) * taps];
+            const float* before = filters + (place >> 32U) * taps;
             const V blend = splat(0x1p-32F * static_cast<uint32_t>(place));
             Complex sum{zero(), zero()};
             for (size_t tap = 0; tap < taps; tap += lanes) {
@@ -77,11 +78,12 @@ Resampler::Resampler(double stretch, int delay)
     const int taps = d_state.taps = dsp::padded(static_cast<int>(std::ceil(2 * reach * stretch)));
     const int phases = d_state.phases = static_cast<int>(std::ceil(256 / stretch));
     const int middle = taps / 2 - 1;
+    d_state.filters.resize((phases + 1) * taps / dsp::padding);
+    auto* filter = reinterpret_cast<float*>(d_state.filters.data());
     for (int phase = 0; phase <= phases; ++phase) {
         for (int tap = 0; tap < taps; ++tap) {
             const double t = (tap - middle - static_cast<double>(phase) / phases) / stretch;
-            d_state.filters.push_back(
-                static_cast<float>(kaiser_sinc(t, reach, kaiser_beta) / stretch));
+            *filter++ = static_cast<float>(kaiser_sinc(t, reach, kaiser_beta) / stretch);
         }
     }
     d_state.re = d_state.im = std::vector<float>(middle + delay);

@@ -28,9 +28,13 @@ public:
     /// Writes all outputs that the input allows, `step` inputs apart, and returns their number.
     size_t read(double step, cf32* out);
 
+    struct alignas(64) CacheLine {
+        float taps[16];
+    };
+
     struct State {
         int taps, phases;
-        std::vector<float> filters; ///< (phases + 1, taps)
+        std::vector<CacheLine> filters; ///< (phases + 1, taps)
         std::vector<float> re, im;
         uint64_t fraction = 0; ///< of a sample, in units of 2^-64, so that no error builds up
     };
