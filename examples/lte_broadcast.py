@@ -334,8 +334,8 @@ def receive(blocks: Iterable[tuple[float, np.ndarray]]) -> dict[tuple[int, str],
 # Files
 
 
-def first_antenna(recording: str) -> Iterator[np.ndarray]:
-    for index, chunk in enumerate(stbc.io.read_iq(recording)):
+def first_antenna(recording: str, rate: float) -> Iterator[np.ndarray]:
+    for index, chunk in enumerate(stbc.io.read_iq(recording, rate)):
         if index == 0 and len(chunk) > 1:
             print("only the first antenna is used", file=sys.stderr)
         yield chunk[0]
@@ -439,7 +439,7 @@ def main() -> int:
     try:
         if args.channels:
             check_output(args.channels, args.recording)
-        cells = receive(in_blocks(first_antenna(args.recording), args.rate))
+        cells = receive(in_blocks(first_antenna(args.recording, args.rate), args.rate))
         if args.channels and cells:
             np.save(args.channels, channels_of(next(iter(cells.values()))))
     except (ValueError, OSError) as error:

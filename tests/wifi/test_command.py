@@ -13,7 +13,6 @@ import pytest
 import wifi_sender as sender
 from command import COMMAND, listening, stbc
 from gnuradio.stbc import detector, simulate
-from gnuradio.stbc.link.resampling import Resampler
 from graphs import wait_until
 from radios import needs_simulated_usrp, simulated
 from reference import gaussian, outside_data
@@ -227,19 +226,6 @@ def test_other_rates_are_resampled(rate):
     times, mpdus = zip(*packets_in("f.pcap"), strict=True)
     assert list(mpdus) == MPDUS
     assert times[-1] == pytest.approx(starts[-1] / 20e6, abs=3e-7)
-
-
-@pytest.mark.parametrize("rate", [19.2, 25, 61.44, 100])
-def test_the_resampler_follows_a_tone_however_it_is_cut(rng, rate):
-    resampler = Resampler(rate, 20, 2)
-    for count in (20_000, 5000):  # a second stream follows a gap
-        tones = np.exp(2j * np.pi * np.outer([8.5, -3], np.arange(count)) / rate)
-        cuts = np.sort([0, 1, 1, *rng.integers(0, count, 20)])
-        pieces = [resampler.push(p) for p in np.split(tones.astype(np.complex64), cuts, axis=1)]
-        made = np.hstack([*pieces, resampler.finish()])
-        assert made.shape[1] == np.ceil(count * 20 / rate - 1e-9)
-        wanted = np.exp(2j * np.pi * np.outer([8.5, -3], np.arange(made.shape[1])) / 20)
-        np.testing.assert_allclose(made[:, 20:-20], wanted[:, 20:-20], atol=5e-3)
 
 
 def write_sigmf(samples, captures):

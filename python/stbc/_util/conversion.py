@@ -16,6 +16,7 @@ _BAND = 0.9  # of its rate, which a signal fills
 _MOST_RATIO = 1000
 _REACH = 32  # of the filter, at most, in samples at the lower rate
 _PIECE = _kernels.Converter.PIECE
+_PREAMBLE = 320  # samples, about
 _CLIPPED_PIECES = 1 << 18  # that are remembered
 
 
@@ -26,8 +27,12 @@ class Chunk(NamedTuple):
     lost: int | None = None  # set if the stream broke just before: by how many samples
 
 
+def fits(signal_rate: float, rate: float) -> bool:
+    return _BAND * signal_rate <= rate <= _MOST_RATIO * signal_rate
+
+
 def require_fit(signal_rate: float, rate: float) -> None:
-    if not _BAND * signal_rate <= rate <= _MOST_RATIO * signal_rate:
+    if not fits(signal_rate, rate):
         raise ValueError(
             f"a signal of {signal_rate / 1e6:.9g} MS/s needs samples at a rate of "
             f"{_BAND * signal_rate / 1e6:.9g}M to {_MOST_RATIO * signal_rate / 1e6:.9g}M, and "
@@ -85,13 +90,14 @@ class Converter:
 
     def recount(self, report: Any) -> None:
         """Gives a packet's report the values that clipped, which the filter has smoothed over."""
-        if not self._kernels or not (samples := report.samples):
+        if not self._kernels:
             return
+        samples = report.samples or _PREAMBLE
         first, last = (int(n * self.step // _PIECE) for n in (report.start, report.start + samples))
         pieces = range(first, last + 1) if self._clipped else ()
         report.clipped = sum(self._clipped.get(piece, 0) for piece in pieces)
         is_much = 1000 * report.clipped > samples * self.step * len(self._kernels)
-        if is_much and report.status == "bad_crc":
+        if is_much and report.status in ("bad_crc", "bad_header"):
             report.reason = "the receiver clips; lower its gain by 10 dB"
 
     def _process(self, streams: Sequence[np.ndarray]) -> list[np.ndarray]:
@@ -101,11 +107,13 @@ class Converter:
             made.append(samples)
             for start, count in zip(clipped[::2], clipped[1::2], strict=True):
                 self._clipped[(self._began + start) // _PIECE] += count
-            self.invalid += invalid
+            if invalid:
+                self.invalid += invalid
+                self._notices.warn(
+                    "samples that are NaN, infinite or above 1e12 were taken as zeros"
+                )
         if len(self._clipped) > 2 * _CLIPPED_PIECES:
             self._clipped = Counter(dict([*self._clipped.items()][-_CLIPPED_PIECES:]))
-        if self.invalid:
-            self._notices.warn("samples that are NaN, infinite or above 1e12 were taken as zeros")
         self._made += len(made[0])
         return made
 

@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping
 
 from .checks import real_number, whole_number
 
+_PREFIXES = {"u": 1e-6, "µ": 1e-6, "m": 1e-3, "": 1, "k": 1e3, "M": 1e6, "G": 1e9}
 _OPTION = re.compile(r",\s*(\w+)\s*=\s*([^,/\\]*?)\s*$")
 
 
@@ -38,6 +39,19 @@ def real_option(key: str, text: str, low: float, high: float) -> float:
     except ValueError:
         raise ValueError(f"option {key} must be a number, got {text!r}") from None
     return real_number(f"option {key}", value, low, high)
+
+
+def quantity(text: str, prefixes: str = "kMG", unit: str = "Hz|S/s") -> float | None:
+    """Of text like 2.45e9, 915M or 915 MHz."""
+    number = r"-?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
+    match = re.fullmatch(rf"({number}) ?([{prefixes}]?)(?:{unit})?", text.strip())
+    return float(match[1]) * _PREFIXES[match[2]] if match else None
+
+
+def hertz_option(options: Mapping[str, str], key: str) -> float | None:
+    if key in options and (value := quantity(options[key])) is None:
+        raise ValueError(f"option {key} must be like 2.048M or 915e6, got {options[key]!r}")
+    return real_number(f"option {key}", value, 1, 1e12) if key in options else None
 
 
 def whole_option(key: str, text: str, low: int, high: int) -> int:

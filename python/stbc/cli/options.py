@@ -1,6 +1,5 @@
 """Options and checks that several commands share."""
 
-import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
+from .._util.options import quantity
 from ..fec.outer import FECS
 from ..io.pipes import copy_of_pipe
 from ..link.defaults import FILE_FEC, RADIO_TAPER
@@ -23,8 +23,6 @@ from ..phy.header import MAX_PAYLOAD_BYTES
 
 PATH = click.Path(path_type=Path)
 
-_PREFIXES = {"u": 1e-6, "µ": 1e-6, "m": 1e-3, "": 1, "k": 1e3, "M": 1e6, "G": 1e9}
-
 
 class _Hertz(click.ParamType):
     name, _like = "HZ", "2.45e9, 2.45G or 915M"
@@ -33,14 +31,9 @@ class _Hertz(click.ParamType):
     def convert(
         self, value: Any, param: click.Parameter | None, ctx: click.Context | None
     ) -> float:
-        pattern = rf"(-?[\d.]+(?:e[+-]?\d+)?) ?([{self._prefixes}]?)(?:{self._unit})?"
-        match = re.fullmatch(pattern, str(value).strip())
-        try:
-            if match:
-                return float(match[1]) * _PREFIXES[match[2]]
-        except ValueError:
-            pass
-        self.fail(f"{value!r} is not like {self._like}", param, ctx)
+        if (number := quantity(str(value), self._prefixes, self._unit)) is None:
+            self.fail(f"{value!r} is not like {self._like}", param, ctx)
+        return number
 
 
 class Seconds(_Hertz):
@@ -170,7 +163,8 @@ iq = click.option(
     "--iq",
     metavar="PATH[,PATH...]",
     help="A SigMF recording, or one file per antenna. State the type of bare samples as in "
-    "a.dat,b.dat,type=cf64; it is cf32, cf64, ci16, ci8 or cu8.",
+    "a.dat,b.dat,type=cf64; it is cf32, cf64, ci16, ci8 or cu8. Add ,rate=2.048M for samples "
+    "at another rate than the signal's, and ,freq=915M for those recorded beside it.",
 )
 usrp = click.option("--usrp", metavar="ARGS", help="A device address; type=stbc_sim is simulated.")
 soapy = click.option(

@@ -1,4 +1,4 @@
 """Runs links on radios and recordings, which look alike from here, and sends files over them.
 
-`setup`, `radios`, `source` and `listener` serve any waveform. The rest is our own link.
+`setup`, `radios`, `playback` and `listener` serve any waveform. The rest is our own link.
 """

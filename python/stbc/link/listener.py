@@ -1,7 +1,8 @@
 """Feeds chunks of samples to the receivers of any waveform, and records them."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from operator import methodcaller
 from typing import Any, Generic, Protocol, TypeVar
@@ -9,11 +10,23 @@ from typing import Any, Generic, Protocol, TypeVar
 import numpy as np
 
 from .._util.checks import real_number
+from .._util.conversion import Chunk
 from .._util.interrupts import Interrupted
 from ..io.recordings.sigmf_writer import SigmfWriter
-from ..io.recordings.tracks import Chunk
 from .setup import Setup
 from .side_outputs import SideOutputs
+
+
+class Source(Protocol):
+    """A `Playback` or a `Session`. Either gives chunks at the signal's rate."""
+
+    @property
+    def moved(self) -> float:
+        """Hz by which the centre of the latest chunk lies above the frequency of the set-up."""
+
+    def run(self, stop: threading.Event) -> Iterator[Chunk]: ...
+    def hear(self, report: Any) -> None:
+        """Takes each report of our own link, and mends what the conversion has hidden from it."""
 
 
 class _Receives(Protocol):
@@ -59,12 +72,17 @@ class Listener(Generic[Receiver, Packet]):
         self._resume_at = self.samples + samples
 
     def listen(
-        self, chunks: Iterable[Chunk], is_done: Callable[[], bool], seconds: float | None = None
+        self,
+        source: Source,
+        stop: threading.Event,
+        is_done: Callable[[], bool],
+        seconds: float | None = None,
     ) -> None:
+        self._source, moved = source, 0.0
         limit = (
             math.inf if seconds is None else real_number("seconds", seconds, 0) * self._setup.rate
         )
-        for streams, lost in chunks:
+        for streams, lost in source.run(stop):
             if lost is not None:
                 self._each(lambda receiver: receiver.finish())
                 if self._receivers:
@@ -73,6 +91,9 @@ class Listener(Generic[Receiver, Packet]):
                 self.samples += lost
                 self.lost += lost
                 self._record(SigmfWriter.skip, lost)
+            if source.moved != moved:
+                self._record(SigmfWriter.retune, source.moved - moved)
+                moved = source.moved
             if len(streams[0]) > limit - self.samples:
                 streams = [s[: max(0, math.ceil(limit - self.samples))] for s in streams]
             self._record(SigmfWriter.write, streams)
@@ -90,8 +111,8 @@ class Listener(Generic[Receiver, Packet]):
     def _decoded_before_interrupt(self, receiver: Receiver) -> Iterable[Packet]:
         return receiver.finish()
 
-    def _annotate(self, recorder: SigmfWriter, packet: Packet) -> None:
-        """A subclass may mark the packet in the recording."""
+    def _note(self, packet: Packet, is_first: bool) -> None:
+        """Comes before the packet is handed on. `is_first` tells of its receiver."""
 
     def _each(self, step: Callable[[Receiver], Iterable[Packet]]) -> None:
         for index, (receiver, on_packet) in enumerate(self._receivers):
@@ -102,6 +123,5 @@ class Listener(Generic[Receiver, Packet]):
                 self._receivers, self.decoded = (), 0
                 packets = self._decoded_before_interrupt(receiver)
             for packet in packets:
-                if index == 0:
-                    self._record(self._annotate, packet)
+                self._note(packet, index == 0)
                 on_packet(packet)

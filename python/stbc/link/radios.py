@@ -2,19 +2,19 @@
 
 import inspect
 import logging
-import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ..io.recordings.tracks import Chunk
+from ..devices.retuning import Retuner
 from ..mac.station import Station
 from .setup import Say, Setup
 
 if TYPE_CHECKING:
     from ..radio.base import Radio
+    from ..radio.session import Session
 
 _TROUBLES = {
     "overflows": "the receiver fell behind; lower --rate, or use --record and decode later",
@@ -32,18 +32,28 @@ class Address(NamedTuple):
     driver: str  # "usrp" or "soapy"
     arguments: str
 
-
-def open_usrps(
-    tx: str | None, n_tx: int, rx: str | None, n_rx: int, setup: Setup, say: Say
-) -> tuple["Radio | None", "Radio | None"]:
-    sender, receiver = (None if text is None else Address("usrp", text) for text in (tx, rx))
-    return open_radios(sender, n_tx, receiver, n_rx, setup, say)
+    @classmethod
+    def of(cls, prefix: str, usrp: str | None, soapy: str | None) -> "Address | None":
+        """Of the options `--usrp` and `--soapy`, with that prefix."""
+        if usrp is not None and soapy is not None:
+            raise ValueError(f"give either --{prefix}usrp or --{prefix}soapy")
+        if usrp is not None:
+            return cls("usrp", usrp)
+        return None if soapy is None else cls("soapy", soapy)
 
 
 def open_radios(
-    tx: Address | None, n_tx: int, rx: Address | None, n_rx: int, setup: Setup, say: Say
+    tx: Address | None,
+    n_tx: int | None,
+    rx: Address | None,
+    n_rx: int | None,
+    setup: Setup,
+    say: Say,
 ) -> tuple["Radio | None", "Radio | None"]:
-    """The sender and the receiver, which are one device if their addresses agree."""
+    """The sender and the receiver, which are one device if their addresses agree.
+
+    None takes two channels, or the one that there is.
+    """
     sides = {side: address for side, address in (("tx", tx), ("rx", rx)) if address is not None}
     if setup.radio["frequency"] is None:
         kind = "USRP" if all(address.driver == "usrp" for address in sides.values()) else "radio"
@@ -52,32 +62,26 @@ def open_radios(
         address: _keywords(setup.radio, [side for side in sides if sides[side] == address])
         for address in sides.values()
     }
+    for side, other in ("tx", "rx"), ("rx", "tx"):
+        if len(sides) == 2 and (sides[side].driver, sides[other].driver) == ("soapy", "usrp"):
+            for name in {"lo_offset", "time_source", f"{other}_subdev"} & setup.radio.keys():
+                del wanted[sides[side]][name]  # it is meant for the other end
     opened = {}
     for address, keywords in wanted.items():
-        keywords |= {"n_tx": n_tx * (address == tx), "n_rx": n_rx * (address == rx)}
+        keywords |= {"n_tx": n_tx if address == tx else 0, "n_rx": n_rx if address == rx else 0}
         opened[address] = _open(address, keywords)
         say(opened[address].description)
     return None if tx is None else opened[tx], None if rx is None else opened[rx]
 
 
-def receive_channels(address: Address) -> int:
-    """Two, unless the radio has only one."""
-    if address.driver == "usrp":
-        return 2
-    from ..radio.soapy import has_two_receivers
-
-    return 1 + has_two_receivers(address.arguments)
-
-
 def _open(address: Address, keywords: dict[str, Any]) -> "Radio":
-    from ..radio import open_usrp
-    from ..radio.soapy import open_soapy
+    from ..radio import soapy, usrp
 
     if address.driver == "usrp":
-        return open_usrp(address.arguments, **keywords)
-    for name in keywords.keys() - inspect.signature(open_soapy).parameters:
+        return usrp.open_nearest(address.arguments, **keywords)
+    for name in keywords.keys() - inspect.signature(soapy.open_nearest).parameters:
         raise ValueError(f"--{name.replace('_', '-')} applies only to a USRP")
-    return open_soapy(address.arguments, **keywords)
+    return soapy.open_nearest(address.arguments, **keywords)
 
 
 def _keywords(settings: dict[str, Any], sides: list[str]) -> dict[str, Any]:
@@ -86,7 +90,7 @@ def _keywords(settings: dict[str, Any], sides: list[str]) -> dict[str, Any]:
     for name in ("clock_source", "time_source"):
         own = {side: given.pop(f"{side}_{name}", None) for side in ("tx", "rx")}
         if len(chosen := {own[side] for side in sides} - {None}) > 1:
-            raise ValueError(f"both ends are one USRP, which has one {name.replace('_', ' ')}")
+            raise ValueError(f"both ends are one radio, which has one {name.replace('_', ' ')}")
         if chosen:
             given[name] = chosen.pop()
     return given
@@ -97,16 +101,17 @@ def on_air(
     sender: "Radio | None",
     bursts: Iterable[np.ndarray] | Station,
     receiver: "Radio | None",
-    stop: threading.Event,
+    rate: float,
     counts: dict[str, int],
     gap: float = 0,
-) -> Iterator[Iterator[Chunk]]:
-    """Yields what is received. Afterwards `counts` holds the sender's."""
+    retuner: Retuner | None = None,
+) -> Iterator["Session"]:
+    """Afterwards `counts` holds the sender's."""
     from ..radio.session import Session
 
-    with Session(sender, bursts, receiver, gap=gap) as session:
+    with Session(sender, bursts, receiver, rate, gap=gap, retuner=retuner) as session:
         try:
-            yield session.run(stop)
+            yield session
         finally:
             counts |= session.counts
 

@@ -7,9 +7,10 @@ from typing import IO, Any, NamedTuple, Protocol
 import numpy as np
 
 from .. import schemes
+from .._util.conversion import Converter, require_fit
 from .._util.inputs import note_input
 from .._util.interrupts import interruption
-from .._util.options import refuse_unknown
+from .._util.options import hertz_option, refuse_unknown
 from ..fec import outer_code
 from ..io.kinds import Kind
 from ..io.outputs import claim, guarding_files
@@ -42,7 +43,8 @@ class Bursts(Protocol):
 
     name: str
     n_tx: int
-    setup: Setup
+    setup: Setup  # of the radio or the file
+    rate: float  # of the bursts
     padding: int  # the zeros at each end of a burst
     gap: float  # seconds between bursts
     fields: Fields  # for each burst's annotation in SigMF
@@ -90,7 +92,7 @@ class Broadcast(Bursts):
         # A packet that is too long fails here, before any is sent.
         self.waveform.plan(self.scheme, self.fec, self._pieces.longest_packet + overhead)
         self.name, self.n_tx = str(self.scheme), self.scheme.n_tx
-        self.padding, self.gap = padding_samples(setup.rate), 0
+        self.rate, self.padding, self.gap = setup.rate, padding_samples(setup.rate), 0
         self.fields = {"scheme": self.name, "fec": self.fec.name}
         self.transmitter = Transmitter(self.n_tx, self.scheme, self.fec, **self.waveform._asdict())
 
@@ -109,9 +111,9 @@ def send_bursts(sender: Bursts, address: Address, say: Say) -> Sent:
     counts: dict[str, int] = {}
     with (
         interruption() as stop,
-        on_air(radio, sender.bursts(), None, stop, counts, sender.gap) as running,
+        on_air(radio, sender.bursts(), None, sender.rate, counts, sender.gap) as session,
     ):
-        for _ in running:
+        for _ in session.run(stop):
             pass
     return Sent(len(sender), counts, not warn_of_troubles(counts) and not stop.is_set())
 
@@ -137,7 +139,7 @@ def send_reliably(
     sender = ReliableSender(two_way, key, setup, say, receiver, n_tx, scheme, fec or "none", **form)
     note_input(file.fileno())
     sender.load(FileSender(file, min(packet_bytes, MAX_DATA_BYTES - FRAME_BYTES)))
-    radio = sender.open_radio(address)
+    radio = two_way.open_radio(address, n_tx, receiver.n_rx, setup, say, is_sender=True)
     listener = PacketListener([(receiver, sender.hear)], setup)
     with interruption() as stop:
         warn_of_troubles(sender.run(radio, listener, stop))
@@ -147,11 +149,15 @@ def send_reliably(
 @guarding_files()
 def write_bursts(sender: Bursts, iq: Paths) -> int:
     """Returns the samples per antenna. Files beyond the sender's antennas get zeros."""
-    (paths, options), gap = split_paths(iq), round(sender.gap * sender.setup.rate)
+    paths, options = split_paths(iq)
+    setup = sender.setup.at(hertz_option(options, "rate") or sender.setup.rate)
+    require_fit(sender.rate, setup.rate)
+    converter, gap = Converter(sender.n_tx, sender.rate, setup.rate), round(sender.gap * setup.rate)
+    padding = round(sender.padding / converter.step)
     silence = np.zeros((max(sender.n_tx, len(paths)), _SILENCE), np.complex64)
-    with _open_writer(paths, options, sender) as writer:
-        for sequence, burst in enumerate(sender.bursts()):
-            start, length = writer.samples + sender.padding, burst.shape[1] - 2 * sender.padding
+    with _open_writer(paths, options, sender, setup) as writer:
+        for sequence, burst in enumerate(map(converter.burst, sender.bursts())):
+            start, length = writer.samples + padding, burst.shape[1] - 2 * padding
             writer.write([*burst, *(np.zeros_like(burst[0]) for _ in paths[sender.n_tx :])])
             if isinstance(writer, SigmfWriter):
                 writer.annotate(start, length, SENT, {"sequence": sequence, **sender.fields})
@@ -161,12 +167,12 @@ def write_bursts(sender: Bursts, iq: Paths) -> int:
 
 
 def _open_writer(
-    paths: list[Path], options: dict[str, str], sender: Bursts
+    paths: list[Path], options: dict[str, str], sender: Bursts, setup: Setup
 ) -> RawWriter | SigmfWriter:
-    n_tx, setup = sender.n_tx, sender.setup
+    n_tx = sender.n_tx
     is_named_sigmf = any(split_name(path)[1] for path in paths)
     if len(paths) == 1 and (is_named_sigmf or (n_tx > 1 and not paths[0].suffix)):
-        refuse_unknown(options, (), "a SigMF recording that is written")
+        refuse_unknown(options, ("rate",), "a SigMF recording that is written")
         for path in sigmf_files(paths[0]):
             claim(path, Kind.SENT)
         return open_recorder(paths[0], n_tx, setup, **setup.grid)
@@ -177,7 +183,7 @@ def _open_writer(
             f"{sender.name} needs {n_tx} antennas, but --iq names {len(paths)} files; "
             "NAME.sigmf-meta would hold them all"
         )
-    refuse_unknown(options, ("type",), "--iq")
+    refuse_unknown(options, ("type", "rate"), "--iq")
     for path in paths:
         claim(path, Kind.SENT)
     return RawWriter(paths, stated_type(options["type"]) if "type" in options else None)

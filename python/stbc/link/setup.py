@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from .._util.checks import suggestion
+from ..devices.retuning import Retuner
 from ..io.recordings.iq import Recording
 from ..phy.grid import DEFAULT_GRID
 
@@ -56,6 +57,12 @@ class Setup(NamedTuple):
     @property
     def rate(self) -> float:
         return self.radio["rate"]
+
+    def at(self, rate: float) -> "Setup":
+        return self._replace(radio=self.radio | {"rate": rate})
+
+    def retuner(self, is_patient: bool) -> Retuner:
+        return Retuner(self.rate, self.grid["fft_size"], is_patient)
 
 
 def _known(settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -36,6 +36,26 @@ class TwoWay(NamedTuple):
     link: str = ""
     timeout: float = DEFAULT_TIMEOUT
 
+    def open_radio(
+        self,
+        address: Address,
+        n_tx: int | None,
+        n_rx: int | None,
+        setup: Setup,
+        say: Say,
+        is_sender: bool,
+    ) -> Any:
+        there, back = setup.radio["frequency"], self.return_frequency
+        if there is not None and abs(there - back) < setup.rate:
+            raise ValueError(
+                "--return-freq must differ from --freq by at least the rate, or each radio would "
+                "hear itself"
+            )
+        sent, heard = (there, back) if is_sender else (back, there)
+        tuned = {} if there is None else {"frequency": sent, "rx_frequency": heard}
+        setup = setup._replace(radio=setup.radio | tuned)
+        return open_radios(address, n_tx, address, n_rx, setup, say)[0]
+
 
 class TimedStation(Station):
     """Its `seconds` run from the start of the first burst of data to the end of the latest."""
@@ -75,7 +95,6 @@ class ReliableTransfer:
         **form: Any,
     ) -> None:
         self._two_way, self._setup, self._say = two_way, setup, say
-        self._antennas = n_tx, receiver.n_rx
         if form.get("taper") is None:
             form["taper"] = radio_taper(setup.grid["prefix"])
         self.station = TimedStation(
@@ -95,18 +114,6 @@ class ReliableTransfer:
         self.problem = ""
         self._failure: OSError | None = None
 
-    def open_radio(self, address: Address) -> Any:
-        there, back = self._setup.radio["frequency"], self._two_way.return_frequency
-        if there is not None and abs(there - back) < self._setup.rate:
-            raise ValueError(
-                "--return-freq must differ from --freq by at least the rate, or each radio would "
-                "hear itself"
-            )
-        sent, heard = (there, back) if self._is_sender else (back, there)
-        tuned = {} if there is None else {"frequency": sent, "rx_frequency": heard}
-        setup, (n_tx, n_rx) = self._setup._replace(radio=self._setup.radio | tuned), self._antennas
-        return open_radios(address, n_tx, address, n_rx, setup, self._say)[0]
-
     def run(
         self, radio: Any, listener: Listener, stop: threading.Event, seconds: float | None = None
     ) -> dict[str, int]:
@@ -122,10 +129,11 @@ class ReliableTransfer:
             return False  # the radio ends by itself, once the peer has been told
 
         counts: dict[str, int] = {}
-        with on_air(radio, self.station, radio, threading.Event(), counts) as chunks:
+        rate, retuner = self._setup.rate, self._setup.retuner(is_patient=False)  # it can repeat
+        with on_air(radio, self.station, radio, rate, counts, retuner=retuner) as session:
             if not self._is_sender:
                 self._say("stbc: listening; Ctrl-C stops")
-            listener.listen(chunks, watch)
+            listener.listen(session, threading.Event(), watch)
         if self._failure is not None:
             raise self._failure
         if self.station.endpoint.peer_outcome == Outcome.FAILED:

@@ -5,20 +5,18 @@ import math
 import sys
 import time
 from collections import Counter, defaultdict
-from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+from .._util.conversion import require_fit
 from .._util.interrupts import interruption
 from ..io.files import append, start_of, unless_discarded, writing
 from ..io.kinds import Kind
 from ..io.outputs import claim, guarding_files
-from ..io.recordings.iq import Paths
+from ..io.recordings.iq import Paths, Recording
 from ..phy import Report
 from ..wifi import Frame, Receiver
 from ..wifi.frame import SAMPLE_RATE
@@ -27,14 +25,10 @@ from ..wifi.soundings import CHANNELS_MARK, Soundings
 from .destination import STANDARD_OUTPUT
 from .dump import claim_dump
 from .listener import Listener
-from .radios import Address
-from .resampling import Resampler
-from .setup import Say
+from .playback import Playback
+from .radios import Address, on_air, open_radios
+from .setup import Say, Setup
 from .side_outputs import SideOutputs, claim_recording
-from .source import SampleSource
-
-# The outermost subcarriers are at 8.75 MHz.
-_LEAST_RATE, _MOST_RATE = 18e6, 1e9
 
 _log = logging.getLogger(__name__)
 
@@ -73,29 +67,6 @@ class Tally:
             self.soundings.add(frame)
 
 
-def is_usual_rate(rate: float) -> bool:
-    """Any other needs resampling. Fails if Wi-Fi does not fit in it."""
-    if not _LEAST_RATE <= rate <= _MOST_RATE:
-        raise ValueError(
-            f"Wi-Fi needs a sample rate of 18M to 1G, and best 20M; this one is {rate / 1e6:g}M"
-        )
-    return math.isclose(rate, SAMPLE_RATE, rel_tol=2e-5)  # a receiver tracks the rest
-
-
-class _AtAnyRate:
-    def __init__(self, receiver: Receiver, rate: float) -> None:
-        self._receiver, n_rx = receiver, receiver.n_rx
-        self._resampler = None if is_usual_rate(rate) else Resampler(rate, SAMPLE_RATE, n_rx)
-
-    def push(self, streams: Sequence[np.ndarray], *, wait: bool) -> list[Frame]:
-        samples = self._resampler.push(streams) if self._resampler else streams
-        return self._receiver.push(samples, wait=wait)
-
-    def finish(self) -> list[Frame]:
-        frames = self._receiver.push(self._resampler.finish()) if self._resampler else []
-        return frames + self._receiver.finish()
-
-
 @guarding_files()
 def receive_frames(
     *,
@@ -116,18 +87,22 @@ def receive_frames(
     """From `iq`, or from `address`, which is heard until Ctrl-C or for `seconds`."""
     is_live, output = address is not None, unless_discarded(output)
     _claim_outputs(output, channels, record, is_live)
+    playback = radio = None
+    recording = None if iq is None else Recording.named(iq, n_rx)
+    setup = Setup.of(settings, is_live, recording, SAMPLE_RATE)
+    require_fit(SAMPLE_RATE, setup.rate)
+    if recording is not None:
+        _state_rate(recording, setup.rate)
+        playback = Playback(recording, SAMPLE_RATE, settings.get("frequency"))
     # Every radio has one channel, and a second doubles the load at this rate.
-    n_rx = 1 if is_live and n_rx is None else n_rx
-    source = SampleSource(iq, address, n_rx, settings, SAMPLE_RATE)
-    recording, setup, frequency = source.recording, source.setup, source.setup.radio["frequency"]
-    if recording and recording.frequency and abs(recording.frequency - frequency) > 1e3:
-        raise ValueError(f"the recording was tuned to {recording.frequency:g} Hz; leave out --freq")
+    n_rx = recording.channels if recording else 1 if n_rx is None else n_rx
     receiver = Receiver(
-        source.n_rx, detector, threads=threads, live=is_live, observations=dump is not None
+        n_rx, detector, threads=threads, live=is_live, observations=dump is not None
     )
-    at_any_rate = _AtAnyRate(receiver, setup.rate)
     claim_dump(dump)
-    source.open(say)
+    if is_live:
+        _, radio = open_radios(None, 0, address, n_rx, setup, say)
+    setup, frequency = setup.at(SAMPLE_RATE), setup.radio["frequency"]
     tally = Tally(None if channels is None else Soundings(streams))
 
     def on_frame(frame: Frame) -> None:
@@ -135,7 +110,7 @@ def receive_frames(
             sides.add(_as_report(frame, tally.counts["frames"]))
         tally.add(frame)
         if pcap is not None and frame.mpdus:
-            since = max(0, frame.start) / SAMPLE_RATE + listener.lost / setup.rate
+            since = (max(0, frame.start) + listener.lost) / SAMPLE_RATE
             pcap.write(frame, started + round(1e9 * since))
 
     with ExitStack() as stack:
@@ -143,18 +118,30 @@ def receive_frames(
         if tally.soundings is not None and channels is not None:
             stack.callback(_save, tally, tally.soundings, channels, sides)
         pcap = None if output is None else _open_pcap(output, frequency, sides, stack)
-        sides.record(record, source.n_rx, setup, source.radio)
-        listener = Listener([(at_any_rate, on_frame)], setup, sides)
-        chunks = stack.enter_context(source.chunks(stack.enter_context(interruption())))
+        sides.record(record, n_rx, setup, radio)
+        listener = Listener([(receiver, on_frame)], setup, sides)
+        stop = stack.enter_context(interruption())
+        source = playback or stack.enter_context(on_air(None, (), radio, SAMPLE_RATE, {}))
         started = time.time_ns() if is_live else 0
         if is_live:
             say("stbc: listening; Ctrl-C stops")
-        listener.listen(chunks, lambda: False, seconds)
-    if recording is not None and not tally.kinds and not tally.unsupported:
-        recording.explain_silence()
+        listener.listen(source, stop, lambda: False, seconds)
+    if playback is not None and not tally.kinds and not tally.unsupported:
+        playback.explain_silence()
     tally.counts.update(receiver.counts, overflows=listener.overflows)
     tally.sides_failed = sides.failed
     return tally
+
+
+def _state_rate(recording: Recording, rate: float) -> None:
+    """Wi-Fi has only one rate, so any other in `--rate` can only be that of the samples."""
+    stated = recording.sample_rate
+    if stated and rate != SAMPLE_RATE and not math.isclose(rate, stated, rel_tol=1e-4):
+        raise ValueError(
+            f"the recording states {stated / 1e6:.9g} MS/s; leave out --rate, or if that is wrong, "
+            f"add ,rate={rate / 1e6:.9g}M to --iq"
+        )
+    recording.sample_rate = stated or (None if rate == SAMPLE_RATE else rate)
 
 
 def _as_report(frame: Frame, number: int) -> Report:

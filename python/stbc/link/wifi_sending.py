@@ -6,13 +6,12 @@ from typing import IO, Any
 import numpy as np
 
 from .._util.checks import real_number
+from .._util.conversion import require_fit
 from ..phy.transmitter import USUAL_PADDING, padding_samples
 from ..wifi import Transmitter
 from ..wifi.frame import SAMPLE_RATE
-from .resampling import Resampler
 from .sending import Bursts
 from .setup import Setup
-from .wifi_receiving import is_usual_rate
 
 _GAPS = 10e-6, 10  # seconds, from the standard's shortest; a radio that is idle longer is given up
 _SCRAMBLER_STATES = 127
@@ -43,8 +42,8 @@ class Replay(Bursts):
         flags = ", ".join(text for flag, text in _FLAGS.items() if mode[flag])
         self.name = f"MCS {mode['mcs']}" + f" ({flags})" * bool(flags)
         self.setup = Setup.of(settings, on_radio, default_rate=SAMPLE_RATE)
-        rate = self.setup.rate
-        self._resampler = None if is_usual_rate(rate) else Resampler(SAMPLE_RATE, rate, self.n_tx)
+        self.rate = rate = SAMPLE_RATE
+        require_fit(rate, self.setup.rate)
         gap = real_number("--gap, in seconds,", round(gap, 9), *_GAPS)
         padding = USUAL_PADDING if on_radio else min(USUAL_PADDING, gap / 2)
         self.padding, self.gap = padding_samples(rate, padding), max(0, gap - 2 * padding)
@@ -63,6 +62,4 @@ class Replay(Bursts):
         for index in range(len(self)):
             mpdu = self._mpdus[index % len(self._mpdus)]
             burst = self._transmitter.burst(mpdu, 1 + index % _SCRAMBLER_STATES)
-            if self._resampler is not None:
-                burst = np.hstack([self._resampler.push([*burst]), self._resampler.finish()])
             yield np.pad(burst, ((0, 0), (self.padding, self.padding)))

@@ -23,10 +23,10 @@ from ..io.outputs import claim, guarding_files
 from ..io.recordings.iq import Paths, Recording
 from ..link.listener import Listener
 from ..link.packet_listener import PacketListener
-from ..link.radios import open_usrps, warn_of_troubles
+from ..link.playback import play_link
+from ..link.radios import Address, open_radios, warn_of_troubles
 from ..link.setup import SETTINGS, Say, Setup
 from ..link.side_outputs import SideOutputs, claim_recording
-from ..link.source import until
 from ..phy import Receiver, Transmitter
 from ..phy.fallback import DEFAULT_ITERATIONS
 from ..phy.receiver import OfflineReceiver
@@ -68,6 +68,8 @@ def measure(
     *,
     tx_usrp: str | None = None,
     rx_usrp: str | None = None,
+    tx_soapy: str | None = None,
+    rx_soapy: str | None = None,
     iq: Paths | None = None,
     levels: Any = None,
     packets: int | None = None,
@@ -88,13 +90,14 @@ def measure(
 ) -> Measurement:
     """Measures error rates over the air, as `stbc measure` does; returns a dictionary per point.
 
-    Give both USRPs; or one on each of two machines, with the same arguments; or score a recording
+    Give both radios; or one on each of two machines, with the same arguments; or score a recording
     again with `iq`. What is None comes from that recording, or else has its default. Ctrl-C ends
     the run and keeps its counts.
 
     Args:
         scheme, detector: one or several, as for `stbc.simulate`.
         tx_usrp, rx_usrp: device addresses, which may be the same.
+        tx_soapy, rx_soapy: the arguments of a SoapySDR radio, in place of either.
         iq: a recording, as `stbc.io.read_iq` takes it.
         levels: transmit levels in dB up to 0, as numbers or like `-20:4:0`. By default 0.
         packets, packet_bytes: for each scheme and level; by default 200 of 500 bytes.
@@ -103,7 +106,7 @@ def measure(
         iterations: as `stbc.phy.Receiver` takes them.
         seed: of the payloads and the emulated fading; by default 0.
         fading: a channel of `stbc.simulate`, for the transmitter to emulate.
-        rx: receive antennas; by default as many as the schemes need, and at least 2.
+        rx: receive antennas; by default as many as the schemes need, and 2 if there are.
         output, record: a CSV file, with the channels beside it; and a SigMF recording.
         seconds: of signal, after which to stop. An end that only transmits ends its cycle first.
         say: takes each line of progress; by default they are logged at `INFO`.
@@ -125,26 +128,31 @@ def measure(
         [(-6.0, 20), (0.0, 20)]
     """
     say = say or _log.info
-    if (iq is None) == (tx_usrp is None and rx_usrp is None):
-        raise ValueError("give --tx-usrp, --rx-usrp or both; or else --iq")
-    receives = iq is not None or rx_usrp is not None
+    tx_end, rx_end = Address.of("tx-", tx_usrp, tx_soapy), Address.of("rx-", rx_usrp, rx_soapy)
+    if (iq is None) == (tx_end is None and rx_end is None):
+        raise ValueError("give --tx-usrp, --rx-usrp or both, or their --soapy twins; or else --iq")
+    receives = iq is not None or rx_end is not None
     if not receives and (output or record):
         raise ValueError("only the receiving end takes -o and --record")
     csv, sigmf = (None if path is None else Path(path) for path in (output, record))
     recording = None if iq is None else Recording.named(iq, rx)
-    setup = Setup.of(settings, recording is None, recording)
+    playback, setup = (
+        play_link(recording, settings) if recording else (None, Setup.of(settings, True))
+    )
     given = {"scheme": scheme, "levels": levels, "packets": packets, "packet_bytes": packet_bytes}
     given |= {"fec": fec, "seed": seed, "fading": fading}
     given |= {"air_format": air_format, "midamble": midamble, "taper": taper}
     schedule, emulated = choose_schedule(given, recording and recording.settings.get("plan"))
     waveform = schedule.waveform(sample_rate=setup.rate, **setup.grid)
     timeline = Timeline(schedule, waveform, recording and recording.settings.get("sender"))
+    takes_fewer = rx is None and emulated is None and usual_rx(*schedule.schemes) == 2
     if rx is None:
         rx = recording.channels if recording else usual_rx(*schedule.schemes)
     if detector is None:
         detector = "ml" if schedule.fec.kernel is None else "auto"
     kind = Receiver if recording is None else OfflineReceiver
-    scored = _make_receivers(kind, timeline, listed(detector), rx, iterations) if receives else []
+    make_receivers = partial(_make_receivers, kind, timeline, listed(detector), iterations)
+    scored = make_receivers(rx) if receives else []
     _claim_outputs(csv, sigmf)
 
     widest = schedule.widest
@@ -156,7 +164,9 @@ def measure(
             emulated.multipath.require_fit(setup.rate, **setup.grid)
     sender = radio = None
     if recording is None:
-        sender, radio = open_usrps(tx_usrp, ports, rx_usrp, rx, setup, say)
+        sender, radio = open_radios(tx_end, ports, rx_end, None if takes_fewer else rx, setup, say)
+    if radio is not None and radio.channels("rx") < rx:
+        scored = make_receivers(rx := radio.channels("rx"))
 
     limit = math.inf if seconds is None else real_number("seconds", seconds, 0) * setup.rate
     failure = session = None
@@ -170,9 +180,7 @@ def measure(
         receivers = [(receiver, score.add) for receiver, score in scored]
         listener = PacketListener(receivers, setup, sides, timeline.skip)
         stop = stack.enter_context(interruption())
-        if recording is not None:
-            chunks = until(stop, recording.chunks())
-        else:
+        if playback is None:
             from ..radio.session import Session  # loads GNU Radio
 
             # A receiver elsewhere would take a burst that is cut off for the link's fault.
@@ -180,29 +188,31 @@ def measure(
                 return receives or (samples < limit and not stop.is_set())
 
             bursts = schedule.bursts(transmitter, emulated, ports, setup.rate, goes_on)
-            session = stack.enter_context(Session(sender, bursts, radio, 2 * _BACKLOG // rx))
+            room, retuner = 2 * _BACKLOG // rx, setup.retuner(is_patient=False)
+            session = Session(sender, bursts, radio, setup.rate, room, retuner=retuner)
+            stack.enter_context(session)
             if sender is not None:
                 stack.callback(_note_sender, timeline, session)
-            chunks = session.run(stop if receives else threading.Event())
             say(f"stbc: {schedule.total} packets in all; Ctrl-C stops")
         listens_only = radio is not None and sender is None
         ending = _Ending(schedule, scored[0][1], listener, setup.rate) if listens_only else None
 
         def after_chunk() -> bool:
             # A decoder that hurried would give up on the hard packets. Ours drops a long stretch.
-            backlog = 0 if session is None else session.backlog
-            if _BACKLOG // rx < backlog < timeline.samples_after(scored[0][1].last):
+            backlog, step = (0, 1) if session is None else (session.backlog, session.converter.step)
+            if _BACKLOG // rx / step < backlog < timeline.samples_after(scored[0][1].last):
                 listener.pass_over(backlog)
             return ending is not None and ending.is_reached()
 
         try:
-            listener.listen(chunks, after_chunk, seconds)
+            source: Any = playback or session
+            listener.listen(source, stop if receives else threading.Event(), after_chunk, seconds)
         except OSError as error:  # such as a radio that is unplugged; the counts are saved first
             failure = error
         stack.close()
 
-        if recording is not None and not scored[0][1].heard:
-            recording.explain_silence()
+        if playback is not None and not scored[0][1].heard:
+            playback.explain_silence()
         counts = {} if session is None else session.counts
         troubled = warn_of_troubles(counts | {"overflows": listener.overflows})
         if listener.passed_over:
@@ -249,7 +259,7 @@ def _note_sender(timeline: Timeline, session: Any) -> None:
 
 
 def _make_receivers(
-    kind: type[Receiver], timeline: Timeline, wanted: list, n_rx: int, iterations: int
+    kind: type[Receiver], timeline: Timeline, wanted: list, iterations: int, n_rx: int
 ) -> list[tuple[Receiver, Score]]:
     schedule = timeline.schedule
     by_name: dict[str, list[Detector]] = {}
@@ -288,7 +298,7 @@ def _conclude(
     first = scores[0]
     first.require_packets()
     if not rows:
-        _log.warning("no whole cycle of packets arrived; try `stbc doctor --usrp`")
+        _log.warning("no whole cycle of packets arrived; try `stbc doctor` with these radios")
         return rows
     rows.sort(key=lambda row: (row["scheme"], row["detector"], row["level_db"]))
     is_saved = output is None or _save(rows, first, output, sides)

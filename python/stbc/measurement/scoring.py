@@ -27,6 +27,7 @@ from .timeline import CAUSES, Timeline
 # A level that loses this share of packets more than the best one has lost its weakest fades.
 _TELLING_LOSS = 0.05
 _FOREIGN_LIMIT = 20
+_RETUNED = 0.75  # subcarrier spacings
 _MISMATCH = (
     "the packets that arrive are not those of this measurement; give both ends the same --scheme, "
     "--levels, --packet-bytes, --fec, --air-format, --midamble, --taper, --seed and --fading"
@@ -71,6 +72,7 @@ class Score:
         self._attribution = Attribution(self._schedule)
         self._packets = np.zeros(0, _PACKET)  # those that count
         self._causes = np.zeros((0, self._schedule.cycle), np.int8)
+        self._latest: Report | None = None
         self.last = -1
         self.heard = self.cycles = self.channels_dropped = 0
 
@@ -167,7 +169,10 @@ class Score:
         schedule = self._schedule
         for sequence, report in packets:
             self.last, decoded = sequence, None if report.channel is None else report
-            snr = 10 ** (report.snr_db / 10)
+            # A retune shows in the offset, live and in a recording, and spoils a packet.
+            if self._latest and abs(report.carrier_offset - self._latest.carrier_offset) > _RETUNED:
+                self._timeline.spoil(self._latest.start, report.start)
+            snr, self._latest = 10 ** (report.snr_db / 10), report
             self._records += self._record(sequence, report.start, snr, decoded)
             is_top = schedule.level_of(sequence) == schedule.levels[0]
             if (

@@ -45,6 +45,10 @@ class Timeline:
         self._gaps.append((first, first + samples, "overflowed" if is_lost else "hurried"))
         self.lost += samples * is_lost
 
+    def spoil(self, first: int, end: int) -> None:
+        """The radio was retuned somewhere between these places."""
+        self._gaps.append((first, end, "overflowed"))
+
     def samples_after(self, sequence: int) -> float:
         """About how long the rest of the schedule takes."""
         return (self.schedule.total - sequence) * (self._lengths.mean() + self._spacing)
@@ -69,24 +73,30 @@ class Timeline:
         end = due + np.maximum(delays[before], delays[after]) + lengths
 
         causes = np.zeros(len(numbers), np.int8)
+        slack = self._padding + steps + 1e-4 * np.diff(heard["start"])  # for the clocks
         late = self.sender.get("late")
         if late is None:
-            late = self._late_by_pauses(heard, np.diff(delays))
+            late = self._late_by_pauses(heard, np.diff(delays), slack)
         causes[np.isin(numbers, late)] = 1 + CAUSES.index("late")
         reach = np.maximum.accumulate(end) + self._padding
         onset = np.minimum.accumulate(first[::-1])[::-1] - self._padding
         for begin, finish, cause in self._gaps:
             hit = slice(np.searchsorted(reach, begin, "right"), np.searchsorted(onset, finish))
             causes[hit] = 1 + CAUSES.index(cause)
+        # Most Soapy drivers keep quiet about an overflow. It leaves packets too close together.
+        for i in np.flatnonzero(idle < 2 * self._padding * steps - slack):
+            if not (between := causes[sequences[i] : sequences[i + 1] + 1]).any():
+                between[:] = 1 + CAUSES.index("overflowed")
         ending = self.lost + samples if samples else end[sequences[-1]]
         return (first >= 0) & (end <= ending), causes
 
-    def _late_by_pauses(self, heard: np.ndarray, pauses: np.ndarray) -> list[int]:
+    def _late_by_pauses(
+        self, heard: np.ndarray, pauses: np.ndarray, slack: np.ndarray
+    ) -> list[int]:
         """A transmitter pauses after late bursts, either at once or when it learns of them."""
         sequences, starts = heard["sequence"], heard["start"]
         gains = 10 ** (np.repeat(self.schedule.levels, len(self.schedule.schemes)) / 10)
         strength = heard["snr"] / gains[sequences % len(gains)]
-        slack = self._padding + np.diff(sequences) + 1e-4 * np.diff(starts)  # for the clocks
         paused_at = np.append(starts[:-1][pauses > slack], np.inf)
 
         def were_audible(missing: np.ndarray, beside: np.ndarray) -> bool:

@@ -1,4 +1,4 @@
-"""What `stbc doctor --usrp` does: sends test packets, and judges the cabling from their reports."""
+"""What `stbc doctor` does with radios: sends test packets, and judges the cabling by them."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,16 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from .._util.interrupts import interruption
+from ..devices.retuning import Retuner
 from ..phy import Receiver, Report, Transmitter
+from ..phy.grid import DEFAULT_GRID
 from ..phy.report import decibels
-from .base import Radio
-from .levels import Gain, Meter, judge_levels, judge_silence
+from .base import Gain, Radio
+from .levels import Meter, judge_levels, judge_silence
 from .session import Session
-from .usrp import starting_gains
 
 TEST_PACKETS = 100
 
-_TEST_SCHEMES = {2: "alamouti:qam4", 4: "a4:bpsk"}
+_TEST_SCHEMES = {1: "vblast_1:qam4", 2: "alamouti:qam4", 4: "a4:bpsk"}
+_TEST_BYTES, _CALLS, _PAUSE = 100, 6, 0.3
 _DEAD_DB = 20  # below the best antenna
 _ISOLATED_DB = 12  # above the other paths into the same receiver, which suggests a cable
 _ILL_CONDITIONED_DB = 25  # Rayleigh fading exceeds this on 2% of 2x2 channels
@@ -38,22 +40,31 @@ class Trial(NamedTuple):
     counts: dict[str, int]  # the sender's, and `overflows`
 
 
-def bring_up(
-    sender: Radio, receiver: Radio, addresses: tuple[str, str], n_tx: int, n_rx: int, rate: float
-) -> Trial:
+def bring_up(sender: Radio, receiver: Radio, rate: float) -> Trial:
+    n_tx, n_rx = sender.channels("tx"), receiver.channels("rx")
     transmitter = Transmitter(n_tx, _TEST_SCHEMES[n_tx], sample_rate=rate)
-    bursts = (transmitter.burst(bytes(100)) for _ in range(TEST_PACKETS))
-    tx_gain = Gain.of(sender.sink, starting_gains(addresses[0], sender)["tx"])
-    rx_gain = Gain.of(receiver.source, starting_gains(addresses[1], receiver)["rx"])
+    # A few short packets and a pause let the receiver move onto the sender first.
+    bursts = [transmitter.burst(b"\0") for _ in range(_CALLS)]
+    bursts.append(np.zeros((n_tx, round(_PAUSE * rate)), np.complex64))
+    bursts += [transmitter.burst(bytes(_TEST_BYTES)) for _ in range(TEST_PACKETS)]
+    retuner = Retuner(rate, DEFAULT_GRID["fft_size"], is_patient=False)
+    tx_gain, rx_gain = sender.gain("tx"), receiver.gain("rx")
     decoder, meter, reports, overflows = Receiver(n_rx, "mmse+zf"), Meter(), [], 0
-    with interruption() as stop, Session(sender, bursts, receiver) as session:
+    with (
+        interruption() as stop,
+        Session(sender, bursts, receiver, rate, retuner=retuner) as session,
+    ):
         for streams, lost in meter.watch(session.run(stop)):
             if lost is not None:
                 reports += decoder.finish()
                 overflows += 1
-            reports += decoder.push(streams)
+            for report in decoder.push(streams):
+                session.hear(report)
+                report.carrier_offset += session.moved / rate * DEFAULT_GRID["fft_size"]
+                reports.append(report)
     counts = session.counts | {"overflows": overflows}
     ours = [r for r in reports if r.channel is not None and r.scheme == _TEST_SCHEMES[n_tx]]
+    ours = [report for report in ours if report.length == _TEST_BYTES]
     if not ours:
         return Trial(0, None, [judge_silence(meter.loudest_db, tx_gain, rx_gain)], counts)
     findings = examine(ours, tx_gain, rx_gain)

@@ -1,35 +1,54 @@
 """Runs radios from plain iterators, so that a command treats a radio and a file alike."""
 
+import logging
 import queue
 import threading
 import time
-from collections.abc import Iterable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
 from gnuradio import gr
 
+from .._util.conversion import Chunk, Converter
 from ..blocks.base import BUFFER_ITEMS
 from ..blocks.burst_source import IteratorSource
 from ..blocks.chunk_sink import ChunkSink
 from ..blocks.packet_transceiver import StationSource
-from ..io.recordings.tracks import Chunk
+from ..devices.retuning import Retuner
 from ..mac.station import Station
+from ..phy import Report
 from .base import LENGTH_TAG, Radio
 
 _POLL = 0.05
 _PATIENCE = 8.0  # seconds without a sample, after which a radio is given up
 _LEAD, _TWO_WAY_LEAD = 0.2, 0.08  # only acknowledgements need a short delay
 _TWO_WAY_CHUNK = 0.005  # seconds
+_STARTING = 1.0  # seconds that a source may take to deliver
+
+_log = logging.getLogger(__name__)
+
+
+class _ConvertingStation(StationSource):
+    def __init__(self, station: Station, ports: int, convert: Callable) -> None:
+        super().__init__(station, ports, LENGTH_TAG)
+        self._convert = convert
+
+    def _next_burst(self) -> np.ndarray | None:
+        return None if (burst := super()._next_burst()) is None else self._convert(burst)
 
 
 class Session(ExitStack):
     """Sends `bursts` on one radio, receives on one, or both. They may be the same.
 
-    A station is asked for its bursts as they become due, until its link has ended. At least `room`
-    received samples can wait for the caller before the radio overflows. `gap` is the least time
-    between bursts.
+    Bursts and chunks are at `rate`, whatever the radios run at. A station is asked for its bursts
+    as they become due, until its link has ended. At least `room` of the radio's samples can wait
+    for the caller before it overflows. `gap` is the least time between bursts.
+
+    Attributes:
+        moved: Hz by which the `retuner` had moved the receiver when it took the latest chunk.
     """
 
     def __init__(
@@ -37,19 +56,25 @@ class Session(ExitStack):
         sender: Radio | None,
         bursts: Iterable[np.ndarray] | Station,
         receiver: Radio | None,
+        rate: float,
         room: int = 0,
         gap: float = 0,
+        retuner: Retuner | None = None,
     ) -> None:
         super().__init__()
         self._graph = gr.top_block()
         self._feeder: IteratorSource | StationSource | None = None
         self._scheduler: Any = None
-        self._tap = None
+        self._tap: Any = None
+        self._receiver: Any = receiver
+        self._retuner, self._moves, self.moved = retuner, deque[tuple[int, float]](), 0.0
+        self._is_running, self.converter = False, Converter(0, rate, rate)
         if sender is not None:
-            self._add_sender(sender, bursts, gap)
+            self._add_sender(sender, bursts, rate, gap)
         if receiver is not None:
-            ports = receiver.source.output_signature().max_streams()
-            self._tap, self._rate = ChunkSink(ports, room), receiver.source_rate()
+            ports = receiver.channels("rx")
+            self._tap, self._rate = ChunkSink(ports, room), receiver.rate("rx")
+            self.converter = Converter(ports, self._rate, rate)
             for port in range(ports):
                 receiver.source.set_min_output_buffer(port, BUFFER_ITEMS)
             if isinstance(bursts, Station):
@@ -69,12 +94,22 @@ class Session(ExitStack):
 
     @property
     def backlog(self) -> int:
-        """The received samples that wait."""
-        return 0 if self._tap is None else self._tap.nitems_read(0) - self._tap.taken
+        """The received samples that wait, as they will come out."""
+        waiting = 0 if self._tap is None else self._tap.nitems_read(0) - self._tap.taken
+        return round(waiting / self.converter.step)
+
+    def hear(self, report: Report) -> None:
+        self.converter.recount(report)
+        if self._retuner is not None:
+            self._retuner.hear(report)
 
     def run(self, stop: threading.Event) -> Iterator[Chunk]:
         """Yields what is received, until `stop` is set or all bursts have been sent and heard."""
+        return self.converter.convert(self._chunks(stop))
+
+    def _chunks(self, stop: threading.Event) -> Iterator[Chunk]:
         self._graph.start()
+        self._is_running = True
         started = self._progress_at = heard_at = time.monotonic()
         self._progress = samples = 0
         while not stop.is_set():
@@ -93,21 +128,34 @@ class Session(ExitStack):
                     ) from None
                 continue
             samples += len(chunk.streams[0]) + (chunk.lost or 0)
-            self._tap.taken += len(chunk.streams[0])
-            yield chunk
+            yield self._taken(chunk)
+            self._retune()
             heard_at = time.monotonic()
         self._halt()
         while self._tap is not None and not self._tap.chunks.empty():
-            yield self._tap.chunks.get()
+            yield self._taken(self._tap.chunks.get())
+
+    def _taken(self, chunk: Chunk) -> Chunk:
+        while self._moves and self._moves[0][0] <= self._tap.taken:
+            self.moved += self._moves.popleft()[1]
+        self._tap.taken += len(chunk.streams[0])
+        return chunk
+
+    def _retune(self) -> None:
+        if self._retuner and (shift := self._retuner.shift(self._tap.taken / self.converter.step)):
+            self._receiver.retune(shift)
+            self._moves.append((self._receiver.source.nitems_written(0), shift))
+            _log.warning("retuned by %+.1f kHz, onto the sender", shift / 1e3)
 
     def _add_sender(
-        self, sender: Radio, bursts: Iterable[np.ndarray] | Station, gap: float
+        self, sender: Radio, bursts: Iterable[np.ndarray] | Station, rate: float, gap: float
     ) -> None:
-        sink, ports = sender.sink, sender.sink.input_signature().max_streams()
+        sink, ports = sender.sink, sender.channels("tx")
+        convert = Converter(ports, rate, sender.rate("tx")).burst
         if isinstance(bursts, Station):
-            self._feeder, lead = StationSource(bursts, ports, LENGTH_TAG), _TWO_WAY_LEAD
+            self._feeder, lead = _ConvertingStation(bursts, ports, convert), _TWO_WAY_LEAD
         else:
-            self._feeder, lead = IteratorSource(bursts, ports, LENGTH_TAG), _LEAD
+            self._feeder, lead = IteratorSource(map(convert, bursts), ports, LENGTH_TAG), _LEAD
         self._scheduler = sender.sink_driver(self._graph, lead, gap)
         self._connect(ports, self._feeder, self._scheduler, sink)
 
@@ -130,5 +178,10 @@ class Session(ExitStack):
             self._graph.connect(*((block, port) for block in blocks))
 
     def _halt(self) -> None:
+        # librtlsdr ignores a stop that comes before its reader runs, and then never ends.
+        until = time.monotonic() + _STARTING * (self._is_running and self._tap is not None)
+        while time.monotonic() < until and not self._tap.nitems_read(0):
+            time.sleep(_POLL)
+        self._is_running = False
         self._graph.stop()
         self._graph.wait()

@@ -8,9 +8,10 @@ import numpy as np
 
 from ..._util.inputs import regular_size
 from ..files import start_of
+from .sigmf_captures import number_in
 from .tracks import Described, Track, name_of
 
-HEADER_BYTES = 149
+HEADER_BYTES, _MOST_EXTRAS = 149, 1 << 24
 
 _NUMBERS = {0: "i1", 1: "<i2", 2: "<i4", 5: "<f4", 6: "<f8"}  # by gr_file_types
 
@@ -36,7 +37,7 @@ def read_file_meta(path: Path) -> list[Described]:
     if rest or channels < 1:
         raise ValueError(f"its header gives {first['size']} bytes for {name_of(number)} items")
     track = Track.of(path, number, channels=channels, headers={0: first["strt"] * (not detached)})
-    position, last = 0, first
+    position, last, track.tunings = 0, first, {0: first["rx_freq"]} if first["rx_freq"] else {}
     for segment in segments:
         count = last["bytes"] // track.frame_bytes
         position += count
@@ -45,6 +46,7 @@ def read_file_meta(path: Path) -> list[Described]:
         track.headers[position] = track.headers.get(position, 0) + segment["strt"] * (not detached)
         if lost := round((segment["time"] - last["time"]) * 1e-9 * last["rx_rate"]) - count:
             track.gaps[position] = lost
+        track.tunings |= {position: segment["rx_freq"]} if segment["rx_freq"] else {}
         last = segment
     form = f"File Meta Sink's {name_of(number)}"
     # A time of 0 is the sink's own default.
@@ -73,8 +75,11 @@ def _segments(path: Path, is_inline: bool) -> Iterator[dict[str, Any]]:
                 time, rate = seconds * 10**9 + round(fraction * 1e9), float(header["rx_rate"])
                 if fields["strt"] < HEADER_BYTES or fields["bytes"] < 0 or not 0 <= rate < 1e12:
                     raise ValueError
+                extras = file.read(min(fields["strt"] - HEADER_BYTES, _MOST_EXTRAS))
+                tags = pmt.to_python(pmt.deserialize_str(extras)) if b"rx_freq" in extras else {}
+                tuned = number_in(dict(tags), "rx_freq")
             except (ValueError, TypeError, LookupError, RuntimeError, OverflowError):
                 raise ValueError(f"the header at byte {position} is damaged") from None
-            yield fields | {"time": time, "rx_rate": rate}
+            yield fields | {"time": time, "rx_rate": rate, "rx_freq": tuned}
             length = fields["bytes"]
             position += fields["strt"] + length * is_inline

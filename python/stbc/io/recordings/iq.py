@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from ... import _kernels
-from ..._util.checks import one_of, whole_number
+from ..._util.checks import one_of, real_number, whole_number
+from ..._util.conversion import Chunk, Converter
 from ..._util.inputs import inode_of, note_input, say_understood
-from ..._util.options import refuse_unknown, split_options, whole_option
+from ..._util.options import hertz_option, refuse_unknown, split_options, whole_option
 from ..files import start_of
 from .alignment import ALIGNMENTS, align
 from .file_meta import detached_header, is_header, read_file_meta
@@ -20,11 +21,11 @@ from .headed_iq import read_npy, read_wav
 from .raw_iq import is_silent_at_both_ends, read_raw, stated_type, type_by_suffix
 from .sigmf_reader import is_sigmf, read_sigmf, was_sent
 from .sniffing import FLOAT, SHORT, sniff
-from .tracks import Chunk, Described, read_tracks
+from .tracks import Described, read_tracks
 
 Paths = str | os.PathLike | Sequence[str | os.PathLike]
 
-_OPTIONS = ("type", "channels", "align", "key")
+_OPTIONS = ("type", "channels", "align", "key", "rate", "freq")
 _ARCHIVE = rb"(?s)PK\x03\x04|\x1f\x8b\x08|\xfd7zXZ|BZh.1AY|.{257}ustar"
 _FOREIGN = rb"MATLAB \d|\x89HDF|BLUE|fLaC|OggS|\x28\xb5\x2f\xfd|7z\xbc\xaf"
 _USUAL_FOR_SAMPLES = ("", ".dat", ".bin", ".raw", ".iq")
@@ -32,24 +33,26 @@ _USUAL_FOR_SAMPLES = ("", ".dat", ".bin", ".raw", ".iq")
 _log = logging.getLogger(__name__)
 
 
-def read_iq(path: Paths) -> Iterator[np.ndarray]:
+def read_iq(path: Paths, rate: float | None = None) -> Iterator[np.ndarray]:
     """Yields a recording in chunks of bounded size, each complex64 (n_rx, samples).
 
     Args:
         path: what `--iq` takes: a recording, or one file per antenna, as a list or with commas
             between. Options such as `,type=ci8` follow the last. Lost samples are logged.
+        rate: in Hz. A recording that states another is resampled to it.
 
     Example:
         >>> np.save("burst.npy", phy.Transmitter(2).burst(b"hello"))
         >>> next(stbc.io.read_iq("burst.npy")).shape
         (2, 1288)
     """
-    return _chunks(Recording.named(path))
+    recording, to = Recording.named(path), real_number("rate", 1 if rate is None else rate, 1, 1e12)
+    converter = Converter(recording.channels, (rate and recording.sample_rate) or to, to)
+    return _stacked(converter.convert(recording.chunks()))
 
 
-def _chunks(recording: "Recording") -> Iterator[np.ndarray]:
-    position = 0
-    for streams, lost in recording.chunks():
+def _stacked(chunks: Iterator[Chunk], position: int = 0) -> Iterator[np.ndarray]:
+    for streams, lost in chunks:
         if lost is not None:
             _log.warning("the recording lost %d samples before sample %d", lost, position)
         position += len(streams[0])
@@ -86,35 +89,38 @@ class Recording:
         channels: int | None = None,
         options: Mapping[str, str] | None = None,
     ) -> None:
-        options = options or {}
+        self.options = options = options or {}
         refuse_unknown(options, _OPTIONS, "--iq")
         by = options.get("align") and one_of("option align", options["align"], ALIGNMENTS)
         for path in paths:
             if not is_sigmf(path):
                 note_input(path)
-        parts = [part for path in paths for part in _read(path, options)]
-        self._tracks = [part.track for part in parts]
-        self.channels = present = sum(track.channels for track in self._tracks)
-        if len({(track.name, track.headers.get(0)) for track in self._tracks}) < len(parts):
+        rate, frequency = hertz_option(options, "rate"), hertz_option(options, "freq")
+        form = {key: options[key] for key in options.keys() - {"rate", "freq"}}
+        parts = [part for path in paths for part in _read(path, form)]
+        self.tracks = [part.track for part in parts]
+        for track in self.tracks:
+            track.tunings = {0: frequency} if frequency else track.tunings
+        self.channels = present = sum(track.channels for track in self.tracks)
+        if len({(track.name, track.headers.get(0)) for track in self.tracks}) < len(parts):
             raise ValueError("one recording is named twice; its .sigmf-meta alone is enough")
         if not 1 <= present <= _kernels.MAX_RX:
             raise ValueError(f"at least 1 and at most {_kernels.MAX_RX} antennas, got {present}")
         if channels is not None:
             self.channels = whole_number("rx", channels, 1, present)
-        rates = sorted({part.sample_rate for part in parts if part.sample_rate})
+        rates = [rate] if rate else sorted({part.sample_rate for part in parts if part.sample_rate})
         if len(rates) > 1:
             raise ValueError(f"the recordings have different sample rates: {rates}")
-        if len(tuned := sorted({part.frequency for part in parts if part.frequency})) > 1:
+        if len(tuned := sorted({t.tunings[0] for t in self.tracks if 0 in t.tunings})) > 1:
             _log.warning("the recordings were tuned to different frequencies: %s", tuned)
         self.sample_rate = rates[0] if rates else None
-        self.frequency = parts[0].frequency
+        self.frequency = self.tracks[0].tunings.get(0)
         self.settings: dict[str, Any] = parts[0].settings or {}
-
-        self._doubts = [part.doubt for part in parts if part.doubt]
-        for doubt in self._doubts:
+        self.doubts = [part.doubt for part in parts if part.doubt]
+        for doubt in self.doubts:
             _log.warning("%s", doubt)
 
-        gaps = max(len(track.gaps) for track in self._tracks)
+        gaps = max(len(track.gaps) for track in self.tracks)
         facts = [
             f"{present} antenna{'s' * (present > 1)}",
             f"the first {self.channels} used" * (self.channels < present),
@@ -131,13 +137,8 @@ class Recording:
         paths, options = split_paths(given)
         return cls(paths, channels, options)
 
-    def explain_silence(self) -> None:
-        """No packet was found. If a file seemed misnamed, that is the cause, and not the link."""
-        if self._doubts:
-            raise ValueError(f"no packets, and {self._doubts[0]}")
-
     def chunks(self) -> Iterator[Chunk]:
-        return (Chunk(s[: self.channels], lost) for s, lost in read_tracks(self._tracks))
+        return (Chunk(s[: self.channels], lost) for s, lost in read_tracks(self.tracks))
 
 
 def _self_described(path: Path, start: bytes) -> Callable[[Path], list[Described]] | None:

@@ -30,6 +30,8 @@ def place_samples(
         position, before = start - counted, ahead
         if header := count_in(capture, "core:header_bytes", 0):
             track.headers[position] = track.headers.get(position, 0) + header
+        if frequency := number_in(capture, "core:frequency"):
+            track.tunings[position if index else 0] = frequency
         ahead = count_in(capture, "core:global_index", position + ahead) - position
         if rate and (stamp := _time(capture)):
             if stamped and capture.get("core:global_index") is None:

@@ -135,12 +135,11 @@ def _describe(folder: Folder, meta: str, by_time: bool) -> Described:
         )
         _cut_trailer(track, count_in(info, "core:trailing_bytes", 0))
         info |= {key: count_in(info, key, 0) for key in _OUR_COUNTS if info.get(key) is not None}
-        frequency = number_in(captures[0], "core:frequency") if captures else None
     except ValueError as error:
         raise ValueError(f"{folder.label(meta)}: {error}") from None
     prefix = f"{NAMESPACE}:"
     ours = {key.removeprefix(prefix): info[key] for key in info if key.startswith(prefix)}
-    return Described(track, f"SigMF of {name_of(track.number)}", rate, frequency, ours, began)
+    return Described(track, f"SigMF of {name_of(track.number)}", rate, ours, began)
 
 
 def _require_readable(info: dict[str, Any]) -> None:

@@ -100,6 +100,12 @@ class SigmfWriter(ExitStack):
         self._lost += max(lost, 1)
         self._captures.append(self._capture())
 
+    def retune(self, shift: float) -> None:
+        """The next samples were taken so many Hz higher."""
+        self._tuning = {key: frequency + shift for key, frequency in self._tuning.items()}
+        same = self._captures.pop() if self._captures[-1][_START] == self.samples else {}
+        self._captures.append(same | self._capture())
+
     def _capture(self) -> dict[str, Any]:
         place = {_START: self.samples, "core:global_index": self.samples + self._lost}
         return place | self._tuning

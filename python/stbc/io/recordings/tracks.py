@@ -13,6 +13,7 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
+from ..._util.conversion import Chunk
 from ..._util.inputs import note_input
 from ..pipes import Pipes
 
@@ -20,13 +21,6 @@ _CHUNK = 1 << 16
 _TYPE = re.compile(r"c(f32|f64|[iu](?:8|16|32))(_le|_be)?")
 
 _log = logging.getLogger(__name__)
-
-
-class Chunk(NamedTuple):
-    """The next samples of every antenna."""
-
-    streams: Sequence[np.ndarray]
-    lost: int | None = None  # set if the stream broke just before: by how many samples
 
 
 @dataclass
@@ -40,6 +34,8 @@ class Track:
     size: float = math.inf  # bytes of samples
     headers: dict[int, int] = field(default_factory=dict)  # bytes to skip, before these samples
     gaps: dict[int, int] = field(default_factory=dict)  # samples lost, before these samples
+    tunings: dict[int, float] = field(default_factory=dict)  # the frequency, from these samples on
+    tuned: float | None = None  # that of the samples last read
     origin: int = 0  # of its first sample, in the count that the tracks of a recording share
     stored: float = math.inf  # bytes in the file
     pipe: Path | None = None
@@ -72,7 +68,6 @@ class Described(NamedTuple):
     track: Track
     form: str  # the kind of file, for the user
     sample_rate: float | None = None
-    frequency: float | None = None
     settings: dict[str, Any] | None = None  # the fields of our own namespace
     began: int | None = None  # the time of its first sample, in ns
     is_assumed: bool = False
@@ -101,7 +96,7 @@ class _Cursor:
 
     def __init__(self, track: Track, read: Callable[[int], bytes]) -> None:
         self.track, self._read = track, read
-        self._stops = sorted({*track.headers, *track.gaps} - {0}, reverse=True)
+        self._stops = sorted({*track.headers, *track.gaps, *track.tunings} - {0}, reverse=True)
         self.time, self.bytes, self.has_ended, self.broke = track.origin, 0, False, False
         self._skip_header(0)
 
@@ -112,7 +107,8 @@ class _Cursor:
         return min(_CHUNK, self._stops[-1] - position) if self._stops else _CHUNK
 
     def take(self, count: int) -> np.ndarray:
-        track = self.track
+        track, position = self.track, self.bytes // self.track.frame_bytes
+        track.tuned = track.tunings.get(position, track.tuned if position else None)
         data = self._read(int(min(count * track.frame_bytes, track.size - self.bytes)))
         part = track.decode(data)
         self.bytes += len(data)
