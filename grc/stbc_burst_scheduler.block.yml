@@ -63,6 +63,8 @@ templates:
 documentation: |-
     Goes between a Packet Transmitter and a USRP Sink, and gives each burst a time, so that all antennas start together. Set the sink's TSB tag name to the Length Tag.
 
+    A burst that has a tx_time of its own keeps it. It is dropped, and counted as late, if that time has passed or the burst would touch the one before.
+
     USRP Sink ID: the ID of that sink, whose clock is read.
     Lead: how far ahead a burst is timed. With the sink's "async_msgs" connected, late bursts double it, and they and underflows are logged.
     Gap: the least time between bursts. It is never less than 100 microseconds, because a USRP finds a burst late that touches the last one.

@@ -57,6 +57,11 @@ parameters:
     dtype: string
     default: packet_len
     hide: part
+-   id: soapy_source
+    label: Soapy Source ID
+    dtype: name
+    default: ''
+    hide: part
 -   id: check
     label: Settings
     dtype: ${ 'stbc_blocks' in globals() and stbc_blocks.grc.receiver(detector) or 'raw' }
@@ -82,6 +87,9 @@ outputs:
 -   domain: message
     id: reports
     optional: true
+-   domain: message
+    id: command
+    optional: true
 
 asserts:
 - ${ 1 <= n_rx <= 16 }
@@ -97,7 +105,8 @@ templates:
         stbc_blocks.packet_receiver(
             ${n_rx}, ${detector}, ${codes}, fft_size=${fft_size}, prefix=${prefix},
             threads=${threads}, iterations=${iterations}, live_rate=${live_rate},
-            stream_output=${stream_output}, length_tag=${length_tag})
+            stream_output=${stream_output}, length_tag=${length_tag},
+            soapy_source=${'self.' + str(soapy_source) if str(soapy_source) else None})
     # Keywords are quoted, or GRC would rewrite any that shares a variable's name.
     callbacks:
     - 'stbc_blocks.grc.configure(self.${id}, **{"detector": ${detector}})'
@@ -111,9 +120,12 @@ documentation: |-
     Threads: how many decode packets, which keep their order.
     Live Rate: the sample rate of a radio that cannot wait, so that the receiver tries less when it falls behind. Leave it at 0 for files, and for a USRP Source, whose tags give it.
     Stream Output: the good packets as length-tagged bytes too.
+    Soapy Source ID: the ID of the Soapy Source that "command" goes to, whose frequency is read.
 
     "pdus" carries the packets whose CRC holds. "reports" carries a dictionary for every packet detected: status, scheme, sequence, SNR, carrier offset, level, clipping, channel and the decoded bytes. "constellation" carries equalised symbols for a QT GUI Constellation Sink of type Complex Message.
 
-    Behind a USRP Source, an overflow costs only the packet in progress.
+    "command" goes to a USRP Source's "command" or a Soapy Source's "cmd". It moves the radio onto a sender whose crystal is off.
+
+    If the source tags its samples with rx_time, each PDU and report has that of its preamble's first sample. An overflow costs only the packet in progress.
 
 file_format: 1

@@ -102,6 +102,11 @@ parameters:
     dtype: string
     default: packet_len
     hide: part
+-   id: soapy_source
+    label: Soapy Source ID
+    dtype: name
+    default: ''
+    hide: part
 -   id: check
     label: Settings
     dtype: ${ 'stbc_blocks' in globals() and stbc_blocks.grc.transceiver(n_tx, scheme, fec, detector) or 'raw' }
@@ -130,6 +135,9 @@ outputs:
 -   domain: message
     id: reports
     optional: true
+-   domain: message
+    id: command
+    optional: true
 
 asserts:
 - ${ 1 <= n_tx <= 8 }
@@ -150,7 +158,8 @@ templates:
             key=${key}, open=${open},
             timeout=${timeout}, queue_bytes=${queue_bytes}, length_tag=${length_tag},
             detector=${detector}, codes=${codes}, iterations=${iterations}, threads=${threads},
-            fft_size=${fft_size}, prefix=${prefix}, midamble=${midamble}, taper=${taper})
+            fft_size=${fft_size}, prefix=${prefix}, midamble=${midamble}, taper=${taper},
+            soapy_source=${'self.' + str(soapy_source) if str(soapy_source) else None})
 
 documentation: |-
     One end of a two-way link. Each PDU of 1 to 16,339 bytes reaches the other end once, and in order. Send on one frequency and receive on another, and swap them at the other end.
@@ -163,6 +172,6 @@ documentation: |-
     Timeout: after so long in silence, or without progress, the block logs that, counts the unconfirmed packets as lost, and calls anew.
     Queue: bytes of PDUs that may wait. Any more are dropped, counted and logged. Keep it small for TCP, whose delay it sets.
 
-    The other settings and ports are those of the Packet Transmitter and the Packet Receiver.
+    The other settings and ports are those of the Packet Transmitter and the Packet Receiver. A PDU's tx_time is ignored, and only "reports" have an rx_time.
 
 file_format: 1

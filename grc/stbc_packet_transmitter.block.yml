@@ -137,6 +137,6 @@ documentation: |-
     Stream Input: takes length-tagged bytes, and holds their source back, so that nothing is dropped.
     Queue: how many bytes, and how many PDUs, may wait; 0 PDUs is any number. Any more are dropped, counted and logged.
 
-    A PDU's metadata may name its own "scheme" and a built-in "fec". The "sent" port feeds an Error Counter.
+    A PDU's metadata may name its own "scheme" and a built-in "fec". Its "tx_time", or that tag on the stream input, times the burst. The "sent" port feeds an Error Counter.
 
 file_format: 1

@@ -91,6 +91,6 @@ documentation: |-
 
     "pdus" carries each MAC frame whose FCS holds, without it, as gr-ieee802-11's WiFi MAC and Parse MAC and the Wireshark Connector take it. "reports" carries a dictionary for every frame, good or bad, for a Link Monitor or a Status Panel. "constellation" carries equalised symbols for a QT GUI Constellation Sink of type Complex Message.
 
-    Behind a USRP Source, an overflow costs only the frame in progress.
+    If the source tags its samples with rx_time, each PDU and report has that of its frame's first sample. An overflow costs only the frame in progress.
 
 file_format: 1

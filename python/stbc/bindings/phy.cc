@@ -208,7 +208,8 @@ py::tuple take(PacketReceiver& receiver, bool briefly)
         const bool ok = packet.status == PacketStatus::ok;
         if (ok)
             deliveries.append(py::make_tuple(packet.burst.sequence, packet.kind->scheme_name,
-                                             packet.burst.snr_db(), to_bytes(packet.payload)));
+                                             packet.burst.snr_db(), to_bytes(packet.payload),
+                                             packet.burst.start));
         if (!briefly || !ok || packet.over_budget > 0 || packet.hurried ||
             packet.keep != Keep::channel || !packet.failure.empty() || !packet.kind->reason.empty())
             reports.append(report_of(packet));

@@ -13,21 +13,22 @@ from ..devices.master_clock import settle_clock
 from ..devices.profiles import profile_of
 from ..phy.transmitter import LEAST_GAP
 from .base import Block
+from .messages import TX_TIME, Time
 from .sink_reports import BurstLedger, SinkReport
 from .tagged_streams import Gatherer
 
-_TIME = pmt.intern("tx_time")
 _MAX_LEAD = 2.0
 MAX_BURST = 3 * _kernels.MAX_BURST_SAMPLES  # with the most padding at both ends
 _OUTPUT_ITEMS = 1 << 20  # a device may buffer next to nothing itself
 _SINK_ITEMS = 1 << 15  # for each burst, the sink reads every tag that it is offered
+_LONG_WAIT = 10  # seconds; a time further ahead may be of another clock
 _NAP = 0.005
 _CALL_SHARE = 0.1  # of the lead
 _CLOCK_LIFETIME = 0.5  # asking a real device takes a round trip, with the GIL held
 _REPORT_DELAY = 0.25  # the sink polls for reports, and sleeps in between
 
 _ADVICE = {
-    "late": "a burst reached the USRP too late, and was dropped or cut; the lead time is growing",
+    "late": "a burst reached the USRP too late, and was dropped or cut",
     "underflows": "the USRP ran out of samples inside a burst; try a lower rate",
     "sequence_errors": "samples were lost on the way to the USRP; check the network",
 }
@@ -39,6 +40,9 @@ class burst_scheduler(gr.hier_block2):
     A burst leaves only once all of it is here. It follows the last one after the gap if there is
     time, or else is timed `lead` ahead. Nothing is timed more than twice that ahead, which
     holds the sender back. When the input ends, the flowgraph lives until the last burst is sent.
+
+    A burst that has a `tx_time` keeps it, and its place in the order. It is dropped and counted as
+    `late` if that time has passed, or if it would touch the burst before.
 
     Input `async_msgs`: the sink's output of that name. Late bursts double the lead, up to 2 s.
 
@@ -85,10 +89,10 @@ class burst_scheduler(gr.hier_block2):
 
     @property
     def counts(self) -> dict[str, int]:
-        """`bursts` timed, `stray_samples` dropped for want of a tag, and the sink's reports.
+        """`bursts` timed, `stray_samples` dropped for want of a valid tag, and the sink's reports.
 
         Those are bursts `acknowledged` and `late`, `underflows` and `sequence_errors`, each for the
-        channel with the most.
+        channel with the most. `late` includes those that had missed their own time here already.
         """
         return self._timer.counts
 
@@ -105,7 +109,7 @@ class _BurstTimer(Block):
         self._warm_up = real_number("warm_up", warm_up, 0, 3600)
         self._length_key = pmt.intern(length_tag)
         self._bursts = Gatherer(n_ports, np.complex64, length_tag, MAX_BURST, self._notices)
-        self._timed = 0
+        self._timed = self._missed = 0
         self.ledger = BurstLedger(n_ports)
         self.ended_at: float | None = None
         self._reports_port = self._add_input("async_msgs", self._on_async)
@@ -113,7 +117,8 @@ class _BurstTimer(Block):
 
     @property
     def counts(self) -> dict[str, int]:
-        return {"bursts": self._timed, "stray_samples": self._bursts.strays} | self.ledger.counts
+        counts = {"bursts": self._timed, "stray_samples": self._bursts.strays} | self.ledger.counts
+        return counts | {"late": counts["late"] + self._missed}
 
     def start(self) -> bool:
         self._reset()
@@ -132,6 +137,7 @@ class _BurstTimer(Block):
     def _forget_times(self) -> None:
         self._free_at = self._lead_holds_from = -math.inf
         self._pause = 0.0
+        self._announced: Time | None = None
         self.ledger.forget()
 
     def stop(self) -> bool:
@@ -180,6 +186,8 @@ class _BurstTimer(Block):
         now = self._now()
         if self._origin is None:
             return False
+        if self._bursts.tx_time is not None:
+            return self._keep_time(offset, self._origin)
         # A running train is never further ahead than the buffers hold, which may be less than the
         # lead. Insisting on the lead there would leave the radio idle most of the time.
         start = self._free_at + self._gap + self._pause
@@ -188,19 +196,46 @@ class _BurstTimer(Block):
         if start > now + 2 * self.lead:
             return False
         start = math.ceil(start * self._rate - 1e-3) / self._rate
-        self._free_at = start + self._bursts.gathered / self._rate
-        self._pause = 0
+        self._tag(offset, start, Time(self._origin + math.floor(start), start % 1))
+        return True
+
+    def _keep_time(self, offset: int, origin: int) -> bool:
+        try:
+            own = Time.of(self._bursts.tx_time)
+        except ValueError as error:
+            self._bursts.strays += self._bursts.gathered
+            return self._drop(str(error))
+        start = own.seconds - origin + own.fraction
+        if start < self._now():
+            self._read_at = -math.inf  # the user may just have set the device's time
+        notice, gap = start - self._now(), start - self._free_at
+        if notice < 0 or gap < 0.5 / self._rate:
+            self._missed += 1
+            why = "has passed" if notice < 0 else "is not after the end of the one before"
+            return self._drop(f"its tx_time {why}")
+        if notice > _LONG_WAIT and own != self._announced:
+            self._announced = own
+            self._notices.warn(f"bursts wait behind one whose tx_time is {notice:.0f} s ahead")
+        if notice > 2 * self.lead:
+            return False
+        self._tag(offset, start, own)
+        if notice < self.lead or gap < LEAST_GAP:  # if it is late, no longer lead would have helped
+            self._lead_holds_from, self._pause = self._free_at, self.lead
+        return True
+
+    def _drop(self, reason: str) -> bool:
+        self._notices.warn(f"dropped a burst: {reason}")
+        self._bursts.expect(0)
+        return False
+
+    def _tag(self, offset: int, start: float, stamp: Time) -> None:
+        self._free_at, self._pause = start + self._bursts.gathered / self._rate, 0
         self.ledger.expect(start, self._timed)
-        seconds, fraction = divmod(start, 1)
-        stamp = pmt.make_tuple(
-            pmt.from_uint64(self._origin + int(seconds)), pmt.from_double(fraction)
-        )
         for port in range(len(self._bursts.packet)):
             at = self.nitems_written(port) + offset
             self.add_item_tag(port, at, self._length_key, pmt.from_long(self._bursts.gathered))
-            self.add_item_tag(port, at, _TIME, stamp)
+            self.add_item_tag(port, at, TX_TIME, stamp.to_pmt())
         self._timed += 1
-        return True
 
     def _now(self) -> float:
         """The device's time, which is asked for now and then and extrapolated in between."""
@@ -241,6 +276,7 @@ class _BurstTimer(Block):
         # Bursts that were timed before the last increase say nothing about it.
         if late and late[-1] >= self._lead_holds_from:
             self.lead = min(2 * self.lead, _MAX_LEAD)
+            self._notices.warn("the lead time is growing")
             self._lead_holds_from = self._free_at
             # An RFNoC radio discards no faster than it sends, so only a pause lets it catch up.
             self._pause = min(noticed - late[0], _MAX_LEAD)

@@ -5,16 +5,18 @@ import pmt
 
 from ..phy import LINK_POWER
 from .base import WORK_DONE, Block
+from .messages import TX_TIME, Time
 
 
 class BurstSource(Block):
-    """Puts bursts on its ports, each with a length tag on its first sample."""
+    """Puts bursts on its ports, each with a length tag and any `tx_time` on its first sample."""
 
     def __init__(self, name: str, n_ports: int, length_tag: str, inputs: Sequence = ()) -> None:
         super().__init__(name, [*inputs], [np.complex64] * n_ports)
         self._statement.power = LINK_POWER
         self._length_key = pmt.intern(length_tag)
         self._burst = np.empty((n_ports, 0), np.complex64)
+        self._time: Time | None = None  # of the burst that `_next_burst` has returned
         self._ends_when_idle = False
 
     def _next_burst(self) -> np.ndarray | None:
@@ -26,7 +28,10 @@ class BurstSource(Block):
             return False
         self._burst, length = burst, pmt.from_long(burst.shape[1])
         for port in range(len(burst)):
-            self.add_item_tag(port, self.nitems_written(port) + offset, self._length_key, length)
+            at = self.nitems_written(port) + offset
+            self.add_item_tag(port, at, self._length_key, length)
+            if self._time:
+                self.add_item_tag(port, at, TX_TIME, self._time.to_pmt())
         return True
 
     def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:

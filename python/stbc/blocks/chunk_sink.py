@@ -22,7 +22,7 @@ class ChunkSink(Block):
         super().__init__("tap", [np.complex64] * n_ports, [])
         self.chunks: queue.SimpleQueue[Chunk] = queue.SimpleQueue()
         self._room, self.taken = room, 0
-        self._times = TimeTags(self._notices, is_never_retuned=True)
+        self._times = TimeTags(self._notices)
 
     def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         if self.chunks.qsize() >= _QUEUED_CHUNKS and self.nitems_read(0) - self.taken >= self._room:

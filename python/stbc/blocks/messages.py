@@ -3,7 +3,7 @@
 import struct
 from collections.abc import Mapping
 from functools import cache, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pmt
@@ -12,6 +12,39 @@ _U8VECTOR = struct.Struct(">BBIBx")  # uniform vector, of bytes, how many, and o
 
 _EMPTY = pmt.make_dict()
 _key = cache(pmt.intern)
+
+TX_TIME = _key("tx_time")
+_TIME_FORM = "a tuple or pair of whole seconds and a finite fraction, and not negative"
+
+
+class Time(NamedTuple):
+    """A radio's. One float would be coarser than a sample at today's epoch."""
+
+    seconds: int
+    fraction: float
+
+    @classmethod
+    def of(cls, value: Any) -> "Time":
+        """From gr-uhd's tuple, or from the pair that gr-pdu takes as well."""
+        try:
+            is_pair = pmt.is_pair(value)
+            seconds = pmt.to_uint64(pmt.car(value) if is_pair else pmt.tuple_ref(value, 0))
+            fraction = pmt.to_double(pmt.cdr(value) if is_pair else pmt.tuple_ref(value, 1))
+            if time := cls(seconds, 0).plus(fraction):
+                return time
+        except (ValueError, RuntimeError, TypeError, IndexError, OverflowError):
+            pass
+        raise ValueError(f"its time must be {_TIME_FORM}")
+
+    def plus(self, samples: float, rate: float = 1) -> "Time | None":
+        """None outside of the times that UHD can hold."""
+        whole, rest = divmod(samples, rate)
+        carry, fraction = divmod(self.fraction + rest / rate, 1)
+        seconds = self.seconds + int(whole + carry)
+        return Time(seconds, fraction) if 0 <= seconds < 1 << 63 else None
+
+    def to_pmt(self) -> Any:
+        return pmt.make_tuple(pmt.from_uint64(self.seconds), pmt.from_double(self.fraction))
 
 
 def bytes_to_pmt(data: bytes) -> Any:
@@ -31,6 +64,7 @@ _CONVERTERS = {
     str: lru_cache(maxsize=256)(pmt.intern),
     bytes: bytes_to_pmt,
     np.ndarray: _array_to_pmt,
+    Time: Time.to_pmt,
 }
 _READERS = {
     bool: pmt.to_bool,
@@ -38,6 +72,7 @@ _READERS = {
     float: pmt.to_double,
     str: pmt.symbol_to_string,
     bytes: lambda vector: bytes(pmt.u8vector_elements(vector)),
+    Time: Time.of,
 }
 
 
@@ -69,10 +104,14 @@ def _naming(scheme: str | None) -> Any:
     return to_dict({"scheme": scheme})
 
 
-def received_pdu(sequence: int, scheme: str | None, snr_db: float, payload: bytes) -> Any:
+def received_pdu(
+    sequence: int, scheme: str | None, snr_db: float, payload: bytes, time: Time | None
+) -> Any:
     """As `to_pdu` would make it, with fewer calls."""
     metadata = pmt.dict_add(_naming(scheme), _key("sequence"), pmt.from_long(sequence))
     metadata = pmt.dict_add(metadata, _key("snr_db"), pmt.from_double(snr_db))
+    if time:
+        metadata = pmt.dict_add(metadata, _key("rx_time"), time.to_pmt())
     return pmt.cons(metadata, bytes_to_pmt(payload))
 
 
@@ -86,13 +125,12 @@ def from_pdu(message: Any) -> tuple[Any, bytes]:
 
 
 def entry(dictionary: Any, name: str, kind: type) -> Any:
-    """The bool, str, int, float or bytes under `name`, or None."""
+    """The bool, str, int, float, bytes or Time under `name`, or None."""
     try:
         value = pmt.dict_ref(dictionary, _key(name), pmt.PMT_NIL)
         if pmt.is_null(value):
             return None
         return _READERS[kind](value)
     except (ValueError, RuntimeError, TypeError, IndexError):
-        raise ValueError(
-            f"metadata must be a dictionary whose {name!r} is {kind.__name__}"
-        ) from None
+        form = _TIME_FORM if kind is Time else kind.__name__
+        raise ValueError(f"metadata must be a dictionary whose {name!r} is {form}") from None

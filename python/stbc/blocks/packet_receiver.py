@@ -1,5 +1,4 @@
 from collections.abc import Callable
-from itertools import starmap
 from typing import Any
 
 from ..phy import Report
@@ -8,6 +7,7 @@ from ..phy.receiver import Delivery, SteppedReceiver
 from .messages import received_pdu, report_to_dict
 from .pdu_receiver import PduReceiver
 from .tagged_streams import PacketWriter
+from .tuner import Tuner
 
 
 class packet_receiver(PduReceiver):
@@ -17,15 +17,19 @@ class packet_receiver(PduReceiver):
     Output `reports`: a dictionary for every packet detected, good or bad, with the fields of
     `stbc.phy.Report`. Its `channel` is flattened from (subcarriers, `n_rx`, `n_tx`).
     Output `constellation`: up to ten PDUs a second of equalised symbols, for a Qt sink.
+    Output `command`: for a USRP Source's `command` or a Soapy Source's `cmd`. It moves all of the
+    source's channels onto a sender that is more than a subcarrier spacing off.
 
-    A jump in a USRP's `rx_time` tags is an overflow, and costs only the packet in progress. Those
-    tags also give the `live_rate`, which behind any other radio is yours to give.
+    If the input has `rx_time` tags, each PDU and each of `reports` has that of its preamble's first
+    sample. A jump in them is an overflow, and costs only the packet in progress. A USRP's tags also
+    give the `live_rate`, which behind any other radio is yours to give.
 
     Args:
         on_report: called with each `Report`, in the block's thread.
         stream_output: adds an output with the bytes of `pdus`. Each packet's first has its length
             and its metadata as tags. A slow reader holds the receiver back.
         length_tag: the key of that length.
+        soapy_source: the Soapy Source that `command` goes to, whose frequency must be read.
         n_rx, detector, codes, fft_size, prefix, threads, first_sample, iterations, live_rate: as
             for `stbc.phy.Receiver`.
         observations: likewise; they go only to `on_report`.
@@ -61,6 +65,7 @@ class packet_receiver(PduReceiver):
         observations: bool = False,
         iterations: int = DEFAULT_ITERATIONS,
         live_rate: float = 0,
+        soapy_source: Any = None,
     ) -> None:
         receiver = SteppedReceiver(
             n_rx,
@@ -75,21 +80,27 @@ class packet_receiver(PduReceiver):
             live_rate=live_rate,
         )
         stream = PacketWriter(length_tag) if stream_output else None
-        super().__init__("packet_receiver", receiver, stream, on_report, observations)
+        timing: Any = {"symbol": fft_size + prefix, "first_sample": first_sample, "rate": live_rate}
+        super().__init__("packet_receiver", receiver, stream, on_report, observations, **timing)
+        self._tuner = Tuner(soapy_source, fft_size, self._notices)
+        self._command_port = self._add_output("command")
 
     def _take(self, briefly: bool) -> tuple[list[Report], list[Delivery]]:
         return self._receiver.take(briefly)
 
     def _publish(self) -> None:
-        is_heard = self._is_heard(self._report_port)
-        reports, deliveries = self._take(not is_heard and self._on_report is None)
+        is_heard, retunes = self._is_heard(self._report_port), self._is_heard(self._command_port)
+        reports, deliveries = self._take(not (is_heard or retunes) and self._on_report is None)
+        if retunes and (command := self._tuner.command(reports, self._times)):
+            self.message_port_pub(self._command_port, command)
         if self._stream is not None:
-            for sequence, scheme, snr_db, payload in deliveries:
-                self._stream.add(
-                    payload, {"sequence": sequence, "scheme": scheme, "snr_db": snr_db}
-                )
+            for sequence, scheme, snr_db, payload, start in deliveries:
+                metadata = {"sequence": sequence, "scheme": scheme, "snr_db": snr_db}
+                self._stream.add(payload, metadata | {"rx_time": self._time_of(start)})
         if deliveries and self._is_heard(self._pdu_port):
-            self._send(self._pdu_port, list(starmap(received_pdu, deliveries)))
+            pdus = [received_pdu(*d[:4], self._time_of(d[4])) for d in deliveries]
+            self._send(self._pdu_port, pdus)
         if is_heard:
-            self._send(self._report_port, [report_to_dict(vars(report)) for report in reports])
+            fields = [vars(r) | {"rx_time": self._time_of(r.start)} for r in reports]
+            self._send(self._report_port, [*map(report_to_dict, fields)])
         self._announce(reports)

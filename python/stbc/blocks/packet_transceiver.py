@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pmt
 from gnuradio import gr
 
 from .. import schemes
@@ -18,7 +19,7 @@ from ..phy import Report
 from ..phy.fallback import DEFAULT_ITERATIONS
 from ..phy.receiver import Delivery
 from .burst_source import BurstSource
-from .messages import from_pdu, to_pdu
+from .messages import TX_TIME, from_pdu, to_pdu
 from .packet_queue import DEFAULT_BYTES, PacketQueue
 from .packet_receiver import packet_receiver
 
@@ -35,6 +36,10 @@ class packet_transceiver(gr.hier_block2):
 
     Input `pdus`: 1 to 16,339 bytes each. Output `pdus`: those of the other end.
     Outputs `reports` and `constellation`: as from a packet receiver. Their `sequence` counts them.
+    Output `command`: likewise. It moves only the receive frequency.
+
+    A PDU may travel in several bursts. So its `tx_time` is ignored, which is logged, and only
+    `reports` have an `rx_time`.
 
     Args:
         n_tx, n_rx: antennas.
@@ -48,7 +53,7 @@ class packet_transceiver(gr.hier_block2):
         timeout: seconds of silence or without progress, after which the other end is given up.
             That is logged, its unconfirmed packets count as `lost`, and the block calls anew.
         queue_bytes: PDUs that may wait. Any more are dropped, counted and logged.
-        detector, codes, iterations, threads: as for a packet receiver.
+        detector, codes, iterations, threads, soapy_source: as for a packet receiver.
         length_tag, fft_size, prefix, air_format, midamble, taper: as for a packet transmitter.
     """
 
@@ -75,6 +80,7 @@ class packet_transceiver(gr.hier_block2):
         air_format: int | None = None,
         midamble: int | None = None,
         taper: int = 0,
+        soapy_source: Any = None,
     ) -> None:
         if not isinstance(open, bool):
             raise TypeError(f"open must be True or False, got {open!r}")
@@ -85,6 +91,7 @@ class packet_transceiver(gr.hier_block2):
         grid = {"fft_size": fft_size, "prefix": prefix}
         form = {"air_format": air_format, "midamble": midamble, "taper": taper, **grid}
         options = {"iterations": iterations, "threads": threads, "live_rate": sample_rate}
+        options["soapy_source"] = soapy_source
         ear = _Ear(_Traffic(queue_bytes, timeout), n_rx, detector, codes, **options, **grid)
         session = {"key": None if open else Key.of(key), "link": link, "timeout": timeout}
         station = ear.join(n_tx, scheme, fec, sample_rate=sample_rate, **session, **form)
@@ -98,9 +105,9 @@ class packet_transceiver(gr.hier_block2):
             self.connect((source, port), (self, port))
         self.message_port_register_hier_in("pdus")
         self.msg_connect(self, "pdus", ear, "outgoing")
-        for inner, outer in ("incoming", "pdus"), ("reports",) * 2, ("constellation",) * 2:
-            self.message_port_register_hier_out(outer)
-            self.msg_connect(ear, inner, self, outer)
+        for name in "pdus", "reports", "constellation", "command":
+            self.message_port_register_hier_out(name)
+            self.msg_connect(ear, "incoming" if name == "pdus" else name, self, name)
 
     @property
     def counts(self) -> dict[str, int]:
@@ -171,6 +178,7 @@ class _Ear(packet_receiver):
         super().__init__(*arguments, **options)
         self._traffic, self._numbers = traffic, itertools.count()
         self._is_stopped = False
+        self._tuner.is_patient = False  # the link has no pauses, and repeats what is lost
         self._add_input("outgoing", self._on_pdu)
         self._incoming_port = self._add_output("incoming")
 
@@ -200,7 +208,9 @@ class _Ear(packet_receiver):
 
     def _on_pdu(self, message: Any) -> None:
         try:
-            _, payload = from_pdu(message)
+            metadata, payload = from_pdu(message)
+            if pmt.dict_has_key(metadata, TX_TIME):
+                self._notices.warn("ignored a tx_time, as a two-way link times its own bursts")
             if not 1 <= len(payload) <= MAX_DATA_BYTES:
                 raise ValueError(f"a PDU must have 1 to {MAX_DATA_BYTES} bytes, got {len(payload)}")
             self._station.require_fit(len(payload))

@@ -8,7 +8,7 @@ from .._util.checks import one_of
 from ..fec.outer import FECS
 from ..phy import Transmitter
 from ..phy.transmitter import USUAL_PADDING
-from .messages import entry, to_pdu
+from .messages import Time, entry, to_pdu
 from .packet_queue import DEFAULT_BYTES, PacketQueue
 from .pdu_transmitter import Packet, PduTransmitter
 from .stream_input import StreamInput
@@ -18,6 +18,7 @@ class packet_transmitter(PduTransmitter):
     """PDUs in; one length-tagged stream of bursts per antenna out.
 
     Input `pdus`: 1 to 16,384 bytes each. The metadata may name a `scheme` and a built-in `fec`.
+    Its `tx_time`, or that tag on a packet's first byte, tags the first sample of the padding.
     Output `sent`: each packet again, with its `sequence` and `sender`, for an error counter.
 
     Args:
@@ -91,16 +92,20 @@ class packet_transmitter(PduTransmitter):
         self._stream.end(self, written > 0)
         return written
 
-    def _packet_of(self, metadata: Any, payload: bytes) -> Packet:
+    def _options_of(self, metadata: Any) -> tuple[Any, ...]:
         name = entry(metadata, "scheme", str)
         scheme = None if name is None else self._scheme_named(name)
         if (fec := entry(metadata, "fec", str)) is not None:
             one_of("fec", fec, FECS)  # a message must not make us run a file
-        return payload, scheme, fec
+        return scheme, fec
 
     def _next_unqueued(self) -> Packet | None:
-        if self._stream is not None and (payload := self._stream.next(self)):
-            return (payload,)
+        while self._stream is not None and (packet := self._stream.next(self)):
+            payload, stamp = packet
+            try:
+                return payload, None if stamp is None else Time.of(stamp)
+            except ValueError as error:
+                self._drop("refused", error)
         return super()._next_unqueued()
 
     def _burst_of(

@@ -11,7 +11,7 @@ import numpy as np
 from .. import schemes
 from ..phy.constellation import equalise
 from .base import CALL_SECONDS, DISPLAY_INTERVAL, Block
-from .messages import to_pdu
+from .messages import Time, to_pdu
 from .tagged_streams import PacketWriter
 from .time_tags import TimeTags
 
@@ -32,12 +32,17 @@ class PduReceiver(Block):
         stream: PacketWriter | None,
         on_report: Callable[[Any], object] | None,
         observations: bool,
+        *,
+        symbol: int = 80,
+        first_sample: int = 0,
+        rate: float = 0,
     ) -> None:
         super().__init__(name, [np.complex64] * receiver.n_rx, [np.uint8] * (stream is not None))
         self._receiver, self._stream = receiver, stream
         self._on_report, self._observes = on_report, bool(observations)
         self._held = self._overflows = 0
-        self._times, self._live_rate = TimeTags(self._notices), 0.0
+        self._times, self._live_rate = TimeTags(self._notices, first_sample, rate), 0.0
+        self._symbol = symbol
         self._pdu_port = self._add_output("pdus")
         self._report_port = self._add_output("reports")
         self._constellation_port = self._add_output("constellation")
@@ -81,8 +86,9 @@ class PduReceiver(Block):
         kernel.flush(None if patience is None else 0)
         if not kernel.drain(patience):
             kernel.cancel()
-        self._held, self._times, before = 0, TimeTags(self._notices), self.counts["ok"]
+        self._held, before = 0, self.counts["ok"]
         self._publish()
+        self._times.forget()
         if patience is None and self.counts["ok"] > before:  # GNU Radio ends our readers first
             self._notices.warn("the stream ended too soon after a packet to pass it on; pad it")
         if self._stream:
@@ -103,6 +109,10 @@ class PduReceiver(Block):
                 self._notices.warn("the radio overflowed; try a lower rate or a faster detector")
                 kernel.flush(CALL_SECONDS)
             kernel.push([stream[begin:end] for stream in inputs], CALL_SECONDS)
+
+    def _time_of(self, start: int) -> Time | None:
+        # A packet can survive a gap that takes the first samples of its preamble.
+        return self._times.time_of(start, 2 * self._symbol)
 
     def _is_show_due(self) -> bool:
         is_time = time.monotonic() > self._shown_at + DISPLAY_INTERVAL

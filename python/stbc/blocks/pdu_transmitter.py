@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from .burst_source import BurstSource
-from .messages import from_pdu
+from .messages import Time, entry, from_pdu
 from .packet_queue import PacketQueue
 
-# The payload, and whatever else `_burst_of` takes.
+# The payload, its time or None, and whatever else `_burst_of` takes.
 Packet = tuple[Any, ...]
 
 
@@ -35,8 +35,8 @@ class PduTransmitter(BurstSource):
         """Packets `sent`, `refused` as malformed or `overflowed`."""
         return dict(self._counts)
 
-    def _packet_of(self, metadata: Any, payload: bytes) -> Packet:
-        """A ValueError refuses the PDU."""
+    def _options_of(self, metadata: Any) -> tuple[Any, ...]:
+        """For `_burst_of`. A ValueError refuses the PDU."""
         raise NotImplementedError
 
     def _burst_of(self, payload: bytes) -> np.ndarray:
@@ -49,7 +49,9 @@ class PduTransmitter(BurstSource):
 
     def _on_pdu(self, message: Any) -> None:
         try:
-            if reason := self._queue.add(*self._packet_of(*from_pdu(message))):
+            metadata, payload = from_pdu(message)
+            time = entry(metadata, "tx_time", Time)
+            if reason := self._queue.add(payload, time, *self._options_of(metadata)):
                 self._drop("overflowed", reason)
         except ValueError as error:
             self._drop("refused", error)
@@ -62,7 +64,7 @@ class PduTransmitter(BurstSource):
 
     def _next_unqueued(self) -> Packet | None:
         try:
-            return None if self._feed is None else (next(self._feed),)
+            return None if self._feed is None else (next(self._feed), None)
         except StopIteration:
             return None
         except Exception as error:  # the caller's code; escaping would hang the flowgraph
@@ -71,8 +73,9 @@ class PduTransmitter(BurstSource):
 
     def _next_burst(self) -> np.ndarray | None:
         while packet := self._next_packet():
+            payload, self._time, *options = packet
             try:
-                burst = self._burst_of(*packet)
+                burst = self._burst_of(payload, *options)
             except (ValueError, TypeError) as error:
                 self._drop("refused", error)
                 continue

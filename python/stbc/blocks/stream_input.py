@@ -27,7 +27,8 @@ class StreamInput:
     def begin(self, inputs: list[np.ndarray]) -> None:
         self._inputs, self._taken = inputs, min(self._held, len(inputs[0]))
 
-    def next(self, block: Any) -> bytes | None:
+    def next(self, block: Any) -> tuple[bytes, Any] | None:
+        """The payload, and the value of its `tx_time` tag or None."""
         gatherer, available = self.gatherer, len(self._inputs[0])
         while not gatherer.is_whole and self._taken < available:
             self._taken += gatherer.gather(block, self._inputs, self._taken, available)
@@ -35,11 +36,11 @@ class StreamInput:
         is_overdue = gatherer.gathered and time.monotonic() > self._heard_at + _PATIENCE
         if not gatherer.is_whole and not is_overdue:
             return None
-        payload = gatherer.packet[0, : gatherer.gathered].tobytes()
+        payload, stamp = gatherer.packet[0, : gatherer.gathered].tobytes(), gatherer.tx_time
         if missing := gatherer.packet.shape[1] - len(payload):
             self._notices.warn("the input ended or paused within a packet, so that was sent short")
         gatherer.expect(missing)
-        return payload
+        return payload, stamp
 
     def end(self, block: Any, has_written: bool) -> None:
         """Within a packet one byte stays unconsumed, so that the scheduler calls again."""

@@ -8,7 +8,7 @@ import numpy as np
 import pmt
 
 from .._util.notices import Notices
-from .messages import to_tags
+from .messages import TX_TIME, to_tags
 
 
 class Gatherer:
@@ -16,6 +16,7 @@ class Gatherer:
 
     Attributes:
         packet: (ports, items), of which the first `gathered` are there.
+        tx_time: the value of that tag on its first item, or None.
         released: how many of a whole one have been handed on.
         strays: items that were dropped, as no whole packet held them.
     """
@@ -27,6 +28,7 @@ class Gatherer:
         self._nouns = ("bytes", "packet") if dtype is np.uint8 else ("samples", "burst")
         self.packet: np.ndarray = np.empty((ports, 0), dtype)
         self.gathered = self.released = self.strays = 0
+        self.tx_time: Any = None
 
     @property
     def is_whole(self) -> bool:
@@ -35,7 +37,7 @@ class Gatherer:
     def expect(self, items: int) -> None:
         """Starts a packet of so many items, or with 0 waits for the next tag."""
         self.packet = np.empty_like(self.packet, shape=(len(self.packet), items))
-        self.gathered = self.released = 0
+        self.gathered, self.released, self.tx_time = 0, 0, None
 
     def gather(self, block: Any, inputs: list[np.ndarray], begin: int, end: int) -> int:
         """Takes items up to the end of a packet or the next tag; returns how many."""
@@ -52,6 +54,11 @@ class Gatherer:
             covers = f"no length tag covers; it is {self._key}, from 1 to {self._longest}"
             self._drop(count, f"{self._nouns[0]} that {covers}")
             return count
+        for tag in block.get_tags_in_range(0, at, at + count, TX_TIME):
+            if tag.offset == at and not self.gathered:
+                self.tx_time = tag.value
+            else:
+                self._notices.warn(f"ignored a tx_time tag inside a {self._nouns[1]}")
         for row, stream in zip(self.packet, inputs, strict=True):
             row[self.gathered : self.gathered + count] = stream[begin : begin + count]
         self.gathered += count

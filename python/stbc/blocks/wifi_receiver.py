@@ -26,7 +26,8 @@ class wifi_receiver(PduReceiver):
     receiver. An HT frame has `mcs`, `stbc`, `ldpc` and `short_gi` in place of `encoding`.
     Output `reports`: a dictionary for every frame, good or bad, with the fields of
     `stbc.wifi.Frame` but `mpdus`. Its `sequence` counts the preambles found, for a link monitor.
-    Output `constellation`: as from a packet receiver, which also treats a USRP's tags alike.
+    Output `constellation`: as from a packet receiver, which also treats a radio's tags alike.
+    An `rx_time` is that of the L-STF's first sample.
 
     Args:
         frequency: the carrier in Hz, for the metadata and the pcap; 0 if it is not known.
@@ -69,7 +70,7 @@ class wifi_receiver(PduReceiver):
             "wifi_receiver", receiver, stream if pcap_output else None, on_report, observations
         )
         self._pcap = PcapWriter(lambda data: stream.add(data, {}), None) if pcap_output else None
-        self._frames = itertools.count()
+        self._frames, self._times.rate = itertools.count(), SAMPLE_RATE
         self.configure(frequency=frequency)
 
     def configure(self, detector: Any = None, frequency: float | None = None) -> None:
@@ -92,8 +93,8 @@ class wifi_receiver(PduReceiver):
             self._send(self._pdu_port, [pdu for frame in good for pdu in self._pdus_of(frame)])
         if self._is_heard(self._report_port):
             numbers = ({"sequence": (unread + n) % SEQUENCE_MODULUS} for n in self._frames)
-            numbered = zip(frames, numbers, strict=False)
-            self._send(self._report_port, [report_to_dict(vars(f) | n) for f, n in numbered])
+            fields = [vars(f) | next(numbers) | {"rx_time": self._time_of(f.start)} for f in frames]
+            self._send(self._report_port, [*map(report_to_dict, fields)])
         self._announce(frames)
 
     def _pdus_of(self, frame: Frame) -> list[Any]:
@@ -101,6 +102,7 @@ class wifi_receiver(PduReceiver):
         options = {name: getattr(frame, name) for name in ("mcs", "stbc", "ldpc", "short_gi")}
         metadata = (options if frame.ht else {"encoding": np.uint64(options["mcs"])}) | {
             "dlt": _IEEE_802_11,
+            "rx_time": self._time_of(frame.start),
             "snr": frame.snr_db,
             "nominal frequency": self._frequency,
             "frequency offset": frame.carrier_offset * (self._live_rate or SAMPLE_RATE) / 64,

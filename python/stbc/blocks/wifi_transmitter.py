@@ -9,7 +9,7 @@ from ..phy.transmitter import USUAL_PADDING, padding_samples
 from ..wifi.frame import SAMPLE_RATE, ends_in_fcs, fcs_of
 from .messages import entry
 from .packet_queue import DEFAULT_BYTES, PacketQueue
-from .pdu_transmitter import Packet, PduTransmitter
+from .pdu_transmitter import PduTransmitter
 
 
 class wifi_transmitter(PduTransmitter):
@@ -18,7 +18,8 @@ class wifi_transmitter(PduTransmitter):
     It sends at once: there is no carrier sense, acknowledgement or association.
 
     Input `pdus`: one MPDU each. An FCS is appended unless it ends in its right one. The metadata's
-    `crc_included`, which gr-ieee802-11's MAC sets, overrules that either way.
+    `crc_included`, which gr-ieee802-11's MAC sets, overrules that either way. Its `tx_time` is
+    as for a packet transmitter.
 
     Args:
         n_ports: antennas, 1 or 2. STBC and MCS 8 to 15 need two; other frames send zeros on the
@@ -62,8 +63,8 @@ class wifi_transmitter(PduTransmitter):
         mode = self._mode | {name: value for name, value in given.items() if value is not None}
         self._transmitter, self._mode = fitting_transmitter(self._n_ports, **mode), mode
 
-    def _packet_of(self, metadata: Any, payload: bytes) -> Packet:
-        return payload, entry(metadata, "crc_included", bool)
+    def _options_of(self, metadata: Any) -> tuple[Any, ...]:
+        return (entry(metadata, "crc_included", bool),)
 
     def _burst_of(self, payload: bytes, has_fcs: bool | None = None) -> np.ndarray:
         if not len(payload):
