@@ -29,7 +29,7 @@ def time_stamps(tags):
 
 
 def exchange(sink, source, bursts, length):
-    """Sends `bursts`, by their first sample, on one channel.
+    """Sends `bursts`, by their first sample at `RATE`, on one channel.
 
     Returns the `length` samples that were heard from sample 0 on, and counts of the sink's events.
     """
@@ -50,8 +50,9 @@ def exchange(sink, source, bursts, length):
         post(feeder, pmt.cons(metadata, pmt.init_c32vector(len(samples), list(samples))))
     graph.start()
     wait_until(heard.tags)
-    first = round((start + edges[1] - edges[0] - time_stamps(heard.tags())[0][1]) * RATE)
-    wait_until(lambda: source.nitems_written(0) > first + length + 0.5 * RATE)  # and the reports
+    rate = source.get_samp_rate()
+    first = round((start + edges[1] - edges[0] - time_stamps(heard.tags())[0][1]) * rate)
+    wait_until(lambda: source.nitems_written(0) > first + length + 0.5 * rate)  # and the reports
     graph.stop(), graph.wait()
     return np.array(heard.data()[first : first + length]), Counter(events(store))
 

@@ -1,13 +1,12 @@
 #include "air.h"
 
 #include "channel/oscillator.h"
+#include "channel/resampler.h"
 
 #include <algorithm>
 #include <chrono>
-#include <deque>
 #include <map>
 #include <mutex>
-#include <span>
 #include <thread>
 
 namespace gr::stbc::simulated
@@ -15,7 +14,7 @@ namespace gr::stbc::simulated
 namespace
 {
 
-/// Seconds between a receiver's choice of its first sample and its call of keep_from().
+/// Seconds between a receiver's choice of its first sample and its call of keep().
 constexpr double time_to_start = 0.01;
 
 class LocalAir : public Air
@@ -25,7 +24,6 @@ public:
     {
         const std::lock_guard lock(d_mutex);
         d_members.push_back(options);
-        d_memory = std::max(d_memory, options->number("rx_buffer") + 0.5);
     }
 
     Options path_options(Options own) override
@@ -42,47 +40,65 @@ public:
     {
         const std::lock_guard lock(d_mutex);
         // Memory that is soon used again is several times cheaper than fresh pages.
-        const double now = air_time();
-        std::erase_if(d_needs, [&](const auto& need) { return need.second < now - d_memory; });
-        double oldest = now - time_to_start;
-        for (const auto& [receiver, time] : d_needs)
-            oldest = std::min(oldest, time);
-        while (!d_emissions.empty() && d_emissions.front().latest_end < oldest)
-            d_emissions.pop_front();
-        d_latest_end = std::max(d_latest_end, emission.end_time());
-        d_emissions.push_back({std::move(emission), d_latest_end});
+        const auto recent = d_emissions.lower_bound(air_time() - time_to_start);
+        for (auto past = d_emissions.begin(); past != recent;)
+            past = is_needed(past->second) ? std::next(past) : d_emissions.erase(past);
+        d_emissions.emplace(emission.end_time(), std::move(emission));
         return true;
     }
 
-    void keep_from(const void* receiver, double time) override
+    void keep(const void* receiver, double time, double seconds) override
     {
         const std::lock_guard lock(d_mutex);
-        d_needs[receiver] = time;
+        d_needs[receiver] = {time, time + seconds};
     }
 
     News listen(double rate, double frequency, int64_t first, Antennas& heard) override
     {
         const std::lock_guard lock(d_mutex);
-        const auto begin = std::ranges::lower_bound(
-            d_emissions, static_cast<double>(first - 1) / rate, {}, &Entry::latest_end);
-        for (const Entry& entry : std::ranges::subrange(begin, d_emissions.end()))
-            entry.emission.add_to(heard, rate, frequency, first);
+        const auto begin = d_emissions.lower_bound(static_cast<double>(first) / rate);
+        for (const auto& [end, emission] : std::ranges::subrange(begin, d_emissions.end()))
+            emission.add_to(heard[emission.antenna], rate, frequency, first);
         return {};
     }
 
 private:
-    struct Entry {
-        Emission emission;
-        double latest_end; ///< of this one and all before it
-    };
+    bool is_needed(const Emission& emission) const
+    {
+        return std::ranges::any_of(d_needs, [&](const auto& need) {
+            const auto [from, to] = need.second;
+            return from < emission.end_time() && emission.start_time() < to;
+        });
+    }
 
     std::mutex d_mutex;
     std::vector<std::weak_ptr<const Options>> d_members;
-    std::deque<Entry> d_emissions;
-    double d_latest_end = 0;
-    std::map<const void*, double> d_needs;
-    double d_memory = 0; ///< seconds for which some receiver may lag
+    std::multimap<double, Emission> d_emissions; ///< by their end
+    std::map<const void*, std::pair<double, double>> d_needs;
 };
+
+/// Samples `begin` to `end` of what a receiver at another rate and frequency makes of it.
+Emission converted(const Emission& sent, double rate, double frequency, int64_t begin, int64_t end)
+{
+    const double step = sent.rate / rate, stretch = std::max(step, 1.0);
+    const int margin = static_cast<int>(Resampler::reach * stretch) - 1;
+    thread_local std::map<double, Resampler> fresh; // their filters take milliseconds to make
+    Resampler resampler = fresh.try_emplace(stretch, stretch, -margin).first->second;
+    const long double place = static_cast<long double>(begin) * sent.rate / rate;
+    resampler.skip(static_cast<float>(std::min(place - std::floor(place), 0.9999999L)));
+
+    // The shift is made at the higher rate, where there is room for it.
+    const int64_t first = static_cast<int64_t>(place) - margin;
+    std::vector<cf32> input(static_cast<size_t>(static_cast<double>(end - begin) * step) +
+                            3 * size_t(margin));
+    sent.add_to(input, sent.rate, step > 1 ? frequency : sent.frequency, first);
+    resampler.write(input);
+    Emission made{sent.antenna, rate, step > 1 ? frequency : sent.frequency, begin, {}};
+    made.samples.resize(static_cast<size_t>(static_cast<double>(input.size()) / step) + 1);
+    resampler.read(step, made.samples.data());
+    made.samples.resize(end - begin);
+    return made;
+}
 
 } // namespace
 
@@ -97,17 +113,27 @@ void sleep_until(double time)
     std::this_thread::sleep_for(std::chrono::duration<double>(time - air_time()));
 }
 
-void Emission::add_to(Antennas& heard, double own_rate, double own_frequency, int64_t from) const
+void Emission::add_to(std::span<cf32> heard, double own_rate, double own_frequency,
+                      int64_t from) const
 {
-    const int64_t begin = std::max(from, first);
-    const int64_t end = std::min(from + std::ssize(heard[0]), first + std::ssize(samples));
+    if (std::abs(frequency - own_frequency) > std::max(rate, own_rate) / 2)
+        return;
+    const bool converts = std::abs(rate / own_rate - 1) > 1e-12;
+    const double ratio = converts ? own_rate / rate : 1;
+    const double spread = converts ? Resampler::reach * std::max(ratio, 1.0) + 1 : 0;
+    const int64_t begin = std::max<int64_t>(from, std::llround(first * ratio - spread));
+    const int64_t end = std::min<int64_t>(
+        from + std::ssize(heard), std::llround((first + std::ssize(samples)) * ratio + spread));
     if (begin >= end)
         return;
-    const double cycles = (frequency - own_frequency) / own_rate;
-    if (std::abs(rate / own_rate - 1) > 1e-12 || std::abs(cycles) > 0.5)
+    if (converts) {
+        converted(*this, own_rate, own_frequency, begin, end)
+            .add_to(heard, own_rate, own_frequency, from);
         return;
+    }
+    const double cycles = (frequency - own_frequency) / own_rate;
     const std::span<const cf32> sent(&samples[begin - first], end - begin);
-    cf32* sum = &heard[antenna][begin - from];
+    cf32* sum = &heard[begin - from];
     if (cycles == 0) {
         std::transform(sent.begin(), sent.end(), sum, sum, std::plus());
         return;

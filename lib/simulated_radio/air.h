@@ -6,6 +6,7 @@
 
 #include <array>
 #include <memory>
+#include <span>
 
 namespace gr::stbc::simulated
 {
@@ -16,6 +17,9 @@ void sleep_until(double time);
 
 using Antennas = std::array<std::vector<cf32>, max_antennas>;
 
+/// Seconds by which a receiver's filter may spread an emission at another rate, to either side.
+inline constexpr double ringing = 1e-3;
+
 /// Samples that one antenna radiates. Sample i is on the air at the time i / rate.
 struct Emission {
     int antenna;
@@ -24,11 +28,15 @@ struct Emission {
     int64_t first;
     std::vector<cf32> samples;
 
-    double end_time() const { return static_cast<double>(first + std::ssize(samples)) / rate; }
+    double start_time() const { return static_cast<double>(first) / rate - ringing; }
+    double end_time() const
+    {
+        return static_cast<double>(first + std::ssize(samples)) / rate + ringing;
+    }
 
-    /// Adds this to what a receiver hears from sample `from` on. It hears nothing that was sent at
-    /// another rate, or outside its band.
-    void add_to(Antennas& heard, double own_rate, double own_frequency, int64_t from) const;
+    /// Adds this to what a receiver hears from sample `from` on. It hears nothing unless the
+    /// wider band holds the other's centre.
+    void add_to(std::span<cf32> heard, double own_rate, double own_frequency, int64_t from) const;
 };
 
 /// What lies between the devices that name the same `air`.
@@ -52,8 +60,8 @@ public:
     /// False if it could not be put on the air.
     virtual bool radiate(Emission emission) = 0;
 
-    /// Says that a receiver will listen from this time on, and to nothing earlier.
-    virtual void keep_from(const void* /*receiver*/, double /*time*/) {}
+    /// Says that of the past, a receiver will listen only to so many seconds from this time on.
+    virtual void keep(const void* /*receiver*/, double /*time*/, double /*seconds*/) {}
 
     /// Adds all emissions to `heard`, as Emission::add_to() does.
     virtual News listen(double rate, double frequency, int64_t first, Antennas& heard) = 0;

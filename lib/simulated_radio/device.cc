@@ -50,11 +50,16 @@ private:
     std::weak_ptr<uhd::tx_streamer> d_transmitter;
 };
 
-/// It answers only to its own type, so a search for real radios never finds it. Equal addresses
-/// give the same device.
+/// It answers only to its own type, so a search for real radios never finds it. Addresses that
+/// differ only in their transport give the same device, as its first user had it made.
 uhd::device_addrs_t find(const uhd::device_addr_t& hint)
 {
-    return hint.get("type", "") == device_type ? uhd::device_addrs_t{hint} : uhd::device_addrs_t{};
+    uhd::device_addr_t found;
+    for (const std::string& key : hint.keys()) {
+        if (key != "num_recv_frames" && key != "num_send_frames")
+            found[key] = hint[key];
+    }
+    return hint.get("type", "") == device_type ? uhd::device_addrs_t{found} : uhd::device_addrs_t{};
 }
 
 uhd::device::sptr make(const uhd::device_addr_t& address)

@@ -157,10 +157,11 @@ Hardware::SideProperties Hardware::add_side(const fs_path& board, Side side)
             d_tree->create<int>(gains);
         const fs_path path = frontend_path(board, side, frontend);
         d_tree->create<std::string>(path / "name").set("simulated");
-        add_number(*d_tree, path / "freq", 70e6, 6e9, 70e6);
+        const std::vector<double> band = model.numbers("frequencies");
+        add_number(*d_tree, path / "freq", band.at(0), band.at(1), band.at(0));
         add_number(*d_tree, path / "bandwidth", 200e3, 56e6, 56e6);
-        add_number(*d_tree, path / "gains/PGA", 0, model.number("max_" + prefix(side) + "_gain"), 0,
-                   0.25);
+        add_number(*d_tree, path / "gains/PGA", model.number("min_" + prefix(side) + "_gain"),
+                   model.number("max_" + prefix(side) + "_gain"), 0, 0.25);
         add_choice(*d_tree, path / "antenna", model.words(prefix(side) + "_antennas"));
         add_lock(*d_tree, path / "sensors/lo_locked",
                  [this] { return options().choice("unlocked") != "lo"; });
@@ -232,6 +233,14 @@ std::vector<size_t> Hardware::claim(Side side, const uhd::stream_args_t& args)
     d_streamers[static_cast<int>(side)].insert(channels.size());
     d_master_clock.set_channels(std::max(streaming(side), opposite));
     return channels;
+}
+
+double Hardware::bus_share()
+{
+    const std::lock_guard lock(d_streamers_mutex);
+    const auto load = [this](Side side) { return 4 * tuning(side, 0).rate * streaming(side); };
+    const double bus = options().model().bus;
+    return bus == 0 ? 1 : std::min(1.0, (bus - load(Side::rx)) / load(Side::tx));
 }
 
 void Hardware::release(Side side, size_t channels)

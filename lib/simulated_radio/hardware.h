@@ -36,6 +36,9 @@ public:
     std::vector<size_t> claim(Side side, const uhd::stream_args_t& args);
     void release(Side side, size_t channels);
 
+    /// The share of the transmitter's samples that the bus can carry beside the receiver's.
+    double bus_share();
+
 private:
     // Streamers read these for every burst, and finding one in the tree takes microseconds.
     struct ChainProperties {

@@ -24,6 +24,8 @@ MasterClock::MasterClock(const Options& options)
       d_automatic(d_highest > 0 && !options.has("master_clock_rate")),
       d_rate(d_highest > 0 ? b210_first_clock : options.model().number("master_clocks"))
 {
+    if (d_rate == 0) // a radio that takes any rate
+        d_rate = 1e9;
     if (options.has("master_clock_rate"))
         d_rate = options.number("master_clock_rate");
     require_reachable(d_rate, 1, "master clock");
@@ -46,13 +48,18 @@ void MasterClock::add_converter(uhd::property_tree& tree, const uhd::fs_path& ds
 {
     Converter& converter = d_converters.emplace_back();
     tree.create<uhd::meta_range_t>(dsp / "rate/range").set_publisher([this] {
-        return uhd::meta_range_t(rate() / d_max_ratio, rate());
+        return uhd::meta_range_t(d_max_ratio > 0 ? rate() / d_max_ratio : 1, rate());
     });
     tree.create<double>(dsp / "rate/value")
         .set_publisher([this, &converter] {
             const std::lock_guard lock(d_mutex);
             const double wanted = converter.wanted_rate > 0 ? converter.wanted_rate : first_rate;
-            return d_rate / std::clamp(std::round(d_rate / wanted), 1.0, d_max_ratio);
+            if (d_max_ratio == 0)
+                return wanted;
+            // Above 128, each doubling of the ratio takes another half-band filter.
+            const double ratio = std::clamp(d_rate / wanted, 1.0, d_max_ratio);
+            const double step = std::exp2(std::ceil(std::log2(std::max(ratio / 128, 1.0))));
+            return d_rate / (step * std::round(ratio / step));
         })
         .add_coerced_subscriber([this, &converter](double wanted) {
             const std::lock_guard lock(d_mutex);

@@ -14,7 +14,8 @@ std::vector<Model> models_of(const std::vector<Profile>& profiles)
 
 Model::Model(const Profile& profile)
     : Profile(profile), core{static_cast<int64_t>(number("packet_samples")),
-                             flag("discards_slowly")}
+                             flag("discards_slowly")},
+      bus(number("bus"))
 {
     for (const std::string& subdevice : words("subdevices"))
         frontends.push_back({subdevice.substr(0, 1), subdevice.substr(2)});

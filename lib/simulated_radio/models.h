@@ -24,6 +24,7 @@ struct Model : Profile {
 
     std::vector<Frontend> frontends; ///< of one board
     TxCore core;
+    double bus;
 };
 
 /// The USRPs, or the radios behind SoapySDR. The default comes first.

@@ -19,12 +19,13 @@ class Receiver : public Streamer<uhd::rx_streamer, Side::rx>
 {
 public:
     using Streamer::Streamer;
+    ~Receiver() override { stop(); }
 
     void issue_stream_cmd(const Command& command) override
     {
         const std::lock_guard lock(d_mutex);
         if (command.stream_mode == Command::STREAM_MODE_STOP_CONTINUOUS) {
-            d_wanted = 0;
+            stop();
             return;
         }
         if (command.stream_now && d_channels.size() > 1)
@@ -56,8 +57,10 @@ public:
             return 0;
 
         int64_t count = std::min<int64_t>(one_packet ? std::min(room, get_max_num_samps()) : room,
-                                          std::min(d_wanted, d_until_drop));
+                                          std::min({d_wanted, d_until_drop, d_until_full}));
         const double ready = count > 0 ? (d_next_heard + count) / d_rate : deadline;
+        if (d_asked = count; count > 0)
+            keep_buffered();
         lock.unlock();
         sleep_until(std::min(ready, deadline));
         lock.lock();
@@ -82,15 +85,31 @@ public:
     }
 
 private:
+    void stop()
+    {
+        d_wanted = 0;
+        if (d_air)
+            d_air->keep(this, 0, 0);
+    }
+
+    /// A call of recv() may ask for more than the buffer holds, for it empties that as it goes.
+    void keep_buffered()
+    {
+        d_air->keep(this, d_next_heard / d_rate, (d_buffer + d_asked) / d_rate);
+    }
+
     void begin_at(int64_t first)
     {
         const Options& options = d_hardware->options();
         if (options.has("play"))
             d_tape.emplace(options.text("play"));
-        d_air = d_hardware->join_air();
-        d_air->keep_from(this, first / d_rate);
-        make_path(d_air->path_options(options));
+        if (options.has("rx_buffer"))
+            d_buffer = std::llround(options.number("rx_buffer") * d_rate);
         d_first = d_next = d_next_heard = first;
+        d_air = d_hardware->join_air();
+        keep_buffered();
+        make_path(d_air->path_options(options));
+        d_until_full = endless;
         d_received = {};
         d_until_drop = drop_period();
     }
@@ -111,13 +130,21 @@ private:
         return options.has("drop_every") ? std::llround(options.number("drop_every")) : endless;
     }
 
-    /// On request, or because the program has fallen further behind than the buffer holds.
+    /// On request, or because the program fell further behind than the buffer holds. It first gets
+    /// what the buffer held.
     void lose_samples()
     {
         const Options& options = d_hardware->options();
         const double lag = air_time() - d_next_heard / d_rate;
-        const bool behind = std::exchange(d_missed, false) || lag > options.number("rx_buffer");
-        int64_t lost = behind ? std::max<int64_t>(1, std::llround(lag * d_rate)) : 0;
+        if (lag * d_rate > d_buffer)
+            d_until_full = std::min(d_until_full, d_buffer);
+        int64_t lost = 0;
+        if (std::exchange(d_missed, false) || d_until_full == 0) {
+            const double pause =
+                d_channels.size() > 1 ? options.model().number("restart_delay") : 0;
+            lost = std::max<int64_t>(1, std::llround((lag + pause) * d_rate));
+            d_until_full = endless;
+        }
         if (d_until_drop == 0) {
             lost += std::llround(options.number("drop"));
             d_until_drop = drop_period();
@@ -126,8 +153,25 @@ private:
             return;
         d_next += lost;
         d_next_heard += lost;
-        d_air->keep_from(this, d_next_heard / d_rate);
+        keep_buffered();
         d_error = Metadata::ERROR_CODE_OVERFLOW;
+    }
+
+    /// With the oscillator outside the band, the mixer's image brings in the band beyond it.
+    Air::News listen()
+    {
+        const Tuning tuned = tuning(0);
+        Air::News mirror;
+        if (d_chain->image() > 0 && std::abs(tuned.lo_offset) >= d_rate / 2 && !d_tape) {
+            mirror =
+                d_air->listen(d_rate, tuned.frequency + 2 * tuned.lo_offset, d_next_heard, d_heard);
+            for (auto& stream : d_heard) {
+                for (cf32& sample : stream)
+                    sample = d_chain->image() * std::conj(sample);
+            }
+        }
+        const Air::News news = d_air->listen(d_rate, tuned.frequency, d_next_heard, d_heard);
+        return {news.joined || mirror.joined, news.missed || mirror.missed};
     }
 
     /// Takes `count` samples off the air, and returns how many of them can be delivered.
@@ -139,7 +183,7 @@ private:
             stream.assign(missing, 0);
         if (d_tape)
             d_tape->read(d_next_heard - d_first, d_heard);
-        const Air::News news = d_air->listen(d_rate, tuning(0).frequency, d_next_heard, d_heard);
+        const Air::News news = listen();
         d_missed = news.missed;
         if (news.joined) {
             const Options path = d_air->path_options(d_hardware->options());
@@ -147,7 +191,7 @@ private:
                 make_path(path);
         }
         d_next_heard += missing;
-        d_air->keep_from(this, d_next_heard / d_rate);
+        keep_buffered();
         d_path->carry(d_heard, d_received);
         return std::min(count, std::ssize(d_received[0]));
     }
@@ -167,6 +211,7 @@ private:
         d_next += count;
         d_wanted -= count;
         d_until_drop -= count;
+        d_until_full -= count;
     }
 
     std::mutex d_mutex;
@@ -177,8 +222,10 @@ private:
     int64_t d_next = 0;       ///< the same count for the next sample, by the receiver's clock
     int64_t d_next_heard = 0; ///< and by the air's
     int64_t d_wanted = 0;
+    int64_t d_asked = 0; ///< by the latest call
     int64_t d_until_drop = endless;
-    int d_n_rx = 1; ///< antennas that the path reaches
+    int64_t d_until_full = endless; ///< what is left of a buffer that ran over
+    int d_n_rx = 1;                 ///< antennas that the path reaches
     bool d_missed = false;
     std::shared_ptr<Air> d_air;
     std::optional<RxChain> d_chain;

@@ -11,6 +11,7 @@ namespace
 constexpr double air_dbm = -25; ///< the power of a sample of magnitude 1 on the air
 constexpr double thermal_dbm = -174;
 constexpr int wire_bits = 16;
+constexpr double ideal_rx_gain = 30;
 constexpr uint64_t converter_label = 1000; ///< beyond those of the path, which has the same seed
 
 float power(double db) { return static_cast<float>(std::pow(10, db / 10)); }
@@ -33,7 +34,8 @@ bool suffers(const Options& options, const char* fault)
 FrontEnd mixer_and_converter(const Options& options)
 {
     FrontEnd faults;
-    faults.bits = wire_bits;
+    const auto bits = static_cast<int>(options.model().number("bits"));
+    faults.bits = options.has_rf_chain() && bits > 0 ? bits : wire_bits;
     if (suffers(options, "image"))
         faults.image = amplitude(options.number("image"));
     if (suffers(options, "leakage"))
@@ -49,14 +51,18 @@ TxChain::TxChain(const Options& options) : d_faults(mixer_and_converter(options)
     if (options.has_rf_chain()) {
         d_gain_db = output_dbm - options.model().number("max_tx_gain") - air_dbm;
         d_faults.saturation = amplitude(output_dbm - air_dbm);
+    } else if (options.has("driver")) {
+        d_gain_db = -options.model().number("tx_gain");
     }
     if (options.has("saturation"))
         d_faults.saturation = amplitude(options.number("saturation") - air_dbm);
 }
 
+float TxChain::gain(const Tuning& tuning) const { return amplitude(d_gain_db + tuning.gain_db); }
+
 void TxChain::process(std::span<cf32> samples, const Tuning& tuning, int64_t first) const
 {
-    const float gain = amplitude(d_gain_db + tuning.gain_db);
+    const float gain = this->gain(tuning);
     FrontEnd faults = d_faults;
     faults.lo_offset = tuning.lo_offset / tuning.rate;
     faults.saturation /= gain;
@@ -72,9 +78,11 @@ RxChain::RxChain(const Options& own, const Options& path, double rate)
       d_noise_var(static_cast<float>(link_power) * power(-path.number("snr")))
 {
     d_faults.leakage = amplitude(own.number("leakage")); // even an ideal receiver has its DC
-    if (!own.has_rf_chain())
-        return;
     const Model& model = own.model();
+    if (!own.has_rf_chain()) {
+        d_gain_db += own.has("driver") ? ideal_rx_gain - model.number("rx_gain") : 0;
+        return;
+    }
     const double band_db = 10 * std::log10(rate);
     if (!path.has("snr"))
         d_noise_var =

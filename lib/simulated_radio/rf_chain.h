@@ -1,7 +1,8 @@
 // From a device's converters to the air, and back.
 //
 // A device whose address has the key `attenuation` has its model's levels and faults. Any other is
-// ideal: at a gain of 0 it sends as much as a B210 does at 55, and its noise follows `snr`.
+// ideal: at a gain of 0 it sends as much as a B210 does at 55, and its noise follows `snr`. An
+// ideal Soapy radio does so at its starting gains.
 #pragma once
 
 #include "options.h"
@@ -34,6 +35,9 @@ public:
     /// Turns the program's samples into those on the air. `first` is the air's index.
     void process(std::span<cf32> samples, const Tuning& tuning, int64_t first) const;
 
+    const FrontEnd& faults() const { return d_faults; }
+    float gain(const Tuning& tuning) const;
+
 private:
     FrontEnd d_faults;
     double d_gain_db;
@@ -48,6 +52,7 @@ public:
     /// What the path has to add, before its attenuation.
     float noise_var() const { return d_noise_var; }
     double linewidth() const { return d_linewidth; }
+    float image() const { return d_faults.image; }
 
     /// Turns `count` samples from the path into the program's.
     void process(const cf32* in, size_t count, const Tuning& tuning, int64_t first,

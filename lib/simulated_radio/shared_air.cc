@@ -68,7 +68,7 @@ public:
             follow(slot, now, news);
         std::erase_if(d_emissions, [now](const Emission& past) { return past.end_time() < now; });
         for (const Emission& emission : d_emissions)
-            emission.add_to(heard, rate, frequency, first);
+            emission.add_to(heard[emission.antenna], rate, frequency, first);
         return news;
     }
 
@@ -111,7 +111,7 @@ private:
         if (!sender.options || wanted >= end)
             return;
         for (int64_t index = std::max(wanted, end - safe_cells); index < end; ++index) {
-            std::optional<Emission> emission = d_file.read_cell(slot, index, now);
+            std::optional<Emission> emission = d_file.read_cell(slot, index, now - ringing);
             news.missed |= !emission;
             if (emission && !emission->samples.empty())
                 d_emissions.push_back(std::move(*emission));

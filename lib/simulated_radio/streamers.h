@@ -19,7 +19,8 @@ class Streamer : public Interface
 {
 public:
     Streamer(std::shared_ptr<Hardware> hardware, const uhd::stream_args_t& args)
-        : d_hardware(std::move(hardware)), d_channels(d_hardware->claim(side, args))
+        : d_hardware(std::move(hardware)), d_channels(d_hardware->claim(side, args)),
+          d_buffer(static_cast<int64_t>(args.args.cast("buffer", usual_buffer())))
     {
     }
     ~Streamer() override { d_hardware->release(side, d_channels.size()); }
@@ -55,6 +56,19 @@ protected:
 
     std::shared_ptr<Hardware> d_hardware;
     std::vector<size_t> d_channels;
+    int64_t d_buffer; ///< samples of each channel that can wait between program and radio
+
+private:
+    double usual_buffer() const
+    {
+        const Options& options = d_hardware->options();
+        const double usual = options.model().number("usb_frames");
+        if (usual == 0)
+            return options.model().number(side == Side::tx ? "tx_buffer" : "rx_buffer");
+        const char* key = side == Side::tx ? "num_send_frames" : "num_recv_frames";
+        return (options.has(key) ? options.number(key) : usual) * core().packet_samples /
+               d_channels.size();
+    }
 };
 
 } // namespace gr::stbc::simulated

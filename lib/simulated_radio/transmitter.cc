@@ -16,7 +16,6 @@ namespace
 
 using Event = uhd::async_metadata_t;
 
-constexpr int64_t buffer_samples = 1 << 18;
 constexpr size_t emission_samples = 1 << 14;
 constexpr double transport_delay = 1e-3;
 constexpr size_t max_events = 1000; // as UHD's own queue, which drops the oldest
@@ -84,7 +83,7 @@ private:
             if (d_queue.front().played_at <= air_time()) {
                 d_queued -= d_queue.front().count;
                 d_queue.pop_front();
-            } else if (d_queued < buffer_samples) {
+            } else if (d_queued < d_buffer) {
                 break;
             } else if (air_time() >= deadline) {
                 return false;
@@ -103,7 +102,7 @@ private:
     {
         if (d_state == State::between_bursts)
             begin_burst(metadata.has_time_spec);
-        if (d_state == State::sending && d_next < now()) {
+        if (d_state == State::sending && (d_next < now() || d_shortfall > core().packet_samples)) {
             announce(Event::EVENT_CODE_UNDERFLOW, d_next);
             d_state = State::idle;
         }
@@ -112,7 +111,8 @@ private:
             enqueue(packet);
             return packet;
         }
-        const size_t count = std::min(available, emission_samples);
+        const size_t count = std::min({available, emission_samples, size_t(d_buffer / 8 + 1)});
+        d_shortfall += static_cast<double>(count) * (1 - d_bus_share);
         radiate(buffers, first, count);
         enqueue(count);
         return count;
@@ -125,6 +125,7 @@ private:
             d_rate = rate;
         }
         d_offset = sample_offset(d_rate);
+        d_bus_share = d_hardware->bus_share();
         const bool aligned = boards_agree() && (timed || d_channels.size() == 1);
         if (!aligned)
             UHD_LOG_ERROR("STBC_SIM", "Several channels need a timed burst, and boards in step.");
@@ -145,6 +146,7 @@ private:
             return false;
         }
         d_next = due;
+        d_shortfall = 0;
         d_settled = d_next + std::llround(settling_time * d_rate);
         d_state = State::sending;
         return true;
@@ -173,6 +175,8 @@ private:
                 UHD_LOG_ERROR("STBC_SIM", "Cannot write the recording, so it ends here.");
                 d_tape.reset();
             }
+            if (std::abs(tuned.lo_offset) >= d_rate / 2)
+                whole &= radiate_spurs(emission, tuned);
             whole &= d_air->radiate(std::move(emission));
         }
         if (!whole) {
@@ -183,6 +187,21 @@ private:
             announce(Event::EVENT_CODE_UNDERFLOW, d_next);
         }
         d_next += static_cast<int64_t>(count);
+    }
+
+    /// The oscillator's leakage and the image, where they lie outside the signal's own band.
+    bool radiate_spurs(const Emission& signal, const Tuning& tuned)
+    {
+        const FrontEnd& faults = d_chain.faults();
+        if (faults.leakage == 0 && faults.image == 0)
+            return true;
+        Emission leakage = signal, image = signal;
+        leakage.frequency += tuned.lo_offset;
+        std::ranges::fill(leakage.samples, faults.leakage * d_chain.gain(tuned));
+        image.frequency += 2 * tuned.lo_offset;
+        for (cf32& sample : image.samples)
+            sample = faults.image * std::conj(sample);
+        return d_air->radiate(std::move(leakage)) && d_air->radiate(std::move(image));
     }
 
     void enqueue(size_t count)
@@ -216,6 +235,8 @@ private:
     int64_t d_offset = 0; ///< the device's count of samples less the air's
     int64_t d_next = 0;   ///< the air's index of the first sample for which the core is free
     int64_t d_settled = 0;
+    double d_bus_share = 1;
+    double d_shortfall = 0; ///< samples of this burst that the bus is behind with
     std::deque<Queued> d_queue;
     int64_t d_queued = 0;
     std::optional<TapeRecorder> d_tape;

@@ -3,6 +3,7 @@
 import json
 import signal
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -39,6 +40,21 @@ def test_a_radio_hears_what_is_sent_in_its_band(keys, offset, is_heard):
     np.testing.assert_allclose(np.abs(heard), 0.5 * is_heard, atol=1e-3)
     turns = np.angle(np.vdot(heard[:-1], heard[1:])) / (2 * np.pi)
     assert turns == pytest.approx(offset / RATE * is_heard, abs=1e-5)
+
+
+@pytest.mark.parametrize("rates", [(RATE, 125e6 / 62), (125e6 / 24, RATE)], ids=["up", "down"])
+@pytest.mark.parametrize("address", [shared, partial(simulated, air="rates", channel="cables")])
+@pytest.mark.long(after=1)
+def test_a_radio_hears_one_at_another_rate(rates, address):
+    sink = opened("tx", address(), 1, rate=rates[0], frequency=1e9 + 50e3)
+    source = opened("rx", address(snr=200), 1, rate=rates[1])
+    tone = 0.5 * np.exp(2j * np.pi * 400e3 / rates[0] * np.arange(round(0.004 * rates[0])))
+    heard = exchange(sink, source, {0: tone}, round(0.021 * rates[1]))[0]
+    heard *= np.exp(-2j * np.pi * 450e3 / rates[1] * np.arange(len(heard)))
+    end = round(0.004 * rates[1])
+    assert abs(heard[200]) == pytest.approx(0.5, abs=1e-3)
+    np.testing.assert_allclose(heard[200 : end - 50], heard[200], atol=1e-3)
+    assert np.flatnonzero(np.abs(heard) > 0.25)[-1] == pytest.approx(end, abs=2)
 
 
 def test_the_path_may_be_described_at_the_transmitter():

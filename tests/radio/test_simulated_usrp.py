@@ -6,8 +6,8 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks as stock
-from gnuradio import gr, uhd
-from graphs import sinks_on, store_on, tag, time_tags, wait_until
+from gnuradio import gr, pdu, uhd
+from graphs import post, sinks_on, store_on, tag, time_tags, wait_until
 from radios import needs_simulated_usrp, simulated
 from stock_uhd import RATE, events, exchange, opened, time_stamps
 
@@ -175,10 +175,36 @@ def test_lost_samples_show_in_the_time_tags():
     assert min(losses({"rx_buffer": 0.01}, Stall())) >= 12500
 
 
+@pytest.mark.parametrize(("rate", "fits"), [(30.72e6, False), (24e6, True)])
+def test_a_b210s_bus_starves_a_burst_while_the_receiver_takes_its_share(rate, fits):
+    address = simulated(model="b210", num_send_frames=256)
+    sink, source = (opened(kind, address, rate=rate, lo_offset=0) for kind in ("tx", "rx"))
+    source.start(), source.stop()  # makes its streamer
+    graph, start = gr.top_block(), sink.get_time_now().get_real_secs() + 1
+    stamp, _ = time_tags(0, start, key="tx_time")
+    metadata = pmt.dict_add(pmt.make_dict(), stamp.key, stamp.value)
+    for port in 0, 1:
+        feeder = pdu.pdu_to_tagged_stream(gr.types.complex_t, "length")
+        feeder.set_min_output_buffer(1 << 17)
+        graph.connect(feeder, (sink, port))
+        post(feeder, pmt.cons(metadata, pmt.make_c32vector(50000, 0)))
+    store = store_on(graph, sink, "async_msgs")
+    graph.start()
+    wait_until(store.num_messages)
+    graph.stop(), graph.wait()
+    assert next(events(store)) == ("burst_ack" if fits else "underflow")
+
+
 @pytest.mark.parametrize(
-    ("model", "actual"), [("n310", 125e6 / 63), ("x410", 245.76e6 / 123), ("b210", 2e6)]
+    ("model", "rate", "actual"),
+    [
+        ("n310", 2e6, 125e6 / 63),
+        ("x410", 2e6, 245.76e6 / 123),
+        ("b210", 2e6, 2e6),
+        ("n210", 100e6 / 301, 100e6 / 300),
+    ],
 )
-def test_the_rate_is_rounded(model, actual):
-    sink = opened("tx", simulated(model=model))
-    sink.set_samp_rate(2e6)
+def test_the_rate_is_rounded(model, rate, actual):
+    sink = opened("tx", simulated(model=model), 1)
+    sink.set_samp_rate(rate)
     assert sink.get_samp_rate() == pytest.approx(actual)
