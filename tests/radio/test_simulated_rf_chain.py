@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from gnuradio.stbc import radio
 from gnuradio.stbc.channels import Channel
 from gnuradio.stbc.phy import LINK_POWER
 from radios import needs_simulated_usrp, simulated
@@ -80,6 +81,30 @@ def test_leakage_and_image_lie_about_the_oscillator(end, lo_bin, request):
     assert db(powers[2 * lo_bin - TONE] / signal) == pytest.approx(-35, abs=0.5)
     full_scale = 1 if end else signal / 0.01
     assert db(powers[lo_bin] / full_scale) == pytest.approx(-46, abs=0.5)
+
+
+@pytest.mark.parametrize(
+    ("rates_apart", "spur_bin", "spur_db"),
+    [(1, 0, -46 + 20), (2, -TONE, -35), (-2, -TONE, -35)],
+    ids=["its leakage", "its image", "the receiver's image"],
+)
+@pytest.mark.parametrize("is_ours", [False, True], ids=["offsets upwards", "open_usrp"])
+@pytest.mark.long(after=2)
+def test_a_radio_hears_itself_unless_its_oscillators_lie_apart(
+    is_ours, rates_apart, spur_bin, spur_db
+):
+    address, heard_at = simulated(channel="cables", **B210), 1e9 + rates_apart * RATE
+    sink, source = opened("tx", address, 1, gain=55), opened("rx", address, 1, frequency=heard_at)
+    source.set_gain(55, 0)
+    if is_ours:  # it tunes the one device that all four blocks are on
+        radio.open_usrp(address, 1e9, n_tx=1, n_rx=1, rx_frequency=heard_at)
+    tone = 0.1 * np.exp(2j * np.pi * TONE / SIZE * np.arange(SETTLING + SIZE))
+    powers = spectrum(exchange(sink, source, {0: tone}, len(tone))[0][SETTLING:])
+    tone_db = -20 + 10 - 34.75 - 40 + 55
+    if is_ours:
+        assert db(powers.max()) < tone_db - 55
+    else:
+        assert db(powers[spur_bin]) == pytest.approx(tone_db + spur_db, abs=0.5)
 
 
 def test_the_phase_walks_as_a_linewidth_says(request):

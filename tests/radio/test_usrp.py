@@ -1,7 +1,7 @@
 import pytest
 from gnuradio import gr, uhd
 from gnuradio.stbc import blocks, radio
-from gnuradio.stbc.radio.usrp import _parse_address
+from gnuradio.stbc.radio.usrp_address import parse_address
 from graphs import pdu, post, wait_until
 from radios import needs_simulated_usrp, simulated
 from stock_uhd import opened
@@ -90,7 +90,8 @@ def test_each_profile_is_set_up_and_read_back(keys, options, n_tx, subdevices, a
         ({}, {"tx_antenna": "J1"}, "one of TX/RX"),
         ({}, {"tx_subdev": "C:0"}, "no subdevice C:0"),
         ({}, {"clock_source": "atomic"}, "no clock_source atomic"),
-        ({}, {"frequency": 2.45}, "reaches about"),
+        ({}, {"frequency": 2.45}, "frequency is in Hz"),
+        ({"model": "b210"}, {"frequency": 10e6}, "reaches about"),
     ],
 )
 @pytest.mark.long(after=5)
@@ -102,7 +103,7 @@ def test_an_impossible_set_up_says_what_would_work(keys, options, message):
 @pytest.mark.parametrize("address", ["", " , ", "master_clock_rate=1e7", "type=b200,serial1=7"])
 def test_an_address_that_would_start_a_search_is_refused_unopened(address):
     with pytest.raises(ValueError, match=r"must name it|cannot be joined"):
-        _parse_address(address)
+        parse_address(address)
 
 
 def test_an_odd_ratio_earns_a_warning_and_a_pps_delays_a_b210(caplog):
@@ -111,7 +112,7 @@ def test_an_odd_ratio_earns_a_warning_and_a_pps_delays_a_b210(caplog):
     assert radio.open_usrp(simulated(model="b210"), 1e9, n_tx=2, time_source="external").warm_up > 2
 
 
-@pytest.mark.parametrize("rate", [1.25e6, 5e6, 7.68e6, 8e6, 10e6, 12.5e6, 15.36e6, 20e6, 30.72e6])
+@pytest.mark.parametrize("rate", [1.25e6, 5e6, 7.68e6, 8e6, 10e6, 12.5e6, 15.36e6, 20e6, 24e6])
 @pytest.mark.parametrize("channels", [1, 2])
 def test_a_b210_stays_on_its_frequency_once_it_streams(rate, channels):
     address = simulated(model="b210")

@@ -1,7 +1,7 @@
-"""A B210's master clock, which UHD picks for one channel and then again when streaming starts.
+"""A USRP's master clock, and the rates that it gives.
 
-The second choice can be as low as the sample rate. An LO offset that it cannot hold wraps round,
-and moves the signal to another frequency.
+UHD picks a B210's for one channel, and again when streaming starts. The second choice can be as low
+as the sample rate. An LO offset that it cannot hold wraps round, and moves the signal.
 """
 
 import math
@@ -10,12 +10,27 @@ from typing import Any
 from .profiles import Profile
 
 
+def counted(channels: int) -> str:
+    return f"{channels} channel{'s' * (channels != 1)}"
+
+
+def nearest_rate(profile: Profile, clock: float, rate: float) -> float:
+    """The lowest from `rate` up that a half-band filter serves. A CIC alone droops by 10 dB."""
+    ratio = min(math.floor(clock / rate * (1 + 1e-9)), profile.max_ratio)
+    if ratio < profile.min_ratio:
+        highest = clock / profile.min_ratio
+        raise ValueError(f"the {profile.name} reaches {highest / 1e6:g} MS/s, not {rate / 1e6:.9g}")
+    if ratio > 1:  # the CIC filter takes at most 128 of it
+        ratio -= ratio % max(2, 2 ** math.ceil(math.log2(ratio / 128)))
+    return rate if math.isclose(clock / ratio, rate, rel_tol=1e-9) else clock / ratio
+
+
 def fitting_clock(profile: Profile, rate: float, channels: int) -> float:
     """The highest that suits. It leaves the most room for an LO offset, and the ratio is even."""
     highest = profile.shared_clock / channels
     if rate > highest:
         raise ValueError(
-            f"a {profile.name} reaches {highest / 1e6:g} MS/s on {channels} channels, "
+            f"a {profile.name} reaches {highest / 1e6:g} MS/s on {counted(channels)}, "
             f"not {rate / 1e6:.9g}"
         )
     return rate * min(2 ** math.floor(math.log2(highest / rate)), profile.max_ratio)

@@ -19,7 +19,8 @@ class Profile(NamedTuple):
     rx_antennas: tuple[str, ...] = ()
     master_clocks: tuple[float, ...] = ()
     shared_clock: float = 0
-    max_ratio: int = 0
+    min_ratio: int = 1
+    max_ratio: int = 512
     tx_gain: float = 0
     rx_gain: float | None = None
     ideal_rx_gain: float | None = None

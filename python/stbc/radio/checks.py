@@ -5,10 +5,19 @@ import math
 from functools import partial
 from typing import Any
 
-from ..devices.master_clock import settle_clock
+from ..devices import sharing
+from ..devices.master_clock import counted, settle_clock
 from ..devices.profiles import FOUR_ANTENNAS, Profile, profile_of
 from .synchronisation import Sources, locks, require_one_time, require_reference, synchronise
 
+# Several channels start 0.1 s ahead. A source that times out on that is put to sleep for 0.25 s.
+RECV_TIMEOUT = 1.0
+
+_SCHEMES = {
+    1: "send the scheme vblast_1, or Wi-Fi of MCS 0 to 7 without STBC",
+    2: "send a scheme for two, such as golden or alamouti",
+}
+_SAMPLE_BYTES = 4
 _RATE_TOLERANCE = 1e-6
 _TUNING_TOLERANCE_HZ = 100
 
@@ -25,8 +34,8 @@ def check_usrp(
 ) -> str:
     """Raises ValueError unless a `usrp_sink` or `usrp_source` is fit for a MIMO link.
 
-    It must have all its channels, be tuned and locked, and have its boxes in step. Returns a line
-    that says what was read back.
+    It must have all its channels, be tuned and locked, and have its boxes in step. A source's
+    timeout is raised to 1 s. Returns a line that says what was read back.
 
     Args:
         usrp: the block.
@@ -37,8 +46,7 @@ def check_usrp(
     if not frequency:
         raise ValueError("give a frequency; nothing is sent or received without one")
     profile = profile_of(usrp)
-    signature = max(usrp.input_signature().max_streams(), usrp.output_signature().max_streams())
-    channels = range(signature)
+    channels = range(_channels(usrp))
     try:
         require_channels(usrp, profile, len(channels))
         if clock_source or time_source:
@@ -49,10 +57,13 @@ def check_usrp(
         for channel in channels:
             _check_tuning(usrp, channel, frequency)
         _check_rate(usrp, profile, rate)
+        _check_bus(usrp, profile)
     except ValueError as error:
         raise ValueError(f"{error} ({_sources(usrp)})") from None
+    if hasattr(usrp, "set_recv_timeout"):
+        usrp.set_recv_timeout(RECV_TIMEOUT)
     return (
-        f"{usrp.get_num_mboards()} x {profile.name}, {len(channels)} channels at "
+        f"{usrp.get_num_mboards()} x {profile.name}, {counted(len(channels))} at "
         f"{usrp.get_center_freq(0) / 1e6:.9g} MHz and {usrp.get_samp_rate() / 1e6:.9g} MS/s, "
         f"gain {usrp.get_gain(0):g} dB, antenna {usrp.get_antenna(0)}; {_sources(usrp)}"
     )
@@ -78,15 +89,33 @@ def require_channels(usrp: Any, profile: Profile, wanted: int) -> None:
     boxes = range(usrp.get_num_mboards())
     present = sum(len(usrp.get_subdev_spec(box).split()) for box in boxes)
     if present < wanted:
-        joining = (
-            "join boxes with addr0=...,addr1=..."
-            if profile.joinable
-            else f"{profile.name}s cannot be joined"
-        )
+        sends = usrp.input_signature().max_streams() > 0
+        ways = [_SCHEMES.get(present, _SCHEMES[2]) if sends else f"receive on {present}"]
+        if profile.joinable:
+            ways.append("or join boxes with addr0=...,addr1=...")
+        elif wanted > 2:
+            ways.append(f"{profile.name}s cannot be joined")
         raise ValueError(
-            f"{wanted} antennas are needed, but this {profile.name} has {present} channels; "
-            f"{joining}. Four antennas take {FOUR_ANTENNAS}"
+            f"{wanted} antennas are needed, but this {profile.name} has {counted(present)}; "
+            + "; ".join(ways)
+            + f". Four antennas take {FOUR_ANTENNAS}" * (wanted > 2)
         )
+
+
+def _channels(usrp: Any) -> int:
+    return max(usrp.input_signature().max_streams(), usrp.output_signature().max_streams())
+
+
+def _check_bus(usrp: Any, profile: Profile) -> None:
+    """UHD checks each direction alone, and only warns."""
+    for other in sharing.opposites(usrp) if profile.bus else ():
+        load = sum(_SAMPLE_BYTES * _channels(b) * b.get_samp_rate() for b in (usrp, other))
+        if load >= profile.bus:
+            raise ValueError(
+                f"sending and receiving need {load / 1e6:.0f} MB/s, and the {profile.name}'s bus "
+                f"has {profile.bus / 1e6:g}; stay below "
+                f"{profile.bus / load * usrp.get_samp_rate() / 1e6:.4g} MS/s, or use two radios"
+            )
 
 
 def _sources(usrp: Any) -> str:
@@ -96,6 +125,8 @@ def _sources(usrp: Any) -> str:
 
 
 def _check_tuning(usrp: Any, channel: int, frequency: float) -> None:
+    if frequency < usrp.get_samp_rate() / 2:  # UHD may shift all the way down, and say nothing
+        raise ValueError(f"the frequency is in Hz, so {frequency:g} cannot be meant")
     if abs((tuned := usrp.get_center_freq(channel)) - frequency) > _TUNING_TOLERANCE_HZ:
         reach = usrp.get_freq_range(channel)
         raise ValueError(

@@ -2,7 +2,6 @@
 
 import logging
 import math
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -12,25 +11,16 @@ from .._util.checks import real_number, whole_number
 from ..blocks.base import BUFFER_ITEMS
 from ..blocks.burst_scheduler import burst_scheduler
 from ..devices import sharing
-from ..devices.master_clock import fitting_clock
-from ..devices.profiles import FOUR_ANTENNAS, Profile, profile_of
-from .base import LENGTH_TAG, Radio, address_keys
-from .checks import check_usrp, require_channels
-from .host import usb_needs
-from .simulated import DEVICE_TYPE, load_simulated_usrp, with_simulated_gains
+from ..devices.master_clock import fitting_clock, nearest_rate
+from ..devices.profiles import Profile, profile_of
+from .base import LENGTH_TAG, USUAL_CHANNELS, Gain, Radio, address_keys
+from .checks import RECV_TIMEOUT, check_usrp, require_channels
+from .simulated import with_simulated_gains
 from .synchronisation import Sources, synchronise
+from .usrp_address import open_device, stream_args, uhd
 
 # A source hands on this much at a time. Less would cost more in calls than the samples do.
 _CHUNK_SECONDS, _LEAST_CHUNK = 0.004, 4096
-
-# UHD ignores a key that it does not know, which leaves the radio on its own clock.
-_MISNAMED = {
-    "clock": "clock_source",
-    "ref": "clock_source",
-    "refclk": "clock_source",
-    "pps": "time_source",
-    "time": "time_source",
-}
 
 _log = logging.getLogger(__name__)
 
@@ -53,10 +43,25 @@ class Usrp(Radio):
         source: a `usrp_source`, or None.
         warm_up: in seconds, for the `burst_scheduler`.
         description: what was read back from the device, a line for each direction.
+        starting_gains: the radio's, in dB, for `tx` and `rx`.
     """
 
-    def source_rate(self) -> float:
-        return self.source.get_samp_rate()
+    starting_gains: dict[str, float]
+
+    def rate(self, side: str) -> float:
+        return (self.sink if side == "tx" else self.source).get_samp_rate()
+
+    def gain(self, side: str) -> Gain:
+        block = self.sink if side == "tx" else self.source
+        reach = block.get_gain_range(0)
+        return Gain(block.get_gain(0), reach.start(), reach.stop(), self.starting_gains[side])
+
+    def retune(self, shift: float) -> None:
+        # Only the DDC moves. An oscillator would have to lock again, at new phases.
+        request = uhd().tune_request(self.source.get_center_freq(0) + shift)
+        request.rf_freq_policy = request.POLICY_NONE
+        for channel in range(self.channels("rx")):
+            self.source.set_center_freq(request, channel)
 
     def sink_driver(self, graph: Any, lead: float, gap: float) -> _Scheduler:
         ports = self.sink.input_signature().max_streams()
@@ -107,6 +112,7 @@ def open_usrp(
         tx_gain, rx_gain: in dB; by default the radio's starting gains, which suit 40 dB of
             attenuation.
         lo_offset: in Hz; by default the rate, which puts the oscillator's leakage out of band.
+            Where the two frequencies are close, each oscillator lies away from the other one.
         clock_source, time_source: by default those of the address; with several boxes, external.
         tx_subdev, rx_subdev, tx_antenna, rx_antenna: replace the choices of the radio's profile.
 
@@ -118,7 +124,6 @@ def open_usrp(
         >>> usrp.sink, round(usrp.source.get_samp_rate())
         (None, 1250000)
     """
-    keys = _parse_address(address)
     frequency = real_number("frequency", frequency, 1, 1e12)
     heard = (
         frequency if rx_frequency is None else real_number("rx_frequency", rx_frequency, 1, 1e12)
@@ -132,85 +137,80 @@ def open_usrp(
     )
     if not (sides := [side for side in wanted if side.channels]):
         raise ValueError("give n_tx or n_rx, the number of channels")
-    try:
-        blocks = {side.name: _make_block(address, side) for side in sides}
-        first = next(iter(blocks.values()))
-        profile = with_simulated_gains(profile_of(first), keys)
-        if profile.pairs_channels and {n_tx, n_rx} == {1, 2}:
+    with open_device(address) as device:
+        keys, profile = address_keys(address), profile_of(device)
+        if profile.pairs_channels and {n_tx, n_rx} == {1, 2} and len(profile.subdevices) > 1:
             raise ValueError(f"a {profile.name} needs as many transmit as receive channels")
+        blocks = {side.name: _make_block(address, side) for side in sides}
         sources = Sources.choose(
             clock_source or keys.get("clock_source"),
             time_source or keys.get("time_source"),
-            first.get_num_mboards(),
+            device.get_num_mboards(),
         )
         clock = None
-        if profile.shared_clock and "master_clock_rate" not in keys:
+        if _fits_clock(profile, address):
             clock = fitting_clock(profile, rate, min(max(n_tx, n_rx), len(profile.subdevices)))
-        _set_up(blocks, profile, sides, sources, clock)
+        starting = starting_gains(device, keys)
+        _set_up(blocks, profile, sides, sources, clock, starting)
         with _streamers(address, blocks, n_rx):
             lines = [f"{s.name}: {check_usrp(blocks[s.name], s.frequency, rate)}" for s in sides]
-    except (RuntimeError, LookupError) as error:  # UHD's
-        raise ValueError(f"USRP {address}: {_explain(error, keys)}") from None
+    if n_rx:
+        blocks["rx"].set_recv_timeout(RECV_TIMEOUT, False)  # many packets a call suit Python
     # A B210 sets its time again when streaming starts, which takes up to two PPS edges.
     warm_up = 2.5 if sources.uses_pps and profile.pairs_channels else 0.3
-    return Usrp(blocks.get("tx"), blocks.get("rx"), warm_up, "\n".join(lines))
+    usrp = Usrp(blocks.get("tx"), blocks.get("rx"), warm_up, "\n".join(lines))
+    usrp.starting_gains = starting
+    return usrp
 
 
-def starting_gains(address: str, usrp: Radio) -> dict[str, float]:
-    """What `open_usrp` takes by default, for each direction that is open."""
-    blocks = {name: b for name, b in (("tx", usrp.sink), ("rx", usrp.source)) if b is not None}
-    keys = _parse_address(address)
-    return {
-        name: _starting_gain(block, with_simulated_gains(profile_of(block), keys), name)
-        for name, block in blocks.items()
-    }
+def open_nearest(
+    address: str,
+    frequency: float,
+    *,
+    n_tx: int | None = 0,
+    n_rx: int | None = 0,
+    rate: float = 1.25e6,
+    **settings: Any,
+) -> Usrp:
+    """`open_usrp` for a command, as `base` describes it."""
+    with open_device(address) as device:
+        profile = profile_of(device)
+
+        def usual(side: str, opposite: int | None) -> int:
+            spec = settings.get(f"{side}_subdev") or " ".join(profile.subdevices)
+            present = len((spec or device.get_subdev_spec(0)).split()) * device.get_num_mboards()
+            return min(present, (profile.pairs_channels and opposite) or USUAL_CHANNELS)
+
+        n_tx = usual("tx", n_rx) if n_tx is None else n_tx
+        n_rx = usual("rx", n_tx) if n_rx is None else n_rx
+        own = rate = real_number("rate", rate, 1, 1e9)
+        if not _fits_clock(profile, address):
+            own = nearest_rate(profile, device.get_clock_rate(0), rate)
+        usrp = open_usrp(address, frequency, n_tx=n_tx, n_rx=n_rx, rate=own, **settings)
+    if own == rate:
+        return usrp
+    note = f"resampled to and from {rate / 1e6:.9g} MS/s, which does not suit its master clock"
+    noted = usrp._replace(description=f"{usrp.description}\n{note}")
+    noted.starting_gains = usrp.starting_gains
+    return noted
 
 
-def _parse_address(address: str) -> dict[str, str]:
-    keys = address_keys(address)
-    if not any(
-        value for key, value in keys.items() if re.match(r"type|serial|name|res|.*addr", key)
-    ):
-        raise ValueError(
-            f"a USRP's address must name it, as type=b200, serial=..., addr=... or "
-            f"type={DEVICE_TYPE} do; got {address!r}"
-        )
-    for key in keys.keys() & _MISNAMED.keys():
-        raise ValueError(f"UHD would ignore {key}= in the address; write {_MISNAMED[key]}=")
-    if keys.get("type") == "b200" and "serial1" in keys:
-        raise ValueError(f"B210s cannot be joined. Four antennas take {FOUR_ANTENNAS}")
-    if keys.get("type") == DEVICE_TYPE and (reason := load_simulated_usrp()):
-        raise ValueError(f"there is no simulated USRP: {reason}")
-    return keys
+def starting_gains(device: Any, keys: dict[str, str]) -> dict[str, float]:
+    """By side. `device` is a source."""
+    profile, reach = with_simulated_gains(profile_of(device), keys), device.get_gain_range(0)
+    rx_gain = (reach.start() + reach.stop()) / 2 if profile.rx_gain is None else profile.rx_gain
+    return {"tx": profile.tx_gain, "rx": min(max(rx_gain, reach.start()), reach.stop())}
 
 
-def _explain(error: Exception, keys: dict[str, str]) -> str:
-    text = " ".join(str(error).split())
-    if "No devices found" in text:
-        may_be_usb = keys.get("type", "b200") == "b200" and not any("addr" in key for key in keys)
-        lacks = [f"{n.name}: {n.text}" for n in usb_needs() if not n.is_met] if may_be_usb else []
-        return ". ".join(["no such device; check its power, its cable and the address", *lacks])
-    return re.sub(r"^(\w+Error: )+", "", text)
-
-
-def _uhd() -> Any:
-    try:
-        from gnuradio import uhd
-    except ImportError as error:
-        raise ValueError(f"this GNU Radio has no working gr-uhd: {error}") from None
-    return uhd
-
-
-def _stream_args(channels: int) -> Any:
-    return _uhd().stream_args(cpu_format="fc32", channels=list(range(channels)))
+def _fits_clock(profile: Profile, address: str) -> bool:
+    return bool(profile.shared_clock) and "master_clock_rate" not in address_keys(address)
 
 
 def _make_block(address: str, side: _Side) -> Any:
-    uhd, stream = _uhd(), _stream_args(side.channels)
+    stream = stream_args(side.channels)
     if side.name == "tx":
-        return uhd.usrp_sink(address, stream, LENGTH_TAG)
-    source = uhd.usrp_source(address, stream)
-    source.set_recv_timeout(0.05, False)  # many packets a call, which suits a Python reader
+        return uhd().usrp_sink(address, stream, LENGTH_TAG)
+    source = uhd().usrp_source(address, stream)
     for port in range(side.channels):
         source.set_min_output_buffer(port, BUFFER_ITEMS)
     source.set_max_noutput_items(max(_LEAST_CHUNK, round(_CHUNK_SECONDS * side.rate)))
@@ -223,7 +223,7 @@ def _streamers(address: str, blocks: dict[str, Any], n_rx: int) -> Iterator[None
     if "tx" in blocks:
         blocks["tx"].start()  # it sends nothing before it has samples
     # The source itself would begin to stream, so one that is told not to stands in.
-    stand_in = _uhd().usrp_source(address, _stream_args(n_rx), False) if n_rx else None
+    stand_in = uhd().usrp_source(address, stream_args(n_rx), False) if n_rx else None
     if stand_in is not None:
         stand_in.start()
     yield
@@ -235,6 +235,7 @@ def _set_up(
     sides: list[_Side],
     sources: Sources,
     clock: float | None,
+    starting: dict[str, float],
 ) -> None:
     """The master clock comes first, because the rates and the tuning rest on it."""
     common = {"master clock": clock, "clock source": sources.clock, "time source": sources.time}
@@ -253,9 +254,14 @@ def _set_up(
         blocks[side.name].set_samp_rate(side.rate)
     if not common.items() <= earlier.items():  # or it would reset an earlier user's time
         synchronise(first, profile, sources)
-    for side in sides:
-        _tune(blocks[side.name], profile, side)
-        sharing.record(side.name, blocks[side.name], settings[side.name])
+    for side, other in zip(sides, reversed(sides), strict=True):
+        block, apart = blocks[side.name], side.frequency - other.frequency
+        offset = _lo_offset(block, side.lo_offset)
+        # The leakage lies one offset away and the image two. Neither may meet the other carrier.
+        if 0 < abs(apart) < 2 * (abs(offset) + side.rate):
+            offset = math.copysign(offset, apart)
+        _tune(block, profile, side, offset, starting[side.name] if side.gain is None else side.gain)
+        sharing.record(side.name, block, settings[side.name])
 
 
 def _choose_subdevices(block: Any, profile: Profile, side: _Side) -> None:
@@ -283,17 +289,8 @@ def _lo_offset(block: Any, wanted: float | None) -> float:
     return 0
 
 
-def _starting_gain(block: Any, profile: Profile, name: str) -> float:
-    reach = block.get_gain_range(0)
-    gain = profile.tx_gain if name == "tx" else profile.rx_gain
-    if gain is None:
-        return (reach.start() + reach.stop()) / 2
-    return min(max(gain, reach.start()), reach.stop())
-
-
-def _tune(block: Any, profile: Profile, side: _Side) -> None:
-    request = _uhd().tune_request(side.frequency, _lo_offset(block, side.lo_offset))
-    gain = _starting_gain(block, profile, side.name) if side.gain is None else side.gain
+def _tune(block: Any, profile: Profile, side: _Side, lo_offset: float, gain: float) -> None:
+    request = uhd().tune_request(side.frequency, lo_offset)
     for channel in range(side.channels):
         antennas = block.get_antennas(channel)
         usual = profile.tx_antennas if side.name == "tx" else profile.rx_antennas
