@@ -86,8 +86,7 @@ def scripts(address: str, first_home: Path) -> list[str]:
     made = []
     for recipe in re.findall(r"```sh\n(.*?)```", (ROOT / "docs" / "ip.md").read_text(), re.S):
         before, after = recipe.split("type=b200")  # so that no real radio is ever looked for
-        # The path's `snr` holds at the example's own gains.
-        recipe = before + shlex.quote(address) + re.sub(r" --.x-gain \d+", "", after)
+        recipe = before + shlex.quote(address) + after
         recipe = recipe.replace("scp -p first:", f"cp -p {shlex.quote(str(first_home))}/")
         *preparing, program = (
             line.removeprefix("sudo ") if line.startswith("sudo ") else f"{UNPRIVILEGED} {line}"

@@ -223,7 +223,6 @@ USRP_RUNS = {
         "usrp_rx_2x2": {
             "address": f"type=stbc_sim,model=b210,{RF}",
             "clock_source": "external",
-            "rx_gain": 55,
         },
         "usrp_tx_2x2": {
             "address": f"type=stbc_sim,model=n210,boards=2,{RF}",
@@ -282,14 +281,15 @@ sender.set_tuning(915e6)
 result += [level(), sorted(receiver.status.readings() | sender.status.readings())]
 """
 CABLES = "channel=cables,rx_buffer=10"
+B210 = {"address": "type=stbc_sim,model=b210,channel=cables", "rx_gain": 30}
 
 
 @needs_simulated_usrp
 @pytest.mark.parametrize(
     "names",
     [
-        {"usrp_transceiver_2x2": {"address": f"type=stbc_sim,model=b210,{CABLES}"}},
-        {"usrp_rx_4x2": {"address": f"type=stbc_sim,model=b210,{CABLES}"}, "usrp_tx_4x2": {}},
+        {"usrp_transceiver_2x2": B210},
+        {"usrp_rx_4x2": B210, "usrp_tx_4x2": {}},
         {"soapy_rx_2x2": {"arguments": CABLES}, "soapy_tx_2x2": {"arguments": "model=bladerf2"}},
         {
             "soapy_rx_2x1": {"arguments": f"model=rtlsdr,{CABLES}"},
