@@ -231,9 +231,8 @@ def test_wav_and_sigmf_are_read(samples, run, tmp_path):
     meta = {"global": facts, "captures": [{"core:sample_start": 0}], "annotations": []}
     (tmp_path / "a.sigmf-meta").write_text(json.dumps(meta))
     for name in "a.wav", "a.sigmf-meta":
-        assert run(name, "--rate", "2.4M", "--json") == (0, json.dumps([row(5)]) + "\n", "")
-        status, _, err = run(name, "--rate", "1.92M")
-        assert status == 1 and "rate" in err
+        for rate in "2.4M", "1.92M":  # it is resampled to the second
+            assert run(name, "--rate", rate, "--json") == (0, json.dumps([row(5)]) + "\n", "")
 
 
 def test_the_first_of_two_antennas_is_used(samples, run):

@@ -5,8 +5,10 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pmt
 import pytest
 from command import listening, stbc
+from gnuradio import blocks, gr
 from gnuradio.stbc import io, measure, phy
 from radios import needs_simulated_usrp
 from reference import gaussian
@@ -64,7 +66,6 @@ def meta(name):
     return json.loads(Path(f"{name}.sigmf-meta").read_text())
 
 
-@pytest.mark.long(after=2)
 def test_a_strong_neighbour_and_the_dc_cost_nothing():
     plain = receive(sigmf(air(RATE), RATE, (0, CARRIER)))
     wide = air(20e6, 3e6)
@@ -78,7 +79,7 @@ def test_a_strong_neighbour_and_the_dc_cost_nothing():
         assert column(rows, "snr_db").min() > 45
 
 
-@pytest.mark.long(after=2)
+@pytest.mark.long
 def test_a_file_that_states_nothing_takes_options():
     air(2.4e6, 300e3).tofile("a.cf32")
     said = stbc("rx", "--iq", "a.cf32", *SIGNAL, status=1).stderr
@@ -87,11 +88,12 @@ def test_a_file_that_states_nothing_takes_options():
     assert "like 2.048M" in stbc("rx", "--iq", "a.cf32,rate=fast", status=2).stderr
 
 
-@pytest.mark.long(after=2)
+@pytest.mark.long
 def test_without_a_rate_the_link_has_the_recordings_or_the_default():
     wavfile.write("a.wav", 2_048_000, air(2.048e6).view("f4").reshape(-1, 2))
     receive("a.wav")
     receive(sigmf(air(RATE), 5e6))
+    receive(sigmf(air(4e6, 1e6), 4e6, (0, 914e6)), "--freq", "915M")
     assert "give --rate" in stbc("rx", "--iq", sigmf(air(2e6), 8e6), status=1).stderr
     receive("r.sigmf-meta", "--rate", "5M")
 
@@ -104,13 +106,13 @@ def test_a_signal_that_the_recording_cannot_hold_is_refused(rate, tuned, reason)
     assert reason in stbc("rx", "--iq", name, *SIGNAL, status=2).stderr
 
 
-@pytest.mark.long(after=2)
+@pytest.mark.long
 def test_the_filter_is_centred_on_a_cheap_crystal_from_the_first_packet():
     rows = receive(sigmf(air(2.048e6, 8 * SPACING), 2.048e6, (0, CARRIER)), *SIGNAL)
     np.testing.assert_allclose(column(rows, "carrier_offset"), 8, atol=0.01)
 
 
-@pytest.mark.long(after=2)
+@pytest.mark.long
 def test_each_capture_and_antenna_has_its_own_frequency():
     low, high = air(4e6, 1e6), air(4e6, -0.7e6)
     starts = column(plain := receive(sigmf(low, 4e6, (0, 914e6)), *SIGNAL), "start")
@@ -122,7 +124,6 @@ def test_each_capture_and_antenna_has_its_own_frequency():
     assert column(receive(both, *SIGNAL), "snr_db").min() > 45
 
 
-@pytest.mark.long(after=2)
 def test_gaps_clipping_and_a_recording_stay_right():
     samples = air(2e6, 100e3, "alamouti:qam4", "ldpc:1/2")
     starts = column(receive(sigmf(samples, 2e6, (0, 914.9e6)), *SIGNAL), "start")
@@ -140,6 +141,17 @@ def test_gaps_clipping_and_a_recording_stay_right():
     assert [row | {"clipped": 0} for row in receive("again")] == [r | {"clipped": 0} for r in rows]
     stbc("rx", "--iq", name, *SIGNAL, "--seconds", 0.004, "--record", "short", status=1)
     assert Path("short.sigmf-data").stat().st_size == 8 * 5000
+
+
+def test_a_file_meta_sink_states_its_frequency():
+    tag = gr.tag_utils.python_to_tag(
+        (0, pmt.intern("rx_freq"), pmt.from_double(914.8e6), pmt.PMT_F)
+    )
+    graph, sink = gr.top_block(), blocks.file_meta_sink(8, "a.dat", 2e6)
+    graph.connect(blocks.vector_source_c(air(2e6, 200e3), tags=[tag]), sink)
+    graph.run()
+    sink.close()
+    receive("a.dat", *SIGNAL)
 
 
 def test_samples_are_written_at_another_rate():
@@ -162,7 +174,7 @@ def live(receiver, sender, *options):
 
 
 @needs_simulated_usrp
-@pytest.mark.long(after=2)
+@pytest.mark.long
 def test_radios_that_lack_the_rate_are_resampled():
     radio = "--soapy driver=stbc_sim,model=hackrf,shared=air,rx_buffer=10"
     live(radio, radio, "--scheme", "vblast_1")
@@ -170,7 +182,7 @@ def test_radios_that_lack_the_rate_are_resampled():
 
 
 @needs_simulated_usrp
-@pytest.mark.long(after=2)
+@pytest.mark.long
 def test_a_link_that_works_loses_no_packet_to_a_retune():
     radio = "--usrp type=stbc_sim,model=b210,shared=air,channel=cables,rx_buffer=10"
     live(f"{radio},ppm=15", radio, "--repair", 0)
@@ -178,7 +190,7 @@ def test_a_link_that_works_loses_no_packet_to_a_retune():
 
 
 @needs_simulated_usrp
-@pytest.mark.long(after=2)
+@pytest.mark.long
 def test_a_measurement_retunes_once_and_blames_no_packet_for_it():
     radio = "type=stbc_sim,model=b210,air=off,channel=cables,rx_buffer=10,ppm=-15"
     ends = {"tx_usrp": radio, "rx_usrp": radio, "frequency": 2.45e9}
@@ -193,8 +205,17 @@ def test_a_measurement_retunes_once_and_blames_no_packet_for_it():
 
 
 @needs_simulated_usrp
-@pytest.mark.long(after=2)
+@pytest.mark.long
 def test_the_doctor_retunes_first_and_gives_the_whole_offset():
     radio = "type=stbc_sim,model=b210,channel=cables,rx_buffer=10,ppm=15"
     done = stbc("doctor", "--usrp", radio, "--freq", "2.45G")
     assert "retuned" in done.stderr and "100 of 100" in done.stdout and "15.0" in done.stdout
+
+
+@needs_simulated_usrp
+@pytest.mark.long
+@pytest.mark.whole_machine
+def test_each_end_of_a_two_way_link_converts_and_follows_the_other():
+    both = "--reliable --return-freq 2.48G --open --rate 1.1M --usrp type=stbc_sim,shared=air"
+    said = live(f"{both},model=n210,ppm=12", f"{both},model=x310,ppm=-12", "--scheme", "alamouti")
+    assert said.count("retuned by +29.") == 1

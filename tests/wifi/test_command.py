@@ -236,6 +236,14 @@ def write_sigmf(samples, captures):
     return "a.sigmf-meta"
 
 
+def test_a_channel_is_taken_out_of_a_wide_recording():
+    samples = resample(air()[0], 3 * len(air()[0]))
+    (samples * np.exp(2j * np.pi * np.arange(len(samples)) / 4)).astype("c8").tofile("a.cf32")
+    rx("--iq", "a.cf32,rate=60M,freq=2.422G", "--freq", "2.437G", "-o", "f.pcap")
+    assert mpdus_in("f.pcap") == MPDUS
+    assert "states 60 MS/s" in rx("--iq", "a.cf32,rate=60M", "--rate", "25M", status=2).stderr
+
+
 def test_lost_samples_count_in_the_times():
     samples, starts = air()
     cut = int(starts[2]) - 100
@@ -284,7 +292,7 @@ def test_only_its_own_outputs_are_replaced():
         ("--iq a.cf32 --channels H.txt", 2, ".npy"),
         ("--iq a.cf32 --streams 2", 2, "--channels"),
         ("--iq a.cf32 -o x -o y", 2, "twice"),
-        ("--iq a.sigmf-meta --freq 2.437G", 2, "tuned to 2.412e+09"),
+        ("--iq a.sigmf-meta --freq 2.437G", 2, "outside the recording"),
         ("--iq a.cf32 --rate 40M", 1, "no frames found"),
         ("--iq a.cf32 --channels H.npy --streams 2", 1, "no channels"),
         ("--iq vht.cf32", 1, "no frame was decoded"),

@@ -190,16 +190,15 @@ def number_list(name: str, **settings: Any) -> Callable:
     )
 
 
-def rate(default: float, *aliases: str) -> Callable:
-    return click.option(
-        "--rate", *aliases, type=_Hertz(), default=f"{default / 1e6:g}M", help="Samples per second."
-    )
+def rate(default: float, *aliases: str, text: str = "The link's samples per second.") -> Callable:
+    return click.option("--rate", *aliases, type=_Hertz(), default=f"{default / 1e6:g}M", help=text)
 
 
 def radio(*sides: str, default_rate: float = DEFAULT_RATE) -> Callable:
     """The keywords of `open_usrp`, for `tx`, `rx` or both."""
     gain = "In dB.  [default: the radio's starting gain]"
     sources = "internal, external, gpsdo or mimo.  [default: external for several boxes]"
+    of_samples = "Of the radio, or of samples that state none."
     for_each = (
         (
             click.option(f"--{side}-gain", *["--gain"][len(sides) - 1 :], type=float, help=gain),
@@ -215,8 +214,10 @@ def radio(*sides: str, default_rate: float = DEFAULT_RATE) -> Callable:
         for side in sides
     )
     return combined(
-        click.option("--freq", "frequency", type=_Hertz(), help="The carrier; a radio needs it."),
-        rate(default_rate),
+        click.option(
+            "--freq", "frequency", type=_Hertz(), help="The signal's carrier; a radio needs it."
+        ),
+        rate(default_rate) if default_rate == DEFAULT_RATE else rate(default_rate, text=of_samples),
         *(option for options in for_each for option in options),
         click.option("--lo-offset", type=_Hertz(), help="[default: the rate]"),
         click.option("--clock-source", metavar="NAME", help=sources),

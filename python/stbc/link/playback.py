@@ -32,6 +32,9 @@ class Playback:
     Args:
         frequency: the signal's; None for the centre of each capture.
         offset: subcarrier spacings by which the sender is off. Reports include it.
+
+    Attributes:
+        guesses: the rates at which the signal was looked for, if the user gave none.
     """
 
     def __init__(
@@ -43,6 +46,7 @@ class Playback:
         fft_size: int = 64,
     ) -> None:
         self._recording, self._rate, self._frequency = recording, rate, frequency
+        self.guesses: list[float] = []
         self._spacings, self._offset = offset, offset * rate / fft_size
         self._recorded = recorded = recording.sample_rate or rate
         require_fit(rate, recorded)
@@ -90,8 +94,9 @@ class Playback:
             raise ValueError(f"no packets, and {recording.doubts[0]}")
         if not recording.sample_rate:
             _log.warning("the samples were taken to be at %s; if not, add ,rate= to --iq", rate)
-        elif not self._is_ours and self.converter.step == 1:
-            _log.warning("if the signal's rate is not the recording's %s, give --rate", rate)
+        elif self.guesses:
+            tried = " or ".join(f"{guess / 1e6:.9g}" for guess in self.guesses)
+            _log.warning("the link was taken to run at %s MS/s; if not, give --rate", tried)
         if not self._is_ours and not (recording.frequency and self._frequency):
             advice = "--freq" if recording.frequency else "--freq, and add ,freq= to --iq"
             _log.warning("if the recording was tuned beside the signal, give %s", advice)
@@ -125,16 +130,24 @@ def play_link(recording: Recording, settings: Mapping[str, Any]) -> tuple[Playba
     """
     setup, frequency = Setup.of(settings, False, recording), settings.get("frequency")
     rates, offset = [setup.rate], 0.0
-    if settings.get("rate") is None and fits(DEFAULT_RATE, setup.rate):
+    is_guess = settings.get("rate") is None
+    if is_guess and setup.rate != DEFAULT_RATE and fits(DEFAULT_RATE, setup.rate):
         rates.insert("rate" not in recording.options, DEFAULT_RATE)
-    rate, is_plain = rates[0], {*rates} == {recording.sample_rate or setup.rate}
-    for tried in () if is_plain or any(track.pipe for track in recording.tracks) else rates:
+        # Far from the centre only the narrower of the two fits.
+        away = abs(frequency - recording.frequency) if frequency and recording.frequency else 0
+        rates = [rate for rate in rates if away <= setup.rate / 2 - _CORE * rate] or [min(rates)]
+    if is_piped := any(track.pipe for track in recording.tracks):
+        del rates[1:]
+    rate, is_plain = rates[0], rates == [recording.sample_rate or setup.rate]
+    for tried in () if is_plain or is_piped else rates:
         playback = Playback(recording, tried, frequency)
         if offsets := _first_offsets(playback.chunks(), recording.channels, setup.grid):
             rate, offset = tried, statistics.median_low(offsets) * (playback.converter.step != 1)
             break
     offset *= abs(offset) > _HARMLESS
-    return Playback(recording, rate, frequency, offset, setup.grid["fft_size"]), setup.at(rate)
+    playback = Playback(recording, rate, frequency, offset, setup.grid["fft_size"])
+    playback.guesses = rates * is_guess
+    return playback, setup.at(rate)
 
 
 def _first_offsets(chunks: Iterator[Chunk], n_rx: int, grid: dict[str, Any]) -> list[float]:

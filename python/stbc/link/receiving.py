@@ -107,7 +107,7 @@ def receive_file(
     reception.counts |= receiver.counts | {"overflows": listener.overflows}
     if playback is not None:
         reception.counts["invalid_samples"] += playback.converter.invalid
-        if not reception.statuses:
+        if reception.statuses.keys() <= {"bad_header"}:
             playback.explain_silence()
     warn_of_troubles(reception.counts if radio else {})
     return reception

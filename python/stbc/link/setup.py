@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from .._util.checks import suggestion
+from .._util.checks import real_number, suggestion
 from ..devices.retuning import Retuner
 from ..io.recordings.iq import Recording
 from ..phy.grid import DEFAULT_GRID
@@ -49,6 +49,8 @@ class Setup(NamedTuple):
             raise ValueError(f"--{name.replace('_', '-')} applies only to a USRP")
         stored = {}
         if recording is not None:
+            for name in given.keys() & {"rate", "frequency"}:
+                real_number(name, given[name], 1, 1e12)
             stored = {name: recording.settings.get(name) for name in DEFAULT_GRID}
             stored |= {"rate": recording.sample_rate, "frequency": recording.frequency}
         radio = DEFAULT_GRID | {"rate": default_rate, "frequency": None} | _known(stored) | given
