@@ -1,7 +1,7 @@
 id: stbc_gap_filler
 label: STBC Gap Filler
 category: '[Space-Time Codes]'
-flags: [python, throttle]
+flags: [python]
 
 parameters:
 -   id: n_ports
@@ -52,10 +52,10 @@ templates:
             ${n_ports}, ${sample_rate}, lead=${lead}, gap=${gap}, length_tag=${length_tag})
 
 documentation: |-
-    Goes between a Packet Transmitter and a Soapy Sink, which cannot time bursts. It puts zeros between them and after the last, so that the radio sends each one whole.
+    Goes between a Packet Transmitter and a Soapy Sink, which cannot time bursts. It fills all the time between them with zeros, as fast as the radio takes them, so that each one leaves whole. A tx_time is ignored, and that is logged.
 
     Connect all of the sink's inputs straight to this block, and give the sink no length tag.
-    Lead: how far ahead of their time samples are given to the radio.
+    Lead: the samples that wait for the sink. The driver's buffer adds to the delay; STBC Soapy Defaults sizes it. On a LimeSDR it must hold well over the lead.
     Gap: the least time between bursts.
 
     It also makes the simulated radio, "driver=stbc_sim", known to SoapySDR.

@@ -1,51 +1,51 @@
 #pragma once
 
+#include "models.h"
+
 #include <gnuradio/stbc/types.h>
 
+#include <SoapySDR/Types.hpp>
 #include <uhd/usrp/multi_usrp.hpp>
 
-#include <algorithm>
-#include <cmath>
+#include <deque>
 
 namespace gr::stbc::simulated
 {
 
-/// What a SoapySDR driver shows of its radio.
-struct SoapyModel {
-    std::string key;
-    size_t n_tx;
-    size_t n_rx;
-    size_t transfer_samples;
-    bool reports_overflows;
-    bool has_time;
-    double most_rate;
-};
-
-/// One direction. All channels stay aligned, and nothing is timed.
+/// One direction, as its driver runs it. Nothing is timed.
 class SoapyStream
 {
 public:
-    SoapyStream(uhd::usrp::multi_usrp::sptr usrp, const SoapyModel& model, bool sends,
-                const std::vector<size_t>& channels);
+    SoapyStream(uhd::usrp::multi_usrp::sptr usrp, const Model& model, bool sends,
+                const std::vector<size_t>& channels, const SoapySDR::Kwargs& args);
 
     void activate();
+    void deactivate() const;
 
     /// These return the samples moved, or one of SoapySDR's errors.
     int read(void* const* buffers, size_t count, int& flags, long long& ns, double timeout);
 
-    /// As on a bladeRF with two channels, samples leave only in whole transfers, even at the end of
-    /// a burst. What is left when the stream closes is lost.
+    /// Samples leave only in whole packets, even at the end of a burst. What is not nearly due when
+    /// the stream closes is lost.
     int write(const void* const* buffers, size_t count, double timeout);
 
 private:
-    bool send_transfer(double timeout);
+    void start_receiving();
+    void send_packets();
 
     uhd::usrp::multi_usrp::sptr d_usrp;
-    const SoapyModel& d_model;
+    const Model& d_model;
     uhd::tx_streamer::sptr d_transmitter;
     uhd::rx_streamer::sptr d_receiver;
-    std::vector<std::vector<cf32>> d_transfer;
-    bool d_has_begun = false;
+    std::vector<std::deque<cf32>> d_fifos;
+    std::vector<double> d_rails;
+    bool d_calibrates;
+    double d_rate;
+    double d_lead_in;
+    double d_capacity; ///< samples of each channel
+    size_t d_call_samples;
+    double d_end = 0; ///< the air's time at which what has left the FIFOs ends
+    bool d_has_slipped = false;
 };
 
 } // namespace gr::stbc::simulated

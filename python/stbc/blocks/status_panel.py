@@ -12,7 +12,7 @@ from .messages import entry
 from .senders import Senders, Silence
 
 _STRETCH = 256  # samples over which a level is taken
-_FULL_SCALE = 0.999  # a converter's highest value is a step below 1
+_FULL_SCALE = 0.99  # an RTL-SDR's rails are at -0.995 and 0.997
 _REFRESH_MS = 500
 _SENDERS_SHOWN = 3
 

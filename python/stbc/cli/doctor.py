@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import _kernels, schemes
 from .._version import __version__
-from ..link.radios import open_usrps, warn_of_troubles
+from ..link.radios import Address, open_radios, warn_of_troubles
 from ..link.setup import Setup
 from ..measurement.speed import receiver_speed
 from . import companion, options
@@ -19,33 +19,37 @@ if TYPE_CHECKING:
     from ..radio.bring_up import Findings
 
 _MARGIN = 0.5  # of one core, which leaves room for the driver and for slow packets
+_ANTENNAS = "antennas.  [default: 2, or the one that there is]"
 
 
 @click.command()
 @click.option("--register", is_flag=True, help="Make the blocks known to this user's GRC.")
 @options.usrp
+@options.soapy
 @click.option("--rx-usrp", metavar="ARGS", help="The receiver, if it is another device.")
-@click.option("--tx", "n_tx", type=click.Choice(["2", "4"]), default="2", help="Transmit antennas.")
-@click.option("--rx", "n_rx", default=2, help="Receive antennas.")
+@click.option("--rx-soapy", metavar="ARGS", help="Likewise.")
+@click.option("--tx", "n_tx", type=click.Choice(["1", "2", "4"]), help=f"Transmit {_ANTENNAS}")
+@click.option("--rx", "n_rx", type=click.IntRange(1), help=f"Receive {_ANTENNAS}")
 @options.radio("tx", "rx")
-def doctor(
-    register: bool, usrp: str | None, rx_usrp: str | None, n_tx: str, n_rx: int, **settings: Any
-) -> None:
-    """Check the installation; with --usrp, send test packets and judge the cabling."""
-    if usrp is None and rx_usrp is not None:
-        raise click.UsageError("--rx-usrp applies only to a USRP")
-    setup, sender, receiver = Setup.of(settings, usrp is not None), None, None
-    if usrp is not None:
-        sender, receiver = open_usrps(usrp, int(n_tx), rx_usrp or usrp, n_rx, setup, options.say)
+def doctor(register: bool, n_tx: str | None, n_rx: int | None, **settings: Any) -> None:
+    """Check the installation; with --usrp or --soapy, send test packets and judge the cabling."""
+    tx = Address.of("", settings.pop("usrp"), settings.pop("soapy"))
+    rx = Address.of("rx-", settings.pop("rx_usrp"), settings.pop("rx_soapy"))
+    if rx and not tx:
+        raise click.UsageError(f"--rx-{rx.driver} needs a sender; give --usrp or --soapy")
+    setup, sender, receiver = Setup.of(settings, tx is not None), None, None
+    if tx is not None:
+        ports = None if n_tx is None else int(n_tx)
+        sender, receiver = open_radios(tx, ports, rx or tx, n_rx, setup, options.say)
     if register:
         click.echo(f"stbc: copied the block descriptions to {companion.register()}", err=True)
     problems: list[str] = []
     for name, text in _installation(problems):
         click.echo(f"{name:17}{text}")
-    if sender and receiver and usrp:
+    if sender and receiver:
         from ..radio.bring_up import TEST_PACKETS, bring_up
 
-        trial = bring_up(sender, receiver, (usrp, rx_usrp or usrp), int(n_tx), n_rx, setup.rate)
+        trial = bring_up(sender, receiver, setup.rate)
         if warn_of_troubles(trial.counts):
             problems.append("this machine did not keep up with the radio")
         problems += trial.problems

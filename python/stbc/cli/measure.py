@@ -15,6 +15,8 @@ from .tables import print_rows
 @click.command()
 @click.option("--tx-usrp", metavar="ARGS", help="The transmitter's device address.")
 @click.option("--rx-usrp", metavar="ARGS", help="The receiver's; it may be the same.")
+@click.option("--tx-soapy", metavar="ARGS", help="A SoapySDR radio, in place of --tx-usrp.")
+@click.option("--rx-soapy", metavar="ARGS", help="Likewise.")
 @options.iq
 @click.option("--scheme", multiple=True, help="CODE[:ALPHABET]; may repeat.")
 @options.number_list("--levels", default=["0"], help="Transmit levels in dB, as -20:4:0.")
@@ -31,7 +33,7 @@ from .tables import print_rows
 )
 @options.detectors
 @options.iterations
-@click.option("--rx", type=int, help="Receive antennas.  [default: as needed, at least 2]")
+@click.option("--rx", type=int, help="Receive antennas.  [default: as needed, or 2 if there are]")
 @click.option("-o", "--output", type=options.PATH, help="CSV file; the channels go beside it.")
 @options.record
 @options.seconds
@@ -40,10 +42,10 @@ from .tables import print_rows
 def measure(**arguments: Any) -> None:
     """Measure error rates over the air.
 
-    Give both USRPs; or one on each of two machines, with the same options, and start the receiver
+    Give both radios; or one on each of two machines, with the same options, and start the receiver
     first; or score a recording again with --iq.
     """
-    receives = arguments["iq"] is not None or arguments["rx_usrp"] is not None
+    receives = any(arguments[name] is not None for name in ("iq", "rx_usrp", "rx_soapy"))
     if receives and arguments["output"] is None:
         raise click.UsageError("the receiving end needs -o, and only it takes -o and --record")
     rows = measurement.measure(say=options.say, **options.given(arguments))

@@ -27,9 +27,10 @@ def conclude(reception: Reception, as_json: bool = False) -> None:
 
 def conclude_broadcast(sent: Sent, noun: str) -> None:
     """Exits with 1 unless the radio sent all without trouble."""
-    counts, troubles = sent.counts, "gr-soapy does not count underflows"
-    if "late" in counts:
-        troubles = f"{counts['late']} late, {counts['underflows']} underflows"
+    counts = sent.counts
+    troubles = ", ".join(
+        f"{counts[name]} {name}" for name in ("late", "underflows") if name in counts
+    )
     click.echo(f"{counts['bursts']} of {sent.packets} {noun} sent: {troubles}")
     sys.exit(int(not sent.complete))
 

@@ -2,33 +2,19 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from ..io.recordings.tracks import Chunk
 from ..phy.report import decibels
+from .base import Gain
 
 # Against full scale. Above the range the peaks clip, and below it the converter's noise shows.
 _LOWEST_DB, _BEST_DB, _HIGHEST_DB = -45, -25, -12
 _CONVERTER_NOISE_DB = -65  # a noise floor above this comes from the antenna
 _LOWEST_SNR_DB, _GOOD_SNR_DB = 15, 25
 _BLOCK = 256
-
-
-class Gain(NamedTuple):
-    """In dB. `start` is the radio's starting gain."""
-
-    now: float
-    lowest: float
-    highest: float
-    start: float
-
-    @classmethod
-    def of(cls, block: Any, start: float) -> "Gain":
-        reach = block.get_gain_range(0)
-        return cls(block.get_gain(0), reach.start(), reach.stop(), start)
 
 
 class Meter:
