@@ -30,8 +30,23 @@ if [[ ! -e $work/unpacked ]]; then
     touch "$work/unpacked"
 fi
 
-printf '#!/bin/sh\nexec qemu-aarch64 -L "%s" -E LD_LIBRARY_PATH="%s" "%s" "$@"\n' \
-    "$sysroot" "$libs/blas:$libs/lapack" "$sysroot/usr/bin/python3" >"$work/python"
+# The processor is a Raspberry Pi 4's: a Cortex-A72 without the cryptographic extension. qemu's
+# A72 always has that extension, so it is hidden from those who ask.
+aarch64-linux-gnu-g++ -shared -fPIC -x c++ -o "$work/no_crypto.so" - <<'EOF'
+#include <dlfcn.h>
+#include <sys/auxv.h>
+unsigned long getauxval(unsigned long type) noexcept
+{
+    const auto real = reinterpret_cast<decltype(&getauxval)>(dlsym(RTLD_NEXT, "getauxval"));
+    const unsigned long crypto = HWCAP_AES | HWCAP_PMULL | HWCAP_SHA1 | HWCAP_SHA2;
+    return type == AT_HWCAP ? real(type) & ~crypto : real(type);
+}
+EOF
+cat >"$work/python" <<EOF
+#!/bin/sh
+exec qemu-aarch64 -cpu cortex-a72 -L "$sysroot" -E LD_PRELOAD="$work/no_crypto.so" \\
+    -E LD_LIBRARY_PATH="$libs/blas:$libs/lapack" "$sysroot/usr/bin/python3" "\$@"
+EOF
 chmod +x "$work/python"
 
 unset PYTHONPATH UHD_MODULE_PATH
@@ -44,9 +59,15 @@ PKG_CONFIG_SYSROOT_DIR=$sysroot PKG_CONFIG_LIBDIR=$libs/pkgconfig:$sysroot/usr/s
     -DPython_EXECUTABLE="$work/python" -DPython_INCLUDE_DIR="$(echo "$sysroot"/usr/include/python3.*)"
 ninja -C "$work/cmake" -j "$(nproc)" _kernels
 
+# qemu would still run an AES instruction. So all of ours go through an assembler that knows only
+# ARMv8.0 and no extension. Branches, which objdump prints with a <label>, are left out.
+find "$work/cmake" -name '*.cc.o' -exec aarch64-linux-gnu-objdump -d --no-show-raw-insn {} + |
+    sed -n '/</!s/^ *[0-9a-f]*:\t//p' | sort -u >"$work/instructions.s"
+grep -q '^fmla.*\.4s' "$work/instructions.s"
+aarch64-linux-gnu-as -march=armv8-a -o "$work/instructions.o" "$work/instructions.s"
+
 export STBC_BUILD_DIR=$work PYTHONPATH=$work/cmake/site PYTHONDONTWRITEBYTECODE=1
 "$work/python" -c 'from gnuradio.stbc import _kernels as k; assert k.instruction_set() == "NEON"'
 # Emulation is slow, so these are the tests that run once for each instruction set.
-# The tests of threads are not among them, and their file needs GNU Radio.
-exec "$work/python" -m pytest -q --long -p no:cacheprovider --timeout 1800 \
-    tests/{detectors,schemes,fec,channels,phy} --ignore tests/phy/test_threads.py -k NEON "$@"
+mapfile -t files < <(grep -lw instruction_set tests/{detectors,schemes,fec,channels,phy}/test_*.py)
+exec "$work/python" -m pytest -q --long -p no:cacheprovider --timeout 1800 "${files[@]}" -k NEON "$@"

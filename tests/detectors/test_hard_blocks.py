@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from gnuradio import stbc
 from gnuradio.stbc import _kernels
-from gnuradio.stbc.blocks.codec import decoding_detector
 from reference import all_bits, assert_least_metric, gaussian, metrics_of, transmit
 
 
@@ -80,6 +79,9 @@ def test_the_default_finishes_where_a_million_nodes_do_not(detector, rng):
 
 @pytest.mark.parametrize("detector", ["ml", "auto"])
 def test_the_decoder_block_keeps_the_live_budget(detector, rng):
+    # The rest of this file also runs on emulated aarch64, which has no GNU Radio.
+    from gnuradio.stbc.blocks.codec import decoding_detector
+
     scheme = stbc.scheme("gcrs_12_6")
     found = decoding_detector(scheme, detector, 2, "bits").detect(*transmit(rng, scheme, 5, -5)[1:])
     assert found.nodes.max() == 20_000
