@@ -1,6 +1,7 @@
 """Small flowgraphs around the blocks. Every test runs under pytest's timeout."""
 
 import time
+from contextlib import contextmanager
 
 import numpy as np
 import pmt
@@ -34,6 +35,16 @@ def wait_until(condition):
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.005)
+
+
+@contextmanager
+def running(graph):
+    graph.start()
+    try:
+        yield
+    finally:
+        graph.stop()
+        graph.wait()
 
 
 def connect(graph, source, sink, ports):

@@ -10,7 +10,7 @@ from gnuradio import gr
 from gnuradio import pdu as stock_pdu
 from gnuradio.stbc import blocks, phy, wifi
 from gnuradio.stbc.wifi.frame import fcs_of
-from graphs import connect, pdu, post, sinks_on, store_on, stored, tag, wait_until
+from graphs import connect, pdu, post, running, sinks_on, store_on, stored, tag, wait_until
 
 EPOCH = 1_800_000_000  # a double's step is then 5 samples at 20 MS/s
 TRANSMITTERS = [blocks.packet_transmitter, blocks.wifi_transmitter]
@@ -82,9 +82,8 @@ def test_the_stream_input_takes_the_tags_of_the_stock_block(caplog):
     for message in timed(b"a", stamp(5, 0.5)), pdu(b"bb", tx_time=5.5), pdu(b"ccc"):
         post(streamer, message)
     post(streamer, timed(bytes(4000), stamp(EPOCH, 0.75)))
-    graph.start()
-    wait_until(lambda: sinks[1].tags() and len(tags_of(sinks[1], "tx_time")) == 2)
-    graph.stop(), graph.wait()
+    with running(graph):
+        wait_until(lambda: sinks[1].tags() and len(tags_of(sinks[1], "tx_time")) == 2)
     assert times_of_bursts(sinks[1]) == [(5, 0.5), None, (EPOCH, 0.75)]
     assert transmitter.counts["refused"] == 1 and "its time must be" in caplog.text
 
@@ -227,8 +226,7 @@ def test_the_transceiver_says_that_it_cannot_time_a_pdu(caplog):
     graph, end = gr.top_block(), blocks.packet_transceiver(2, 1, open=True)
     graph.connect(stock.null_source(8), stock.throttle(8, 1e6), end)
     sinks_on(graph, end, 2)
-    graph.start()
-    post(end._ear, timed(b"a", stamp(5, 0)), "outgoing")
-    wait_until(lambda: "ignored a tx_time" in caplog.text)
-    graph.stop(), graph.wait()
+    with running(graph):
+        post(end._ear, timed(b"a", stamp(5, 0)), "outgoing")
+        wait_until(lambda: "ignored a tx_time" in caplog.text)
     assert end.counts["refused"] == 0 and end.counts["lost"] == 1

@@ -8,7 +8,7 @@ import pytest
 from gnuradio import blocks as stock
 from gnuradio import gr, uhd
 from gnuradio.stbc import blocks, radio
-from graphs import connect, pdu, post, store_on, stored, tag, wait_until
+from graphs import connect, pdu, post, running, store_on, stored, tag, wait_until
 from radios import Link, needs_simulated_usrp, simulated
 
 pytestmark = needs_simulated_usrp
@@ -119,10 +119,9 @@ def test_a_wifi_frame_arrives_its_padding_after_its_time():
     connect(graph, scheduler, usrp.sink, 2)
     connect(graph, usrp.source, receiver, 2)
     pdus = store_on(graph, receiver, "pdus")
-    graph.start()
-    when = round(usrp.sink.get_time_now().get_real_secs() + 0.8, 3)
-    post(transmitter, pdu(bytes(100), tx_time=(0, when)))
-    wait_until(pdus.num_messages)
-    graph.stop(), graph.wait()
+    with running(graph):
+        when = round(usrp.sink.get_time_now().get_real_secs() + 0.8, 3)
+        post(transmitter, pdu(bytes(100), tx_time=(0, when)))
+        wait_until(pdus.num_messages)
     ((metadata, _),) = stored(pdus)
     assert (sum(metadata["rx_time"]) - when) * RATE == pytest.approx(PADDING * 20e6, abs=0.5)
