@@ -273,14 +273,14 @@ def level():
     return float(receiver.status.readings()["Level"].split()[0].strip(","))
 
 result = [level()]
-receiver.set_rx_gain_now(24), sender.set_tx_gain_now(2)
+receiver.set_rx_gain_now(receiver.rx_gain_now - 6), sender.set_tx_gain_now(sender.tx_gain_now + 2)
 result.append(level())
 receiver.set_tuning(915e6)
 until(lambda: receiver is sender or "silent" in receiver.status.readings()["SNR"])
 sender.set_tuning(915e6)
 result += [level(), sorted(receiver.status.readings() | sender.status.readings())]
 """
-CABLES = "channel=cables,rx_buffer=10"
+BLADERF = {"arguments": "model=bladerf2,channel=cables"}
 B210 = {"address": "type=stbc_sim,model=b210,channel=cables", "rx_gain": 30}
 
 
@@ -290,10 +290,10 @@ B210 = {"address": "type=stbc_sim,model=b210,channel=cables", "rx_gain": 30}
     [
         {"usrp_transceiver_2x2": B210},
         {"usrp_rx_4x2": B210, "usrp_tx_4x2": {}},
-        {"soapy_rx_2x2": {"arguments": CABLES}, "soapy_tx_2x2": {"arguments": "model=bladerf2"}},
+        {"soapy_rx_2x2": BLADERF, "soapy_tx_2x2": {"arguments": "model=bladerf2"}},
         {
-            "soapy_rx_2x1": {"arguments": f"model=rtlsdr,{CABLES}"},
-            "soapy_tx_2x2": {"scheme": "alamouti"},
+            "soapy_rx_2x1": {"arguments": "model=rtlsdr,channel=cables", "freq": 1e9},
+            "soapy_tx_2x2": {"freq": 1e9},
         },
     ],
     ids=lambda names: next(iter(names)),
