@@ -43,7 +43,7 @@ class Radio(NamedTuple):
         raise NotImplementedError
 
     def retune(self, shift: float) -> None:
-        """Moves all receive channels up by so many Hz while it streams. The LO stays off the band."""
+        """Moves the receive channels up by so many Hz as they stream. The LO stays off the band."""
         raise NotImplementedError
 
     def sink_driver(self, graph: Any, lead: float, gap: float) -> Any:
