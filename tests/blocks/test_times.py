@@ -207,6 +207,9 @@ def test_the_rate_that_a_block_knows_serves_without_a_tag_and_behind_a_resampler
     assert air.errors(live_rate=1.25e6) == [0]
     air.tags.append(tag(0, "rx_rate", pmt.from_double(2e6)))
     assert air.errors(live_rate=1.25e6) == [0]
+    rounded = tag(3, "rx_time", stamp(EPOCH, 0.9999 + 4 / 1.25e6))  # a sample off its place
+    air.tags += [tag(3, "rx_rate", pmt.from_double(2e6)), rounded]
+    assert air.errors(live_rate=1.25e6) == [1] and air.receiver.counts["overflows"] == 0
     air = Air(True, 20_000_000)
     air.tag(rate_too=False)
     air.pause(5000), air.add(air.burst())

@@ -62,12 +62,12 @@ class TimeTags:
 
     def _lost_before(self, tags: dict[str, Any]) -> int | None:
         due, rate, frequency = self.time_of(self.position), self.rate, self.frequency
+        is_resampled = False  # that leaves the radio's rate in the tag, and rounds its offset
         if tag := tags.get("rx_rate"):
             if not 0 < (tagged := pmt.to_double(tag.value)) < math.inf:
                 raise ValueError(tagged)
-            # A resampler passes the radio's tag on as it is.
-            stated = self._stated_rate
-            self.rate = stated if stated and abs(tagged / stated - 1) > 0.01 else tagged
+            is_resampled = abs(tagged / (self._stated_rate or tagged) - 1) > 0.01
+            self.rate = self._stated_rate if is_resampled else tagged
             self.live_rate = self.rate if "usrp_source" in str(tag.srcid) else 0
         if tag := tags.get("rx_freq"):
             self.frequency = pmt.to_double(tag.value)
@@ -75,5 +75,5 @@ class TimeTags:
         self._anchors.append((self.position, time, self.rate))
         if time and due:
             lost = round((time.seconds - due.seconds + (time.fraction - due.fraction)) * rate)
-            return max(lost, 0) if lost else None
+            return max(lost, 0) if abs(lost) > is_resampled else None
         return 0 if tag and not time and (self.rate, self.frequency) == (rate, frequency) else None
