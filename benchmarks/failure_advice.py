@@ -57,10 +57,10 @@ CONDITIONS: dict[str, Settings] = {
     "350 km/h, midambles": {"speed_kmh": 350, "midamble": 8},
     "paths within the prefix": _ECHOES | {"delay_spread_ns": 1200},
     "paths beyond the prefix": _ECHOES,
-    "carrier off by 1.7": {"carrier_offset_hz": 1.7 * SPACING_HZ},
     "carrier off by 2.4": {"carrier_offset_hz": 2.4 * SPACING_HZ},
-    "carrier off by 3.2": {"carrier_offset_hz": 3.2 * SPACING_HZ},
-    "carrier off by 6": {"carrier_offset_hz": 6 * SPACING_HZ},
+    "carrier off by 8": {"carrier_offset_hz": 8 * SPACING_HZ},
+    "carrier off by 8, filtered": {"carrier_offset_hz": 8 * SPACING_HZ, "filtered": True},
+    "short bursts": {"burst_db": 10},
     "phase noise": {"phase_noise_hz": 100},
     "a tone": {"interferers": [{"sir_db": 5}]},
     "a wide interferer": {"interferers": [{"sir_db": 10, "bandwidth_hz": 1e6}]},
@@ -75,6 +75,7 @@ CAUSES = {
     "long paths": "longer than the prefix",
     "carrier": "the carrier is",
     "clipping": "clips",
+    "short bursts": "short bursts",
 }
 
 
@@ -84,8 +85,10 @@ def true_cause(case: Settings) -> tuple[str, Settings]:
         return "motion", {"midamble": 8, "sample_rate": RATE * (1 + (speed > 200))}
     if case.get("delay_spread_ns", 0) > 2000:
         return "long paths", {"fft_size": 256, "prefix": 64}
-    if case.get("carrier_offset_hz", 0) > 2.25 * SPACING_HZ:
+    if "filtered" in case:
         return "carrier", {"carrier_offset_hz": 0}
+    if "burst_db" in case:
+        return "short bursts", {"burst_db": None}
     if "rx_gain_db" in case:
         return "clipping", {"rx_gain_db": 0}
     return "noise", {"tx_gain_db": 12}
@@ -108,8 +111,15 @@ def send(case: Settings) -> phy.Report | None:
     tx_db, rx_gain = air.pop("tx_gain_db", 0), 10 ** (air.pop("rx_gain_db", 0) / 20)
     air["snr_db"] += tx_db
     air["interferers"] = [i | {"sir_db": i["sir_db"] + tx_db} for i in air.get("interferers", ())]
+    if air.pop("filtered", False):  # what would lie beyond half the rate never reaches the radio
+        beyond = np.fft.fftfreq(burst.shape[1], 1 / RATE) + air["carrier_offset_hz"] > RATE / 2
+        burst = np.fft.ifft(np.fft.fft(burst) * ~beyond).astype(np.complex64)
+    burst_db = air.pop("burst_db", None)
     channel = channels.Channel(n_tx=scheme.n_tx, signal_power=phy.LINK_POWER, **air)
     heard = channel.process(np.pad(burst, [(0, 0), (0, 200)])) * np.float32(rx_gain)
+    if burst_db is not None:  # three symbols long, within the payload
+        other = np.random.default_rng(seed).normal(size=(n_rx, 240, 2)) @ [1, 1j]
+        heard[:, -900:-660] += other * np.sqrt(phy.LINK_POWER / 2 * 10 ** (burst_db / 10))
     receiver = phy.Receiver(n_rx, detector, **grid)
     reports = receiver.push(heard.view(np.float32).clip(-1, 1).view(np.complex64))
     return max(reports + receiver.finish(), key=lambda r: (r.ok, r.reason), default=None)
@@ -135,6 +145,8 @@ def remedies(case: Settings, reason: str) -> dict[str, Settings]:
             change |= {"fft_size": 256, "prefix": 64}
         if "retune" in part:
             change["carrier_offset_hz"] = 0
+        if "quieter frequency" in part:
+            change["burst_db"] = None
         if not change:
             raise ValueError(f"no remedy is known in {part!r}")
     return changes

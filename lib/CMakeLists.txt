@@ -65,6 +65,7 @@ add_library(gnuradio-stbc STATIC
     ofdm/estimation/tracking.cc
     ofdm/estimation/wiener_filter.cc
     ofdm/interference/cleaning.cc
+    ofdm/interference/short_bursts.cc
     ofdm/interference/tones.cc
     ofdm/ofdm_demodulator.cc
     ofdm/ofdm_modulator.cc

@@ -14,7 +14,8 @@ HWY_BEFORE_NAMESPACE();
 namespace gr::stbc::HWY_NAMESPACE
 {
 
-constexpr float full_scale = 0.999F;
+/// A converter of 8 bits ends at 127/128.
+constexpr float full_scale = 0.99F;
 
 bool copy_quiet(const cf32* in, size_t count, cf32* out)
 {

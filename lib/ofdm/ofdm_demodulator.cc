@@ -1,6 +1,7 @@
 #include "ofdm/ofdm_demodulator.h"
 
 #include "ofdm/estimation/doppler.h"
+#include "ofdm/interference/short_bursts.h"
 
 namespace gr::stbc
 {
@@ -19,6 +20,24 @@ OfdmDemodulator::OfdmDemodulator(const CarrierMap& map, ChannelSmoother& smoothe
     d_frequencies.resize(dsp::padded(d_map.n_used()));
     for (const int used : d_map.pilots())
         d_pilot_frequencies.push_back(d_map.frequencies()[used]);
+}
+
+/// The nearest clean symbol with the same pattern of pilots.
+void OfdmDemodulator::choose_stand_ins()
+{
+    const int symbols = d_shape.symbols();
+    d_stand_ins.resize(symbols);
+    std::iota(d_stand_ins.begin(), d_stand_ins.end(), 0);
+    const auto is_clean = [&](int symbol) {
+        return symbol >= 0 && symbol < symbols && !is_hit(d_found->burst, d_shape.place_of(symbol));
+    };
+    for (int symbol = 0; symbol < symbols && !d_found->burst.interference.empty(); ++symbol) {
+        int away = 0;
+        while (away < symbols && !is_clean(symbol - away) && !is_clean(symbol + away))
+            away += d_shape.n_tx;
+        if (away < symbols)
+            d_stand_ins[symbol] += is_clean(symbol - away) ? -away : away;
+    }
 }
 
 void OfdmDemodulator::expect_pilots()
@@ -172,8 +191,10 @@ void OfdmDemodulator::read_payload_by_pilots(int trusted)
         }
         stop = std::min(begin + std::clamp(begin, 1, tile), d_shape.symbols());
         align_pilots(begin, stop, d_drift);
-        for (int symbol = begin; symbol < std::min(stop, trusted); ++symbol)
-            measure_delay(symbol, d_drift, &d_aligned[(symbol - begin) * n_pilots()], fit);
+        for (int symbol = begin; symbol < std::min(stop, trusted); ++symbol) {
+            if (d_stand_ins[symbol] == symbol)
+                measure_delay(symbol, d_drift, &d_aligned[(symbol - begin) * n_pilots()], fit);
+        }
         d_drift = limited(fit.slope());
     }
 }
@@ -186,7 +207,7 @@ void OfdmDemodulator::find_phases()
     for (int symbol = 0; symbol < symbols; ++symbol)
         sums[symbol] = std::reduce(sums + symbol * pilots, sums + (symbol + 1) * pilots);
     dsp::angles(sums, symbols, d_angles.data());
-    std::copy_n(d_angles.begin(), symbols, d_phases.begin());
+    std::ranges::transform(d_stand_ins, d_phases.begin(), [&](int own) { return d_angles[own]; });
     smooth_phases(d_phases, time_of(0), 1 / (2 * d_pilot_snr), d_found->cfo_var);
 }
 
@@ -209,7 +230,8 @@ void OfdmDemodulator::read_pilots(int first, int count, cf32* out)
     d_angles.resize(dsp::padded(count * n_pilots()));
     d_aligned.resize(d_angles.size());
     float* angle = d_angles.data();
-    for (int symbol = first; symbol < first + count; ++symbol) {
+    const std::span symbols = std::span(d_stand_ins).subspan(first, count);
+    for (const int symbol : symbols) {
         const float phase = d_windows[symbol].phase - wrapped(d_phases[symbol]);
         const float slope = slope_of(symbol, d_drift);
         for (const float frequency : d_pilot_frequencies)
@@ -221,10 +243,11 @@ void OfdmDemodulator::read_pilots(int first, int count, cf32* out)
         const int used = d_map.pilots()[pilot];
         const cf32 known = std::conj(d_map.known()[used]) * d_reader.scale();
         const TileValue* bins = d_bins.data() + d_transform.place_of(used);
-        for (int i = pilot, symbol = first; symbol < first + count; ++symbol, i += pilots) {
+        for (int i = pilot; const int symbol : symbols) {
             const cf32 undo = d_aligned[i] * known * d_signs[pilot][symbol];
             for (int rx = 0; rx < n_rx; ++rx)
                 out[i * n_rx + rx] = bins[(symbol / tile * n_rx + rx) * size][symbol % tile] * undo;
+            i += pilots;
         }
     }
 }
@@ -249,7 +272,7 @@ void OfdmDemodulator::write_payload(cf32* y)
     Burst& burst = d_found->burst;
     burst.clock_offset = -d_drift / d_map.symbol_samples();
     burst.doppler =
-        estimate_doppler(d_map, d_shape, burst.noise_var, [this](int first, int count, cf32* out) {
+        estimate_doppler(d_map, d_shape, burst, [this](int first, int count, cf32* out) {
             read_pilots(first, count, out);
         });
 }
@@ -274,6 +297,7 @@ void OfdmDemodulator::train(const SampleBuffer& samples, Acquisition& found,
             d_signs[pilot].push_back(sign_of(d_map.pilot_flips(symbol), pilot));
     }
     d_phases.assign(shape.symbols(), 0);
+    choose_stand_ins();
     d_training = d_estimator.train(found, layout);
     for (const int used : d_map.data()) {
         for (int path = 0; path < d_n_rx * shape.n_tx; ++path)

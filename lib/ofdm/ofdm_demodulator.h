@@ -64,6 +64,7 @@ private:
         std::array<float, tile + max_tx> re, im;
     };
 
+    void choose_stand_ins();
     void expect_pilots();
     int64_t nominal_start(int place) const
     {
@@ -107,6 +108,7 @@ private:
     std::vector<cf32> d_pilots;              ///< (symbols, pilots), through their filters
     std::vector<std::vector<float>> d_signs; ///< by pilot and symbol
     std::vector<Window> d_windows;
+    std::vector<int> d_stand_ins; ///< whose pilots serve a symbol: its own, unless they are hit
     std::vector<double> d_phases;
     std::vector<float> d_angles;
     std::vector<cf32> d_aligned;

@@ -1,6 +1,7 @@
 #include "ofdm/payload_demodulator.h"
 
 #include "ofdm/estimation/doppler.h"
+#include "ofdm/interference/short_bursts.h"
 
 namespace gr::stbc
 {
@@ -18,6 +19,7 @@ void PayloadDemodulator::train(const SampleBuffer& samples, const Acquisition& f
     const FrameLayout& layout = *packet.kind->layout();
     const size_t rows = d_map.n_data() * found.burst.noise_var.size();
     d_found = found;
+    packet.burst.interference = found.burst.interference;
     packet.y.resize(rows * layout.shape.symbols());
     packet.channel.resize(rows * layout.shape.n_tx);
     d_ofdm.train(samples, d_found, layout, packet.channel.data());
@@ -53,6 +55,8 @@ void PayloadDemodulator::receive_still(Packet& packet)
                 out = std::copy_n(first_block, codewords * entries, out);
         }
     }
+    if (!burst.interference.empty())
+        weigh_codewords(packet);
 }
 
 void PayloadDemodulator::read_sounding(int place, int stride, double drift, std::span<cf32> out)
@@ -62,15 +66,20 @@ void PayloadDemodulator::read_sounding(int place, int stride, double drift, std:
         d_ofdm.read_known(place, drift, &out[first], per_antenna);
 }
 
-/// The training's first copies are one sounding, and any second copies another.
+/// The training's first copies are one sounding, and any second copies another. Those that are hit
+/// are left out, unless all are.
 void PayloadDemodulator::sound(const PayloadShape& shape, double drift)
 {
     const int copies = shape.training_copies;
-    for (int place = 0; place < copies; ++place)
-        read_sounding(place, copies, drift, d_moving.add(place, copies));
-    for (int midamble = 0; midamble < shape.midambles(); ++midamble) {
-        const int place = shape.place_of_midamble(midamble);
-        read_sounding(place, 1, drift, d_moving.add(place, 1));
+    for (const bool any : {false, true}) {
+        for (int i = -copies; i < shape.midambles(); ++i) {
+            const int place = i < 0 ? copies + i : shape.place_of_midamble(i);
+            const int stride = i < 0 ? copies : 1;
+            if (any || !is_hit(d_found.burst, place, shape.n_tx, stride))
+                read_sounding(place, stride, drift, d_moving.add(place, stride));
+        }
+        if (d_moving.size() > 0)
+            break;
     }
 }
 
@@ -80,22 +89,29 @@ double PayloadDemodulator::drift_of_midambles(const PayloadShape& shape)
     const Burst& burst = d_found.burst;
     d_sounding.resize(d_moving.sounding_size());
     double drift = d_ofdm.limited(d_ofdm.training().drift);
-    const auto correlation_at = [&](int place, int stride) {
-        read_sounding(place, stride, drift, d_sounding);
-        return neighbour_correlation(d_map, d_sounding, burst.noise_var);
-    };
-    const NeighbourCorrelation first = correlation_at(0, shape.training_copies);
     const double samples_per_radian = d_map.fft_size() / two_pi;
-    const double from_noise = samples_per_radian * samples_per_radian / first.power;
     const double from_fading = std::pow(burst.delay_spread, 2) * d_map.n_used() / d_sounding.size();
-
     DriftFit fit(d_ofdm.training().drift, d_ofdm.training().drift_information);
-    for (int midamble = 0; midamble < shape.midambles(); ++midamble) {
-        const int place = shape.place_of_midamble(midamble);
-        const double time = d_ofdm.time_at(place);
-        const double turn = std::arg(correlation_at(place, 1).product * std::conj(first.product));
+    std::optional<NeighbourCorrelation> first;
+    double first_time = 0;
+    for (int midamble = -1; midamble < shape.midambles(); ++midamble) { // the training comes first
+        const int place = midamble < 0 ? 0 : shape.place_of_midamble(midamble);
+        const int stride = midamble < 0 ? shape.training_copies : 1;
+        if (is_hit(burst, place, shape.n_tx, stride))
+            continue;
+        read_sounding(place, stride, drift, d_sounding);
+        const NeighbourCorrelation own = neighbour_correlation(d_map, d_sounding, burst.noise_var);
+        const double time = midamble < 0 ? 0 : d_ofdm.time_at(place);
+        if (!first) {
+            first = own;
+            first_time = time;
+            continue;
+        }
+        const double from_noise = samples_per_radian * samples_per_radian / first->power;
+        const double turn = std::arg(own.product * std::conj(first->product));
         if (std::isfinite(turn * from_noise))
-            fit.add(time, drift * time - turn * samples_per_radian, 1 / (from_noise + from_fading));
+            fit.add(time - first_time, drift * time - turn * samples_per_radian,
+                    1 / (from_noise + from_fading));
         drift = d_ofdm.limited(fit.slope());
     }
     return drift;
@@ -164,6 +180,14 @@ void PayloadDemodulator::receive(const SampleBuffer& samples, const Acquisition&
     plan.shape().midambles() > 0 ? receive_midambles(packet) : receive_still(packet);
     packet.burst = d_found.burst;
     plan.spread(packet.y, packet.n_rx(), FramePlan::Toward::blocks);
+}
+
+std::vector<float> PayloadDemodulator::short_bursts(const SampleBuffer& samples,
+                                                    const Acquisition& found, const Packet& packet)
+{
+    d_reader.tune(samples, found.tuning);
+    return measure_short_bursts(d_reader, found, packet.kind->plan->layout(),
+                                -packet.burst.clock_offset * d_map.symbol_samples());
 }
 
 void PayloadDemodulator::receive_for_tracking(const SampleBuffer& samples, const Acquisition& found,

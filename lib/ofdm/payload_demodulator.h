@@ -22,6 +22,11 @@ public:
     /// With midambles each codeword gets its own channel, and otherwise all get the training's.
     void receive(const SampleBuffer& samples, const Acquisition& found, Packet& packet);
 
+    /// After receive(): what Burst::interference should hold. With that in `found`, the calls here
+    /// weigh each symbol by its own noise.
+    std::vector<float> short_bursts(const SampleBuffer& samples, const Acquisition& found,
+                                    const Packet& packet);
+
     /// For a burst without midambles, whose channel moves. It fills only `y`, and leaves the
     /// training in moving().
     void receive_for_tracking(const SampleBuffer& samples, const Acquisition& found, double doppler,
@@ -41,6 +46,7 @@ private:
     void interpolate(Packet& packet);
 
     const CarrierMap d_map;
+    SymbolReader d_reader{d_map};
     ChannelSmoother d_smoother{d_map};
     OfdmDemodulator d_ofdm{d_map, d_smoother};
     MovingChannel d_moving{d_map, d_smoother};

@@ -50,7 +50,7 @@ public:
         d_decoder.decode(packet, [&] {
             bool gave_up = false;
             const auto give_up = [&] {
-                return gave_up = needs_reestimation(samples, job.acquisition, packet);
+                return gave_up = needs_reestimation(samples, job.acquisition, demodulator, packet);
             };
             if (d_decoder.iterate(packet, give_up, refit_of(packet)))
                 return true;

@@ -8,16 +8,19 @@
 namespace gr::stbc
 {
 
-bool needs_reestimation(const SampleBuffer& samples, const Acquisition& found, const Packet& packet)
+bool needs_reestimation(const SampleBuffer& samples, const Acquisition& found,
+                        PayloadDemodulator& demodulator, const Packet& packet)
 {
     const FrameLayout& layout = packet.kind->plan->layout();
     return outruns_training(layout, packet.burst) ||
-           is_directional(noise_of(samples, found, layout));
+           is_directional(noise_of(samples, found, layout)) ||
+           (packet.burst.interference.empty() &&
+            !demodulator.short_bursts(samples, found, packet).empty());
 }
 
 PayloadDecoder::Refit refit_of(Packet& packet)
 {
-    if (!has_single_training(*packet.kind->plan))
+    if (!has_single_training(*packet.kind->plan) || !packet.burst.interference.empty())
         return {};
     return [&packet](std::span<const cf32> words) { refit_still_channel(packet, words); };
 }
@@ -27,22 +30,35 @@ void Reestimator::measure_residual(const Packet& packet)
     d_budget.timed([&] { d_residual.emplace(packet, d_decoder.decisions(packet)); });
 }
 
-/// The header is read anew as well, since the interference has also spoilt its estimates.
-bool Reestimator::try_cleaned(Packet& packet)
+bool Reestimator::look_for_bursts(const Packet& packet)
 {
-    d_budget.timed([&] {
-        const Acquisition again = d_synchroniser->read_again(d_found);
-        if (again.burst.header == d_found.burst.header &&
-            again.burst.sequence == d_found.burst.sequence)
-            d_found = again;
-        d_demodulator->receive(d_samples, d_found, packet);
-    });
-    const auto give_up = [&] { return d_gave_up = needs_reestimation(d_samples, d_found, packet); };
+    const ProcessingBudget::Timer timer(d_budget);
+    d_found.burst.interference = d_demodulator->short_bursts(d_samples, d_found, packet);
+    return !d_found.burst.interference.empty();
+}
+
+bool Reestimator::try_again(Packet& packet)
+{
+    d_budget.timed([&] { d_demodulator->receive(d_samples, d_found, packet); });
+    const auto give_up = [&] {
+        return d_gave_up = needs_reestimation(d_samples, d_found, *d_demodulator, packet);
+    };
     d_gave_up = false;
     if (d_decoder.iterate(packet, give_up, refit_of(packet)))
         return true;
     measure_residual(packet);
     return false;
+}
+
+/// The header is read anew as well, since the interference has also spoilt its estimates.
+bool Reestimator::try_cleaned(Packet& packet)
+{
+    const Acquisition again = d_budget.timed([&] { return d_synchroniser->read_again(d_found); });
+    if (again.burst.header == d_found.burst.header &&
+        again.burst.sequence == d_found.burst.sequence)
+        d_found = again;
+    look_for_bursts(packet);
+    return try_again(packet);
 }
 
 bool Reestimator::track(Packet& packet)
@@ -109,14 +125,17 @@ bool Reestimator::whiten_antennas(const Packet& packet)
 
 bool Reestimator::try_all(Packet& packet)
 {
-    measure_residual(packet);
+    if (!look_for_bursts(packet))
+        measure_residual(packet);
+    else if (try_again(packet))
+        return true;
     const bool cleaned = d_budget.timed([&] {
         remove_dc(d_samples, d_found.tuning);
         d_found.tuning.dc = {};
         const bool had_image = remove_iq_image(d_samples);
         // A strong tone can spoil all subcarriers alike, through the pilots or the training.
         const bool suspect = d_residual->is_coloured() || packet.burst.doppler > 0 ||
-                             needs_reestimation(d_samples, d_found, packet);
+                             needs_reestimation(d_samples, d_found, *d_demodulator, packet);
         return (suspect && d_tones.remove(d_samples.streams())) || had_image;
     });
     if ((cleaned && try_cleaned(packet)) || refine(packet))

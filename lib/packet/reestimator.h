@@ -9,16 +9,17 @@ namespace gr::stbc
 {
 
 /// Whether the channel moves so much, or an interferer is so strong, that further tries with the
-/// same estimates would waste the time that a Reestimator needs.
+/// same estimates would waste the time that a Reestimator needs. `demodulator` has received it.
 bool needs_reestimation(const SampleBuffer& samples, const Acquisition& found,
-                        const Packet& packet);
+                        PayloadDemodulator& demodulator, const Packet& packet);
 
 /// What improves the channel between the tries at a packet as it was received; it may be empty.
 PayloadDecoder::Refit refit_of(Packet& packet);
 
 /// Interference cancellation and decision-directed re-estimation, for a packet whose CRC has
-/// failed. It removes tones and the IQ image, tracks a moving channel, takes each subcarrier's
-/// noise from the residual, and whitens across the antennas.
+/// failed. It weighs the symbols that short bursts hit, removes tones and the IQ image, tracks a
+/// moving channel, takes each subcarrier's noise from the residual, and whitens across the
+/// antennas.
 ///
 /// Each step needs evidence in the packet's own samples. A packet that passes its CRC never comes
 /// here, so none can cost anything on a clean channel. For one thread.
@@ -41,6 +42,8 @@ public:
 
 private:
     bool try_all(Packet& packet);
+    bool look_for_bursts(const Packet& packet);
+    bool try_again(Packet& packet);
     bool try_cleaned(Packet& packet);
     bool track(Packet& packet);
     bool whiten_antennas(const Packet& packet);

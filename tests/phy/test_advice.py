@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from air import bursts_through, losses, reports_of
 from failure_advice import LINKS, follow_advice
+from reference import gaussian
 from scipy import stats
 
 
@@ -28,7 +29,8 @@ def test_packets_lost_to_noise_are_blamed_on_it_alone(condition):
     [
         ("motion", ["50 km/h", "130 km/h", "130 km/h, few midambles"]),
         ("long paths", ["paths beyond the prefix"] * 3),
-        ("carrier", ["carrier off by 3.2", "carrier off by 6"]),
+        ("carrier", ["carrier off by 8, filtered"] * 3),
+        ("short bursts", ["short bursts"] * 3),
         ("clipping", ["clipping"] * 2),
         ("noise", ["still", "phase noise", "a wide interferer", "a saturated amplifier"]),
     ],
@@ -77,11 +79,11 @@ def test_the_largest_fft_is_told_to_lower_its_rate():
     )
 
 
-def test_a_payload_that_was_overrun_gets_no_advice(rng):
+def test_a_payload_that_was_overrun_is_not_blamed_on_noise(rng):
     """Its training shows nothing of the collision, and more gain would not help."""
-    _, bursts = bursts_through("golden:qam16", "1/2", 30, 20)
+    _, bursts = bursts_through("golden:qam16", "3/4", 30, 20)
     for burst in bursts:
-        burst[:, 3000:4000] = rng.normal(0, 0.1, (2, 1000))
+        burst[:, 2200:3400] = 0.2 * gaussian(rng, 2, 1200)
     reports = reports_of(bursts)
     assert [report.status for report in reports] == ["bad_crc"] * 20
-    assert [report.reason for report in reports] == [""] * 20
+    assert all(report.reason.startswith("short bursts") for report in reports)

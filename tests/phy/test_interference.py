@@ -65,19 +65,6 @@ def test_the_report_keeps_the_levels_of_what_was_received():
     assert np.mean([np.abs(r.channel) ** 2 for r in reports]) == pytest.approx(1, rel=0.3)
 
 
-@pytest.mark.parametrize("size", [64, 256])
-@pytest.mark.parametrize("offset", [3.6, -5.3, 12, -25.5])
-def test_a_carrier_offset_past_the_limit_is_named_with_its_size(offset, size, caplog):
-    form, hertz = {"fft_size": size}, offset * 1e6 / size
-    _, bursts = bursts_through(*UNCODED, 15, 10, form, 100, carrier_offset_hz=hertz)
-    reports = reports_of(bursts, **form)
-    assert [r.status for r in reports] == ["bad_header"] * 10
-    assert [r.carrier_offset for r in reports] == pytest.approx([offset] * 10, abs=0.02)
-    words = f"{abs(offset):.1f} subcarrier spacings too {'high' if offset > 0 else 'low'}"
-    assert all(words in r.reason for r in reports)
-    assert words in caplog.text
-
-
 @pytest.mark.parametrize("offset", [0, 1.7, 9])
 def test_swapped_i_and_q_are_named(offset):
     _, bursts = bursts_through(*UNCODED, 12, 20, length=100, carrier_offset_hz=offset * SPACING)
@@ -91,7 +78,6 @@ def test_swapped_i_and_q_are_named(offset):
     [
         ({"profile": np.exp(-np.arange(64) / 8)}, "longer than the prefix"),
         ({"profile": [1, 0.2], "delays_ns": [0, 30e3]}, "longer than the prefix"),
-        ({"carrier_offset_hz": 3.2 * SPACING}, "3.2 subcarrier spacings too high"),
         ({"nu": 0.008}, "--midamble 16"),
         ({"nu": 0.02}, "--midamble 8"),
         ({"nu": 0.02, "form": {"midamble": 32}}, "--midamble 8"),

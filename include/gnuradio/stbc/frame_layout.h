@@ -9,9 +9,6 @@
 namespace gr::stbc
 {
 
-/// How far two sample clocks usually differ.
-inline constexpr double typical_clock_offset = 15e-6;
-
 /// The shape of a payload: on every data subcarrier, `rows` blocks one after the other.
 struct PayloadShape {
     int n_tx;
@@ -82,7 +79,8 @@ struct FrameLayout {
     {
         // A training without a payload needs room too, as its window may move.
         const int64_t length = offset_of(std::max(shape.places(), shape.training_symbols() + 1));
-        const auto drift = static_cast<int64_t>(2 * typical_clock_offset * length);
+        // The sender's clock may be 110 ppm slow, as far as the zeros after a burst reach.
+        const auto drift = std::min<int64_t>(length / 9000, 48);
         return training_window + length - carriers->prefix() + late_margin + drift;
     }
 };

@@ -29,6 +29,10 @@ struct Burst {
     /// The largest shift, in spacings; 0 if no motion shows. Payload only.
     std::optional<double> doppler;
 
+    /// (symbols from the training's first on, n_rx): the noise that short bursts add to each.
+    /// Empty if none was hit, or if nobody has looked.
+    std::vector<float> interference;
+
     /// Per subcarrier, averaged over the antennas that carry anything.
     double snr_db() const;
 

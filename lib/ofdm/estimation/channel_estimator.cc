@@ -1,11 +1,15 @@
 #include "ofdm/estimation/channel_estimator.h"
 
 #include "ofdm/estimation/copy_differences.h"
+#include "ofdm/interference/short_bursts.h"
 
 namespace gr::stbc
 {
 namespace
 {
+
+/// How far two sample clocks may well differ, if one is a cheap radio's.
+constexpr double typical_clock_offset = 50e-6;
 
 /// The step of the least cost, or 0 if none costs less than `bound`.
 template <class Cost>
@@ -62,7 +66,7 @@ void ChannelEstimator::remove_drift(Training& training, const Burst& burst)
     const int n_used = d_map.n_used();
     const double typical = typical_clock_offset * d_map.symbol_samples();
     const Training unmeasured{training.window, training.shift, 0, 1 / (typical * typical)};
-    if (d_layout->shape.training_copies == 1) {
+    if (d_layout->shape.training_copies == 1 || is_hit(burst, 0, 2 * d_n_tx)) {
         training = unmeasured;
         return;
     }
@@ -137,7 +141,7 @@ void ChannelEstimator::estimate_antenna(int rx, Burst& burst)
         }
     }
     float noise = burst.noise_var[rx];
-    if (copies == 2) {
+    if (copies == 2 && !is_hit(burst, 0, 2 * d_n_tx)) {
         // The preamble's estimate of the noise is worth two more pairs, unless drift spoilt it.
         const float own = scatter / (2 * n_used * d_n_tx);
         noise = (d_n_tx * own + 2 * std::min(noise, 2 * own)) / (d_n_tx + 2);
@@ -169,8 +173,12 @@ ChannelSmoother::Window ChannelEstimator::estimate(Training& training, Burst& bu
     const auto copies = static_cast<float>(d_layout->shape.training_copies);
     d_spectra.resize(d_n_rx * symbols * d_map.n_used());
     for (int symbol = 0; symbol < symbols; ++symbol) {
+        // A copy that a short burst has hit gives way to the other.
+        const int place = copies == 2 && is_hit(burst, symbol) && !is_hit(burst, symbol ^ 1)
+                              ? symbol ^ 1
+                              : symbol;
         for (int rx = 0; rx < d_n_rx; ++rx)
-            d_reader.read(rx, training.window + d_layout->offset_of(symbol), spectrum(rx, symbol));
+            d_reader.read(rx, training.window + d_layout->offset_of(place), spectrum(rx, symbol));
     }
     remove_drift(training, burst);
 
@@ -181,8 +189,8 @@ ChannelSmoother::Window ChannelEstimator::estimate(Training& training, Burst& bu
         error_var[rx] = burst.noise_var[rx] / copies;
     }
     turn_by_cyclic_shifts(-1);
-    if (!d_layout->is_smooth) // so the preamble's timing stands
-        return {d_map.prefix() / 2.0F, 0};
+    if (!d_layout->is_smooth)
+        return {};
     const auto delays =
         d_smoother.smooth(d_channel.data(), d_n_tx, {error_var, error_var + d_n_rx});
     // Averaging the copies reduced the noise, but not the distortion that the smoother has added.
@@ -241,7 +249,13 @@ Training ChannelEstimator::train(Acquisition& found, const FrameLayout& layout)
     const float half_prefix = d_map.prefix() / 2.0F;
     Training training{found.training_window};
     const ChannelSmoother::Window all = estimate(training, burst);
-    const ChannelSmoother::Window delays = layout.is_smooth ? d_smoother.strong_paths(all) : all;
+    // The preamble's noise and timing stand where the training cannot improve on them.
+    const bool is_spoilt = is_hit(burst, 0, layout.shape.training_symbols());
+    if (is_spoilt)
+        burst.noise_var = preamble_noise;
+    const ChannelSmoother::Window delays = layout.is_smooth && !is_spoilt
+                                               ? d_smoother.strong_paths(all)
+                                               : ChannelSmoother::Window{half_prefix, 0};
     training.shift = static_cast<int>(std::lround(delays.centre - half_prefix));
     burst.start = training.window + std::lround(delays.centre) - layout.training_start;
 

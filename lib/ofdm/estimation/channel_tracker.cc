@@ -1,6 +1,7 @@
 #include "ofdm/estimation/channel_tracker.h"
 
 #include "ofdm/estimation/residual.h"
+#include "ofdm/interference/short_bursts.h"
 
 #include <utility>
 
@@ -29,6 +30,14 @@ double ChannelTracker::time_of(int group) const
     return (d_plan.shape().place_of(group * d_group_steps * slots) +
             d_plan.shape().place_of(end_of(group) * slots - 1)) /
            2.0;
+}
+
+bool ChannelTracker::is_clean(int group) const
+{
+    const int slots = d_plan.word_slots();
+    const int first = d_plan.shape().place_of(group * d_group_steps * slots);
+    return !is_hit(d_packet.burst, first,
+                   d_plan.shape().place_of(end_of(group) * slots - 1) - first + 1);
 }
 
 /// So few words may not span all antennas, which rules out least squares. The present estimate
@@ -90,6 +99,8 @@ void ChannelTracker::follow(double doppler, const Decide& decide)
             write(end_of(group), rows * codewords);
             words = decide(std::exchange(decided, rows), rows);
         }
+        if (!is_clean(group))
+            continue;
         sound(group, words, sounding);
         std::ranges::copy(sounding, d_channel.add(time_of(group), 0).begin());
         d_channel.smooth_from(d_channel.size() - 1);
@@ -105,8 +116,10 @@ void ChannelTracker::refit(std::span<const cf32> words)
     for (int group = 0; group < groups(); ++group)
         sound(group, words, {&soundings[group * size], size});
     d_channel.keep(d_known);
-    for (int group = 0; group < groups(); ++group)
-        std::copy_n(&soundings[group * size], size, d_channel.add(time_of(group), 0).begin());
+    for (int group = 0; group < groups(); ++group) {
+        if (is_clean(group))
+            std::copy_n(&soundings[group * size], size, d_channel.add(time_of(group), 0).begin());
+    }
     d_channel.smooth_from(d_known);
     d_channel.fit_bandwidth();
     write(0, d_plan.steps());

@@ -33,6 +33,7 @@ private:
         return group + 1 < groups() ? (group + 1) * d_group_steps : d_plan.steps();
     }
     double time_of(int group) const;
+    bool is_clean(int group) const;
     void sound(int group, std::span<const cf32> words, std::span<cf32> out);
     void write(int first_step, int end_step);
 

@@ -1,5 +1,7 @@
 #include "ofdm/estimation/doppler.h"
 
+#include "ofdm/interference/short_bursts.h"
+
 #include <cmath>
 #include <numbers>
 
@@ -13,16 +15,51 @@ constexpr int most_pairs = 16;
 /// Beyond this, the ageing says little about the speed.
 constexpr double saturated = 0.6;
 
+/// Moves the repeats that no short burst has hit to the front, and returns their number. Where the
+/// bursts are not known yet, they show by making a few repeats differ far more than the median one.
+int keep_clean(cf32* early, cf32* late, size_t values, int repeats, int lag,
+               const PayloadShape& shape, const Burst& burst)
+{
+    std::array<float, most_pairs> changes{};
+    for (int repeat = 0; repeat < repeats; ++repeat) {
+        for (size_t i = repeat * values; i < (repeat + 1) * values;) {
+            for (const float noise : burst.noise_var) {
+                changes[repeat] += std::norm(late[i] - early[i]) / noise;
+                ++i;
+            }
+        }
+    }
+    std::array<float, most_pairs> sorted = changes;
+    const auto median = sorted.begin() + (repeats - 1) / 2;
+    std::nth_element(sorted.begin(), median, sorted.begin() + repeats);
+    int kept = 0;
+    for (int i = 0; i < repeats; ++i) {
+        const auto is_hit_at = [&](int symbol) {
+            return is_hit(burst, shape.place_of(symbol + i * shape.n_tx), shape.n_tx);
+        };
+        if (changes[i] > 5 * *median || is_hit_at(0) || is_hit_at(lag))
+            continue;
+        for (cf32* pilots : {early, late})
+            std::copy_n(pilots + i * values, kept < i ? values : 0, pilots + kept * values);
+        ++kept;
+    }
+    return kept;
+}
+
 /// The ageing between the first `repeats` * n_tx symbols and those `lag` later; 0 if it may be
 /// noise. Motion changes every pair alike, and the scatter between the pairs shows the noise.
-double measured_ageing(size_t per_symbol, int n_tx, int repeats, int lag,
-                       std::span<const float> noise_var, const PilotReader& read)
+double measured_ageing(size_t per_symbol, const PayloadShape& shape, int repeats, int lag,
+                       const Burst& burst, const PilotReader& read)
 {
-    const size_t values = per_symbol * n_tx;
+    const std::vector<float>& noise_var = burst.noise_var;
+    const size_t values = per_symbol * shape.n_tx;
     std::vector<cf32> early(2 * values * repeats);
     cf32* late = &early[values * repeats];
-    read(0, repeats * n_tx, early.data());
-    read(lag, repeats * n_tx, late);
+    read(0, repeats * shape.n_tx, early.data());
+    read(lag, repeats * shape.n_tx, late);
+    repeats = keep_clean(early.data(), late, values, repeats, lag, shape, burst);
+    if (repeats < 2)
+        return 0;
     double moved = 0, scatter = 0, power = 0;
     for (size_t value = 0; value < values; ++value) {
         cf32 sum = 0;
@@ -48,7 +85,7 @@ double measured_ageing(size_t per_symbol, int n_tx, int repeats, int lag,
 } // namespace
 
 std::optional<double> estimate_doppler(const CarrierMap& map, const PayloadShape& shape,
-                                       std::span<const float> noise_var, const PilotReader& read)
+                                       const Burst& burst, const PilotReader& read)
 {
     // In periods of the pilots' pattern.
     const int periods = shape.symbols() / shape.n_tx;
@@ -58,8 +95,8 @@ std::optional<double> estimate_doppler(const CarrierMap& map, const PayloadShape
     double doppler = 0;
     for (int lag = periods - most_repeats; lag > 0; lag /= 2) {
         const int repeats = std::clamp(lag, 2, most_repeats), symbols = lag * shape.n_tx;
-        const double share = measured_ageing(map.pilots().size() * noise_var.size(), shape.n_tx,
-                                             repeats, symbols, noise_var, read);
+        const double share = measured_ageing(map.pilots().size() * burst.noise_var.size(), shape,
+                                             repeats, symbols, burst, read);
         // The share is 2 - 2 J0(angle), which this inverts up to the fourth power.
         const double angle = std::sqrt(8 - 8 * std::sqrt(1 - std::min(share, 2.0) / 2));
         const double periods_apart = (shape.place_of(symbols) - shape.place_of(0)) *

@@ -14,7 +14,7 @@ using PilotReader = std::function<void(int first, int count, cf32* out)>;
 /// The largest Doppler shift in subcarrier spacings, from how far the pilots move. It is 0 unless
 /// that is clearly more than their noise, and absent if the payload is too short to tell.
 std::optional<double> estimate_doppler(const CarrierMap& map, const PayloadShape& shape,
-                                       std::span<const float> noise_var, const PilotReader& read);
+                                       const Burst& burst, const PilotReader& read);
 
 /// |H(t) - H(0)|^2 as a share of the channel's power, after so many symbols.
 double ageing(const CarrierMap& map, double doppler, double symbols);

@@ -1,6 +1,6 @@
 #include "ofdm/estimation/moving_channel.h"
 
-#include "ofdm/symbol_reader.h"
+#include "ofdm/interference/short_bursts.h"
 
 #include <utility>
 
@@ -118,9 +118,9 @@ void MovingChannel::smooth_all()
 void MovingChannel::smooth_from(size_t first)
 {
     ChannelSmoother::Residual residuals[max_rx];
-    d_smoother.smooth_sets({&d_values[first * sounding_size()], (size() - first) * sounding_size()},
-                           d_n_tx, std::span(d_sounding_var).first(d_noise_var.size()), d_window,
-                           residuals);
+    d_smoother.smooth_sets(
+        std::span(d_values).subspan(first * sounding_size(), (size() - first) * sounding_size()),
+        d_n_tx, std::span(d_sounding_var).first(d_noise_var.size()), d_window, residuals);
     // Wrong decisions are noise to the filters. At a high SNR they are most of it.
     const float share = size() - first > 1 ? 1 : 0.5F;
     for (size_t rx = 0; rx < d_noise_var.size(); ++rx) {
@@ -223,7 +223,8 @@ std::span<const cf32> MovingChannel::write(int step, Packet& packet)
             dsp::combine(columns, &d_uncover[tx * d_n_tx], d_n_tx, n_used,
                          &d_paths[(rx * d_n_tx + tx) * n_used]);
         const float extra = d_error_var[rx] + ageing * d_power[rx];
-        noise[rx] = d_noise_var[rx] + (std::isfinite(extra) ? extra : 0);
+        noise[rx] = d_noise_var[rx] + (std::isfinite(extra) ? extra : 0) +
+                    interference_at(packet, step, rx);
     }
 
     const size_t steps = plan.steps();

@@ -11,6 +11,9 @@ namespace
 constexpr int cfo_steps = 32;
 constexpr double cfo_step = 0.025;
 
+/// Within so many spacings of the DC, a subcarrier turns too little over the preamble.
+constexpr double on_dc = 0.15;
+
 /// From this SNR on, the mean of the preamble's periods serves the header as it is.
 constexpr float ample_snr = 30;
 
@@ -107,6 +110,26 @@ void HeaderDemodulator::combine(int64_t window, cf32* out)
     }
 }
 
+/// Scales down a symbol that is hit by a short burst. Its data lie on one line, whatever their
+/// phase, so the energy off that line is noise.
+void HeaderDemodulator::weigh(cf32* cells) const
+{
+    float energy = 0;
+    cf32 squares = 0;
+    for (const int used : d_map.data()) {
+        energy += std::norm(cells[used]);
+        squares += cells[used] * cells[used];
+    }
+    // In the preamble's first period, a cell's size is also its variance.
+    const float usual =
+        std::abs(dsp::inner_product(d_combined.data(), d_map.known().data(), d_map.n_used()));
+    const float limit = 3 * usual + 0.02F * dsp::energy(d_combined.data(), d_map.n_used());
+    if (const float noise = energy - std::abs(squares); noise > limit) {
+        for (cf32& cell : std::span(cells, d_map.n_used()))
+            cell *= limit / noise;
+    }
+}
+
 /// The residual CFO, in radians per period. In a deep fade the preamble alone leaves enough to
 /// flip the last header symbol, so this also uses the pilots and the squares of the BPSK cells.
 double HeaderDemodulator::residual_cfo(int bpsk)
@@ -144,8 +167,10 @@ double HeaderDemodulator::residual_cfo(int bpsk)
 std::span<const cf32> HeaderDemodulator::demodulate(int symbols, int bpsk)
 {
     const int n_used = d_map.n_used();
-    for (; d_rows < periods() + symbols; ++d_rows)
+    for (; d_rows < periods() + symbols; ++d_rows) {
         combine(d_window + window_of(d_rows), &d_combined[d_rows * n_used]);
+        weigh(&d_combined[d_rows * n_used]);
+    }
     d_cfo = residual_cfo(bpsk);
     d_data.resize(symbols * d_map.n_data());
     cf32* out = d_data.data();
@@ -157,31 +182,66 @@ std::span<const cf32> HeaderDemodulator::demodulate(int symbols, int bpsk)
     return d_data;
 }
 
-/// Fits a line to the phases of all rows.
+/// Fits a line to the phases of all rows, each weighted by its strength.
 void HeaderDemodulator::refine_carrier(Acquisition& found, std::span<const cf32> sent) const
 {
     const int n_used = d_map.n_used();
     const std::vector<cf32> header = with_pilots(d_map, sent);
     const int rows = periods() + static_cast<int>(sent.size()) / d_map.n_data();
-    double mean_time = 0;
-    for (int row = 0; row < rows; ++row)
-        mean_time += time_of(row) / rows;
-    double moment = 0;
-    double spread = 0;
-    double strength = 0;
+    double weight = 1e-30, times = 0, times_squared = 0, phases = 0, moment = 0;
     for (int row = 0; row < rows; ++row) {
         const cf32* known =
             row < periods() ? d_map.known().data() : &header[(row - periods()) * n_used];
         cf32 sum = dsp::inner_product(&d_combined[row * n_used], known, n_used);
         sum *= std::polar(1.0F, static_cast<float>(-d_cfo * time_of(row)));
-        moment += (time_of(row) - mean_time) * std::arg(sum);
-        spread += (time_of(row) - mean_time) * (time_of(row) - mean_time);
-        strength += std::sqrt(std::norm(sum)) / rows;
+        const double strength = std::sqrt(std::norm(sum)), phase = std::arg(sum);
+        weight += strength;
+        times += strength * time_of(row);
+        times_squared += strength * time_of(row) * time_of(row);
+        phases += strength * phase;
+        moment += strength * time_of(row) * phase;
     }
-    found.tuning.carrier_offset += (d_cfo + moment / spread) / two_pi;
+    const double information = 2 * (times_squared - times * times / weight) + 1;
+    const double slope = 2 * (moment - times * phases / weight) / information;
+    found.tuning.carrier_offset += (d_cfo + slope) / two_pi;
     found.burst.carrier_offset = found.tuning.carrier_offset;
     const double periods_per_symbol = d_map.symbol_samples() / double(d_map.fft_size());
-    found.cfo_var = periods_per_symbol * periods_per_symbol / (2 * strength * spread + 1);
+    found.cfo_var = periods_per_symbol * periods_per_symbol / information;
+}
+
+/// Fits the subcarrier's channel and the DC's error to its values in all rows.
+void HeaderDemodulator::refine_dc(Tuning& tuning, std::span<const cf32> sent)
+{
+    const int nearest = -static_cast<int>(std::lround(tuning.carrier_offset));
+    const double beside = tuning.carrier_offset + nearest;
+    const auto tone = std::ranges::find(d_map.frequencies(), nearest);
+    if (tone == d_map.frequencies().end() || std::abs(beside) > on_dc)
+        return;
+    const int used = static_cast<int>(tone - d_map.frequencies().begin());
+    const std::vector<cf32> header = with_pilots(d_map, sent);
+    const int rows = periods() + static_cast<int>(sent.size()) / d_map.n_data();
+    d_reader.tune(d_samples, tuning);
+    const int size = d_map.fft_size();
+    cf32 response = 0; // of the subcarrier to a DC of 1
+    for (int i = 0; i < size; ++i)
+        response += std::polar(d_reader.scale(), static_cast<float>(-two_pi * beside * i / size));
+
+    cf32 mean = 0;
+    std::vector<cf32> known(rows), trace(rows), values(rows);
+    for (int row = 0; row < rows; ++row) {
+        known[row] = row < periods() ? d_map.known()[used]
+                                     : header[(row - periods()) * d_map.n_used() + used];
+        trace[row] = response * std::polar(1.0F, d_reader.phase_at(d_window + window_of(row)));
+        mean += trace[row] * std::conj(known[row]) / static_cast<float>(rows);
+    }
+    for (int row = 0; row < rows; ++row)
+        trace[row] -= mean * known[row];
+    const float energy = dsp::energy(trace.data(), rows);
+    for (int rx = 0; rx < d_n_rx; ++rx) {
+        for (int row = 0; row < rows; ++row)
+            values[row] = d_reader.bins(rx, d_window + window_of(row))[d_map.bin(used)];
+        tuning.dc[rx] += dsp::inner_product(values.data(), trace.data(), rows) / energy;
+    }
 }
 
 } // namespace gr::stbc

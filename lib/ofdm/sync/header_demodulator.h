@@ -35,11 +35,16 @@ public:
     /// With the data that those symbols sent, (symbols, n_data), improves the carrier offset.
     void refine_carrier(Acquisition& found, std::span<const cf32> sent) const;
 
+    /// Where a subcarrier lies on the DC, the preamble cannot tell the two apart. The header's data
+    /// can, since they change the subcarrier alone.
+    void refine_dc(Tuning& tuning, std::span<const cf32> sent);
+
     /// Where the FFT window of the symbol after these would begin.
     int64_t window_after(int symbols) const { return d_window + window_of(periods() + symbols); }
 
 private:
     void add_antenna(int rx, const cf32* spectrum, cf32* sum);
+    void weigh(cf32* cells) const;
     double residual_cfo(int bpsk);
 
     /// Rows are the preamble's periods, then the header's symbols.

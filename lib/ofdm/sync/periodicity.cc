@@ -68,22 +68,22 @@ HWY_INLINE V window_sum(const float* hops)
 
 } // namespace
 
-void measure_periods(const cf32* samples, const float* taper, int period, int count,
-                     dsp::Periods& result)
+void measure_periods(const cf32* samples, int period, int count, dsp::Periods& result)
 {
-    Complex dc{zero(), zero()};
-    for (int i = 0; i < count * period; i += lanes)
-        dc = dc + load(samples + i) * hn::LoadU(df, taper + i);
-    result.dc = {lane_sum(dc.re), lane_sum(dc.im)};
-    dc = splat(result.dc);
+    for (int copy = 0; copy < count; ++copy) {
+        Complex sum{zero(), zero()};
+        for (int i = 0; i < period; i += lanes)
+            sum = sum + load(samples + copy * period + i);
+        result.means[copy] = cf32(lane_sum(sum.re), lane_sum(sum.im)) / static_cast<float>(period);
+    }
     V outer = zero(), middle = zero();
     Complex lagged{zero(), zero()};
     for (int i = 0; i < period; i += lanes) {
-        const Complex first = load(samples + i) - dc;
-        Complex last = load(samples + period + i) - dc;
+        const Complex first = load(samples + i) - splat(result.means[0]);
+        Complex last = load(samples + period + i) - splat(result.means[1]);
         lagged = lagged + last * conj(first);
         for (int copy = 2; copy < count; ++copy) {
-            const Complex next = load(samples + copy * period + i) - dc;
+            const Complex next = load(samples + copy * period + i) - splat(result.means[copy]);
             middle += norm(last);
             lagged = lagged + next * conj(last);
             last = next;
@@ -194,10 +194,10 @@ float dsp::excess_over(const float* powers, int count, float floor)
     return HWY_DYNAMIC_DISPATCH(excess_over)(powers, count, floor);
 }
 
-dsp::Periods dsp::measure_periods(const cf32* samples, const float* taper, int period, int count)
+dsp::Periods dsp::measure_periods(const cf32* samples, int period, int count)
 {
     Periods result{};
-    HWY_DYNAMIC_DISPATCH(measure_periods)(samples, taper, period, count, result);
+    HWY_DYNAMIC_DISPATCH(measure_periods)(samples, period, count, result);
     return result;
 }
 

@@ -3,19 +3,22 @@
 
 #include "ofdm/dsp.h"
 
+#include <array>
+
 namespace gr::stbc::dsp
 {
 
-/// Sums over two or more periods of samples, without their DC.
+inline constexpr int most_periods = 3;
+
+/// Sums over two or more periods of samples, each without its own mean.
 struct Periods {
-    cf32 dc;
+    std::array<cf32, most_periods> means;
     float energy;
     float middle_energy; ///< of all but the first and the last
     cf32 lagged;         ///< each sample times the conjugate of that a period before
 };
 
-/// `taper` weighs the samples for the DC.
-Periods measure_periods(const cf32* samples, const float* taper, int period, int count);
+Periods measure_periods(const cf32* samples, int period, int count);
 
 /// powers += |values|^2, both padded.
 void add_powers(const cf32* values, int count, float* powers);

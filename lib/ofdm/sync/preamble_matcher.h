@@ -7,19 +7,18 @@
 namespace gr::stbc
 {
 
-/// The fraction of the carrier offset, the DC offset and the level in a few periods of samples.
+/// The carrier offset, the DC offset and the level in a few periods of samples.
 struct PeriodicSignal {
     Tuning tuning;
     std::array<float, max_rx> power{};
     std::array<float, max_rx> correlation{};
     float aperiodic_power = 0; ///< of all antennas
 
-    /// The first facts of a frame, with the whole spacings of `rough_carrier_offset`.
-    Acquisition acquisition(double rough_carrier_offset, int n_rx) const
+    /// The first facts of a frame.
+    Acquisition acquisition(int n_rx) const
     {
         Acquisition found;
         found.tuning = tuning;
-        found.tuning.carrier_offset += std::round(rough_carrier_offset - tuning.carrier_offset);
         found.burst.carrier_offset = found.tuning.carrier_offset;
         found.burst.level.assign(power.begin(), power.begin() + n_rx);
         return found;
@@ -45,23 +44,16 @@ public:
         float aperiodic_power;
     };
 
-    /// A preamble's spectrum, moved by whole subcarriers.
-    struct Shift {
-        int subcarriers = 0;
-        float agreement = 0; ///< 0 to 1
-    };
-
-    PreambleMatcher(const CarrierMap& map, int periods, const SampleBuffer& samples,
+    /// `reach` is the largest whole carrier offset that is sought.
+    PreambleMatcher(const CarrierMap& map, int periods, int reach, const SampleBuffer& samples,
                     SymbolReader& reader);
 
-    PeriodicSignal measure(int64_t start) const;
+    /// The whole spacings of `rough_carrier_offset` tell how near the subcarriers come to the DC.
+    /// Without one, the DC is only the samples' mean.
+    PeriodicSignal measure(int64_t start, std::optional<double> rough_carrier_offset) const;
 
     /// A `carrier_offset` that is known spares the search among the whole ones.
     Look look(int64_t start, std::optional<double> carrier_offset = {});
-
-    /// After look(): the best among all shifts, however far past the limit. It compares
-    /// neighbouring subcarriers, whose channel is nearly the same.
-    Shift best_shift() const;
 
 private:
     struct Fit {
@@ -72,15 +64,19 @@ private:
 
     bool fold_periods(const PeriodicSignal& signal);
     Fit fit_delays(int shift);
+    void rank_shifts();
     std::optional<Match> match(const PeriodicSignal& signal, std::optional<double> carrier_offset);
 
     const CarrierMap& d_map;
     int d_periods;
+    int d_reach;
     const SampleBuffer& d_samples;
     SymbolReader& d_reader;
     Fft d_inverse;
-    std::vector<float> d_taper;
-    std::vector<cf32> d_folded; ///< (n_rx, fft_size), weighted by each antenna's quality
+    Fft d_correlator;
+    std::vector<cf32> d_known_steps; ///< transformed
+    std::vector<float> d_agreement;  ///< by whole carrier offset, from -reach up
+    std::vector<cf32> d_folded;      ///< (n_rx, fft_size), weighted by each antenna's quality
     std::vector<float> d_profile;
     std::vector<float> d_excess; ///< of the profile, over the floor
     float d_least_score;

@@ -9,7 +9,7 @@ namespace gr::stbc
 BurstFinder::BurstFinder(const Numerology& grid, const SampleBuffer& samples)
     : d_grid(grid), d_n_rx(samples.n_rx()), d_reader(grid),
       d_scan(grid.fft_size(), samples, samples.end() - grid.fft_size()),
-      d_matcher(grid, preamble_periods, samples, d_reader),
+      d_matcher(grid, preamble_periods, grid.fft_size() / 2 - 1, samples, d_reader),
       d_header(grid, {preamble_periods, grid.prefix(), grid.header_symbols()}, samples, d_reader)
 {
 }
@@ -17,7 +17,7 @@ BurstFinder::BurstFinder(const Numerology& grid, const SampleBuffer& samples)
 Acquisition BurstFinder::read_header(int64_t window, double rough_carrier_offset)
 {
     const int symbols = d_grid.header_symbols();
-    Acquisition found = d_matcher.measure(window).acquisition(rough_carrier_offset, d_n_rx);
+    Acquisition found = d_matcher.measure(window, rough_carrier_offset).acquisition(d_n_rx);
     std::optional<HeaderFields> fields;
     for (bool smoothed = false, again = false; !fields && !smoothed; again = true) {
         smoothed = d_header.train(found, window, again);
@@ -25,7 +25,9 @@ Acquisition BurstFinder::read_header(int64_t window, double rough_carrier_offset
     }
     found.training_window = d_header.window_after(symbols);
     if (fields) {
-        d_header.refine_carrier(found, encode_header(d_grid, *fields));
+        const std::vector<cf32> sent = encode_header(d_grid, *fields);
+        d_header.refine_carrier(found, sent);
+        d_header.refine_dc(found.tuning, sent);
         found.burst.header.assign(fields->begin(), fields->end());
         uint8_t* sequence = &found.burst.header[sequence_field_start];
         found.burst.sequence = read_bits(sequence, sequence_field_bits);

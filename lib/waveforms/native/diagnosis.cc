@@ -13,11 +13,11 @@ namespace gr::stbc
 namespace
 {
 
-/// In subcarrier spacings. Beyond it, the receiver's own DC meets the data.
-constexpr double carrier_limit = 2.25;
+/// Subcarriers with less than this share of the others' power have met a filter, not a fade.
+constexpr double cut_off = 0.2;
 
-/// Beyond this, a subcarrier is taken for DC. Its removal costs an uncoded packet about 3 dB.
-constexpr double subcarrier_at_dc = 2.6;
+/// Phase noise and a saturated amplifier add up to this share of the signal to single symbols.
+constexpr double self_made = 0.1;
 
 /// Cycles from one midamble to the next at which the channel between them is lost.
 constexpr double aliasing = 0.5;
@@ -79,16 +79,25 @@ bool paths_stick_out(const CarrierMap& grid, const SampleBuffer& samples, const 
            (packet.burst.delay_spread > grid.prefix() / 6.4 || training < 0.7 * from_noise);
 }
 
+/// On any symbol, in units of `levels` for each antenna.
+double worst_interference(const Burst& burst, std::span<const float> levels)
+{
+    double worst = 0;
+    for (size_t i = 0; i < burst.interference.size(); ++i)
+        worst = std::fmax(worst, burst.interference[i] / levels[i % levels.size()]);
+    return worst;
+}
+
 /// A fault that the samples show and that would distort the signal, with its remedy.
 std::string source_of_distortion(const SampleBuffer& samples, const Acquisition& found,
                                  const Packet& packet)
 {
     const FramePlan& plan = *packet.kind->plan;
     const CarrierMap& grid = plan.carriers();
-    if (std::abs(packet.burst.carrier_offset) > carrier_limit)
-        return carrier_is_off(grid, packet.burst.carrier_offset);
     const int64_t length = plan.layout().payload_end(found.training_window) - found.tuning.origin;
-    if (1000 * static_cast<int64_t>(packet.burst.clipped) > length * packet.n_rx())
+    // An interferer that is stronger than the signal clips by itself.
+    if (1000 * static_cast<int64_t>(packet.burst.clipped) > length * packet.n_rx() &&
+        worst_interference(packet.burst, packet.burst.signal_power) < 1)
         return "the receiver clips; lower its gain by 10 dB";
     if (!paths_stick_out(grid, samples, found, packet))
         return {};
@@ -142,8 +151,6 @@ Impairments impairments_of(const SampleBuffer& samples, const Acquisition& found
     const double aged = snr * ageing(grid, doppler, size / double(grid.symbol_samples())) / 2;
     double noise = std::max(all - aged, all / 10);
     noise = noise < 0.65 ? noise : 1; // two estimates of one noise may differ so much
-    if (std::abs(packet.burst.carrier_offset) > subcarrier_at_dc && plan.outer() == nullptr)
-        noise /= 2;
     return {noise, 1 - noise, error_from_motion(packet, doppler, plan.shape().midamble_spacing)};
 }
 
@@ -213,20 +220,64 @@ std::string against_noise(const Evidence& evidence, const Advice& so_far)
     return {};
 }
 
-} // namespace
-
-std::string carrier_is_off(const CarrierMap& grid, double offset)
+/// Whether the carrier offset has pushed a data subcarrier beyond half the sample rate.
+bool is_beyond(const Packet& packet, int carrier)
 {
-    if (!(std::abs(offset) > carrier_limit))
+    const CarrierMap& grid = packet.kind->plan->carriers();
+    const int frequency = grid.frequencies()[grid.data()[carrier]];
+    return 2 * std::abs(frequency + packet.burst.carrier_offset) > grid.fft_size();
+}
+
+/// If a filter has removed those subcarriers.
+std::string band_is_cut(const Packet& packet)
+{
+    const CarrierMap& grid = packet.kind->plan->carriers();
+    const double offset = packet.burst.carrier_offset;
+    const size_t entries = packet.channel.size() / grid.n_data();
+    double energies[2]{}, counts[2]{};
+    for (int carrier = 0; carrier < grid.n_data(); ++carrier) {
+        const int side = is_beyond(packet, carrier) ? 1 : 0;
+        energies[side] += dsp::energy(&packet.channel[carrier * entries], entries);
+        ++counts[side];
+    }
+    if (!(energies[1] * counts[0] < cut_off * energies[0] * counts[1]))
         return {};
     std::ostringstream text;
     text << std::fixed << std::setprecision(1) << "the carrier is " << std::abs(offset)
          << " subcarrier spacings too " << (offset > 0 ? "high" : "low") << " ("
          << 100 * std::round(10 * std::abs(offset)) / 10 / grid.fft_size()
-         << "% of the sample rate), and the limit is " << std::setprecision(2) << carrier_limit
-         << "; retune one end, or raise the sample rate";
+         << "% of the sample rate), and the band's edge is cut off; retune one end";
     return text.str();
 }
+
+/// The packet as retuning would leave it, with the other edge of its band for the one that is cut.
+Packet retuned(Packet packet)
+{
+    const int n_data = packet.kind->plan->n_data();
+    const size_t entries = packet.channel.size() / n_data;
+    for (int carrier = 0; carrier < n_data; ++carrier) {
+        if (is_beyond(packet, carrier))
+            std::copy_n(&packet.channel[(n_data - 1 - carrier) * entries], entries,
+                        &packet.channel[carrier * entries]);
+    }
+    return packet;
+}
+
+/// If the packet would have arrived without them, and they are what it could not bear.
+std::string against_short_bursts(const Evidence& evidence, const Impairments& seen)
+{
+    const auto& [samples, found, packet, link] = evidence;
+    const double worst = worst_interference(packet.burst, packet.burst.noise_var);
+    if (worst_interference(packet.burst, packet.burst.signal_power) < self_made ||
+        link.arrives(worst) || !link.arrives(seen.total()))
+        return {};
+    return std::string("short bursts of interference hit it; ") +
+           (packet.kind->plan->outer() == nullptr
+                ? "send with an outer code, such as --fec ldpc:1/2"
+                : "move to a quieter frequency");
+}
+
+} // namespace
 
 std::string why_payload_failed(const SampleBuffer& samples, const Acquisition& found,
                                const Packet& packet)
@@ -236,6 +287,10 @@ std::string why_payload_failed(const SampleBuffer& samples, const Acquisition& f
     const Impairments seen = impairments_of(samples, found, packet);
     if (!std::isfinite(seen.total()))
         return {};
+    // The cut also spoils the estimates, so the noise is less than it seems.
+    if (std::string cut = band_is_cut(packet);
+        !cut.empty() && LinkAbstraction(retuned(packet)).arrives(seen.noise / margin))
+        return cut;
     std::vector<Advice> steps{{"", seen}}; // each names one cause more
     for (const auto against : {against_distortion, against_motion}) {
         if (const auto advice = against(evidence, steps.back())) {
@@ -244,6 +299,8 @@ std::string why_payload_failed(const SampleBuffer& samples, const Acquisition& f
             steps.push_back(*advice);
         }
     }
+    if (std::string advice = against_short_bursts(evidence, seen); !advice.empty())
+        return advice;
     // A packet with room to spare was lost to something that the training does not show.
     if (link.arrives((packet.hurried ? 1 : 2 * margin) * seen.total()))
         return {};

@@ -1,4 +1,3 @@
-// Says why a packet failed, where its samples show it. Each text is empty if nothing is known.
 #pragma once
 
 #include <gnuradio/stbc/waveform.h>
@@ -6,10 +5,8 @@
 namespace gr::stbc
 {
 
-/// For an offset in subcarrier spacings.
-std::string carrier_is_off(const CarrierMap& grid, double offset);
-
-/// Names the fewest causes whose remedies together should have saved the packet.
+/// Names the fewest causes whose remedies together should have saved the packet. It is empty if
+/// the samples show none.
 std::string why_payload_failed(const SampleBuffer& samples, const Acquisition& found,
                                const Packet& packet);
 

@@ -1,23 +1,14 @@
 #include "waveforms/native/reacquisition.h"
 
-#include "channel/oscillator.h"
 #include "ofdm/interference/cleaning.h"
-#include "waveforms/native/diagnosis.h"
 
 namespace gr::stbc
 {
-namespace
-{
-
-/// Other periodic signals agree with the preamble by about 0.3 at their best shift.
-constexpr float least_agreement = 0.55F;
-
-} // namespace
 
 void Reacquisition::load(int64_t first, int64_t last)
 {
     d_copy.assign(d_stream, first - d_finder.look_back(), last + d_finder.look_ahead());
-    d_received = d_finder.matcher().measure(last);
+    d_received = d_finder.matcher().measure(last, 0);
     remove_dc(d_copy, d_received.tuning);
 }
 
@@ -54,33 +45,18 @@ std::optional<Acquisition> Reacquisition::whitened(int64_t candidate, const Acqu
     return std::nullopt;
 }
 
-std::optional<Acquisition> Reacquisition::diagnosed(int64_t candidate)
+std::optional<Acquisition> Reacquisition::mirrored(int64_t candidate)
 {
-    for (const bool swapped : {false, true}) {
-        load(candidate, candidate);
-        for (int rx = 0; rx < d_stream.n_rx() && swapped; ++rx)
-            std::ranges::transform(d_copy.stream(rx), d_copy.stream(rx).begin(),
-                                   [](cf32 sample) { return std::conj(sample); });
-        d_finder.matcher().look(candidate);
-        const auto [shift, agreement] = d_finder.matcher().best_shift();
-        if (agreement < least_agreement || (!swapped && std::abs(shift) < 3))
-            continue;
-        for (int rx = 0; rx < d_stream.n_rx(); ++rx) {
-            Oscillator back(-static_cast<double>(shift) / d_grid.fft_size(), 0);
-            for (cf32& sample : d_copy.stream(rx))
-                sample *= back.next();
-        }
-        auto sighting = d_finder.examine(candidate);
-        if (!sighting.ok())
-            continue;
-        Acquisition& found = *sighting.found;
-        found.burst.header.clear();
-        found.burst.carrier_offset += shift;
-        found.failure = swapped ? "I and Q are swapped, which mirrors the spectrum"
-                                : carrier_is_off(d_grid, found.burst.carrier_offset);
-        return as_received(std::move(found));
-    }
-    return std::nullopt;
+    load(candidate, candidate);
+    for (int rx = 0; rx < d_stream.n_rx(); ++rx)
+        std::ranges::transform(d_copy.stream(rx), d_copy.stream(rx).begin(),
+                               [](cf32 sample) { return std::conj(sample); });
+    auto sighting = d_finder.examine(candidate);
+    if (!sighting.ok())
+        return std::nullopt;
+    sighting.found->burst.header.clear();
+    sighting.found->failure = "I and Q are swapped, which mirrors the spectrum";
+    return as_received(std::move(*sighting.found));
 }
 
 } // namespace gr::stbc

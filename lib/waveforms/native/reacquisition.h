@@ -25,8 +25,8 @@ public:
     /// The header, if it holds once the antennas are whitened.
     std::optional<Acquisition> whitened(int64_t candidate, const Acquisition& failed);
 
-    /// A failed acquisition that names its fault, if the header holds once that is undone.
-    std::optional<Acquisition> diagnosed(int64_t candidate);
+    /// A failed acquisition that says so, if the header holds with I and Q swapped.
+    std::optional<Acquisition> mirrored(int64_t candidate);
 
 private:
     void load(int64_t first, int64_t last);

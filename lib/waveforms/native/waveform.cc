@@ -104,7 +104,7 @@ std::optional<Acquisition> NativeSynchroniser::look_again(int64_t candidate,
     auto found = first <= candidate ? d_reacquisition->under_tones(first, candidate) : std::nullopt;
     if (!found && sighting.found)
         found = d_reacquisition->whitened(candidate, *sighting.found);
-    return found || !periodic ? found : d_reacquisition->diagnosed(candidate);
+    return found || !periodic ? found : d_reacquisition->mirrored(candidate);
 }
 
 std::optional<Acquisition> NativeSynchroniser::examine(int64_t candidate)

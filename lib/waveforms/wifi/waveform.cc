@@ -33,6 +33,9 @@ constexpr int header_reach = field_periods * fft_size + header_symbols * symbol_
 /// believed more.
 constexpr float threshold_in_burst = 0.1F, threshold_in_clear_burst = 0.2F;
 
+/// In subcarrier spacings. A frame that is further off belongs to a neighbouring channel.
+constexpr int most_offset = 3;
+
 /// The L-STF's correlation, of at most 52. Noise passes it once in 50,000 times.
 constexpr float least_evidence = 10;
 
@@ -79,7 +82,7 @@ private:
     const CarrierMap& d_map = header_carriers();
     SymbolReader d_reader{d_map};
     SchmidlCox d_scan{fft_size, d_samples, d_samples.end() - fft_size};
-    PreambleMatcher d_matcher{d_map, field_periods, d_samples, d_reader};
+    PreambleMatcher d_matcher{d_map, field_periods, most_offset, d_samples, d_reader};
     HeaderDemodulator d_header{
         d_map, {field_periods, long_training_start, header_symbols}, d_samples, d_reader};
     std::optional<Match> d_match;                             ///< whose header has not all arrived
@@ -112,9 +115,9 @@ std::optional<Match> WifiSynchroniser::match_near(int64_t start)
 Acquisition WifiSynchroniser::tune(int64_t window, double rough_carrier_offset) const
 {
     Acquisition found =
-        d_matcher.measure(window).acquisition(rough_carrier_offset, d_samples.n_rx());
+        d_matcher.measure(window, rough_carrier_offset).acquisition(d_samples.n_rx());
     found.tuning.origin = window - field_samples;
-    found.tuning.dc = d_matcher.measure(found.tuning.origin).tuning.dc;
+    found.tuning.dc = d_matcher.measure(found.tuning.origin, 0).tuning.dc;
     return found;
 }
 
