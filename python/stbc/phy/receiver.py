@@ -17,8 +17,8 @@ from .grid import numerology
 from .report import STATUSES, Observations, Report
 from .resolver import KnownCodes, Resolver
 
-# A good packet's sequence number, scheme, SNR in dB and payload.
-Delivery = tuple[int, str, float, bytes]
+# A good packet's sequence number, scheme, SNR in dB, payload and start.
+Delivery = tuple[int, str, float, bytes, int]
 
 _LOST = ("bad_crc", "bad_header")
 _NOISE = "too much noise"  # every link loses packets so, which is no cause for a warning
