@@ -112,6 +112,18 @@ void Hardware::add_board(int board)
         if (options().has(name) && !model.flag("ignores_sources"))
             d_tree->access<std::string>(root / name / "value").set(options().text(name));
     }
+    const auto refuse_both = [this, root](const std::string& /*source*/) {
+        const auto is_external = [&](const char* name) {
+            return d_tree->access<std::string>(root / name / "value").get() == "external";
+        };
+        if (is_external("clock_source") && is_external("time_source"))
+            throw uhd::value_error(
+                "simulated USRP: its one input cannot be both a clock and a time source");
+    };
+    for (const char* name : {"clock_source", "time_source"}) {
+        if (model.flag("one_reference"))
+            d_tree->access<std::string>(root / name / "value").add_coerced_subscriber(refuse_both);
+    }
     const auto is_locked = [this, root, &model] {
         const bool internal =
             d_tree->access<std::string>(root / "clock_source/value").get() == "internal";

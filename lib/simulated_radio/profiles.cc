@@ -25,9 +25,10 @@ std::vector<Profile> parse(const char* text)
     std::vector<Profile> profiles;
     for (const auto& section : file) {
         Profile& profile = profiles.emplace_back(Profile{section.first, {}});
-        for (std::string from = profile.key; !from.empty(); from = file.get(from + ".like", "")) {
+        for (std::string from = profile.key; !from.empty();) {
             for (const auto& [name, value] : file.get_child(from))
                 profile.entries.emplace(name, value.data());
+            from = file.get_child(from).get("like", "");
         }
     }
     return profiles;

@@ -44,7 +44,9 @@ def is_under_way(process):
 
 def cases(names):
     on_a_radio = ("usrp", "soapy")
-    return [pytest.param(n, marks=[needs_simulated_usrp] * n.startswith(on_a_radio)) for n in names]
+    marks = {n: [needs_simulated_usrp] * n.startswith(on_a_radio) for n in names}
+    alone = [pytest.mark.whole_machine]  # two channels at 20 MS/s, on a radio that holds 33 ms
+    return [pytest.param(n, marks=own + alone * (n == "usrp_wifi_rx")) for n, own in marks.items()]
 
 
 @pytest.mark.parametrize("name", cases(EXAMPLES))

@@ -79,6 +79,11 @@ def test_each_profile_is_set_up_and_read_back(keys, options, n_tx, subdevices, a
         ({"model": "x310", "boards": 2, "no_pps": 0}, {}, "PPS"),
         ({"model": "x310", "boards": 2, "no_pps": 1}, {}, "box 1 is not in step"),
         ({"model": "n210", "boards": 4}, {"clock_source": "mimo"}, "exactly two"),
+        (
+            {"model": "b205mini"},
+            {"n_tx": 1, "clock_source": "external", "time_source": "external"},
+            "both a clock and a time source",
+        ),
         ({"clock": "external"}, {}, "write clock_source="),
         ({"snr": "high"}, {}, "snr must be a number"),
         ({"attenuation": 40, "snr": 20}, {}, "leave out snr"),

@@ -133,6 +133,7 @@ def test_the_second_udp_end_needs_only_its_frequency_and_ports(has_levels, compi
     ("options", "gains"),
     [
         ({"address": "type=stbc_sim,model=n310,attenuation=40"}, [30, 50]),
+        ({"address": "type=stbc_sim,model=x410,master_clock_rate=250e6,attenuation=40"}, [20, 50]),
         ({"address": "type=stbc_sim,model=b210,attenuation=40", "rx_gain": "0"}, [55, 0]),
     ],
 )

@@ -11,7 +11,9 @@ from ..devices.profiles import FOUR_ANTENNAS, Profile, profile_of
 from .synchronisation import Sources, locks, require_one_time, require_reference, synchronise
 
 # Several channels start 0.1 s ahead. A source that times out on that is put to sleep for 0.25 s.
-RECV_TIMEOUT = 1.0
+_RECV_TIMEOUT = 1.0
+# A source hands on this much at a time. Less would cost more in calls than the samples do.
+_CHUNK_SECONDS, _LEAST_CHUNK = 0.004, 4096
 
 _SCHEMES = {
     1: "send the scheme vblast_1, or Wi-Fi of MCS 0 to 7 without STBC",
@@ -34,8 +36,9 @@ def check_usrp(
 ) -> str:
     """Raises ValueError unless a `usrp_sink` or `usrp_source` is fit for a MIMO link.
 
-    It must have all its channels, be tuned and locked, and have its boxes in step. A source's
-    timeout is raised to 1 s. Returns a line that says what was read back.
+    It must have all its channels, be tuned and locked, and have its boxes in step. A source is
+    set to hand on 4 ms at a time, with a timeout of 1 s. Returns a line that says what was read
+    back.
 
     Args:
         usrp: the block.
@@ -61,7 +64,8 @@ def check_usrp(
     except ValueError as error:
         raise ValueError(f"{error} ({_sources(usrp)})") from None
     if hasattr(usrp, "set_recv_timeout"):
-        usrp.set_recv_timeout(RECV_TIMEOUT)
+        usrp.set_recv_timeout(_RECV_TIMEOUT, False)
+        usrp.set_max_noutput_items(max(_LEAST_CHUNK, round(_CHUNK_SECONDS * rate)))
     return (
         f"{usrp.get_num_mboards()} x {profile.name}, {counted(len(channels))} at "
         f"{usrp.get_center_freq(0) / 1e6:.9g} MHz and {usrp.get_samp_rate() / 1e6:.9g} MS/s, "

@@ -14,13 +14,10 @@ from ..devices import sharing
 from ..devices.master_clock import fitting_clock, nearest_rate
 from ..devices.profiles import Profile, profile_of
 from .base import LENGTH_TAG, USUAL_CHANNELS, Gain, Radio, address_keys
-from .checks import RECV_TIMEOUT, check_usrp, require_channels
+from .checks import check_usrp, require_channels
 from .simulated import with_simulated_gains
 from .synchronisation import Sources, synchronise
 from .usrp_address import open_device, stream_args, uhd
-
-# A source hands on this much at a time. Less would cost more in calls than the samples do.
-_CHUNK_SECONDS, _LEAST_CHUNK = 0.004, 4096
 
 _log = logging.getLogger(__name__)
 
@@ -154,8 +151,6 @@ def open_usrp(
         _set_up(blocks, profile, sides, sources, clock, starting)
         with _streamers(address, blocks, n_rx):
             lines = [f"{s.name}: {check_usrp(blocks[s.name], s.frequency, rate)}" for s in sides]
-    if n_rx:
-        blocks["rx"].set_recv_timeout(RECV_TIMEOUT, False)  # many packets a call suit Python
     # A B210 sets its time again when streaming starts, which takes up to two PPS edges.
     warm_up = 2.5 if sources.uses_pps and profile.pairs_channels else 0.3
     usrp = Usrp(blocks.get("tx"), blocks.get("rx"), warm_up, "\n".join(lines))
@@ -213,7 +208,6 @@ def _make_block(address: str, side: _Side) -> Any:
     source = uhd().usrp_source(address, stream)
     for port in range(side.channels):
         source.set_min_output_buffer(port, BUFFER_ITEMS)
-    source.set_max_noutput_items(max(_LEAST_CHUNK, round(_CHUNK_SECONDS * side.rate)))
     return source
 
 
@@ -260,7 +254,7 @@ def _set_up(
         # The leakage lies one offset away and the image two. Neither may meet the other carrier.
         if 0 < abs(apart) < 2 * (abs(offset) + side.rate):
             offset = math.copysign(offset, apart)
-        _tune(block, profile, side, offset, starting[side.name] if side.gain is None else side.gain)
+        _tune(block, profile, side, offset, starting[side.name])
         sharing.record(side.name, block, settings[side.name])
 
 
@@ -289,7 +283,7 @@ def _lo_offset(block: Any, wanted: float | None) -> float:
     return 0
 
 
-def _tune(block: Any, profile: Profile, side: _Side, lo_offset: float, gain: float) -> None:
+def _tune(block: Any, profile: Profile, side: _Side, lo_offset: float, start: float) -> None:
     request = uhd().tune_request(side.frequency, lo_offset)
     for channel in range(side.channels):
         antennas = block.get_antennas(channel)
@@ -302,4 +296,5 @@ def _tune(block: Any, profile: Profile, side: _Side, lo_offset: float, gain: flo
             block.set_antenna(antenna, channel)
         block.set_center_freq(request, channel)
         reach = block.get_gain_range(channel)
+        gain = min(max(start, reach.start()), reach.stop()) if side.gain is None else side.gain
         block.set_gain(real_number(f"{side.name}_gain", gain, reach.start(), reach.stop()), channel)
