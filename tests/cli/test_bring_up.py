@@ -11,7 +11,7 @@ from gnuradio.stbc.radio import host
 from gnuradio.stbc.radio.base import Gain
 from gnuradio.stbc.radio.bring_up import examine
 from gnuradio.stbc.radio.levels import before_clipping
-from gnuradio.stbc.radio.usrp import _explain
+from gnuradio.stbc.radio.usrp_address import _explain
 from radios import needs_simulated_usrp, simulated
 from reference import gaussian
 

@@ -81,6 +81,15 @@ def test_overflows_cost_a_clean_channel_no_error(says_how_many, rng):
     assert overflowed == pytest.approx(touched.sum(), abs=1 if says_how_many else 8)
 
 
+def test_overflows_that_a_driver_keeps_quiet_about_are_no_errors_either(rng):
+    """A LimeSDR loses at least one transport packet, of 510 samples."""
+    firsts = 15 * PERIOD * np.arange(1, 39) + rng.integers(0, PERIOD, 38)
+    lost = [np.arange(first, first + 510 * rng.integers(1, 12)) for first in firsts]
+    packets, errors, overflowed, *others = scored(np.delete(on_air(), np.concatenate(lost), 1))
+    assert (packets + overflowed, errors, others) == (PACKETS, 0, [0, 0])
+    assert overflowed <= sum(len(samples) // PERIOD + 3 for samples in lost)
+
+
 def test_a_noisy_channel_keeps_exactly_the_errors_beside_the_overflows(rng):
     samples, (gaps, touched), receiver = on_air(snr_db=12), random_gaps(rng), Receiver()
     good = [report.sequence for report in receiver.push(samples) + receiver.finish() if report.ok]
@@ -140,7 +149,9 @@ def test_a_radios_overflows_count_the_same_live_and_recorded():
 @pytest.mark.long
 @pytest.mark.whole_machine
 def test_a_host_that_stalls_makes_late_bursts_and_no_errors():
-    words = f"--tx-usrp {CABLES} --rx-usrp {CABLES} --freq 2.45G --scheme golden --packets 1000"
+    """An N210's socket outlasts the stall, so that only the sender suffers."""
+    ends = f"--tx-usrp {CABLES} --rx-usrp {CABLES.replace('b210', 'n210,boards=2')}"
+    words = f"{ends} --freq 2.45G --scheme golden --packets 1000"
     with running("measure", *words.split(), "-o", "live.csv", "--record", "air") as process:
         data = Path("air.sigmf-data")
         wait_until(lambda: data.exists() and data.stat().st_size > 16 * RATE)

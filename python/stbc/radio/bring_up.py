@@ -67,17 +67,20 @@ def bring_up(sender: Radio, receiver: Radio, rate: float) -> Trial:
     ours = [report for report in ours if report.length == _TEST_BYTES]
     if not ours:
         return Trial(0, None, [judge_silence(meter.loudest_db, tx_gain, rx_gain)], counts)
-    findings = examine(ours, tx_gain, rx_gain)
+    findings = examine(ours, tx_gain, rx_gain, meter.busy_db)
     return Trial(len(ours), findings, findings.problems, counts)
 
 
-def examine(reports: Sequence[Report], tx: Gain, rx: Gain) -> Findings:
-    """From reports that have a channel, all with the same antennas."""
+def examine(
+    reports: Sequence[Report], tx: Gain, rx: Gain, busy_db: float | None = None
+) -> Findings:
+    """From reports with a channel, all with the same antennas. `busy_db` serves if they clip."""
     channels = np.array([report.channel for report in reports])
     gains = 10 * np.log10(np.mean(np.abs(channels) ** 2, axis=(0, 1)) + 1e-30)
     snr_db = decibels(float(np.mean([10 ** (report.snr_db / 10) for report in reports])))
     level_db = float(np.median([report.level_db for report in reports]))
-    clipped = sum(report.clipped for report in reports)
+    if (clipped := sum(report.clipped for report in reports)) and busy_db is not None:
+        level_db = busy_db
     condition_db = _condition_db(channels)
     problems = [
         f"{side} antenna {antenna} is dead or unplugged: {gains.max() - best:.0f} dB below the best"

@@ -21,17 +21,22 @@ class Meter:
     """Finds the loudest stretch, since a receiver that is far overloaded decodes nothing."""
 
     def __init__(self) -> None:
-        self._power = 0.0
+        self._powers = [np.zeros(1)]  # of each block, on its strongest antenna
 
     @property
     def loudest_db(self) -> float:
-        return decibels(self._power)
+        return decibels(float(np.concatenate(self._powers).max()))
+
+    @property
+    def busy_db(self) -> float:
+        """Of the packets' data, which is Gaussian, as a preamble is not."""
+        powers = np.concatenate(self._powers)
+        return decibels(float(np.median(powers[powers >= powers.max() / 2])))
 
     def watch(self, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
         for chunk in chunks:
-            for stream in chunk.streams:
-                blocks = stream[: len(stream) // _BLOCK * _BLOCK].reshape(-1, _BLOCK)
-                self._power = max(self._power, float(blocks.var(axis=1).max(initial=0)))
+            blocks = [s[: len(s) // _BLOCK * _BLOCK].reshape(-1, _BLOCK) for s in chunk.streams]
+            self._powers.append(np.var(blocks, axis=2).max(axis=0))
             yield chunk
 
 
