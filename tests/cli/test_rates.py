@@ -175,10 +175,14 @@ def live(receiver, sender, *options):
 
 @needs_simulated_usrp
 @pytest.mark.long
-def test_radios_that_lack_the_rate_are_resampled():
-    radio = "--soapy driver=stbc_sim,model=hackrf,shared=air,rx_buffer=10"
-    live(radio, radio, "--scheme", "vblast_1")
-    assert meta("heard")["global"]["core:sample_rate"] == RATE
+def test_a_radio_that_lacks_the_rate_is_resampled_and_retuned():
+    radio = "--soapy driver=stbc_sim,model=hackrf,shared=air,channel=cables,rx_buffer=10"
+    uncoded = "--scheme", "vblast_1:qam16", "--fec", "none", "--repair", 100
+    assert live(f"{radio},ppm=60", radio, *uncoded).count("retuned by +14") == 1
+    first, second = (heard := meta("heard"))["captures"]
+    assert heard["global"]["core:sample_rate"] == RATE
+    assert second["core:frequency"] - first["core:frequency"] == pytest.approx(147e3, abs=200)
+    stbc("rx", "--iq", "heard", "--freq", "2.45G")
 
 
 @needs_simulated_usrp
