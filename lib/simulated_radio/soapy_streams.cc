@@ -58,6 +58,7 @@ void SoapyStream::deactivate() const
     for (const bool is_early = air_time() < d_end + reader_delay;
          is_early && d_model.flag("loses_early_stop");)
         sleep_until(air_time() + 1);
+    sleep_until(d_end); // or the next stream would overlap what is on the air already
 }
 
 void SoapyStream::start_receiving()

@@ -14,6 +14,7 @@ from command import running
 from gnuradio import blocks as stock
 from gnuradio import gr, soapy
 from gnuradio.stbc import blocks, radio
+from gnuradio.stbc.io.tables import read_table
 from gnuradio.stbc.radio.session import Session
 from gnuradio.stbc.radio.soapy import open_nearest
 from graphs import connect, sinks_on, transmit, wait_until
@@ -175,6 +176,21 @@ def test_the_last_burst_leaves_a_drivers_own_deep_buffer(model):
     graph.run()
     assert not on_air(0)[-600_000:].any()  # the simulated radio is 0.25 s ahead
     assert (filler.counts["bursts"], filler.counts["underflows"]) == (100, 0)
+
+
+@pytest.mark.long
+def test_a_stalled_measurement_on_a_limesdr_has_late_packets_and_no_errors():
+    lime = "driver=stbc_sim,channel=cables"
+    words = f"measure --tx-soapy {lime} --rx-soapy {lime} --freq 1G --scheme golden --packets 800"
+    with running(*words.split(), "-o", "live.csv", "--record", "air") as process:
+        data = Path("air.sigmf-data")
+        wait_until(lambda: data.exists() and data.stat().st_size > 16 * RATE)
+        process.send_signal(signal.SIGSTOP)
+        time.sleep(0.6)
+        process.send_signal(signal.SIGCONT)
+        process.communicate(timeout=60)
+    (row,) = read_table(Path("live.csv"), ("packets", "packet_errors", "packets_late"))
+    assert row.count("packet_errors") == 0 < row.count("packets_late") < 200 < row.count("packets")
 
 
 @pytest.mark.parametrize(

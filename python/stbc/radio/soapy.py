@@ -29,6 +29,7 @@ _TUNING_TOLERANCE_HZ = 1000
 HELD, _HELD_TWO_WAY = 0.2, 0.06  # by the driver; only acknowledgements need a short delay
 _WARM_UP = 0.3  # of zeros, while a receiver in the same flowgraph starts
 _SAFE_PAUSE = 0.05  # half of what parts a LimeSDR's channels
+_NAP = 0.005
 _TRIAL = 0.1  # an unknown driver may lose an early stop
 
 _log = logging.getLogger(__name__)
@@ -47,8 +48,10 @@ class _Filler(gap_filler):
 
     def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         # After a stall, or another block's slow start, only a new stream is sure to be aligned.
-        sink, has_paused = self._slipper, self._free_at < time.monotonic() - _SAFE_PAUSE
-        if sink and has_paused and sink.nitems_read(0) == self.nitems_written(0):
+        if (sink := self._slipper) and self._free_at < time.monotonic() - _SAFE_PAUSE:
+            if sink.nitems_read(0) < self.nitems_written(0):  # it may be writing
+                time.sleep(_NAP)
+                return 0
             sink.stop()
             sink.start()
         return super().general_work(inputs, outputs)
