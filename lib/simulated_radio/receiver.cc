@@ -139,15 +139,16 @@ private:
         if (lag * d_rate > d_buffer)
             d_until_full = std::min(d_until_full, d_buffer);
         int64_t lost = 0;
-        if (std::exchange(d_missed, false) || d_until_full == 0) {
+        if (d_until_drop == 0) {
+            lost = std::llround(options.number("drop"));
+            d_until_drop = drop_period();
+            d_until_full -= lost;
+        }
+        if (std::exchange(d_missed, false) || d_until_full <= 0) {
             const double pause =
                 d_channels.size() > 1 ? options.model().number("restart_delay") : 0;
-            lost = std::max<int64_t>(1, std::llround((lag + pause) * d_rate));
+            lost = std::max<int64_t>(lost + 1, std::llround((lag + pause) * d_rate));
             d_until_full = endless;
-        }
-        if (d_until_drop == 0) {
-            lost += std::llround(options.number("drop"));
-            d_until_drop = drop_period();
         }
         if (lost == 0)
             return;
