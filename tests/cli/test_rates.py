@@ -221,5 +221,5 @@ def test_the_doctor_retunes_first_and_gives_the_whole_offset():
 @pytest.mark.whole_machine
 def test_each_end_of_a_two_way_link_converts_and_follows_the_other():
     both = "--reliable --return-freq 2.48G --open --rate 1.1M --usrp type=stbc_sim,shared=air"
-    said = live(f"{both},model=n210,ppm=12", f"{both},model=x310,ppm=-12", "--scheme", "alamouti")
+    said = live(f"{both},model=n210,ppm=12", f"{both},model=b200,ppm=-12", "--scheme", "auto")
     assert said.count("retuned by +29.") == 1

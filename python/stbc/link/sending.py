@@ -132,14 +132,24 @@ def send_reliably(
 ) -> ReliableSender:
     """Returns once the receiver has the file, or the link has ended without."""
     form = {name: settings.pop(name, None) for name in BURST_FORM}
-    setup, n_tx = Setup.of(settings, True), antennas_for(scheme, n_tx)
+    setup = Setup.of(settings, True)
     if scheme != AUTO:
         fec, form = file_form(schemes.scheme(scheme), fec, form, setup, True)
-    receiver = SteppedReceiver(min(n_tx, RETURN_ANTENNAS), live_rate=setup.rate, **setup.grid)
-    sender = ReliableSender(two_way, key, setup, say, receiver, n_tx, scheme, fec or "none", **form)
+
+    def make_sender(n_tx: int) -> tuple[ReliableSender, SteppedReceiver]:
+        receiver = SteppedReceiver(min(n_tx, RETURN_ANTENNAS), live_rate=setup.rate, **setup.grid)
+        own = receiver, n_tx, scheme, fec or "none"
+        return ReliableSender(two_way, key, setup, say, *own, **form), receiver
+
+    # This checks the arguments before the radio, which is slow to open.
+    sender, receiver = make_sender(usual := antennas_for(scheme, n_tx))
     note_input(file.fileno())
     sender.load(FileSender(file, min(packet_bytes, MAX_DATA_BYTES - FRAME_BYTES)))
-    radio = two_way.open_radio(address, n_tx, receiver.n_rx, setup, say, is_sender=True)
+    n_tx, n_rx = (None, None) if scheme == AUTO and n_tx is None else (usual, receiver.n_rx)
+    radio = two_way.open_radio(address, n_tx, n_rx, setup, say, is_sender=True)
+    if radio.channels("tx") < usual:
+        pieces, (sender, receiver) = sender.file, make_sender(radio.channels("tx"))
+        sender.load(pieces)
     listener = PacketListener([(receiver, sender.hear)], setup)
     with interruption() as stop:
         warn_of_troubles(sender.run(radio, listener, stop))
