@@ -152,16 +152,17 @@ def test_a_bursts_time_is_not_dropped_in_silence(caplog):
 
 
 def test_the_delay_stays_bounded_when_the_radios_clock_is_slow():
-    """A fifth slow shows in a second what 50 ppm do in an hour."""
+    """A third slow shows in a second what 50 ppm do in hours."""
     sink = open_nearest(recorded("limesdr"), 1e9, n_tx=2).sink
     graph, transmitter = gr.top_block(), blocks.packet_transmitter()
     transmitter.feed([bytes(1500)] * 400)
-    connect(graph, transmitter, filler := radio.gap_filler(2, 1.2 * RATE), 2)
+    connect(graph, transmitter, filler := radio.gap_filler(2, 1.5 * RATE), 2)
     connect(graph, filler, sink, 2)
     graph.start()
     time.sleep(1.5)
-    assert filler.nitems_written(0) - Path("air.0.cf32").stat().st_size / 8 < 0.1 * RATE
+    waiting = filler.nitems_written(0) - Path("air.0.cf32").stat().st_size / 8
     graph.stop(), graph.wait()
+    assert waiting < 0.1 * RATE
 
 
 @pytest.mark.parametrize("model", ["hackrf", "limesdr"])

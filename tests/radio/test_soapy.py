@@ -80,8 +80,8 @@ def test_overflows_are_counted_with_or_without_a_clock(model):
 )
 def test_what_cannot_work_is_refused(words, message, tmp_path):
     (tmp_path / "data").write_text("x")
-    command, *options = words.split()
-    assert message in stbc(command, "--freq", "1G", *options, status=2, cwd=tmp_path).stderr
+    words += " --freq 1G" * ("--freq" not in words)
+    assert message in stbc(*words.split(), status=2, cwd=tmp_path).stderr
 
 
 @pytest.mark.parametrize(
