@@ -65,7 +65,8 @@ ChannelSettings settings_for(const Options& options, const RxChain& chain, int n
     settings.noise_var = chain.noise_var();
     settings.phase_step_var = 2 * std::numbers::pi * chain.linewidth() / rate;
     settings.clock_offset = 1e-6 * options.number("ppm");
-    settings.carrier_offset = settings.clock_offset * frequency / rate;
+    if (options.has("play")) // on the air, the receiver's tuning has the offset
+        settings.carrier_offset = settings.clock_offset * frequency / rate;
     settings.interferers = interferers_for(options, rate);
     for (int rx = 0; rx < n_rx; ++rx) {
         for (int tx = 0; tx < max_antennas; ++tx) {

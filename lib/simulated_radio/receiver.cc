@@ -121,6 +121,7 @@ private:
             d_n_rx = std::max(d_n_rx, tuning(index).antenna + 1);
         d_chain.emplace(d_hardware->options(), path, d_rate);
         d_path.emplace(path, *d_chain, d_n_rx, d_rate, tuning(0).frequency);
+        d_crystal_offset = 1e-6 * path.number("ppm");
         d_path_address = path.path_address();
     }
 
@@ -161,7 +162,8 @@ private:
     /// With the oscillator outside the band, the mixer's image brings in the band beyond it.
     Air::News listen()
     {
-        const Tuning tuned = tuning(0);
+        Tuning tuned = tuning(0);
+        tuned.frequency /= 1 + d_crystal_offset; // as the sender's crystal sees it
         Air::News mirror;
         if (d_chain->image() > 0 && std::abs(tuned.lo_offset) >= d_rate / 2 && !d_tape) {
             mirror =
@@ -218,6 +220,7 @@ private:
     std::mutex d_mutex;
     Metadata::error_code_t d_error = Metadata::ERROR_CODE_NONE;
     double d_rate = 1;
+    double d_crystal_offset = 0;
     int64_t d_offset = 0;     ///< the device's count of samples less the air's
     int64_t d_first = 0;      ///< the air's index at which the stream began
     int64_t d_next = 0;       ///< the same count for the next sample, by the receiver's clock

@@ -57,6 +57,16 @@ def test_a_radio_hears_one_at_another_rate(rates, address):
     assert np.flatnonzero(np.abs(heard) > 0.25)[-1] == pytest.approx(end, abs=2)
 
 
+def test_a_receiver_that_is_tuned_to_a_cheap_crystal_hears_the_whole_band():
+    sink = opened("tx", shared(), 1, frequency=2e9)
+    source = opened("rx", shared(snr=200, ppm=60), 1, frequency=2e9 * (1 + 60e-6))
+    tone = 0.5 * np.exp(-0.8j * np.pi * np.arange(9000))
+    heard = exchange(sink, source, {0: tone}, 9000)[0][300:-300]
+    np.testing.assert_allclose(np.abs(heard), 0.5, atol=1e-3)
+    turns = np.angle(np.vdot(heard[:-1], heard[1:])) / (2 * np.pi)
+    assert turns == pytest.approx(-0.4 * (1 + 60e-6), abs=1e-5)
+
+
 def test_the_path_may_be_described_at_the_transmitter():
     sink, source = opened("tx", shared(snr=200), 1), opened("rx", shared(), 1)
     heard = exchange(sink, source, {1000: [0.5] * 1000}, 3000)[0]

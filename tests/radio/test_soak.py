@@ -30,7 +30,7 @@ def touched(firsts, lasts, gaps):
     ("packets", "stall"),
     [
         (2000, 0),
-        (4000, 1.5),
+        (4000, 2.5),  # the buffer bridges 1 s of it
         pytest.param(100_000, 0, marks=[pytest.mark.slow, pytest.mark.timeout(600)]),
     ],
 )
