@@ -97,7 +97,7 @@ std::string source_of_distortion(const SampleBuffer& samples, const Acquisition&
     const int64_t length = plan.layout().payload_end(found.training_window) - found.tuning.origin;
     // An interferer that is stronger than the signal clips by itself.
     if (1000 * static_cast<int64_t>(packet.burst.clipped) > length * packet.n_rx() &&
-        worst_interference(packet.burst, packet.burst.signal_power) < 1)
+        worst_interference(packet.burst, found.burst.signal_power) < 1)
         return "the receiver clips; lower its gain by 10 dB";
     if (!paths_stick_out(grid, samples, found, packet))
         return {};
@@ -268,7 +268,7 @@ std::string against_short_bursts(const Evidence& evidence, const Impairments& se
 {
     const auto& [samples, found, packet, link] = evidence;
     const double worst = worst_interference(packet.burst, packet.burst.noise_var);
-    if (worst_interference(packet.burst, packet.burst.signal_power) < self_made ||
+    if (worst_interference(packet.burst, found.burst.signal_power) < self_made ||
         link.arrives(worst) || !link.arrives(seen.total()))
         return {};
     return std::string("short bursts of interference hit it; ") +
