@@ -19,6 +19,9 @@ constexpr double cut_off = 0.2;
 /// Phase noise and a saturated amplifier add up to this share of the signal to single symbols.
 constexpr double self_made = 0.1;
 
+/// A frame whose preamble is below this level does not clip; only a burst on top of it can.
+constexpr double quiet_db = -10.5;
+
 /// Cycles from one midamble to the next at which the channel between them is lost.
 constexpr double aliasing = 0.5;
 
@@ -95,9 +98,8 @@ std::string source_of_distortion(const SampleBuffer& samples, const Acquisition&
     const FramePlan& plan = *packet.kind->plan;
     const CarrierMap& grid = plan.carriers();
     const int64_t length = plan.layout().payload_end(found.training_window) - found.tuning.origin;
-    // An interferer that is stronger than the signal clips by itself.
     if (1000 * static_cast<int64_t>(packet.burst.clipped) > length * packet.n_rx() &&
-        worst_interference(packet.burst, found.burst.signal_power) < 1)
+        found.burst.level_db() > quiet_db)
         return "the receiver clips; lower its gain by 10 dB";
     if (!paths_stick_out(grid, samples, found, packet))
         return {};
