@@ -218,7 +218,7 @@ def test_each_end_takes_its_own_clock_and_time_source():
         ("rx --usrp type=stbc_sim,unlocked=ref --freq 1G --clock-source external", "unlocked"),
         (
             "doctor --usrp type=stbc_sim --freq 1G --tx-time-source gpsdo --rx-time-source none",
-            "one USRP, which has one time source",
+            "one radio, which has one time source",
         ),
         ("tx in --usrp type=stbc_sim,model=b210 --freq 1G --rate 40M", "30.72 MS/s on 2 channels"),
         ("tx in --usrp type=stbc_sim,model=b210 --freq 1G --lo-offset 15M", "would wrap"),
