@@ -38,7 +38,7 @@ private:
         double cycles = 0;
         Oscillator mixer{0, 0}, spur{0, 0}; ///< from piece to piece
         std::array<cf32, piece> mixer_ramp{}, spur_ramp{}, in{};
-        std::vector<cf32> made{};
+        std::vector<cf32> made = std::vector<cf32>(0); ///< of an output piece, so far
         int64_t taken = 0;
         std::complex<double> dc_sum{};
         double dc_weight = 0;

@@ -98,8 +98,10 @@ def test_a_radio_hears_itself_unless_its_oscillators_lie_apart(
     source.set_gain(55, 0)
     if is_ours:  # it tunes the one device that all four blocks are on
         radio.open_usrp(address, 1e9, n_tx=1, n_rx=1, rx_frequency=heard_at)
-    tone = 0.1 * np.exp(2j * np.pi * TONE / SIZE * np.arange(SETTLING + SIZE))
-    powers = spectrum(exchange(sink, source, {0: tone}, len(tone))[0][SETTLING:])
+    tone = 0.1 * np.exp(2j * np.pi * TONE / SIZE * np.arange(SETTLING + 4 * SIZE))
+    heard = exchange(sink, source, {0: tone}, len(tone))[0][SETTLING:]
+    # In one spectrum, the noise's own peaks come near the limit.
+    powers = np.mean([spectrum(part) for part in np.split(heard, 4)], axis=0)
     tone_db = -20 + 10 - 34.75 - 40 + 55
     if is_ours:
         assert db(powers.max()) < tone_db - 55

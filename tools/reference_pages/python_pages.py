@@ -12,8 +12,9 @@ import docstring_parser
 from docstring_parser import DocstringStyle
 
 # GNU Radio calls these on a block, and the commands on a radio; users do not.
-_CALLBACKS = {"start", "stop", "forecast", "general_work", "source_rate", "sink_driver"}
+_CALLBACKS = {"start", "stop", "forecast", "general_work"}
 _CALLBACKS |= {"to_basic_block", "handle_general_work"}
+_CALLBACKS |= {"channels", "rate", "gain", "retune", "sink_driver"}
 _INSIDE = {"modulation", "spec", "kernel"}
 
 # A function makes their objects, so their constructors are not public.

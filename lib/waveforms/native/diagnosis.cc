@@ -98,8 +98,10 @@ std::string source_of_distortion(const SampleBuffer& samples, const Acquisition&
     const FramePlan& plan = *packet.kind->plan;
     const CarrierMap& grid = plan.carriers();
     const int64_t length = plan.layout().payload_end(found.training_window) - found.tuning.origin;
+    // A burst that is stronger than the signal clips by itself.
     if (1000 * static_cast<int64_t>(packet.burst.clipped) > length * packet.n_rx() &&
-        found.burst.level_db() > quiet_db)
+        found.burst.level_db() > quiet_db &&
+        worst_interference(packet.burst, found.burst.signal_power) < 1)
         return "the receiver clips; lower its gain by 10 dB";
     if (!paths_stick_out(grid, samples, found, packet))
         return {};

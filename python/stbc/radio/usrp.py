@@ -40,10 +40,9 @@ class Usrp(Radio):
         source: a `usrp_source`, or None.
         warm_up: in seconds, for the `burst_scheduler`.
         description: what was read back from the device, a line for each direction.
-        starting_gains: the radio's, in dB, for `tx` and `rx`.
     """
 
-    starting_gains: dict[str, float]
+    _starting_gains: dict[str, float]
 
     def rate(self, side: str) -> float:
         return (self.sink if side == "tx" else self.source).get_samp_rate()
@@ -51,7 +50,7 @@ class Usrp(Radio):
     def gain(self, side: str) -> Gain:
         block = self.sink if side == "tx" else self.source
         reach = block.get_gain_range(0)
-        return Gain(block.get_gain(0), reach.start(), reach.stop(), self.starting_gains[side])
+        return Gain(block.get_gain(0), reach.start(), reach.stop(), self._starting_gains[side])
 
     def retune(self, shift: float) -> None:
         # Only the DDC moves. An oscillator would have to lock again, at new phases.
@@ -154,7 +153,7 @@ def open_usrp(
     # A B210 sets its time again when streaming starts, which takes up to two PPS edges.
     warm_up = 2.5 if sources.uses_pps and profile.pairs_channels else 0.3
     usrp = Usrp(blocks.get("tx"), blocks.get("rx"), warm_up, "\n".join(lines))
-    usrp.starting_gains = starting
+    usrp._starting_gains = starting
     return usrp
 
 
@@ -186,7 +185,7 @@ def open_nearest(
         return usrp
     note = f"resampled to and from {rate / 1e6:.9g} MS/s, which does not suit its master clock"
     noted = usrp._replace(description=f"{usrp.description}\n{note}")
-    noted.starting_gains = usrp.starting_gains
+    noted._starting_gains = usrp._starting_gains
     return noted
 
 
