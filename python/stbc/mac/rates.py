@@ -59,7 +59,7 @@ _JUMP_SWINGS, _LEAST_JUMP_DB, _MOST_JUMP_DB, _COLLAPSE_DB = 4, 2, 12, 15
 _CAUTION_DB, _CAUTION_SWINGS, _SHARE_LEFT = 3, 3, 1 / 3
 
 # Periods of the Doppler shift that a burst bears: between midambles, and without any at 0 dB.
-_PERIODS_BETWEEN, _PERIODS_WITHOUT = 0.25, 0.17
+_PERIODS_BETWEEN, _PERIODS_WITHOUT = 0.28, 0.17
 _SHARE_MOVING = 1 / 8  # of the reports. The others' packets were too short or weak to show it.
 
 # From one antenna, a burst that lasts so many periods meets deep fades, and a weak outer code needs
