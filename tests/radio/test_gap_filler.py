@@ -4,7 +4,6 @@ import ctypes
 import signal
 import threading
 import time
-from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -47,23 +46,11 @@ def last_sounds():
     return [np.flatnonzero(np.abs(on_air(channel)) > 1e-3)[-1] for channel in range(2)]
 
 
-@contextmanager
-def zeroed_allocations():
-    """gr-soapy's sink never initialises `d_burst_remaining`, which its burst mode reads."""
-    m_perturb, mallopt = -6, ctypes.CDLL(None).mallopt
-    mallopt(m_perturb, 0xFF)  # glibc fills new memory with the complement
-    try:
-        yield
-    finally:
-        mallopt(m_perturb, 0)
-
-
 @pytest.mark.parametrize("fills", [True, False])
 def test_one_packet_leaves_a_bladerf_only_behind_the_gap_filler(fills):
-    """Without it, gr-soapy's own burst mode leaves the packet in the driver's buffer."""
+    """Without it, the packet stays in the driver's buffer."""
     address, reports = f"driver=stbc_sim,model=bladerf2,air=one{fills},channel=fixed", []
-    with zeroed_allocations():
-        device = open_nearest(address, 915e6, n_tx=2, n_rx=2)
+    device = open_nearest(address, 915e6, n_tx=2, n_rx=2)
     assert isinstance(device.sink, soapy.sink) and isinstance(device.source, soapy.source)
     listener, receiver = gr.top_block(), blocks.packet_receiver(on_report=reports.append)
     connect(listener, device.source, receiver, 2)
@@ -73,8 +60,6 @@ def test_one_packet_leaves_a_bladerf_only_behind_the_gap_filler(fills):
     last.feed([b"alone"])
     if fills:
         connect(graph, last, last := radio.gap_filler(2, 1.25e6, lead=0.2), 2)
-    else:
-        device.sink.set_length_tag_name("packet_len")
     connect(graph, last, device.sink, 2)
     graph.run()
     time.sleep(0.3)
