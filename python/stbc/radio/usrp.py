@@ -42,7 +42,7 @@ class Usrp(Radio):
         description: what was read back from the device, a line for each direction.
     """
 
-    _starting_gains: dict[str, float]
+    starting_gains: dict[str, float]
 
     def rate(self, side: str) -> float:
         return (self.sink if side == "tx" else self.source).get_samp_rate()
@@ -50,7 +50,7 @@ class Usrp(Radio):
     def gain(self, side: str) -> Gain:
         block = self.sink if side == "tx" else self.source
         reach = block.get_gain_range(0)
-        return Gain(block.get_gain(0), reach.start(), reach.stop(), self._starting_gains[side])
+        return Gain(block.get_gain(0), reach.start(), reach.stop(), self.starting_gains[side])
 
     def retune(self, shift: float) -> None:
         # Only the DDC moves. An oscillator would have to lock again, at new phases.
@@ -153,7 +153,7 @@ def open_usrp(
     # A B210 sets its time again when streaming starts, which takes up to two PPS edges.
     warm_up = 2.5 if sources.uses_pps and profile.pairs_channels else 0.3
     usrp = Usrp(blocks.get("tx"), blocks.get("rx"), warm_up, "\n".join(lines))
-    usrp._starting_gains = starting
+    usrp.starting_gains = starting
     return usrp
 
 
@@ -185,7 +185,7 @@ def open_nearest(
         return usrp
     note = f"resampled to and from {rate / 1e6:.9g} MS/s, which does not suit its master clock"
     noted = usrp._replace(description=f"{usrp.description}\n{note}")
-    noted._starting_gains = usrp._starting_gains
+    noted.starting_gains = usrp.starting_gains
     return noted
 
 
