@@ -9,6 +9,8 @@
 #include "ofdm/dsp.h"
 #include "simd/phasor-inl.h"
 
+#include <map>
+
 HWY_BEFORE_NAMESPACE();
 namespace gr::stbc::HWY_NAMESPACE
 {
@@ -103,6 +105,27 @@ void Resampler::write(std::span<const cf32> samples)
 size_t Resampler::read(double step, cf32* out)
 {
     return HWY_DYNAMIC_DISPATCH(resample)(d_state, step, out);
+}
+
+void interpolate(std::span<const cf32> samples, double first, double step, std::span<cf32> out,
+                 double stretch)
+{
+    const int margin = static_cast<int>(Resampler::reach * stretch) - 1;
+    thread_local std::map<double, Resampler> fresh; // their filters take milliseconds to make
+    Resampler resampler = fresh.try_emplace(stretch, stretch, -margin).first->second;
+    resampler.skip(std::min(first - std::floor(first), 1 - 1e-9));
+
+    const int64_t begin = static_cast<int64_t>(std::floor(first)) - margin;
+    std::vector<cf32> input(static_cast<size_t>(static_cast<double>(out.size()) * step) +
+                            3 * size_t(margin));
+    const int64_t from = std::max<int64_t>(begin, 0);
+    const int64_t to = std::min(begin + std::ssize(input), std::ssize(samples));
+    if (from < to)
+        std::copy(samples.begin() + from, samples.begin() + to, input.begin() + (from - begin));
+    resampler.write(input);
+    std::vector<cf32> made(static_cast<size_t>(static_cast<double>(input.size()) / step) + 1);
+    resampler.read(step, made.data());
+    std::copy_n(made.begin(), out.size(), out.begin());
 }
 
 } // namespace gr::stbc

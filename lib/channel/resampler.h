@@ -43,4 +43,9 @@ private:
     State d_state;
 };
 
+/// `out` gets the values at `first`, `first + step` and so on, of samples that have zeros to both
+/// sides. `stretch` is as for a Resampler.
+void interpolate(std::span<const cf32> samples, double first, double step, std::span<cf32> out,
+                 double stretch = 1);
+
 } // namespace gr::stbc

@@ -1,6 +1,6 @@
 add_library(stbc-simulated-usrp MODULE
-    air.cc air_file.cc device.cc hardware.cc master_clock.cc models.cc options.cc path.cc
-    profiles.cc receiver.cc rf_chain.cc shared_air.cc transmitter.cc)
+    air.cc air_file.cc crystal.cc device.cc hardware.cc master_clock.cc models.cc options.cc
+    path.cc profiles.cc receiver.cc rf_chain.cc shared_air.cc transmitter.cc)
 
 # The radios' profiles become string literals.
 foreach(name usrp.ini soapy.ini)

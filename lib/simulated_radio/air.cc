@@ -81,22 +81,17 @@ private:
 Emission converted(const Emission& sent, double rate, double frequency, int64_t begin, int64_t end)
 {
     const double step = sent.rate / rate, stretch = std::max(step, 1.0);
-    const int margin = static_cast<int>(Resampler::reach * stretch) - 1;
-    thread_local std::map<double, Resampler> fresh; // their filters take milliseconds to make
-    Resampler resampler = fresh.try_emplace(stretch, stretch, -margin).first->second;
+    const int margin = static_cast<int>(Resampler::reach * stretch) + 1;
     const long double place = static_cast<long double>(begin) * sent.rate / rate;
-    resampler.skip(static_cast<float>(std::min(place - std::floor(place), 0.9999999L)));
+    const int64_t first = static_cast<int64_t>(place) - margin;
 
     // The shift is made at the higher rate, where there is room for it.
-    const int64_t first = static_cast<int64_t>(place) - margin;
-    std::vector<cf32> input(static_cast<size_t>(static_cast<double>(end - begin) * step) +
-                            3 * size_t(margin));
-    sent.add_to(input, sent.rate, step > 1 ? frequency : sent.frequency, first);
-    resampler.write(input);
     Emission made{sent.antenna, rate, step > 1 ? frequency : sent.frequency, begin, {}};
-    made.samples.resize(static_cast<size_t>(static_cast<double>(input.size()) / step) + 1);
-    resampler.read(step, made.samples.data());
     made.samples.resize(end - begin);
+    std::vector<cf32> input(static_cast<size_t>(static_cast<double>(end - begin) * step) +
+                            2 * size_t(margin));
+    sent.add_to(input, sent.rate, made.frequency, first);
+    interpolate(input, static_cast<double>(place - first), step, made.samples, stretch);
     return made;
 }
 

@@ -22,6 +22,21 @@ using uhd::time_spec_t;
 using uhd::usrp::subdev_spec_t;
 using Words = std::vector<std::string>;
 
+/// Seconds that a USB transfer takes, each way.
+constexpr double bus_delay = 150e-6;
+
+/// The devices that have made a transmit streamer, from the earliest on.
+struct Senders {
+    std::mutex mutex;
+    std::vector<Hardware*> devices;
+};
+
+Senders& senders()
+{
+    static auto* all = new Senders; // a device may outlive this library's statics
+    return *all;
+}
+
 std::string prefix(Side side) { return side == Side::tx ? "tx" : "rx"; }
 fs_path board_path(int board) { return fs_path("/mboards") / board; }
 
@@ -79,13 +94,47 @@ int frontend_index(const Model& model, const uhd::usrp::subdev_spec_pair_t& pair
 } // namespace
 
 Hardware::Hardware(const uhd::device_addr_t& address)
-    : d_options(std::make_shared<Options>(address)), d_master_clock(options())
+    : d_options(std::make_shared<Options>(address)), d_crystal(options()),
+      d_unplugged_after(options().number("unplug")), d_master_clock(options())
 {
     if (!options().has("shared"))
         d_local_air = join_local_air(d_options);
     d_tree->create<std::string>("/name").set("Simulated USRP");
     for (int board = 0; board < options().boards(); ++board)
         add_board(board);
+}
+
+Hardware::~Hardware()
+{
+    const std::lock_guard lock(senders().mutex);
+    std::erase(senders().devices, this);
+}
+
+int Hardware::antennas_before()
+{
+    const Tuning own = tuning(Side::tx, 0);
+    const std::lock_guard lock(senders().mutex);
+    const auto& devices = senders().devices;
+    const auto place = std::ranges::find(devices, this);
+    size_t antennas = 0;
+    for (Hardware* other : std::span(devices.begin(), place == devices.end() ? devices.begin() : place)) {
+        const auto agree = [&](const char* key) {
+            return other->options().text(key) == options().text(key);
+        };
+        const double apart = other->tuning(Side::tx, 0).frequency - own.frequency;
+        const std::lock_guard streamers(other->d_streamers_mutex);
+        if (agree("air") && agree("shared") && std::abs(apart) < own.rate / 2)
+            antennas += other->streaming(Side::tx);
+    }
+    return static_cast<int>(antennas);
+}
+
+void Hardware::ask_over_the_bus() const
+{
+    if (is_unplugged())
+        throw uhd::io_error("simulated USRP: no answer from the device");
+    if (options().has("crystal"))
+        sleep_until(air_time() + bus_delay);
 }
 
 std::shared_ptr<Air> Hardware::join_air() const
@@ -112,6 +161,10 @@ void Hardware::add_board(int board)
         if (options().has(name) && !model.flag("ignores_sources"))
             d_tree->access<std::string>(root / name / "value").set(options().text(name));
     }
+    d_tree->access<std::string>(root / "clock_source/value")
+        .add_coerced_subscriber(
+            [this](const std::string& source) { d_crystal.lock(source != "internal"); })
+        .update();
     const auto refuse_both = [this, root](const std::string& /*source*/) {
         const auto is_external = [&](const char* name) {
             return d_tree->access<std::string>(root / name / "value").get() == "external";
@@ -125,6 +178,7 @@ void Hardware::add_board(int board)
             d_tree->access<std::string>(root / name / "value").add_coerced_subscriber(refuse_both);
     }
     const auto is_locked = [this, root, &model] {
+        ask_over_the_bus();
         const bool internal =
             d_tree->access<std::string>(root / "clock_source/value").get() == "internal";
         return options().choice("unlocked") != "ref" &&
@@ -135,12 +189,19 @@ void Hardware::add_board(int board)
         add_lock(*d_tree, root / "sensors/mimo_locked", is_locked);
 
     // Boards are never switched on at the same moment.
-    d_clocks.emplace_back(0.37 * board, options().number("no_pps") != board,
+    d_clocks.emplace_back(d_crystal, 0.37 * board, options().number("no_pps") != board,
                           model.flag("latches_old_time"));
     d_tree->create<time_spec_t>(root / "time/now")
-        .set_publisher([this, board] { return time_spec_t(clock(board).now()); })
-        .add_coerced_subscriber(
-            [this, board](const time_spec_t& t) { d_clocks[board].set_now(t.get_real_secs()); });
+        .set_publisher([this, board] {
+            ask_over_the_bus();
+            const double now = clock(board).now();
+            ask_over_the_bus();
+            return time_spec_t(now);
+        })
+        .add_coerced_subscriber([this, board](const time_spec_t& t) {
+            ask_over_the_bus();
+            d_clocks[board].set_now(t.get_real_secs());
+        });
     d_tree->create<time_spec_t>(root / "time/pps")
         .set_publisher([this, board] { return time_spec_t(clock(board).last_pps()); })
         .add_coerced_subscriber([this, board](const time_spec_t& t) {
@@ -237,13 +298,25 @@ std::vector<size_t> Hardware::claim(Side side, const uhd::stream_args_t& args)
     std::vector<size_t> channels = args.channels.empty() ? std::vector<size_t>{0} : args.channels;
     for (const size_t channel : channels)
         tuning(side, channel);
-    const std::lock_guard lock(d_streamers_mutex);
+    if (side == Side::tx) {
+        const std::lock_guard lock(senders().mutex);
+        if (std::ranges::count(senders().devices, this) == 0)
+            senders().devices.push_back(this);
+    }
+    std::unique_lock lock(d_streamers_mutex);
     const size_t opposite = streaming(side == Side::tx ? Side::rx : Side::tx);
-    if (options().model().flag("pairs_channels") && channels.size() + opposite == 3)
+    const bool is_b210 = options().model().flag("pairs_channels");
+    if (is_b210 && channels.size() + opposite == 3)
         throw uhd::runtime_error("simulated USRP: a B210 cannot pair one channel with two");
     d_master_clock.fit(channels.size());
     d_streamers[static_cast<int>(side)].insert(channels.size());
-    d_master_clock.set_channels(std::max(streaming(side), opposite));
+    const size_t most = std::max(streaming(side), opposite);
+    d_master_clock.set_channels(most);
+    // `update_enables` in UHD's b200_impl.cpp
+    if (is_b210 && std::exchange(d_streams_two, most == 2) != (most == 2)) {
+        lock.unlock();
+        d_clocks[0].set_again(4 * bus_delay);
+    }
     return channels;
 }
 

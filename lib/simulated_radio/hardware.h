@@ -20,8 +20,12 @@ class Hardware
 {
 public:
     explicit Hardware(const uhd::device_addr_t& address);
+    ~Hardware();
+    Hardware(const Hardware&) = delete;
+    Hardware& operator=(const Hardware&) = delete;
 
     const Options& options() const { return *d_options; }
+    const Crystal& crystal() const { return d_crystal; }
     const uhd::property_tree::sptr& tree() const { return d_tree; }
 
     /// For one streamer.
@@ -29,7 +33,16 @@ public:
 
     Tuning tuning(Side side, size_t channel) const;
 
-    /// The time of this channel's board, less the air's.
+    /// How many of the path's antennas the devices take that began to send on this carrier before
+    /// this one, in this process.
+    int antennas_before();
+
+    /// The crystal's time at which `unplug` or `stall` strikes. They count from the first burst.
+    double time_of(const char* fault) const { return d_first_burst + options().number(fault); }
+    void note_burst(double time) { d_first_burst = std::min<double>(d_first_burst, time); }
+    bool is_unplugged() const { return d_crystal.now() > d_first_burst + d_unplugged_after; }
+
+    /// The time of this channel's board, less the crystal's.
     double time_offset(Side side, size_t channel);
 
     /// Throws if a streamer cannot be made so. Otherwise returns its channels.
@@ -54,12 +67,17 @@ private:
     };
 
     BoardClock& clock(int board);
+    void ask_over_the_bus() const;
     size_t streaming(Side side) const;
     void add_board(int board);
     SideProperties add_side(const uhd::fs_path& board, Side side);
 
     std::shared_ptr<const Options> d_options;
     std::shared_ptr<Air> d_local_air; ///< none if the air is shared
+    Crystal d_crystal;
+    std::atomic<double> d_first_burst = std::numeric_limits<double>::infinity();
+    double d_unplugged_after;
+    bool d_streams_two = false;
     MasterClock d_master_clock;
     uhd::property_tree::sptr d_tree = uhd::property_tree::make();
     std::vector<BoardProperties> d_boards;

@@ -48,16 +48,20 @@ const std::map<std::string, Range>& ranges()
     static const std::map<std::string, Range> table{
         {"attenuation", {40, 0, 200}},
         {"boards", {1, 1, max_antennas, true}},
+        {"crystal", {0, -100, 100}},
         {"dead_rx", {-1, 0, max_antennas - 1, true}},
         {"dead_tx", {-1, 0, max_antennas - 1, true}},
         {"doppler", {0, 0, 1e4}},
         {"delays", {0, 0, 1e6}},
+        {"drift", {0.02, 0, 0.2}},
         {"drop", {1000, 1, 1e9, true}},
         {"drop_every", {0, 1, 1e15, true}},
         {"image", {-35, -200, 0}},
         {"interferer_freq", {0, -1e9, 1e9}},
         {"interferer_width", {0, 0, 1e9}},
+        {"latency", {50, 0, 500, true}},
         {"leakage", {-46, -200, 0}},
+        {"linewidth", {0.2, 0, 1e4}},
         {"master_clock_rate", {0, 1e6, 1e9}},
         {"no_pps", {-1, 0, max_antennas - 1, true}},
         {"num_recv_frames", {0, 1, 2048, true}},
@@ -72,7 +76,9 @@ const std::map<std::string, Range>& ranges()
         {"snr", {30, -100, 200}},
         {"speed", {0, 0, 2000}},
         {"spread", {nominal_delay_spread_ns, 0, 1e5}},
+        {"stall", {1e6, 0, 1e6}},
         {"taps", {1, 1, 256, true}},
+        {"unplug", {1e6, 0, 1e6}},
     };
     return table;
 }
@@ -87,12 +93,16 @@ const std::map<std::string, Unit>& units()
 {
     static const std::map<std::string, Unit> table{
         {"attenuation", {"dB"}},
+        {"crystal", {"parts per million", 1e-3}},
         {"delays", {"ns", 5}},
         {"doppler", {"Hz", 0.01}},
+        {"drift", {"parts per million a second", 1e-5}},
         {"image", {"dB"}},
         {"interferer_freq", {"Hz", 1}},
         {"interferer_width", {"Hz", 1}},
+        {"latency", {"samples"}},
         {"leakage", {"dB"}},
+        {"linewidth", {"Hz"}},
         {"master_clock_rate", {"Hz"}},
         {"phase_noise", {"Hz"}},
         {"powers", {"dB"}},
@@ -103,6 +113,8 @@ const std::map<std::string, Unit>& units()
         {"snr", {"dB"}},
         {"speed", {"km/h"}},
         {"spread", {"ns", 1}},
+        {"stall", {"seconds"}},
+        {"unplug", {"seconds"}},
     };
     return table;
 }
@@ -185,7 +197,11 @@ Options::Options(uhd::device_addr_t address)
     }
     if (!model().flag("joinable") && boards() > 1)
         refuse(model().text("name"),
-               "s cannot be joined into one device; for four antennas use model=n310");
+               "s cannot be joined into one device; give each an address of its own");
+    if (has("crystal") && has("driver"))
+        refuse("only a USRP takes crystal; ppm gives an offset to any radio");
+    if (has("drift") && !has("crystal"))
+        refuse("a drift needs its crystal");
     if (boards() * model().frontends.size() > max_antennas)
         refuse("at most ", max_antennas, " antennas, so fewer boards of model ", model().key);
     const auto clocks = model().numbers("master_clocks");
@@ -254,6 +270,14 @@ void Options::adopt_path_of(const Options& other)
     for (const char* key : path_keys) {
         if (!has(key) && other.has(key))
             d_address[key] = other.text(key);
+    }
+}
+
+void Options::stand_still()
+{
+    for (const char* key : {"doppler", "ppm", "speed"}) {
+        if (has(key))
+            d_address.pop(key);
     }
 }
 

@@ -40,6 +40,9 @@ public:
     /// Adds the keys of `other` that describe the path between the antennas and are absent here.
     void adopt_path_of(const Options& other);
 
+    /// Takes the offset and the motion out of the path.
+    void stand_still();
+
     /// Those keys and `air`, as an address.
     std::string path_address() const;
 

@@ -32,7 +32,7 @@ public:
             throw uhd::runtime_error("simulated USRP: several channels need a timed start");
         d_rate = tuning(0).rate;
         d_offset = sample_offset(d_rate);
-        const auto now = static_cast<int64_t>(air_time() * d_rate);
+        const auto now = static_cast<int64_t>(time() * d_rate);
         const int64_t start =
             command.stream_now ? now : command.time_spec.to_ticks(d_rate) - d_offset;
         if (const bool agree = boards_agree(); !agree || start < now) {
@@ -47,7 +47,7 @@ public:
     size_t recv(const buffs_type& buffers, size_t room, Metadata& metadata, double timeout,
                 bool one_packet) override
     {
-        const double deadline = air_time() + timeout;
+        const double deadline = time() + timeout;
         std::unique_lock lock(d_mutex);
         metadata.reset();
         if (d_wanted > 0)
@@ -58,14 +58,16 @@ public:
 
         int64_t count = std::min<int64_t>(one_packet ? std::min(room, get_max_num_samps()) : room,
                                           std::min({d_wanted, d_until_drop, d_until_full}));
+        if (d_hardware->is_unplugged())
+            count = 0;
         const double ready = count > 0 ? (d_next_heard + count) / d_rate : deadline;
         if (d_asked = count; count > 0)
             keep_buffered();
         lock.unlock();
-        sleep_until(std::min(ready, deadline));
+        wait_until(std::min(ready, deadline));
         lock.lock();
         count =
-            std::min({count, d_wanted, static_cast<int64_t>(air_time() * d_rate) - d_next_heard});
+            std::min({count, d_wanted, static_cast<int64_t>(time() * d_rate) - d_next_heard});
         metadata.time_spec = uhd::time_spec_t::from_ticks(d_next + d_offset, d_rate);
         int64_t done = 0;
         while (done < count && !d_missed) {
@@ -95,7 +97,8 @@ private:
     /// A call of recv() may ask for more than the buffer holds, for it empties that as it goes.
     void keep_buffered()
     {
-        d_air->keep(this, d_next_heard / d_rate, (d_buffer + d_asked) / d_rate);
+        const double own = static_cast<double>(d_next_heard) / d_rate;
+        d_air->keep(this, own - crystal().ahead(own), (d_buffer + d_asked) / d_rate);
     }
 
     void begin_at(int64_t first)
@@ -108,10 +111,19 @@ private:
         d_first = d_next = d_next_heard = first;
         d_air = d_hardware->join_air();
         keep_buffered();
-        make_path(d_air->path_options(options));
+        make_path(path_options());
         d_until_full = endless;
         d_received = {};
         d_until_drop = drop_period();
+    }
+
+    /// A device that sends beside another hears that one, and no far end.
+    Options path_options() const
+    {
+        Options path = d_air->path_options(d_hardware->options());
+        if (d_hardware->antennas_before() > 0)
+            path.stand_still();
+        return path;
     }
 
     void make_path(const Options& path)
@@ -136,7 +148,7 @@ private:
     void lose_samples()
     {
         const Options& options = d_hardware->options();
-        const double lag = air_time() - d_next_heard / d_rate;
+        const double lag = time() - d_next_heard / d_rate;
         if (lag * d_rate > d_buffer)
             d_until_full = std::min(d_until_full, d_buffer);
         int64_t lost = 0;
@@ -166,14 +178,14 @@ private:
         tuned.frequency /= 1 + d_crystal_offset; // as the sender's crystal sees it
         Air::News mirror;
         if (d_chain->image() > 0 && std::abs(tuned.lo_offset) >= d_rate / 2 && !d_tape) {
-            mirror =
-                d_air->listen(d_rate, tuned.frequency + 2 * tuned.lo_offset, d_next_heard, d_heard);
+            mirror = crystal().listen(*d_air, d_rate, tuned.frequency + 2 * tuned.lo_offset,
+                                      d_next_heard, d_heard);
             for (auto& stream : d_heard) {
                 for (cf32& sample : stream)
                     sample = d_chain->image() * std::conj(sample);
             }
         }
-        const Air::News news = d_air->listen(d_rate, tuned.frequency, d_next_heard, d_heard);
+        const Air::News news = crystal().listen(*d_air, d_rate, tuned.frequency, d_next_heard, d_heard);
         return {news.joined || mirror.joined, news.missed || mirror.missed};
     }
 
@@ -189,7 +201,7 @@ private:
         const Air::News news = listen();
         d_missed = news.missed;
         if (news.joined) {
-            const Options path = d_air->path_options(d_hardware->options());
+            const Options path = path_options();
             if (path.path_address() != d_path_address)
                 make_path(path);
         }
@@ -201,6 +213,9 @@ private:
 
     void deliver(const buffs_type& buffers, int64_t first, int64_t count)
     {
+        d_phase_noise.advance(d_rate, d_next, count);
+        for (auto& stream : d_received)
+            d_phase_noise.apply(stream);
         for (size_t index = 0; index < d_channels.size(); ++index) {
             Tuning tuned = tuning(index);
             if (tuned.frequency != tuning(0).frequency || tuned.rate != d_rate ||
@@ -221,10 +236,10 @@ private:
     Metadata::error_code_t d_error = Metadata::ERROR_CODE_NONE;
     double d_rate = 1;
     double d_crystal_offset = 0;
-    int64_t d_offset = 0;     ///< the device's count of samples less the air's
-    int64_t d_first = 0;      ///< the air's index at which the stream began
+    int64_t d_offset = 0;     ///< the device's count of samples less the crystal's
+    int64_t d_first = 0;      ///< the crystal's index at which the stream began
     int64_t d_next = 0;       ///< the same count for the next sample, by the receiver's clock
-    int64_t d_next_heard = 0; ///< and by the air's
+    int64_t d_next_heard = 0; ///< and by the sender's
     int64_t d_wanted = 0;
     int64_t d_asked = 0; ///< by the latest call
     int64_t d_until_drop = endless;

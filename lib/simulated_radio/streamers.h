@@ -20,7 +20,8 @@ class Streamer : public Interface
 public:
     Streamer(std::shared_ptr<Hardware> hardware, const uhd::stream_args_t& args)
         : d_hardware(std::move(hardware)), d_channels(d_hardware->claim(side, args)),
-          d_buffer(static_cast<int64_t>(args.args.cast("buffer", usual_buffer())))
+          d_buffer(static_cast<int64_t>(args.args.cast("buffer", usual_buffer()))),
+          d_phase_noise(d_hardware->options(), static_cast<uint64_t>(side))
     {
     }
     ~Streamer() override { d_hardware->release(side, d_channels.size()); }
@@ -40,7 +41,12 @@ protected:
     Tuning tuning(size_t index) const { return d_hardware->tuning(side, d_channels[index]); }
     const TxCore& core() const { return d_hardware->options().model().core; }
 
-    /// The device's count of samples less the air's.
+    /// Streamers count time and samples by this crystal.
+    const Crystal& crystal() const { return d_hardware->crystal(); }
+    double time() const { return crystal().now(); }
+    void wait_until(double own) const { sleep_until(air_time() + own - time()); }
+
+    /// The device's count of samples less the crystal's.
     int64_t sample_offset(double rate) const
     {
         return std::llround(d_hardware->time_offset(side, d_channels[0]) * rate);
@@ -57,6 +63,7 @@ protected:
     std::shared_ptr<Hardware> d_hardware;
     std::vector<size_t> d_channels;
     int64_t d_buffer; ///< samples of each channel that can wait between program and radio
+    PhaseNoise d_phase_noise;
 
 private:
     double usual_buffer() const

@@ -32,8 +32,13 @@ public:
     }
 
     /// False if the file cannot be written.
-    bool write(const Emission& emission)
+    bool write(Emission emission)
     {
+        // Those of a free crystal overlap.
+        Emission& last = d_last[emission.antenna];
+        if (!last.samples.empty())
+            last.add_to(emission.samples, last.rate, last.frequency, emission.first);
+        last = emission;
         d_origin = d_origin.value_or(emission.first);
         std::ofstream& track = d_tracks[emission.antenna];
         if (!track.is_open())
@@ -47,6 +52,7 @@ public:
 private:
     std::string d_stem;
     std::array<std::ofstream, max_antennas> d_tracks;
+    std::array<Emission, max_antennas> d_last{};
     std::optional<int64_t> d_origin;
 };
 

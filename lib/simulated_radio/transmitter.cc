@@ -21,6 +21,7 @@ constexpr double transport_delay = 1e-3;
 constexpr size_t max_events = 1000; // as UHD's own queue, which drops the oldest
 constexpr double settling_time = 20e-6;
 constexpr float settling_power = 0.02F;
+constexpr double stall_time = 1;
 
 class Transmitter : public Streamer<uhd::tx_streamer, Side::tx>
 {
@@ -29,9 +30,12 @@ public:
         : Streamer(std::move(hardware), args), d_chain(d_hardware->options()),
           d_air(d_hardware->join_air())
     {
+        const Options& options = d_hardware->options();
         d_air->begin_sending();
-        if (d_hardware->options().has("record"))
-            d_tape.emplace(d_hardware->options().text("record"));
+        if (options.has("record"))
+            d_tape.emplace(options.text("record"));
+        if (options.has("latency") || (options.has("crystal") && options.has_rf_chain()))
+            d_latency = std::llround(options.number("latency"));
     }
 
     size_t send(const buffs_type& buffers, size_t count, const uhd::tx_metadata_t& given,
@@ -42,7 +46,7 @@ public:
             return 0;
         }
         const uhd::tx_metadata_t metadata = count > 0 ? d_cached.value_or(given) : given;
-        const double deadline = air_time() + timeout;
+        const double deadline = time() + timeout;
         size_t sent = 0;
         while (sent < count && wait_for_room(deadline)) {
             d_cached.reset();
@@ -55,14 +59,14 @@ public:
 
     bool recv_async_msg(Event& event, double timeout) override
     {
-        const double deadline = air_time() + timeout;
+        const double deadline = time() + timeout;
         std::unique_lock lock(d_event_mutex);
-        while (d_events.empty() || d_events.begin()->first > air_time()) {
-            if (air_time() >= deadline)
+        while (d_events.empty() || d_events.begin()->first > time()) {
+            if (time() >= deadline)
                 return false;
             const double wake =
                 d_events.empty() ? deadline : std::min(deadline, d_events.begin()->first);
-            d_event_added.wait_for(lock, std::chrono::duration<double>(wake - air_time()));
+            d_event_added.wait_for(lock, std::chrono::duration<double>(wake - time()));
         }
         event = d_events.extract(d_events.begin()).mapped();
         return true;
@@ -79,22 +83,28 @@ private:
 
     bool wait_for_room(double deadline)
     {
+        const double free_at = d_hardware->is_unplugged() ? deadline
+                               : time() > d_stalls_at     ? d_stalls_at + stall_time
+                                                          : 0;
+        wait_until(std::min(free_at, deadline));
+        if (free_at >= deadline)
+            return false;
         while (!d_queue.empty()) {
-            if (d_queue.front().played_at <= air_time()) {
+            if (d_queue.front().played_at <= time()) {
                 d_queued -= d_queue.front().count;
                 d_queue.pop_front();
             } else if (d_queued < d_buffer) {
                 break;
-            } else if (air_time() >= deadline) {
+            } else if (time() >= deadline) {
                 return false;
             } else {
-                sleep_until(std::min(deadline, d_queue.front().played_at));
+                wait_until(std::min(deadline, d_queue.front().played_at));
             }
         }
         return true;
     }
 
-    int64_t now() const { return static_cast<int64_t>(std::ceil(air_time() * d_rate)); }
+    int64_t now() const { return static_cast<int64_t>(std::ceil(time() * d_rate)); }
 
     /// Sends or discards the next packets, as the FPGA would. Returns how many samples they hold.
     size_t take(const buffs_type& buffers, size_t first, size_t available,
@@ -126,6 +136,7 @@ private:
         }
         d_offset = sample_offset(d_rate);
         d_bus_share = d_hardware->bus_share();
+        d_first_antenna = d_hardware->antennas_before();
         const bool aligned = boards_agree() && (timed || d_channels.size() == 1);
         if (!aligned)
             UHD_LOG_ERROR("STBC_SIM", "Several channels need a timed burst, and boards in step.");
@@ -146,6 +157,9 @@ private:
             return false;
         }
         d_next = due;
+        d_hardware->note_burst(static_cast<double>(due) / d_rate);
+        d_stalls_at = d_hardware->time_of("stall");
+        d_unplugged_at = d_hardware->time_of("unplug");
         d_shortfall = 0;
         d_settled = d_next + std::llround(settling_time * d_rate);
         d_state = State::sending;
@@ -164,17 +178,23 @@ private:
     {
         const auto unsettled = std::clamp<int64_t>(d_settled - d_next, 0, count);
         bool whole = true;
-        for (size_t index = 0; index < d_channels.size(); ++index) {
+        const bool is_plugged = static_cast<double>(d_next) / d_rate < d_unplugged_at;
+        d_phase_noise.advance(d_rate, d_next, count);
+        for (size_t index = 0; is_plugged && index < d_channels.size(); ++index) {
             const Tuning tuned = tuning(index);
             const cf32* from = static_cast<const cf32*>(buffers[index]) + first;
             Emission emission{tuned.antenna, d_rate, tuned.frequency, d_next, {from, from + count}};
             RandomStream(index).gaussians(d_next, unsettled, settling_power,
                                           emission.samples.data());
             d_chain.process(emission.samples, tuned, d_next);
+            d_phase_noise.apply(emission.samples);
+            emission.first += d_latency;
+            crystal().to_air(emission);
             if (d_tape && !d_tape->write(emission)) {
                 UHD_LOG_ERROR("STBC_SIM", "Cannot write the recording, so it ends here.");
                 d_tape.reset();
             }
+            emission.antenna = (emission.antenna + d_first_antenna) % max_antennas;
             if (std::abs(tuned.lo_offset) >= d_rate / 2)
                 whole &= radiate_spurs(emission, tuned);
             whole &= d_air->radiate(std::move(emission));
@@ -210,9 +230,11 @@ private:
         d_queued += static_cast<int64_t>(count);
     }
 
-    /// `sample` is the air's index at which it happens.
+    /// `sample` is the crystal's index at which it happens.
     void announce(Event::event_code_t code, int64_t sample)
     {
+        if (static_cast<double>(sample) / d_rate > d_unplugged_at)
+            return;
         const std::lock_guard lock(d_event_mutex);
         for (size_t index = 0; index < d_channels.size(); ++index) {
             Event event{};
@@ -222,7 +244,7 @@ private:
             event.event_code = code;
             d_events.emplace(static_cast<double>(sample) / d_rate, event);
         }
-        while (d_events.size() > max_events && d_events.begin()->first < air_time())
+        while (d_events.size() > max_events && d_events.begin()->first < time())
             d_events.erase(d_events.begin());
         d_event_added.notify_all();
     }
@@ -232,9 +254,13 @@ private:
     State d_state = State::between_bursts;
     std::optional<uhd::tx_metadata_t> d_cached;
     double d_rate = 1;
-    int64_t d_offset = 0; ///< the device's count of samples less the air's
-    int64_t d_next = 0;   ///< the air's index of the first sample for which the core is free
+    int64_t d_offset = 0; ///< the device's count of samples less the crystal's
+    int64_t d_next = 0;   ///< the crystal's index of the first sample for which the core is free
     int64_t d_settled = 0;
+    int64_t d_latency = 0; ///< of the filters, from a sample's time to the air
+    int d_first_antenna = 0;
+    double d_stalls_at = std::numeric_limits<double>::infinity();
+    double d_unplugged_at = d_stalls_at;
     double d_bus_share = 1;
     double d_shortfall = 0; ///< samples of this burst that the bus is behind with
     std::deque<Queued> d_queue;

@@ -3,7 +3,9 @@
 #include "analysis/node_counts.h"
 #include "arrays.h"
 #include "channel/converter.h"
+#include "channel/oscillator.h"
 #include "channel/profiles.h"
+#include "channel/resampler.h"
 
 namespace gr::stbc::bindings
 {
@@ -98,6 +100,18 @@ void bind_converter(py::module_& module)
             return py::make_tuple(Array<cf32>(std::ssize(out.samples), out.samples.data()),
                                   out.clipped, out.invalid);
         });
+    module.def("interpolate",
+               [](const Array<cf32>& in, double first, double step, size_t count, double cycles) {
+                   Array<cf32> made(count);
+                   const std::span out(made.mutable_data(), count);
+                   without_gil([&] {
+                       interpolate({in.data(), static_cast<size_t>(in.size())}, first, step, out);
+                       Oscillator carrier(cycles, 0);
+                       for (cf32& sample : out)
+                           sample *= carrier.next();
+                   });
+                   return made;
+               });
 }
 
 py::tuple process(StreamChannel& channel, const std::vector<Array<cf32>>& streams, bool with_gains)
