@@ -7,7 +7,7 @@ import numpy as np
 from .. import _kernels
 from .._util.checks import real_number, whole_number
 from .base import Block
-from .burst_scheduler import MAX_BURST
+from .burst_timer import MAX_BURST
 from .tagged_streams import Gatherer
 
 _STEP = 0.005  # seconds of zeros that go out before the input is looked at again

@@ -2,10 +2,13 @@
 
 import math
 from collections import Counter, deque
+from collections.abc import Iterable, Sequence
 from itertools import takewhile
 from typing import Any, NamedTuple
 
 import pmt
+
+from .messages import Time
 
 _EVENTS = {
     "burst_ack": "acknowledged",
@@ -16,8 +19,11 @@ _EVENTS = {
     "seq_error_in_burst": "sequence_errors",
 }
 _CODES, _TIME, _CHANNEL = map(pmt.intern, ("event_code", "time_spec", "channel"))
+_PORT = pmt.intern("async_msgs")
 _MOST_PENDING = 1 << 14  # the port may not be connected
 _ROUNDING = 1e-7  # seconds
+
+_Burst = tuple[float, int | None]  # its start and its number
 
 
 class SinkReport(NamedTuple):
@@ -42,6 +48,21 @@ class SinkReport(NamedTuple):
         except (ValueError, RuntimeError, TypeError, LookupError):
             return None
 
+    def moved(self, message: Any, channels: int, seconds: float) -> Any:
+        """Its `message`, with so much added to the channel and the time."""
+        fields = pmt.dict_add(pmt.cdr(message), _CHANNEL, pmt.from_uint64(self.channel + channels))
+        if time := self.time and Time(*self.time).plus(seconds):
+            stamp = pmt.cons(pmt.from_uint64(time.seconds), pmt.from_double(time.fraction))
+            fields = pmt.dict_add(fields, _TIME, stamp)
+        return pmt.cons(pmt.car(message), fields)
+
+
+def stop_reports(sinks: Sequence[Any], block: Any, ports: Sequence[Any]) -> None:
+    """A stopped sink goes on reporting, which aborts the process once the block is gone."""
+    for sink, port in zip(sinks, ports, strict=True):
+        if pmt.list_has(sink.message_subscribers(_PORT), own := pmt.cons(block.alias_pmt(), port)):
+            sink.message_port_unsub(_PORT, own)
+
 
 class BurstLedger:
     """A USRP reports each late transport packet, and only with the time at which it noticed.
@@ -54,19 +75,21 @@ class BurstLedger:
     """
 
     def __init__(self, channels: int) -> None:
-        self._pending = [deque[tuple[float, int]](maxlen=_MOST_PENDING) for _ in range(channels)]
+        self._pending = [deque[_Burst](maxlen=_MOST_PENDING) for _ in range(channels)]
         self._events: Counter[tuple[str, int]] = Counter()
+        self._late: set[int] = set()
         self.spoilt: set[int] = set()
 
     @property
     def counts(self) -> dict[str, int]:
-        """Each for the channel with the most."""
+        """Bursts that were late on any channel; the rest for the channel with the most."""
         counts = dict.fromkeys(_EVENTS.values(), 0)
         for (name, _), count in list(self._events.items()):
             counts[name] = max(counts[name], count)
-        return counts
+        return counts | {"late": len(self._late)}
 
-    def expect(self, start: float, number: int) -> None:
+    def expect(self, start: float, number: int | None) -> None:
+        """A beacon has no number, and is not counted."""
         for pending in self._pending:
             pending.append((start, number))
 
@@ -81,9 +104,17 @@ class BurstLedger:
         if names - {"acknowledged"}:
             # Samples go missing on their way to the device, which is ahead of their time.
             due = math.inf if "sequence_errors" in names else time + _ROUNDING
-            self.spoilt.update(n for _, n in takewhile(lambda burst: burst[0] <= due, pending))
+            self.spoilt |= _numbers(takewhile(lambda burst: burst[0] <= due, pending))
         while names & {"late", "acknowledged"} and pending and pending[0][0] <= time:
-            settled.append(pending.popleft()[0])
+            settled.append(pending.popleft())
         for name in names:
-            self._events[name, channel] += len(settled) if name == "late" else 1
-        return settled if "late" in names else []
+            is_beacon = name == "acknowledged" and settled and settled[-1][1] is None
+            self._events[name, channel] += not is_beacon
+        if "late" not in names:
+            return []
+        self._late |= _numbers(settled)
+        return [start for start, _ in settled]
+
+
+def _numbers(bursts: Iterable[_Burst]) -> set[int]:
+    return {number for _, number in bursts if number is not None}

@@ -26,7 +26,7 @@ _ANTENNAS = "antennas.  [default: 2, or the one that there is]"
 @click.option("--register", is_flag=True, help="Make the blocks known to this user's GRC.")
 @options.usrp
 @options.soapy
-@click.option("--rx-usrp", metavar="ARGS", help="The receiver, if it is another device.")
+@click.option("--rx-usrp", metavar="ARGS", multiple=True, help="The receiver, if it is another device.")
 @click.option("--rx-soapy", metavar="ARGS", help="Likewise.")
 @click.option("--tx", "n_tx", type=click.Choice(["1", "2", "4"]), help=f"Transmit {_ANTENNAS}")
 @click.option("--rx", "n_rx", type=click.IntRange(1), help=f"Receive {_ANTENNAS}")

@@ -13,8 +13,13 @@ from .tables import print_rows
 
 
 @click.command()
-@click.option("--tx-usrp", metavar="ARGS", help="The transmitter's device address.")
-@click.option("--rx-usrp", metavar="ARGS", help="The receiver's; it may be the same.")
+@click.option(
+    "--tx-usrp",
+    metavar="ARGS",
+    multiple=True,
+    help="The transmitter's device address. Two radios share the antennas.",
+)
+@click.option("--rx-usrp", metavar="ARGS", multiple=True, help="The receiver's; it may be the same.")
 @click.option("--tx-soapy", metavar="ARGS", help="A SoapySDR radio, in place of --tx-usrp.")
 @click.option("--rx-soapy", metavar="ARGS", help="Likewise.")
 @options.iq
@@ -45,7 +50,7 @@ def measure(**arguments: Any) -> None:
     Give both radios; or one on each of two machines, with the same options, and start the receiver
     first; or score a recording again with --iq.
     """
-    receives = any(arguments[name] is not None for name in ("iq", "rx_usrp", "rx_soapy"))
+    receives = any(arguments[name] not in (None, ()) for name in ("iq", "rx_usrp", "rx_soapy"))
     if receives and arguments["output"] is None:
         raise click.UsageError("the receiving end needs -o, and only it takes -o and --record")
     rows = measurement.measure(say=options.say, **options.given(arguments))

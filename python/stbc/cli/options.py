@@ -166,7 +166,12 @@ iq = click.option(
     "a.dat,b.dat,type=cf64; it is cf32, cf64, ci16, ci8 or cu8. Add ,rate=2.048M for samples "
     "at another rate than the signal's, and ,freq=915M for those recorded beside it.",
 )
-usrp = click.option("--usrp", metavar="ARGS", help="A device address; type=stbc_sim is simulated.")
+usrp = click.option(
+    "--usrp",
+    metavar="ARGS",
+    multiple=True,
+    help="A device address; type=stbc_sim is simulated. A sender takes two, for four antennas.",
+)
 soapy = click.option(
     "--soapy", metavar="ARGS", help="A SoapySDR radio, such as driver=lime or driver=stbc_sim."
 )
@@ -288,8 +293,6 @@ def given(arguments: dict[str, Any]) -> dict[str, Any]:
 
 def pop_radio(arguments: dict[str, Any]) -> None:
     """Replaces `usrp` and `soapy` with `address`, which is None for `--iq`."""
-    named = {driver: arguments.pop(driver) for driver in ("usrp", "soapy")}
-    addresses = [Address(driver, text) for driver, text in named.items() if text is not None]
-    if len(addresses) + (arguments["iq"] is not None) != 1:
+    address = arguments["address"] = Address.of("", arguments.pop("usrp"), arguments.pop("soapy"))
+    if (address is None) == (arguments["iq"] is None):
         raise click.UsageError("give either --iq or --usrp or --soapy")
-    arguments["address"] = addresses[0] if addresses else None

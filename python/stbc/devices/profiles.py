@@ -4,7 +4,7 @@ from configparser import ConfigParser
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar, get_args, get_origin, get_type_hints
 
-FOUR_ANTENNAS = "one N310 or X410, two X310s or four N210s"
+FOUR_ANTENNAS = "one N310 or X410, two X310s or B210s, or four N210s"
 
 _Kind = TypeVar("_Kind")
 

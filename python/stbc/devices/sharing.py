@@ -25,19 +25,19 @@ _uses: dict[tuple[str, str], dict[str, _Use]] = {}
 _checked: weakref.WeakSet[Any] = weakref.WeakSet()
 
 
-def _device(block: Any) -> tuple[str, str]:
+def device_of(block: Any) -> tuple[str, str]:
     """By serial number, because many addresses lead to one device."""
     info = block.get_usrp_info(0)
     return info["mboard_id"], info["mboard_serial"]
 
 
 def _uses_of(block: Any) -> dict[str, _Use]:
-    return _uses.setdefault(_device(block), {})
+    return _uses.setdefault(device_of(block), {})
 
 
 def opposites(block: Any) -> list[Any]:
     """The sources on a sink's device, or the reverse, that this was asked about before."""
-    others = [b for b in _checked if type(b) is not type(block) and _device(b) == _device(block)]
+    others = [b for b in _checked if type(b) is not type(block) and device_of(b) == device_of(block)]
     _checked.add(block)
     return others
 

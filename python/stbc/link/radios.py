@@ -2,7 +2,7 @@
 
 import inspect
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -21,25 +21,29 @@ _TROUBLES = {
     "late": "bursts came too late to be sent; close other programs",
     "underflows": "the transmitter fell behind; close other programs, or lower --rate",
     "sequence_errors": "the network dropped samples",
+    "halved": "one of the two radios failed, and the other may have sent these alone",
 }
 
 _log = logging.getLogger(__name__)
 
 
 class Address(NamedTuple):
-    """A radio as `--usrp` or `--soapy` names it."""
+    """A radio as `--usrp` or `--soapy` names it, or two USRPs that send together."""
 
     driver: str  # "usrp" or "soapy"
-    arguments: str
+    radios: tuple[str, ...]
 
     @classmethod
-    def of(cls, prefix: str, usrp: str | None, soapy: str | None) -> "Address | None":
+    def of(
+        cls, prefix: str, usrp: str | Sequence[str] | None, soapy: str | None
+    ) -> "Address | None":
         """Of the options `--usrp` and `--soapy`, with that prefix."""
-        if usrp is not None and soapy is not None:
+        usrps = (usrp,) if isinstance(usrp, str) else tuple(usrp or ())
+        if usrps and soapy is not None:
             raise ValueError(f"give either --{prefix}usrp or --{prefix}soapy")
-        if usrp is not None:
-            return cls("usrp", usrp)
-        return None if soapy is None else cls("soapy", soapy)
+        if usrps:
+            return cls("usrp", usrps)
+        return None if soapy is None else cls("soapy", (soapy,))
 
 
 def open_radios(
@@ -54,6 +58,12 @@ def open_radios(
 
     None takes two channels, or the one that there is.
     """
+    if rx and len(rx.radios) > 1 and rx != tx:
+        raise ValueError("two radios can send together, but one receives; give it one address")
+    if tx and rx and rx.radios == tx.radios[1:]:
+        raise ValueError("of two radios that send, only the first can also receive; swap them")
+    if tx and rx == (tx.driver, tx.radios[:1]):
+        rx = tx
     sides = {side: address for side, address in (("tx", tx), ("rx", rx)) if address is not None}
     if setup.radio["frequency"] is None:
         kind = "USRP" if all(address.driver == "usrp" for address in sides.values()) else "radio"
@@ -78,10 +88,10 @@ def _open(address: Address, keywords: dict[str, Any]) -> "Radio":
     from ..radio import soapy, usrp
 
     if address.driver == "usrp":
-        return usrp.open_nearest(address.arguments, **keywords)
+        return usrp.open_nearest(address.radios, **keywords)
     for name in keywords.keys() - inspect.signature(soapy.open_nearest).parameters:
         raise ValueError(f"--{name.replace('_', '-')} applies only to a USRP")
-    return soapy.open_nearest(address.arguments, **keywords)
+    return soapy.open_nearest(address.radios[0], **keywords)
 
 
 def _keywords(settings: dict[str, Any], sides: list[str]) -> dict[str, Any]:

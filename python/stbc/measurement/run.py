@@ -4,6 +4,7 @@ import logging
 import math
 import os
 import threading
+from collections.abc import Sequence
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -66,7 +67,7 @@ def measure(
     scheme: Any = None,
     detector: Any = None,
     *,
-    tx_usrp: str | None = None,
+    tx_usrp: str | Sequence[str] | None = None,
     rx_usrp: str | None = None,
     tx_soapy: str | None = None,
     rx_soapy: str | None = None,
@@ -96,7 +97,7 @@ def measure(
 
     Args:
         scheme, detector: one or several, as for `stbc.simulate`.
-        tx_usrp, rx_usrp: device addresses, which may be the same.
+        tx_usrp, rx_usrp: device addresses, which may be the same. `tx_usrp` may be a list of two.
         tx_soapy, rx_soapy: the arguments of a SoapySDR radio, in place of either.
         iq: a recording, as `stbc.io.read_iq` takes it.
         levels: transmit levels in dB up to 0, as numbers or like `-20:4:0`. By default 0.

@@ -49,8 +49,9 @@ class Radio(NamedTuple):
     def sink_driver(self, graph: Any, lead: float, gap: float) -> Any:
         """The block that goes between bursts and the sink, and leaves `gap` seconds between them.
 
-        It has `counts`; `late_bursts`, the numbers of those that were dropped or cut; and
-        `progress`, the samples that it has taken and the time at which it ended, if it has.
+        It has `counts`; `late_bursts`, the numbers of those that were dropped or cut; `progress`,
+        the samples that it has taken and the time at which it ended, if it has; and `failure`, why
+        it can send no more, or None.
         """
         raise NotImplementedError
 

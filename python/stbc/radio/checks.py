@@ -48,6 +48,8 @@ def check_usrp(
     """
     if not frequency:
         raise ValueError("give a frequency; nothing is sent or received without one")
+    if hasattr(usrp, "sinks"):
+        raise ValueError("open_usrp has checked these two radios; check_usrp takes one")
     profile = profile_of(usrp)
     channels = range(_channels(usrp))
     try:
@@ -97,8 +99,8 @@ def require_channels(usrp: Any, profile: Profile, wanted: int) -> None:
         ways = [_SCHEMES.get(present, _SCHEMES[2]) if sends else f"receive on {present}"]
         if profile.joinable:
             ways.append("or join boxes with addr0=...,addr1=...")
-        elif wanted > 2:
-            ways.append(f"{profile.name}s cannot be joined")
+        elif sends:
+            ways.append("or give the addresses of two, as --usrp A --usrp B")
         raise ValueError(
             f"{wanted} antennas are needed, but this {profile.name} has {counted(present)}; "
             + "; ".join(ways)

@@ -4,8 +4,8 @@ from typing import Any
 
 from .base import address_keys
 from .simulated import DEVICE_TYPE
-from .usrp import starting_gains
 from .usrp_address import open_device
+from .usrp_set_up import starting_gains
 
 
 def usrp_defaults(address: str, clock: str, timing: str, **gains: str | float) -> dict[str, Any]:

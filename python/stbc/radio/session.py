@@ -166,6 +166,8 @@ class Session(ExitStack):
         if isinstance(self._feeder, IteratorSource) and self._feeder.failure is not None:
             raise self._feeder.failure
         progress, ended_at = self._scheduler.progress
+        if failure := self._scheduler.failure:
+            raise OSError(f"sending stopped after {self.counts['bursts']} bursts: {failure}")
         may_idle = isinstance(self._feeder, StationSource)
         if progress > self._progress or (may_idle and progress >= self._feeder.nitems_written(0)):
             self._progress, self._progress_at = progress, time.monotonic()

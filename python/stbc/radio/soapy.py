@@ -42,6 +42,8 @@ class _Filler(gap_filler):
         self._run_up = round(radio.warm_up * self._rate)
         self._slipper = radio.sink if radio.profile.slip else None
 
+    failure = None
+
     @property
     def progress(self) -> tuple[int, float | None]:
         return self.nitems_read(0), self.ended_at

@@ -1,7 +1,9 @@
 """Chooses a USRP's clock and time sources, and checks that its boxes run as one."""
 
+import math
+import operator
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -9,6 +11,7 @@ from ..devices.profiles import Profile
 
 _LOCK_TIMEOUT = 2.0
 _PPS_TIMEOUT = 1.2
+_IN_STEP = 3e-7  # seconds; each radio takes the edge at a tick of its own clock
 
 
 class Sources(NamedTuple):
@@ -34,7 +37,7 @@ class Sources(NamedTuple):
         return self.time not in (None, "none", "mimo")
 
 
-def synchronise(usrp: Any, profile: Profile, sources: Sources) -> None:
+def synchronise(usrp: Any, profile: Profile, sources: Sources, sets_time: bool = True) -> None:
     """One box on its own needs no setting of the time."""
     from gnuradio import uhd
 
@@ -48,8 +51,33 @@ def synchronise(usrp: Any, profile: Profile, sources: Sources) -> None:
     if by_cable:
         usrp.set_time_now(uhd.time_spec(0.0), 0)
         time.sleep(0.1)  # for the time to cross the cable
-    elif sources.uses_pps:
+    elif sources.uses_pps and (sets_time or usrp.get_num_mboards() > 1):
         usrp.set_time_unknown_pps(uhd.time_spec(0.0))
+
+
+def set_times_together(usrps: Sequence[Any]) -> None:
+    """Sets two devices to 0 at one PPS edge, and checks that at the next."""
+    from gnuradio import uhd
+
+    def edges() -> list[float]:
+        return [usrp.get_time_last_pps().get_real_secs() for usrp in usrps]
+
+    def await_edge() -> None:
+        before = edges()
+        if not _comes_true(lambda: all(map(operator.ne, before, edges())), _PPS_TIMEOUT):
+            name = "first" if edges()[0] == before[0] else "second"
+            raise ValueError(f"the {name} radio sees no PPS; check its cable")
+
+    await_edge()  # which leaves a whole second to reach both
+    for usrp in usrps:
+        usrp.set_time_next_pps(uhd.time_spec(0.0))
+    time.sleep(1.1)
+    await_edge()  # an N210 records its old time at the first
+    before, now, after = (usrps[i].get_time_now().get_real_secs() for i in (0, 1, 0))
+    if not (math.isclose(*edges(), abs_tol=_IN_STEP) and before - _IN_STEP <= now <= after + _IN_STEP):
+        raise ValueError(
+            "the two radios' times are not in step; give both the same 10 MHz and the same PPS"
+        )
 
 
 def _comes_true(condition: Callable[[], bool], timeout: float) -> bool:

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ..devices.profiles import FOUR_ANTENNAS
 from .base import address_keys
 from .host import usb_needs
 from .simulated import DEVICE_TYPE, load_simulated_usrp
@@ -36,7 +35,7 @@ def parse_address(address: str) -> dict[str, str]:
     for key in keys.keys() & _MISNAMED.keys():
         raise ValueError(f"UHD would ignore {key}= in the address; write {_MISNAMED[key]}=")
     if keys.get("type") == "b200" and "serial1" in keys:
-        raise ValueError(f"B210s cannot be joined. Four antennas take {FOUR_ANTENNAS}")
+        raise ValueError("B210s cannot be joined in one address; give two, as --usrp A --usrp B")
     if keys.get("type") == DEVICE_TYPE and (reason := load_simulated_usrp()):
         raise ValueError(f"there is no simulated USRP: {reason}")
     return keys
