@@ -21,10 +21,10 @@ parameters:
     options: ['none', '1/2', '3/4', 'ldpc:1/2', 'ldpc:2/3', 'ldpc:3/4', 'ldpc:5/6']
 -   id: midamble
     label: Midamble
-    dtype: int
-    default: 0
-    options: [0, 32, 16, 8]
-    option_labels: [None, Every 32 symbols, Every 16 symbols, Every 8 symbols]
+    dtype: raw
+    default: None
+    options: [None, 0, 32, 16, 8]
+    option_labels: [Automatic, None, Every 32 symbols, Every 16 symbols, Every 8 symbols]
     hide: ${ 'none' if midamble else 'part' }
 -   id: air_format
     label: Air Format
@@ -81,7 +81,7 @@ parameters:
     hide: part
 -   id: check
     label: Settings
-    dtype: ${ 'stbc_blocks' in globals() and stbc_blocks.grc.transmitter(n_ports, scheme, fec, air_format, midamble) or 'raw' }
+    dtype: ${ 'stbc_blocks' in globals() and stbc_blocks.grc.transmitter(n_ports, scheme, fec, air_format, midamble or 0) or 'raw' }
     hide: all
 
 inputs:
@@ -107,7 +107,7 @@ asserts:
 - ${ fft_size in (64, 128, 256, 512, 1024) }
 - ${ 8 <= prefix <= fft_size // 4 }
 - ${ 0 <= taper <= prefix // 2 }
-- ${ midamble in (0, 8, 16, 32) }
+- ${ midamble in (None, 0, 8, 16, 32) }
 - ${ padding >= 0 }
 - ${ queue_size >= 0 }
 - ${ queue_bytes >= 1 }
@@ -130,7 +130,7 @@ documentation: |-
 
     Scheme: CODE[:ALPHABET]. Pick one, or type any name that `stbc code` lists, or the path of a basis file. A scheme with fewer antennas than ports sends zeros on the rest.
     Outer Code: the rate of a K=7 convolutional code or of an 802.11n LDPC code, interleaved across subcarriers. Your own is FILE.py:Name, which the receiver needs in its Own Codes.
-    Midamble: repeats the training within the payload, for a channel that moves.
+    Midamble: repeats the training within the payload, for a channel that moves. Automatic is none, but every 32 symbols for two radios.
     Air Format: 1 has no LDPC codes or midambles, and does not spread gcrs blocks over the subcarriers.
     Symbol Taper: samples over which each symbol fades into the next. 4 narrows the spectrum at no cost.
     Padding: zeros at each end of a burst, while a radio settles.

@@ -33,6 +33,7 @@ class Statement:
     power: float | None = None  # of all outputs together
     noise_var: float | None = None  # on each output of a channel model
     slots: int = 0  # in a block of an encoder or decoder
+    is_pair: bool = False  # two radios send the inputs
 
 
 class Block(gr.basic_block):

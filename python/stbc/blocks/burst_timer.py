@@ -112,7 +112,9 @@ class BurstTimer(Block):
                 break
         # While a burst is due, one sample stays unconsumed. That makes the scheduler call again
         # if the input ends, where it would otherwise stop the sink at once.
-        due = self._bursts.is_whole or (self._rate > 0 and self._now() < self._last_end + _REPORT_DELAY)
+        due = self._bursts.is_whole or (
+            self._rate > 0 and self._now() < self._last_end + _REPORT_DELAY
+        )
         was_held, self._held = self._held, int(due and taken > 0)
         self.consume_each(taken - self._held)
         if due and not written and taken == was_held:

@@ -8,10 +8,17 @@ from .._util.checks import one_of
 from ..fec.outer import FECS
 from ..phy import Transmitter
 from ..phy.transmitter import USUAL_PADDING
+from ..phy.waveform import PAIR_MIDAMBLE
 from .messages import Time, entry, to_pdu
+from .neighbours import neighbours
 from .packet_queue import DEFAULT_BYTES, PacketQueue
 from .pdu_transmitter import Packet, PduTransmitter
 from .stream_input import StreamInput
+
+
+class _Transmitter(Transmitter):
+    def set_midamble(self, midamble: int) -> None:
+        self._midamble = midamble
 
 
 class packet_transmitter(PduTransmitter):
@@ -27,7 +34,8 @@ class packet_transmitter(PduTransmitter):
         stream_input: adds an input of length-tagged bytes. It holds its source back, and so drops
             nothing. A packet that stays incomplete for a second, as a file's last, is sent short.
         length_tag: the key of the tag on each packet's first byte and each burst's first sample.
-        n_ports, scheme, fec, fft_size, prefix, sample_rate, padding, air_format, midamble, taper:
+        midamble: by default none, but every 32 symbols before the scheduler of two radios.
+        n_ports, scheme, fec, fft_size, prefix, sample_rate, padding, air_format, taper:
             as for `stbc.phy.Transmitter`.
     """
 
@@ -46,10 +54,10 @@ class packet_transmitter(PduTransmitter):
         sample_rate: float = 1e6,
         padding: float = USUAL_PADDING,
         air_format: int | None = None,
-        midamble: int = 0,
+        midamble: int | None = None,
         taper: int = 0,
     ) -> None:
-        transmitter = Transmitter(
+        transmitter = _Transmitter(
             n_ports,
             scheme,
             fec,
@@ -58,12 +66,15 @@ class packet_transmitter(PduTransmitter):
             sample_rate=sample_rate,
             padding=padding,
             air_format=air_format,
-            midamble=midamble,
+            midamble=0 if midamble is None else midamble,
             taper=taper,
         )
         queue, inputs = PacketQueue(queue_bytes, queue_size), [np.uint8] * bool(stream_input)
         super().__init__("packet_transmitter", n_ports, length_tag, queue, inputs)
-        self._transmitter = transmitter
+        self._transmitter, self._chooses_midamble = (
+            transmitter,
+            midamble is None and air_format != 1,
+        )
         self._stream = StreamInput(length_tag, self._notices) if stream_input else None
         self._scheme_named = lru_cache(maxsize=64)(schemes.scheme)
         self._sent_port = self._add_output("sent")
@@ -80,6 +91,12 @@ class packet_transmitter(PduTransmitter):
         """
         strays = {} if self._stream is None else {"stray_bytes": self._stream.gatherer.strays}
         return self._counts | {"clipped_samples": self._transmitter.clipped} | strays
+
+    def start(self) -> bool:
+        if self._chooses_midamble:
+            after = neighbours(self, upstream=False, plain=False)
+            self._transmitter.set_midamble(PAIR_MIDAMBLE * any(one.is_pair for one in after))
+        return super().start()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [0 if self._burst.size or len(self._queue) else 1] * ninputs

@@ -27,7 +27,10 @@ class PairTimer(BurstTimer):
             raise ValueError(f"the two radios have {pair.ports[1].stop} antennas, not {n_ports}")
         self._tracker, self._withheld, self._halved = pair.tracker, 0, 0
         super().__init__(pair, n_ports, *settings)
-        self._radios = {p.start: f"the {n} radio" for p, n in zip(pair.ports, ORDINALS, strict=True)}
+        self._statement.is_pair = True
+        self._radios = {
+            p.start: f"the {n} radio" for p, n in zip(pair.ports, ORDINALS, strict=True)
+        }
 
     @property
     def counts(self) -> dict[str, int]:
@@ -107,7 +110,11 @@ class PairTimer(BurstTimer):
         self._waits_since = min(self._waits_since, time.monotonic())
         if self._fault or time.monotonic() > self._waits_since + _PATIENCE:
             self.ledger.spoilt.add(self._numbered)
-            self._numbered, self._withheld, self.failure = self._numbered + 1, self._withheld + 1, why
+            self._numbered, self._withheld, self.failure = (
+                self._numbered + 1,
+                self._withheld + 1,
+                why,
+            )
             self._drop(why)
         return False
 

@@ -22,6 +22,8 @@ _COUNTS = {
     "bursts": "Bursts",
     "late": "Late bursts",
     "underflows": "Underflows",
+    "withheld": "Withheld bursts",
+    "halved": "Halved bursts",
     "repeated": "Repeats",
 }
 

@@ -131,7 +131,10 @@ class _Relay(Block):
     def __init__(self, sinks: Sequence[Any], channels: int, tracker: BeaconTracker | None) -> None:
         super().__init__("usrp_pair", [], [])
         self._sinks, self._channels, self._tracker = sinks, channels, tracker
-        self._ports = self._add_input("first", self._on_first), self._add_input("second", self._on_second)
+        self._ports = (
+            self._add_input("first", self._on_first),
+            self._add_input("second", self._on_second),
+        )
         self._add_output("async_msgs")
 
     def stop(self) -> bool:

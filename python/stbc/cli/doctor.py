@@ -19,14 +19,16 @@ if TYPE_CHECKING:
     from ..radio.bring_up import Findings
 
 _MARGIN = 0.5  # of one core, which leaves room for the driver and for slow packets
-_ANTENNAS = "antennas.  [default: 2, or the one that there is]"
+_ANTENNAS = "antennas.  [default: 2 a radio, or the one that there is]"
 
 
 @click.command()
 @click.option("--register", is_flag=True, help="Make the blocks known to this user's GRC.")
 @options.usrp
 @options.soapy
-@click.option("--rx-usrp", metavar="ARGS", multiple=True, help="The receiver, if it is another device.")
+@click.option(
+    "--rx-usrp", metavar="ARGS", multiple=True, help="The receiver, if it is another device."
+)
 @click.option("--rx-soapy", metavar="ARGS", help="Likewise.")
 @click.option("--tx", "n_tx", type=click.Choice(["1", "2", "4"]), help=f"Transmit {_ANTENNAS}")
 @click.option("--rx", "n_rx", type=click.IntRange(1), help=f"Receive {_ANTENNAS}")
@@ -46,16 +48,25 @@ def doctor(register: bool, n_tx: str | None, n_rx: int | None, **settings: Any) 
     problems: list[str] = []
     for name, text in _installation(problems):
         click.echo(f"{name:17}{text}")
+    trial = None
     if sender and receiver:
         from ..radio.bring_up import TEST_PACKETS, bring_up
 
-        trial = bring_up(sender, receiver, setup.rate)
+        try:
+            trial = bring_up(sender, receiver, setup.rate)
+        except OSError as error:  # a radio that fails is what the doctor is there to find
+            problems.append(str(error))
+    if trial is not None:
         if warn_of_troubles(trial.counts):
             problems.append("this machine did not keep up with the radio")
         problems += trial.problems
         click.echo(f"{'test packets':17}{trial.found} of {TEST_PACKETS} found")
         if trial.findings is not None:
             _show(trial.findings, setup)
+        if trial.apart is not None:
+            hertz = round(trial.apart.spacings * setup.rate / setup.grid["fft_size"])
+            samples = round(trial.apart.samples, 1) + 0
+            click.echo(f"{'second radio':17}{hertz} Hz above the first, {samples} samples after it")
     for problem in problems:
         click.echo(f"{'problem':17}{problem}")
     sys.exit(int(bool(problems)))

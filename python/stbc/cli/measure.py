@@ -19,7 +19,9 @@ from .tables import print_rows
     multiple=True,
     help="The transmitter's device address. Two radios share the antennas.",
 )
-@click.option("--rx-usrp", metavar="ARGS", multiple=True, help="The receiver's; it may be the same.")
+@click.option(
+    "--rx-usrp", metavar="ARGS", multiple=True, help="The receiver's; it may be the same."
+)
 @click.option("--tx-soapy", metavar="ARGS", help="A SoapySDR radio, in place of --tx-usrp.")
 @click.option("--rx-soapy", metavar="ARGS", help="Likewise.")
 @options.iq
@@ -28,7 +30,7 @@ from .tables import print_rows
 @click.option("--packets", default=DEFAULTS["packets"], help="For each scheme and level.")
 @click.option("--packet-bytes", default=DEFAULTS["packet_bytes"])
 @options.fec
-@options.waveform
+@options.waveform_on_air
 @click.option("--seed", default=0)
 @click.option(
     "--fading",

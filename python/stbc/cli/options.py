@@ -20,6 +20,7 @@ from ..mac.key import Key
 from ..phy.fallback import DEFAULT_ITERATIONS
 from ..phy.grid import DEFAULT_GRID
 from ..phy.header import MAX_PAYLOAD_BYTES
+from ..phy.waveform import PAIR_MIDAMBLE
 
 PATH = click.Path(path_type=Path)
 
@@ -99,6 +100,9 @@ def _waveform(default: int | None, midamble_note: str = "", taper_note: str = ""
 
 
 fec, waveform = _fec("none"), _waveform(0)
+waveform_on_air = _waveform(
+    None, f"  [default: 0, or {PAIR_MIDAMBLE} from two radios]", "  [default: 0]"
+)
 file = click.argument("file", type=_Source("rb"))
 sending = combined(
     file,

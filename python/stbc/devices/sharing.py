@@ -37,7 +37,9 @@ def _uses_of(block: Any) -> dict[str, _Use]:
 
 def opposites(block: Any) -> list[Any]:
     """The sources on a sink's device, or the reverse, that this was asked about before."""
-    others = [b for b in _checked if type(b) is not type(block) and device_of(b) == device_of(block)]
+    others = [
+        b for b in _checked if type(b) is not type(block) and device_of(b) == device_of(block)
+    ]
     _checked.add(block)
     return others
 

@@ -103,7 +103,8 @@ def measure(
         levels: transmit levels in dB up to 0, as numbers or like `-20:4:0`. By default 0.
         packets, packet_bytes: for each scheme and level; by default 200 of 500 bytes.
         fec: as `stbc.outer_code` takes it; by default none.
-        air_format, midamble, taper: as `stbc.phy.Transmitter` takes them.
+        air_format, midamble, taper: as `stbc.phy.Transmitter` takes them. The midamble of two
+            radios is 32 by default, which their receiver need not be told.
         iterations: as `stbc.phy.Receiver` takes them.
         seed: of the payloads and the emulated fading; by default 0.
         fading: a channel of `stbc.simulate`, for the transmitter to emulate.
@@ -158,6 +159,10 @@ def measure(
 
     widest = schedule.widest
     ports = widest.n_tx if emulated is None else rx
+    if midamble is None and tx_end and len(tx_end.radios) > 1:
+        waveform = waveform.for_two_radios()
+        for each in schedule.schemes:  # a burst that is too long fails here
+            waveform.plan(each, schedule.fec, schedule.packet_bytes)
     transmitter = Transmitter(widest.n_tx, widest, **waveform._asdict())
     if emulated is not None:
         emulated.require_antennas(ports, widest.n_tx)

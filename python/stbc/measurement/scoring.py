@@ -14,7 +14,7 @@ from ..detectors import Detector
 from ..io.arrays.channel_file import MAX_MEASURED_ENTRIES
 from ..phy import Report
 from ..phy.fallback import DEFAULT_ITERATIONS
-from ..phy.report import decibels, require_working_plug_in
+from ..phy.report import decibels, require_working_plug_in, silent_half
 from ..simulation.identity import scheme_digests
 from ..simulation.point import Point, Setting
 from ..simulation.point_rows import row_of
@@ -172,6 +172,9 @@ class Score:
             # A retune shows in the offset, live and in a recording, and spoils a packet.
             if self._latest and abs(report.carrier_offset - self._latest.carrier_offset) > _RETUNED:
                 self._timeline.spoil(self._latest.start, report.start)
+            self._timeline.adopt_midamble(sequence, report.samples)
+            if schedule.fading == NO_FADING and silent_half(report) is not None:
+                self._timeline.halved.append(sequence)
             snr, self._latest = 10 ** (report.snr_db / 10), report
             self._records += self._record(sequence, report.start, snr, decoded)
             is_top = schedule.level_of(sequence) == schedule.levels[0]

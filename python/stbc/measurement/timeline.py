@@ -1,9 +1,11 @@
 """Finds the packets that a radio or its host, and not the channel, kept from being judged."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
+from ..devices.beacon import beacon_slot
 from ..phy.transmitter import LEAST_GAP, padding_samples
 from ..phy.waveform import Waveform
 from .schedule import Schedule
@@ -24,6 +26,7 @@ class Timeline:
 
     Attributes:
         lost: samples so far.
+        halved: the packets that came from only half of the antennas.
         sender: the number of bursts `sent`, and the `late` ones; empty if it is elsewhere.
     """
 
@@ -32,12 +35,25 @@ class Timeline:
             raise ValueError("the recording's stbc:sender is damaged")
         self.schedule, self.waveform, self._rate = schedule, waveform, waveform.sample_rate
         self._padding = padding_samples(self._rate)
-        plans = [waveform.plan(s, schedule.fec, schedule.packet_bytes) for s in schedule.schemes]
-        self._lengths = np.array([plan.samples for plan in plans])
+        self._lengths = self._lengths_with(waveform)
+        self._of_pair = waveform.for_two_radios()
         self._spacing = 2 * self._padding + LEAST_GAP * self._rate
         self._gaps: list[tuple[int, int, str]] = []
         self.lost = 0
+        self.halved: list[int] = []
         self.sender: dict[str, Any] = sender or {}
+
+    def _lengths_with(self, waveform: Waveform) -> np.ndarray:
+        fec, length = self.schedule.fec, self.schedule.packet_bytes
+        return np.array([waveform.plan(s, fec, length).samples for s in self.schedule.schemes])
+
+    def adopt_midamble(self, sequence: int, samples: int | None) -> None:
+        """Two radios choose one that the schedule lacks, which shows in a packet's length."""
+        place = sequence % len(self._lengths)
+        if samples != self._lengths[place]:
+            with suppress(ValueError):  # too long a burst, which was not sent then
+                if samples == (lengths := self._lengths_with(self._of_pair))[place]:
+                    self.waveform, self._lengths = self._of_pair, lengths
 
     def skip(self, position: int, samples: int, is_lost: bool) -> None:
         """From the receiver's `position` on, samples were lost, or else were not decoded."""
@@ -77,6 +93,9 @@ class Timeline:
         late = self.sender.get("late")
         if late is None:
             late = self._late_by_pauses(heard, np.diff(delays), slack)
+            # With their neighbours, whose level may be too low to tell.
+            around = np.arange(-self.schedule.cycle, self.schedule.cycle + 1)
+            late += np.add.outer(self.halved, around).ravel().tolist()
         causes[np.isin(numbers, late)] = 1 + CAUSES.index("late")
         reach = np.maximum.accumulate(end) + self._padding
         onset = np.minimum.accumulate(first[::-1])[::-1] - self._padding
@@ -97,7 +116,8 @@ class Timeline:
         sequences, starts = heard["sequence"], heard["start"]
         gains = 10 ** (np.repeat(self.schedule.levels, len(self.schedule.schemes)) / 10)
         strength = heard["snr"] / gains[sequences % len(gains)]
-        paused_at = np.append(starts[:-1][pauses > slack], np.inf)
+        is_beacon = np.abs(pauses - beacon_slot(self._rate) * self._rate) <= slack
+        paused_at = np.append(starts[:-1][(pauses > slack) & ~is_beacon], np.inf)
 
         def were_audible(missing: np.ndarray, beside: np.ndarray) -> bool:
             return bool(np.sum(beside.min() * gains[missing % len(gains)] >= _SURE_SNR) >= 2)

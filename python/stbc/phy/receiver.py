@@ -14,7 +14,7 @@ from .._util.checks import as_streams, real_number, whole_number
 from .._util.notices import Notices
 from .fallback import DEFAULT_ITERATIONS, FallbackPlanner
 from .grid import numerology
-from .report import STATUSES, Observations, Report
+from .report import STATUSES, Observations, Report, silent_half
 from .resolver import KnownCodes, Resolver
 
 # A good packet's sequence number, scheme, SNR in dB, payload and start.
@@ -139,6 +139,11 @@ class Receiver:
             if "observations" in fields:
                 fields["observations"] = Observations(**fields["observations"])
             reports.append(report := Report(**fields))
+            if report.status == "bad_crc" and (half := silent_half(report)) is not None:
+                report.reason = (
+                    f"the {('first', 'second')[half]} half of the sender's antennas was silent; "
+                    "check their cables, and whether their radio was late"
+                )
             self._counts[report.status] += not report.ok
             self._counts["blocks_over_budget"] += report.over_budget or 0
             if report.hurried:

@@ -105,6 +105,18 @@ class Report:
         return self.status == "ok"
 
 
+def silent_half(report: Report) -> int | None:
+    """Of four antennas or more, the half whose estimate is no more than noise beside the other's.
+
+    Rayleigh fading does that to fewer than one 4x2 packet in 10,000, and at 20 dB in ten million.
+    """
+    if report.channel is None or (n_tx := report.channel.shape[2]) < 4:
+        return None
+    powers = [np.vdot(h, h).real for h in np.split(report.channel, [-(-n_tx // 2)], axis=2)]
+    share = min(max(0.5 * 10 ** (-report.snr_db / 10), 0.003), 0.03)
+    return int(np.argmin(powers)) if min(powers) < share * max(powers) else None
+
+
 def require_working_plug_in(report: Report) -> None:
     """For those who count errors: a fault in the user's code is not one of the link."""
     if report.status == "unsupported" and report.detector is not None:

@@ -71,10 +71,7 @@ class Transmitter:
             grid, whole_number("taper", taper, 0, prefix // 2)
         )
         self._air_format = AIR_FORMAT if air_format is None else air_format
-        self._midamble = midamble
-        self._plan_for = lru_cache(maxsize=32)(
-            partial(plan_for, grid, air_format=self._air_format, midamble=midamble)
-        )
+        self._midamble, self._plan_for = midamble, lru_cache(maxsize=32)(partial(plan_for, grid))
         self._padding = padding_samples(sample_rate, padding)
         self._defaults = self._choose(scheme, fec)
         self.sequence = 0
@@ -95,7 +92,8 @@ class Transmitter:
         """
         if not isinstance(payload, bytes | bytearray):
             raise TypeError(f"payload must be bytes, got {type(payload).__name__}")
-        plan = self._plan_for(*self._choose(scheme, fec), len(payload))
+        form = self._air_format, self._midamble
+        plan = self._plan_for(*self._choose(scheme, fec), len(payload), *form)
         sequence = whole_number("sequence", self.sequence, 0, SEQUENCE_MODULUS - 1)
         samples, clipped = self._kernel.send(
             plan, bytes(payload), sequence, self.n_ports, self._padding

@@ -13,6 +13,9 @@ from .transmitter import Transmitter
 # The choices that a receiver need not be told.
 BURST_FORM = ("air_format", "midamble", "taper")
 
+# Each of two radios has phase noise of its own. docs/two-radios.md has the measurements.
+PAIR_MIDAMBLE = 32
+
 
 class Waveform(NamedTuple):
     """The keywords of a `Transmitter`, which are also columns of a result file."""
@@ -39,6 +42,10 @@ class Waveform(NamedTuple):
     def grid(self) -> dict[str, Any]:
         """What a receiver must be told."""
         return {"fft_size": self.fft_size, "prefix": self.prefix}
+
+    def for_two_radios(self) -> "Waveform":
+        has_choice = not self.midamble and self.air_format > 1
+        return self._replace(midamble=PAIR_MIDAMBLE) if has_choice else self
 
     def plan(self, scheme: Scheme, fec: OuterCode, length: int) -> _kernels.PacketPlan:
         """Raises ValueError if there can be no such packet."""

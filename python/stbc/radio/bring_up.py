@@ -12,6 +12,7 @@ from ..phy.grid import DEFAULT_GRID
 from ..phy.report import decibels
 from .base import Gain, Radio
 from .levels import Meter, judge_levels, judge_silence
+from .pair_trial import Apart, apart, solos
 from .session import Session
 
 TEST_PACKETS = 100
@@ -38,6 +39,7 @@ class Trial(NamedTuple):
     findings: Findings | None  # None if no packet was found
     problems: list[str]
     counts: dict[str, int]  # the sender's, and `overflows`
+    apart: Apart | None = None  # of two radios
 
 
 def bring_up(sender: Radio, receiver: Radio, rate: float) -> Trial:
@@ -47,6 +49,8 @@ def bring_up(sender: Radio, receiver: Radio, rate: float) -> Trial:
     bursts = [transmitter.burst(b"\0") for _ in range(_CALLS)]
     bursts.append(np.zeros((n_tx, round(_PAUSE * rate)), np.complex64))
     bursts += [transmitter.burst(bytes(_TEST_BYTES)) for _ in range(TEST_PACKETS)]
+    if pair := getattr(sender.sink, "ports", None):
+        bursts += solos(pair, rate)
     retuner = Retuner(rate, DEFAULT_GRID["fft_size"], is_patient=False)
     tx_gain, rx_gain = sender.gain("tx"), receiver.gain("rx")
     decoder, meter, reports, overflows = Receiver(n_rx, "mmse+zf"), Meter(), [], 0
@@ -68,7 +72,9 @@ def bring_up(sender: Radio, receiver: Radio, rate: float) -> Trial:
     if not ours:
         return Trial(0, None, [judge_silence(meter.loudest_db, tx_gain, rx_gain)], counts)
     findings = examine(ours, tx_gain, rx_gain, meter.busy_db)
-    return Trial(len(ours), findings, findings.problems, counts)
+    offsets = apart(pair, ours, reports) if pair else None
+    problems = findings.problems + (offsets.problems if offsets else [])
+    return Trial(len(ours), findings, problems, counts, offsets)
 
 
 def examine(

@@ -74,7 +74,9 @@ def set_times_together(usrps: Sequence[Any]) -> None:
     time.sleep(1.1)
     await_edge()  # an N210 records its old time at the first
     before, now, after = (usrps[i].get_time_now().get_real_secs() for i in (0, 1, 0))
-    if not (math.isclose(*edges(), abs_tol=_IN_STEP) and before - _IN_STEP <= now <= after + _IN_STEP):
+    if not (
+        math.isclose(*edges(), abs_tol=_IN_STEP) and before - _IN_STEP <= now <= after + _IN_STEP
+    ):
         raise ValueError(
             "the two radios' times are not in step; give both the same 10 MHz and the same PPS"
         )

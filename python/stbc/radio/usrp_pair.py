@@ -29,7 +29,9 @@ def open_pair(addresses: Sequence[str], tx: Side, rx: Side, sources: Sources) ->
         is_shared = sources.clock in _OUTSIDE and sources.time in _OUTSIDE
         second = tx._replace(channels=tx.channels // 2)
         first = tx._replace(channels=tx.channels - second.channels)
-        listener = Side("rx", second.channels, None, None, None, tx.frequency, tx.rate, tx.lo_offset)
+        listener = Side(
+            "rx", second.channels, None, None, None, tx.frequency, tx.rate, tx.lo_offset
+        )
         radios = [
             set_up(addresses[0], [first, rx], sources, sets_time=False),
             set_up(addresses[1], [second] + [listener] * (not is_shared), sources, sets_time=False),
