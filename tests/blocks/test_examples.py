@@ -217,6 +217,11 @@ USRP_RUNS = {
     "2x2": {"usrp_rx_2x2": {}, "usrp_tx_2x2": {}},
     "4x2": {"usrp_rx_4x2": {}, "usrp_tx_4x2": {}},
     "transceiver": {"usrp_transceiver_2x2": {}},
+    "two B210s": {"usrp_rx_4x2": {}, "usrp_tx_4x2_pair": {}},
+    "two B210s on a reference": {
+        "usrp_rx_4x2": {},
+        "usrp_tx_4x2_pair": {"clock_source": "external"},
+    },
     "two X310s": {
         "usrp_rx_4x2": {},
         "usrp_tx_4x2": {"address": "type=stbc_sim,model=x310,boards=2"},

@@ -65,7 +65,7 @@ def test_each_profile_is_set_up_and_read_back(keys, options, n_tx, subdevices, a
 @pytest.mark.parametrize(
     ("keys", "options", "message"),
     [
-        ({"model": "b210"}, {"n_tx": 4}, "B210s cannot be joined.*one N310 or X410, two X310s"),
+        ({"model": "b210"}, {"n_tx": 4}, "--usrp A --usrp B.*one N310 or X410, two X310s"),
         ({"model": "b210", "boards": 2}, {"n_tx": 4}, "B210s cannot be joined"),
         ({"model": "x310"}, {"n_tx": 4}, "addr0=.*two X310s"),
         ({"model": "b210"}, {"n_rx": 1}, "as many transmit as receive"),

@@ -110,11 +110,8 @@ class PairTimer(BurstTimer):
         self._waits_since = min(self._waits_since, time.monotonic())
         if self._fault or time.monotonic() > self._waits_since + _PATIENCE:
             self.ledger.spoilt.add(self._numbered)
-            self._numbered, self._withheld, self.failure = (
-                self._numbered + 1,
-                self._withheld + 1,
-                why,
-            )
+            self._numbered, self._withheld = self._numbered + 1, self._withheld + 1
+            self.failure = why
             self._drop(why)
         return False
 
@@ -143,5 +140,5 @@ class PairTimer(BurstTimer):
                 self.ledger.spoilt.add(number)
                 self._halved += 1
         if self._fault:
-            self.failure = f"{self._fault}. The other may have sent {self._halved} bursts alone"
-            self._notices.warn(self.failure)
+            self.failure = self._fault
+            self._notices.warn(self._fault)

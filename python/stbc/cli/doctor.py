@@ -48,15 +48,10 @@ def doctor(register: bool, n_tx: str | None, n_rx: int | None, **settings: Any) 
     problems: list[str] = []
     for name, text in _installation(problems):
         click.echo(f"{name:17}{text}")
-    trial = None
     if sender and receiver:
         from ..radio.bring_up import TEST_PACKETS, bring_up
 
-        try:
-            trial = bring_up(sender, receiver, setup.rate)
-        except OSError as error:  # a radio that fails is what the doctor is there to find
-            problems.append(str(error))
-    if trial is not None:
+        trial = bring_up(sender, receiver, setup.rate)
         if warn_of_troubles(trial.counts):
             problems.append("this machine did not keep up with the radio")
         problems += trial.problems

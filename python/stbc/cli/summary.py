@@ -28,9 +28,8 @@ def conclude(reception: Reception, as_json: bool = False) -> None:
 def conclude_broadcast(sent: Sent, noun: str) -> None:
     """Exits with 1 unless the radio sent all without trouble."""
     counts = sent.counts
-    troubles = ", ".join(
-        f"{counts[name]} {name}" for name in ("late", "underflows") if name in counts
-    )
+    names = "late", "underflows", "halved"
+    troubles = ", ".join(f"{counts[name]} {name}" for name in names if name in counts)
     click.echo(f"{counts['bursts']} of {sent.packets} {noun} sent: {troubles}")
     sys.exit(int(not sent.complete))
 

@@ -8,7 +8,7 @@ import math
 import statistics
 from collections import deque
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,7 +21,7 @@ _HOLDOVER = 1  # seconds
 _MOST_MISSED = 10  # in a row, after which the search starts anew
 _ECHOES = 5  # of the second radio's own beacons
 _TOLERANCE = 0.001 / 64  # cycles a sample, as a standard error: a third of what the receiver bears
-_OUTLIER = 8  # median deviations
+_OUTLIERS = 2, 8, 8  # median deviations, in each round; they have pulled the first line astray
 
 # How far a beacon may be from where it is expected.
 _NEAR_SAMPLES, _FAR_SECONDS, _MOST_ERROR = 64, 2e-3, 20e-6
@@ -37,10 +37,10 @@ class Fit(NamedTuple):
     variance: float = math.inf  # of `error`
     drift_variance: float = 0
 
-    def error_at(self, time: float) -> float:
+    def error_at(self, time: Any) -> Any:
         return self.error + self.drift * (time - self.at)
 
-    def lag_at(self, time: float) -> float:
+    def lag_at(self, time: Any) -> Any:
         return self.lag - (time - self.at) * self.error_at((time + self.at) / 2)
 
 
@@ -174,13 +174,16 @@ def _fitted(times: np.ndarray, errors: np.ndarray, lags: np.ndarray) -> Fit:
     """A line through the errors, without those far from it; and the median lag along that."""
     if len(times) < _FEWEST:
         return Fit(times[-1], float(np.median(errors)), 0, lags[-1])
-    kept = np.ones(len(times), bool)
-    for _ in range(3):
-        at, error, count = times[kept].mean(), errors[kept].mean(), kept.sum()
-        spread = np.sum((times[kept] - at) ** 2)
-        fit = Fit(at, error, np.dot(times[kept] - at, errors[kept]) / spread, 0)
+    fit = _line(times, errors)
+    for most in _OUTLIERS:
         misses = np.abs(errors - fit.error_at(times))
-        variance = np.sum(misses[kept] ** 2) / (count - 2)
-        kept = misses <= _OUTLIER * np.median(misses)
-    lag = float(np.median(lags - fit.lag_at(times)))
-    return fit._replace(lag=lag, variance=variance / count, drift_variance=variance / spread)
+        kept = misses <= most * np.median(misses)
+        fit = _line(times[kept], errors[kept])
+    return fit._replace(lag=float(np.median(lags - fit.lag_at(times))))
+
+
+def _line(times: np.ndarray, errors: np.ndarray) -> Fit:
+    at, error, spread = times.mean(), errors.mean(), len(times) * times.var()
+    drift = np.dot(times - at, errors) / spread
+    variance = np.sum((errors - error - drift * (times - at)) ** 2) / (len(times) - 2)
+    return Fit(at, error, drift, 0, variance / len(times), variance / spread)

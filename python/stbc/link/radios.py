@@ -21,6 +21,7 @@ _TROUBLES = {
     "late": "bursts came too late to be sent; close other programs",
     "underflows": "the transmitter fell behind; close other programs, or lower --rate",
     "sequence_errors": "the network dropped samples",
+    "withheld": "neither radio sent these, as the two were not in step",
     "halved": "one of the two radios failed, and the other may have sent these alone",
 }
 

@@ -115,7 +115,8 @@ def send_bursts(sender: Bursts, address: Address, say: Say) -> Sent:
     ):
         for _ in session.run(stop):
             pass
-    return Sent(len(sender), counts, not warn_of_troubles(counts) and not stop.is_set())
+    is_troubled = warn_of_troubles(counts) or session.failure or stop.is_set()
+    return Sent(len(sender), counts, not is_troubled)
 
 
 def send_reliably(

@@ -136,6 +136,7 @@ class ReliableTransfer:
             listener.listen(session, threading.Event(), watch)
         if self._failure is not None:
             raise self._failure
+        self.problem = self.problem or session.failure or ""
         if self.station.endpoint.peer_outcome == Outcome.FAILED:
             self.problem = self.problem or f"{self._peer} has given up"
         return counts | {"overflows": listener.overflows} | self.station.counts

@@ -66,6 +66,8 @@ def bring_up(sender: Radio, receiver: Radio, rate: float) -> Trial:
                 session.hear(report)
                 report.carrier_offset += session.moved / rate * DEFAULT_GRID["fft_size"]
                 reports.append(report)
+    if session.failure:
+        return Trial(0, None, [session.failure], {})
     counts = session.counts | {"overflows": overflows}
     ours = [r for r in reports if r.channel is not None and r.scheme == _TEST_SCHEMES[n_tx]]
     ours = [report for report in ours if report.length == _TEST_BYTES]

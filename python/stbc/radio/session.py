@@ -1,6 +1,7 @@
 """Runs radios from plain iterators, so that a command treats a radio and a file alike."""
 
 import logging
+import math
 import queue
 import threading
 import time
@@ -68,6 +69,7 @@ class Session(ExitStack):
         self._tap: Any = None
         self._receiver: Any = receiver
         self._retuner, self._moves, self.moved = retuner, deque[tuple[int, float]](), 0.0
+        self._failed_at = math.inf
         self._is_running, self.converter = False, Converter(0, rate, rate)
         if sender is not None:
             self._add_sender(sender, bursts, rate, gap)
@@ -86,6 +88,11 @@ class Session(ExitStack):
     def counts(self) -> dict[str, int]:
         """As `burst_scheduler.counts`, if there is a sender."""
         return {} if self._scheduler is None else self._scheduler.counts
+
+    @property
+    def failure(self) -> str | None:
+        """Why the sender ended early, which it has logged."""
+        return None if self._scheduler is None else self._scheduler.failure
 
     @property
     def late_bursts(self) -> list[int]:
@@ -166,8 +173,9 @@ class Session(ExitStack):
         if isinstance(self._feeder, IteratorSource) and self._feeder.failure is not None:
             raise self._feeder.failure
         progress, ended_at = self._scheduler.progress
-        if failure := self._scheduler.failure:
-            raise OSError(f"sending stopped after {self.counts['bursts']} bursts: {failure}")
+        if self.failure:
+            self._failed_at = min(self._failed_at, time.monotonic())
+            return self._failed_at + 2 * _LEAD  # what the radios hold is still heard
         may_idle = isinstance(self._feeder, StationSource)
         if progress > self._progress or (may_idle and progress >= self._feeder.nitems_written(0)):
             self._progress, self._progress_at = progress, time.monotonic()

@@ -116,12 +116,13 @@ def _apply(
     }
     earlier = sharing.announce(blocks, settings.get("tx", {}) | settings.get("rx", {}))
     first = blocks[sides[0].name]
-    if clock is not None and clock != earlier.get("master clock"):
+    if clock is not None and not clock == earlier.get("master clock") == first.get_clock_rate(0):
         first.set_clock_rate(clock, 0)
     for side in sides:
         _choose_subdevices(blocks[side.name], profile, side)
         blocks[side.name].set_samp_rate(side.rate)
-    if not common.items() <= earlier.items():  # or it would reset an earlier user's time
+    # Doing it again would reset an earlier user's time.
+    if not (sets_time and common.items() <= earlier.items()):
         synchronise(first, profile, sources, sets_time)
     for side, other in zip(sides, reversed(sides), strict=True):
         block, apart = blocks[side.name], side.frequency - other.frequency
