@@ -78,9 +78,8 @@ class Beacon:
         is_there = power[at] > _LEAST_MATCH * np.sum(np.abs(window[:, at : at + LENGTH]) ** 2)
         if not (is_there and 2 * abs(turn) > _LEAST_LIKENESS * power[paths].sum()):
             return None
-        before, peak, after = np.sqrt(power[at - 1 : at + 2]).tolist()
         cycles = float(np.angle(turn)) / (2 * np.pi) * ALIAS
         return Arrival(
-            at + (after - before) / (4 * peak - 2 * before - 2 * after),
+            at + float(np.average(np.arange(-_PATHS, _PATHS + 1), weights=power[paths])),
             guess + math.remainder(cycles - guess, ALIAS),
         )

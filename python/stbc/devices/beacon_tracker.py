@@ -68,7 +68,7 @@ class BeaconTracker:
         seed: int,
         read_lag: Callable[[], float],
     ) -> None:
-        self.frequency, self._rate, self._read_lag = frequency, rate, read_lag
+        self._frequency, self._rate, self._read_lag = frequency, rate, read_lag
         self.interval = max(_INTERVAL, beacon_slot(rate) / _MOST_AIRTIME)
         self.beacons = [Beacon(seed + radio, count, rate) for radio, count in enumerate(antennas)]
         self._antennas = antennas[1]
@@ -97,7 +97,7 @@ class BeaconTracker:
         if fit is None or not is_recent:
             return "the second radio cannot hear the first"
         variance = fit.variance + fit.drift_variance * (until - fit.at) ** 2
-        if math.sqrt(variance) * self.frequency > _TOLERANCE * self._rate:
+        if math.sqrt(variance) * self._frequency > _TOLERANCE * self._rate:
             return "the second radio hears the first too weakly or too unsteadily"
         return "the second radio cannot hear itself" if len(self._latencies) < _ECHOES else None
 
@@ -116,7 +116,7 @@ class BeaconTracker:
         """
         count, due = rows.shape[1], self.second_time(time) * self._rate
         error = 0 if (fit := self.fit) is None else fit.error_at(time + count / self._rate / 2)
-        cycles = error * self.frequency / self._rate
+        cycles = error * self._frequency / self._rate
         for row in rows:
             row[:] = _kernels.interpolate(row, round(due) - due, 1 + error, count, cycles)
         return round(due) / self._rate
@@ -151,7 +151,7 @@ class BeaconTracker:
             if echo := self.beacons[1].find(window, [0]):
                 self._latencies.append(opens_at + echo.index / self._rate - awaited.time)
             return
-        beacon, cycles_of_error = self.beacons[0], self.frequency / self._rate
+        beacon, cycles_of_error = self.beacons[0], self._frequency / self._rate
         if self._heard and self.fit:
             guess: float | None = self.fit.error_at(awaited.time) * cycles_of_error
         else:
