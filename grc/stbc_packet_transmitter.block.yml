@@ -24,7 +24,7 @@ parameters:
     dtype: raw
     default: None
     options: [None, 0, 32, 16, 8]
-    option_labels: [Automatic, None, Every 32 symbols, Every 16 symbols, Every 8 symbols]
+    option_labels: [Auto, None, Every 32 symbols, Every 16 symbols, Every 8 symbols]
     hide: ${ 'none' if midamble else 'part' }
 -   id: air_format
     label: Air Format
@@ -130,7 +130,7 @@ documentation: |-
 
     Scheme: CODE[:ALPHABET]. Pick one, or type any name that `stbc code` lists, or the path of a basis file. A scheme with fewer antennas than ports sends zeros on the rest.
     Outer Code: the rate of a K=7 convolutional code or of an 802.11n LDPC code, interleaved across subcarriers. Your own is FILE.py:Name, which the receiver needs in its Own Codes.
-    Midamble: repeats the training within the payload, for a channel that moves. Automatic is none, but every 32 symbols for two radios.
+    Midamble: repeats the training within the payload, for a channel that moves. Auto is none, but every 32 symbols for two radios.
     Air Format: 1 has no LDPC codes or midambles, and does not spread gcrs blocks over the subcarriers.
     Symbol Taper: samples over which each symbol fades into the next. 4 narrows the spectrum at no cost.
     Padding: zeros at each end of a burst, while a radio settles.

@@ -20,7 +20,7 @@ HARDWARE = DOCS / "first-hardware.md"
 MARKS = {
     **dict.fromkeys(["soapy", "two-way"], (needs_simulated_usrp, pytest.mark.whole_machine)),
     **dict.fromkeys(["analysis", "experiments", "importance", "motion"], (pytest.mark.long,)),
-    "measuring": (needs_simulated_usrp, pytest.mark.long),
+    **dict.fromkeys(["measuring", "two-radios"], (needs_simulated_usrp, pytest.mark.long)),
     "radios": (needs_simulated_usrp,),
 }
 

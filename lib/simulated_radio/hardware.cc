@@ -117,7 +117,8 @@ int Hardware::antennas_before()
     const auto& devices = senders().devices;
     const auto place = std::ranges::find(devices, this);
     size_t antennas = 0;
-    for (Hardware* other : std::span(devices.begin(), place == devices.end() ? devices.begin() : place)) {
+    for (Hardware* other :
+         std::span(devices.begin(), place == devices.end() ? devices.begin() : place)) {
         const auto agree = [&](const char* key) {
             return other->options().text(key) == options().text(key);
         };

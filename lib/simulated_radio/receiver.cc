@@ -66,8 +66,7 @@ public:
         lock.unlock();
         wait_until(std::min(ready, deadline));
         lock.lock();
-        count =
-            std::min({count, d_wanted, static_cast<int64_t>(time() * d_rate) - d_next_heard});
+        count = std::min({count, d_wanted, static_cast<int64_t>(time() * d_rate) - d_next_heard});
         metadata.time_spec = uhd::time_spec_t::from_ticks(d_next + d_offset, d_rate);
         int64_t done = 0;
         while (done < count && !d_missed) {
@@ -185,7 +184,8 @@ private:
                     sample = d_chain->image() * std::conj(sample);
             }
         }
-        const Air::News news = crystal().listen(*d_air, d_rate, tuned.frequency, d_next_heard, d_heard);
+        const Air::News news =
+            crystal().listen(*d_air, d_rate, tuned.frequency, d_next_heard, d_heard);
         return {news.joined || mirror.joined, news.missed || mirror.missed};
     }
 

@@ -5,6 +5,7 @@ import pytest
 from gnuradio.stbc.devices.beacon import ALIAS, LENGTH, Beacon, beacon_slot
 from gnuradio.stbc.devices.beacon_tracker import BeaconTracker
 from gnuradio.stbc.phy import LINK_POWER, Receiver, Transmitter
+from gnuradio.stbc.phy.report import silent_half
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal
@@ -149,3 +150,21 @@ def test_a_carrier_that_will_not_hold_still_is_not_followed(rng):
     for cycles in rng.normal(0, 0.02 / 64, 60):
         bench.run(0.05, cycles)
     assert "unsteadily" in bench.obstacle()
+
+
+@pytest.mark.parametrize(("snr_db", "taps"), [(8, 1), (8, 6), (30, 6)])
+def test_a_receiver_tells_a_silent_radio_from_a_fade(snr_db, taps, rng):
+    sender, receiver = Transmitter(4, "a4", midamble=32), Receiver(2, "mmse+kbest")
+
+    def halves(gains):
+        bursts = [np.repeat(gains, 2)[:, None] * sender.burst(bytes(50)) for _ in range(200)]
+        heard = [
+            arriving(rng, b.astype("c8"), 9.4, b.shape[1] + 50, 0, snr_db, taps) for b in bursts
+        ]
+        reports = receiver.push(np.hstack(heard)) + receiver.finish()
+        return [silent_half(report) for report in reports if report.channel is not None]
+
+    assert set(halves([1, 1])) == {None}
+    for silent, gains in enumerate(([0, 1], [1, 0])):
+        found = halves(gains)
+        assert found.count(silent) > 0.97 * len(found) > 180 and 1 - silent not in found

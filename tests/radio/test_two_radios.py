@@ -199,13 +199,14 @@ def test_two_radios_of_one_channel_send_the_golden_code():
 
 
 @pytest.mark.whole_machine
+@pytest.mark.parametrize("scheme", ["a4", "auto"])
 @pytest.mark.long
-def test_a_file_goes_over_the_two_way_link(tmp_path, rng):
+def test_a_file_goes_over_the_two_way_link(scheme, tmp_path, rng):
     (a, b), third = b210s(shared=tmp_path / "air")
     (tmp_path / "in").write_bytes(data := rng.bytes(100_000))
     options = "--freq", "2.45G", "--reliable", "--return-freq", "2.48G", "--open"
     with listening("rx", "--usrp", third, "-o", tmp_path / "out", *options) as receiver:
-        command("tx", tmp_path / "in", "--usrp", a, "--usrp", b, "--scheme", "a4", *options)
+        command("tx", tmp_path / "in", "--usrp", a, "--usrp", b, "--scheme", scheme, *options)
         receiver.communicate(timeout=30)
     assert (tmp_path / "out").read_bytes() == data
 

@@ -18,7 +18,9 @@ from .summary import conclude_broadcast, conclude_sending
 @options.radio("tx")
 @options.two_way("rx")
 @options.keying
-@click.option("--tx", "n_tx", type=int, help="Antennas for --scheme auto: 1, 2 or 4.  [default: 2]")
+@click.option(
+    "--tx", "n_tx", type=int, help="Antennas for --scheme auto: 1, 2 or 4.  [default: 2 a radio]"
+)
 @options.numerology
 def tx(n_tx: int | None, **arguments: Any) -> None:
     """Send FILE on a radio, or turn it into samples.

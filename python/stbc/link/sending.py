@@ -148,7 +148,7 @@ def send_reliably(
     sender.load(FileSender(file, min(packet_bytes, MAX_DATA_BYTES - FRAME_BYTES)))
     n_tx, n_rx = (None, None) if scheme == AUTO and n_tx is None else (usual, receiver.n_rx)
     radio = two_way.open_radio(address, n_tx, n_rx, setup, say, is_sender=True)
-    if radio.channels("tx") < usual:
+    if radio.channels("tx") != usual:
         pieces, (sender, receiver) = sender.file, make_sender(radio.channels("tx"))
         sender.load(pieces)
     listener = PacketListener([(receiver, sender.hear)], setup)
