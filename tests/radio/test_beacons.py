@@ -38,7 +38,7 @@ def test_a_beacon_gives_its_time_and_its_carrier(seed, start, cycles, antennas):
     window = arriving(np.random.default_rng(seed), beacon.burst, start, 4000, cycles, 30) + 0.1
     rough = beacon.find(window, ALIAS * np.arange(-20, 21))
     found = beacon.find(window, rough.cycles + ALIAS * np.arange(-1, 2))
-    assert found.index == pytest.approx(start + beacon.padding, abs=0.1)
+    assert found.start == pytest.approx(start + beacon.padding, abs=0.1)
     assert 64 * found.cycles == pytest.approx(64 * cycles, abs=0.0005)
 
 

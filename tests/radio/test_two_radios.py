@@ -143,6 +143,39 @@ def test_a_second_radio_that_cannot_hear_sends_nothing_and_says_so(tmp_path):
     assert 0 < np.mean(sent != 0) < 0.05
 
 
+@pytest.mark.long
+def test_a_packet_waits_while_the_first_is_not_heard_and_then_arrives():
+    pair, third = b210s(channel="cables", attenuation=40)
+    transmitter = blocks.packet_transmitter(4, "a4", sample_rate=RATE)
+    graph, scheduler, usrp = sending(pair, transmitter, lead=0.1)
+    reports = hearing(graph, third)
+    with started(graph):
+        post(transmitter, pdu(b"before"))
+        wait_until(lambda: reports)
+        usrp.sink.set_gain(0, 0), usrp.sink.set_gain(0, 1)
+        time.sleep(1.5)
+        post(transmitter, pdu(b"after"))
+        time.sleep(1)
+        assert scheduler.counts["bursts"] == 1
+        usrp.sink.set_gain(55, 0), usrp.sink.set_gain(55, 1)
+        wait_until(lambda: len(reports) == 2)
+    assert [(report.ok, report.payload) for report in reports] == [(1, b"before"), (1, b"after")]
+
+
+@pytest.mark.long
+def test_nothing_more_is_sent_once_a_radio_has_lost_the_reference(caplog):
+    transmitter = blocks.packet_transmitter(4, "a4", sample_rate=RATE)
+    transmitter.feed([bytes(1500)] * 1000)
+    graph, scheduler, usrp = sending(b210s()[0], transmitter, "external", lead=0.1)
+    with started(graph):
+        wait_until(lambda: scheduler.counts["acknowledged"])
+        usrp.sink.sinks[1].set_clock_source("internal", 0)
+        graph.wait()
+    counts = scheduler.counts
+    assert 0 < counts["halved"] <= counts["bursts"] == 1000 - counts["withheld"] < 500
+    assert "the second radio has lost its reference" in caplog.text
+
+
 MEASURE = {"frequency": CARRIER, "packets": 500, "packet_bytes": 1500}
 
 

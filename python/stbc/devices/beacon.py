@@ -26,7 +26,7 @@ ALIAS = 1 / (2 * _PITCH)  # cycles a sample, which turn the second copy once rou
 
 
 class Arrival(NamedTuple):
-    index: float  # of the first sample that is not padding
+    start: float  # the place of the first sample that is not padding
     cycles: float  # the carrier's offset, in a sample
 
 

@@ -149,7 +149,7 @@ class BeaconTracker:
     def _measure(self, awaited: _Awaited, window: np.ndarray, opens_at: float) -> None:
         if awaited.is_echo:
             if echo := self.beacons[1].find(window, [0]):
-                self._latencies.append(opens_at + echo.index / self._rate - awaited.time)
+                self._latencies.append(opens_at + echo.start / self._rate - awaited.time)
             return
         beacon, cycles_of_error = self.beacons[0], self._frequency / self._rate
         if self._heard and self.fit:
@@ -162,7 +162,7 @@ class BeaconTracker:
         found = guess is not None and beacon.find(window, [guess - ALIAS, guess, guess + ALIAS])
         self._missed = 0 if found else self._missed + 1
         if found:
-            lag = opens_at + found.index / self._rate - awaited.time
+            lag = opens_at + found.start / self._rate - awaited.time
             recent = [h for h in self._heard[1 - _MOST :] if h[0] > awaited.time - _MEMORY]
             self._heard = [*recent, (awaited.time, found.cycles / cycles_of_error, lag)]
             self.fit, self._heard_at = _fitted(*np.array(self._heard).T), awaited.time
