@@ -66,7 +66,7 @@ class packet_transmitter(PduTransmitter):
             sample_rate=sample_rate,
             padding=padding,
             air_format=air_format,
-            midamble=0 if midamble is None else midamble,
+            midamble=midamble,
             taper=taper,
         )
         queue, inputs = PacketQueue(queue_bytes, queue_size), [np.uint8] * bool(stream_input)

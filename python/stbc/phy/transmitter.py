@@ -42,7 +42,7 @@ class Transmitter:
         air_format: 2 unless 1 is given. Format 1 has no LDPC codes and no midambles, and keeps each
             block of a `gcrs`, `golden_rep` or `gtcm` scheme on one subcarrier, where it may fade.
         midamble: repeats the training after every 8, 16 or 32 payload symbols, for a channel that
-            moves; 0 for none.
+            moves; 0 for none, which is the default.
         taper: samples over which each symbol fades into the next, which narrows the spectrum. It
             takes as many from the prefix, and at most half; 4 is a good value.
 
@@ -62,7 +62,7 @@ class Transmitter:
         sample_rate: float = 1e6,
         padding: float = USUAL_PADDING,
         air_format: int | None = None,
-        midamble: int = 0,
+        midamble: int | None = None,
         taper: int = 0,
     ) -> None:
         self.n_ports = whole_number("n_ports", n_ports, 1, _kernels.MAX_TX)
@@ -71,7 +71,8 @@ class Transmitter:
             grid, whole_number("taper", taper, 0, prefix // 2)
         )
         self._air_format = AIR_FORMAT if air_format is None else air_format
-        self._midamble, self._plan_for = midamble, lru_cache(maxsize=32)(partial(plan_for, grid))
+        self._midamble = 0 if midamble is None else midamble
+        self._plan_for = lru_cache(maxsize=32)(partial(plan_for, grid))
         self._padding = padding_samples(sample_rate, padding)
         self._defaults = self._choose(scheme, fec)
         self.sequence = 0
