@@ -14,7 +14,6 @@ from gnuradio.stbc.channels import Channel
 from gnuradio.stbc.fec.outer import FECS
 from gnuradio.stbc.mac.frames import DATA_OVERHEAD
 from gnuradio.stbc.phy import Receiver, Transmitter
-from gnuradio.stbc.phy.transmitter import LEAST_GAP
 from gnuradio.stbc.results.figures import new_figure, save
 from virtual_link import RATE, SETTINGS, VirtualLink
 
@@ -41,8 +40,8 @@ def finalists(auto: float, **channel: Any) -> list[Choice]:
     payload, receiver = np.random.default_rng(0).bytes(1500 + DATA_OVERHEAD), Receiver(2)
     candidates = []
     for scheme, fec, midamble in itertools.product(SCHEMES, FECS, MIDAMBLES[channel["speed_kmh"]]):
-        burst = Transmitter(2, scheme, fec, sample_rate=RATE, midamble=midamble).burst(payload)
-        if 0.9 <= (peak := 1500 * 8e-6 / (burst.shape[1] / RATE + LEAST_GAP)) / auto <= 1.7:
+        burst = Transmitter(2, scheme, fec, padding=0, midamble=midamble).burst(payload)
+        if 0.9 <= (peak := 1500 * 8e-6 / (burst.shape[1] / RATE)) / auto <= 1.7:
             candidates.append((peak, (scheme, fec, midamble), burst))
     best: list[tuple[float, Choice]] = []
     for peak, choice, burst in sorted(candidates, key=lambda candidate: candidate[0]):

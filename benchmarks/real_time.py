@@ -1,13 +1,15 @@
 """Finds the highest sample rate at which this machine runs both ends of a link for a minute.
 
-One flowgraph sends 1,500-byte packets back to back through a simulated USRP, and receives them.
-A rate holds if there is no overflow, underflow or late burst, the transmitter fills nine tenths
-of the time, and nine packets in ten arrive. Takes about 20 minutes.
+One flowgraph sends 1,500-byte packets back to back through a simulated USRP, and receives them on
+a second one. A rate holds if there is no overflow, underflow or late burst, packets fill nine
+tenths of the time, and nine in ten arrive. The last table stops the whole process now and then.
+Takes about 15 minutes.
 """
 
 import itertools
 import logging
 import os
+import signal
 import time
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
@@ -19,10 +21,11 @@ import numpy as np
 from gnuradio import blocks as stock
 from gnuradio import gr, stbc
 from gnuradio.stbc import blocks, radio
-from gnuradio.stbc.phy.transmitter import LEAST_GAP, Transmitter
+from gnuradio.stbc.phy import Transmitter
 
 PACKET_BYTES = 1500
 SECONDS = 60
+STALL, STALL_INTERVAL = 0.05, 2
 
 # By transmit antennas: the model, and the rates to try on it.
 RADIOS = {
@@ -38,7 +41,7 @@ CASES = [
     ("golden:qam4", "1/2", 14),
     ("golden:qam16", "ldpc:1/2", 20),
     ("a4:qam4", "none", 22),
-    ("a4:qam4", "1/2", 12),
+    ("a4:qam4", "ldpc:1/2", 12),
     ("a4:qam16", "ldpc:1/2", 19),
 ]
 
@@ -46,15 +49,15 @@ CASES = [
 PARTS = {
     "Receiver": ("stbc_packet_re",),
     "Transmitter and scheduler": ("stbc_packet_tr", "stbc_burst", "copy"),
-    "Simulated radio": ("usrp_",),
+    "Simulated radios": ("usrp_",),
 }
 
 
 class Run(NamedTuple):
     faults: int
     goodput: float  # in bit/s
-    delivered: float  # of the packets found
-    on_air: float  # the share of the time that the transmitter fills
+    delivered: float  # of the packets sent
+    on_air: float  # the share of the time that packets fill
     cores: dict[str, float]  # kept busy by each of PARTS
 
     @property
@@ -71,22 +74,23 @@ def thread_ticks() -> Counter[str]:
     return used
 
 
-def run(name: str, fec: str, snr_db: float, rate: float) -> Run:
+def run(name: str, fec: str, snr_db: float, rate: float, seconds: float = SECONDS) -> Run:
     gr.logging().set_default_level(gr.log_levels.off)
     logging.disable()
     n_tx = stbc.scheme(name).n_tx
     address = f"type=stbc_sim,model={RADIOS[n_tx][0]},taps=3,snr={snr_db}"
-    usrp = radio.open_usrp(address, 2.45e9, n_tx=n_tx, n_rx=2, rate=rate)
+    sender = radio.open_usrp(f"{address},serial=A", 2.45e9, n_tx=n_tx, rate=rate)
+    listener = radio.open_usrp(f"{address},serial=B", 2.45e9, n_rx=2, rate=rate)
     transmitter = blocks.packet_transmitter(n_tx, name, fec, sample_rate=rate)
     rng = np.random.default_rng(1)
     transmitter.feed(itertools.cycle([rng.bytes(PACKET_BYTES) for _ in range(100)]))
-    scheduler = radio.burst_scheduler(usrp.sink, n_tx, warm_up=usrp.warm_up)
+    scheduler = radio.burst_scheduler(sender.sink, n_tx, warm_up=sender.warm_up)
     receiver, graph = blocks.packet_receiver(2), gr.top_block()
     for port in range(n_tx):
-        graph.connect((transmitter, port), (scheduler, port), (usrp.sink, port))
+        graph.connect((transmitter, port), (scheduler, port), (sender.sink, port))
     for port in range(2):
-        graph.connect((usrp.source, port), (receiver, port))
-    graph.msg_connect(usrp.sink, "async_msgs", scheduler, "async_msgs")
+        graph.connect((listener.source, port), (receiver, port))
+    graph.msg_connect(sender.sink, "async_msgs", scheduler, "async_msgs")
     graph.msg_connect(receiver, "pdus", stock.message_debug(), "store")
 
     def faults() -> int:
@@ -96,39 +100,53 @@ def run(name: str, fec: str, snr_db: float, rate: float) -> Run:
     graph.start()
     time.sleep(1)
     began, before, used = time.monotonic(), receiver.counts, thread_ticks()
-    bursts = scheduler.counts["bursts"]
-    while time.monotonic() < began + SECONDS and not faults():
+    sent = scheduler.counts["bursts"]
+    while time.monotonic() < began + seconds and not faults():
         time.sleep(0.25)
     elapsed, counts, used = time.monotonic() - began, receiver.counts, thread_ticks() - used
-    bursts, failed = scheduler.counts["bursts"] - bursts, faults()
+    sent, failed = scheduler.counts["bursts"] - sent, faults()
     graph.stop()
     graph.wait()
 
     arrived = counts["ok"] - before["ok"]
-    burst = Transmitter(n_tx, name, fec, sample_rate=rate).burst(bytes(PACKET_BYTES))
+    packet = Transmitter(n_tx, name, fec, padding=0).burst(bytes(PACKET_BYTES))
     return Run(
         failed,
         8 * PACKET_BYTES * arrived / elapsed,
-        arrived / max(bursts, 1),
-        bursts * (burst.shape[1] / rate + LEAST_GAP) / elapsed,
+        arrived / max(sent, 1),
+        sent * packet.shape[1] / rate / elapsed,
         {part: used[part] / os.sysconf("SC_CLK_TCK") / elapsed for part in PARTS},
     )
 
 
-def main() -> None:
-    os.environ["UHD_LOG_CONSOLE_LEVEL"] = "fatal"
-    print(f"| Scheme | Outer code | SNR, dB | MS/s | Goodput, Mbit/s | {' | '.join(PARTS)} |")
-    print("|---" * (5 + len(PARTS)) + "|")
-    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as fresh:
-        for name, fec, snr_db in CASES:
-            figures = "none holds"
-            for rate in RADIOS[stbc.scheme(name).n_tx][1]:
-                if (result := fresh.submit(run, name, fec, snr_db, rate).result()).holds:
-                    cores = " | ".join(f"{share:.2f}" for share in result.cores.values())
-                    figures = f"{rate / 1e6:.4g} | {result.goodput / 1e6:.1f} | {cores}"
-                    break
-            print(f"| `{name}` | `{fec}` | {snr_db} | {figures} |", flush=True)
+def in_fresh_process(*case: object, stalls: bool = False) -> Run:
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        process, result = pool.submit(os.getpid).result(), pool.submit(run, *case)
+        time.sleep(2 * STALL_INTERVAL * stalls)  # for the radios to open
+        while stalls and not result.done():
+            os.kill(process, signal.SIGSTOP)
+            time.sleep(STALL)
+            os.kill(process, signal.SIGCONT)
+            time.sleep(STALL_INTERVAL)
+        return result.result()
+
+
+def table(cases: list[tuple[str, str, int]], stalls: bool) -> None:
+    print(f"| Scheme | Outer code | SNR, dB | MS/s | Airtime | Mbit/s | {' | '.join(PARTS)} |")
+    print("|---" * (6 + len(PARTS)) + "|")
+    for name, fec, snr_db in cases:
+        figures = "none holds"
+        for rate in RADIOS[stbc.scheme(name).n_tx][1]:
+            if (result := in_fresh_process(name, fec, snr_db, rate, stalls=stalls)).holds:
+                cores = " | ".join(f"{share:.2f}" for share in result.cores.values())
+                figures = f"{rate / 1e6:.4g} | {result.on_air:.0%} | {result.goodput / 1e6:.1f}"
+                figures += f" | {cores}"
+                break
+        print(f"| `{name}` | `{fec}` | {snr_db} | {figures} |", flush=True)
 
 
 if __name__ == "__main__":
-    main()
+    os.environ["UHD_LOG_CONSOLE_LEVEL"] = "fatal"
+    table(CASES, stalls=False)
+    print(f"\nWith a stall of {1e3 * STALL:g} ms every {STALL_INTERVAL} s:\n")
+    table([CASES[1], CASES[4], CASES[6]], stalls=True)

@@ -41,8 +41,8 @@ class End:
         self._on_air: deque[tuple[float, np.ndarray]] = deque()
         self._sent_until = 0
 
-    def take(self) -> bytes | None:
-        return self._rng and self._rng.bytes(1500)
+    def take(self) -> list[bytes]:
+        return [self._rng.bytes(1500)] if self._rng else []
 
     def deliver(self, payload: bytes) -> None:
         self.delivered.append(self._now)

@@ -15,8 +15,8 @@ parameters:
     options: [1, 2, 4]
 -   id: lead
     label: Lead (s)
-    dtype: real
-    default: 0.05
+    dtype: raw
+    default: None
 -   id: gap
     label: Gap (s)
     dtype: real
@@ -50,7 +50,7 @@ outputs:
 
 asserts:
 - ${ 1 <= n_ports <= 8 }
-- ${ 0 < lead <= 2 }
+- ${ lead is None or 0 < lead <= 2 }
 - ${ min(gap, warm_up) >= 0 }
 
 templates:
@@ -66,8 +66,8 @@ documentation: |-
     A burst that has a tx_time of its own keeps it. It is dropped, and counted as late, if that time has passed or the burst would touch the one before.
 
     USRP Sink ID: the ID of that sink, whose clock is read.
-    Lead: how far ahead a burst is timed. With the sink's "async_msgs" connected, late bursts double it, and they and underflows are logged.
-    Gap: the least time between bursts. It is never less than 100 microseconds, because a USRP finds a burst late that touches the last one.
+    Lead: how far ahead a burst is timed. None is 0.05 s, or 0.005 s behind a Packet Transceiver. With the sink's "async_msgs" connected, late bursts double it for a while, and they and underflows are logged.
+    Gap: the least time between bursts. It is never less than 100 microseconds, because a USRP finds a burst late that touches the last one. With 0, a Packet Transmitter joins the packets that wait into one burst.
     Warm-up: before the first burst. Give 2.5 s for a B210 that is synchronised to a PPS.
 
 file_format: 1

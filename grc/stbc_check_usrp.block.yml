@@ -40,7 +40,7 @@ templates:
         print(self.${id})
 
 documentation: |-
-    Stops the flowgraph before it starts, unless a USRP Sink or Source has all its channels, is at this frequency and rate, is locked, has its boxes in step, and fits the radio's bus. Prints what it read back, and sets a source to hand on 4 ms at a time, with a timeout of 1 s.
+    Stops the flowgraph before it starts, unless a USRP Sink or Source has all its channels, is at this frequency and rate, is locked, has its boxes in step, and fits the radio's bus. Prints what it read back, and sets a source to hand on 2 ms at a time, with a timeout of 1 s.
 
     USRP ID: the ID of that block.
     Clock Source, Time Source: unless both are left, all boxes are first switched to them, and their time is set at a PPS edge. Automatic is external for several boxes. An N310 or X410 needs them in its device arguments too.

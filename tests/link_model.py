@@ -17,12 +17,12 @@ KEY = Key(bytes(range(32)), Path("ours.key"))
 class End:
     def __init__(self, payloads=(), sends_on="up", key=KEY, **options):
         self.payloads, self.sends_on = iter(payloads), sends_on
-        self.delivered, self.breaks, self.now = [], [], 0
+        self.delivered, self.breaks, self.now, self.bundle = [], [], 0, 1
         rates = Rates(2, [Mode(stbc.scheme("golden"), stbc.outer_code("none"))])
         self.endpoint = Endpoint(self, rates, key=key, **options)
 
     def take(self):
-        return next(self.payloads, None)
+        return list(itertools.islice(self.payloads, self.bundle))
 
     def deliver(self, payload):
         self.delivered.append(payload)

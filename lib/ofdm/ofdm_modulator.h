@@ -38,7 +38,11 @@ public:
     size_t take_clipped() { return std::exchange(d_clipped, 0); }
 
 private:
-    cf32* emit(cf32* out, const cf32* weights, int periods = 1);
+    /// The FFT's inputs: so many for the payload's symbols, and then one for any other.
+    static constexpr int batch = 8;
+
+    void read_payload(const PayloadShape& shape, const cf32* x, int first);
+    cf32* emit(int input, cf32* out, const cf32* weights, int periods = 1);
 
     CarrierMap d_map;
     Fft d_inverse;

@@ -196,8 +196,8 @@ def decode_payload(
 class PacketTransmitter:
     def __init__(self, grid: Numerology, taper: int, /) -> None: ...
     def send(
-        self, plan: PacketPlan, payload: bytes, sequence: int, n_ports: int, padding: int, /
-    ) -> tuple[np.ndarray, int]: ...
+        self, packets: list[tuple[PacketPlan, bytes, int]], rows: list[np.ndarray], padding: int, /
+    ) -> int: ...
 
 class PacketReceiver:
     combined: int

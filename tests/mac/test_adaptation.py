@@ -12,7 +12,7 @@ AUTO = "auto", "none", None
 
 
 def auto_rates(n_tx=2, **form):
-    return rates_for(n_tx, "auto", "none", {"sample_rate": RATE, **form}, 375)
+    return rates_for(n_tx, "auto", "none", {"sample_rate": RATE, **form})
 
 
 def feedback(*eigenmodes_db, speed_kmh=0):

@@ -4,7 +4,7 @@ import math
 import pytest
 from gnuradio.stbc.mac.arq import WINDOW
 from gnuradio.stbc.mac.endpoint import Break
-from gnuradio.stbc.mac.frames import Frame, Kind, Outcome, Status, header_sequences
+from gnuradio.stbc.mac.frames import Frame, Kind, Outcome, Status, data_of, header_sequences
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from link_model import KEY, Air, End, numbered, pair
@@ -31,6 +31,24 @@ def test_every_payload_arrives_once_and_in_order_both_ways(seed, **air):
     model.run(200, lambda: (len(b.delivered), len(a.delivered)) == (400, 300))
     model.run(1)
     assert (b.delivered, a.delivered, a.breaks, b.breaks) == (there, back, [], [])
+
+
+@pytest.mark.parametrize("loss", [0, 0.3])
+def test_payloads_that_share_packets_arrive_and_count_one_by_one(loss):
+    a, b = pair(payloads := numbered("a", 1000))
+    a.bundle = 7
+    assert Air(a, b, loss=loss, copies=0.1).run(50, lambda: a.endpoint.counts["confirmed"] == 1000)
+    assert b.delivered == payloads
+    assert a.endpoint.counts["sent"] == b.endpoint.counts["delivered"] == 1000
+    assert a.endpoint._sending._awaited == 143
+
+
+@given(st.lists(st.binary(min_size=1, max_size=300), min_size=2, max_size=5), st.integers(1, 3))
+def test_a_bundle_gives_back_its_payloads_or_none(payloads, extra):
+    kind, body = data_of(payloads)
+    assert Frame(kind, 1, 2, 3, 4, body).payloads() == payloads
+    for damaged in body[:-1], body + bytes(extra), b"":
+        assert Frame(kind, 1, 2, 3, 4, damaged).payloads() == []
 
 
 @pytest.mark.long
@@ -180,6 +198,7 @@ def test_frames_have_the_documented_bytes():
     assert Frame(Kind.DATA, 1, 2, 3, 258, b"hi").pack(None) == bytes.fromhex(
         f"b3 00000001 {2:016x} {3:016x} {258:016x} 6869"
     )
+    assert data_of([b"a", b"bc"]) == (5, bytes.fromhex("0001 61 0002 6263"))
     assert header_sequences(0x1203, of_data=True) == range(3 << 15, 4 << 15)
     assert header_sequences(0x1203, of_data=False)[0] == 1 << 23 | 3 << 15
 

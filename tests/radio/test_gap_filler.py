@@ -14,6 +14,7 @@ from gnuradio import blocks as stock
 from gnuradio import gr, soapy
 from gnuradio.stbc import blocks, radio
 from gnuradio.stbc.io.tables import read_table
+from gnuradio.stbc.phy.train import Train
 from gnuradio.stbc.radio.session import Session
 from gnuradio.stbc.radio.soapy import open_nearest
 from graphs import connect, sinks_on, transmit, wait_until
@@ -115,7 +116,7 @@ def test_a_command_realigns_a_limesdr_after_a_stall_and_counts_it(stall):
             yield np.full((2, 20_000), 0.1, np.complex64)
 
     sender = open_nearest(recorded("limesdr"), 1e9, n_tx=2)
-    with Session(sender, bursts(), None, RATE) as session:
+    with Session(sender, map(Train, bursts()), None, RATE) as session:
         list(session.run(threading.Event()))
     first, second = last_sounds()
     assert first == second and session.counts["underflows"] == 1

@@ -41,11 +41,15 @@ def test_every_loss_is_reported_and_an_overflow_costs_only_the_packets_that_it_h
     timer, tags = link.scheduler._timer, stock.tag_debug(8, "", "rx_time")
     tags.set_display(False), tags.set_save_all(True)
     link.graph.connect(link.usrp.source, tags)
-    schedule = timer._schedule
+    schedule, transmitter = timer._schedule, Transmitter(2, sample_rate=RATE)
+    padding = transmitter._padding
+    length = transmitter.burst(bytes(PAYLOAD_BYTES)).shape[1] - 2 * padding
 
     def note_time(offset):  # a tag for each burst would look like a leak
+        numbers = np.array(timer._numbers)
         if timed := schedule(offset):
-            ends[link.scheduler.counts["bursts"] - 1] = (timer._origin + timer._free_at) * RATE
+            last = (timer._origin + timer._free_at) * RATE - padding
+            ends[numbers] = last - length * (numbers[-1] - numbers)
         return timed
 
     def on_report(report):
@@ -68,9 +72,7 @@ def test_every_loss_is_reported_and_an_overflow_costs_only_the_packets_that_it_h
 
     offsets, seconds = np.array(time_stamps(tags.current_tags())).T
     gaps = np.c_[seconds[:-1] * RATE + np.diff(offsets), seconds[1:] * RATE]
-    transmitter = Transmitter(2, sample_rate=RATE)
-    length, padding = transmitter.burst(bytes(PAYLOAD_BYTES)).shape[1], transmitter._padding
-    firsts, lasts = ends - length + padding, ends - padding
+    firsts, lasts = ends - length, ends
     margin = 80  # a cut within a symbol of either end may go either way
     spare = margin + 16  # the timing may be off by a prefix, so a preamble can lose that too
     clear = ~touched(firsts - margin, lasts + margin, gaps)
@@ -78,7 +80,9 @@ def test_every_loss_is_reported_and_an_overflow_costs_only_the_packets_that_it_h
     counts = link.scheduler.counts | link.receiver.counts
     print(f"{np.sum(~good)} lost, {counts}, MB: {memory}")
 
-    assert np.median(np.diff(ends)) == pytest.approx(length + 100e-6 * RATE, abs=1)
+    assert np.quantile(np.diff(ends), 0.97) == pytest.approx(
+        length + 2 * padding + 100e-6 * RATE, abs=1
+    )
     assert np.sum(clear & ~good) <= counts["late"] + counts["underflows"]
     assert counts["overflows"] >= np.sum(gaps[:, 1] < ends[-1])
     assert not good[hit].any() and hit.sum() > packets / 100 and good.mean() > 0.5

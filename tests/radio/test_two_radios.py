@@ -15,6 +15,7 @@ from gnuradio import gr, stbc
 from gnuradio.stbc import blocks, radio
 from gnuradio.stbc.blocks.burst_source import IteratorSource
 from gnuradio.stbc.phy import Transmitter
+from gnuradio.stbc.phy.train import Train
 from graphs import connect, pdu, post, time_tags, wait_until
 from graphs import running as started
 from radios import needs_simulated_usrp, simulated
@@ -60,7 +61,7 @@ def test_a_third_radio_finds_the_halves_together(clock, frequency, rng):
     pair, third = b210s(attenuation=40, channel="cables", phase_noise=0)
     noise = signal.resample(rng.normal(0, 0.1, (10_000, 2)) @ [1, 1j], 20_000)
     burst = np.pad([noise, 0 * noise, 0 * noise, noise], [(0, 0), (200, 200)]).astype("c8")
-    feeder = IteratorSource([burst] * 100, 4, "packet_len")
+    feeder = IteratorSource([Train(burst)] * 100, 4, "packet_len")
     graph, scheduler, _ = sending(pair, feeder, clock, frequency=frequency, lead=0.2)
     source, tapes = (
         radio.open_usrp(third, frequency, n_rx=2).source,

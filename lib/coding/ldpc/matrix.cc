@@ -3,6 +3,8 @@
 #include "require.h"
 
 #include <algorithm>
+#include <array>
+#include <cstring>
 #include <sstream>
 
 namespace gr::stbc::ldpc
@@ -150,12 +152,19 @@ constexpr Table tables[] = {
 };
 // clang-format on
 
-/// Adds one block's product with `bits` to `sum`.
-void add_rotated(const uint8_t* bits, int shift, int z, uint8_t* sum)
-{
-    std::transform(bits + shift, bits + z, sum, sum, std::bit_xor{});
-    std::transform(bits, bits + shift, sum + z - shift, sum + z - shift, std::bit_xor{});
-}
+/// A block's bits, a byte each, with room to spare. A fixed length lets sums be whole vectors.
+struct Bits {
+    std::array<uint64_t, 12> words{};
+
+    const uint8_t* data() const { return reinterpret_cast<const uint8_t*>(words.data()); }
+
+    void add(const uint8_t* bits)
+    {
+        Bits other;
+        std::memcpy(other.words.data(), bits, sizeof words);
+        std::ranges::transform(words, other.words, words.begin(), std::bit_xor{});
+    }
+};
 
 } // namespace
 
@@ -185,17 +194,31 @@ Matrix::Matrix(int length, int numerator, int denominator) : z(length / block_co
 /// next one.
 void Matrix::encode(uint8_t* word) const
 {
-    uint8_t* parity = word + k();
-    std::fill(parity, word + n(), 0);
-    for (const auto& layer : layers) {
-        for (const Block& block : layer) {
-            if (block.column * z < k())
-                add_rotated(word + block.column * z, block.shift, z, parity);
+    const int first_parity = k() / z;
+    uint8_t twice[block_columns][2 * sizeof(Bits)] = {}; // so that a rotation is an offset
+    const auto keep = [&](int column, const uint8_t* bits) {
+        std::copy_n(bits, z, std::copy_n(bits, z, twice[column]));
+    };
+    for (int column = 0; column < first_parity; ++column)
+        keep(column, word + column * z);
+    Bits sums[block_columns / 2] = {}, parity{};
+    for (size_t i = 0; i < layers.size(); ++i) {
+        for (const Block& block : layers[i]) {
+            if (block.column < first_parity)
+                sums[i].add(&twice[block.column][block.shift]);
         }
+        parity.add(sums[i].data());
     }
+    keep(first_parity, parity.data());
+    uint8_t* next = std::copy_n(parity.data(), z, word + k());
+    parity = {};
     for (size_t i = 0; i + 1 < layers.size(); ++i) {
-        for (const Block& block : std::span(layers[i]).first(layers[i].size() - 1))
-            add_rotated(word + block.column * z, block.shift, z, parity + (i + 1) * z);
+        parity.add(sums[i].data());
+        for (const Block& block : layers[i]) {
+            if (block.column == first_parity)
+                parity.add(&twice[first_parity][block.shift]);
+        }
+        next = std::copy_n(parity.data(), z, next);
     }
 }
 

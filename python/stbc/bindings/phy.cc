@@ -90,21 +90,43 @@ void bind_format(py::module_& module)
         .def_readwrite("reason", &PacketKind::reason);
 }
 
-py::tuple send(PacketTransmitter& transmitter, const PacketPlan& plan, const py::bytes& payload,
-               uint32_t sequence, int n_ports, int padding)
+using Numbered = std::tuple<const PacketPlan*, std::string, uint32_t>;
+
+/// Fills the rows: `padding` zeros, the packets, each with its taper's tail, and zeros to the end.
+size_t send(PacketTransmitter& transmitter, const std::vector<Numbered>& packets,
+            std::vector<py::array_t<cf32, py::array::c_style>> rows, size_t padding)
 {
-    require(n_ports >= plan.shape().n_tx && padding >= 0, "too few ports, or negative padding");
-    const std::string_view bytes(payload);
-    Array<cf32> burst(Shape{n_ports, py::ssize_t{padding} + plan.samples() +
-                                         std::max(padding, transmitter.taper())});
-    const std::vector<cf32*> antennas = rows_of(burst, plan.shape().n_tx, padding);
-    const size_t clipped = without_gil([&] {
-        std::memset(static_cast<void*>(burst.mutable_data()), 0, burst.nbytes());
-        return transmitter.send(plan,
-                                {reinterpret_cast<const uint8_t*>(bytes.data()), bytes.size()},
-                                sequence, antennas);
+    const int taper = transmitter.taper();
+    size_t length = padding;
+    for (const auto& [plan, payload, sequence] : packets) {
+        require(plan && std::ssize(rows) >= plan->shape().n_tx, "too few ports");
+        length += plan->samples() + taper;
+    }
+    std::vector<std::span<cf32>> spans;
+    for (auto& row : rows) {
+        spans.emplace_back(row.mutable_data(), row.size());
+        require(spans.back().size() >= length, "a row is too short");
+    }
+    return without_gil([&] {
+        size_t clipped = 0, at = padding;
+        for (const auto& [plan, payload, sequence] : packets) {
+            std::vector<cf32*> antennas;
+            for (const std::span row : spans) {
+                if (std::ssize(antennas) < plan->shape().n_tx)
+                    antennas.push_back(&row[at]);
+                else
+                    std::fill_n(&row[at], plan->samples() + taper, cf32{});
+            }
+            const std::span bytes(reinterpret_cast<const uint8_t*>(payload.data()), payload.size());
+            clipped += transmitter.send(*plan, bytes, sequence, antennas);
+            at += plan->samples() + taper;
+        }
+        for (const std::span row : spans) {
+            std::ranges::fill(row.first(padding), cf32{});
+            std::ranges::fill(row.subspan(at), cf32{});
+        }
+        return clipped;
     });
-    return py::make_tuple(burst, clipped);
 }
 
 void add_payload(Fields& report, const Packet& packet)

@@ -17,6 +17,7 @@ from .lifetime import hold
 
 # Large buffers spread the scheduler's cost for a Python call over many samples.
 BUFFER_ITEMS = 1 << 17
+_MOST_ITEMS = 1 << 23
 
 WORK_DONE = -1
 
@@ -24,6 +25,11 @@ WORK_DONE = -1
 CALL_SECONDS = 0.1
 
 DISPLAY_INTERVAL = 0.1  # seconds
+
+
+def items_for(rate: float, seconds: float = 0.1) -> int:
+    """The size of a buffer beside a radio, which has to outlast a stall of the host."""
+    return min(max(BUFFER_ITEMS, round(rate * seconds)), _MOST_ITEMS)
 
 
 @dataclass
@@ -34,6 +40,8 @@ class Statement:
     noise_var: float | None = None  # on each output of a channel model
     slots: int = 0  # in a block of an encoder or decoder
     is_pair: bool = False  # two radios send the inputs
+    train: int = 0  # samples up to which packets that follow each other may share a burst
+    repeats: bool = False  # the sender of the outputs repeats what is lost
 
 
 class Block(gr.basic_block):

@@ -6,7 +6,7 @@ from .. import _kernels
 from .._util.checks import whole_number
 from ..devices.master_clock import settle_clock
 from ..devices.profiles import profile_of
-from .burst_timer import OUTPUT_ITEMS, BurstTimer
+from .burst_timer import BurstTimer
 from .pair_timer import PairTimer
 from .usrp_pair import UsrpPair
 
@@ -17,23 +17,27 @@ class burst_scheduler(gr.hier_block2):
     """Length-tagged bursts in; the same with a `tx_time` tag out, for a `usrp_sink`.
 
     A burst leaves only once all of it is here. It follows the last one after the gap if there is
-    time, or else is timed `lead` ahead. Nothing is timed more than twice that ahead, which
-    holds the sender back. When the input ends, the flowgraph lives until the last burst is sent.
+    time, or else is timed `lead` ahead. Nothing is timed further ahead than by the lead again,
+    or by 50 ms if that is more, which holds the sender back. When the input ends, the flowgraph
+    lives until the last burst is sent.
 
     A burst that has a `tx_time` keeps it, and its place in the order. It is dropped and counted as
     `late` if that time has passed, or if it would touch the burst before.
 
     For a pair of radios from `open_usrp` it also sends the beacons, and corrects the second one.
 
-    Input `async_msgs`: the sink's output of that name. Late bursts double the lead, up to 2 s.
+    Input `async_msgs`: the sink's output of that name. Late bursts double the lead, up to 2 s, and
+    it halves again after each second without any.
 
     Args:
         usrp: the sink, whose time and rate are read once the flowgraph runs. Its
             `max_noutput_items` is set. A B210 that would move in frequency is refused.
         n_ports: antennas.
         length_tag: the key of the tag on each burst's first sample.
-        lead, gap, warm_up: in seconds. `gap` lies between bursts, and is never less than 100 us.
-            `warm_up` comes before the first.
+        lead: in seconds. By default 0.05, or 0.005 for one radio behind a `packet_transceiver`.
+        gap: seconds between bursts, and never less than 100 us. Unless it is 0, a
+            `packet_transmitter` gives each packet a burst of its own.
+        warm_up: seconds before the first burst.
     """
 
     def __init__(
@@ -41,7 +45,7 @@ class burst_scheduler(gr.hier_block2):
         usrp: Any,
         n_ports: int = 2,
         *,
-        lead: float = 0.05,
+        lead: float | None = None,
         gap: float = 0,
         warm_up: float = 0.3,
         length_tag: str = "packet_len",
@@ -63,7 +67,7 @@ class burst_scheduler(gr.hier_block2):
         # work. A sink that waits for its device hardly ever is, so a copy stands in between.
         for port in range(n_ports):
             copy = blocks.copy(gr.sizeof_gr_complex)
-            copy.set_min_output_buffer(0, OUTPUT_ITEMS)
+            copy.set_min_output_buffer(0, self._timer.room)
             self.connect((self, port), (self._timer, port), copy, (self, port))
 
     @property
@@ -78,5 +82,6 @@ class burst_scheduler(gr.hier_block2):
         Those are bursts `acknowledged` and `late`, `underflows` and `sequence_errors`, each counted
         once for all channels. `late` includes those that had missed their own time here already.
         A pair adds bursts `withheld` as its radios were apart, and `halved` as one failed.
+        A packet transmitter's train counts as so many bursts as it has packets.
         """
         return self._timer.counts

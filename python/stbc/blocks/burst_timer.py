@@ -11,18 +11,20 @@ import pmt
 from .. import _kernels
 from .._util.checks import real_number
 from ..devices import sharing
+from ..phy.train import TRAIN_SECONDS
 from ..phy.transmitter import LEAST_GAP
-from .base import Block
+from .base import BUFFER_ITEMS, Block, items_for
+from .lead import LONGEST, TWO_WAY, USUAL, Lead
 from .messages import TX_TIME, Time
+from .neighbours import neighbours
 from .sink_reports import BurstLedger, SinkReport, stop_reports
 from .tagged_streams import Gatherer
 
-_MAX_LEAD = 2.0
 MAX_BURST = 3 * _kernels.MAX_BURST_SAMPLES  # with the most padding at both ends
-OUTPUT_ITEMS = 1 << 20  # a device may buffer next to nothing itself
+_LEAST_ROOM = 1 << 20  # samples, for when the lead has grown
 _LONG_WAIT = 10  # seconds; a time further ahead may be of another clock
-_NAP = 0.005
-_CALL_SHARE = 0.1  # of the lead
+_LONGEST_NAP = 0.005
+_CALL_SHARE = 0.1  # of the lead, that a call or a nap takes
 _CLOCK_LIFETIME = 0.5  # asking a real device takes a round trip, with the GIL held
 _REPORT_DELAY = 0.25  # the sink polls for reports, and sleeps in between
 
@@ -38,25 +40,44 @@ class BurstTimer(Block):
 
     Attributes:
         failure: why bursts can no longer be sent.
+        room: the samples that must fit before the sink, as a device may buffer next to nothing.
     """
 
     def __init__(
-        self, usrp: Any, n_ports: int, lead: float, gap: float, warm_up: float, length_tag: str
+        self,
+        usrp: Any,
+        n_ports: int,
+        lead: float | None,
+        gap: float,
+        warm_up: float,
+        length_tag: str,
     ) -> None:
         ports = [np.complex64] * n_ports
         super().__init__("burst_scheduler", ports, ports)
         self._usrp, self.sinks = usrp, getattr(usrp, "sinks", [usrp])
         self._radios = {0: "the USRP"}  # by their first channel
-        self.lead = real_number("lead", lead, 1e-6, _MAX_LEAD)
+        self._chooses_lead, rate = lead is None, usrp.get_samp_rate()
+        self._lead = Lead(USUAL if lead is None else real_number("lead", lead, 1e-6, LONGEST))
+        for port in range(n_ports):
+            self.set_min_output_buffer(port, items_for(rate, 2.5 * TRAIN_SECONDS))
+        self.room = max(_LEAST_ROOM, items_for(rate, self._lead.horizon + 2 * TRAIN_SECONDS))
         self._gap = max(real_number("gap", gap, 0, 3600), LEAST_GAP)
+        self._statement.train = 0 if gap else round(TRAIN_SECONDS * rate)
         self._warm_up = real_number("warm_up", warm_up, 0, 3600)
         self._length_key = pmt.intern(length_tag)
-        self._bursts = Gatherer(n_ports, np.complex64, length_tag, MAX_BURST, self._notices)
+        borrows = len(self.sinks) == 1  # a pair changes its bursts
+        self._bursts = Gatherer(
+            n_ports, np.complex64, length_tag, MAX_BURST, self._notices, borrows
+        )
         self._timed = self._numbered = self._missed = 0
         self.ledger = BurstLedger(n_ports)
         self.ended_at: float | None = None
         self._reports_port = self._add_input("async_msgs", self._on_async)
         self._reset()
+
+    @property
+    def lead(self) -> float:
+        return self._lead.seconds
 
     @property
     def counts(self) -> dict[str, int]:
@@ -66,6 +87,9 @@ class BurstTimer(Block):
     def start(self) -> bool:
         self._reset()
         sharing.transmitting.update(self.sinks)
+        senders = neighbours(self, upstream=True, plain=False) if self._chooses_lead else ()
+        if any(sender.repeats for sender in senders):
+            self._lead = Lead(TWO_WAY)
         return super().start()
 
     def _reset(self) -> None:
@@ -90,7 +114,7 @@ class BurstTimer(Block):
         self.ended_at = time.monotonic()
         stop_reports(self.sinks, self, [self._reports_port] * len(self.sinks))
         if self._rate:
-            pending = min(self._free_at - self._now(), 2 * self.lead)
+            pending = min(self._free_at - self._now(), self._lead.horizon)
             time.sleep(max(0, pending + _REPORT_DELAY))
         sharing.transmitting.difference_update(self.sinks)
         return super().stop()
@@ -115,11 +139,18 @@ class BurstTimer(Block):
         due = self._bursts.is_whole or (
             self._rate > 0 and self._now() < self._last_end + _REPORT_DELAY
         )
-        was_held, self._held = self._held, int(due and taken > 0)
+        was_held, self._held = self._held, self._bursts.borrowed or int(due and taken > 0)
         self.consume_each(taken - self._held)
         if due and not written and taken == was_held:
-            time.sleep(_NAP)
+            time.sleep(TRAIN_SECONDS if self._bursts.is_whole else self._nap)
         return written
+
+    @property
+    def _nap(self) -> float:
+        """While it waits for input. If a small buffer filled, the sender would fall behind."""
+        return min(
+            _CALL_SHARE * max(self.lead, TWO_WAY), BUFFER_ITEMS / 4 / self._rate, _LONGEST_NAP
+        )
 
     def _is_ready(self) -> bool:
         """Whether it is warm, and knows the device's time."""
@@ -144,9 +175,9 @@ class BurstTimer(Block):
         now, start = self._now(), start + self._pause
         # A running train is never further ahead than the buffers hold, which may be less than the
         # lead. Insisting on the lead there would leave the radio idle most of the time.
-        if start < now + min(self.lead, OUTPUT_ITEMS / 2 / self._rate):
+        if start < now + min(self.lead, self.room / 2 / self._rate):
             start = now + self.lead
-        if start > now + 2 * self.lead:
+        if start > now + self._lead.horizon:
             return None
         return math.ceil(start * self._rate - 1e-3) / self._rate
 
@@ -167,7 +198,7 @@ class BurstTimer(Block):
         if notice > _LONG_WAIT and own != self._announced:
             self._announced = own
             self._notices.warn(f"bursts wait behind one whose tx_time is {notice:.0f} s ahead")
-        if notice > 2 * self.lead:
+        if notice > self._lead.horizon:
             return False
         self._send(offset, start, own)
         if notice < self.lead or gap < LEAST_GAP:  # if it is late, no longer lead would have helped
@@ -180,14 +211,19 @@ class BurstTimer(Block):
         return False
 
     def _send(self, offset: int, start: float, stamp: Time) -> None:
-        self._occupy(start, self._bursts.gathered, self._numbered)
+        self._occupy(start, self._bursts.gathered, numbers := self._numbers)
         self._tag(offset, start, stamp)
         self._last_end = self._free_at
-        self._timed, self._numbered = self._timed + 1, self._numbered + 1
+        self._timed, self._numbered = self._timed + len(numbers), numbers.stop
 
-    def _occupy(self, start: float, length: int, number: int | None) -> None:
+    @property
+    def _numbers(self) -> range:
+        """Of the packets in the burst whose turn it is."""
+        return range(self._numbered, self._numbered + self._bursts.packets)
+
+    def _occupy(self, start: float, length: int, numbers: range) -> None:
         self._free_at, self._pause = start + length / self._rate, 0
-        self.ledger.expect(start, number)
+        self.ledger.expect(start, numbers)
 
     def _tag(self, offset: int, start: float, stamp: Time) -> None:
         self._put_tags(range(len(self._bursts.packet)), offset, self._bursts.gathered, stamp)
@@ -209,7 +245,7 @@ class BurstTimer(Block):
                 return before + self._offset
             self._origin, self._rate = self._origin if self._rate else reading.get_full_secs(), rate
             offset = reading.get_full_secs() - self._origin + reading.get_frac_secs() - before
-            if offset < self._offset - _MAX_LEAD:  # someone has set the time back
+            if offset < self._offset - LONGEST:  # someone has set the time back
                 self._forget_times()
             self._offset = offset
         return time.monotonic() + self._offset
@@ -235,8 +271,10 @@ class BurstTimer(Block):
                     self._notices.warn(_ADVICE[name].format(radio))
         # Bursts that were timed before the last increase say nothing about it.
         if late and late[-1] >= self._lead_holds_from:
-            self.lead = min(2 * self.lead, _MAX_LEAD)
+            self._lead.note_late()
             self._notices.warn("the lead time is growing")
             self._lead_holds_from = self._free_at
             # An RFNoC radio discards no faster than it sends, so only a pause lets it catch up.
-            self._pause = min(noticed - late[0], _MAX_LEAD)
+            self._pause = min(noticed - late[0], LONGEST)
+        elif "acknowledged" in report.names:
+            self._lead.note_in_time(noticed)

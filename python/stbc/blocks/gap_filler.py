@@ -98,11 +98,12 @@ class gap_filler(Block):
             if self._bursts.is_whole and not self._run_up:
                 if self._bursts.tx_time is not None and not self._bursts.released:
                     self._notices.warn("ignored a tx_time, as a Soapy sink cannot time a burst")
+                packets = self._bursts.packets
                 written += self._bursts.release(outputs, written, room)
                 self._quiet_from = first + written
                 if not self._bursts.is_whole:
-                    self._sent, self._run_up = self._sent + 1, self._gap
-                    self._ends.append(first + written)
+                    self._sent, self._run_up = self._sent + packets, self._gap
+                    self._ends.extend([first + written] * packets)
             elif written and not self._bursts.is_whole:
                 break
             else:
@@ -136,7 +137,8 @@ class gap_filler(Block):
 
     def _note_underflow(self) -> None:
         """One among zeros does no harm. All count as one until the buffers are full again."""
-        cut = range(self._sent - len(self._ends), self._sent + bool(self._bursts.released))
+        begun = self._bursts.packets if self._bursts.released else 0
+        cut = range(self._sent - len(self._ends), self._sent + begun)
         self._underflows += bool(cut) and not self._is_counted
         self._best, self._is_counted = -math.inf, self._is_counted or bool(cut)
         self.late_bursts = sorted({*self.late_bursts, *cut})

@@ -14,6 +14,7 @@ _EMPTY = pmt.make_dict()
 _key = cache(pmt.intern)
 
 TX_TIME = _key("tx_time")
+PACKETS = _key("packets")  # on the first sample of a burst that has several
 _TIME_FORM = "a tuple or pair of whole seconds and a finite fraction, and not negative"
 
 

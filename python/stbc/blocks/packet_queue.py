@@ -40,3 +40,8 @@ class PacketQueue:
         entry = self._entries.popleft()
         self._taken += len(entry[0]) + _BOOKKEEPING
         return entry
+
+    def put_back(self, entry: Any) -> None:
+        """In the thread that takes."""
+        self._taken -= len(entry[0]) + _BOOKKEEPING
+        self._entries.appendleft(entry)

@@ -2,6 +2,7 @@ import itertools
 import logging
 import os
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ from gnuradio import gr
 from .. import schemes
 from .._util.notices import Notices
 from ..mac.endpoint import DEFAULT_TIMEOUT, Break
-from ..mac.frames import MAX_DATA_BYTES
+from ..mac.frames import BUNDLE_OVERHEAD, MAX_DATA_BYTES
 from ..mac.key import Key
 from ..mac.station import Station
 from ..phy import Report
@@ -23,7 +24,8 @@ from .messages import TX_TIME, from_pdu, to_pdu
 from .packet_queue import DEFAULT_BYTES, PacketQueue
 from .packet_receiver import packet_receiver
 
-_POLL_MS = 4
+_POLL_MS = 1
+_BUNDLE_BYTES = 1500
 
 
 class packet_transceiver(gr.hier_block2):
@@ -38,8 +40,8 @@ class packet_transceiver(gr.hier_block2):
     Outputs `reports` and `constellation`: as from a packet receiver. Their `sequence` counts them.
     Output `command`: likewise. It moves only the receive frequency.
 
-    A PDU may travel in several bursts. So its `tx_time` is ignored, which is logged, and only
-    `reports` have an `rx_time`.
+    PDUs that wait share a packet, up to 1,500 bytes, and one may travel in several bursts. So its
+    `tx_time` is ignored, which is logged, and only `reports` have an `rx_time`.
 
     Args:
         n_tx, n_rx: antennas.
@@ -129,12 +131,12 @@ class packet_transceiver(gr.hier_block2):
 
 
 class StationSource(BurstSource):
-    """Asks a station for bursts every few milliseconds, until its link has ended."""
+    """Asks a station for bursts every millisecond, until its link has ended."""
 
     def __init__(self, station: Station, n_ports: int, length_tag: str) -> None:
         super().__init__("station", n_ports, length_tag)
         self.set_blkd_input_timer_value(_POLL_MS)
-        self._station = station
+        self._station, self._statement.repeats = station, True
 
     def _next_burst(self) -> np.ndarray | None:
         try:
@@ -152,11 +154,20 @@ class _Traffic:
     def __init__(self, queue_bytes: int, timeout: float) -> None:
         self.queue, self._timeout = PacketQueue(queue_bytes), timeout
         self.delivered: list[bytes] = []
+        self.bundle_bytes = 0
         self.counts = {"refused": 0, "overflowed": 0, "lost": 0}
         self._notices = Notices(logging.getLogger("gnuradio.stbc.packet_transceiver"))
 
-    def take(self) -> bytes | None:
-        return (entry := self.queue.take()) and entry[0]
+    def take(self) -> list[bytes]:
+        payloads: list[bytes] = []
+        room = self.bundle_bytes
+        while entry := self.queue.take():
+            room -= len(entry[0]) + BUNDLE_OVERHEAD
+            if payloads and room < 0:
+                self.queue.put_back(entry)
+                break
+            payloads.append(entry[0])
+        return payloads
 
     def deliver(self, payload: bytes) -> None:
         self.delivered.append(payload)
@@ -184,6 +195,9 @@ class _Ear(packet_receiver):
 
     def join(self, *arguments: Any, **options: Any) -> Station:
         self._station = Station(self._traffic, self._receiver, *arguments, **options)
+        with suppress(ValueError):  # a code of a very low rate has no room for a bundle
+            self._station.require_fit(_BUNDLE_BYTES)
+            self._traffic.bundle_bytes = _BUNDLE_BYTES
         return self._station
 
     @property

@@ -6,19 +6,15 @@ import numpy as np
 from .. import schemes
 from .._util.checks import one_of
 from ..fec.outer import FECS
-from ..phy import Transmitter
+from ..phy.train import TRAIN_SECONDS, TrainTransmitter
 from ..phy.transmitter import USUAL_PADDING
 from ..phy.waveform import PAIR_MIDAMBLE
+from .base import items_for
 from .messages import Time, entry, to_pdu
 from .neighbours import neighbours
 from .packet_queue import DEFAULT_BYTES, PacketQueue
 from .pdu_transmitter import Packet, PduTransmitter
 from .stream_input import StreamInput
-
-
-class _Transmitter(Transmitter):
-    def set_midamble(self, midamble: int) -> None:
-        self._midamble = midamble
 
 
 class packet_transmitter(PduTransmitter):
@@ -27,6 +23,9 @@ class packet_transmitter(PduTransmitter):
     Input `pdus`: 1 to 16,384 bytes each. The metadata may name a `scheme` and a built-in `fec`.
     Its `tx_time`, or that tag on a packet's first byte, tags the first sample of the padding.
     Output `sent`: each packet again, with its `sequence` and `sender`, for an error counter.
+
+    Before a `burst_scheduler` with no `gap`, packets that wait and have no time leave as a train:
+    one burst of about 10 ms, with padding only at its ends and their number in a tag `packets`.
 
     Args:
         queue_bytes, queue_size: how much may wait on `pdus`, and how many; 0 for any number. A PDU
@@ -57,7 +56,7 @@ class packet_transmitter(PduTransmitter):
         midamble: int | None = None,
         taper: int = 0,
     ) -> None:
-        transmitter = _Transmitter(
+        transmitter = TrainTransmitter(
             n_ports,
             scheme,
             fec,
@@ -77,7 +76,10 @@ class packet_transmitter(PduTransmitter):
         )
         self._stream = StreamInput(length_tag, self._notices) if stream_input else None
         self._scheme_named = lru_cache(maxsize=64)(schemes.scheme)
-        self._sent_port = self._add_output("sent")
+        self._sent_port, self._train_samples = self._add_output("sent"), 0
+        self._buffer_items = items_for(sample_rate, 4 * TRAIN_SECONDS)
+        for port in range(n_ports):
+            self.set_min_output_buffer(port, self._buffer_items)
 
     def configure(self, scheme: schemes.Scheme | str | None = None, fec: Any = None) -> None:
         """Changes the default `scheme` or `fec` from the next burst on."""
@@ -93,13 +95,15 @@ class packet_transmitter(PduTransmitter):
         return self._counts | {"clipped_samples": self._transmitter.clipped} | strays
 
     def start(self) -> bool:
+        after = neighbours(self, upstream=False, plain=False)
+        self._train_samples = min((one.train for one in after), default=0)
+        self.set_min_noutput_items(min(self._train_samples * 5 // 4, self._buffer_items // 2))
         if self._chooses_midamble:
-            after = neighbours(self, upstream=False, plain=False)
             self._transmitter.set_midamble(PAIR_MIDAMBLE * any(one.is_pair for one in after))
         return super().start()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [0 if self._burst.size or len(self._queue) else 1] * ninputs
+        return [0 if self._left or len(self._queue) else 1] * ninputs
 
     def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         if self._stream is None:
@@ -128,9 +132,23 @@ class packet_transmitter(PduTransmitter):
     def _burst_of(
         self, payload: bytes, scheme: schemes.Scheme | None = None, fec: str | None = None
     ) -> np.ndarray:
-        sequence = self._transmitter.sequence
-        burst = self._transmitter.burst(payload, scheme, fec)
-        if self._is_heard(self._sent_port):
+        self._transmitter.add(payload, scheme, fec)
+        if self._time is None:
+            self._fill_train()
+        self._packets = len(packets := self._transmitter.waiting)
+        burst = self._transmitter.take(self._room).samples
+        for _, sent, sequence in packets if self._is_heard(self._sent_port) else ():
             metadata = {"sequence": sequence, "sender": self.symbol_name()}
-            self.message_port_pub(self._sent_port, to_pdu(metadata, payload))
+            self.message_port_pub(self._sent_port, to_pdu(metadata, sent))
         return burst
+
+    def _fill_train(self) -> None:
+        while self._transmitter.length < self._train_samples and (packet := self._next_packet()):
+            payload, time, *options = packet
+            if time is not None:
+                self._queue.put_back(packet)
+                return
+            try:
+                self._transmitter.add(payload, *options)
+            except (ValueError, TypeError) as error:
+                self._drop("refused", error)

@@ -27,7 +27,7 @@ class PairTimer(BurstTimer):
             raise ValueError(f"the two radios have {pair.ports[1].stop} antennas, not {n_ports}")
         self._tracker, self._withheld, self._halved = pair.tracker, 0, 0
         super().__init__(pair, n_ports, *settings)
-        self._statement.is_pair = True
+        self._statement.is_pair, self._chooses_lead = True, False
         self._radios = {
             p.start: f"the {n} radio" for p, n in zip(pair.ports, ORDINALS, strict=True)
         }
@@ -44,7 +44,7 @@ class PairTimer(BurstTimer):
         super()._reset()
         self._fault: str | None = None
         self._checked_at, self._waits_since = -math.inf, math.inf
-        self._unchecked: deque[tuple[float, int]] = deque()  # each burst's end and number
+        self._unchecked: deque[tuple[float, range]] = deque()  # each burst's end and numbers
         self._beacon_at, self._was_echo = -math.inf, False
         if self._tracker:
             self._tracker.reset()
@@ -74,7 +74,7 @@ class PairTimer(BurstTimer):
         if is_echo:
             own = round(self._tracker.second_time(own) * self._rate) / self._rate
         self._tracker.expect(own, is_echo)
-        self._occupy(start, length, None)
+        self._occupy(start, length, range(0))
         self._beacon_at, self._was_echo = start + self._tracker.interval, is_echo
         self._put_tags(ports, 0, length, Time(int(own), own % 1))
         for port, row in zip(ports, burst, strict=True):  # the other radio sends nothing at all
@@ -100,7 +100,7 @@ class PairTimer(BurstTimer):
         if self._fault or not self._tracker:
             return self._fault
         now = self._now() + self._origin
-        until = now + 2 * self.lead + self._bursts.gathered / self._rate / 2
+        until = now + self._lead.horizon + self._bursts.gathered / self._rate / 2
         return (why := self._tracker.obstacle(now, until)) and f"{why}; {_REMEDY}"
 
     def _schedule(self, offset: int) -> bool:
@@ -109,15 +109,15 @@ class PairTimer(BurstTimer):
             return self._beacon_start() is None and super()._schedule(offset)
         self._waits_since = min(self._waits_since, time.monotonic())
         if self._fault or time.monotonic() > self._waits_since + _PATIENCE:
-            self.ledger.spoilt.add(self._numbered)
-            self._numbered, self._withheld = self._numbered + 1, self._withheld + 1
+            self.ledger.spoilt.update(numbers := self._numbers)
+            self._numbered, self._withheld = numbers.stop, self._withheld + len(numbers)
             self.failure = why
             self._drop(why)
         return False
 
     def _tag(self, offset: int, start: float, stamp: Time) -> None:
         length, (first, second) = self._bursts.gathered, self._usrp.ports
-        self._unchecked.append((start + length / self._rate, self._numbered))
+        self._unchecked.append((start + length / self._rate, self._numbers))
         self._put_tags(first, offset, length, stamp)
         if self._tracker:
             own = self._tracker.correct(self._bursts.packet[second.start :], sum(stamp))
@@ -135,10 +135,10 @@ class PairTimer(BurstTimer):
         self._checked_at, now = time.monotonic(), self._now()
         self._fault = self._usrp.fault()
         while self._unchecked and (self._fault or self._unchecked[0][0] < now):
-            _, number = self._unchecked.popleft()
+            _, numbers = self._unchecked.popleft()
             if self._fault:
-                self.ledger.spoilt.add(number)
-                self._halved += 1
+                self.ledger.spoilt.update(numbers)
+                self._halved += len(numbers)
         if self._fault:
             self.failure = self._fault
             self._notices.warn(self._fault)

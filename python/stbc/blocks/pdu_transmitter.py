@@ -43,8 +43,8 @@ class PduTransmitter(BurstSource):
         """(n_ports, samples). A ValueError or TypeError refuses the packet."""
         raise NotImplementedError
 
-    def _drop(self, count: str, reason: object) -> None:
-        self._counts[count] += 1
+    def _drop(self, count: str, reason: object, packets: int = 1) -> None:
+        self._counts[count] += packets
         self._notices.warn(f"dropped a packet: {reason}")
 
     def _on_pdu(self, message: Any) -> None:
@@ -74,11 +74,12 @@ class PduTransmitter(BurstSource):
     def _next_burst(self) -> np.ndarray | None:
         while packet := self._next_packet():
             payload, self._time, *options = packet
+            self._packets = 1
             try:
                 burst = self._burst_of(payload, *options)
             except (ValueError, TypeError) as error:
-                self._drop("refused", error)
+                self._drop("refused", error, self._packets)
                 continue
-            self._counts["sent"] += 1
+            self._counts["sent"] += self._packets
             return burst
         return None

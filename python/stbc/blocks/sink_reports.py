@@ -23,7 +23,7 @@ _PORT = pmt.intern("async_msgs")
 _MOST_PENDING = 1 << 14  # the port may not be connected
 _ROUNDING = 1e-7  # seconds
 
-_Burst = tuple[float, int | None]  # its start and its number
+_Burst = tuple[float, range]  # its start, and the numbers of its packets
 
 
 class SinkReport(NamedTuple):
@@ -88,10 +88,10 @@ class BurstLedger:
             counts[name] = max(counts[name], count)
         return counts | {"late": len(self._late)}
 
-    def expect(self, start: float, number: int | None) -> None:
-        """A beacon has no number, and is not counted."""
+    def expect(self, start: float, numbers: range) -> None:
+        """A beacon has no numbers, and is not counted."""
         for pending in self._pending:
-            pending.append((start, number))
+            pending.append((start, numbers))
 
     def forget(self) -> None:
         """For when the device's time has been set back."""
@@ -108,8 +108,8 @@ class BurstLedger:
         while names & {"late", "acknowledged"} and pending and pending[0][0] <= time:
             settled.append(pending.popleft())
         for name in names:
-            is_beacon = name == "acknowledged" and settled and settled[-1][1] is None
-            self._events[name, channel] += not is_beacon
+            is_of_burst = name == "acknowledged" and settled
+            self._events[name, channel] += len(settled[-1][1]) if is_of_burst else 1
         if "late" not in names:
             return []
         self._late |= _numbers(settled)
@@ -117,4 +117,4 @@ class BurstLedger:
 
 
 def _numbers(bursts: Iterable[_Burst]) -> set[int]:
-    return {number for _, number in bursts if number is not None}
+    return {number for _, numbers in bursts for number in numbers}

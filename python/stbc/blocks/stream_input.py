@@ -37,7 +37,7 @@ class StreamInput:
         if not gatherer.is_whole and not is_overdue:
             return None
         payload, stamp = gatherer.packet[0, : gatherer.gathered].tobytes(), gatherer.tx_time
-        if missing := gatherer.packet.shape[1] - len(payload):
+        if missing := gatherer.length - len(payload):
             self._notices.warn("the input ended or paused within a packet, so that was sent short")
         gatherer.expect(missing)
         return payload, stamp

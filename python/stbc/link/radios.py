@@ -6,10 +6,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-import numpy as np
-
 from ..devices.retuning import Retuner
 from ..mac.station import Station
+from ..phy.train import Train
 from .setup import Say, Setup
 
 if TYPE_CHECKING:
@@ -110,7 +109,7 @@ def _keywords(settings: dict[str, Any], sides: list[str]) -> dict[str, Any]:
 @contextmanager
 def on_air(
     sender: "Radio | None",
-    bursts: Iterable[np.ndarray] | Station,
+    bursts: Iterable[Train] | Station,
     receiver: "Radio | None",
     rate: float,
     counts: dict[str, int],

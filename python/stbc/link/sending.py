@@ -21,9 +21,9 @@ from ..io.recordings.sigmf_writer import Fields, SigmfWriter, sigmf_files
 from ..mac.frames import DATA_OVERHEAD, MAX_DATA_BYTES, sealed
 from ..mac.key import Key
 from ..mac.rates import AUTO, antennas_for
-from ..phy import Transmitter
 from ..phy.header import MAX_PAYLOAD_BYTES
 from ..phy.receiver import SteppedReceiver
+from ..phy.train import TRAIN_SECONDS, Train, TrainTransmitter
 from ..phy.transmitter import padding_samples
 from ..phy.waveform import BURST_FORM, Waveform
 from ..schemes import Scheme
@@ -50,7 +50,7 @@ class Bursts(Protocol):
     fields: Fields  # for each burst's annotation in SigMF
 
     def __len__(self) -> int: ...
-    def bursts(self) -> Iterator[np.ndarray]: ...
+    def bursts(self) -> Iterator[Train]: ...
 
 
 class Sent(NamedTuple):
@@ -94,7 +94,10 @@ class Broadcast(Bursts):
         self.name, self.n_tx = str(self.scheme), self.scheme.n_tx
         self.rate, self.padding, self.gap = setup.rate, padding_samples(setup.rate), 0
         self.fields = {"scheme": self.name, "fec": self.fec.name}
-        self.transmitter = Transmitter(self.n_tx, self.scheme, self.fec, **self.waveform._asdict())
+        self.transmitter = TrainTransmitter(
+            self.n_tx, self.scheme, self.fec, **self.waveform._asdict()
+        )
+        self._train_samples = on_radio * TRAIN_SECONDS * setup.rate
 
     def __len__(self) -> int:
         return len(self._pieces)
@@ -102,8 +105,14 @@ class Broadcast(Bursts):
     def __iter__(self) -> Iterator[bytes]:
         return iter(self._pieces) if self._key is None else sealed(self._pieces, self._key)
 
-    def bursts(self) -> Iterator[np.ndarray]:
-        return map(self.transmitter.burst, self)
+    def bursts(self) -> Iterator[Train]:
+        """In a file, each packet has its own."""
+        for payload in self:
+            self.transmitter.add(payload)
+            if self.transmitter.length >= self._train_samples:
+                yield self.transmitter.take()
+        if self.transmitter.waiting:
+            yield self.transmitter.take()
 
 
 def send_bursts(sender: Bursts, address: Address, say: Say) -> Sent:
@@ -167,7 +176,7 @@ def write_bursts(sender: Bursts, iq: Paths) -> int:
     padding = round(sender.padding / converter.step)
     silence = np.zeros((max(sender.n_tx, len(paths)), _SILENCE), np.complex64)
     with _open_writer(paths, options, sender, setup) as writer:
-        for sequence, burst in enumerate(map(converter.burst, sender.bursts())):
+        for sequence, burst in enumerate(converter.burst(one.samples) for one in sender.bursts()):
             start, length = writer.samples + padding, burst.shape[1] - 2 * padding
             writer.write([*burst, *(np.zeros_like(burst[0]) for _ in paths[sender.n_tx :])])
             if isinstance(writer, SigmfWriter):

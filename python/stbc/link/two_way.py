@@ -144,8 +144,8 @@ class ReliableTransfer:
     def hear(self, report: Report) -> None:
         self.station.hear(report, time.monotonic())
 
-    def take(self) -> bytes | None:
-        return None
+    def take(self) -> list[bytes]:
+        return []
 
     def deliver(self, payload: bytes) -> None:
         """Only the receiver expects any."""
@@ -196,12 +196,12 @@ class ReliableSender(ReliableTransfer):
         first = self._taken - sum(len(p) - FRAME_BYTES for p in self.station.endpoint.unconfirmed)
         return [(first, self.file.size)] * (first < self.file.size)
 
-    def take(self) -> bytes | None:
+    def take(self) -> list[bytes]:
         if piece := self._guarded(lambda: next(self._pieces, None)):
             self._taken += len(piece) - FRAME_BYTES
         elif not self.station.endpoint.is_waiting:
             self._idle_at = self._idle_at or time.monotonic()
-        return piece
+        return [piece] if piece else []
 
     def on_break(self, why: Break, unconfirmed: list[bytes]) -> None:
         super().on_break(why, unconfirmed)

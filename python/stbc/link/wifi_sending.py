@@ -7,6 +7,7 @@ import numpy as np
 
 from .._util.checks import real_number
 from .._util.conversion import require_fit
+from ..phy.train import Train
 from ..phy.transmitter import USUAL_PADDING, padding_samples
 from ..wifi import Transmitter
 from ..wifi.frame import SAMPLE_RATE
@@ -58,8 +59,8 @@ class Replay(Bursts):
     def __len__(self) -> int:
         return self._repeat * len(self._mpdus)
 
-    def bursts(self) -> Iterator[np.ndarray]:
+    def bursts(self) -> Iterator[Train]:
         for index in range(len(self)):
             mpdu = self._mpdus[index % len(self._mpdus)]
             burst = self._transmitter.burst(mpdu, 1 + index % _SCRAMBLER_STATES)
-            yield np.pad(burst, ((0, 0), (self.padding, self.padding)))
+            yield Train(np.pad(burst, ((0, 0), (self.padding, self.padding))))

@@ -8,7 +8,7 @@ import heapq
 from collections import deque
 from dataclasses import dataclass
 
-from .frames import Frame, Kind, Status
+from .frames import Frame, Status
 from .rates import Mode
 
 WINDOW = 1024  # packets
@@ -21,7 +21,7 @@ class Underway:
     """A packet that is not known to have arrived. Its turns count all transmissions."""
 
     number: int
-    payload: bytes
+    payloads: list[bytes]
     mode: Mode | None = None  # of its latest copy
     first_turn: int = 0
     last_turn: int = 0
@@ -31,11 +31,12 @@ class Underway:
 
 class SendWindow:
     """Attributes:
-    unconfirmed: the payloads that the peer has not delivered. Some may wait there, behind a gap.
+    unconfirmed: each packet's payloads, until the peer has delivered them. Some may wait there,
+        behind a gap.
     """
 
     def __init__(self) -> None:
-        self.unconfirmed: deque[bytes] = deque()
+        self.unconfirmed: deque[list[bytes]] = deque()
         self._packets: dict[int, Underway] = {}
         self._awaited = self._turn = self._heard_turn = 0
         self._in_flight: deque[Underway] = deque()  # in the order of their last turns
@@ -49,10 +50,10 @@ class SendWindow:
     def has_room(self) -> bool:
         return len(self) < WINDOW
 
-    def send(self, payload: bytes) -> Underway:
-        packet = Underway(self._awaited + len(self), payload, first_turn=self._turn + 1)
+    def send(self, payloads: list[bytes]) -> Underway:
+        packet = Underway(self._awaited + len(self), payloads, first_turn=self._turn + 1)
         self._packets[packet.number] = packet
-        self.unconfirmed.append(payload)
+        self.unconfirmed.append(payloads)
         return self._launch(packet)
 
     def repeat(self) -> Underway | None:
@@ -69,21 +70,21 @@ class SendWindow:
         if len(self._poll_turns) > _POLLS_KEPT:
             del self._poll_turns[next(iter(self._poll_turns))]
 
-    def acknowledge(self, status: Status) -> tuple[list[Underway], list[Underway]]:
-        """Returns the packets that it shows to have arrived, and to be lost for the first time."""
+    def acknowledge(self, status: Status) -> tuple[int, list[Underway], list[Underway]]:
+        """Returns how many payloads it confirms, and the packets that it shows to have arrived and
+        to be lost for the first time."""
         if not 0 <= status.awaited - self._awaited <= len(self) - status.bitmap.bit_length():
-            return [], []
+            return 0, [], []
         delivered = range(self._awaited, status.awaited)
         flags = enumerate(reversed(f"{status.bitmap:b}"), status.awaited)
         numbers = [*delivered, *(n for n, flag in flags if flag == "1")]
         arrived = [self._packets.pop(number) for number in numbers if number in self._packets]
-        for _ in delivered:
-            self.unconfirmed.popleft()
+        confirmed = sum(len(self.unconfirmed.popleft()) for _ in delivered)
         self._awaited = status.awaited
         # Any copy of a packet may be the one that arrived, so only the first proves anything.
         turns = [self._poll_turns.get(status.echo, 0), *(packet.first_turn for packet in arrived)]
         self._heard_turn = max(self._heard_turn, *turns)
-        return arrived, self._find_lost()
+        return confirmed, arrived, self._find_lost()
 
     def write_off(self) -> None:
         """Takes all that is underway as lost, without waiting a round trip for the proof."""
@@ -117,28 +118,28 @@ class ReceiveWindow:
 
     def __init__(self) -> None:
         self.awaited = self.bitmap = self.echo = 0
-        self._early: dict[int, bytes] = {}
+        self._early: dict[int, list[bytes]] = {}
 
     def __len__(self) -> int:
         return len(self._early)
 
     def is_new(self, frame: Frame) -> bool:
         """Numbers never wrap, so a replay is known however late it comes."""
-        if frame.kind != Kind.DATA:
+        if not frame.is_data:
             return frame.number > self.echo
         return 0 <= frame.number - self.awaited < WINDOW and frame.number not in self._early
 
     def accept(self, frame: Frame) -> None:
         """A new one."""
-        if frame.kind != Kind.DATA:
+        if not frame.is_data:
             self.echo = frame.number
         else:
-            self._early[frame.number] = frame.body
+            self._early[frame.number] = frame.payloads()
             self.bitmap |= 1 << frame.number - self.awaited
 
     @property
-    def due(self) -> bytes | None:
-        """The next payload in order, if it is here."""
+    def due(self) -> list[bytes] | None:
+        """The payloads of the next packet in order, if it is here."""
         return self._early.get(self.awaited)
 
     def advance(self) -> None:

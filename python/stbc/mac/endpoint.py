@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol
 from .._util.checks import real_number
 from .._util.notices import Notices
 from .arq import ReceiveWindow, SendWindow
-from .frames import Form, Frame, Kind, Outcome, Status, header_sequence, link_number
+from .frames import Form, Frame, Kind, Outcome, Status, data_of, header_sequence, link_number
 from .key import Key
 from .pairing import RESTART_SECONDS, Pairing
 from .rates import Mode, Rates
@@ -20,6 +20,7 @@ LEAST_TIMEOUT = RESTART_SECONDS + 1
 
 # Seconds from one status to the next: with news for the peer, awaiting news from it, and idle.
 _ACKNOWLEDGE, _POLL, _KEEP_ALIVE = 0.02, 0.08, 0.25
+_ANSWER_FIRST = 0.003  # seconds that an idle end holds its status back, for its client's answer
 
 _COUNTS = "sent", "repeated", "confirmed", "delivered", "foreign", "rejected"
 
@@ -57,8 +58,8 @@ def mismatch(heard: Form, key: Key | None) -> str:
 class Client(Protocol):
     """Whoever uses the link."""
 
-    def take(self) -> bytes | None:
-        """The next payload to send, if there is one."""
+    def take(self) -> list[bytes]:
+        """The payloads of the next packet, if there are any."""
 
     def deliver(self, payload: bytes) -> None:
         """Gets each of the peer's payloads once, and in order.
@@ -128,7 +129,7 @@ class Endpoint:
 
     @property
     def unconfirmed(self) -> list[bytes]:
-        return list(self._sending.unconfirmed)
+        return [payload for packet in list(self._sending.unconfirmed) for payload in packet]
 
     def hear(self, payload: bytes, now: float) -> bool:
         """Takes a packet whose CRC holds, and returns whether it is the peer's."""
@@ -153,7 +154,9 @@ class Endpoint:
             self._open_windows(now)
         if self._receiving.is_new(frame):
             self._receiving.accept(frame)
-        if frame.kind == Kind.DATA:
+        if frame.is_data:
+            if not self._has_news:
+                self._status_at = max(self._status_at, now + _ANSWER_FIRST - _ACKNOWLEDGE)
             self._deliver()
         elif frame.kind == Kind.STATUS and (status := Status.unpack(frame.body)):
             self._on_status(status, now)
@@ -202,7 +205,7 @@ class Endpoint:
             self.counts["foreign"] += 1
             return None
         frame = None if heard.form == Form.FIRST else heard.opened(self._key)
-        if frame is not None and not self._pairing.is_ours(frame):
+        if frame is not None and not self._pairing.is_ours(frame) and frame.payloads():
             return frame
         self.counts["rejected"] += 1
         if frame is None and self._pairing.is_free(now):
@@ -214,11 +217,12 @@ class Endpoint:
 
     def _deliver(self) -> None:
         self.acknowledge_soon()
-        while not self.outcome and (payload := self._receiving.due) is not None:
-            self._client.deliver(payload)
+        while not self.outcome and (payloads := self._receiving.due):
+            for payload in payloads:
+                self._client.deliver(payload)
             if self.outcome != Outcome.FAILED:
                 self._receiving.advance()
-                self.counts["delivered"] += 1
+                self.counts["delivered"] += len(payloads)
 
     def _start_afresh(self, now: float) -> None:
         """With a new address, so that a peer that is still there starts afresh too."""
@@ -247,9 +251,8 @@ class Endpoint:
     def _on_status(self, status: Status, now: float) -> None:
         self._has_news |= status.is_urgent
         self._is_crowded = status.is_crowded
-        before = len(self._sending)
-        arrived, failed = self._sending.acknowledge(status)
-        if confirmed := before - len(self._sending):
+        confirmed, arrived, failed = self._sending.acknowledge(status)
+        if confirmed:
             self.counts["confirmed"] += confirmed
             self._progress_at = now
         if arrived and not self._is_crowded:
@@ -285,15 +288,16 @@ class Endpoint:
         if now < self._tried_at:
             return None
         if packet := self._sending.repeat():
-            self.counts["repeated"] += 1
-        elif self._sending.has_room and (payload := self._client.take()) is not None:
-            packet = self._sending.send(payload)
-            self.counts["sent"] += 1
+            self.counts["repeated"] += len(packet.payloads)
+        elif self._sending.has_room and (payloads := self._client.take()):
+            packet = self._sending.send(payloads)
+            self.counts["sent"] += len(payloads)
         else:
             return None
-        packet.mode = self._rates.choose(len(packet.payload), packet.mode)
+        kind, body = data_of(packet.payloads)
+        packet.mode = self._rates.choose(len(body), packet.mode)
         addresses = self._pairing.address, self.peer or 0
-        frame = Frame(Kind.DATA, self._link, *addresses, packet.number, packet.payload)
+        frame = Frame(kind, self._link, *addresses, packet.number, body)
         return self._transmission(frame, packet.repeats, packet.mode)
 
     def _transmission(self, frame: Frame, copy: int, mode: Mode) -> Transmission:

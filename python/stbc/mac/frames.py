@@ -18,11 +18,13 @@ FEEDBACK_BYTES = 6
 _HEAD = struct.Struct(">BIQQQ")
 _FIRST_HEAD, _FIRST_NUMBER_BYTES = struct.Struct(">BIII"), 2
 _STATUS = struct.Struct(f">QQ??B{FEEDBACK_BYTES}s")
+_LENGTH = struct.Struct(">H")
 _TAG_BYTES = 16
 _TAGS, _NUMBERS, _COPIES = 1 << 8, 1 << 13, 4  # the fields of a header's sequence
 
 DATA_OVERHEAD = _HEAD.size + _TAG_BYTES
 MAX_DATA_BYTES = MAX_PAYLOAD_BYTES - DATA_OVERHEAD
+BUNDLE_OVERHEAD = _LENGTH.size  # for each payload
 
 
 class Form(IntEnum):
@@ -41,6 +43,7 @@ class Kind(IntEnum):
     STATUS = 2
     DATA = 3
     BROADCAST = 4
+    BUNDLE = 5  # data of several payloads
 
 
 class Outcome(IntEnum):
@@ -99,6 +102,21 @@ class Frame(NamedTuple):
     body: bytes = b""
     form: Form = Form.OPEN
 
+    @property
+    def is_data(self) -> bool:
+        return self.kind in (Kind.DATA, Kind.BUNDLE)
+
+    def payloads(self) -> list[bytes]:
+        """Of opened data. There are none in a bundle whose lengths do not add up."""
+        if self.kind != Kind.BUNDLE:
+            return [self.body]
+        found, at = [], 0
+        while at + _LENGTH.size < len(self.body):
+            first = at + _LENGTH.size
+            at = first + _LENGTH.unpack_from(self.body, at)[0]
+            found.append(self.body[first:at])
+        return found if at == len(self.body) and all(found) else []
+
     def pack(self, key: Key | None) -> bytes:
         if key is None:
             return self._head(Form.OPEN) + self.body
@@ -141,6 +159,13 @@ class Frame(NamedTuple):
         return struct.pack(">IQ", self.kind, self.number)
 
 
+def data_of(payloads: list[bytes]) -> tuple[Kind, bytes]:
+    """The kind and the body of the frame that carries them."""
+    if len(payloads) == 1:
+        return Kind.DATA, payloads[0]
+    return Kind.BUNDLE, b"".join(_LENGTH.pack(len(payload)) + payload for payload in payloads)
+
+
 def sealed(payloads: Iterable[bytes], key: Key) -> Iterator[bytes]:
     """As a broadcast, whose addresses serve only to give it a cipher of its own."""
     addresses = secrets.randbelow(ADDRESSES), secrets.randbelow(ADDRESSES)
@@ -163,5 +188,5 @@ def is_data_sequence(sequence: int) -> bool:
 
 
 def header_sequence(frame: Frame, copy: int) -> int:
-    sequences = header_sequences(frame.sender, of_data=frame.kind == Kind.DATA)
+    sequences = header_sequences(frame.sender, of_data=frame.is_data)
     return sequences[frame.number % _NUMBERS * _COPIES + copy % _COPIES]

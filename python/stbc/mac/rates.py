@@ -158,14 +158,12 @@ class Rates:
 class AdaptiveRates(Rates):
     """`midambles` are those to choose from, with the densest first. `modes` have that one."""
 
-    def __init__(
-        self, n_tx: int, waveform: Waveform, midambles: list[int], idle_samples: float
-    ) -> None:
+    def __init__(self, n_tx: int, waveform: Waveform, midambles: list[int]) -> None:
         codes = _CODES[n_tx]
         choices = list(itertools.product(codes, _ALPHABETS, _FECS))
         modes = [Mode(schemes.scheme(c, a), outer_code(f), midambles[0]) for c, a, f in choices]
         super().__init__(n_tx, modes)
-        self.midambles, self._fft_size, self._idle = midambles, waveform.fft_size, idle_samples
+        self.midambles, self._fft_size = midambles, waveform.fft_size
         self._symbol = 1 + waveform.prefix / waveform.fft_size  # times the subcarrier spacing
         self._index = {mode[:2]: index for index, mode in enumerate(modes)}
         self._streams = np.array([codes[code] for code, _, _ in choices])
@@ -236,7 +234,7 @@ class AdaptiveRates(Rates):
 
     def _best(self, length: int, failed: Mode | None) -> Mode:
         copies = self._copies[0 if failed else self.used.total() % len(_QUANTILES)]
-        goodput = 1 / (copies * (self._samples(length) + self._idle))
+        goodput = 1 / (copies * self._samples(length))
         if failed and copies[self._index[failed[:2]]] < _HOPELESS_COPIES:
             goodput = np.where(self._fec == failed.fec.number, _COMBINING_BONUS * goodput, goodput)
         index = 0 if copies.min() > _HOPELESS_COPIES else int(goodput.argmax())
@@ -278,10 +276,8 @@ def require_auto_fits(n_tx: int, fec: Any) -> None:
         raise ValueError(f"scheme auto chooses the outer code too, so leave out fec {fec}")
 
 
-def rates_for(
-    n_tx: int, scheme: Scheme | str, fec: Any, form: dict[str, Any], idle_samples: float
-) -> Rates:
-    """`form` has the fields of a `Waveform`, and `idle_samples` lie between bursts."""
+def rates_for(n_tx: int, scheme: Scheme | str, fec: Any, form: dict[str, Any]) -> Rates:
+    """`form` has the fields of a `Waveform`."""
     given = form.get("midamble")
     if scheme != AUTO:
         return Rates(n_tx, [Mode(schemes.scheme(scheme), link_code(fec), given or 0)])
@@ -289,4 +285,4 @@ def rates_for(
     # One antenna's midambles are cheap, and its pilots take much of the motion for a phase drift.
     usual = sorted((m for m in MIDAMBLES if m <= 16 * n_tx), key=lambda m: m or math.inf)
     midambles = usual if given is None else [given]
-    return AdaptiveRates(n_tx, Waveform.of(outer_code(_FECS[0]), **form), midambles, idle_samples)
+    return AdaptiveRates(n_tx, Waveform.of(outer_code(_FECS[0]), **form), midambles)

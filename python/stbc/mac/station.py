@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..phy import Report, Transmitter
+from ..phy import Report
 from ..phy.receiver import SteppedReceiver
-from ..phy.transmitter import LEAST_GAP, padding_samples
+from ..phy.train import TRAIN_SECONDS, TrainTransmitter
+from ..phy.transmitter import LEAST_GAP
 from ..phy.waveform import Waveform
 from ..schemes import Scheme
 from .endpoint import Client, Endpoint
@@ -47,15 +48,11 @@ class Station:
     ) -> None:
         form = {name: options.pop(name) for name in Waveform._fields if name in options}
         self._rate = form["sample_rate"]
-        idle_samples = 2 * padding_samples(self._rate) + LEAST_GAP * self._rate
-        self.rates = rates_for(n_tx, scheme, fec, form, idle_samples)
+        self.rates = rates_for(n_tx, scheme, fec, form)
         self.waveform = Waveform.of(self.rates.modes[0].fec, **form)
-        self._transmitters = {
-            midamble: Transmitter(
-                n_tx, *self.rates.modes[0][:2], **self.waveform._asdict() | {"midamble": midamble}
-            )
-            for midamble in self.rates.midambles
-        }
+        densest = self.rates.modes[0]
+        form = self.waveform._replace(midamble=densest.midamble)._asdict()
+        self._train = TrainTransmitter(n_tx, densest.scheme, densest.fec, **form)
         self.endpoint = Endpoint(client, self.rates, **options)
         self.lock = threading.RLock()
         self._receiver = receiver
@@ -92,16 +89,20 @@ class Station:
             self._receiver.kernel.combine(self._peer_data.start, len(self._peer_data))
 
     def next_burst(self, now: float) -> np.ndarray | None:
-        """None if there is nothing to send, or it is too early."""
+        """The frames that are due, as a train. None if there are none, or it is too early."""
         if self._free_at > now + _HORIZON:
             return None
-        with self.lock:
-            if (transmission := self.endpoint.next_transmission(now)) is None:
-                return None
-        scheme, fec, midamble = transmission.mode
-        transmitter = self._transmitters[midamble]
-        transmitter.sequence = transmission.sequence
-        burst = transmitter.burst(transmission.payload, scheme, fec)
+        train = self._train
+        while train.length < TRAIN_SECONDS * self._rate:
+            with self.lock:
+                if (transmission := self.endpoint.next_transmission(now)) is None:
+                    break
+            payload, train.sequence, (scheme, fec, midamble) = transmission
+            train.set_midamble(midamble)
+            train.add(payload, scheme, fec)
+        if not train.waiting:
+            return None
+        burst = train.take().samples
         seconds = burst.shape[1] / self._rate + LEAST_GAP
         self._free_at = max(self._free_at, now) + _SLACK * seconds
         return burst

@@ -31,6 +31,7 @@ from ..link.side_outputs import SideOutputs, claim_recording
 from ..phy import Receiver, Transmitter
 from ..phy.fallback import DEFAULT_ITERATIONS
 from ..phy.receiver import OfflineReceiver
+from ..phy.train import Train
 from ..results.rows import write_rows
 from ..schemes.base import usual_rx
 from ..simulation.selection import listed, pair_up
@@ -195,7 +196,7 @@ def measure(
 
             bursts = schedule.bursts(transmitter, emulated, ports, setup.rate, goes_on)
             room, retuner = 2 * _BACKLOG // rx, setup.retuner(is_patient=False)
-            session = Session(sender, bursts, radio, setup.rate, room, retuner=retuner)
+            session = Session(sender, map(Train, bursts), radio, setup.rate, room, retuner=retuner)
             stack.enter_context(session)
             if sender is not None:
                 stack.callback(_note_sender, timeline, session)

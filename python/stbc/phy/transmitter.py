@@ -1,6 +1,7 @@
 """Packets to bursts."""
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache, partial
 from typing import Any
 
@@ -20,6 +21,9 @@ USUAL_PADDING = 100e-6
 
 # Enough for a resampler's delay and a cut tail, however low the sample rate.
 _LEAST_PADDING = 48
+
+Numbered = tuple[_kernels.PacketPlan, bytes, int]  # with its payload and its sequence number
+Rows = Sequence[np.ndarray]  # of samples, one for each port
 
 
 def padding_samples(sample_rate: float, padding: float = USUAL_PADDING) -> int:
@@ -67,9 +71,8 @@ class Transmitter:
     ) -> None:
         self.n_ports = whole_number("n_ports", n_ports, 1, _kernels.MAX_TX)
         grid = numerology(fft_size, prefix)
-        self._kernel = _kernels.PacketTransmitter(
-            grid, whole_number("taper", taper, 0, prefix // 2)
-        )
+        self._taper = whole_number("taper", taper, 0, prefix // 2)
+        self._kernel = _kernels.PacketTransmitter(grid, self._taper)
         self._air_format = AIR_FORMAT if air_format is None else air_format
         self._midamble = 0 if midamble is None else midamble
         self._plan_for = lru_cache(maxsize=32)(partial(plan_for, grid))
@@ -91,17 +94,27 @@ class Transmitter:
             payload: 1 to 16,384 bytes.
             scheme, fec: for this packet alone.
         """
+        return self._modulate([self._numbered(payload, scheme, fec)])
+
+    def _numbered(self, payload: bytes, scheme: Scheme | str | None, fec: Any) -> Numbered:
         if not isinstance(payload, bytes | bytearray):
             raise TypeError(f"payload must be bytes, got {type(payload).__name__}")
-        form = self._air_format, self._midamble
-        plan = self._plan_for(*self._choose(scheme, fec), len(payload), *form)
+        chosen = self._defaults if scheme is None and fec is None else self._choose(scheme, fec)
+        plan = self._plan_for(*chosen, len(payload), self._air_format, self._midamble)
         sequence = whole_number("sequence", self.sequence, 0, SEQUENCE_MODULUS - 1)
-        samples, clipped = self._kernel.send(
-            plan, bytes(payload), sequence, self.n_ports, self._padding
-        )
         self.sequence = (sequence + 1) % SEQUENCE_MODULUS
-        self.clipped += clipped
-        return samples
+        return plan, bytes(payload), sequence
+
+    def _modulate(self, packets: list[Numbered], room: Rows = ()) -> Any:
+        """At the start of `room` if they fit there, and else in a new array."""
+        length = sum(plan.samples + self._taper for plan, _, _ in packets)
+        length += self._padding + max(self._padding - self._taper, 0)
+        if room and len(room[0]) >= length:
+            burst: Any = [row[:length] for row in room]
+        else:
+            burst = np.empty((self.n_ports, length), np.complex64)
+        self.clipped += self._kernel.send(packets, [*burst], self._padding)
+        return burst
 
     def _choose(self, scheme: Scheme | str | None, fec: Any) -> tuple[Scheme, OuterCode]:
         chosen = self._defaults[0] if scheme is None else schemes.scheme(scheme)

@@ -10,6 +10,7 @@ from ..devices.retuning import Retuner
 from ..phy import Receiver, Report, Transmitter
 from ..phy.grid import DEFAULT_GRID
 from ..phy.report import decibels
+from ..phy.train import Train
 from .base import Gain, Radio
 from .levels import Meter, judge_levels, judge_silence
 from .pair_trial import Apart, apart, solos
@@ -56,7 +57,7 @@ def bring_up(sender: Radio, receiver: Radio, rate: float) -> Trial:
     decoder, meter, reports, overflows = Receiver(n_rx, "mmse+zf"), Meter(), [], 0
     with (
         interruption() as stop,
-        Session(sender, bursts, receiver, rate, retuner=retuner) as session,
+        Session(sender, map(Train, bursts), receiver, rate, retuner=retuner) as session,
     ):
         for streams, lost in meter.watch(session.run(stop)):
             if lost is not None:

@@ -5,6 +5,7 @@ import math
 from functools import partial
 from typing import Any
 
+from ..blocks.base import items_for
 from ..devices import sharing
 from ..devices.master_clock import counted, settle_clock
 from ..devices.profiles import FOUR_ANTENNAS, Profile, profile_of
@@ -13,7 +14,7 @@ from .synchronisation import Sources, locks, require_one_time, require_reference
 # Several channels start 0.1 s ahead. A source that times out on that is put to sleep for 0.25 s.
 _RECV_TIMEOUT = 1.0
 # A source hands on this much at a time. Less would cost more in calls than the samples do.
-_CHUNK_SECONDS, _LEAST_CHUNK = 0.004, 4096
+_CHUNK_SECONDS, _LEAST_CHUNK = 0.002, 2048
 
 _SCHEMES = {
     1: "send the scheme vblast_1, or Wi-Fi of MCS 0 to 7 without STBC",
@@ -37,8 +38,8 @@ def check_usrp(
     """Raises ValueError unless a `usrp_sink` or `usrp_source` is fit for a MIMO link.
 
     It must have all its channels, be tuned and locked, and have its boxes in step. A source is
-    set to hand on 4 ms at a time, with a timeout of 1 s. Returns a line that says what was read
-    back.
+    set to hand on 2 ms at a time, with a timeout of 1 s, into buffers of at least 0.1 s. Returns a
+    line that says what was read back.
 
     Args:
         usrp: the block.
@@ -68,6 +69,8 @@ def check_usrp(
     if hasattr(usrp, "set_recv_timeout"):
         usrp.set_recv_timeout(_RECV_TIMEOUT, False)
         usrp.set_max_noutput_items(max(_LEAST_CHUNK, round(_CHUNK_SECONDS * rate)))
+        for port in channels:
+            usrp.set_min_output_buffer(port, max(usrp.min_output_buffer(port), items_for(rate)))
     return (
         f"{usrp.get_num_mboards()} x {profile.name}, {counted(len(channels))} at "
         f"{usrp.get_center_freq(0) / 1e6:.9g} MHz and {usrp.get_samp_rate() / 1e6:.9g} MS/s, "

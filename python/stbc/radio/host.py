@@ -1,8 +1,10 @@
-"""What a B210 needs on the host. Without it, UHD only says that no device was found."""
+"""What a B210 needs on the host: images, a udev rule, and memory for its transfers."""
 
+import math
 import re
 import shutil
 import subprocess
+from collections.abc import Collection
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,6 +12,12 @@ _IMAGES = ("usrp_b200_fw.hex", "usrp_b210_fpga.bin")
 _RULE = re.compile(rb'^[^#\n]*idVendor\}\s*==\s*"2500"', re.MULTILINE)
 
 RULE_FOLDERS = [Path(top, "udev/rules.d") for top in ("/etc", "/run", "/usr/lib", "/lib")]
+USB_MEMORY = Path("/sys/module/usbcore/parameters/usbfs_memory_mb")  # for all devices; 0 for any
+
+# UHD's own 16 last a B210 13 ms at 1.25 MS/s. Two radios with these fit in Linux's usual 16 MB.
+_LEAST_FRAMES = {"rx": 640, "tx": 256}
+_FRAME_BYTES, _PAIR_BYTES, _HIGHEST_RATE = 8176, 8, 30.72e6  # of a sample on two channels
+_HELD_SECONDS = 0.08  # a stall of 50 ms, and the time until the host has caught up
 
 
 class Need(NamedTuple):
@@ -20,8 +28,18 @@ class Need(NamedTuple):
     text: str
 
 
+def usb_frames(rate: float, sides: Collection[str]) -> dict[str, int]:
+    """For "rx" and "tx". A radio takes at most half of the memory, so that a second one opens."""
+    wanted = _HELD_SECONDS * min(rate, _HIGHEST_RATE) * _PAIR_BYTES / _FRAME_BYTES
+    more = {side: max(wanted - least, 0) * (side in sides) for side, least in _LEAST_FRAMES.items()}
+    megabytes = int(USB_MEMORY.read_text()) if USB_MEMORY.exists() else 0
+    spare = (megabytes or math.inf) * 2**20 / 2 / _FRAME_BYTES - sum(_LEAST_FRAMES.values())
+    share = min(1, max(spare, 0) / max(sum(more.values()), 1))
+    return {side: least + int(share * more[side]) for side, least in _LEAST_FRAMES.items()}
+
+
 def usb_needs() -> list[Need]:
-    """Looks only at files, and for no device."""
+    """Without these, UHD only says that no device was found. Looks only at files."""
     return [Need("firmware images", *_images()), Need("udev rules", *_rules())]
 
 

@@ -14,13 +14,14 @@ import numpy as np
 from gnuradio import gr
 
 from .._util.conversion import Chunk, Converter
-from ..blocks.base import BUFFER_ITEMS
+from ..blocks.base import items_for
 from ..blocks.burst_source import IteratorSource
 from ..blocks.chunk_sink import ChunkSink
 from ..blocks.packet_transceiver import StationSource
 from ..devices.retuning import Retuner
 from ..mac.station import Station
 from ..phy import Report
+from ..phy.train import Train
 from .base import LENGTH_TAG, Radio
 
 _POLL = 0.05
@@ -55,7 +56,7 @@ class Session(ExitStack):
     def __init__(
         self,
         sender: Radio | None,
-        bursts: Iterable[np.ndarray] | Station,
+        bursts: Iterable[Train] | Station,
         receiver: Radio | None,
         rate: float,
         room: int = 0,
@@ -78,7 +79,7 @@ class Session(ExitStack):
             self._tap, self._rate = ChunkSink(ports, room), receiver.rate("rx")
             self.converter = Converter(ports, self._rate, rate)
             for port in range(ports):
-                receiver.source.set_min_output_buffer(port, BUFFER_ITEMS)
+                receiver.source.set_min_output_buffer(port, items_for(self._rate))
             if isinstance(bursts, Station):
                 receiver.source.set_max_noutput_items(round(_TWO_WAY_CHUNK * self._rate))
             self._connect(ports, receiver.source, self._tap)
@@ -155,14 +156,15 @@ class Session(ExitStack):
             _log.warning("retuned by %+.1f kHz, onto the sender", shift / 1e3)
 
     def _add_sender(
-        self, sender: Radio, bursts: Iterable[np.ndarray] | Station, rate: float, gap: float
+        self, sender: Radio, bursts: Iterable[Train] | Station, rate: float, gap: float
     ) -> None:
         sink, ports = sender.sink, sender.channels("tx")
         convert = Converter(ports, rate, sender.rate("tx")).burst
         if isinstance(bursts, Station):
             self._feeder, lead = _ConvertingStation(bursts, ports, convert), _TWO_WAY_LEAD
         else:
-            self._feeder, lead = IteratorSource(map(convert, bursts), ports, LENGTH_TAG), _LEAD
+            trains = (Train(convert(samples), packets) for samples, packets in bursts)
+            self._feeder, lead = IteratorSource(trains, ports, LENGTH_TAG), _LEAD
         self._scheduler = sender.sink_driver(self._graph, lead, gap)
         self._connect(ports, self._feeder, self._scheduler, sink)
 

@@ -144,7 +144,10 @@ def open_nearest(
     """`open_usrp` for a command, as `base` describes it."""
     addresses = _addresses(address)
     with ExitStack() as stack:
-        device, *_ = [stack.enter_context(open_device(each)) for each in addresses]
+        sides = [side for side, count in (("tx", n_tx), ("rx", n_rx)) if count != 0]
+        sides += ["rx"] * (len(addresses) > 1)  # for the beacons
+        own = rate = real_number("rate", rate, 1, 1e9)
+        device, *_ = [stack.enter_context(open_device(each, rate, sides)) for each in addresses]
         profile, radios = profile_of(device), len(addresses)
 
         def usual(side: str, opposite: int | None) -> int:
@@ -154,7 +157,6 @@ def open_nearest(
 
         n_tx = radios * usual("tx", n_rx) if n_tx is None else n_tx
         n_rx = usual("rx", -(-n_tx // radios)) if n_rx is None else n_rx
-        own = rate = real_number("rate", rate, 1, 1e9)
         if not fits_clock(profile, addresses[0]):
             own = nearest_rate(profile, device.get_clock_rate(0), rate)
         usrp = open_usrp(address, frequency, n_tx=n_tx, n_rx=n_rx, rate=own, **settings)

@@ -1,12 +1,13 @@
 """From a USRP's address to its device."""
 
+import math
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from .base import address_keys
-from .host import usb_needs
+from .host import usb_frames, usb_needs
 from .simulated import DEVICE_TYPE, load_simulated_usrp
 
 # UHD ignores a key that it does not know, which leaves the radio on its own clock.
@@ -17,10 +18,7 @@ _MISNAMED = {
     "pps": "time_source",
     "time": "time_source",
 }
-
-# UHD's own 16 last a B210 13 ms at 1.25 MS/s. Two radios with these fit in the 16 MB that Linux
-# allows all USB transfers.
-_USB_FRAMES = {"num_recv_frames": 640, "num_send_frames": 256}
+_FRAME_KEYS = {"rx": "num_recv_frames", "tx": "num_send_frames"}
 
 
 def parse_address(address: str) -> dict[str, str]:
@@ -59,13 +57,17 @@ def stream_args(channels: int) -> Any:
 
 
 @contextmanager
-def open_device(address: str) -> Iterator[Any]:
+def open_device(
+    address: str, rate: float = math.inf, sides: Collection[str] = ("tx", "rx")
+) -> Iterator[Any]:
     """Yields a source that never streams, and turns UHD's errors into ValueError.
 
-    While that source lives, every block with this address gets its device, with large buffers.
+    While that source lives, every block with this address gets its device, with buffers that
+    suit `rate` on those `sides`.
     """
     keys = parse_address(address)
-    frames = [f"{k}={n}" for k, n in _USB_FRAMES.items() if k not in keys and _may_be_usb(keys)]
+    wanted = usb_frames(rate, sides) if _may_be_usb(keys) else {}
+    frames = [f"{_FRAME_KEYS[s]}={n}" for s, n in wanted.items() if _FRAME_KEYS[s] not in keys]
     try:
         yield uhd().usrp_source(",".join([address, *frames]), stream_args(1), False)
     except (RuntimeError, LookupError) as error:

@@ -19,7 +19,7 @@ def open_pair(addresses: Sequence[str], tx: Side, rx: Side, sources: Sources) ->
             f"two radios share a sender's antennas, and there are {tx.channels} to send on; "
             "give one address, or a scheme such as a4"
         )
-    with open_device(addresses[0]) as one, open_device(addresses[1]) as other:
+    with open_device(addresses[0], tx.rate) as one, open_device(addresses[1], tx.rate) as other:
         if device_of(one) == device_of(other):
             raise ValueError("both addresses lead to one radio; give each its own serial=")
         for sink in transmitting:

@@ -7,7 +7,6 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from .._util.checks import real_number
-from ..blocks.base import BUFFER_ITEMS
 from ..devices import sharing
 from ..devices.master_clock import fitting_clock
 from ..devices.profiles import Profile, profile_of
@@ -42,7 +41,7 @@ def set_up(address: str, sides: list[Side], given: Sources, sets_time: bool = Tr
     """Sides with no channels stay closed."""
     sides = [side for side in sides if side.channels]
     counts, rate = {side.name: side.channels for side in sides}, sides[0].rate
-    with open_device(address) as device:
+    with open_device(address, rate, counts) as device:
         keys, profile = address_keys(address), profile_of(device)
         if profile.pairs_channels and {*counts.values()} == {1, 2} and len(profile.subdevices) > 1:
             raise ValueError(f"a {profile.name} needs as many transmit as receive channels")
@@ -79,10 +78,7 @@ def _make_block(address: str, side: Side) -> Any:
     stream = stream_args(side.channels)
     if side.name == "tx":
         return uhd().usrp_sink(address, stream, LENGTH_TAG)
-    source = uhd().usrp_source(address, stream)
-    for port in range(side.channels):
-        source.set_min_output_buffer(port, BUFFER_ITEMS)
-    return source
+    return uhd().usrp_source(address, stream)
 
 
 @contextmanager
