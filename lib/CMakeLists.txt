@@ -27,12 +27,13 @@ add_library(gnuradio-stbc STATIC
     detect/coded/coset_metrics.cc
     detect/coded/golden_trellis.cc
     detect/coded/word_search.cc
-    detect/codeword_subset.cc
     detect/detectors.cc
     detect/lattice_detector.cc
     detect/pipeline.cc
     detect/preprocess/algebraic_reduction.cc
     detect/preprocess/factorisation.cc
+    detect/preprocess/gram_forms.cc
+    detect/preprocess/gram_system.cc
     detect/preprocess/lll.cc
     detect/preprocess/pair_factor.cc
     detect/preprocess/real_system.cc
@@ -40,12 +41,14 @@ add_library(gnuradio-stbc STATIC
     detect/search/codebook.cc
     detect/search/exhaustive.cc
     detect/search/first_descent.cc
+    detect/search/gram_search.cc
     detect/search/kbest_search.cc
     detect/search/linear_search.cc
     detect/search/point_search.cc
     detect/search/relaxed_search.cc
     detect/search/sphere_search.cc
     detect/search/stack_search.cc
+    detect/second_search.cc
     detect/soft/dense_soft_search.cc
     detect/soft/expectation_propagation.cc
     detect/soft/soft_search.cc

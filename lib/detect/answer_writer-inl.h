@@ -102,7 +102,7 @@ public:
                 return hn::StoreU(values, tag, target + first);
             HWY_ALIGN hn::TFromD<decltype(tag)> all[lanes];
             hn::Store(values, tag, all);
-            std::copy_n(all, count, target + first);
+            std::copy_n(all, std::clamp(count, 0, lanes), target + first);
         };
         store(hn::BitCast(du, answer.nodes), du, out.nodes);
         store(flags, bytes, out.over_budget);

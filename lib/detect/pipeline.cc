@@ -6,11 +6,12 @@
 #include <hwy/foreach_target.h>
 
 #include "detect/answer_writer-inl.h"
-#include "detect/codeword_subset.h"
 #include "detect/pipeline.h"
 #include "detect/preprocess/basis_change-inl.h"
+#include "detect/preprocess/gram_system-inl.h"
 #include "detect/preprocess/golden_filter-inl.h"
 #include "detect/search/breadth_first-inl.h"
+#include "detect/second_search.h"
 #include "detect/soft/priors-inl.h"
 #include "interrupt.h"
 
@@ -30,7 +31,7 @@ class LanePipeline final : public Pipeline
 public:
     LanePipeline(LatticeCode code, Stages stages, const Setup& setup)
         : d_code(std::move(code)), d_stages(std::move(stages)),
-          d_layout(d_code, d_stages, setup.soft), d_plain_layout(d_layout.plain()),
+          d_layout(d_code, d_stages, setup), d_plain_layout(d_layout.plain()),
           d_channels(setup.n_rx, d_code.n_tx() * (setup.h_by_slot ? d_code.n_slots() : 1)),
           d_factors(d_code, d_layout, setup.n_rx, setup.h_by_slot), d_basis(d_code),
           d_received(d_factors.rows()),
@@ -38,7 +39,7 @@ public:
                     d_stages.search != Search::stack),
           d_spread(d_spreads ? d_layout.size : 0),
           d_system(d_spreads ? d_spread : d_factors.r_factor()), d_answer(d_layout.size),
-          d_writer(d_code, d_layout)
+          d_writer(d_code, d_layout), d_second(d_code, second_stages())
     {
         if (d_stages.search == Search::stack)
             d_stack = make_stack_search(d_layout, d_stages.bias, d_stages.memory);
@@ -52,6 +53,12 @@ public:
             d_lane_search = make_expectation_propagation(d_layout, 1);
         if (d_layout.breadth_budget > 0)
             d_hard_words.emplace(d_layout);
+        if (d_layout.by_gram) {
+            d_gram.emplace(d_code, d_layout, setup.n_rx);
+            d_promising = first_lanes(lanes);
+            for (int k = 0; k < d_layout.size; ++k)
+                d_system.symbol[k] = splat(static_cast<float>(d_layout.symbol[k]));
+        }
         if (GoldenFilter::suits(d_code, d_stages))
             d_filter.emplace(d_code, d_stages.mmse, setup.n_rx);
         d_attaches = !setup.shares_channels && !d_filter;
@@ -67,6 +74,10 @@ public:
         for (size_t tile = 0; tile < d_in.n_channels; tile += lanes) {
             const int channels = std::min<size_t>(lanes, d_in.n_channels - tile);
             d_channels.load(d_in, tile, channels);
+            if (d_gram) {
+                decode_by_gram(tile, channels);
+                continue;
+            }
             d_filters = d_filter && d_filter->prepare(d_channels, units + 4 * tile, channels);
             if (!d_filters) {
                 factorise(tile, channels, units, swaps);
@@ -87,10 +98,20 @@ public:
         }
         while (d_hard_words && !d_hard_words->empty())
             search_hard_words();
-        search_abandoned_words();
+        d_second.run(d_in, d_out);
     }
 
 private:
+    /// A sorted QR follows the Gram matrix. What that leaves has the worst channels or the most
+    /// noise, which is where the groups pay.
+    Stages second_stages() const
+    {
+        Stages stages = d_stages;
+        stages.depth_first = !d_layout.by_gram;
+        stages.budget -= d_layout.breadth_budget;
+        return stages;
+    }
+
     /// Assigns channels to the next `count` codewords; `used` of `channel`'s are done so far.
     static LaneMap next_map(size_t per_channel, int count, int& channel, size_t& used)
     {
@@ -163,6 +184,27 @@ private:
                 ++block;
             }
         }
+    }
+
+    void decode_by_gram(size_t first, int count)
+    {
+        d_countdown.step(32);
+        load_received(first, count);
+        d_gram->build(d_channels, d_received);
+        d_answer.over_budget = first_lanes(0);
+        const Mask suited = d_layout.is_dense ? search_by_gram(*d_gram, d_answer)
+                                              : d_gram->factorise(d_channels.noise_var(), d_system);
+        const Mask live = hn::And(suited, first_lanes(count));
+        if (d_hard_words) {
+            descend_first(first, count, map_to_self(), live);
+        } else {
+            if (!d_layout.is_dense)
+                search_in_step(d_layout, settle_easy_words(map_to_self(), live));
+            d_writer.write_bits(d_system.symbol.data(), map_to_self(), d_answer, count,
+                                d_out.bits + first * d_code.n_bits());
+            AnswerWriter::write_effort(d_answer, first, count, d_out);
+        }
+        leave(hn::AndNot(suited, first_lanes(count)), [first](int lane) { return first + lane; });
     }
 
     void decode(size_t first, int count, LaneMap map)
@@ -241,21 +283,15 @@ private:
         const auto [finished, solved, abandoned] = d_hard_words->run_round(d_answer);
         const size_t* rows = d_hard_words->rows();
         d_writer.rewrite(d_hard_words->symbols(), d_answer, solved, finished, rows, d_out);
-        for_each_lane(abandoned, [&](int lane) { d_abandoned.push_back(rows[lane]); });
-        if (d_abandoned.size() >= 256)
-            search_abandoned_words();
+        leave(abandoned, [rows](int lane) { return rows[lane]; });
     }
 
-    /// These have the worst channels or the most noise, which is where the groups pay.
-    void search_abandoned_words()
+    template <class Row>
+    void leave(Mask left, const Row& row_of)
     {
-        if (d_abandoned.empty())
-            return;
-        Stages stages = d_stages;
-        stages.depth_first = true;
-        stages.budget -= d_layout.breadth_budget;
-        detect_subset({d_code, stages}, d_in, d_abandoned, d_out);
-        d_abandoned.clear();
+        for_each_lane(left, [&](int lane) { d_second.add(row_of(lane)); });
+        if (d_second.size() >= 256)
+            d_second.run(d_in, d_out);
     }
 
     void search(LaneMap map, Mask live)
@@ -320,12 +356,13 @@ private:
     TriangularSystem& d_system;
     Answer d_answer;
     AnswerWriter d_writer;
+    SecondSearch d_second;
     InterruptCountdown d_countdown;
     std::unique_ptr<SharedSearch> d_stack;
     std::unique_ptr<LaneSearch> d_lane_search;
     std::unique_ptr<LaneSearch> d_stand_in;
     std::optional<BreadthFirstSearch> d_hard_words;
-    std::vector<size_t> d_abandoned; ///< rows
+    std::optional<GramSystem> d_gram; ///< stands in for the factorisation
     std::optional<Answer> d_second_answer;
     std::optional<PriorReader> d_priors;
     std::optional<GoldenFilter> d_filter; ///< stands in for the factorisation and the search

@@ -22,6 +22,7 @@ public:
         bool soft;
         bool has_priors;
         int64_t instruction_set;
+        bool is_second = false; ///< it gets the codewords that another has left
     };
 
     virtual ~Pipeline() = default;

@@ -1,5 +1,7 @@
 #include "detect/tree_layout.h"
 
+#include "detect/preprocess/gram_forms.h"
+
 #include <algorithm>
 #include <cmath>
 
@@ -44,6 +46,13 @@ int breadth_budget_of(const LatticeCode& code, const Stages& stages, bool soft)
     return tail_bits <= 4 ? 0 : std::min(stages.budget / 4 * 3, 16 << std::min(tail_bits, 20));
 }
 
+/// A channel that codewords share is worth a sorted QR, and for four symbols that is cheap anyway.
+bool gram_pays(const LatticeCode& code, const Stages& stages, const Pipeline::Setup& setup)
+{
+    return takes_shortcuts(code, stages, setup.soft) && code.n_symbols() > 4 &&
+           !setup.shares_channels && !setup.h_by_slot && !setup.is_second;
+}
+
 /// Empty unless every odd symbol's matrix is i times that of the one before.
 std::vector<TreeLayout::Pair> complex_pairs(const LatticeCode& code, const std::vector<int>& symbol)
 {
@@ -83,17 +92,24 @@ float largest_norm(const LatticeCode& code)
 
 } // namespace
 
-TreeLayout::TreeLayout(const LatticeCode& code, const Stages& stages, bool soft)
+TreeLayout::TreeLayout(const LatticeCode& code, const Stages& stages, const Pipeline::Setup& setup)
     : size(code.n_symbols()), budget(stages.budget),
-      breadth_budget(breadth_budget_of(code, stages, soft)), column_scale(largest_norm(code))
+      breadth_budget(breadth_budget_of(code, stages, setup.soft)),
+      by_gram(gram_pays(code, stages, setup)),
+      column_scale(largest_norm(code))
 {
-    if (breadth_budget == 0 && groups_pay(code, stages, soft)) {
+    if (by_gram && breadth_budget > 0) {
+        // Beyond this, a sorted QR and its smaller tree cost less.
+        breadth_budget = std::min(breadth_budget, 4 * size * std::min(size, 12));
+        symbol = likely_order(code, setup.n_rx);
+    }
+    if (breadth_budget == 0 && groups_pay(code, stages, setup.soft)) {
         for (const auto& group : stages.groups) {
             symbol.insert(symbol.end(), group.begin(), group.end());
             group_ends.push_back(static_cast<int>(symbol.size()));
         }
     }
-    const int grouped = static_cast<int>(symbol.size());
+    const int grouped = group_ends.empty() ? 0 : head();
     if (group_ends.empty())
         group_ends = {1};
     for (int k = 0; k < size; ++k) {
@@ -108,9 +124,11 @@ TreeLayout::TreeLayout(const LatticeCode& code, const Stages& stages, bool soft)
 
     const bool binary = uniform && levels[0] == 2;
     tiny = binary && size - grouped <= 4 && stages.search == Search::sphere;
-    descends_first = breadth_budget == 0 && takes_shortcuts(code, stages, soft);
+    is_dense = by_gram && binary && !stages.mmse && size == 8 && grouped >= 4 &&
+               std::ranges::count(group_ends, 2) + std::ranges::count(group_ends, 4) == 2;
+    descends_first = breadth_budget == 0 && takes_shortcuts(code, stages, setup.soft);
     const bool in_any_order = stages.search == Search::zf || stages.search == Search::ep;
-    sort_from = uniform && !reduced && !tiny && !in_any_order ? grouped : size;
+    sort_from = uniform && !reduced && !tiny && !in_any_order && !by_gram ? grouped : size;
     if (sort_from == size && !reduced)
         pairs = complex_pairs(code, symbol);
 

@@ -6,6 +6,7 @@
 #define STBC_TRIANGULAR_SYSTEM_INL_H
 #endif
 
+#include "detect/search/extent.h"
 #include "detect/tree_layout.h"
 #include "simd/lanes-inl.h"
 
@@ -16,6 +17,17 @@ namespace gr::stbc::HWY_NAMESPACE
 {
 
 inline constexpr int max_symbol_bits = 4;
+
+/// Calls run(size), with a constant for the commonest numbers of symbols and of rows.
+template <class Run>
+HWY_INLINE auto with_size(int size, const Run& run)
+{
+    if (size == 8)
+        return run(Fixed<8>{});
+    if (size == 16)
+        return run(Fixed<16>{});
+    return run(size);
+}
 
 /// The problem of finding odd integers g that minimise |z - R g|^2.
 struct TriangularSystem {

@@ -140,9 +140,11 @@ def test_sharing_a_channel_equals_repeating_it(name, channels, blocks, rng):
         rng, scheme, channels * blocks, 12, h=gaussian(rng, channels, 2, scheme.n_tx)
     )
     noise = rng.uniform(0.02, 0.2, (channels, 2))
-    shared = stbc.detector(scheme).detect(y, h, noise)
-    repeated = stbc.detector(scheme).detect(y, h.repeat(blocks, 0), noise.repeat(blocks, 0))
-    assert np.array_equal(shared.bits, repeated.bits)
+    # `ml` orders the tree of a channel that no block shares in another way, so `sphere` comes last.
+    for text in ["ml", "sphere"][: 1 + (name in ("golden:qam16", "a4", "golden,hold=3"))]:
+        shared = stbc.detector(scheme, text).detect(y, h, noise)
+        repeated = stbc.detector(scheme, text).detect(y, h.repeat(blocks, 0), noise.repeat(blocks, 0))
+        assert np.array_equal(shared.bits, repeated.bits)
     # A shared channel is rotated by other arithmetic, whose rounding can tip a node at the radius.
     assert np.mean(shared.nodes != repeated.nodes) < 0.005
 

@@ -35,7 +35,8 @@ def test_ml_equals_the_depth_first_search_whatever_noise_is_stated(
 @pytest.mark.parametrize(
     ("name", "text", "snr_db"),
     [
-        ("golden", "ml", 22),
+        ("golden:qam16", "ml", 22),
+        ("vblast", "ml", 22),
         ("golden:qam64", "ml", 20),
         ("a4:qam16", "ml,budget=600", 14),
         ("vblast:qam16", "ml", 15),

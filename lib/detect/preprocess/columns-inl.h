@@ -6,8 +6,7 @@
 #define STBC_COLUMNS_INL_H
 #endif
 
-#include "detect/search/extent.h"
-#include "simd/lanes-inl.h"
+#include "detect/triangular_system-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace gr::stbc::HWY_NAMESPACE
@@ -15,17 +14,6 @@ namespace gr::stbc::HWY_NAMESPACE
 
 /// Squared norms below this are zero; the matrix's largest entries are near 1.
 inline constexpr float negligible = 1e-30F;
-
-/// Calls run(rows), with a constant for the commonest numbers of rows.
-template <class Run>
-HWY_INLINE auto with_rows(int rows, const Run& run)
-{
-    if (rows == 8)
-        return run(Fixed<8>{});
-    if (rows == 16)
-        return run(Fixed<16>{});
-    return run(rows);
-}
 
 inline constexpr int registers = HWY_TARGET == HWY_AVX3 || HWY_ARCH_ARM ? 32 : 16;
 

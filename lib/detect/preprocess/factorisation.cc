@@ -94,11 +94,8 @@ void Factorisation::build(const ChannelLanes& channels, std::span<const int> pos
     else
         multiply_basis(d_n_rx, positions, channels.entries(), column(0));
     V loading = zero();
-    if (d_layout.regularised) {
-        // Heavier loading would drown the channel in rounding error.
-        const float cap = d_layout.column_scale * (d_layout.exact_regulariser ? 1.0F : 1e3F);
-        loading = hn::Min(hn::Sqrt(channels.noise_var() * splat(0.5F)), splat(cap));
-    }
+    if (d_layout.regularised)
+        loading = hn::Sqrt(hn::Min(channels.noise_var() * splat(0.5F), splat(d_layout.most_loading())));
     for (int k = 0; k < d_layout.size; ++k) {
         d_r_factor.symbol[k] = splat(static_cast<float>(d_layout.symbol[k]));
         const V load = loading * splat(d_inverse_spreads[k]);
@@ -294,14 +291,14 @@ bool Factorisation::factorise_pairs(const ChannelLanes& channels, const Vectors&
     build(channels, d_first_of_pairs);
     attach(channels, received);
     const V misplaced =
-        with_rows(d_rows, [&](auto rows) HWY_ATTR { return orthogonalise_pairs(rows); });
+        with_size(d_rows, [&](auto rows) HWY_ATTR { return orthogonalise_pairs(rows); });
     d_r_factor.coupled = first_lanes(0);
     return none(hn::Max(misplaced, leak()) > splat(coupling_tolerance * d_layout.column_scale));
 }
 
 void Factorisation::factorise()
 {
-    with_rows(d_rows, [&](auto rows) HWY_ATTR { orthogonalise(rows); });
+    with_size(d_rows, [&](auto rows) HWY_ATTR { orthogonalise(rows); });
     d_r_factor.coupled = leak() > splat(coupling_tolerance * d_layout.column_scale);
 }
 
@@ -398,7 +395,7 @@ void Factorisation::expect_codewords(const ChannelLanes& channels, size_t per_ch
         return;
     const int size = d_layout.size, width = 2 * d_code.n_slots();
     V* rotation = d_rotation.data();
-    with_rows(d_rows, [&](auto rows) HWY_ATTR {
+    with_size(d_rows, [&](auto rows) HWY_ATTR {
         // Row k is column k's direction, taken back through the projections before it.
         for (int j = size - 1; j >= 0; --j) {
             const Held<decltype(rows)> pivot(rows, column(j));
@@ -423,11 +420,11 @@ Mask Factorisation::rotate(const ChannelLanes& channels, LaneMap map, Vectors& r
 {
     V* values = received.data();
     if (d_multiplied_out) {
-        with_rows(d_signal_rows,
+        with_size(d_signal_rows,
                   [&](auto rows) HWY_ATTR { multiply_received(rows, map, values, z); });
     } else if (!d_has_received) {
         whiten(channels, map, values, values);
-        with_rows(d_rows, [&](auto rows) HWY_ATTR { project_received(rows, map, values, z); });
+        with_size(d_rows, [&](auto rows) HWY_ATTR { project_received(rows, map, values, z); });
     }
     const int size = d_layout.size;
     for (int k = 0; k < size && d_has_offset; ++k)

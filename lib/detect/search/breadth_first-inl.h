@@ -15,8 +15,6 @@
 #include "detect/triangular_system-inl.h"
 #include "interrupt.h"
 
-#include <array>
-
 HWY_BEFORE_NAMESPACE();
 namespace gr::stbc::HWY_NAMESPACE
 {
@@ -48,15 +46,13 @@ public:
 private:
     static constexpr int max_words = (max_symbols + 5) / 6;
 
-    /// The best word of one codeword in this round.
-    struct Leaf {
-        float metric;
-        std::array<int32_t, max_words> path;
-    };
-
     int32_t* field(int index) const { return d_list.get() + index * d_room; }
+    void open_fresh();
+    void charge();
     void count(int begin, int end);
-    template <int Width>
+    template <int Width, bool OneWord>
+    int branch(int k, int begin, int end, int added);
+    template <int Width, bool OneWord>
     void expand(int k, int begin, int end);
     void keep_best(int begin, int end);
     void unpack_best(Answer& answer) const;
@@ -68,13 +64,15 @@ private:
     /// Nodes of all open levels, the top one first: metrics, then lanes in the pool, then paths.
     hwy::AlignedFreeUniquePtr<int32_t[]> d_list;
     TriangularSystem d_pool;
-    Vectors d_unit_vectors;
     V d_first_metric, d_radius;
     V d_limit; ///< the radius in this round, or zero for a lane that is not searched
     VInt d_nodes;
+    VInt d_tally[2];   ///< nodes that d_nodes still lacks
+    int d_tallied = 0; ///< their vectors
     Mask d_occupied;
-    unsigned d_found = 0; ///< a bit for each lane with a leaf
-    Leaf d_best[lanes] = {};
+    Mask d_fresh;                      ///< admitted since the last round
+    int32_t d_best_metric[lanes] = {}; ///< of each codeword's best word in this round
+    int32_t d_best_path[max_words][lanes] = {};
     size_t d_rows[lanes] = {};
     InterruptCountdown d_countdown;
 };

@@ -55,9 +55,7 @@ Descent descend(const TreeLayout& layout, const SharedSystem& system, V reward, 
                    ? descend<true>(size, layout, system, reward, amplitudes)
                    : descend<false>(size, layout, system, reward, amplitudes);
     };
-    if (layout.size == 8)
-        return run(Fixed<8>{});
-    return layout.size == 16 ? run(Fixed<16>{}) : run(layout.size);
+    return with_size(layout.size, run);
 }
 
 } // namespace gr::stbc::HWY_NAMESPACE

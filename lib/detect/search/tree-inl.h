@@ -121,6 +121,14 @@ public:
         return hn::IfThenElse(hn::Abs(d_value + step) > d_top, d_value - step, d_value + step);
     }
 
+    /// So that advance() goes on from second(), also where a tie would make it choose the other.
+    void skip_second()
+    {
+        d_value = second();
+        d_low = hn::Min(d_low, d_value);
+        d_high = hn::Max(d_high, d_value);
+    }
+
     void advance()
     {
         if constexpr (Binary) {
