@@ -46,16 +46,25 @@ constexpr int label_of(int s)
     return trellis::outputs[2 * s][0] * 2 + trellis::outputs[2 * s][1];
 }
 
-/// The doubled metrics of the labels 2 and 3. Labels 1 and 0 have their negatives.
+/// A branch gains the LLR of each 1 in its label. So a quarter of them need no addition.
 struct Branches {
-    explicit Branches(Pair llr) : of{llr.first - llr.second, llr.first + llr.second} {}
+    explicit Branches(const Pair& llr) : of{llr.second, llr.first, llr.first + llr.second} {}
 
     HWY_INLINE VShort along(VShort metric, int label) const
     {
-        return label >= 2 ? metric + of[label - 2] : metric - of[1 - label];
+        return label == 0 ? metric : metric + of[label - 1];
     }
 
-    VShort of[2];
+    /// In place, and the same in both directions: between s and s + 32, and 2s and 2s + 1.
+    HWY_INLINE void butterfly(int s, VShort& first, VShort& second) const
+    {
+        const int label = label_of(s);
+        const VShort straight = hn::Max(along(first, label), along(second, 3 - label));
+        second = hn::Max(along(first, 3 - label), along(second, label));
+        first = straight;
+    }
+
+    VShort of[3];
 };
 
 HWY_NOINLINE void step_forward(const VShort* HWY_RESTRICT from, const Pair& llr,
@@ -64,10 +73,10 @@ HWY_NOINLINE void step_forward(const VShort* HWY_RESTRICT from, const Pair& llr,
     const Branches branches(llr);
 #pragma GCC unroll 32
     for (int s = 0; s < butterflies; ++s) {
-        const int label = label_of(s);
-        const VShort low = from[s], high = from[s + butterflies];
-        to[2 * s] = hn::Max(branches.along(low, label), branches.along(high, 3 - label));
-        to[2 * s + 1] = hn::Max(branches.along(low, 3 - label), branches.along(high, label));
+        VShort first = from[s], second = from[s + butterflies];
+        branches.butterfly(s, first, second);
+        to[2 * s] = first;
+        to[2 * s + 1] = second;
     }
 }
 
@@ -77,11 +86,55 @@ HWY_NOINLINE void step_back(const VShort* HWY_RESTRICT from, const Pair& llr,
     const Branches branches(llr);
 #pragma GCC unroll 32
     for (int s = 0; s < butterflies; ++s) {
-        const int label = label_of(s);
-        const VShort even = from[2 * s], odd = from[2 * s + 1];
-        to[s] = hn::Max(branches.along(even, label), branches.along(odd, 3 - label));
-        to[s + butterflies] = hn::Max(branches.along(even, 3 - label), branches.along(odd, label));
+        VShort first = from[2 * s], second = from[2 * s + 1];
+        branches.butterfly(s, first, second);
+        to[s] = first;
+        to[s + butterflies] = second;
     }
+}
+
+enum Direction { forward, backward };
+
+/// Over llr[0] and llr[1] at once, which halves the stores. It may first make state 0's metric 0.
+template <Direction Way, bool Normalises>
+HWY_NOINLINE void two_steps(const VShort* HWY_RESTRICT from, const Pair* llr,
+                            VShort* HWY_RESTRICT to)
+{
+    constexpr int quarter = states / 4;
+    const Branches early(llr[0]), late(llr[1]);
+    const VShort offset = from[0];
+#pragma GCC unroll 16
+    for (int s = 0; s < quarter; ++s) {
+        VShort m[4];
+#pragma GCC unroll 4
+        for (int i = 0; i < 4; ++i) {
+            m[i] = from[Way == forward ? s + i * quarter : 4 * s + i];
+            m[i] = Normalises ? m[i] - offset : m[i];
+        }
+        const auto take_early = [&]() STBC_INLINE_LAMBDA {
+            early.butterfly(s, m[0], m[2]);
+            early.butterfly(s + quarter, m[1], m[3]);
+        };
+        if (Way == forward)
+            take_early();
+        late.butterfly(2 * s, m[0], m[1]);
+        late.butterfly(2 * s + 1, m[2], m[3]);
+        if (Way == backward)
+            take_early();
+#pragma GCC unroll 4
+        for (int i = 0; i < 4; ++i)
+            to[Way == forward ? 4 * s + i : s + i * quarter] = m[i];
+    }
+}
+
+/// `to` may be `from`.
+template <Direction Way>
+HWY_INLINE void over_leg(const VShort* from, const Pair* llr, VShort* to)
+{
+    VShort between[2][states];
+    two_steps<Way, true>(from, llr + (Way == forward ? 0 : 4), between[0]);
+    two_steps<Way, false>(between[0], llr + 2, between[1]);
+    two_steps<Way, false>(between[1], llr + (Way == forward ? 4 : 0), to);
 }
 
 HWY_NOINLINE Pair extrinsic_of(const VShort* before, const Pair& llr, const VShort* after)
@@ -97,17 +150,17 @@ HWY_NOINLINE Pair extrinsic_of(const VShort* before, const Pair& llr, const VSho
         best[3 - label] = hn::Max(best[3 - label], hn::Max(low + odd, high + even));
     }
     const auto best_with = [&](int at_0, int at_1, VShort other) STBC_INLINE_LAMBDA {
-        return hn::Max(best[at_0] - other, best[at_1] + other);
+        return hn::Max(best[at_0], best[at_1] + other);
     };
     return {hn::SaturatedSub(best_with(2, 3, llr.second), best_with(0, 1, llr.second)),
             hn::SaturatedSub(best_with(1, 3, llr.first), best_with(0, 2, llr.first))};
 }
 
-HWY_INLINE void normalise(const VShort* from, VShort* to)
+HWY_INLINE void normalise(VShort* metrics)
 {
-    const VShort offset = from[0];
+    const VShort offset = metrics[0];
     for (int s = 0; s < states; ++s)
-        to[s] = from[s] - offset;
+        metrics[s] -= offset;
 }
 
 /// The windows of one vector. Window w owns steps `first` + w * `legs` * 6 onwards.
@@ -121,23 +174,17 @@ public:
           d_forward(reinterpret_cast<VShort*>(d_pairs + leg * (legs + 2 * d_margin)))
     {
         load(llr);
-        VShort metrics[2][states];
-        std::fill_n(metrics[0], states, hn::Zero(ds));
-        for (int number = -d_margin; number < legs; ++number) {
-            VShort* start = number >= 0 ? d_forward + number * states : metrics[0];
-            normalise(metrics[0], start);
-            for (int i = 0; i < leg; ++i)
-                step_forward(i == 0 ? start : metrics[i % 2], pairs_of(number)[i],
-                             metrics[1 - i % 2]);
-        }
-        normalise(metrics[0], d_forward + legs * states);
+        std::fill_n(d_forward, states, hn::Zero(ds));
+        for (int number = -d_margin; number < legs; ++number)
+            over_leg<forward>(d_forward + std::max(number, 0) * states, pairs_of(number),
+                              d_forward + std::max(number + 1, 0) * states);
     }
 
     void decide(std::span<uint8_t> message) const
     {
         go_back([&](int number, VShort(&metrics)[2][states]) STBC_INLINE_LAMBDA {
             write_best_state(d_forward + (number + 1) * states, metrics[0], number, message);
-            back_over(number, metrics);
+            over_leg<backward>(metrics[0], pairs_of(number), metrics[0]);
         });
     }
 
@@ -145,13 +192,14 @@ public:
     {
         go_back([&](int number, VShort(&metrics)[2][states]) STBC_INLINE_LAMBDA {
             const Pair* llr = pairs_of(number);
-            VShort forward[leg][states];
-            std::copy_n(d_forward + number * states, states, forward[0]);
+            VShort before[leg][states];
+            std::copy_n(d_forward + number * states, states, before[0]);
             for (int i = 0; i + 1 < leg; ++i)
-                step_forward(forward[i], llr[i], forward[i + 1]);
+                step_forward(before[i], llr[i], before[i + 1]);
+            normalise(metrics[0]);
             int16_t found[leg][2 * short_lanes];
             for (int i = leg - 1; i >= 0; --i) {
-                const Pair pair = extrinsic_of(forward[i], llr[i], metrics[1 - i % 2]);
+                const Pair pair = extrinsic_of(before[i], llr[i], metrics[1 - i % 2]);
                 hn::StoreInterleaved2(pair.first, pair.second, ds, found[i]);
                 step_back(metrics[1 - i % 2], llr[i], metrics[i % 2]);
             }
@@ -204,12 +252,6 @@ private:
         }
     }
 
-    HWY_INLINE void back_over(int number, VShort (&metrics)[2][states]) const
-    {
-        for (int i = leg - 1; i >= 0; --i)
-            step_back(metrics[1 - i % 2], pairs_of(number)[i], metrics[i % 2]);
-    }
-
     /// Calls visit(leg, metrics) from the last leg to the first. It must take the backward metrics
     /// in metrics[0] from the leg's end to its start.
     template <class Visit>
@@ -218,20 +260,28 @@ private:
         VShort metrics[2][states];
         std::fill_n(metrics[0], states, hn::Zero(ds));
         for (int number = d_legs + d_margin - 1; number >= 0; --number) {
-            normalise(metrics[0], metrics[0]);
-            number < d_legs ? visit(number, metrics) : back_over(number, metrics);
+            if (number < d_legs)
+                visit(number, metrics);
+            else
+                over_leg<backward>(metrics[0], pairs_of(number), metrics[0]);
         }
     }
 
-    void write_best_state(const VShort* forward, const VShort* backward, int number,
+    void write_best_state(const VShort* ahead, const VShort* behind, int number,
                           std::span<uint8_t> message) const
     {
-        VShort best = forward[0] + backward[0], state = hn::Zero(ds);
-#pragma GCC unroll 8
-        for (int s = 1; s < states; ++s) {
-            const VShort metric = forward[s] + backward[s];
-            state = hn::IfThenElse(metric > best, splat_short(s), state);
-            best = hn::Max(best, metric);
+        // As a tree, so that no comparison waits for more than six others. The first of equals wins.
+        VShort best[states], state[states];
+#pragma GCC unroll 64
+        for (int s = 0; s < states; ++s) {
+            best[s] = ahead[s] + behind[s];
+            state[s] = splat_short(0);
+#pragma GCC unroll 6
+            for (int span = 1; (s + 1) % (2 * span) == 0; span *= 2) {
+                const int low = s - span;
+                state[s] = hn::IfThenElse(best[s] > best[low], state[s] + splat_short(span), state[low]);
+                best[s] = hn::Max(best[s], best[low]);
+            }
         }
         static constexpr auto bits_of = [] {
             std::array<std::array<uint8_t, leg>, states> table{};
@@ -240,7 +290,7 @@ private:
             return table;
         }();
         int16_t found[short_lanes];
-        hn::StoreU(state, ds, found);
+        hn::StoreU(state[states - 1], ds, found);
         for (int lane = 0; lane < short_lanes; ++lane) {
             const size_t step = step_of(lane, number);
             if (step + leg <= message.size())

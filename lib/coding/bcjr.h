@@ -12,8 +12,8 @@ inline constexpr int bcjr_limit = 384;
 /// it decodes side by side, each from `overlap` steps before to as many after, a multiple of 6.
 ///
 /// `llr` has convolutional_length(message.size()) values, with 0 for a punctured bit. Returns what
-/// `check` says. If that is false and `extrinsic` is set, it replaces them by twice their
-/// extrinsic LLRs.
+/// `check` says. If that is false and `extrinsic` is set, it replaces them by their extrinsic
+/// LLRs.
 bool bcjr_decode(int16_t* llr, int overlap, std::span<uint8_t> message,
                  const OuterCode::Check& check, bool extrinsic);
 

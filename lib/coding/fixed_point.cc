@@ -52,16 +52,16 @@ struct Octave {
 Octave mean_octave(std::span<const float> llr, int highest)
 {
     constexpr int bias = 127;
-    V sum = zero(), count = zero();
+    VInt sum = hn::Zero(di), count = sum;
     for_each_vector(llr, [&](V x, size_t /*first*/, int /*count*/) STBC_INLINE_LAMBDA {
         const VInt exponent = hn::ShiftRight<23>(hn::BitCast(di, hn::Abs(x)));
-        const auto counts = hn::RebindMask(
-            df, hn::And(exponent > hn::Zero(di), exponent < hn::Set(di, highest + bias + 1)));
-        sum += hn::IfThenElseZero(counts, hn::ConvertTo(df, exponent));
-        count += hn::IfThenElseZero(counts, splat(1.0F));
+        const auto counts =
+            hn::And(exponent > hn::Zero(di), exponent < hn::Set(di, highest + bias + 1));
+        sum += hn::IfThenElseZero(counts, exponent);
+        count -= hn::VecFromMask(di, counts);
     });
-    const float known = std::max(lane_sum(count), 1.0F);
-    return {lane_sum(sum) / known - bias, known};
+    const float known = std::max(lane_sum(hn::ConvertTo(df, count)), 1.0F);
+    return {lane_sum(hn::ConvertTo(df, sum)) / known - bias, known};
 }
 
 } // namespace

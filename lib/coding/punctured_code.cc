@@ -5,6 +5,7 @@
 #include "require.h"
 
 #include <algorithm>
+#include <array>
 
 namespace gr::stbc
 {
@@ -66,7 +67,7 @@ public:
         // Puncturing lets wrong paths run for longer before they fall behind.
         if (bcjr_decode(all.data(), punctured ? 96 : 48, message, check, extrinsic != nullptr))
             return true;
-        const float factor = extrinsic_scale / (2 * scale);
+        const float factor = extrinsic_scale / scale;
         if (extrinsic != nullptr)
             for_each_sent(all.size(),
                           [&](size_t i, size_t place) { extrinsic[place] = all[i] * factor; });
@@ -74,7 +75,7 @@ public:
     }
 
 private:
-    /// Calls visit(coded bit, its place among those sent), in no particular order.
+    /// Calls visit(coded bit, its place among those sent).
     template <class Visit>
     void for_each_sent(size_t length, Visit visit) const
     {
@@ -84,9 +85,17 @@ private:
                 visit(i, i);
             return;
         }
-        for (size_t first = 0; first < kept; ++first) {
-            for (size_t i = d_sent[first], place = first; i < length; i += period, place += kept)
-                visit(i, place);
+        size_t start = 0, place = 0;
+        if (kept == 4) { // as at rate 3/4
+            const std::array sent{d_sent[0], d_sent[1], d_sent[2], d_sent[3]};
+            for (; start + period <= length; start += period) {
+                for (const size_t offset : sent)
+                    visit(start + offset, place++);
+            }
+        }
+        for (; start < length; start += period) {
+            for (size_t i = 0; i < kept && start + d_sent[i] < length; ++i)
+                visit(start + d_sent[i], place++);
         }
     }
 

@@ -154,7 +154,7 @@ private:
         if (!d_attaches || !d_factors.factorise_pairs(d_channels, d_received))
             reduce_and_factorise(first, count, units, swaps);
         if (d_stages.search == Search::zf && (unbiased() || d_llr != nullptr))
-            d_factors.invert();
+            d_factors.invert(unbiased());
         if (d_layout.descends_first) {
             const TriangularSystem& factor = d_factors.r_factor();
             V least = infinity();
@@ -226,7 +226,10 @@ private:
             return descend_first(first, count, map, live);
         const Mask open = d_layout.descends_first ? settle_easy_words(map, live) : live;
         if (!d_filters && !(d_layout.descends_first && none(open))) {
-            if (d_spreads && !std::exchange(d_is_spread, true))
+            const bool is_linear = d_stages.search == Search::zf || d_stages.search == Search::dfe;
+            if (is_linear && !d_priors)
+                d_system.noise_var = hn::TableLookupLanes(d_factors.r_factor().noise_var, map);
+            else if (d_spreads && !std::exchange(d_is_spread, true))
                 d_factors.spread(map, d_system);
             if (d_priors)
                 d_priors->read(d_in.prior + first_bit, count, d_system);
@@ -296,14 +299,15 @@ private:
 
     void search(LaneMap map, Mask live)
     {
+        const SharedSystem shared{d_factors.r_factor(), map, d_system.z.data()};
         if (d_lane_search) {
             d_lane_search->run(d_system, d_llr != nullptr, d_answer);
         } else if (d_stages.search == Search::zf) {
-            search_zf(d_layout, d_system, unbiased(), d_llr != nullptr, d_answer);
+            search_zf(d_layout, shared, unbiased(), d_llr != nullptr, d_system.priors_of(0), d_answer);
         } else if (d_stages.search == Search::dfe) {
-            search_dfe(d_layout, d_system, d_answer);
+            search_dfe(d_layout, shared, d_answer);
         } else if (d_stack) {
-            d_stack->run({d_system, map, d_system.z.data()}, live, d_answer);
+            d_stack->run(shared, live, d_answer);
         } else {
             search_in_step(d_layout, hn::AndNot(d_system.coupled, live));
             search_in_step(d_plain_layout, hn::And(d_system.coupled, live));

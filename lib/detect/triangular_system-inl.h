@@ -33,7 +33,7 @@ HWY_INLINE auto with_size(int size, const Run& run)
 struct TriangularSystem {
     explicit TriangularSystem(int symbols)
         : size(symbols), r(size * size), half_inverse(size), z(size), symbol(size),
-          error_gain(size), prior(size * max_symbol_bits)
+          boost(size), precision(size), prior(size * max_symbol_bits)
     {
     }
 
@@ -48,7 +48,8 @@ struct TriangularSystem {
     Vectors half_inverse; ///< 1 / (2 R_kk), or 0 where R_kk is 0
     Vectors z;
     Vectors symbol;     ///< which of the code's symbols sorting has put here
-    Vectors error_gain; ///< the diagonal of (R^T R)^-1; only `zf` fills and reads it
+    Vectors boost;      ///< for `zf`: undoes the shrinkage of an MMSE filter
+    Vectors precision;  ///< for `zf`: the metric of an error of 1 in an estimate without that
     Vectors prior;      ///< laid out like Answer::llr, and in its units
     V loading;          ///< the regulariser adds this, over its energy, for each g_k^2
     V noise_var;        ///< of the complex noise; each entry of z has half of it
@@ -110,11 +111,11 @@ struct Descent {
 /// proven word has the least metric.
 Descent descend(const TreeLayout& layout, const SharedSystem& system, V reward, Answer& answer);
 
-void search_dfe(const TreeLayout& layout, const TriangularSystem& system, Answer& answer);
+void search_dfe(const TreeLayout& layout, const SharedSystem& system, Answer& answer);
 
-/// `unbias` removes the shrinkage of an MMSE filter, and needs `error_gain`, as `soft` does.
-void search_zf(const TreeLayout& layout, const TriangularSystem& system, bool unbias, bool soft,
-               Answer& answer);
+/// `unbias` needs the `boost`, and `soft` the `precision`. `priors` may be null.
+void search_zf(const TreeLayout& layout, const SharedSystem& system, bool unbias, bool soft,
+               const V* priors, Answer& answer);
 
 /// A search of fixed cost. It holds working memory between codewords.
 class LaneSearch

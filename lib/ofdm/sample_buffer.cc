@@ -16,6 +16,7 @@ void SampleBuffer::append(std::span<const cf32* const> antennas, size_t count)
     }
     for (size_t rx = 0; rx < d_streams.size(); ++rx) {
         cf32* target = d_streams[rx].data() + (d_end - d_begin);
+        d_sources[rx] = reinterpret_cast<uintptr_t>(antennas[rx] + count) - sizeof(cf32) * d_end;
         if (!dsp::copy_quiet(antennas[rx], count, target)) {
             d_invalid += dsp::zero_invalid(target, count);
             d_quiet_from = d_end + static_cast<int64_t>(count);

@@ -74,9 +74,15 @@ public:
     void rescramble(std::span<float> sent, uint32_t from, uint32_t to) const override;
 
 private:
+    struct Move {
+        uint32_t sent, cell;
+    };
+
+    void plan_moves(const std::vector<uint32_t>& cell_of);
+
     Header d_header;
     int d_samples = 0;
-    std::vector<uint32_t> d_cell_of; ///< each coded bit
+    std::vector<Move> d_moves; ///< of the coded bits
 };
 
 /// Takes a packet from bytes to samples. One thread at a time.

@@ -3,6 +3,7 @@
 #include <gnuradio/stbc/types.h>
 
 #include <algorithm>
+#include <array>
 #include <span>
 #include <vector>
 
@@ -43,6 +44,12 @@ public:
         return &d_streams[antenna][index - d_begin];
     }
 
+    /// Where the sample one call of append() later will probably come from. Only for prefetching.
+    uintptr_t source_after(int antenna, int64_t index) const
+    {
+        return d_sources[antenna] + sizeof(cf32) * index;
+    }
+
     /// All that the buffer holds of one antenna.
     std::span<cf32> stream(int antenna)
     {
@@ -78,6 +85,7 @@ public:
 
 private:
     std::vector<std::vector<cf32>> d_streams;
+    std::array<uintptr_t, max_rx> d_sources{};
     int d_lead;
     int64_t d_begin = 0;
     int64_t d_needed = 0;

@@ -46,8 +46,8 @@ public:
     /// codewords. Call it after every factorise(), or never.
     void expect_codewords(const ChannelLanes& channels, size_t per_channel);
 
-    /// Fills the system's `error_gain`.
-    void invert();
+    /// Fills the system's `boost` and `precision`.
+    void invert(bool unbias);
 
     /// Its `z` and priors are the caller's to use.
     TriangularSystem& r_factor() { return d_r_factor; }
@@ -95,7 +95,6 @@ private:
     int d_rows;
     bool d_has_offset = false;
     bool d_has_received = false;
-    bool d_inverted = false;
     bool d_multiplied_out = false;
     std::vector<float> d_inverse_spreads; ///< one over the RMS of each position's amplitudes
     std::vector<Term> d_terms;

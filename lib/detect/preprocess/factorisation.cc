@@ -317,7 +317,7 @@ V Factorisation::leak() const
     return largest;
 }
 
-void Factorisation::invert()
+void Factorisation::invert(bool unbias)
 {
     const int size = d_layout.size;
     Vectors& row = d_scratch;
@@ -330,9 +330,12 @@ void Factorisation::invert()
             row[j] = rest * d_r_factor.half_inverse[j] * splat(2.0F);
             energy = hn::MulAdd(row[j], row[j], energy);
         }
-        d_r_factor.error_gain[k] = energy;
+        const int levels = d_layout.levels[k];
+        const V share = d_r_factor.noise_var * splat(unbias ? 1.5F / (levels * levels - 1) : 0);
+        const V shrinkage = hn::Max(hn::NegMulAdd(energy, share, splat(1.0F)), splat(1e-6F));
+        d_r_factor.boost[k] = splat(1.0F) / shrinkage;
+        d_r_factor.precision[k] = hn::IfThenElseZero(energy > zero(), shrinkage / energy);
     }
-    d_inverted = true;
 }
 
 void Factorisation::spread(LaneMap map, TriangularSystem& system) const
@@ -347,8 +350,6 @@ void Factorisation::spread(LaneMap map, TriangularSystem& system) const
     }
     for (int k = d_layout.sort_from; k < size; ++k)
         system.symbol[k] = hn::TableLookupLanes(d_r_factor.symbol[k], map);
-    for (int k = 0; k < size && d_inverted; ++k)
-        system.error_gain[k] = hn::TableLookupLanes(d_r_factor.error_gain[k], map);
     system.noise_var = hn::TableLookupLanes(d_r_factor.noise_var, map);
     system.loading = hn::TableLookupLanes(d_r_factor.loading, map);
     system.coupled = look_up(d_r_factor.coupled, map);

@@ -16,35 +16,43 @@ namespace
 {
 
 /// From the last position down, sets each amplitude to decide(position, half its estimate).
-template <class Size, class Decide>
-HWY_INLINE void substitute(Size size, const TriangularSystem& system, V* HWY_RESTRICT amplitudes,
+template <class Decide>
+HWY_INLINE void substitute(const SharedSystem& system, V* HWY_RESTRICT amplitudes,
                            const Decide& decide)
 {
-    const V* r = system.r.data();
-    const V* z = system.z.data();
-    const V* half_inverse = system.half_inverse.data();
-#pragma GCC unroll 8
-    for (int k = size - 1; k >= 0; --k) {
-        V rest = z[k];
-#pragma GCC unroll 8
-        for (int j = size - 1; j > k; --j)
-            rest = hn::NegMulAdd(r[k * size + j], amplitudes[j], rest);
-        amplitudes[k] = decide(k, rest * half_inverse[k]);
-    }
+    const V* r = system.factor.r.data();
+    const V* half_inverse = system.factor.half_inverse.data();
+    with_size(system.factor.size, [&, map = system.map](auto extent) STBC_INLINE_LAMBDA {
+        const int size = extent;
+        V path[max_symbols];
+#pragma GCC unroll 16
+        for (int k = size - 1; k >= 0; --k) {
+            V rest = system.z[k];
+#pragma GCC unroll 16
+            for (int j = size - 1; j > k; --j)
+                rest = hn::NegMulAdd(hn::TableLookupLanes(r[k * size + j], map), path[j], rest);
+            amplitudes[k] = path[k] = decide(k, rest * hn::TableLookupLanes(half_inverse[k], map));
+        }
+    });
 }
 
-template <class Decide>
-HWY_INLINE void substitute(const TriangularSystem& system, V* amplitudes, const Decide& decide)
+/// The max-log LLRs of a Gray label's bits, from its last on. Each bit of an alphabet mirrors the
+/// amplitudes about 0, and leaves those of half the alphabet to the next.
+template <int Levels>
+HWY_INLINE void demap_mirrored(V estimate, V precision, V* llr)
 {
-    if (system.size == 8)
-        substitute(Fixed<8>{}, system, amplitudes, decide);
-    else
-        substitute(system.size, system, amplitudes, decide);
+    const V size = hn::Abs(estimate);
+    const V nearest = Levels == 2 ? splat(1.0F) : nearest_odd(size * splat(0.5F), splat(Levels - 1.0F));
+    // Against the amplitude -1, which is the nearest on the other side.
+    const V lead = (nearest + splat(1.0F)) * (size + size + splat(1.0F) - nearest) * precision;
+    llr[bits_for(Levels) - 1] = hn::CopySignToAbs(lead, estimate);
+    if constexpr (Levels > 2)
+        demap_mirrored<Levels / 2>(splat(Levels / 2.0F) - size, precision, llr);
 }
 
 } // namespace
 
-void search_dfe(const TreeLayout& layout, const TriangularSystem& system, Answer& answer)
+void search_dfe(const TreeLayout& layout, const SharedSystem& system, Answer& answer)
 {
     substitute(system, answer.amplitudes.data(), [&](int k, V half) HWY_ATTR {
         return nearest_odd(half, splat(layout.levels[k] - 1.0F));
@@ -52,31 +60,27 @@ void search_dfe(const TreeLayout& layout, const TriangularSystem& system, Answer
     answer.nodes = hn::Set(di, layout.size);
 }
 
-void search_zf(const TreeLayout& layout, const TriangularSystem& system, bool unbias, bool soft,
-               Answer& answer)
+void search_zf(const TreeLayout& layout, const SharedSystem& system, bool unbias, bool soft,
+               const V* priors, Answer& answer)
 {
     V* amplitudes = answer.amplitudes.data();
     substitute(system, amplitudes, [](int /*k*/, V half) HWY_ATTR { return half + half; });
+    const auto own = [&](V values) HWY_ATTR { return hn::TableLookupLanes(values, system.map); };
     for (int k = 0; k < layout.size; ++k) {
         const int levels = layout.levels[k];
-        V estimate = amplitudes[k];
-        V shrinkage = splat(1.0F);
-        if (unbias) {
-            const V error_var = system.error_gain[k] * system.noise_var * splat(0.5F);
-            const V per_energy = splat(3.0F / (levels * levels - 1));
-            shrinkage = hn::Max(hn::NegMulAdd(error_var, per_energy, splat(1.0F)), splat(1e-6F));
-            estimate = estimate / shrinkage;
-        }
+        const V estimate = unbias ? amplitudes[k] * own(system.factor.boost[k]) : amplitudes[k];
         if (soft) {
-            const V precision =
-                hn::IfThenElseZero(system.error_gain[k] > zero(), shrinkage / system.error_gain[k]);
             with_levels(levels, [&](auto count) HWY_ATTR {
+                const V precision = own(system.factor.precision[k]);
+                V* llr = &answer.llr[k * max_symbol_bits];
+                if (priors == nullptr)
+                    return demap_mirrored<count>(estimate, precision, llr);
                 V metrics[count];
                 for (int rank = 0; rank < count; ++rank) {
                     const V error = estimate - amplitude_of(rank, count);
                     metrics[rank] = error * error * precision;
                 }
-                demap(metrics, count, system.priors_of(k), &answer.llr[k * max_symbol_bits]);
+                demap(metrics, count, priors + k * max_symbol_bits, llr);
             });
         } else
             amplitudes[k] = nearest_odd(estimate * splat(0.5F), splat(levels - 1.0F));

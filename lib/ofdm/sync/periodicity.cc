@@ -112,7 +112,7 @@ float excess_over(const float* powers, int count, float floor)
     return lane_sum(excess) / mean;
 }
 
-void add_periodicity(const cf32* samples, int period, int count, float* metric)
+void add_periodicity(const cf32* samples, int period, int count, float* metric, uintptr_t next)
 {
     const int hop = period / dsp::hops_per_period;
     HWY_ALIGN Row rows[5], inverse, result;
@@ -123,6 +123,10 @@ void add_periodicity(const cf32* samples, int period, int count, float* metric)
         const int lagged_hops = windows + window_hops - 1;
         const cf32* start = samples + first * hop;
         const auto inner = [=](int t) HWY_ATTR {
+            for (size_t byte = 0; byte < lanes * sizeof(cf32); byte += 64) {
+                const uintptr_t address = next + (first + t) * lanes * sizeof(cf32) + byte;
+                __builtin_prefetch(std::bit_cast<const void*>(address), 0, 2);
+            }
             return sum_hop(start + t * lanes, start + (t + dsp::hops_per_period) * lanes, lanes);
         };
         // Whole vectors are filled past the end, with repeats of the last hop.
@@ -201,9 +205,9 @@ dsp::Periods dsp::measure_periods(const cf32* samples, int period, int count)
     return result;
 }
 
-void dsp::add_periodicity(const cf32* samples, int period, int count, float* metric)
+void dsp::add_periodicity(const cf32* samples, int period, int count, float* metric, uintptr_t next)
 {
-    HWY_DYNAMIC_DISPATCH(add_periodicity)(samples, period, count, metric);
+    HWY_DYNAMIC_DISPATCH(add_periodicity)(samples, period, count, metric, next);
 }
 
 } // namespace gr::stbc

@@ -32,6 +32,7 @@ inline constexpr int hops_per_comparison = 3 * hops_per_period;
 
 /// Adds the squared correlation coefficient of those windows, without their means, to each of
 /// `count` entries of `metric`. Reads count + hops_per_comparison - 1 hops of `samples`.
-void add_periodicity(const cf32* samples, int period, int count, float* metric);
+/// Meanwhile it prefetches as many from the address `next`, as they come from another core.
+void add_periodicity(const cf32* samples, int period, int count, float* metric, uintptr_t next);
 
 } // namespace gr::stbc::dsp

@@ -39,9 +39,10 @@ void SchmidlCox::measure_up_to(int count)
     if (count <= known)
         return;
     d_metric.resize(count);
+    const int64_t first = d_first + known * d_hop;
     for (int rx = 0; rx < d_samples.n_rx(); ++rx)
-        dsp::add_periodicity(d_samples.at(rx, d_first + known * d_hop), d_period, count - known,
-                             &d_metric[known]);
+        dsp::add_periodicity(d_samples.at(rx, first), d_period, count - known, &d_metric[known],
+                             d_samples.source_after(rx, first + 4 * d_period));
 }
 
 /// Moves on while next() would find nothing, but stays on a hop that it can judge.

@@ -5,6 +5,7 @@
 #include "waveforms/native/message.h"
 
 #include <limits>
+#include <numeric>
 
 namespace gr::stbc
 {
@@ -56,8 +57,7 @@ PacketPlan::PacketPlan(const Numerology& grid, const Header& header,
       d_header(header), d_samples(grid.burst_samples(shape()))
 {
     if (outer)
-        d_cell_of =
-            FrameFormat::of(header.version).interleaver(sent_bits(), n_data(), cells() / n_data());
+        plan_moves(FrameFormat::of(header.version).interleaver(sent_bits(), n_data(), cells() / n_data()));
 }
 
 PacketPlan::PacketPlan(const Header& header, const std::shared_ptr<const Encoder>& encoder,
@@ -67,7 +67,20 @@ PacketPlan::PacketPlan(const Header& header, const std::shared_ptr<const Encoder
       d_header(header)
 {
     if (outer)
-        d_cell_of = FrameFormat::of(header.version).interleaver(sent_bits(), 1, cells());
+        plan_moves(FrameFormat::of(header.version).interleaver(sent_bits(), 1, cells()));
+}
+
+/// They take the cells in stretches that fit the first cache, and within each the bits in order.
+void PacketPlan::plan_moves(const std::vector<uint32_t>& cell_of)
+{
+    constexpr uint32_t stretch = 4096;
+    std::vector<uint32_t> next(cells() / stretch + 2);
+    for (const uint32_t cell : cell_of)
+        ++next[cell / stretch + 1];
+    std::partial_sum(next.begin(), next.end(), next.begin());
+    d_moves.resize(cell_of.size());
+    for (uint32_t sent = 0; const uint32_t cell : cell_of)
+        d_moves[next[cell / stretch]++] = {sent++, cell};
 }
 
 HeaderFields PacketPlan::header(uint32_t sequence) const
@@ -83,20 +96,21 @@ void PacketPlan::map(const uint8_t* payload, uint32_t sequence, uint8_t* cells) 
     if (outer() == nullptr)
         return write_message({payload, length()}, sequence, cells);
     std::vector<uint8_t> message(message_bits());
-    std::vector<uint8_t> coded(d_cell_of.size());
+    std::vector<uint8_t> coded(d_moves.size());
     write_message({payload, length()}, sequence, message.data());
     outer()->encode(message, coded.data());
-    const uint8_t* bit = coded.data();
-    for (const uint32_t cell : d_cell_of)
-        cells[cell] = *bit++;
+    const uint8_t* bits = coded.data();
+    for (const Move move : d_moves)
+        cells[move.cell] = bits[move.sent];
 }
 
 void PacketPlan::deinterleave(const float* cells, float* sent) const
 {
-    if (outer() != nullptr)
-        std::ranges::transform(d_cell_of, sent, [&](uint32_t cell) { return cells[cell]; });
-    else
+    if (outer() == nullptr)
         std::copy_n(cells, sent_bits(), sent);
+#pragma GCC unroll 4
+    for (const Move move : d_moves)
+        sent[move.sent] = cells[move.cell];
 }
 
 void PacketPlan::interleave(const float* sent, float* cells) const
@@ -105,8 +119,8 @@ void PacketPlan::interleave(const float* sent, float* cells) const
     fill_cells(cells, this->cells(), [](uint8_t bit) { return bit != 0 ? certain : -certain; });
     if (outer() == nullptr)
         std::copy_n(sent, sent_bits(), cells);
-    for (const uint32_t cell : d_cell_of)
-        cells[cell] = *sent++;
+    for (const Move move : d_moves)
+        cells[move.cell] = sent[move.sent];
 }
 
 bool PacketPlan::read(std::span<const uint8_t> message, uint32_t sequence,
@@ -121,8 +135,10 @@ void PacketPlan::rescramble(std::span<float> sent, uint32_t from, uint32_t to) c
     std::vector<uint8_t> bits(cells());
     for (const uint32_t sequence : {from, to}) {
         map(zeros.data(), sequence, bits.data());
-        for (size_t i = 0; i < sent.size(); ++i)
-            sent[i] = bits[outer() != nullptr ? d_cell_of[i] : i] != 0 ? -sent[i] : sent[i];
+        for (size_t i = 0; i < sent.size(); ++i) {
+            const auto [place, cell] = outer() ? d_moves[i] : Move{uint32_t(i), uint32_t(i)};
+            sent[place] = bits[cell] != 0 ? -sent[place] : sent[place];
+        }
     }
 }
 

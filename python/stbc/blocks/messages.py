@@ -9,6 +9,7 @@ import numpy as np
 import pmt
 
 _U8VECTOR = struct.Struct(">BBIBx")  # uniform vector, of bytes, how many, and one of padding
+_RX_TIME, _NUMBERS = struct.Struct(">18sQBd"), struct.Struct(">12sd14sI")  # entries of a dictionary
 
 _EMPTY = pmt.make_dict()
 _key = cache(pmt.intern)
@@ -101,19 +102,18 @@ def to_pdu(metadata: Mapping[str, Any], payload: bytes | np.ndarray) -> Any:
 
 
 @lru_cache(maxsize=64)
-def _naming(scheme: str | None) -> Any:
-    return to_dict({"scheme": scheme})
+def _naming(scheme: str | None) -> bytes:
+    return pmt.serialize_str(to_dict({"scheme": scheme}))
 
 
 def received_pdu(
     sequence: int, scheme: str | None, snr_db: float, payload: bytes, time: Time | None
 ) -> Any:
-    """As `to_pdu` would make it, with fewer calls."""
-    metadata = pmt.dict_add(_naming(scheme), _key("sequence"), pmt.from_long(sequence))
-    metadata = pmt.dict_add(metadata, _key("snr_db"), pmt.from_double(snr_db))
-    if time:
-        metadata = pmt.dict_add(metadata, _key("rx_time"), time.to_pmt())
-    return pmt.cons(metadata, bytes_to_pmt(payload))
+    """As `to_pdu` would make it, in one call by way of PMT's wire format."""
+    stamp = _RX_TIME.pack(b"\x09\x07\x02\0\7rx_time\x0c\0\0\0\2\x0b", time[0], 4, time[1]) if time else b""
+    numbers = _NUMBERS.pack(b"\x09\x07\x02\0\6snr_db\x04", snr_db, b"\x09\x07\x02\0\x08sequence\x03", sequence)
+    vector = _U8VECTOR.pack(0x0A, 0, len(payload), 1)
+    return pmt.deserialize_str(b"".join((b"\x07", stamp, numbers, _naming(scheme), vector, payload)))
 
 
 def from_pdu(message: Any) -> tuple[Any, bytes]:
