@@ -299,10 +299,7 @@ void OfdmDemodulator::train(const SampleBuffer& samples, Acquisition& found,
     d_phases.assign(shape.symbols(), 0);
     choose_stand_ins();
     d_training = d_estimator.train(found, layout);
-    for (const int used : d_map.data()) {
-        for (int path = 0; path < d_n_rx * shape.n_tx; ++path)
-            *h++ = d_estimator.channel()[path * d_map.n_used() + used];
-    }
+    d_estimator.write(h);
 }
 
 } // namespace gr::stbc

@@ -18,6 +18,7 @@ public:
     void train(const SampleBuffer& samples, Acquisition& found, const FrameLayout& layout, cf32* h);
 
     const Training& training() const { return d_training; }
+    ChannelEstimator& estimator() { return d_estimator; }
     double limited(double drift) const;
 
     /// In payload symbols from the middle of the training.

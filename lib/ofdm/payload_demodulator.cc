@@ -1,6 +1,7 @@
 #include "ofdm/payload_demodulator.h"
 
 #include "ofdm/estimation/doppler.h"
+#include "ofdm/estimation/still_channel.h"
 #include "ofdm/interference/short_bursts.h"
 
 namespace gr::stbc
@@ -10,6 +11,27 @@ namespace
 
 /// Pilots show the clock's drift only until the training's channel has aged by this much.
 constexpr double stale = 0.05;
+
+/// Gives all codewords of a subcarrier its `channel`.
+void hold(const std::vector<cf32>& channel, Packet& packet)
+{
+    const FramePlan& plan = *packet.kind->plan;
+    packet.h = channel;
+    const size_t entries = channel.size() / plan.n_data();
+    if (plan.is_spread()) {
+        packet.h.resize(channel.size() * plan.steps());
+        cf32* out = packet.h.data();
+        const int codewords = plan.encoder().codewords();
+        for (int place = 0; place < plan.n_data(); ++place) {
+            const cf32* first_block = out;
+            for (int step = 0; step < codewords; ++step)
+                out = std::copy_n(&channel[plan.carrier_of(place, step) * entries], entries,
+                                  out);
+            for (int row = 1; row < plan.shape().rows; ++row)
+                out = std::copy_n(first_block, codewords * entries, out);
+        }
+    }
+}
 
 } // namespace
 
@@ -40,23 +62,20 @@ void PayloadDemodulator::receive_still(Packet& packet)
     for (size_t rx = 0; rx < packet.noise_var.size() && share > 0; ++rx)
         packet.noise_var[rx] += share * burst.signal_power[rx];
 
-    packet.h = packet.channel;
-    const size_t entries = packet.channel.size() / plan.n_data();
-    if (plan.is_spread()) {
-        packet.h.resize(packet.channel.size() * plan.steps());
-        cf32* out = packet.h.data();
-        const int codewords = plan.encoder().codewords();
-        for (int place = 0; place < plan.n_data(); ++place) {
-            const cf32* first_block = out;
-            for (int step = 0; step < codewords; ++step)
-                out = std::copy_n(&packet.channel[plan.carrier_of(place, step) * entries], entries,
-                                  out);
-            for (int row = 1; row < plan.shape().rows; ++row)
-                out = std::copy_n(first_block, codewords * entries, out);
-        }
-    }
+    hold(packet.channel, packet);
     if (!burst.interference.empty())
         weigh_codewords(packet);
+}
+
+void PayloadDemodulator::refit(Packet& packet, std::span<const cf32> words)
+{
+    const FrameLayout& layout = packet.kind->plan->layout();
+    std::vector<cf32> channel = fit_still_channel(packet, words);
+    if (layout.is_smooth) {
+        read_pilots(layout.shape);
+        d_ofdm.estimator().smooth_again(channel.data(), d_pilots, packet.burst);
+    }
+    hold(channel, packet);
 }
 
 void PayloadDemodulator::read_sounding(int place, int stride, double drift, std::span<cf32> out)

@@ -22,6 +22,10 @@ public:
     /// With midambles each codeword gets its own channel, and otherwise all get the training's.
     void receive(const SampleBuffer& samples, const Acquisition& found, Packet& packet);
 
+    /// After receive() of a burst without midambles: gives the packet's `h` the channel that its
+    /// pilots and these `words` (blocks, n_tx, n_slots) show.
+    void refit(Packet& packet, std::span<const cf32> words);
+
     /// After receive(): what Burst::interference should hold. With that in `found`, the calls here
     /// weigh each symbol by its own noise.
     std::vector<float> short_bursts(const SampleBuffer& samples, const Acquisition& found,

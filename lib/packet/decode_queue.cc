@@ -52,7 +52,7 @@ public:
             const auto give_up = [&] {
                 return gave_up = needs_reestimation(samples, job.acquisition, demodulator, packet);
             };
-            if (d_decoder.iterate(packet, give_up, refit_of(packet)))
+            if (d_decoder.iterate(packet, give_up, refit_of(demodulator, packet)))
                 return true;
             if (!d_reestimator)
                 d_reestimator =

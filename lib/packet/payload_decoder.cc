@@ -12,12 +12,27 @@ namespace gr::stbc
 namespace
 {
 
-/// Tries of a detector with no fallback, while its decisions improve the channel.
-constexpr int hard_tries = 3;
+/// While re-estimation helps, the last stage gets up to so many times its tries more. It helps if the
+/// certainty has grown by `least_progress` within the last `patience` tries, and is not hopeless.
+constexpr int further_tries = 4, patience = 3;
+constexpr float least_progress = 1.01F, least_certainty = 0.5F;
+
+/// The mean size of the LLRs, in which none counts as more than nearly certain.
+float certainty_of(std::span<const float> llr)
+{
+    const auto size = [](float value) { return std::fmin(std::abs(value), 4.0F); };
+    return std::transform_reduce(llr.begin(), llr.end(), 0.0F, std::plus(), size) / llr.size();
+}
 
 bool is_soft(const Packet& packet)
 {
     return packet.kind->stages[0].detector->traits().soft && packet.kind->plan->outer() != nullptr;
+}
+
+/// Then re-estimation gains only tenths of a decibel, which the cheaper stages can do without.
+bool is_well_trained(const Packet& packet)
+{
+    return packet.kind->plan->shape().training_copies == 2 && !(packet.burst.doppler > 0);
 }
 
 int all_tries(const Packet& packet)
@@ -162,41 +177,67 @@ std::span<const cf32> PayloadDecoder::encoded(const FramePlan& plan)
     return d_words;
 }
 
+bool PayloadDecoder::iterate_hard(Packet& packet, const Refit& refit)
+{
+    const FramePlan& plan = *packet.kind->plan;
+    const int tries = !refit ? 1 : is_well_trained(packet) ? 2 : 3;
+    for (int done = 0; done < tries && may_go_on(packet); ++done) {
+        if (done > 0)
+            d_budget.timed([&] { refit(encoded(plan)); });
+        if (try_hard(packet))
+            return true;
+    }
+    return false;
+}
+
+void PayloadDecoder::refit_to_posterior(const FramePlan& plan, const Refit& refit)
+{
+    const ProcessingBudget::Timer timer(d_budget);
+    std::ranges::transform(d_llr, d_prior, d_bits.begin(),
+                           [](float llr, float prior) { return llr + prior > 0; });
+    refit(encoded(plan));
+}
+
+/// The channel and the decisions can lift each other for long after the tries alone have settled.
+bool PayloadDecoder::go_on_refitting(Packet& packet, const Refit& refit)
+{
+    float most = 0;
+    const int tries = further_tries * packet.kind->stages.back().tries;
+    for (int done = 0, stalled = 0; done < tries; ++done) {
+        const float now = certainty_of(d_prior);
+        stalled = now > least_progress * most ? 0 : stalled + 1;
+        most = std::max(most, now);
+        if (stalled == patience || now < least_certainty || !may_go_on(packet))
+            return false;
+        refit_to_posterior(*packet.kind->plan, refit);
+        if (try_soft(packet, true, false))
+            return true;
+    }
+    return false;
+}
+
 bool PayloadDecoder::iterate(Packet& packet, const std::function<bool()>& give_up,
                              const Refit& refit)
 {
+    if (!is_soft(packet))
+        return iterate_hard(packet, refit);
     const FramePlan& plan = *packet.kind->plan;
-    if (!is_soft(packet)) {
-        for (int done = 0; done < (refit ? hard_tries : 1) && may_go_on(packet); ++done) {
-            if (done > 0) {
-                const ProcessingBudget::Timer timer(d_budget);
-                refit(encoded(plan));
-            }
-            if (try_hard(packet))
-                return true;
-        }
-        return false;
-    }
     const std::vector<DetectorStage>& stages = packet.kind->stages;
-    const bool iterates = stages.back().tries > 1;
+    const bool iterates = stages.back().tries > 1, refits = refit && iterates;
     const int total = all_tries(packet);
     int done = 0;
     for (size_t stage = 0; stage < stages.size(); ++stage) {
         for (int i = 0; i < stages[stage].tries; ++i, ++done) {
             if (!may_go_on(packet) || (done == 1 && give_up && give_up()))
                 return false;
-            if (refit && iterates && done > 0) {
-                const ProcessingBudget::Timer timer(d_budget);
-                std::ranges::transform(d_llr, d_prior, d_bits.begin(),
-                                       [](float llr, float prior) { return llr + prior > 0; });
-                refit(encoded(plan));
-            }
+            if (refits && done > 0 && (stage + 1 == stages.size() || !is_well_trained(packet)))
+                refit_to_posterior(plan, refit);
             packet.stage = stage;
-            if (try_soft(packet, iterates && done > 0, !iterates || done + 1 == total))
+            if (try_soft(packet, iterates && done > 0, !iterates || (done + 1 == total && !refits)))
                 return true;
         }
     }
-    return false;
+    return refits && go_on_refitting(packet, refit);
 }
 
 bool PayloadDecoder::weighs_noise(const Packet& packet)

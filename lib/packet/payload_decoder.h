@@ -51,6 +51,9 @@ private:
     void llr_from_decisions();
     bool try_hard(Packet& packet);
     bool try_soft(Packet& packet, bool with_priors, bool last);
+    bool iterate_hard(Packet& packet, const Refit& refit);
+    void refit_to_posterior(const FramePlan& plan, const Refit& refit);
+    bool go_on_refitting(Packet& packet, const Refit& refit);
     bool combine(Packet& packet);
     void note_effort(Packet& packet) const;
     std::span<const cf32> encoded(const FramePlan& plan);

@@ -2,7 +2,6 @@
 
 #include "ofdm/estimation/channel_tracker.h"
 #include "ofdm/estimation/doppler.h"
-#include "ofdm/estimation/still_channel.h"
 #include "ofdm/interference/cleaning.h"
 
 namespace gr::stbc
@@ -18,11 +17,11 @@ bool needs_reestimation(const SampleBuffer& samples, const Acquisition& found,
             !demodulator.short_bursts(samples, found, packet).empty());
 }
 
-PayloadDecoder::Refit refit_of(Packet& packet)
+PayloadDecoder::Refit refit_of(PayloadDemodulator& demodulator, Packet& packet)
 {
-    if (!has_single_training(*packet.kind->plan) || !packet.burst.interference.empty())
+    if (packet.kind->plan->shape().midambles() > 0 || !packet.burst.interference.empty())
         return {};
-    return [&packet](std::span<const cf32> words) { refit_still_channel(packet, words); };
+    return [&](std::span<const cf32> words) { demodulator.refit(packet, words); };
 }
 
 void Reestimator::measure_residual(const Packet& packet)
@@ -44,7 +43,7 @@ bool Reestimator::try_again(Packet& packet)
         return d_gave_up = needs_reestimation(d_samples, d_found, *d_demodulator, packet);
     };
     d_gave_up = false;
-    if (d_decoder.iterate(packet, give_up, refit_of(packet)))
+    if (d_decoder.iterate(packet, give_up, refit_of(*d_demodulator, packet)))
         return true;
     measure_residual(packet);
     return false;
@@ -143,7 +142,7 @@ bool Reestimator::try_all(Packet& packet)
     if (d_decoder.may_go_on(packet) && whiten_antennas(packet) &&
         (try_cleaned(packet) || refine(packet)))
         return true;
-    return d_gave_up && d_decoder.iterate(packet, {}, refit_of(packet));
+    return d_gave_up && d_decoder.iterate(packet, {}, refit_of(*d_demodulator, packet));
 }
 
 bool Reestimator::retry(const SampleBuffer& samples, const Acquisition& found,

@@ -14,7 +14,7 @@ bool needs_reestimation(const SampleBuffer& samples, const Acquisition& found,
                         PayloadDemodulator& demodulator, const Packet& packet);
 
 /// What improves the channel between the tries at a packet as it was received; it may be empty.
-PayloadDecoder::Refit refit_of(Packet& packet);
+PayloadDecoder::Refit refit_of(PayloadDemodulator& demodulator, Packet& packet);
 
 /// Interference cancellation and decision-directed re-estimation, for a packet whose CRC has
 /// failed. It weighs the symbols that short bursts hit, removes tones and the IQ image, tracks a

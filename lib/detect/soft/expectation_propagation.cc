@@ -80,10 +80,7 @@ public:
                             STBC_INLINE_LAMBDA { start_site(system, k, levels); });
         float floor = first_floor;
         for (int round = 1;; ++round, floor = std::max(floor / 2, last_floor)) {
-            if (d_padded == 8)
-                find_cavities(Fixed<8>{});
-            else
-                find_cavities(d_padded);
+            with_size(d_padded, [this](auto size) HWY_ATTR { find_cavities(size); });
             if (round == d_rounds)
                 break;
             for_each_symbol([&](int k, auto levels)
@@ -224,7 +221,9 @@ private:
         const Gaussian* site = sites();
         V* factor = d_factor.data();
         V* inverse = d_inverse_diagonal.data();
-        for (int first = 0; first < size; first += together) {
+        const int end = size;
+#pragma GCC unroll 4
+        for (int first = 0; first < end; first += together) {
             V* rows = factor + first * stride;
             const auto column = [&](int j, int pivot) STBC_INLINE_LAMBDA {
                 V sums[together];
@@ -262,7 +261,9 @@ private:
         const V* inverse = d_inverse_diagonal.data();
         const V* whitened = d_whitened.data();
         V* columns = d_columns.data();
-        for (int first = 0; first < size; first += together) {
+        const int end = size;
+#pragma GCC unroll 4
+        for (int first = 0; first < end; first += together) {
             V variances[together], means[together];
             std::fill_n(variances, together, zero());
             std::fill_n(means, together, zero());

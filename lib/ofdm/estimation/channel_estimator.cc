@@ -279,4 +279,47 @@ Training ChannelEstimator::train(Acquisition& found, const FrameLayout& layout)
     return training;
 }
 
+void ChannelEstimator::write(cf32* h) const
+{
+    for (const int used : d_map.data()) {
+        for (int path = 0; path < d_n_rx * d_n_tx; ++path)
+            *h++ = d_channel[path * d_map.n_used() + used];
+    }
+}
+
+void ChannelEstimator::smooth_again(cf32* h, std::span<const cf32> pilots, const Burst& burst)
+{
+    const PayloadShape& shape = d_layout->shape;
+    const float copies = shape.training_copies + static_cast<float>(shape.symbols()) / d_n_tx;
+    const std::vector<cf32> trained = d_channel;
+    const int n_used = d_map.n_used();
+    for (const cf32* value = h; const int used : d_map.data()) {
+        for (int path = 0; path < d_n_rx * d_n_tx; ++path)
+            d_channel[path * n_used + used] = *value++;
+    }
+    const cf32* seen = pilots.data();
+    for (int symbol = 0; symbol < shape.symbols(); ++symbol) {
+        for (int column = symbol; const int used : d_map.pilots()) {
+            const auto sent = [&](int tx) { return d_layout->cover[tx][column % d_n_tx]; };
+            for (int first = used; first < std::ssize(trained); first += d_n_tx * n_used) {
+                cf32 error = *seen++;
+                for (int tx = 0; tx < d_n_tx; ++tx)
+                    error -= trained[first + tx * n_used] * sent(tx);
+                for (int tx = 0; tx < d_n_tx; ++tx)
+                    d_channel[first + tx * n_used] += error * std::conj(sent(tx)) / copies;
+            }
+            ++column;
+        }
+    }
+    // What has been smoothed once is already shrunk, so a gentler filter serves it better.
+    float error_var[max_rx];
+    for (int rx = 0; rx < d_n_rx; ++rx)
+        error_var[rx] = burst.noise_var[rx] / (2 * copies);
+    turn_by_cyclic_shifts(-1);
+    d_smoother.smooth(d_channel.data(), d_n_tx, {error_var, error_var + d_n_rx});
+    turn_by_cyclic_shifts(1);
+    write(h);
+    d_channel = trained;
+}
+
 } // namespace gr::stbc

@@ -5,12 +5,9 @@
 namespace gr::stbc
 {
 
-/// Whether the training is sent only once, so that its noise costs a decibel or more, and one
-/// channel serves all the blocks of a subcarrier.
-bool has_single_training(const FramePlan& plan);
-
-/// Decision-directed re-estimation for such a plan. Sets the packet's `h` to the least squares fit
-/// to its training and to `words` (blocks, n_tx, n_slots), on the subcarriers where those fit well.
-void refit_still_channel(Packet& packet, std::span<const cf32> words);
+/// Decision-directed re-estimation of a channel that stands still. Returns the least squares fit to
+/// the training and to `words` (blocks, n_tx, n_slots), laid out as the packet's `channel`. A
+/// subcarrier that they fit poorly keeps the training's.
+std::vector<cf32> fit_still_channel(const Packet& packet, std::span<const cf32> words);
 
 } // namespace gr::stbc
