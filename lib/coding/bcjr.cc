@@ -270,7 +270,8 @@ private:
     void write_best_state(const VShort* ahead, const VShort* behind, int number,
                           std::span<uint8_t> message) const
     {
-        // As a tree, so that no comparison waits for more than six others. The first of equals wins.
+        // As a tree, so that no comparison waits for more than six others. The first of equals
+        // wins.
         VShort best[states], state[states];
 #pragma GCC unroll 64
         for (int s = 0; s < states; ++s) {
@@ -279,7 +280,8 @@ private:
 #pragma GCC unroll 6
             for (int span = 1; (s + 1) % (2 * span) == 0; span *= 2) {
                 const int low = s - span;
-                state[s] = hn::IfThenElse(best[s] > best[low], state[s] + splat_short(span), state[low]);
+                state[s] =
+                    hn::IfThenElse(best[s] > best[low], state[s] + splat_short(span), state[low]);
                 best[s] = hn::Max(best[s], best[low]);
             }
         }

@@ -16,17 +16,18 @@ namespace gr::stbc::HWY_NAMESPACE
 namespace
 {
 
+HWY_INLINE V clean(V llr) { return hn::IfThenZeroElse(hn::IsNaN(llr), llr); }
+
 /// Calls visit(values, first, count) for each vector; the last is filled up with zeros.
 template <class Visit>
 HWY_INLINE void for_each_vector(std::span<const float> llr, const Visit& visit)
 {
-    const auto clean = [](V x) STBC_INLINE_LAMBDA { return hn::IfThenZeroElse(hn::IsNaN(x), x); };
     size_t first = 0;
     for (; first + lanes <= llr.size(); first += lanes)
-        visit(clean(hn::LoadU(df, &llr[first])), first, lanes);
+        visit(hn::LoadU(df, &llr[first]), first, lanes);
     float rest[lanes] = {};
     std::ranges::copy(llr.subspan(first), rest);
-    visit(clean(hn::LoadU(df, rest)), first, static_cast<int>(llr.size() - first));
+    visit(hn::LoadU(df, rest), first, static_cast<int>(llr.size() - first));
 }
 
 template <class Integer>
@@ -35,7 +36,7 @@ void quantise(std::span<const float> llr, float scale, int limit, Integer* out)
     const hn::Rebind<Integer, hn::ScalableTag<float>> narrow;
     const V top = splat(static_cast<float>(limit));
     for_each_vector(llr, [&](V x, size_t first, int count) STBC_INLINE_LAMBDA {
-        const VInt whole = hn::NearestInt(clamp(x * splat(scale), hn::Neg(top), top));
+        const VInt whole = hn::NearestInt(clamp(clean(x) * splat(scale), hn::Neg(top), top));
         Integer values[lanes];
         hn::StoreU(hn::DemoteTo(narrow, whole), narrow, count == lanes ? out + first : values);
         if (count < lanes)
@@ -52,13 +53,16 @@ struct Octave {
 Octave mean_octave(std::span<const float> llr, int highest)
 {
     constexpr int bias = 127;
+    // As integers, the magnitudes that count are one range. It ends at infinity, before NaN.
+    constexpr int32_t least = 1 << 23, unbounded = 255 << 23;
+    const VInt most =
+        hn::Set(di, highest + bias >= 255 ? unbounded : ((highest + bias + 1) << 23) - 1);
     VInt sum = hn::Zero(di), count = sum;
     for_each_vector(llr, [&](V x, size_t /*first*/, int /*count*/) STBC_INLINE_LAMBDA {
-        const VInt exponent = hn::ShiftRight<23>(hn::BitCast(di, hn::Abs(x)));
-        const auto counts =
-            hn::And(exponent > hn::Zero(di), exponent < hn::Set(di, highest + bias + 1));
-        sum += hn::IfThenElseZero(counts, exponent);
-        count -= hn::VecFromMask(di, counts);
+        const VInt size = hn::BitCast(di, hn::Abs(x));
+        const auto counts = hn::AndNot(size > most, size > hn::Set(di, least - 1));
+        sum = hn::IfThenElse(counts, sum + hn::ShiftRight<23>(size), sum);
+        count = hn::IfThenElse(counts, count + hn::Set(di, 1), count);
     });
     const float known = std::max(lane_sum(hn::ConvertTo(df, count)), 1.0F);
     return {lane_sum(hn::ConvertTo(df, sum)) / known - bias, known};
@@ -80,7 +84,7 @@ float limited_mean(std::span<const float> llr)
     const V outlier = splat(std::exp2(std::clamp(limit, -100.0F, 100.0F)));
     V sum = zero();
     for_each_vector(llr, [&](V x, size_t /*first*/, int /*count*/)
-                             STBC_INLINE_LAMBDA { sum += hn::Min(hn::Abs(x), outlier); });
+                             STBC_INLINE_LAMBDA { sum += hn::Min(hn::Abs(clean(x)), outlier); });
     return std::max(lane_sum(sum) / known, 1e-30F);
 }
 

@@ -30,8 +30,8 @@ class LanePipeline final : public Pipeline
 {
 public:
     LanePipeline(LatticeCode code, Stages stages, const Setup& setup)
-        : d_code(std::move(code)), d_stages(std::move(stages)),
-          d_layout(d_code, d_stages, setup), d_plain_layout(d_layout.plain()),
+        : d_code(std::move(code)), d_stages(std::move(stages)), d_layout(d_code, d_stages, setup),
+          d_plain_layout(d_layout.plain()),
           d_channels(setup.n_rx, d_code.n_tx() * (setup.h_by_slot ? d_code.n_slots() : 1)),
           d_factors(d_code, d_layout, setup.n_rx, setup.h_by_slot), d_basis(d_code),
           d_received(d_factors.rows()),
@@ -303,7 +303,8 @@ private:
         if (d_lane_search) {
             d_lane_search->run(d_system, d_llr != nullptr, d_answer);
         } else if (d_stages.search == Search::zf) {
-            search_zf(d_layout, shared, unbiased(), d_llr != nullptr, d_system.priors_of(0), d_answer);
+            search_zf(d_layout, shared, unbiased(), d_llr != nullptr, d_system.priors_of(0),
+                      d_answer);
         } else if (d_stages.search == Search::dfe) {
             search_dfe(d_layout, shared, d_answer);
         } else if (d_stack) {

@@ -95,8 +95,7 @@ float largest_norm(const LatticeCode& code)
 TreeLayout::TreeLayout(const LatticeCode& code, const Stages& stages, const Pipeline::Setup& setup)
     : size(code.n_symbols()), budget(stages.budget),
       breadth_budget(breadth_budget_of(code, stages, setup.soft)),
-      by_gram(gram_pays(code, stages, setup)),
-      column_scale(largest_norm(code))
+      by_gram(gram_pays(code, stages, setup)), column_scale(largest_norm(code))
 {
     if (by_gram && breadth_budget > 0) {
         // Beyond this, a sorted QR and its smaller tree cost less.

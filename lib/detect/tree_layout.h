@@ -41,13 +41,13 @@ struct TreeLayout {
     std::vector<int> group_ends; ///< one past each group's last position
     std::vector<Pair> pairs;     ///< rising; empty unless they are all symbols, and none is sorted
     int sort_from;               ///< positions from here on are sorted for each channel
-    bool by_gram; ///< R comes from the Gram matrix, and no position is sorted
-    bool is_dense; ///< the Gram matrix needs no factorisation, as search_by_gram() suits it
-    bool uniform;                ///< all positions have the same levels
-    bool descends_first;    ///< a depth-first search leaves out the words that descend() proves
-    bool tiny;              ///< a sphere search of at most four binary levels above the head
-    bool reduced;           ///< the symbols are those of a reduced basis
-    bool regularised;       ///< the channel matrix gets one more row per symbol
+    bool by_gram;                ///< R comes from the Gram matrix, and no position is sorted
+    bool is_dense;       ///< the Gram matrix needs no factorisation, as search_by_gram() suits it
+    bool uniform;        ///< all positions have the same levels
+    bool descends_first; ///< a depth-first search leaves out the words that descend() proves
+    bool tiny;           ///< a sphere search of at most four binary levels above the head
+    bool reduced;        ///< the symbols are those of a reduced basis
+    bool regularised;    ///< the channel matrix gets one more row per symbol
     bool exact_regulariser; ///< those rows only speed up the search
     float column_scale;     ///< norm of the largest basis matrix
 };

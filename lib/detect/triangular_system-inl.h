@@ -32,8 +32,8 @@ HWY_INLINE auto with_size(int size, const Run& run)
 /// The problem of finding odd integers g that minimise |z - R g|^2.
 struct TriangularSystem {
     explicit TriangularSystem(int symbols)
-        : size(symbols), r(size * size), half_inverse(size), z(size), symbol(size),
-          boost(size), precision(size), prior(size * max_symbol_bits)
+        : size(symbols), r(size * size), half_inverse(size), z(size), symbol(size), boost(size),
+          precision(size), prior(size * max_symbol_bits)
     {
     }
 
@@ -47,13 +47,13 @@ struct TriangularSystem {
     Vectors r;            ///< row-major, upper triangular, with no negative diagonal entry
     Vectors half_inverse; ///< 1 / (2 R_kk), or 0 where R_kk is 0
     Vectors z;
-    Vectors symbol;     ///< which of the code's symbols sorting has put here
-    Vectors boost;      ///< for `zf`: undoes the shrinkage of an MMSE filter
-    Vectors precision;  ///< for `zf`: the metric of an error of 1 in an estimate without that
-    Vectors prior;      ///< laid out like Answer::llr, and in its units
-    V loading;          ///< the regulariser adds this, over its energy, for each g_k^2
-    V noise_var;        ///< of the complex noise; each entry of z has half of it
-    Mask coupled;       ///< rounding or a singular channel has broken the head's zero pattern
+    Vectors symbol;    ///< which of the code's symbols sorting has put here
+    Vectors boost;     ///< for `zf`: undoes the shrinkage of an MMSE filter
+    Vectors precision; ///< for `zf`: the metric of an error of 1 in an estimate without that
+    Vectors prior;     ///< laid out like Answer::llr, and in its units
+    V loading;         ///< the regulariser adds this, over its energy, for each g_k^2
+    V noise_var;       ///< of the complex noise; each entry of z has half of it
+    Mask coupled;      ///< rounding or a singular channel has broken the head's zero pattern
     bool has_priors = false;
 };
 

@@ -25,8 +25,7 @@ void hold(const std::vector<cf32>& channel, Packet& packet)
         for (int place = 0; place < plan.n_data(); ++place) {
             const cf32* first_block = out;
             for (int step = 0; step < codewords; ++step)
-                out = std::copy_n(&channel[plan.carrier_of(place, step) * entries], entries,
-                                  out);
+                out = std::copy_n(&channel[plan.carrier_of(place, step) * entries], entries, out);
             for (int row = 1; row < plan.shape().rows; ++row)
                 out = std::copy_n(first_block, codewords * entries, out);
         }

@@ -12,8 +12,9 @@ namespace gr::stbc
 namespace
 {
 
-/// While re-estimation helps, the last stage gets up to so many times its tries more. It helps if the
-/// certainty has grown by `least_progress` within the last `patience` tries, and is not hopeless.
+/// While re-estimation helps, the last stage gets up to so many times its tries more. It helps if
+/// the certainty has grown by `least_progress` within the last `patience` tries, and is not
+/// hopeless.
 constexpr int further_tries = 4, patience = 3;
 constexpr float least_progress = 1.01F, least_certainty = 0.5F;
 

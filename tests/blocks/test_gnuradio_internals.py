@@ -7,8 +7,9 @@ import pmt
 import pytest
 from gnuradio import blocks as stock
 from gnuradio import gr
+from gnuradio.stbc import blocks
 from gnuradio.stbc.blocks.base import Block, BufferedBlock
-from gnuradio.stbc.blocks.messages import bytes_to_pmt
+from gnuradio.stbc.blocks.messages import Time, bytes_to_pmt, received_pdu, to_pdu
 from graphs import wait_until
 
 
@@ -45,6 +46,27 @@ def test_the_gateway_calls_our_override_and_its_own_gives_the_same():
 def test_the_wire_format_of_a_byte_vector(length, rng):
     data = rng.bytes(length)
     assert pmt.equal(bytes_to_pmt(data), pmt.init_u8vector(length, list(data)))
+
+
+@pytest.mark.parametrize("time", [None, Time(2**40, 0.25)])
+@pytest.mark.parametrize("scheme", [None, "golden:qam4"])
+def test_the_wire_format_of_a_pdu(scheme, time):
+    metadata = {"scheme": scheme, "sequence": 2**24 - 1, "snr_db": -1.5, "rx_time": time}
+    made = received_pdu(2**24 - 1, scheme, -1.5, b"data", time)
+    assert pmt.is_pdu(made) and pmt.equal(made, to_pdu(metadata, b"data"))
+
+
+def test_a_receiver_enlarges_its_sources_buffer_in_every_run():
+    graph, receiver = gr.top_block(), blocks.packet_receiver(1)
+    source = stock.vector_source_c([0] * 1_000_000)
+    graph.connect(source, receiver)
+    counts, receive = [], receiver._receive
+    receiver._receive = lambda inputs: (counts.append(len(inputs[0])), receive(inputs))
+    for _ in range(2):
+        counts.clear()
+        source.rewind()
+        graph.run()
+        assert sum(counts) == 1_000_000 and max(counts) > 60_000
 
 
 def test_the_gateway_calls_a_message_handler_by_its_name():

@@ -143,7 +143,9 @@ def test_sharing_a_channel_equals_repeating_it(name, channels, blocks, rng):
     # `ml` orders the tree of a channel that no block shares in another way, so `sphere` comes last.
     for text in ["ml", "sphere"][: 1 + (name in ("golden:qam16", "a4", "golden,hold=3"))]:
         shared = stbc.detector(scheme, text).detect(y, h, noise)
-        repeated = stbc.detector(scheme, text).detect(y, h.repeat(blocks, 0), noise.repeat(blocks, 0))
+        repeated = stbc.detector(scheme, text).detect(
+            y, h.repeat(blocks, 0), noise.repeat(blocks, 0)
+        )
         assert np.array_equal(shared.bits, repeated.bits)
     # A shared channel is rotated by other arithmetic, whose rounding can tip a node at the radius.
     assert np.mean(shared.nodes != repeated.nodes) < 0.005

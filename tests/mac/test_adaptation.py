@@ -88,15 +88,15 @@ def test_a_still_channel_pays_for_no_midambles():
 
 
 def test_it_starts_well_on_a_channel_that_moves():
-    channel = {"snr_db": 15, "speed_kmh": 100, "profile": "epa", "seed": 1}
-    link, fixed = (
-        VirtualLink("auto", **channel),
-        VirtualLink("vblast:qam16", "ldpc:2/3", 16, **channel),
-    )
-    assert link.goodput(0.6) > 0.85 * fixed.goodput(0.6) > 0.5
-    assert (
-        link.sender.station.rates.control.midamble and link.receiver.station.rates.control.midamble
-    )
+    """One start varies by a tenth, so this takes the sum of twelve."""
+    auto = fixed = 0
+    for seed in range(1, 13):
+        channel = {"snr_db": 15, "speed_kmh": 100, "profile": "epa", "seed": seed}
+        link = VirtualLink("auto", **channel)
+        auto += link.goodput(0.6)
+        fixed += VirtualLink("vblast:qam16", "ldpc:2/3", 16, **channel).goodput(0.6)
+        assert all(end.station.rates.control.midamble for end in (link.sender, link.receiver))
+    assert auto > 0.85 * fixed > 6
 
 
 def test_midambles_follow_the_speed():

@@ -40,12 +40,12 @@ def test_preamble_and_header_losses(snr_db, dead, packets, limit, rng):
 @pytest.mark.parametrize(("name", "known_channel_db"), [("golden", 14.07), ("a4", 12.88)])
 @pytest.mark.parametrize("profile", [[1], MULTIPATH], ids=["flat", "multipath"])
 @pytest.mark.long(after=1)
-def test_the_link_is_within_one_db_of_a_known_channel(name, known_channel_db, profile):
+def test_the_link_is_within_half_a_db_of_a_known_channel(name, known_channel_db, profile):
     scheme = stbc.scheme(name)
     impairments = {"profile": profile, "carrier_offset_hz": -30e3}
     rates = []
     for payload, report in faded_packets(
-        Transmitter(scheme.n_tx, scheme), 12_000, 570, known_channel_db + 1, **impairments
+        Transmitter(scheme.n_tx, scheme), 12_000, 570, known_channel_db + 0.5, **impairments
     ):
         sent, got = (
             np.frombuffer(p, f"u{scheme.n_bits // 8}")
@@ -59,6 +59,13 @@ def test_the_link_is_within_one_db_of_a_known_channel(name, known_channel_db, pr
 def packet_errors(count, snr_db, scheme, fec="none", **settings):
     packets = faded_packets(Transmitter(2, scheme, fec), count, 1500, snr_db, **settings)
     return sum(report is None or not report.ok for _, report in packets)
+
+
+@pytest.mark.long
+def test_coded_vblast_loses_one_packet_in_a_hundred_at_12_2_db():
+    """With the training's channel alone it loses 2%, and with a known one 0.5%."""
+    lost = packet_errors(10_000, 12.2, "vblast:qam16", "ldpc:1/2", profile=MULTIPATH)
+    assert stats.binom.ppf(0.001, 10_000, 0.005) < lost < stats.binom.ppf(0.99, 10_000, 0.01)
 
 
 def test_the_outer_code_wins_at_equal_throughput_in_multipath():

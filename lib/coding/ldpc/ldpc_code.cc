@@ -138,12 +138,30 @@ public:
     bool decode_checked(const float* llr, std::span<uint8_t> message, const Check& check,
                         float* extrinsic) const override
     {
-        decode_words(llr, message, message.size(), extrinsic);
-        return check();
+        thread_local std::vector<Decoded> batches; // fresh memory would cost page faults
+        batches.clear();
+        decode_words(llr, message, message.size(), extrinsic != nullptr ? &batches : nullptr);
+        if (check())
+            return true;
+        const ldpc::Fit fit = d_rule(message.size());
+        for (size_t i = 0; i < fit.words.size() && extrinsic != nullptr; ++i) {
+            Decoded& own = batches[i / batch];
+            own.received[i % batch].write_extrinsic(matrix_of(fit), fit.words[i],
+                                                    own.soft[i % batch], extrinsic);
+            extrinsic += fit.words[i].sent();
+        }
+        return false;
     }
 
 private:
     static constexpr size_t batch = 8;
+
+    struct Decoded {
+        Decoded() {} // NOLINT(modernize-use-equals-default): that would fill it with zeros
+
+        Received received[batch];
+        ldpc::SoftWord soft[batch];
+    };
 
     const Matrix& matrix_of(const ldpc::Fit& fit) const
     {
@@ -152,7 +170,7 @@ private:
 
     /// Decodes messages of `bits` bits each.
     void decode_words(const float* llr, std::span<uint8_t> messages, size_t bits,
-                      float* extrinsic) const
+                      std::vector<Decoded>* kept) const
     {
         const ldpc::Fit fit = d_rule(bits);
         const Matrix& matrix = matrix_of(fit);
@@ -168,8 +186,8 @@ private:
         for (size_t first = 0; first < words.size(); first += batch) {
             countdown.step(256);
             const size_t count = std::min(batch, words.size() - first);
-            Received received[batch];
-            ldpc::SoftWord soft[batch];
+            Decoded passing;
+            auto& [received, soft] = kept != nullptr ? kept->emplace_back() : passing;
             for (size_t i = 0; i < count; ++i) {
                 const Placed& placed = words[first + i];
                 received[i].read(matrix, placed.word, llr + placed.coded_start, soft[i].llr);
@@ -179,8 +197,6 @@ private:
                 const auto& [word, message, coded_start] = words[first + i];
                 std::transform(soft[i].llr, soft[i].llr + word.message, message,
                                [](int8_t value) { return value > 0; });
-                if (extrinsic != nullptr)
-                    received[i].write_extrinsic(matrix, word, soft[i], extrinsic + coded_start);
             }
         }
     }

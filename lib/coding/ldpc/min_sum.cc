@@ -105,8 +105,9 @@ public:
         const auto wanted = hn::LoadU(db, flags) > hn::Zero(db);
         for (int column = 0; column < block_columns; ++column) {
             const int8_t* stored = d_llr + place_of(column, d_phase * d_plan.uses[column]);
-            for (int v = 0; v < vectors; ++v) {
-                const int start = (width - d_plan.rotation[column] + v * byte_lanes) % width;
+            for (int v = 0, start = width - d_plan.rotation[column]; v < vectors;
+                 ++v, start += byte_lanes) {
+                start -= start >= width ? width : 0;
                 const VByte found = negated(hn::LoadU(db, stored + start));
                 int8_t* out = llr + column * width + v * byte_lanes;
                 hn::StoreU(hn::IfThenElse(wanted, found, hn::LoadU(db, out)), db, out);
@@ -247,7 +248,8 @@ HWY_NOINLINE void run_together(const ldpc::Matrix& matrix, int iterations,
     const int8_t* given[Words];
     for (size_t w = 0; w < Words; ++w)
         given[w] = words[std::min(w, words.size() - 1)].llr;
-    int8_t mixed[n * Words + byte_lanes] = {};
+    int8_t mixed[n * Words + byte_lanes];
+    std::fill_n(mixed + n * Words, byte_lanes, 0);
     for (int i = 0; i < n; ++i) {
         for (int w = 0; w < Words; ++w)
             mixed[i * Words + w] = given[w][i];
@@ -278,8 +280,12 @@ void run(const ldpc::Matrix& matrix, int iterations, std::span<ldpc::SoftWord> w
 {
     constexpr size_t together = std::max(1, Wide * byte_lanes / 64);
     for (size_t first = 0; first < words.size(); first += together) {
-        run_together<Checks, together>(
-            matrix, iterations, words.subspan(first, std::min(together, words.size() - first)));
+        const std::span some = words.subspan(first, std::min(together, words.size() - first));
+        if constexpr (Checks >= byte_lanes && together > 1) {
+            if (some.size() == 1)
+                return run_together<Checks, 1>(matrix, iterations, some);
+        }
+        run_together<Checks, together>(matrix, iterations, some);
     }
 }
 

@@ -95,7 +95,8 @@ void Factorisation::build(const ChannelLanes& channels, std::span<const int> pos
         multiply_basis(d_n_rx, positions, channels.entries(), column(0));
     V loading = zero();
     if (d_layout.regularised)
-        loading = hn::Sqrt(hn::Min(channels.noise_var() * splat(0.5F), splat(d_layout.most_loading())));
+        loading =
+            hn::Sqrt(hn::Min(channels.noise_var() * splat(0.5F), splat(d_layout.most_loading())));
     for (int k = 0; k < d_layout.size; ++k) {
         d_r_factor.symbol[k] = splat(static_cast<float>(d_layout.symbol[k]));
         const V load = loading * splat(d_inverse_spreads[k]);

@@ -73,7 +73,7 @@ GramSystem::GramSystem(const LatticeCode& code, const TreeLayout& layout, int n_
 
 template <class Antennas, class Slots>
 void GramSystem::correlate(Antennas n_tx, Slots slots, const ChannelLanes& channels,
-                         const V* received)
+                           const V* received)
 {
     const auto* y = reinterpret_cast<const Complex*>(received);
     const Complex* h = channels.entries();
@@ -136,8 +136,8 @@ Mask GramSystem::eliminate(Size size, TriangularSystem& system) const
             target = hn::NegMulAdd(above, z[i], target);
         }
         least = hn::Min(least, row[k]);
-        const V inverse = hn::IfThenElseZero(row[k] > largest * splat(least_pivot),
-                                             inverse_root(row[k]));
+        const V inverse =
+            hn::IfThenElseZero(row[k] > largest * splat(least_pivot), inverse_root(row[k]));
 #pragma GCC unroll 16
         for (int j = k; j < n; ++j)
             r[k * n + j] = row[j] * inverse;

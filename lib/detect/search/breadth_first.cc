@@ -54,7 +54,8 @@ BreadthFirstSearch::BreadthFirstSearch(const TreeLayout& layout)
       d_room((layout.size + 1) * (most_vectors * std::ranges::max(layout.levels) + 3) * lanes),
       d_list(hwy::AllocateAligned<int32_t>((path_field + d_words) * d_room)), d_pool(layout.size),
       d_first_metric(zero()), d_radius(zero()), d_limit(zero()),
-      d_nodes(hn::Zero(di)), d_tally{d_nodes, d_nodes}, d_occupied(first_lanes(0)), d_fresh(d_occupied)
+      d_nodes(hn::Zero(di)), d_tally{d_nodes, d_nodes}, d_occupied(first_lanes(0)),
+      d_fresh(d_occupied)
 {
     d_pool.noise_var = zero();
     for (int k = 0; k < layout.size; ++k)
@@ -67,7 +68,8 @@ Mask BreadthFirstSearch::admit(const SharedSystem& system, V metric, Mask wanted
     VInt sources = hn::Zero(di);
     for (; left != 0 && free != 0; left &= left - 1, free &= free - 1) {
         const int slot = std::countr_zero(free), source = std::countr_zero(left);
-        sources = hn::IfThenElse(hn::Iota(di, 0) == hn::Set(di, slot), hn::Set(di, source), sources);
+        sources =
+            hn::IfThenElse(hn::Iota(di, 0) == hn::Set(di, slot), hn::Set(di, source), sources);
         d_rows[slot] = first + source;
         filled |= 1U << slot;
     }
@@ -77,7 +79,7 @@ Mask BreadthFirstSearch::admit(const SharedSystem& system, V metric, Mask wanted
     const LaneMap by_channel =
         hn::IndicesFromVec(df, hn::BitCast(di, hn::TableLookupLanes(channels, by_word)));
     const auto copy = [fresh](V from, LaneMap map, V& to) STBC_INLINE_LAMBDA {
-        #if HWY_TARGET == HWY_AVX3
+#if HWY_TARGET == HWY_AVX3
         hn::BlendedStore(hn::TableLookupLanes(from, map), fresh, df, reinterpret_cast<float*>(&to));
 #else
         to = hn::IfThenElse(fresh, hn::TableLookupLanes(from, map), to);
@@ -86,8 +88,9 @@ Mask BreadthFirstSearch::admit(const SharedSystem& system, V metric, Mask wanted
 
     const TriangularSystem& factor = system.factor;
     const auto copy_all = [&, from = factor.r.data(), to = d_pool.r.data(),
-                           half_from = factor.half_inverse.data(), half_to = d_pool.half_inverse.data(),
-                           z_from = system.z, z_to = d_pool.z.data()](auto extent) STBC_INLINE_LAMBDA {
+                           half_from = factor.half_inverse.data(),
+                           half_to = d_pool.half_inverse.data(), z_from = system.z,
+                           z_to = d_pool.z.data()](auto extent) STBC_INLINE_LAMBDA {
         const int size = extent;
 #pragma GCC unroll 16
         for (int k = 0; k < size; ++k) {
@@ -122,7 +125,8 @@ void BreadthFirstSearch::open_fresh()
     d_fresh = first_lanes(0);
 }
 
-/// Each lane counts its nodes in a nibble for every codeword. This sums those, before any overflows.
+/// Each lane counts its nodes in a nibble for every codeword. This sums those, before any
+/// overflows.
 void BreadthFirstSearch::charge()
 {
     HWY_ALIGN uint32_t low[lanes], high[lanes];
@@ -131,7 +135,8 @@ void BreadthFirstSearch::charge()
     const auto is_low = hn::FirstN(du, 8);
     const VBits shifts = hn::ShiftLeft<2>(hn::And(hn::Iota(du, 0), hn::Set(du, 7)));
     for (int lane = 0; lane < lanes; ++lane) {
-        const VBits nibbles = hn::IfThenElse(is_low, hn::Set(du, low[lane]), hn::Set(du, high[lane]));
+        const VBits nibbles =
+            hn::IfThenElse(is_low, hn::Set(du, low[lane]), hn::Set(du, high[lane]));
         d_nodes += hn::BitCast(di, hn::And(nibbles >> shifts, hn::Set(du, 15)));
     }
     d_tally[0] = d_tally[1] = hn::Zero(di);
@@ -156,7 +161,8 @@ HWY_INLINE void BreadthFirstSearch::count(int begin, int end)
         const auto is_node = hn::FirstN(di, end - first);
         for (int half = 0; half < (lanes + 7) / 8; ++half) {
             const V table = hn::BitCast(df, hn::Load(di, &units[8 - 8 * half]));
-            tally[half] += hn::IfThenElseZero(is_node, hn::BitCast(di, hn::TableLookupLanes(table, map)));
+            tally[half] +=
+                hn::IfThenElseZero(is_node, hn::BitCast(di, hn::TableLookupLanes(table, map)));
         }
     }
     std::ranges::copy(tally, d_tally);
@@ -298,7 +304,8 @@ void BreadthFirstSearch::keep_best(int begin, int end)
         }
         d_best_metric[owner] = std::min(metric, d_best_metric[owner]);
         for (int w = 0; w < d_words; ++w)
-            d_best_path[w][owner] ^= (d_best_path[w][owner] ^ field(path_field + w)[i]) & -int{better};
+            d_best_path[w][owner] ^=
+                (d_best_path[w][owner] ^ field(path_field + w)[i]) & -int{better};
     }
 }
 
@@ -341,7 +348,8 @@ BreadthFirstSearch::Outcome BreadthFirstSearch::run_round(Answer& answer)
 
     const VInt budget = hn::Set(di, d_layout.breadth_budget);
     const Mask abandoned = hn::And(d_occupied, hn::RebindMask(df, d_nodes > budget));
-    const Mask solved = hn::AndNot(abandoned, hn::BitCast(df, hn::LoadU(di, d_best_metric)) < infinity());
+    const Mask solved =
+        hn::AndNot(abandoned, hn::BitCast(df, hn::LoadU(di, d_best_metric)) < infinity());
     const Mask exhausted = hn::AndNot(d_radius < d_first_metric, d_occupied);
     const Mask finished = hn::Or(hn::Or(solved, abandoned), exhausted);
     if (!none(solved))

@@ -74,8 +74,8 @@ Mask search_by_gram(const GramSystem& gram, Answer& answer)
         for (int k = 0; k < head; k += 2)
             score += hn::Max(hn::Abs(sums[k]), hn::Abs(sums[k + 1]) + bonus[k / 2]);
         // The last bits say whose score it is.
-        score = hn::BitCast(df, hn::OrAnd(hn::Set(di, tail), hn::BitCast(di, score),
-                                          hn::Set(di, -tails)));
+        score = hn::BitCast(
+            df, hn::OrAnd(hn::Set(di, tail), hn::BitCast(di, score), hn::Set(di, -tails)));
         second = hn::Max(second, hn::Min(best, score));
         best = hn::Max(best, score);
     }

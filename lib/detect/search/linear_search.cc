@@ -42,7 +42,8 @@ template <int Levels>
 HWY_INLINE void demap_mirrored(V estimate, V precision, V* llr)
 {
     const V size = hn::Abs(estimate);
-    const V nearest = Levels == 2 ? splat(1.0F) : nearest_odd(size * splat(0.5F), splat(Levels - 1.0F));
+    const V nearest =
+        Levels == 2 ? splat(1.0F) : nearest_odd(size * splat(0.5F), splat(Levels - 1.0F));
     // Against the amplitude -1, which is the nearest on the other side.
     const V lead = (nearest + splat(1.0F)) * (size + size + splat(1.0F) - nearest) * precision;
     llr[bits_for(Levels) - 1] = hn::CopySignToAbs(lead, estimate);

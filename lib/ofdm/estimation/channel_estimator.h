@@ -37,8 +37,8 @@ public:
     /// Needs the reader tuned to the burst. Updates `found.burst`.
     Training train(Acquisition& found, const FrameLayout& layout);
 
-    /// After train(): smooths `h` (n_data, n_rx, n_tx), which the payload has improved, together with
-    /// what the payload's `pilots` show. Those are as a PilotReader gives them.
+    /// After train(): smooths `h` (n_data, n_rx, n_tx), which the payload has improved, together
+    /// with what the payload's `pilots` show. Those are as a PilotReader gives them.
     void smooth_again(cf32* h, std::span<const cf32> pilots, const Burst& burst);
 
     /// Writes the data subcarriers of the channel in that order.

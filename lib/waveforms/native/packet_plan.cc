@@ -57,7 +57,8 @@ PacketPlan::PacketPlan(const Numerology& grid, const Header& header,
       d_header(header), d_samples(grid.burst_samples(shape()))
 {
     if (outer)
-        plan_moves(FrameFormat::of(header.version).interleaver(sent_bits(), n_data(), cells() / n_data()));
+        plan_moves(
+            FrameFormat::of(header.version).interleaver(sent_bits(), n_data(), cells() / n_data()));
 }
 
 PacketPlan::PacketPlan(const Header& header, const std::shared_ptr<const Encoder>& encoder,
@@ -109,7 +110,7 @@ void PacketPlan::deinterleave(const float* cells, float* sent) const
     if (outer() == nullptr)
         std::copy_n(cells, sent_bits(), sent);
 #pragma GCC unroll 4
-    for (const Move move : d_moves)
+    for (const Move& move : d_moves)
         sent[move.sent] = cells[move.cell];
 }
 

@@ -9,7 +9,12 @@ import numpy as np
 import pmt
 
 _U8VECTOR = struct.Struct(">BBIBx")  # uniform vector, of bytes, how many, and one of padding
-_RX_TIME, _NUMBERS = struct.Struct(">18sQBd"), struct.Struct(">12sd14sI")  # entries of a dictionary
+
+# A dictionary's entry is 09 07, its key as 02 and a length, and its value behind a tag of its type.
+_RX_TIME, _NUMBERS = struct.Struct(">18sQBd"), struct.Struct(">12sd14sI")
+_TIME_KEY = b"\x09\x07\x02\x00\x07rx_time\x0c\x00\x00\x00\x02\x0b"  # a tuple of two, and a uint64
+_SNR_KEY, _SEQUENCE_KEY = b"\x09\x07\x02\x00\x06snr_db\x04", b"\x09\x07\x02\x00\x08sequence\x03"
+_PAIR, _DOUBLE = b"\x07", 4
 
 _EMPTY = pmt.make_dict()
 _key = cache(pmt.intern)
@@ -110,10 +115,10 @@ def received_pdu(
     sequence: int, scheme: str | None, snr_db: float, payload: bytes, time: Time | None
 ) -> Any:
     """As `to_pdu` would make it, in one call by way of PMT's wire format."""
-    stamp = _RX_TIME.pack(b"\x09\x07\x02\0\7rx_time\x0c\0\0\0\2\x0b", time[0], 4, time[1]) if time else b""
-    numbers = _NUMBERS.pack(b"\x09\x07\x02\0\6snr_db\x04", snr_db, b"\x09\x07\x02\0\x08sequence\x03", sequence)
+    stamp = _RX_TIME.pack(_TIME_KEY, time.seconds, _DOUBLE, time.fraction) if time else b""
+    numbers = _NUMBERS.pack(_SNR_KEY, snr_db, _SEQUENCE_KEY, sequence)
     vector = _U8VECTOR.pack(0x0A, 0, len(payload), 1)
-    return pmt.deserialize_str(b"".join((b"\x07", stamp, numbers, _naming(scheme), vector, payload)))
+    return pmt.deserialize_str(b"".join((_PAIR, stamp, numbers, _naming(scheme), vector, payload)))
 
 
 def from_pdu(message: Any) -> tuple[Any, bytes]:

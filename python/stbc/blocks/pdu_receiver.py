@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import schemes
 from ..phy.constellation import equalise
-from .base import CALL_SECONDS, DISPLAY_INTERVAL, Block
+from .base import CALL_SECONDS, DISPLAY_INTERVAL, Block, items_for
 from .messages import Time, to_pdu
 from .tagged_streams import PacketWriter
 from .time_tags import TimeTags
@@ -48,6 +48,9 @@ class PduReceiver(Block):
         self._constellation_port = self._add_output("constellation")
         self._scheme_named = lru_cache(maxsize=16)(schemes.scheme)
         self._shown_at = -math.inf
+        # GNU Radio gives a decimator's source a buffer of twice the decimation.
+        self._decimation = items_for(rate) // 2
+        self.set_relative_rate(1, self._decimation)
 
     def configure(self, detector: Any) -> None:
         """Changes the `detector` from the next packet on."""
@@ -80,7 +83,12 @@ class PduReceiver(Block):
         self._held = min(1, kernel.pending, count)
         self.consume_each(count - self._held)
 
+    def start(self) -> bool:
+        self.set_relative_rate(1, 1)
+        return super().start()
+
     def stop(self) -> bool:
+        self.set_relative_rate(1, self._decimation)
         # With a sample held, the stream has not ended, and someone is waiting for us to stop.
         kernel, patience = self._receiver.kernel, _STOP_SECONDS if self._held else None
         kernel.flush(None if patience is None else 0)
