@@ -72,11 +72,10 @@ class Link(ExitStack):
                 self.ends[0]._ear._post(port, pdu)  # noqa: SLF001
         return arrived - start
 
-    def round_trip(self, pings: int) -> float:
-        """The median."""
-        return statistics.median(
-            time.sleep(0.053) or self.seconds_for(PING_BYTES, 1) for _ in range(pings)
-        )
+    def round_trip(self) -> float:
+        """After a pause, which meets the statuses at ever other times."""
+        time.sleep(0.053)
+        return self.seconds_for(PING_BYTES, 1)
 
     def goodput(self, size: int, total: int) -> float:
         """In bit/s."""
@@ -88,7 +87,9 @@ if __name__ == "__main__":
     logging.disable()
     gr.logging().set_default_level(gr.log_levels.off)
     with Link(echo=True) as link:
-        print(f"Round trip of {PING_BYTES} bytes: {1e3 * link.round_trip(200):.1f} ms")
+        times = [1e3 * link.round_trip() for _ in range(200)]
+        median, most = statistics.median(times), statistics.quantiles(times, n=10)[-1]
+        print(f"Round trip of {PING_BYTES} bytes: {median:.1f} ms; nine in ten within {most:.1f}")
     with Link(echo=False, address="type=stbc_sim,air=second") as link:
         link.goodput(1500, 600_000)  # for the choice of the scheme to settle
         for size in 1500, 200, 40:

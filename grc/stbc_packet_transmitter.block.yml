@@ -126,13 +126,14 @@ templates:
     - 'stbc_blocks.grc.configure(self.${id}, **{"fec": ${fec}})'
 
 documentation: |-
-    Turns each PDU of 1 to 16,384 bytes into one MIMO-OFDM burst, with a length tag on every port.
+    Turns each PDU of 1 to 16,384 bytes into one MIMO-OFDM burst, with a length tag on every port. In front of a burst scheduler, packets that wait share a burst.
 
     Scheme: CODE[:ALPHABET]. Pick one, or type any name that `stbc code` lists, or the path of a basis file. A scheme with fewer antennas than ports sends zeros on the rest.
     Outer Code: the rate of a K=7 convolutional code or of an 802.11n LDPC code, interleaved across subcarriers. Your own is FILE.py:Name, which the receiver needs in its Own Codes.
     Midamble: repeats the training within the payload, for a channel that moves. Auto is none, but every 32 symbols for two radios.
     Air Format: 1 has no LDPC codes or midambles, and does not spread gcrs blocks over the subcarriers.
     Symbol Taper: samples over which each symbol fades into the next. 4 narrows the spectrum at no cost.
+    Sample Rate: sets the padding's samples, and the size of the buffers.
     Padding: zeros at each end of a burst, while a radio settles.
     Stream Input: takes length-tagged bytes, and holds their source back, so that nothing is dropped.
     Queue: how many bytes, and how many PDUs, may wait; 0 PDUs is any number. Any more are dropped, counted and logged.

@@ -96,6 +96,14 @@ def test_coded_v_blast_that_had_a_floor_gets_no_more_trials(tmp_path):
         package.simulate("vblast:qam16", 14, fec="1/2", output=path)
 
 
+def test_a_link_in_multipath_gets_no_trials_from_a_better_receiver(tmp_path):
+    path, channel = tmp_path / "r.csv", "rayleigh,taps=12"
+    path.write_text((FIXTURES / "coded-1.csv").read_text().replace("rayleigh", f'"{channel}"'))
+    stbc("plot", path, "-o", tmp_path / "x.png")
+    with pytest.raises(ValueError, match=r"line 2 .*noisier estimate.*Delete the row"):
+        package.simulate("golden:qam16", 14, fec="1/2", channel=channel, output=path)
+
+
 def test_every_file_names_the_same_version():
     for name in ("pyproject.toml", "MANIFEST.yml", "CITATION.cff", ".conda/recipe/meta.yaml"):
         lines = (ROOT / name).read_text().replace('"', "").replace(" =", ":").splitlines()

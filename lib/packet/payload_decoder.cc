@@ -18,6 +18,9 @@ namespace
 constexpr int further_tries = 4, patience = 3;
 constexpr float least_progress = 1.01F, least_certainty = 0.5F;
 
+/// A packet gets no more tries than so many runs through all stages have.
+constexpr int most_runs = 8;
+
 /// The mean size of the LLRs, in which none counts as more than nearly certain.
 float certainty_of(std::span<const float> llr)
 {
@@ -166,6 +169,8 @@ bool PayloadDecoder::combine(Packet& packet)
 
 bool PayloadDecoder::may_go_on(Packet& packet) const
 {
+    if (is_soft(packet) && packet.tries >= most_runs * all_tries(packet))
+        return false;
     const double depth = std::min(1.0, static_cast<double>(packet.tries) / all_tries(packet));
     packet.hurried = packet.hurried || (packet.tries > 0 && !d_budget.allows(depth));
     return !packet.hurried;

@@ -34,7 +34,7 @@ public:
     bool iterate(Packet& packet, const std::function<bool()>& give_up = {},
                  const Refit& refit = {});
 
-    /// Whether there is time for another try; if not, the packet is hurried.
+    /// Whether it may have another try. If there is no time for one, it is hurried.
     bool may_go_on(Packet& packet) const;
 
     /// Whether knowing the noise of each subcarrier can change the outcome.

@@ -104,7 +104,8 @@ bool Reestimator::try_without_faint_tones(Packet& packet)
 /// The steps that leave the samples as they are.
 bool Reestimator::refine(Packet& packet)
 {
-    if (packet.burst.doppler > 0 && packet.kind->plan->layout().is_smooth &&
+    const FrameLayout& layout = packet.kind->plan->layout();
+    if ((packet.burst.doppler > 0 || layout.shape.midambles() > 0) && layout.is_smooth &&
         d_decoder.may_go_on(packet) && track(packet))
         return true;
     if (!PayloadDecoder::weighs_noise(packet))

@@ -80,9 +80,9 @@ def test_iteration_saves_packets_and_loses_none(fec, detector, snr_db):
 @pytest.mark.parametrize(
     ("scheme", "fec", "snr_db", "last"),
     [
-        ("golden:qam16", "1/2", 12, "ml"),
-        ("vblast:qam16", "ldpc:1/2", 11.5, "ml"),
-        ("a4:qam16", "1/2", 11, "mmse+kbest"),
+        ("golden:qam16", "1/2", 11.3, "ml"),
+        ("vblast:qam16", "ldpc:1/2", 11, "ml"),
+        ("a4:qam16", "1/2", 10.5, "mmse+kbest"),
     ],
 )
 @pytest.mark.long(after=1)
@@ -97,7 +97,8 @@ def test_the_report_names_the_stage_that_served():
     stages = ["mmse+zf", *["ep"] * 4, *["ml"] * 4]
     reports = receive(capture("golden:qam16", "1/2", 11, 300)[1])
     reports += receive(capture("golden:qam16", "1/2", 25, 5)[1])
-    assert [r.detector for r in reports] == [stages[(r.tries - 1) % 9] for r in reports]
+    first_run = [r for r in reports if r.tries <= 10]  # the last stage may go on for longer
+    assert [r.detector for r in first_run] == [stages[min(r.tries, 9) - 1] for r in first_run]
     assert {r.detector for r in reports if r.ok} == set(stages)
     assert {r.tries for r in reports[-5:]} == {1}
 
@@ -116,10 +117,10 @@ def test_auto_is_ml_where_nothing_is_soft(scheme, fec):
 @pytest.mark.parametrize(
     ("fec", "detector", "iterations", "most"),
     [
-        ("1/2", "auto", 4, 18),
-        ("ldpc:1/2", "auto", 4, 18),
+        ("1/2", "auto", 4, 9 + 3 + 9),  # three more show that estimating again does not help
+        ("ldpc:1/2", "auto", 4, 9 + 4 + 9),
         ("1/2", "auto", 1, 6),
-        ("1/2", "ml", 7, 14),
+        ("1/2", "ml", 7, 7 + 3 + 7),
         (Thrice, "auto", 4, 6),
     ],
 )

@@ -38,12 +38,12 @@ def test_packet_errors_beside_an_interferer(link, snr_db, settings, packets, lim
 
 
 @pytest.mark.parametrize("link", [CODED, UNCODED])
-def test_on_a_clean_channel_nothing_is_reestimated(link):
+def test_on_a_clean_channel_only_the_channel_is_estimated_again(link):
     """They run only after a failed CRC, so all that they can cost is time."""
-    reports = reports_of(bursts_through(*link, 11 if link == CODED else 17, 300)[1])
+    reports = reports_of(bursts_through(*link, 10.5 if link == CODED else 17, 300)[1])
     failed = [r for r in reports if not r.ok]
     assert len(failed) > 40
-    assert np.mean([r.tries > (9 if link == CODED else 1) for r in failed]) < 0.15
+    assert np.mean([r.tries > (25 if link == CODED else 2) for r in failed]) < 0.15
     assert np.mean([r.reason.startswith("too much noise") for r in failed]) > 0.98
 
 
@@ -94,7 +94,7 @@ def test_why_a_payload_failed(settings, words):
     [(14, {"profile": np.ones(14)}), (26, {"phase_noise_hz": 100}), (26, beside(15, 3 * SPACING))],
 )
 def test_other_faults_are_not_taken_for_long_paths(snr_db, settings):
-    reports = reports_of(bursts_through(*UNCODED, snr_db, 100, **settings)[1])
+    reports = reports_of(bursts_through(*UNCODED, snr_db, 160, **settings)[1])
     assert sum(not r.ok for r in reports) > 30
     assert sum("prefix" in r.reason for r in reports) <= 3
 

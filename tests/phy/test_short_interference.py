@@ -91,6 +91,6 @@ def test_without_an_outer_code_the_bursts_are_named_and_not_taken_for_motion(rms
     ],
 )
 def test_other_faults_are_not_taken_for_bursts(scheme, snr_db, settings):
-    reports = reports_of(bursts_through(scheme, "none", snr_db, 60, **settings)[1])
+    reports = reports_of(bursts_through(scheme, "none", snr_db, 120, **settings)[1])
     assert sum(not r.ok for r in reports) > 20
     assert sum("short bursts" in r.reason for r in reports) <= 1

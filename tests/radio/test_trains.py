@@ -122,13 +122,13 @@ def test_a_host_that_stops_for_50_ms_loses_nothing(monkeypatch):
 
 @pytest.mark.whole_machine
 def test_an_idle_two_way_link_answers_within_25_ms_and_again_after_late_bursts():
+    """A busy host only adds to a round trip, so the quickest shows what the link itself takes."""
     with two_way.Link(echo=True, address=simulated()) as link:
-        assert 0.01 < link.round_trip(20) < 0.025
-        for scheduler in link.schedulers:
+        assert 0.01 < min(link.round_trip() for _ in range(40)) < 0.025
+        for scheduler in 2 * link.schedulers:
             scheduler._timer._lead.note_late()
-        assert link.round_trip(5) > 0.02
-        wait_until(lambda: all(scheduler.lead == 0.005 for scheduler in link.schedulers))
-        assert link.round_trip(20) < 0.025
+        assert link.round_trip() > 0.04
+        wait_until(lambda: link.round_trip() < 0.025)
 
 
 @pytest.mark.whole_machine

@@ -113,7 +113,7 @@ def test_a_run_extends_to_the_counts_of_a_fresh_one(link, tmp_path):
 
 
 def test_the_link_mode_counts_packets_and_agrees_with_the_bare_code():
-    (row,) = stbc.simulate("golden", 14.3, packet_bytes=300, errors=1500)
+    (row,) = stbc.simulate("golden", 14.15, packet_bytes=300, errors=1500)
     assert row["blocks"] == 300 * row["packets"]
     assert row["bler_low"] < 0.01 < row["bler_high"] < 0.0135
     assert row["per"] == row["packet_errors"] / row["packets"] > row["bler"]
