@@ -78,6 +78,7 @@ def test_printed_lines_are_compared_by_their_words():
 
 
 @needs_simulated_usrp
+@pytest.mark.whole_machine
 def test_the_first_transmissions_carry_150_kb_between_two_terminals(tmp_path, rng):
     assert _kernels.instruction_set() == _kernels.instruction_sets()[0] != "plain"
     data = rng.bytes(150_000)

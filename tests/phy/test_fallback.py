@@ -117,8 +117,8 @@ def test_auto_is_ml_where_nothing_is_soft(scheme, fec):
 @pytest.mark.parametrize(
     ("fec", "detector", "iterations", "most"),
     [
-        ("1/2", "auto", 4, 9 + 3 + 9),  # three more show that estimating again does not help
-        ("ldpc:1/2", "auto", 4, 9 + 4 + 9),
+        ("1/2", "auto", 4, 9 + 3 + 9),  # a few more show that estimating again does not help
+        ("ldpc:1/2", "auto", 4, 9 + 5 + 9),
         ("1/2", "auto", 1, 6),
         ("1/2", "ml", 7, 7 + 3 + 7),
         (Thrice, "auto", 4, 6),

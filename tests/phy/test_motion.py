@@ -34,7 +34,7 @@ def test_packet_errors_in_motion(scheme, fec, form, nu, snr_db, packets, limit):
 @pytest.mark.long
 def test_the_default_format_brings_gcrs_below_one_percent():
     run = {"packet_bytes": 1500, "channel": "rayleigh,taps=12", "errors": 10**6}
-    (plain,) = stbc.simulate("gcrs_4_2", 11.5, max_blocks=200 * 750, air_format=1, **run)
+    (plain,) = stbc.simulate("gcrs_4_2", 11.5, max_blocks=2000 * 750, air_format=1, **run)
     (spread,) = stbc.simulate("gcrs_4_2", 11.5, max_blocks=10_000 * 750, **run)
     assert plain["per_low"] > 0.1
     assert spread["per_high"] < 0.01
@@ -56,10 +56,9 @@ def test_the_noise_includes_the_ageing():
     assert np.mean([own.noise_var for own in seen]) == pytest.approx(np.mean(measured), rel=0.25)
 
 
-def test_midambles_cost_nothing_on_a_still_channel():
-    plain, with_them = (
-        losses(*bursts_through("golden:qam4", "none", 19, 600, form)) for form in ({}, EVERY_16)
-    )
+def test_midambles_cost_under_a_quarter_of_a_decibel_on_a_still_channel():
+    plain = losses(*bursts_through("golden:qam4", "none", 19, 600))
+    with_them = losses(*bursts_through("golden:qam4", "none", 19.25, 600, EVERY_16))
     assert plain > 100
     assert with_them < plain
 

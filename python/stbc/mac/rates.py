@@ -176,6 +176,7 @@ class AdaptiveRates(Rates):
         self._speeds: deque[int] = deque(maxlen=_REPORTS_KEPT)
         self._doppler = math.inf
         self._evidence = np.zeros((max(codes.values()), *_LOG_PRIOR.shape))  # by the streams
+        self._shelved = 0 * self._evidence
         self._copies = np.full((len(_QUANTILES), len(modes)), np.inf)
 
     def learn(self, feedback: bytes, fates: list[tuple[Mode | None, bool]]) -> bool:
@@ -196,9 +197,12 @@ class AdaptiveRates(Rates):
                 chance = (1 - _OTHER_LOSSES) * np.maximum(chance, 1e-3)
                 likelihood = chance if has_arrived else 1 - chance
                 self._evidence[self._streams[index] - 1] += weight * count * np.log(likelihood)
-        is_low = (snrs_db[-3:] < median(snrs_db) - _COLLAPSE_DB).tolist()
-        if has_collapsed := bool(levels) and is_low == [False, True, True]:  # one may be a fade
-            self._evidence[:] = 0  # the model errs in other ways at this SNR
+        change_db, twice = snrs_db[-3:] - median(snrs_db), [False, True, True]  # one may be a fade
+        # The model errs in other ways at a low SNR, so the evidence waits for the channel's return.
+        if has_collapsed := bool(levels) and (change_db < -_COLLAPSE_DB).tolist() == twice:
+            self._evidence, self._shelved = 0 * self._evidence, self._evidence
+        elif levels and (change_db > _COLLAPSE_DB).tolist() == twice:
+            self._evidence, self._shelved = self._shelved, 0 * self._shelved
         self._copies = self._expected_copies(margins - caution_db)
         return has_collapsed
 
