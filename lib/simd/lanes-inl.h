@@ -68,6 +68,19 @@ HWY_INLINE VInt sources_of(LaneMap map)
     return hn::BitCast(di, hn::TableLookupLanes(hn::BitCast(df, hn::Iota(di, 0)), map));
 }
 
+/// Calls `body` with a function that looks `map` up in a vector in memory. Where all lanes have one
+/// source, that is a plain load, which is much cheaper than a shuffle.
+template <class Body>
+HWY_INLINE auto with_look_up(LaneMap map, const Body& body)
+{
+    const VInt sources = sources_of(map);
+    const int lane = hn::GetLane(sources);
+    if (!hn::AllTrue(di, sources == hn::Set(di, lane)))
+        return body([map](const V& values) HWY_ATTR { return hn::TableLookupLanes(values, map); });
+    return body([lane](const V& values)
+                    HWY_ATTR { return splat(reinterpret_cast<const float*>(&values)[lane]); });
+}
+
 HWY_INLINE Mask look_up(Mask mask, LaneMap map)
 {
     return hn::TableLookupLanes(hn::IfThenElseZero(mask, splat(1.0F)), map) > zero();

@@ -376,18 +376,19 @@ template <class Rows>
 void Factorisation::multiply_received(Rows rows, LaneMap map, V* received, V* HWY_RESTRICT z) const
 {
     const Held<Rows> values(rows, received);
-    const V* weights = d_rotation.data();
-    for (int k = 0, size = d_layout.size, stride = d_rows; k < size; ++k, weights += stride) {
-        V sums[2] = {zero(), zero()};
+    with_look_up(map, [&](auto own) HWY_ATTR {
+        const V* weights = d_rotation.data();
+        for (int k = 0, size = d_layout.size, stride = d_rows; k < size; ++k, weights += stride) {
+            V sums[2] = {zero(), zero()};
 #pragma GCC unroll 8
-        for (int i = 0, end = rows; i < end; i += 2) {
+            for (int i = 0, end = rows; i < end; i += 2) {
 #pragma GCC unroll 2
-            for (int j = 0; j < 2; ++j)
-                sums[j] = hn::MulAdd(hn::TableLookupLanes(weights[i + j], map),
-                                     values.values[i + j], sums[j]);
+                for (int j = 0; j < 2; ++j)
+                    sums[j] = hn::MulAdd(own(weights[i + j]), values.values[i + j], sums[j]);
+            }
+            z[k] = sums[0] + sums[1];
         }
-        z[k] = sums[0] + sums[1];
-    }
+    });
 }
 
 void Factorisation::expect_codewords(const ChannelLanes& channels, size_t per_channel)

@@ -14,11 +14,10 @@ namespace gr::stbc::HWY_NAMESPACE
 namespace
 {
 
-template <bool Binary, class Size>
-HWY_NOINLINE Descent descend(Size size, const TreeLayout& layout, const SharedSystem& system,
-                             V reward, V* HWY_RESTRICT amplitudes)
+template <bool Binary, class Size, class LookUp>
+HWY_NOINLINE Descent descend(Size size, LookUp own, const TreeLayout& layout,
+                             const SharedSystem& system, V reward, V* HWY_RESTRICT amplitudes)
 {
-    const LaneMap map = system.map;
     const V* r = system.factor.r.data();
     const V* half_inverse = system.factor.half_inverse.data();
     V metric = zero();
@@ -30,9 +29,9 @@ HWY_NOINLINE Descent descend(Size size, const TreeLayout& layout, const SharedSy
         V rest = system.z[k];
 #pragma GCC unroll 16
         for (int j = size - 1; j > k; --j)
-            rest = hn::NegMulAdd(hn::TableLookupLanes(r[k * size + j], map), path[j], rest);
-        const V diagonal = hn::TableLookupLanes(r[k * size + k], map);
-        Zigzag<Binary> children(rest, hn::TableLookupLanes(half_inverse[k], map), layout.levels[k]);
+            rest = hn::NegMulAdd(own(r[k * size + j]), path[j], rest);
+        const V diagonal = own(r[k * size + k]);
+        Zigzag<Binary> children(rest, own(half_inverse[k]), layout.levels[k]);
         amplitudes[k] = path[k] = children.value();
         const V error = hn::NegMulAdd(diagonal, children.value(), rest);
         const V other = hn::NegMulAdd(diagonal, children.second(), rest);
@@ -51,9 +50,11 @@ Descent descend(const TreeLayout& layout, const SharedSystem& system, V reward, 
 {
     const auto run = [&](auto size) HWY_ATTR {
         V* amplitudes = answer.amplitudes.data();
-        return layout.uniform && layout.levels[0] == 2
-                   ? descend<true>(size, layout, system, reward, amplitudes)
-                   : descend<false>(size, layout, system, reward, amplitudes);
+        return with_look_up(system.map, [&](auto own) HWY_ATTR {
+            return layout.uniform && layout.levels[0] == 2
+                       ? descend<true>(size, own, layout, system, reward, amplitudes)
+                       : descend<false>(size, own, layout, system, reward, amplitudes);
+        });
     };
     return with_size(layout.size, run);
 }

@@ -22,17 +22,19 @@ HWY_INLINE void substitute(const SharedSystem& system, V* HWY_RESTRICT amplitude
 {
     const V* r = system.factor.r.data();
     const V* half_inverse = system.factor.half_inverse.data();
-    with_size(system.factor.size, [&, map = system.map](auto extent) STBC_INLINE_LAMBDA {
-        const int size = extent;
-        V path[max_symbols];
+    with_size(system.factor.size, [&](auto extent) STBC_INLINE_LAMBDA {
+        with_look_up(system.map, [&](auto own) STBC_INLINE_LAMBDA {
+            const int size = extent;
+            V path[max_symbols];
 #pragma GCC unroll 16
-        for (int k = size - 1; k >= 0; --k) {
-            V rest = system.z[k];
+            for (int k = size - 1; k >= 0; --k) {
+                V rest = system.z[k];
 #pragma GCC unroll 16
-            for (int j = size - 1; j > k; --j)
-                rest = hn::NegMulAdd(hn::TableLookupLanes(r[k * size + j], map), path[j], rest);
-            amplitudes[k] = path[k] = decide(k, rest * hn::TableLookupLanes(half_inverse[k], map));
-        }
+                for (int j = size - 1; j > k; --j)
+                    rest = hn::NegMulAdd(own(r[k * size + j]), path[j], rest);
+                amplitudes[k] = path[k] = decide(k, rest * own(half_inverse[k]));
+            }
+        });
     });
 }
 

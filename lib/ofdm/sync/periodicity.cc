@@ -53,6 +53,7 @@ HWY_INLINE HopSums sum_hop(const cf32* samples, const cf32* later, int hop)
 }
 
 constexpr int batch = 256;
+constexpr int usual_hop = 64 / dsp::hops_per_period;
 constexpr int window_hops = 2 * dsp::hops_per_period;
 
 /// One value per hop, with room for whole vectors past the end.
@@ -123,11 +124,12 @@ void add_periodicity(const cf32* samples, int period, int count, float* metric, 
         const int lagged_hops = windows + window_hops - 1;
         const cf32* start = samples + first * hop;
         const auto inner = [=](int t) HWY_ATTR {
-            for (size_t byte = 0; byte < lanes * sizeof(cf32); byte += 64) {
-                const uintptr_t address = next + (first + t) * lanes * sizeof(cf32) + byte;
+            for (size_t byte = 0; byte < usual_hop * sizeof(cf32); byte += 64) {
+                const uintptr_t address = next + (first + t) * usual_hop * sizeof(cf32) + byte;
                 __builtin_prefetch(std::bit_cast<const void*>(address), 0, 2);
             }
-            return sum_hop(start + t * lanes, start + (t + dsp::hops_per_period) * lanes, lanes);
+            const cf32* own = start + t * usual_hop;
+            return sum_hop(own, own + dsp::hops_per_period * usual_hop, usual_hop);
         };
         // Whole vectors are filled past the end, with repeats of the last hop.
         const auto any = [=](int t) HWY_ATTR {
@@ -136,8 +138,8 @@ void add_periodicity(const cf32* samples, int period, int count, float* metric, 
         };
         int t = 0;
         for (; t < hops; t += lanes) {
-            const HopSums sums = hop == lanes && t + lanes <= lagged_hops ? totals<lanes>(t, inner)
-                                                                          : totals<lanes>(t, any);
+            const bool is_inner = hop == usual_hop && t + lanes <= lagged_hops;
+            const HopSums sums = is_inner ? totals<lanes>(t, inner) : totals<lanes>(t, any);
             hn::Store(sums.sum.re, df, sum_re + t);
             hn::Store(sums.sum.im, df, sum_im + t);
             hn::Store(sums.energy, df, energy + t);
