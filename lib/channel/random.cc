@@ -22,33 +22,48 @@ struct Pair {
     VBits low, high;
 };
 
-template <int... Rotations>
-HWY_INLINE void mix(Pair& x)
+/// Each step waits for the last, so several vectors take them side by side.
+constexpr int abreast = 4;
+constexpr size_t batch = size_t{abreast} * lanes;
+
+template <int Rotation, int... Later>
+HWY_INLINE void mix(Pair (&pairs)[abreast])
 {
-    ((x.low = x.low + x.high, x.high = hn::Xor(hn::RotateRight<32 - Rotations>(x.high), x.low)),
-     ...);
+#pragma GCC unroll 4
+    for (Pair& x : pairs) {
+        x.low = x.low + x.high;
+        x.high = hn::Xor(hn::RotateRight<32 - Rotation>(x.high), x.low);
+    }
+    if constexpr (sizeof...(Later) > 0)
+        mix<Later...>(pairs);
 }
 
 /// Salmon, Moraes, Dror and Shaw, "Parallel random numbers: as easy as 1, 2, 3".
-HWY_INLINE Pair threefry(uint64_t key, uint64_t first_counter)
+HWY_INLINE void threefry(uint64_t key, uint64_t first_counter, Pair (&pairs)[abreast])
 {
     const auto low = static_cast<uint32_t>(key);
     const auto high = static_cast<uint32_t>(key >> 32U);
     const uint32_t schedule[3] = {low, high, low ^ high ^ 0x1bd11bdaU};
     const VBits start = hn::Set(du, static_cast<uint32_t>(first_counter));
-    const VBits counter = start + hn::Iota(du, 0);
-    const VBits carry = hn::IfThenElseZero(counter < start, hn::Set(du, 1));
-    Pair x{counter + hn::Set(du, low),
-           carry + hn::Set(du, static_cast<uint32_t>(first_counter >> 32U) + high)};
+#pragma GCC unroll 4
+    for (int i = 0; i < abreast; ++i) {
+        const VBits counter = start + hn::Iota(du, i * lanes);
+        const VBits carry = hn::IfThenElseZero(counter < start, hn::Set(du, 1));
+        pairs[i] = {counter + hn::Set(du, low),
+                    carry + hn::Set(du, static_cast<uint32_t>(first_counter >> 32U) + high)};
+    }
+#pragma GCC unroll 5
     for (uint32_t round = 1; round <= 5; ++round) {
         if (round % 2 == 1)
-            mix<13, 15, 26, 6>(x);
+            mix<13, 15, 26, 6>(pairs);
         else
-            mix<17, 29, 16, 24>(x);
-        x.low = x.low + hn::Set(du, schedule[round % 3]);
-        x.high = x.high + hn::Set(du, schedule[(round + 1) % 3] + round);
+            mix<17, 29, 16, 24>(pairs);
+#pragma GCC unroll 4
+        for (Pair& x : pairs) {
+            x.low = x.low + hn::Set(du, schedule[round % 3]);
+            x.high = x.high + hn::Set(du, schedule[(round + 1) % 3] + round);
+        }
     }
-    return x;
 }
 
 /// Of a normal, positive number. With a mantissa m near 1, log m = 2 artanh((m - 1) / (m + 1)).
@@ -66,33 +81,57 @@ HWY_INLINE V logarithm(V x)
                       series * ratio);
 }
 
+HWY_INLINE V log_of_uniform(VBits bits)
+{
+    const V whole = hn::ConvertTo(df, hn::BitCast(di, hn::ShiftRight<1>(bits)));
+    return logarithm((whole + splat(0.5F)) * splat(0x1p-31F));
+}
+
+HWY_INLINE Complex uniform_phasor(VBits bits)
+{
+    const VInt turn = hn::BitCast(di, bits); // of 2^32
+    const VInt quarters = hn::ShiftRight<30>(turn + hn::Set(di, 1 << 29));
+    const V rest = hn::ConvertTo(df, hn::ShiftLeft<2>(turn));
+    return phasor(rest * splat(std::numbers::pi_v<float> * 0x1p-33F), quarters);
+}
+
 } // namespace
 
 void draw_words(uint64_t key, uint64_t first, size_t count, uint64_t* out)
 {
-    uint32_t halves[2 * lanes];
-    for (size_t i = 0; i < count; i += lanes) {
-        const Pair x = threefry(key, first + i);
-        hn::StoreInterleaved2(x.low, x.high, du, halves);
-        std::memcpy(out + i, halves, std::min<size_t>(lanes, count - i) * sizeof(uint64_t));
+    Pair pairs[abreast];
+    uint32_t halves[2 * batch];
+    for (size_t done = 0; done < count; done += batch) {
+        threefry(key, first + done, pairs);
+        for (int i = 0; i < abreast; ++i)
+            hn::StoreInterleaved2(pairs[i].low, pairs[i].high, du, halves + 2 * i * lanes);
+        std::memcpy(out + done, halves, std::min(batch, count - done) * sizeof(uint64_t));
     }
 }
 
+/// In short loops, since the processor overlaps only the turns of those.
 void draw_gaussians(uint64_t key, uint64_t first, size_t count, float variance, cf32* out)
 {
-    // The generator runs a vector ahead, so that its chain of steps overlaps the others.
-    Pair next = threefry(key, first);
-    for (size_t i = 0; i < count; i += lanes) {
-        const Pair x = next;
-        next = threefry(key, first + i + lanes);
-        const V whole = hn::ConvertTo(df, hn::BitCast(di, hn::ShiftRight<1>(x.low)));
-        const V uniform = (whole + splat(0.5F)) * splat(0x1p-31F);
-        const V radius = hn::Sqrt(hn::Abs(logarithm(uniform)) * splat(variance));
-        const VInt turn = hn::BitCast(di, x.high); // of 2^32
-        const VInt quarters = hn::ShiftRight<30>(turn + hn::Set(di, 1 << 29));
-        const V rest = hn::ConvertTo(df, hn::ShiftLeft<2>(turn));
-        store_up_to(phasor(rest * splat(std::numbers::pi_v<float> * 0x1p-33F), quarters) * radius,
-                    count - i, out + i);
+    constexpr size_t most = 8 * abreast;
+    VBits lows[most], highs[most];
+    V logs[most];
+    for (size_t done = 0; done < count;) {
+        const size_t vectors = std::min(most, (count - done + lanes - 1) / lanes);
+        for (size_t i = 0; i < vectors; i += abreast) {
+            Pair pairs[abreast];
+            threefry(key, first + done + i * lanes, pairs);
+#pragma GCC unroll 4
+            for (int j = 0; j < abreast; ++j) {
+                lows[i + j] = pairs[j].low;
+                highs[i + j] = pairs[j].high;
+            }
+        }
+        for (size_t i = 0; i < vectors; ++i)
+            logs[i] = log_of_uniform(lows[i]);
+        for (size_t i = 0; i < vectors; ++i, done += lanes) {
+            const V radius = hn::Sqrt(hn::Abs(logs[i]) * splat(variance));
+            store_up_to(uniform_phasor(highs[i]) * radius, count - done, out + done);
+        }
     }
 }
 

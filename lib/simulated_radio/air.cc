@@ -43,6 +43,7 @@ public:
         const auto recent = d_emissions.lower_bound(air_time() - time_to_start);
         for (auto past = d_emissions.begin(); past != recent;)
             past = is_needed(past->second) ? std::next(past) : d_emissions.erase(past);
+        d_longest = std::max(d_longest, emission.end_time() - emission.start_time());
         d_emissions.emplace(emission.end_time(), std::move(emission));
         return true;
     }
@@ -56,8 +57,10 @@ public:
     News listen(double rate, double frequency, int64_t first, Antennas& heard) override
     {
         const std::lock_guard lock(d_mutex);
+        const auto last = static_cast<double>(first + std::ssize(heard[0]));
         const auto begin = d_emissions.lower_bound(static_cast<double>(first) / rate);
-        for (const auto& [end, emission] : std::ranges::subrange(begin, d_emissions.end()))
+        const auto end = d_emissions.upper_bound(last / rate + d_longest);
+        for (const auto& [time, emission] : std::ranges::subrange(begin, end))
             emission.add_to(heard[emission.antenna], rate, frequency, first);
         return {};
     }
@@ -74,6 +77,7 @@ private:
     std::mutex d_mutex;
     std::vector<std::weak_ptr<const Options>> d_members;
     std::multimap<double, Emission> d_emissions; ///< by their end
+    double d_longest = 0;                        ///< of any of them, in seconds
     std::map<const void*, std::pair<double, double>> d_needs;
 };
 
