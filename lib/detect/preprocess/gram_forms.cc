@@ -102,6 +102,7 @@ std::vector<int> likely_order(const LatticeCode& code, int n_rx)
     std::vector<uint64_t> words(channels * entries);
     RandomStream(0).words(0, words.size(), words.data()); // alike on all instruction sets
     std::vector<Eigen::MatrixXcd> basis;
+    basis.reserve(size);
     for (int k = 0; k < size; ++k)
         basis.push_back(basis_matrix(code, k));
     std::vector<Eigen::MatrixXd> grams;

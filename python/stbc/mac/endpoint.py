@@ -91,6 +91,8 @@ class Endpoint:
         mismatch: advice, if an end with another key has been heard since the last pairing.
     """
 
+    _status_at: float
+
     def __init__(
         self,
         client: Client,
