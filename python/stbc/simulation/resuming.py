@@ -31,7 +31,7 @@ def outdated(row: Row) -> str:
     is_coded = has_streams and row.cells["fec"] not in ("", "none")
     if is_coded and row.count("packet_errors") and row.number("snr_db") >= _WEAK_STREAM_DB:
         return "has errors of rounding in its outer decoder"
-    # On a flat channel the training alone was as good as a known channel.
+    # On a flat channel the two receivers differ by less than a curve's usual interval.
     estimates = row.cells["known_channel"] == "0" and row.cells["channel"] != "rayleigh"
     if estimates and row.count("packet_errors"):
         return "was counted by a receiver with a noisier estimate of the channel"
