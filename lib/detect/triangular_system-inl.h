@@ -64,6 +64,18 @@ struct SharedSystem {
     const V* z;
 };
 
+/// What is left of z[k] once the amplitudes of `path` above position k are cancelled. `own` looks a
+/// lane's channel up, and `size` is the system's, which the caller may know as a constant.
+template <class LookUp>
+HWY_INLINE V rest_at(int k, int size, const V* r, const V* z, LookUp own, const V* path)
+{
+    V rest = z[k];
+#pragma GCC unroll 16
+    for (int j = size - 1; j > k; --j)
+        rest = hn::NegMulAdd(own(r[k * size + j]), path[j], rest);
+    return rest;
+}
+
 /// What a search found.
 struct Answer {
     explicit Answer(int symbols) : amplitudes(symbols), llr(symbols * max_symbol_bits) {}

@@ -26,10 +26,7 @@ HWY_NOINLINE Descent descend(Size size, LookUp own, const TreeLayout& layout,
     V path[max_symbols];
 #pragma GCC unroll 16
     for (int k = size - 1; k >= 0; --k) {
-        V rest = system.z[k];
-#pragma GCC unroll 16
-        for (int j = size - 1; j > k; --j)
-            rest = hn::NegMulAdd(own(r[k * size + j]), path[j], rest);
+        const V rest = rest_at(k, size, r, system.z, own, path);
         const V diagonal = own(r[k * size + k]);
         Zigzag<Binary> children(rest, own(half_inverse[k]), layout.levels[k]);
         amplitudes[k] = path[k] = children.value();

@@ -28,10 +28,7 @@ HWY_INLINE void substitute(const SharedSystem& system, V* HWY_RESTRICT amplitude
             V path[max_symbols];
 #pragma GCC unroll 16
             for (int k = size - 1; k >= 0; --k) {
-                V rest = system.z[k];
-#pragma GCC unroll 16
-                for (int j = size - 1; j > k; --j)
-                    rest = hn::NegMulAdd(own(r[k * size + j]), path[j], rest);
+                const V rest = rest_at(k, size, r, system.z, own, path);
                 amplitudes[k] = path[k] = decide(k, rest * own(half_inverse[k]));
             }
         });
