@@ -127,14 +127,13 @@ class Rates:
 
     Attributes:
         control: the mode of frames other than data.
-        midambles: the spacings that any frame may have.
         used: how many data packets each mode has carried.
     """
 
     def __init__(self, n_tx: int, modes: Sequence[Mode]) -> None:
         code, *_ = _CODES.get(n_tx, _CODES[2])
         self.control = Mode(schemes.scheme(f"{code}:qam4"), outer_code("1/2"), modes[0].midamble)
-        self.modes, self.midambles = list(modes), [modes[0].midamble]
+        self.modes = list(modes)
         self.latest = self.modes[0]
         self.used: Counter[Mode] = Counter()
 
