@@ -10,7 +10,8 @@ import numpy as np
 
 
 def whole_number(name: str, value: Any, low: int, high: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+    is_whole = isinstance(value, numbers.Real) and value % 1 == 0  # so 2e5 is one
+    if isinstance(value, bool) or not is_whole:
         raise TypeError(f"{name} must be a whole number from {low} to {high}, got {value!r}")
     if not low <= int(value) <= high:
         raise ValueError(f"{name} must be from {low} to {high}, got {value}")

@@ -210,8 +210,16 @@ class BlockFading:
         """The `matrix` of a stream channel, for the packet of this number."""
         if self.multipath is None:
             return self.draw(random, number, 1, n_rx, n_tx)
-        chosen = random.words(number, 1) % np.uint64(len(self.multipath.gains))
-        return self.multipath.of(chosen, n_rx, n_tx)
+        return self.multipath.of(self.chosen(random, number, 1), n_rx, n_tx)
+
+    @property
+    def n_measured(self) -> int:
+        """The matrices of a file, or with multipath its packets."""
+        return 0 if self.measured is None else len(self.measured) // self.n_tones
+
+    def chosen(self, random: _kernels.RandomStream, first: int, count: int) -> np.ndarray:
+        """Which of those the fades from number `first` on meet."""
+        return random.words(first, count) % np.uint64(self.n_measured)
 
     def draw(
         self, random: _kernels.RandomStream, first: int, count: int, n_rx: int, n_tx: int
@@ -223,8 +231,8 @@ class BlockFading:
         if self.measured is not None:
             packets = self.measured.reshape(-1, self.n_tones, *self.measured.shape[1:])
             start, skipped = divmod(first, self.n_tones)
-            words = random.words(start, math.ceil((skipped + count) / self.n_tones))
-            drawn = packets[words % np.uint64(len(packets)), :, :n_rx, :n_tx]
+            chosen = self.chosen(random, start, math.ceil((skipped + count) / self.n_tones))
+            drawn = packets[chosen, :, :n_rx, :n_tx]
             return drawn.reshape(-1, n_rx, n_tx)[skipped:][:count]
         size = n_rx * n_tx
         white = random.gaussians(first * size, count * size, 1).reshape(count, n_rx, n_tx)

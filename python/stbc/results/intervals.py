@@ -1,5 +1,6 @@
 """Confidence intervals of error rates."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,17 +15,49 @@ def interval(
     variance exceeds a binomial one (Korn and Graubard's effective sample size). The true count may
     be so many `fewer` or `more`, and each end allows for that.
     """
-    from scipy.special import betaincinv  # slow to import
-
     per_trial = total / trials
     excess = per_trial
     if 0 < errors < total:
         excess = (squares - errors**2 / trials) / (errors * (1 - errors / total))
     excess = min(max(excess, 1), per_trial)
-    size, least = total / excess, max(errors - fewer, 0) / excess
-    most = min(errors + more, total) / excess
+    least, most = max(errors - fewer, 0), min(errors + more, total)
+    return _clopper_pearson(least / excess, most / excess, total / excess)
+
+
+def _clopper_pearson(least: float, most: float, size: float) -> tuple[float, float]:
+    from scipy.special import betaincinv  # slow to import
+
     low = betaincinv(least, size - least + 1, 0.025) if least else 0
     return float(low), float(betaincinv(most + 1, size - most, 0.975) if most < size else 1)
+
+
+def pooled(
+    rates: Sequence[Sequence[float]], totals: Sequence[float], are_independent: bool = True
+) -> tuple[float, float, float]:
+    """The rate of several runs together, and its interval, from each one's (rate, low, high).
+
+    A run counts as so many independent trials as would give its interval, so whatever widened that
+    carries over. Runs that may all be off in the same way do not narrow each other.
+    """
+    shares = np.divide(totals, sum(totals))
+    rate, low, high = (shares @ np.array(rates)).tolist()
+    if not are_independent:
+        return rate, low, high
+    size = 1 / np.sum(shares**2 / [_effective_size(*run) for run in rates])
+    return rate, *_clopper_pearson(rate * size, rate * size, size)
+
+
+def _effective_size(rate: float, low: float, high: float) -> float:
+    from scipy.optimize import brentq  # slow to import
+
+    rate, high = (1 - rate, 1 - low) if rate > 0.5 else (rate, high)
+
+    def excess(log_size: float) -> float:
+        size = np.exp(log_size)
+        return _clopper_pearson(0, rate * size, size)[1] - high
+
+    most = np.log(1e12 / high) if high > rate else 0  # importance sampling stands for very many
+    return float(np.exp(brentq(excess, 0, most))) if excess(0) > 0 > excess(most) else 1
 
 
 class WeightSum(NamedTuple):
