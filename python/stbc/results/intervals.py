@@ -43,8 +43,11 @@ def pooled(
     rate, low, high = (shares @ np.array(rates)).tolist()
     if not are_independent:
         return rate, low, high
-    size = 1 / np.sum(shares**2 / [_effective_size(*run) for run in rates])
-    return rate, *_clopper_pearson(rate * size, rate * size, size)
+    # Far below 1 an interval scales with its rate, and the beta function loses its digits.
+    scale = min(1, 1e6 * max(run[2] for run in rates))
+    size = 1 / np.sum(shares**2 / [_effective_size(*np.divide(run, scale)) for run in rates])
+    low, high = _clopper_pearson(rate / scale * size, rate / scale * size, size)
+    return rate, low * scale, high * scale
 
 
 def _effective_size(rate: float, low: float, high: float) -> float:
@@ -56,7 +59,7 @@ def _effective_size(rate: float, low: float, high: float) -> float:
         size = np.exp(log_size)
         return _clopper_pearson(0, rate * size, size)[1] - high
 
-    most = np.log(1e12 / high) if high > rate else 0  # importance sampling stands for very many
+    most = np.log(1e9 / high) if high > rate else 0
     return float(np.exp(brentq(excess, 0, most))) if excess(0) > 0 > excess(most) else 1
 
 

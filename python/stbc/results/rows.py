@@ -15,6 +15,7 @@ from ..io.files import replacing
 from ..io.tables import Row, TableWriter
 from ..phy.waveform import Waveform
 from ..schemes.parse import is_built_in_scheme
+from .groups import GROUPED
 
 FORMAT_VERSION = 5
 
@@ -27,13 +28,26 @@ ADDED_COLUMNS = {
     2: ["iterations", "fades"],
     3: [*LINK_COLUMNS, "sweep", "sweep_value"],
     4: ["method", "effective_errors", "trusted"],
-    5: ["identity", "independent_fades", "packets_overflowed", "packets_late", "packets_hurried"],
+    5: [
+        "identity",
+        "independent_fades",
+        "packets_overflowed",
+        "packets_late",
+        "packets_hurried",
+        "erring_matrices",
+        "groups",
+    ],
 }
 
 # The sweeps whose values are no numbers.
 SWEPT_BY_NAME = ("channel", "fec")
 
-_CRC_BITS = 32
+CRC_BITS = 32
+
+_TEXT = {"scheme", "detector", "channel", "fec", "version", "state", "sweep", "sweep_value"}
+_TEXT |= {"method", "identity", "groups"}
+_REAL = {"snr_db", "ebn0_db", "level_db", "bits_per_slot", "nodes_mean", "seconds"}
+_REAL |= {"decode_seconds", *(r + end for r in GROUPED for end in ("", "_low", "_high"))}
 
 COLUMNS = [
     "scheme",
@@ -126,7 +140,7 @@ def sent_rate(fec: OuterCode, packet_bytes: int | None, block_bits: int) -> floa
     """The payload and its CRC, over all bits of the blocks that they are sent in."""
     if not packet_bytes:
         return fec.rate
-    message = 8 * packet_bytes + _CRC_BITS
+    message = 8 * packet_bytes + CRC_BITS
     coded = message if fec.kernel is None else fec.kernel.coded_bits(message)
     return message / (math.ceil(coded / block_bits) * block_bits)
 
@@ -171,6 +185,20 @@ def sweep_value(row: Row) -> float | str | None:
         if key in SWEPT_BY_NAME
         else row.large_number("sweep_value")
     )
+
+
+def as_written(row: Row) -> dict[str, Any]:
+    """The row's values, with any decimal commas of a spreadsheet undone."""
+
+    def value(name: str, cell: str) -> Any:
+        if name in _TEXT or not cell:
+            return cell or None
+        if name == "sample_rate":
+            return row.large_number(name)
+        return row.number(name) if name in _REAL else row.count(name)
+
+    values = {name: value(name, cell) for name, cell in row.cells.items()}
+    return values | {"sweep_value": sweep_value(row)}
 
 
 def write_rows(path: Path, rows: Iterable[dict[str, Any]]) -> None:

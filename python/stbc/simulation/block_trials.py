@@ -5,13 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _kernels
 from ..detectors import Detection
 from ..results.intervals import WeightSum
-from .draws import DATA, FADING, as_known, draw_noise, propagate
+from .draws import DATA, FADING, as_known, draw_noise, matrices_met, propagate
 from .importance import sampler_for
 from .point import Point
-from .tally import Tally, Weights, claims_ml
+from .tally import TRACED_ERRORS, Tally, Weights, claims_ml
 
 
 class _Batch(NamedTuple):
@@ -21,6 +20,8 @@ class _Batch(NamedTuple):
     y: np.ndarray
     h: np.ndarray
     found: Detection
+    failed: np.ndarray  # the blocks with errors
+    wrong: np.ndarray  # and how many bits of each
 
 
 def run_blocks(point: Point, first: int, count: int, tally: Tally) -> None:
@@ -28,6 +29,9 @@ def run_blocks(point: Point, first: int, count: int, tally: Tally) -> None:
     sizes = setting.n_rx, scheme.n_tx, scheme.n_slots
     h = setting.channel.draw_blocks(setting.random(FADING), first, count, *sizes)
     batch = _send_blocks(point, first, h, draw_noise(point, first, count), tally)
+    tally.add_to_groups(first + batch.failed, 1, batch.wrong)
+    if (met := matrices_met(point, first, count)) is not None:
+        tally.matrices += met[batch.failed[:TRACED_ERRORS]].tolist()
     if len(cut := _unsettled(point, batch)):
         _add_doubts(point, batch, cut, np.ones(len(cut)), 1, tally)
 
@@ -47,12 +51,11 @@ def run_weighted(point: Point, first: int, count: int, tally: Tally) -> None:
         energy = np.sum(np.abs(noise[rows]) ** 2, axis=(1, 2), dtype=float)
         return sampler.fades.weigh(draws.rows(rows), energy * 10 ** (point.snr_db / 10))
 
-    wrong = np.count_nonzero(batch.sent != batch.found.bits, axis=1)
-    weights, general_weights = weigh(failed := np.flatnonzero(wrong))
-    by_bit = WeightSum.of(weights * wrong[failed] / scheme.n_bits)
-    tally.weights += Weights(
-        WeightSum.of(weights), by_bit, sampler.evidence(weights, general_weights)
-    )
+    weights, general_weights = weigh(batch.failed)
+    by_bit = weights * batch.wrong / scheme.n_bits
+    evidence = sampler.evidence(weights, general_weights)
+    tally.weights += Weights(WeightSum.of(weights), WeightSum.of(by_bit), evidence)
+    tally.add_to_groups(first + batch.failed, weights, weights * batch.wrong, weights)
     if len(cut := _unsettled(point, batch)):
         _add_doubts(point, batch, cut, weigh(cut)[0], 1 / scheme.n_bits, tally)
 
@@ -73,16 +76,22 @@ def _send_blocks(
     found = point.detector.detect(y, h, noise_var)
     tally.decode_seconds += time.perf_counter() - started
 
-    blocks, wrong_bits, squares = _kernels.count_errors(bits, found.bits)
-    tally.trial_errors += blocks
-    tally.block_errors += blocks
-    tally.block_errors_squared += blocks
+    failed, wrong = _wrong_bits(bits, found.bits)
+    tally.trial_errors += len(failed)
+    tally.block_errors += len(failed)
+    tally.block_errors_squared += len(failed)
     tally.bits += bits.size
-    tally.bit_errors += wrong_bits
-    tally.bit_errors_squared += squares
+    tally.bit_errors += int(wrong.sum())
+    tally.bit_errors_squared += int(wrong @ wrong)
     tally.over_budget += int(np.count_nonzero(found.over_budget))
     tally.add_nodes(found.nodes)
-    return _Batch(bits, y, h, found)
+    return _Batch(bits, y, h, found, failed, wrong)
+
+
+def _wrong_bits(sent: np.ndarray, found: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The blocks with errors, and their counts. Errors are few, so only they are summed."""
+    counts = np.bincount(np.flatnonzero(sent != found) // sent.shape[1])
+    return (failed := np.flatnonzero(counts)), counts[failed]
 
 
 def _unsettled(point: Point, batch: _Batch) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Trials of coded packets without OFDM."""
 
 import time
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -9,10 +10,12 @@ from ..detectors import Detector
 from ..detectors.base import by_codeword
 from ..phy.fallback import DetectorFallback, FallbackPlanner
 from ..phy.payload import BarePayload
-from ..phy.report import require_working_plug_in
+from ..phy.report import Report, require_working_plug_in
 from .draws import FADING, as_known, draw_noise, draw_payload, propagate
 from .point import Point, Setting
-from .tally import Tally
+
+# A payload, the report of it unless it was lost, and the seconds of decoding.
+Outcome = tuple[bytes, Report | None, float]
 
 
 def fallback_of(setting: Setting, detector: Detector) -> DetectorFallback:
@@ -24,7 +27,7 @@ def bare_payload(setting: Setting, detector: Detector, length: int) -> BarePaylo
     return BarePayload(detector.scheme, setting.fec, length, fallback_of(setting, detector))
 
 
-def run_payloads(point: Point, numbers: range, length: int, tally: Tally) -> None:
+def run_payloads(point: Point, numbers: range, length: int) -> Iterator[Outcome]:
     setting, scheme = point.setting, point.detector.scheme
     noise_var = 10 ** (-point.snr_db / 10)
     fades = (setting.fades or 1) * setting.channel.n_tones  # a packet's tones are consecutive draws
@@ -46,7 +49,7 @@ def run_payloads(point: Point, numbers: range, length: int, tally: Tally) -> Non
         if h.ndim == 4:
             y, h, _ = by_codeword(point.detector, y, h, np.zeros((1, 1, 1)))
         report = coder.decode(y, h, noise_var)
-        tally.decode_seconds += time.perf_counter() - started
+        seconds = time.perf_counter() - started
 
         require_working_plug_in(report)
-        tally.add_packet(sent, report, scheme.n_bits)
+        yield sent, report, seconds

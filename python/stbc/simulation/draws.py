@@ -35,6 +35,14 @@ def propagate(h: np.ndarray, x: np.ndarray, noise: np.ndarray) -> np.ndarray:
     return y.reshape(h.shape[:3]).swapaxes(1, 2)
 
 
+def matrices_met(point: Point, first: int, count: int) -> np.ndarray | None:
+    """Which of a file's matrices these trials meet, if each meets just one."""
+    setting, channel = point.setting, point.setting.channel
+    if not channel.n_measured or "coherence" in channel.options or (setting.fades or 1) > 1:
+        return None
+    return channel.chosen(setting.random(FADING), first, count)
+
+
 def draw_payload(setting: Setting, number: int, length: int) -> bytes:
     return np.packbits(setting.random(DATA).bits(8 * length * number, 8 * length)).tobytes()
 

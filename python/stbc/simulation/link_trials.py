@@ -1,6 +1,7 @@
 """Trials of packets on the whole OFDM link."""
 
 import time
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,10 @@ from ..phy.header import SEQUENCE_MODULUS
 from ..phy.receiver import OfflineReceiver
 from ..phy.report import require_working_plug_in
 from ..phy.waveform import Waveform
-from .coded_trials import fallback_of
+from .coded_trials import Outcome, fallback_of
 from .draws import FADING, draw_payload
 from .known_channel import KnownChannelReceiver
 from .point import Point, Setting
-from .tally import Tally
 
 
 def link_channel(setting: Setting, n_tx: int, snr_db: float) -> dict[str, Any]:
@@ -34,7 +34,7 @@ class _QuietReceiver(OfflineReceiver):
     _logs_why_packets_fail = False  # here they are meant to
 
 
-def run_packets(point: Point, numbers: range, length: int, tally: Tally) -> None:
+def run_packets(point: Point, numbers: range, length: int) -> Iterator[Outcome]:
     setting, scheme = point.setting, point.detector.scheme
     waveform, codes = setting.waveform or Waveform(), [scheme, setting.fec]
     transmitter = Transmitter(scheme.n_tx, scheme, setting.fec, **waveform._asdict())
@@ -63,9 +63,9 @@ def run_packets(point: Point, numbers: range, length: int, tally: Tally) -> None
             # Silence up to a multiple of the scan's step keeps each packet apart from the last.
             silence = 4 * waveform.fft_size + -received.shape[1] % waveform.fft_size
             reports = receiver.push(np.pad(received, ((0, 0), (0, silence)))) + receiver.finish()
-        tally.decode_seconds += time.perf_counter() - started
+        seconds = time.perf_counter() - started
 
         for report in reports:
             require_working_plug_in(report)
         found = next((r for r in reports if r.payload and len(r.payload) == length), None)
-        tally.add_packet(sent, found, scheme.n_bits)
+        yield sent, found, seconds

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from itertools import zip_longest
+from itertools import islice, zip_longest
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from .._version import __version__
 from ..channels.deep_fades import PLAIN_SHARE
 from ..io.tables import Row
+from ..results.groups import groups_cell, groups_of
 from ..results.intervals import WeightSum, interval
 from ..results.rows import (
     COLUMNS,
@@ -20,7 +21,7 @@ from ..results.rows import (
     sent_rate,
 )
 from .point import Point, Setting
-from .tally import Tally, Weights
+from .tally import TRACED_ERRORS, Tally, Weights
 
 COUNTS = ("blocks", "block_errors", "bits", "bit_errors", "over_budget")
 _HIDDEN = ("trials", "trial_errors", "block_errors_squared", "bit_errors_squared", "nodes")
@@ -90,6 +91,7 @@ def row_of(point: Point, t: Tally) -> dict[str, Any]:
         row["trusted"] = int(t.weights.is_trusted)
         hidden += [repr(value) for sums in t.weights for value in sums]
     bins = [f"{b}:{n}" for b, n in sorted(t.node_bins.items())]
+    bins += [f"@{matrix}:{n}" for matrix, n in sorted(Counter(t.matrices).items())]
     return row | {
         "ebn0_db": point.snr_db - 10 * math.log10(rate),
         "bits_per_slot": rate,
@@ -102,6 +104,8 @@ def row_of(point: Point, t: Tally) -> dict[str, Any]:
         "format": FORMAT_VERSION,
         "state": " ".join(["s", *hidden, *bins]),
         "identity": identity_cell(point.digests),
+        "erring_matrices": t.erring_matrices,
+        "groups": groups_cell(t.groups),
     }
 
 
@@ -115,7 +119,9 @@ def tally_of(row: Row) -> Tally:
         if row.cells["method"] == IMPORTANCE:
             sums = _sums_of(words[:9]).reshape(3, 3).tolist()
             words, weights = words[9:], Weights(*(WeightSum(*values) for values in sums))
-        bins = Counter({int(b): int(n) for b, n in (word.split(":") for word in words)})
+        found = {key: int(n) for key, n in (word.split(":") for word in words)}
+        bins = Counter({int(key): n for key, n in found.items() if key[:1] != "@"})
+        met = Counter({int(key[1:]): n for key, n in found.items() if key[:1] == "@"})
         if hidden["trials"] < 1 or row.count("blocks") % hidden["trials"]:
             raise ValueError
     except ValueError:
@@ -123,6 +129,7 @@ def tally_of(row: Row) -> Tally:
     counts: dict[str, Any] = hidden | doubts | {name: row.count(name) for name in COUNTS}
     counts["lost"] = row.count("packets_lost") if row.cells["packets_lost"] else 0
     times = {name: row.number(name) for name in ("seconds", "decode_seconds")}
+    counts |= {"groups": groups_of(row), "matrices": [*islice(met.elements(), TRACED_ERRORS)]}
     return Tally(**counts | times, node_bins=bins, weights=weights)
 
 

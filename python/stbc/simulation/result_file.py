@@ -10,17 +10,17 @@ from ..results.rows import (
     COLUMNS,
     FORMAT_VERSION,
     LINK_COLUMNS,
+    as_written,
     columns_of,
     digests_of,
     identity_cell,
     migrated,
     spoilt_fec,
-    sweep_value,
     write_rows,
 )
 from .identity import Identities
 from .point import Point
-from .point_rows import COUNTS, row_of, shared_cells, tally_of
+from .point_rows import row_of, shared_cells, tally_of
 from .resuming import changed_part, outdated, parts_now
 from .settings import Settings
 from .tally import Tally
@@ -38,7 +38,7 @@ class Usual(NamedTuple):
 
 def usual_settings(path: Path | None, is_coded: bool) -> Usual:
     """Those of a run that names none. A file goes on as it began."""
-    rows = [_as_written(row) for row in _read(path)]
+    rows = [as_written(row) for row in _read(path)]
     detectors, formats = ({row[name] for row in rows} for name in ("detector", "air_format"))
     is_ml = not is_coded or ("ml" in detectors and "auto" not in detectors)
     return Usual(
@@ -76,43 +76,6 @@ def _read(path: Path | None) -> list[Row]:
     return [migrated(row) for row in rows]
 
 
-def _as_written(row: Row) -> dict[str, Any]:
-    """The row's cells, with any decimal commas of a spreadsheet undone."""
-    text = (
-        "scheme",
-        "detector",
-        "channel",
-        "fec",
-        "version",
-        "state",
-        "sweep",
-        "sweep_value",
-        "method",
-        "identity",
-    )
-    whole: tuple[str, ...] = (*COUNTS, "packets", "packet_errors", "packets_lost")
-    whole += (
-        "nodes_p999",
-        "packet_bytes",
-        "iterations",
-        "fades",
-        "seed",
-        "effective_errors",
-        "trusted",
-    )
-    whole += tuple(name for name in LINK_COLUMNS if name != "sample_rate")
-    return {
-        name: cell or None
-        if name in text or not cell
-        else row.count(name)
-        if name in whole
-        else row.large_number(name)
-        if name == "sample_rate"
-        else row.number(name)
-        for name, cell in row.cells.items()
-    } | {"sweep_value": sweep_value(row)}
-
-
 class ResultFile:
     """Holds the tallies of all points. With no path, it holds them only in memory."""
 
@@ -124,7 +87,7 @@ class ResultFile:
         self._unsaved: dict[Key, Point] = {}
         self.tallies: dict[Key, Tally] = {}
         for row in _read(path):
-            cells, wanted = _as_written(row), {"sweep": settings.key}
+            cells, wanted = as_written(row), {"sweep": settings.key}
             if cells["sweep"] == settings.key:
                 wanted = shared_cells(settings[cells["sweep_value"]])
             for name, value in sorted(wanted.items(), key=lambda item: item[0] in LINK_COLUMNS):
@@ -145,6 +108,9 @@ class ResultFile:
                 raise ValueError(f"{row.where} {problem}; {_ADVICE}")
             known = {column: digest for column, digest in parts.items() if digest}
             cells["identity"] = identity_cell(digests_of(row) | known)
+        # The curves stay in the order in which they were first asked for: gaps are to the first.
+        names = [key[:2] for key in self._rows] + [(str(p.scheme), str(p)) for p in pairs]
+        self._places = {name: place for place, name in enumerate(dict.fromkeys(names))}
 
     def add(self, point: Point, tally: Tally) -> None:
         self.tallies[point.key] = self.tallies.get(point.key, Tally()) + tally
@@ -155,4 +121,5 @@ class ResultFile:
             return
         self._rows |= {key: row_of(p, self.tallies[key]) for key, p in self._unsaved.items()}
         self._unsaved.clear()
-        write_rows(self._path, (self._rows[key] for key in sorted(self._rows)))
+        keys = sorted(self._rows, key=lambda key: (self._places[key[:2]], key))
+        write_rows(self._path, (self._rows[key] for key in keys))

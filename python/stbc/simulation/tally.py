@@ -5,9 +5,11 @@ from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import _kernels
 from ..phy import Report
+from ..results.groups import GROUPS, no_groups
 from ..results.intervals import NO_WEIGHTS, WeightSum
 from ..schemes.detector_spec import DetectorSpec, is_built_in
 
@@ -16,6 +18,9 @@ _BIN_SHIFT = 20
 
 # With fewer effective errors, a heavy tail of weights may not have shown yet.
 _TRUSTED_ERRORS, _EVIDENCE = 50, 20
+
+# Of so many errors it is kept which measured matrix they met.
+TRACED_ERRORS = 1000
 
 
 def claims_ml(detector: str) -> bool:
@@ -65,12 +70,26 @@ class Tally:
     decode_seconds: float = 0.0
     node_bins: Counter[int] = field(default_factory=Counter)
     weights: Weights = field(default_factory=Weights)
+    groups: np.ndarray = field(default_factory=no_groups)
+    matrices: list[int] = field(default_factory=list)  # of a file, that the first errors met
+
+    def __post_init__(self) -> None:
+        self.matrices = self.matrices[:TRACED_ERRORS]
 
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))
 
-    def add_packet(self, sent: bytes, report: Report | None, block_bits: int) -> None:
-        """Adds a packet's errors. Without a report it is lost, and wrong in all its blocks."""
+    def add_to_groups(
+        self, numbers: ArrayLike, block_errors: ArrayLike, bit_errors: ArrayLike, trials: Any = 1
+    ) -> None:
+        """For failed trials. `trials` is what each counts as, which is its weight if it has one."""
+        group, *errors = np.broadcast_arrays(
+            np.atleast_1d(numbers) % GROUPS, trials, block_errors, bit_errors
+        )
+        self.groups += [np.bincount(group, counts, GROUPS) for counts in errors]
+
+    def add_packet(self, sent: bytes, report: Report | None, block_bits: int) -> tuple[int, int]:
+        """Adds and returns a packet's wrong blocks and bits. A lost one is wrong in all blocks."""
         payload = report.payload if report and report.payload else bytes(len(sent))
         wrong = np.unpackbits(np.frombuffer(payload, np.uint8) ^ np.frombuffer(sent, np.uint8))
         by_block = np.logical_or.reduceat(wrong, np.arange(0, len(wrong), block_bits))
@@ -90,6 +109,15 @@ class Tally:
             self.doubtful_successes += report.ok
             self.doubtful_bits += bits
             self.doubtful_right_bits += len(wrong) - bits
+        return blocks, bits
+
+    @property
+    def erring_matrices(self) -> int | None:
+        """The fewest that carry 90% of the traced errors."""
+        if not self.matrices:
+            return None
+        carried = np.cumsum(sorted(Counter(self.matrices).values(), reverse=True))
+        return int(np.searchsorted(10 * carried, 9 * carried[-1])) + 1
 
     def add_nodes(self, nodes: np.ndarray) -> None:
         total, counts = _kernels.count_nodes(nodes, _BIN_SHIFT)

@@ -6,6 +6,7 @@ from .._util.interrupts import check_interrupt
 from ..results.rows import IMPORTANCE
 from .block_trials import run_blocks, run_weighted
 from .coded_trials import run_payloads
+from .draws import matrices_met
 from .link_trials import run_packets
 from .point import Point
 from .tally import Tally
@@ -18,8 +19,7 @@ def run_trials(point: Point, first: int, end: int) -> Tally:
     started = time.perf_counter()
     tally = Tally(trials=end - first, blocks=(end - first) * point.blocks_per_trial)
     if (length := point.setting.packet_bytes) is not None:
-        run = run_packets if point.setting.fades is None else run_payloads
-        run(point, range(first, end), length, tally)
+        _count_packets(point, range(first, end), length, tally)
     else:
         run_batch = run_weighted if point.setting.method == IMPORTANCE else run_blocks
         batch = max(16, _BATCH_SLOTS // point.detector.scheme.n_slots)
@@ -28,3 +28,14 @@ def run_trials(point: Point, first: int, end: int) -> Tally:
             run_batch(point, start, min(batch, end - start), tally)
     tally.seconds = time.perf_counter() - started
     return tally
+
+
+def _count_packets(point: Point, numbers: range, length: int, tally: Tally) -> None:
+    run = run_packets if point.setting.fades is None else run_payloads
+    met = matrices_met(point, numbers.start, len(numbers))
+    for number, (sent, report, seconds) in zip(numbers, run(point, numbers, length), strict=True):
+        tally.decode_seconds += seconds
+        blocks, bits = tally.add_packet(sent, report, point.detector.scheme.n_bits)
+        if not (report and report.ok):
+            tally.add_to_groups(number, blocks, bits)
+            tally.matrices += [] if met is None else [int(met[number - numbers.start])]
