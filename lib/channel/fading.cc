@@ -8,6 +8,7 @@
 
 #include "simd/lanes-inl.h"
 
+#include <algorithm>
 #include <bit>
 #include <cmath>
 
@@ -75,12 +76,40 @@ namespace gr::stbc
 HWY_EXPORT(add_products);
 HWY_EXPORT(compare_bits);
 
+namespace
+{
+
+/// One step along an array: an antenna's gain from its neighbour's and a fresh Gaussian.
+class Recursion
+{
+public:
+    // Rounding can leave a correlation of size 1 just outside the unit circle.
+    explicit Recursion(cf32 correlation)
+        : d_real(correlation.real()), d_imag(correlation.imag()),
+          d_fresh(std::sqrt(std::max(0.0F, 1 - d_real * d_real - d_imag * d_imag)))
+    {
+    }
+
+    cf32 operator()(cf32 neighbour, cf32 white) const
+    {
+        const cf32 turned(-neighbour.imag(), neighbour.real());
+        return d_real * neighbour + d_fresh * white + d_imag * turned;
+    }
+
+private:
+    float d_real;
+    float d_imag;
+    float d_fresh;
+};
+
+} // namespace
+
 void Fading::shape(cf32* h, size_t count) const
 {
-    if (rice_k == 0 && tx_correlation == 0 && rx_correlation == 0)
+    if (rice_k == 0 && tx_correlation == 0.0F && rx_correlation == 0.0F)
         return;
-    const float tx_fresh = std::sqrt(1 - tx_correlation * tx_correlation);
-    const float rx_fresh = std::sqrt(1 - rx_correlation * rx_correlation);
+    const Recursion along_tx(tx_correlation);
+    const Recursion along_rx(rx_correlation);
     const float scattered = std::sqrt(1 / (rice_k + 1));
     const float direct = std::sqrt(rice_k / (rice_k + 1));
     const int size = n_rx * n_tx;
@@ -88,10 +117,10 @@ void Fading::shape(cf32* h, size_t count) const
     for (const cf32* end = h + count * size; h != end; h += size) {
         for (int rx = 0; rx < n_rx; ++rx) {
             for (int i = rx * n_tx + 1; i < (rx + 1) * n_tx; ++i)
-                h[i] = tx_correlation * h[i - 1] + tx_fresh * h[i];
+                h[i] = along_tx(h[i - 1], h[i]);
         }
         for (int i = n_tx; i < size; ++i)
-            h[i] = rx_correlation * h[i - n_tx] + rx_fresh * h[i];
+            h[i] = along_rx(h[i - n_tx], h[i]);
         for (int i = 0; i < size; ++i)
             h[i] = scattered * h[i] + direct;
     }

@@ -9,9 +9,9 @@ namespace gr::stbc
 struct Fading {
     int n_rx = 1;
     int n_tx = 1;
-    float rice_k = 0;         ///< power of the direct path, an all-ones matrix, over the rest
-    float tx_correlation = 0; ///< antennas i and j correlate by this to the power |i - j|
-    float rx_correlation = 0; ///< likewise
+    float rice_k = 0;        ///< power of the direct path, an all-ones matrix, over the rest
+    cf32 tx_correlation = 0; ///< E[h_i conj(h_k)] is this to the power i - k, for antennas i >= k
+    cf32 rx_correlation = 0; ///< likewise; both are at most 1 in size
 
     /// Turns `count` matrices of independent unit Gaussians into channels, in place.
     void shape(cf32* h, size_t count) const;

@@ -41,7 +41,7 @@ void bind_random(py::module_& module)
 void bind_fading(py::module_& module)
 {
     py::class_<Fading>(module, "Fading")
-        .def(py::init<int, int, float, float, float>())
+        .def(py::init<int, int, float, cf32, cf32>())
         .def("shape", [](const Fading& fading, Array<cf32> h) {
             require_shape(h, {any, fading.n_rx, fading.n_tx});
             without_gil([&] { fading.shape(h.mutable_data(), h.shape(0)); });
