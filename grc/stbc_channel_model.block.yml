@@ -90,13 +90,13 @@ parameters:
     hide: part
 -   id: tx_correlation
     label: TX Correlation
-    dtype: real
+    dtype: complex
     default: 0
     category: Fading
     hide: part
 -   id: rx_correlation
     label: RX Correlation
-    dtype: real
+    dtype: complex
     default: 0
     category: Fading
     hide: part
@@ -214,7 +214,7 @@ asserts:
 - ${ 1 <= n_rx <= 16 }
 - ${ min(coherence, doppler_hz, speed_kmh, rice_k, phase_noise_hz) >= 0 }
 - ${ not (doppler_hz and speed_kmh) }
-- ${ max(abs(tx_correlation), abs(rx_correlation)) <= 1 }
+- ${ max(abs(tx_correlation), abs(rx_correlation)) <= 1.000001 }
 - ${ abs(clock_offset_ppm) <= 999 }
 - ${ not (channel_output and clock_offset_ppm) }
 
@@ -267,11 +267,11 @@ documentation: |-
     Interferers: such as [{"sir_db": 15, "frequency_hz": 1e5}] for a tone. "bandwidth_hz" makes it noise. Without a frequency, the seed draws one.
     Doppler, or Speed and Carrier: above 0, the fading is continuous instead.
     Rice K: the power of a direct path over the scattered power, linear.
-    Correlation: antennas i and j correlate by this to the power |i - j|.
+    Correlation: E[h_i conj(h_k)] is this to the power i - k, for antennas i >= k. It may be complex, such as 0.5+0.3j.
     Profile: one of 3GPP's or of 802.11n's (tgn), or type the path of a CSV file with the columns delay_ns and power_db.
     Tap Powers: without a Profile, relative linear powers, one sample apart or at the Delays.
     TDL Delay Spread: None is 100 ns.
-    Fixed Matrix: RX by TX, such as [[1, 0], [0, 1]], in place of the fading. A list of matrices, or a file of measured ones such as "run.channels.npy", is used in turn. So are those of your own function, named in quotes as "FILE.py:Name". Subcarriers are replayed as multipath, a packet for each fade; with a Channel Output, one subcarrier for each fade.
+    Fixed Matrix: RX by TX, such as [[1, 0], [0, 1]], in place of the fading. A list of matrices, or a file of measured ones such as "run.channels.npy", is used in turn. So are those of your own function, named in quotes as "FILE.py:Name", and those of "awgn" or "nakagami,m=2". Subcarriers are replayed as multipath, a packet for each fade; with a Channel Output, one subcarrier for each fade.
     TX Gains, RX Gains: a factor for each antenna, such as [1, 0] to switch the second off.
     Phase Noise: the linewidth of an oscillator that all antennas share.
     Front Ends: None leaves a fault out. The images and the leakage are levels against the signal, such as -35. Back-off is how far each antenna's mean power lies below its amplifier's saturation. The ADC also clips I and Q at 1.

@@ -7,7 +7,9 @@ from collections.abc import Collection, Mapping
 from .checks import real_number, whole_number
 
 _PREFIXES = {"u": 1e-6, "µ": 1e-6, "m": 1e-3, "": 1, "k": 1e3, "M": 1e6, "G": 1e9}
-_OPTION = re.compile(r",\s*(\w+)\s*=\s*([^,/\\]*?)\s*$")
+_NUMBER = r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?"
+# A slash marks a path, except between numbers.
+_OPTION = re.compile(rf",\s*(\w+)\s*=\s*([^,/\\]*?|{_NUMBER}(?:/{_NUMBER})+)\s*$")
 
 
 def split_options(text: str) -> tuple[str, dict[str, str]]:
@@ -62,4 +64,8 @@ def whole_option(key: str, text: str, low: int, high: int) -> int:
 
 
 def _short(value: object) -> str:
+    if isinstance(value, tuple):
+        return "/".join(map(_short, value))
+    if isinstance(value, complex):
+        return repr(value).strip("()")
     return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)

@@ -64,9 +64,16 @@ class Differences(NamedTuple):
         counts = left.counts[: middle + 1] * np.append(np.full(middle, 2), 1)
         return cls(Terms(left.matrices[: middle + 1], counts), right, repeats)
 
-    def polynomials(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        """In chunks: the coefficients of t, t^2, ... in det(I + t D D^H), counts and indices."""
+    def polynomials(
+        self, through: np.ndarray | None = None
+    ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """In chunks: the coefficients of t, t^2, ... in det(I + t D D^H), counts and indices.
+
+        With `through` they are those of `through @ D`, also where that hides the difference.
+        """
         left, right = self.left.matrices, self.right.matrices
+        if through is not None:
+            left, right = through @ left, through @ right
         if left.shape[1] > left.shape[2]:  # the smaller Gram matrix has the same polynomial
             left, right = (np.ascontiguousarray(side.swapaxes(1, 2)) for side in (left, right))
         step = max(1, _CHUNK // len(right))
@@ -77,6 +84,8 @@ class Differences(NamedTuple):
             indices = first * len(right) + np.arange(len(counts))
             if not coefficients[0].all():
                 kept = coefficients[0] > 0
+                if through is not None:
+                    kept[~kept] = self.at(indices[~kept]).any(axis=(1, 2))
                 coefficients, counts, indices = coefficients[:, kept], counts[kept], indices[kept]
             yield coefficients, counts, indices
 

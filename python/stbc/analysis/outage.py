@@ -36,8 +36,9 @@ def outage(
 ) -> Any:
     """For each SNR, how often the channel's capacity is below the rate, with equal powers.
 
-    A model is sampled by importance, with a warning if that leaves it less sure than 10%. Measured
-    matrices are all counted. Your own function is drawn two million times.
+    A Gaussian model is sampled by importance and `nakagami` two million times, with a warning if
+    that leaves it less sure than 10%. `awgn` gives 0 or 1. Measured matrices are all counted. Your
+    own function is drawn two million times.
 
     Args:
         bits_per_slot: the rate, in bits per channel use.
@@ -66,6 +67,9 @@ def outage(
     if fading.measured is not None and (len(lengths) == 1 or fading.n_tones > 1):
         h = fading.measured[:, :n_rx, :n_tx].reshape(-1, fading.n_tones, n_rx, n_tx)
         found = _by_packets(h, lengths, rate, snr)
+    elif fading.is_fixed:
+        h = fading.draw(_kernels.RandomStream(0), 0, 1, n_rx, n_tx)
+        found = _is_out(h[None], np.ones(1), rate, snr).astype(float)
     elif fading.is_model and len(lengths) * n_tx <= MAX_COLUMNS:
         found = _by_importance(fading, n_rx, n_tx, lengths, rate, snr.ravel())
     else:
@@ -82,6 +86,8 @@ def _by_plain_draws(
         h = fading.draw_blocks(_kernels.RandomStream(0), first, batch, n_rx, n_tx, slots)
         h = h.reshape(batch, -1, n_rx, n_tx)
         total += _is_out(h, np.ones(h.shape[1]), rate, snr).sum(axis=1)
+    if fading.is_built_in:
+        _warn_if_rough(snr.ravel()[total <= _SURE_OUTAGES])
     return total / (batch * len(starts))
 
 
@@ -110,10 +116,14 @@ def _by_importance(
         weights, _ = fades.weigh(draws.rows(ever))
         total += is_out[:, ever] @ weights
         squares += is_out[:, ever] @ weights**2
-    if (is_rough := total**2 <= _SURE_OUTAGES * squares).any():
-        lowest = 10 * math.log10(snr[is_rough].min())
-        _log.warning("the outage probability is uncertain by over 10%% at %g dB", lowest)
+    _warn_if_rough(snr[total**2 <= _SURE_OUTAGES * squares])
     return np.minimum(total / (batch * len(starts)), 1)
+
+
+def _warn_if_rough(snr: np.ndarray) -> None:
+    if len(snr):
+        lowest = 10 * math.log10(snr.min())
+        _log.warning("the outage probability is uncertain by over 10%% at %g dB", lowest)
 
 
 def outage_probability(

@@ -10,60 +10,30 @@ from typing import Any
 import numpy as np
 
 from .. import _kernels
-from .._util.checks import as_complex64, number_array, suggestion, whole_number
+from .._util.checks import as_complex64, number_array, suggestion
 from .._util.inputs import say_understood
-from .._util.options import join_options, real_option, refuse_unknown, split_options, whole_option
+from .._util.options import join_options
 from .._util.plug_ins import PlugIn, is_reference, refuse_bare_file
-from ..io.arrays.channel_file import FILE_OPTIONS, read_channels
+from ..io.arrays.channel_file import read_channels
+from .models import (
+    MODELS,
+    NOT_GAUSSIAN,
+    OPTIONS,
+    is_profile,
+    read_options,
+    split_channel,
+    stream_settings,
+)
 from .multipath import Multipath, multipath_in
-from .profiles import MAX_PATHS, PROFILES, delay_profile
+from .nakagami import nakagami
+from .profiles import PROFILES, delay_profile
+from .spatial import GAINS, antenna_gains, fading
 from .tones import by_packet, tone_axis, used_tones
-from .units import quantity, unit_note
 from .user import draw_matrices
 
+__all__ = ["MODELS", "OPTIONS", "WIDEBAND", "BlockFading"]
+
 WIDEBAND = "measured_wideband_"  # how the name of a replay with multipath begins
-
-_TABLES = (".csv", ".tsv", ".txt")
-
-# Each model's name, and the options that it implies.
-MODELS: dict[str, dict[str, str]] = {
-    "rayleigh": {},
-    "rice": {"k": "1"},
-    "correlated": {"tx": "0.5", "rx": "0.5"},
-    "fast": {"coherence": "1"},
-}
-_SPATIAL = {
-    "k": (0, 1e6, "rice_k"),
-    "tx": (-1, 1, "tx_correlation"),
-    "rx": (-1, 1, "rx_correlation"),
-}
-_OFF_LINK = {"csi_error": (0, 1e3, "csi_error"), "coherence": (1, 512)}
-
-# On the link: each option's range, and the setting of a stream channel or its interferer.
-_LINK = {
-    "cfo": (-1e9, 1e9, "carrier_offset_hz"),
-    "ppm": (-999, 999, "clock_offset_ppm"),
-    "linewidth": (0, 1e9, "phase_noise_hz"),
-    "tx_image": (-200, 0, "tx_image_db"),
-    "rx_image": (-200, 0, "rx_image_db"),
-    "leakage": (-200, 20, "lo_leakage_db"),
-    "backoff": (-20, 200, "backoff_db"),
-}
-_INTERFERER = {
-    "sir": (-200, 200, "sir_db"),
-    "interferer_freq": (-1e9, 1e9, "frequency_hz"),
-    "interferer_width": (0, 1e9, "bandwidth_hz"),
-}
-_MOTION = {
-    "speed": (0, 1e6, "speed_kmh"),
-    "carrier": (1, 1e15, "carrier_hz"),
-    "doppler": (0, 1e9, "doppler_hz"),
-}
-_SPREAD = {"spread": (0, 1e9, "delay_spread_ns")}
-_TAPS = {"taps": (1, MAX_PATHS), "decay": (0, 1e6)}
-_SPACING = {"spacing": (1e-9, 1e12, "spacing")}
-
-OPTIONS = (*_SPATIAL, *_OFF_LINK, *_TAPS, *_SPREAD, *_MOTION, *_INTERFERER, *_LINK, *_SPACING)
 
 
 @dataclass(frozen=True)
@@ -71,7 +41,7 @@ class BlockFading:
     """docs/experiments.md lists the models and options."""
 
     name: str
-    options: dict[str, float] = field(default_factory=dict)
+    options: dict[str, Any] = field(default_factory=dict)
     measured: np.ndarray | None = None  # (count, n_rx, n_tx), of mean power 1
     function: PlugIn | None = None
     paths: dict[str, Any] = field(default_factory=dict)  # a stream channel's profile and delays
@@ -91,17 +61,16 @@ class BlockFading:
         if not isinstance(source, str | os.PathLike):
             array = number_array("channel", source)
             return cls._from_matrices(array, ["n"] * (array.ndim - 2), {})
-        name, written = split_options(str(source))
+        name, written = split_channel(str(source))
         is_function = isinstance(source, str) and is_reference(name) and not os.path.isfile(name)
-        is_profile = name.lower() in PROFILES or name.lower().endswith(_TABLES)
-        if is_profile and not link:
+        options = read_options(name, written, link or is_profile(name), is_function)
+        if is_profile(name) and not link:
             raise ValueError(f"channel {name} is a delay profile, which needs the link: add --link")
-        options = _options(name, written, link, is_profile, is_function)
         if name in MODELS:
             return cls(name, options)
         if name.lower() in PROFILES:
             return cls(name.lower(), options, paths={"profile": name.lower()})
-        if is_profile:
+        if is_profile(name):
             table = delay_profile(name, None, None)
             digest = hashlib.sha256(np.array([table.delays_ns, table.powers], "<f4").tobytes())
             paths = {"profile": table.powers, "delays_ns": table.delays_ns}
@@ -124,13 +93,13 @@ class BlockFading:
         return text in MODELS or text in PROFILES
 
     @classmethod
-    def _from_function(cls, source: Any, options: dict[str, float]) -> "BlockFading":
+    def _from_function(cls, source: Any, options: dict[str, Any]) -> "BlockFading":
         function = PlugIn("channel", source)
         return cls(function.name, options, function=function)
 
     @classmethod
     def _from_matrices(
-        cls, array: np.ndarray, axes: list[str], options: dict[str, float]
+        cls, array: np.ndarray, axes: list[str], options: dict[str, Any]
     ) -> "BlockFading":
         if array.ndim < 2 or array.shape[-2] > _kernels.MAX_RX or array.shape[-1] > _kernels.MAX_TX:
             raise ValueError(
@@ -181,12 +150,23 @@ class BlockFading:
         return join_options(self.name, self.options)
 
     @property
-    def is_model(self) -> bool:
-        """Whether a stream channel can fade like this by itself."""
+    def is_built_in(self) -> bool:
+        """Whether its string says everything, without a file's matrices or a user's function."""
         return self.measured is None and self.function is None
+
+    @property
+    def is_model(self) -> bool:
+        """Whether it is Gaussian, so that a stream channel can fade like this by itself."""
+        return self.is_built_in and self.name not in NOT_GAUSSIAN
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether every draw is the same matrix."""
+        return self.is_built_in and self.name == "awgn"
 
     def require_antennas(self, n_rx: int, n_tx: int) -> None:
         """Also says what a file gave, now that it is known how much of it is used."""
+        antenna_gains(self.options, n_rx, n_tx)
         if self.measured is None:
             return
         count, *have = self.measured.shape
@@ -234,9 +214,23 @@ class BlockFading:
             chosen = self.chosen(random, start, math.ceil((skipped + count) / self.n_tones))
             drawn = packets[chosen, :, :n_rx, :n_tx]
             return drawn.reshape(-1, n_rx, n_tx)[skipped:][:count]
+        h = self._before_gains(random, first, count, n_rx, n_tx)
+        if self.options.keys() & GAINS:
+            h *= np.outer(*antenna_gains(self.options, n_rx, n_tx)).astype(np.float32)
+        return h
+
+    def _before_gains(
+        self, random: _kernels.RandomStream, first: int, count: int, n_rx: int, n_tx: int
+    ) -> np.ndarray:
+        if self.is_fixed:  # orthogonal rows or columns, whichever are fewer
+            turns = np.outer(np.arange(n_rx), np.arange(n_tx)) / max(n_rx, n_tx)
+            return np.tile(as_complex64(np.exp(-2j * np.pi * turns)), (count, 1, 1))
         size = n_rx * n_tx
         white = random.gaussians(first * size, count * size, 1).reshape(count, n_rx, n_tx)
-        return fading(n_rx, n_tx, *(self.options.get(key, 0) for key in _SPATIAL)).shape(white)
+        if self.name == "nakagami":
+            return nakagami(white, self.options["m"])
+        rice, tx, rx = (self.options.get(key, 0) for key in ("k", "tx", "rx"))
+        return fading(n_rx, n_tx, rice, tx, rx).shape(white)
 
     def fades_in(self, n_slots: int) -> np.ndarray:
         """For each slot of a block, the number of the draw that it meets."""
@@ -266,57 +260,7 @@ class BlockFading:
 
     def link_settings(self) -> dict[str, Any]:
         """The same model as arguments of a stream channel."""
-
-        def renamed(table: dict[str, Any]) -> dict[str, Any]:
-            return {table[key][2]: value for key, value in self.options.items() if key in table}
-
-        taps = np.arange(self.options.get("taps", 1))
-        settings = self.paths or {"profile": np.exp(-self.options.get("decay", 0.5) * taps)}
-        interferers = [renamed(_INTERFERER)] * ("sir" in self.options)
-        return (
-            settings | renamed(_SPATIAL | _LINK | _MOTION | _SPREAD) | {"interferers": interferers}
-        )
-
-
-def fading(
-    n_rx: int, n_tx: int, rice_k: float, tx_correlation: float, rx_correlation: float
-) -> _kernels.Fading:
-    return _kernels.Fading(
-        whole_number("n_rx", n_rx, 1, _kernels.MAX_RX),
-        whole_number("n_tx", n_tx, 1, _kernels.MAX_TX),
-        quantity("rice_k", rice_k, 0, 1e9),
-        quantity("tx_correlation", tx_correlation, -1, 1),
-        quantity("rx_correlation", rx_correlation, -1, 1),
-    )
-
-
-def _options(
-    name: str, written: dict[str, str], link: bool, is_profile: bool, is_function: bool
-) -> dict[str, float]:
-    fades = name in MODELS or is_profile
-    on_link: dict[str, Any] = _LINK | _INTERFERER | (_MOTION if fades else {})
-    if not is_profile:
-        on_link |= _TAPS if fades else {"decay": _TAPS["decay"]}
-    elif name.lower() in PROFILES and name.lower().startswith("tdl"):
-        on_link |= _SPREAD
-    for key in () if link else sorted(written.keys() & on_link.keys()):
-        raise ValueError(f"channel {name} has no option {key!r} without the link: add --link")
-    if link and "coherence" in MODELS.get(name, {}) | written:
-        raise ValueError(
-            "on the link a channel moves by its speed or doppler: try rayleigh,speed=50"
-        )
-    ranges = (_SPATIAL if fades else {}) | (on_link if link else _OFF_LINK)
-    extras = () if fades or is_function else FILE_OPTIONS
-    ranges |= _SPACING if extras else {}
-    refuse_unknown(written, (*ranges, *extras), f"channel {name}{' on the link' * link}")
-    if "sir" not in written and written.keys() & _INTERFERER.keys():
-        raise ValueError("an interferer needs its option sir")
-    given = MODELS.get(name, {}) | written
-    return {key: _option(key, text, *ranges[key]) for key, text in given.items() if key in ranges}
-
-
-def _option(key: str, text: str, low: Any, high: Any, setting: str = "") -> float:
-    try:
-        return (whole_option if key in ("taps", "coherence") else real_option)(key, text, low, high)
-    except ValueError as error:
-        raise ValueError(f"{error}{unit_note(setting)}") from None
+        if self.is_model:
+            return stream_settings(self.options, self.paths)
+        # The matrices that are drawn for it have the gains already.
+        return stream_settings({k: v for k, v in self.options.items() if k not in GAINS}, {})

@@ -12,11 +12,13 @@ The first and the last are the model's density times exp(-tr(H A H^H)), which is
 
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import _kernels
+from .models import GAUSSIAN_OPTIONS
+from .spatial import Spatial
 
 MAX_COLUMNS = 64  # of all the matrices of a block
 
@@ -48,7 +50,7 @@ class Draws(NamedTuple):
     """`h` is (count, n_rx, fades * n_tx), with the matrices of a block's fades side by side."""
 
     h: np.ndarray
-    white: np.ndarray  # the same before the antennas' correlation
+    white: np.ndarray  # the same before the antennas' correlation and gains
     noise_gain: np.ndarray  # by which each draw's noise variance is to be raised
 
     def by_fade(self, n_tx: int) -> np.ndarray:
@@ -63,14 +65,14 @@ class DeepFades:
     """The mixture for one model and one depth of fade.
 
     Args:
-        options: the model's `k`, `tx` and `rx`.
+        options: the model's `k`, `tx`, `rx` and gains.
         shape: fades in a block, n_rx and n_tx.
         noise_size: the complex noise samples in a block, or 0 to leave the noise alone.
     """
 
     def __init__(
         self,
-        options: Mapping[str, float],
+        options: Mapping[str, Any],
         shape: tuple[int, int, int],
         depths: Depths,
         noise_size: int = 0,
@@ -78,14 +80,18 @@ class DeepFades:
     ) -> None:
         self._shape, self._noise_size = shape, noise_size
         fades, n_rx, n_tx = shape
-        rice = options.get("k", 0)
-        self._rx = _root(options.get("rx", 0), n_rx) / math.sqrt(rice + 1)
-        self._tx = np.kron(np.eye(fades), _root(options.get("tx", 0), n_tx).T)
-        self._is_white = not any(options.get(key) for key in ("k", "tx", "rx"))
-        direct = np.full((n_rx, fades * n_tx), math.sqrt(rice / (rice + 1)))
-        self._mean = np.linalg.pinv(self._rx, 1e-6) @ direct @ np.linalg.pinv(self._tx, 1e-6)
-        if not np.allclose(self._rx @ self._mean @ self._tx, direct):
-            raise ValueError("a direct path with a correlation of -1 has no deep fades to draw")
+        spatial = Spatial.of(options, n_rx, n_tx)
+        self._rx, self._tx = spatial.rx, np.kron(np.eye(fades), spatial.tx)
+        self._is_white = not any(options.get(key) for key in GAUSSIAN_OPTIONS)
+        if (mean := spatial.white_mean()) is None:
+            raise ValueError(
+                "a direct path with a correlation of -1, or a complex one of size 1, has no deep "
+                "fades to draw"
+            )
+        self._mean = np.tile(mean, fades)
+        # Columns are weakened before the gains, so strong antennas need deeper fades.
+        boost = max(1, spatial.rx_gains.max() * spatial.tx_gains.max()) ** 2
+        depths = depths._replace(column=depths.column / boost)
 
         self._free = abs(n_rx - n_tx) + 1  # the dimensions that a column has to itself
         scales = _variances(depths.whole, n_rx * n_tx * fades)
@@ -103,8 +109,8 @@ class DeepFades:
 
     def _prepare(self, precisions: np.ndarray) -> None:
         """In the eigenvectors of A and of the correlations, each entry is tilted on its own."""
-        values, vectors = np.linalg.eigh(self._tx @ precisions @ self._tx.T)
-        rx_powers = np.sum(self._rx**2, axis=0)
+        values, vectors = np.linalg.eigh(self._tx @ precisions @ self._tx.conj().T)
+        rx_powers = np.sum(np.abs(self._rx) ** 2, axis=0)
         variances = 1 / (1 + rx_powers[:, None] * np.maximum(values, 0)[:, None])
         means = self._mean @ vectors
         lost = np.abs(means) ** 2 * (1 - variances)
@@ -187,7 +193,8 @@ class DeepFades:
         """That part of the mixture's density, over the model's."""
         white, total = white.astype(complex), np.zeros(len(white))
         columns, means = self._as_columns(white), self._as_columns(self._mean[None])
-        energy, mean_energy = np.sum(np.abs(white) ** 2, axis=(1, 2)), np.sum(self._mean**2)
+        energy = np.sum(np.abs(white) ** 2, axis=(1, 2))
+        mean_energy = np.sum(np.abs(self._mean) ** 2)
         scales, variances = self._column_variances.T[..., None, None]
         for weak in range(columns.shape[2] if len(variances) else 0):
             parts = _apart(np.delete(columns, weak, 2), columns[:, :, weak], means[:, :, weak])
@@ -203,12 +210,6 @@ class DeepFades:
 def outage_depth(bits_per_slot: float, streams: float, n_rx: int, noise_var: float) -> float:
     """The mean power at which a channel of equal streams just carries the rate."""
     return noise_var * (2 ** min(bits_per_slot / streams, 200) - 1) * streams / n_rx
-
-
-def _root(correlation: float, size: int) -> np.ndarray:
-    """L with orthogonal columns, such that L L^T is the antennas' correlation matrix."""
-    values, vectors = np.linalg.eigh(correlation ** np.abs(np.subtract(*np.indices((size, size)))))
-    return vectors * np.sqrt(np.maximum(values, 0))
 
 
 def _variances(depth: float, dimensions: int) -> np.ndarray:

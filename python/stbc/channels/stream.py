@@ -16,10 +16,11 @@ from .._util.checks import as_complex64, as_streams, number_array, whole_number
 from .._util.power import LINK_POWER, are_bursts
 from .._util.signatures import with_keywords
 from . import units
-from .block_fading import BlockFading, fading
+from .block_fading import BlockFading
 from .multipath import Multipath
 from .profiles import Profile, delay_profile
 from .replay import DRAWN_MATRICES, Drawn, with_matrices
+from .spatial import fading
 from .units import per_sample, quantity
 
 _FIXED = ("n_tx", "n_rx", "seed", "profile", "delays_ns", "delay_spread_ns")
@@ -41,7 +42,8 @@ class ChannelSettings:
         coherence: samples per fade; with 0, a fade lasts until `refade`.
         doppler_hz: above 0, the fading is continuous, with Clarke's spectrum.
         rice_k: the power of a direct path (all ones, on the first tap) over the scattered power.
-        tx_correlation, rx_correlation: antennas i and j correlate by this to the power |i - j|.
+        tx_correlation, rx_correlation: E[h_i conj(h_k)] is this to the power i - k, for antennas
+            i >= k. It may be complex, and is at most 1 in size.
         speed_kmh, carrier_hz: another way to give the Doppler shift.
         profile: relative linear powers of paths, one sample apart unless there are `delays_ns`.
             Or `tdl-a` to `tdl-e`, `epa`, `eva`, `etu`, `tgn-a` to `tgn-f`; or a CSV file
@@ -52,7 +54,8 @@ class ChannelSettings:
             drawn within the OFDM band; and `bandwidth_hz` of Gaussian noise, or none for a tone.
         matrix: (n_rx, n_tx), used instead of fading; or several, which the fades take in turn.
             With subcarriers, as (packets, tones, n_rx, n_tx), each fade is a packet's multipath. It
-            may also name a file of measured channels or be a function, as `stbc.simulate` takes.
+            may also be `awgn`, `nakagami,m=M`, a file of measured channels or a function, as
+            `stbc.simulate` takes.
         tx_gains, rx_gains: a factor on each antenna's signal; 0 switches it off, but not its noise.
         carrier_offset_hz: how far the signal is shifted up.
         clock_offset_ppm: how much faster the transmitter's clock runs. Any offset also delays the
@@ -72,8 +75,8 @@ class ChannelSettings:
     coherence: int = 0
     doppler_hz: float = 0
     rice_k: float = 0
-    tx_correlation: float = 0
-    rx_correlation: float = 0
+    tx_correlation: complex = 0
+    rx_correlation: complex = 0
     profile: Profile = (1,)
     matrix: Any = None
     tx_gains: Sequence[float] | None = None

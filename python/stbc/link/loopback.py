@@ -39,6 +39,8 @@ def loop_back(
     chosen, outer, waveform, rate = sender.scheme, sender.fec, sender.waveform, sender.setup.rate
     n_rx = usual_rx(chosen) if n_rx is None else n_rx
     require_antennas(made := detectors.detector(chosen, detector), n_rx)
+    if fading.is_built_in:  # the channel block checks a file's
+        fading.require_antennas(n_rx, chosen.n_tx)
     transmitter = blocks.packet_transmitter(chosen.n_tx, chosen, outer, **waveform._asdict())
     settings = fading.link_settings() | {"snr_db": snr, "seed": seed, "sample_rate": rate}
     if not fading.is_model:

@@ -2,7 +2,9 @@
 
 import itertools
 import logging
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,12 +13,13 @@ from matplotlib.axes import Axes
 from .._util.options import join_options, split_options
 from ..analysis.outage import PLAIN_DRAWS, outage
 from ..channels.block_fading import MODELS, WIDEBAND, BlockFading
+from ..channels.models import MATRIX_OPTIONS
 from ..channels.user import channel_digest
 from .curves import ErrorCurve, offset_db
 from .figures import draw_legend
 from .rows import digests_of
 
-_FLAT = ("k", "tx", "rx", "coherence")  # the options that shape one matrix
+_FLAT = (*MATRIX_OPTIONS, "coherence")
 _NOT_FLAT = {"taps": 1, "speed": 0, "doppler": 0}  # from above these values
 
 _log = logging.getLogger(__name__)
@@ -46,20 +49,41 @@ def draw_outage(axes: Axes, curves: list[ErrorCurve], axis: str, given: Any = No
             # Padding sets the rates of equal schemes a little apart.
             rounded = f"{curve.bits_per_slot:.3g}"
             bounds[curve.antennas, rounded, str(fading), slots] = curve, fading
-    if own is not None and all(fading.is_model for _, fading in bounds.values()):
+    if own is not None and all(fading.is_built_in for _, fading in bounds.values()):
         _log.warning("the channel that was given, %s, is behind none of these results", own.name)
     lines = itertools.cycle(("-", "--", ":", "-."))
     for ((n_rx, n_tx), rounded, name, slots), (curve, fading) in bounds.items():
+        kind = "Rayleigh outage" if name == "rayleigh" else f"outage on {name}"
+        kind = f"capacity of {name}" if fading.is_fixed else kind
+        label = f"{kind}, {n_tx}x{n_rx}, {rounded} bits per slot" + f", over {slots}" * bool(slots)
+        style: dict[str, Any] = {
+            "color": "0.6",
+            "linewidth": 2.5,
+            "linestyle": next(lines),
+            "label": label,
+        }
+        outage_at = partial(
+            outage, curve.bits_per_slot or 0, n_tx=n_tx, n_rx=n_rx, channel=fading, n_slots=slots
+        )
         try:
-            values = outage(curve.bits_per_slot or 0, grid, n_tx, n_rx, fading, n_slots=slots)
+            if fading.is_fixed:
+                axes.axvline(_step_of(outage_at) + offset_db(curve, axis), **style)
+                continue
+            values = outage_at(grid)
         except ValueError as error:
             raise ValueError(f"the outage bound of {curve.label}: {error}") from error
         shown = values >= max(lowest, 0 if fading.is_model else 20 / PLAIN_DRAWS)
-        kind = "Rayleigh outage" if name == "rayleigh" else f"outage on {name}"
-        label = f"{kind}, {n_tx}x{n_rx}, {rounded} bits per slot" + f", over {slots}" * bool(slots)
-        x = grid[shown] + offset_db(curve, axis)
-        axes.plot(x, values[shown], color="0.6", linewidth=2.5, linestyle=next(lines), label=label)
+        axes.plot(grid[shown] + offset_db(curve, axis), values[shown], **style)
     draw_legend(axes)
+
+
+def _step_of(outage_at: Callable[[float], Any]) -> float:
+    """The SNR at which a fixed channel's outage falls from 1 to 0."""
+    low, high = -100.0, 200.0
+    while high - low > 1e-4:
+        middle = (low + high) / 2
+        low, high = (middle, high) if outage_at(middle) else (low, middle)
+    return high
 
 
 def _channel_of(curve: ErrorCurve, own: BlockFading | None) -> tuple[BlockFading, int | None]:
@@ -76,7 +100,7 @@ def _channel_of(curve: ErrorCurve, own: BlockFading | None) -> tuple[BlockFading
     if own is not None and name.startswith(WIDEBAND):
         own = own.for_packets()
     digest = digests_of(row).get("channel", "")
-    if own is not None and own.name == name and not own.is_model:
+    if own is not None and own.name == name and not own.is_built_in:
         answers = digest.partition(".")[2]
         now = own.function and curve.antennas and channel_digest(own.function, *curve.antennas)
         if now and not now.endswith(answers):
@@ -86,7 +110,7 @@ def _channel_of(curve: ErrorCurve, own: BlockFading | None) -> tuple[BlockFading
         )
     elif name.lower() in MODELS and not digest:
         fading = BlockFading.parse(join_options(name.lower(), options), link=False)
-    elif BlockFading.is_named(name) or name.startswith("profile_"):
+    elif not digest and (BlockFading.is_named(name) or name.startswith("profile_")):
         raise _NoBoundError(f"{name} is no flat channel")
     else:
         raise _NoBoundError(f"its channel is {name}; give that file or function (--channel)")

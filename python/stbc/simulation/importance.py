@@ -2,16 +2,18 @@
 
 import math
 import threading
+from collections import Counter
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._util.plug_ins import PlugIn
 from ..analysis.differences import Differences, Terms, amplitude_differences
-from ..analysis.union_bound import chernoff
+from ..analysis.pairwise import chernoff
 from ..channels.block_fading import BlockFading
 from ..channels.deep_fades import MAX_COLUMNS, BlindSpots, DeepFades, Depths, outage_depth
+from ..channels.spatial import antenna_gains
 from ..detectors import Detector
 from ..results.intervals import NO_WEIGHTS, WeightSum
 from ..schemes import Scheme
@@ -29,6 +31,13 @@ _MARGIN = 2
 
 # Of H^H H. Single precision holds too few channels that are nearer singular.
 _LEAST_DETERMINANT = 1e-13
+
+
+class _Gains(NamedTuple):
+    """They decide which differences lead the union bound."""
+
+    rows: tuple[tuple[float, int], ...]  # each power, and how many receive antennas have it
+    columns: tuple[float, ...]  # the amplitude of each transmit antenna in each fade
 
 
 class Sampler(NamedTuple):
@@ -64,7 +73,7 @@ class Sampler(NamedTuple):
 def require_known_density(channel: BlockFading, scheme: Scheme) -> None:
     if not channel.is_model:
         raise ValueError(
-            f"method importance needs the channel's density, which {channel} does not tell; it "
+            f"method importance needs a channel of Gaussian density, and {channel} states none; it "
             "takes rayleigh, rice, correlated and fast"
         )
     if (fades := channel.fades_in(scheme.n_slots)[-1] + 1) * scheme.n_tx > MAX_COLUMNS:
@@ -96,7 +105,7 @@ def _lock_of(scheme: Scheme) -> threading.Lock:
 def _sampler(
     scheme: Scheme,
     may_reduce: bool,
-    option_items: tuple[tuple[str, float], ...],
+    option_items: tuple[tuple[str, Any], ...],
     fade_of_slot: tuple[int, ...],
     n_rx: int,
     snr_db: float,
@@ -105,7 +114,10 @@ def _sampler(
     noise_var = 10 ** (-snr_db / 10) + options.get("csi_error", 0)
     streams = min(rank, len(scheme.modulation.basis) / 2 / scheme.code.n_slots)
     depth = min(1, _MARGIN * outage_depth(scheme.n_bits / scheme.n_slots, streams, n_rx, noise_var))
-    blind, covered = _blind_spots(scheme, fade_of_slot, n_rx, noise_var)
+    rx_gains, tx_gains = antenna_gains(options, n_rx, scheme.n_tx)
+    rows = tuple(Counter((rx_gains**2).tolist()).items())
+    gains = _Gains(rows, tuple(tx_gains.tolist()) * (fade_of_slot[-1] + 1))
+    blind, covered = _blind_spots(scheme, fade_of_slot, gains, noise_var)
     # After a reduction it is the determinant that must be small, and one column can do that alone.
     depths = Depths(depth, depth**rank if may_reduce else depth, noise_var)
     shape = fade_of_slot[-1] + 1, n_rx, scheme.n_tx
@@ -115,15 +127,17 @@ def _sampler(
 
 
 def _blind_spots(
-    scheme: Scheme, fade_of_slot: tuple[int, ...], n_rx: int, noise_var: float
+    scheme: Scheme, fade_of_slot: tuple[int, ...], gains: _Gains, noise_var: float
 ) -> tuple[BlindSpots | None, float]:
     """For the differences that weigh most in the union bound."""
     rough_snr = _POOL_STEP_DB * round(-10 * math.log10(noise_var) / _POOL_STEP_DB)
-    if (pool := _pool(scheme, fade_of_slot, n_rx, rough_snr)) is None:
+    if (pool := _pool(scheme, fade_of_slot, gains, rough_snr)) is None:
         return None, 0
     grams, counts, covered = pool
-    values = np.maximum(np.linalg.eigvalsh(grams), 0) / (4 * noise_var)
-    shares = counts * np.exp(-n_rx * np.log1p(values).sum(axis=1)) + 1e-300
+    seen = grams * np.outer(gains.columns, gains.columns)
+    values = np.maximum(np.linalg.eigvalsh(seen), 0) / (4 * noise_var)
+    nats = sum(count * np.log1p(power * values).sum(axis=1) for power, count in gains.rows)
+    shares = counts * np.exp(-nats) + 1e-300
     order = np.argsort(-shares, kind="stable")
     reached = np.cumsum(shares[order]) / shares.sum()
     kept = order[: min(_SPOTS, int(np.searchsorted(reached, 1 - _NEGLIGIBLE / 10)) + 1)]
@@ -133,7 +147,7 @@ def _blind_spots(
 
 @lru_cache(maxsize=64)
 def _pool(
-    scheme: Scheme, fade_of_slot: tuple[int, ...], n_rx: int, snr_db: float
+    scheme: Scheme, fade_of_slot: tuple[int, ...], gains: _Gains, snr_db: float
 ) -> tuple[np.ndarray, np.ndarray, float] | None:
     """Distinct D D^H, their counts, and their share of the union bound, or 0 if that is unknown."""
     every = Differences.of(scheme.modulation)
@@ -144,9 +158,11 @@ def _pool(
         _by_fade(differences.left, fade_of_slot), _by_fade(differences.right, fade_of_slot)
     )
     best, total, least = np.zeros((3, 0)), 0.0, 0.0  # rows of shares, counts and indices
-    for coefficients, counts, indices in differences.polynomials():
-        powers = (10 ** (snr_db / 10) / 4) ** np.arange(1, len(coefficients) + 1)
-        shares = counts * chernoff(coefficients, powers, n_rx)
+    for coefficients, counts, indices in differences.polynomials(np.diag(gains.columns)):
+        orders, shares = np.arange(1, len(coefficients) + 1), counts
+        for power, count in gains.rows:
+            powers = (power * 10 ** (snr_db / 10) / 4) ** orders
+            shares = shares * chernoff(coefficients, powers, count)
         total, better = total + shares.sum(), shares >= least
         best = np.hstack([best, [shares[better], counts[better], indices[better]]])
         if best.shape[1] > 2 * _POOL:

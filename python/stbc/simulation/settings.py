@@ -6,9 +6,11 @@ from typing import Any
 
 from .. import _kernels
 from .._util.checks import one_of, real_number, suggestion, whole_number
-from .._util.options import join_options, split_options
+from .._util.options import join_options
 from ..channels import Channel
 from ..channels.block_fading import OPTIONS, BlockFading
+from ..channels.models import split_channel
+from ..channels.spatial import GAINS
 from ..detectors import Detector
 from ..detectors.base import require_antennas
 from ..fec.outer import FECS, link_code
@@ -60,7 +62,7 @@ class Settings:
             return arguments | {key: int(value)}
         if not isinstance(arguments["channel"], str | os.PathLike):
             raise ValueError(f"a sweep of {key} needs a channel that is named by a string")
-        name, options = split_options(str(arguments["channel"]))
+        name, options = split_channel(str(arguments["channel"]))
         if key == "channel" and not BlockFading.is_named(str(value)):
             raise ValueError(f"a sweep of channel takes the names of models, got {value!r}")
         if key == "channel":
@@ -78,6 +80,8 @@ def parse_sweep(sweep: Any) -> tuple[str | None, list[Value]]:
     ((written, given),) = sweep.items()
     key = str(written).strip().replace("-", "_")
     key = "sample_rate" if key == "rate" else key
+    if key in GAINS:
+        raise ValueError(f"{key} is a list, and cannot be swept; run each list with its own output")
     if key not in _KEYS:
         raise ValueError(
             f"there is no setting {written!r} to sweep.{suggestion(key, _KEYS)} The keys are "
