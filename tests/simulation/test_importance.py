@@ -6,11 +6,12 @@ import math
 
 import numpy as np
 import pytest
+from channels.gaussian_model import moments
 from closed_forms import orthogonal_bler, zero_forcing_ber
 from gnuradio import stbc
 from gnuradio.stbc import _kernels
 from gnuradio.stbc.channels.deep_fades import PLAIN_SHARE, BlindSpots, DeepFades, Depths
-from gnuradio.stbc.results.curves import read_curves
+from gnuradio.stbc.results.reading import read_curves
 from reference import gaussian
 from scipy import stats
 
@@ -73,6 +74,9 @@ def test_intervals_cover_the_asymptote_of_vblast():
         ("golden", 17, "ml", "rayleigh"),
         ("golden", 15, "ml", "rice,k=5"),
         ("golden", 21, "ml", "correlated,tx=0.9,rx=-0.7"),
+        ("golden", 19, "ml", "rice,k=2,tx=0.4+0.7j,rx=-0.5j,tx_gains=0/-6,rx_gains=3/-2"),
+        ("vblast", 28, "zf", "rice,k=1,tx=0.6j,tx_gains=10/0"),
+        ("golden", 17, "ml", "fast,rx=0.3+0.5j,tx_gains=0/-6"),
         ("golden", 39, "mmse+zf", "rice,k=3,tx=0.5"),
         ("golden", 24, "ar+zf", "rayleigh"),
         ("golden", 25, "ml", "rayleigh,csi_error=0.01"),
@@ -114,6 +118,42 @@ def test_the_weights_give_back_the_model(options, shape, rng):
     ]
     for values, mean in expected:
         assert abs(np.mean(weights * values) - mean) < 4 * stats.sem(weights * values)
+
+
+@pytest.mark.parametrize("shape", [(1, 2, 2), (1, 2, 3), (2, 3, 2)])
+def test_the_weights_give_back_gains_and_complex_correlation(shape, rng):
+    fades, n_rx, n_tx = shape
+    options = {"k": 1, "tx": 0.4 + 0.6j, "rx": -0.2 - 0.5j}
+    options |= {"tx_gains": (2, -6, 0)[:n_tx], "rx_gains": (-4, 1, -1)[:n_rx]}
+    directions = gaussian(rng, 5, fades * n_tx, 1)
+    blind = BlindSpots(20 * directions @ directions.conj().swapaxes(1, 2), np.arange(1.0, 6))
+    mixture = DeepFades(options, shape, Depths(1e-2, 1e-4, 1e-5), 0, blind)
+    draws = mixture.draw(_kernels.RandomStream(1), 0, 100_000)
+    weights, _ = mixture.weigh(draws)
+    h = draws.by_fade(n_tx)[:, -1].reshape(len(weights), -1)
+    mean, root = moments(n_rx, n_tx, **options)
+    products = root @ root[0].conj() + mean * mean[0]
+    for values, expected in ((h, mean), (h * h[:, :1].conj(), products)):
+        weighted = weights[:, None] * values
+        error = weighted.std(axis=0) / math.sqrt(len(h))
+        assert np.all(np.abs(weighted.mean(axis=0) - expected) < 4 * error)
+
+
+@pytest.mark.parametrize(
+    ("scheme", "n_rx", "channel", "gains_db"),
+    [
+        ("alamouti:bpsk", 1, "rayleigh,tx_gains=0/-20", (-3.0103, -23.0103)),
+        ("vblast_1:bpsk", 2, "rayleigh,rx_gains=20/-10", (20, -10)),
+        ("vblast_1:bpsk", 2, "correlated,rx=0.54+0.72j", 10 * np.log10([1.9, 0.1])),
+    ],
+)
+@pytest.mark.long(after=1)
+def test_intervals_cover_the_closed_form_of_unequal_branches(scheme, n_rx, channel, gains_db):
+    a, b = 10 ** ((50 + np.array(gains_db)) / 10)
+    truth = 3 / 16 / (a * b)  # the next term is a thousand times smaller
+    arguments = {"rx": n_rx, "channel": channel, "max_blocks": 30_000}
+    rows = [sampled(scheme, 50, seed=s, **arguments)[0] for s in range(RUNS)]
+    assert_honest(rows, truth, "ber", slack=2e-3)
 
 
 def test_the_golden_code_at_two_in_a_billion():
@@ -193,6 +233,7 @@ def test_rates_that_a_spreadsheet_rounded_away_are_not_drawn(tmp_path):
         ({"fec": "1/2"}, "single blocks"),
         ({"packet_bytes": 100}, "single blocks"),
         ({"channel": "rice,tx=-1"}, "correlation of -1"),
+        ({"channel": "rice,rx=1j"}, "complex one of size 1"),
         ({"precision": 10}, "precision"),
         ({"floor": 0}, "floor"),
         ({"method": "weighted"}, "plain, importance"),

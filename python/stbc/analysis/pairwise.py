@@ -70,7 +70,9 @@ class PairwiseSum:
     def _polynomials(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """In chunks: the coefficients of P from s up, those of N from 1 up, and the counts."""
         scattered = self._differences.polynomials(None if self._is_white else self._tx)
-        both = self._differences.polynomials(np.linalg.qr(np.vstack([self._tx, self._gains]), "r"))
+        # The triangle has the same Gram matrix, and never more rows than there are antennas.
+        triangle = np.asarray(np.linalg.qr(np.vstack([self._tx, self._gains]), "r"))
+        both = self._differences.polynomials(triangle)
         for p, counts, indices in scattered:
             q = next(both)[0] if self._has_direct else p
             if not len(counts):

@@ -116,6 +116,10 @@ def _channel_of(curve: ErrorCurve, own: BlockFading | None) -> tuple[BlockFading
         raise _NoBoundError(f"its channel is {name}; give that file or function (--channel)")
     if any(float(written.get(key, 0)) > limit for key, limit in _NOT_FLAT.items()):
         raise _NoBoundError("its channel changes over the subcarriers or in time")
+    if fading.is_fixed:  # all its fades are alike
+        return replace(
+            fading, options={k: v for k, v in fading.options.items() if k != "coherence"}
+        ), None
     if row.cells.get("packets"):
         if "coherence" in fading.options:
             raise _NoBoundError("its packets meet a new channel in every block")
