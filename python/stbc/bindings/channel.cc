@@ -62,14 +62,6 @@ void bind_fading(py::module_& module)
             count_nodes({nodes.data(), static_cast<size_t>(nodes.size())}, shift);
         return py::make_tuple(counts.total, counts.bins);
     });
-    module.def("count_errors", [](const Array<uint8_t>& sent, const Array<uint8_t>& decoded) {
-        require_shape(sent, {any, any});
-        require_shape(decoded, {sent.shape(0), sent.shape(1)});
-        const ErrorCount count = without_gil([&] {
-            return count_errors(sent.data(), decoded.data(), sent.shape(0), sent.shape(1));
-        });
-        return py::make_tuple(count.blocks, count.bits, count.bits_squared);
-    });
 }
 
 void bind_profiles(py::module_& module)
