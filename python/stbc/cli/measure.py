@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from .. import measurement
-from ..measurement.schedule import DEFAULTS, NO_FADING
+from ..measurement.schedule import DEFAULTS, NO_FADING, USUAL_CAP
 from ..measurement.timeline import CAUSES
 from . import options
 from .tables import print_rows
@@ -27,11 +27,21 @@ from .tables import print_rows
 @options.iq
 @click.option("--scheme", multiple=True, help="CODE[:ALPHABET]; may repeat.")
 @options.number_list("--levels", default=["0"], help="Transmit levels in dB, as -20:4:0.")
-@click.option("--packets", default=DEFAULTS["packets"], help="For each scheme and level.")
+@click.option(
+    "--packets",
+    type=options.Count(),
+    help=f"For each point; with --errors, the cap.  [default: {DEFAULTS['packets']}, or with "
+    f"--errors {USUAL_CAP:,} in all]",
+)
+@click.option(
+    "--errors", type=options.Count(), help="End once every point has so many packet errors."
+)
 @click.option("--packet-bytes", default=DEFAULTS["packet_bytes"])
-@options.fec
+@options.fecs
 @options.waveform_on_air
-@click.option("--seed", default=0)
+@click.option(
+    "--seed", type=int, help="Of payloads and --fading.  [default: 0, or with --append the next]"
+)
 @click.option(
     "--fading",
     default=NO_FADING,
@@ -42,6 +52,7 @@ from .tables import print_rows
 @options.iterations
 @click.option("--rx", type=int, help="Receive antennas.  [default: as needed, or 2 if there are]")
 @click.option("-o", "--output", type=options.PATH, help="CSV file; the channels go beside it.")
+@click.option("--append", is_flag=True, help="Add to the measurement in -o.")
 @options.record
 @options.seconds
 @options.radio("tx", "rx")
@@ -60,8 +71,8 @@ def measure(**arguments: Any) -> None:
         click.echo(f"{rows.sent} of {rows.total} packets sent")
     elif rows:
         apart = [f"packets_{c}" for c in CAUSES if any(row[f"packets_{c}"] for row in rows)]
-        counts = ["packets", "packets_lost", *apart, "independent_fades"]
-        print_rows(
-            rows, ["level_db", "snr_db", *counts, "per", "per_low", "per_high", "bler", "ber"]
-        )
+        counts = ["packets", "packet_errors", "packets_lost", *apart, "independent_fades"]
+        fec = ["fec"] * (len({row["fec"] for row in rows}) > 1)
+        rates = ["per", "per_low", "per_high", "bler", "ber"]
+        print_rows(rows, [*fec, "level_db", "snr_db", *counts, *rates])
     sys.exit(int(not rows.complete))

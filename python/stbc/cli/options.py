@@ -1,6 +1,7 @@
 """Options and checks that several commands share."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -42,6 +43,18 @@ class Seconds(_Hertz):
     _unit, _prefixes = "s", "muµ"
 
 
+class Count(click.ParamType):
+    """A whole number that may be written as 1e6."""
+
+    name = "N"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
+        with suppress(ValueError):
+            if float(value).is_integer():
+                return int(value) if str(value).isdigit() else int(float(value))
+        self.fail(f"{value!r} is not a whole number", param, ctx)
+
+
 class _Percent(click.ParamType):
     name = "PERCENT"
 
@@ -71,9 +84,9 @@ def combined(*decorators: Callable) -> Callable:
     return apply
 
 
-def _fec(default: str | None, note: str = "") -> Callable:
+def _fec(default: Any, note: str = "", multiple: bool = False) -> Callable:
     text = f"Outer code: {', '.join(FECS)} or FILE.py:Name.{note}"
-    return click.option("--fec", default=default, metavar="CODE", help=text)
+    return click.option("--fec", default=default, multiple=multiple, metavar="CODE", help=text)
 
 
 def _waveform(default: int | None, midamble_note: str = "", taper_note: str = "") -> Callable:
@@ -100,6 +113,7 @@ def _waveform(default: int | None, midamble_note: str = "", taper_note: str = ""
 
 
 fec, waveform = _fec("none"), _waveform(0)
+fecs = _fec(["none"], " May repeat.", multiple=True)
 waveform_on_air = _waveform(
     None, f"  [default: 0, or {PAIR_MIDAMBLE} from two radios]", "  [default: 0]"
 )

@@ -1,5 +1,5 @@
 """Error rates over the air, and this machine's speed."""
 
-from .run import measure
+from .measuring import measure
 
 __all__ = ["measure"]

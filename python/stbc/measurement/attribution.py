@@ -15,7 +15,7 @@ Numbered = tuple[int, Report]
 
 
 class Attribution:
-    """Passes on the schedule's packets, in rising order.
+    """Passes on the schedule's packets, in rising order, also those that follow its last cycle.
 
     Another sender's header may look just like ours, so only the payload is proof. A packet too
     damaged for that is an error either way, but its number must not move the count: it waits, and
@@ -34,9 +34,9 @@ class Attribution:
 
     def add(self, sequence: int, report: Report) -> Iterator[Numbered]:
         schedule = self._schedule
-        expected = str(schedule.scheme_of(sequence)), schedule.packet_bytes, schedule.fec.name
-        fits = (report.scheme, report.length, report.fec) == expected
-        if not fits or not self.last < sequence < schedule.total:
+        names = str(schedule.scheme_of(sequence)), schedule.fec_of(sequence).name
+        fits = (report.scheme, report.fec) == names and report.length == schedule.packet_bytes
+        if not fits or sequence <= self.last:
             self.foreign += 1
         elif self._is_proven(sequence, report):
             self.proven += 1

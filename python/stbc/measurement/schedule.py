@@ -1,10 +1,11 @@
 """What a measurement sends. All of it follows from the schedule and a packet's number."""
 
 import hashlib
+import itertools
 import json
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -35,6 +36,9 @@ DEFAULTS: dict[str, Any] = {
     "fading": NO_FADING,
 }
 
+# Packets in all, of a run that waits for errors and names no cap. They take about an hour.
+USUAL_CAP = 10**6
+
 _WIDEST_GRID = {"fft_size": 1024, "prefix": 256}  # which takes any taper
 _PEAK = 0.7
 _FADING_BACK_OFF = 0.5  # room for fades above the mean, which would otherwise clip
@@ -42,11 +46,11 @@ _FADING_BACK_OFF = 0.5  # room for fades above the mean, which would otherwise c
 
 @dataclass(frozen=True)
 class Schedule:
-    """Packets go out in *cycles*: for each level in turn, one packet of each scheme.
+    """Packets go out in *cycles*: for each level in turn, one of each scheme and outer code.
 
     Attributes:
         levels: in dB below the usual amplitude, from the strongest down.
-        packets: cycles, and so packets for each scheme and level.
+        packets: cycles, and so packets for each point.
         fading: the name of the fading that the transmitter emulates.
         form: the `air_format`, and those of `midamble` and `taper` that are not 0.
     """
@@ -55,7 +59,7 @@ class Schedule:
     levels: tuple[float, ...]
     packets: int
     packet_bytes: int
-    fec: OuterCode
+    fecs: tuple[OuterCode, ...]
     seed: int
     fading: str
     form: tuple[tuple[str, int], ...] = ()
@@ -72,21 +76,21 @@ class Schedule:
         fading: str,
         **form: Any,
     ) -> "Schedule":
-        outer = outer_code(fec)
-        chosen = Waveform.of(outer, **_WIDEST_GRID, **form)._asdict()
+        fecs = _outer_codes(fec)
+        chosen = Waveform.of(_newest(fecs), **_WIDEST_GRID, **form)._asdict()
         schedule = cls(
             tuple(dict.fromkeys(map(schemes.scheme, scheme))),
             tuple(sorted({real_number("levels", v, -100, 0) + 0.0 for v in levels}, reverse=True)),
             whole_number("packets", packets, 1, SEQUENCE_MODULUS),
             whole_number("packet_bytes", packet_bytes, 1, MAX_PAYLOAD_BYTES),
-            outer,
+            fecs,
             whole_number("seed", seed, 0, 10**15 - 1),
             str(fading),
             tuple((name, chosen[name]) for name in BURST_FORM if chosen[name]),
         )
         if not 1 <= schedule.total <= SEQUENCE_MODULUS:
             raise ValueError(
-                f"schemes x levels x packets must be from 1 to {SEQUENCE_MODULUS}, "
+                f"outer codes x schemes x levels x packets must be from 1 to {SEQUENCE_MODULUS}, "
                 f"got {schedule.total}"
             )
         return schedule
@@ -95,15 +99,24 @@ class Schedule:
         """The arguments of `of`, as a recording keeps them."""
         named = {name: getattr(self, name) for name in ("packets", "packet_bytes", "seed")}
         lists = {"scheme": [*map(str, self.schemes)], "levels": [*self.levels]}
-        return lists | named | {"fec": self.fec.name, "fading": self.fading} | dict(self.form)
+        fec = [code.name for code in self.fecs] if len(self.fecs) > 1 else self.fecs[0].name
+        return lists | named | {"fec": fec, "fading": self.fading} | dict(self.form)
+
+    def with_usual_cap(self) -> "Schedule":
+        return replace(self, packets=max(1, USUAL_CAP // self.cycle))
 
     def waveform(self, **shared: Any) -> Waveform:
         """With the `sample_rate`, `fft_size` and `prefix` of both ends."""
-        return Waveform.of(self.fec, **shared, **dict(self.form))
+        return Waveform.of(_newest(self.fecs), **shared, **dict(self.form))
+
+    @cached_property
+    def turn(self) -> tuple[tuple[Scheme, OuterCode], ...]:
+        """The packets of one level in a cycle, which meet the same emulated fade."""
+        return tuple(itertools.product(self.schemes, self.fecs))
 
     @property
     def cycle(self) -> int:
-        return len(self.schemes) * len(self.levels)
+        return len(self.turn) * len(self.levels)
 
     @property
     def total(self) -> int:
@@ -114,10 +127,13 @@ class Schedule:
         return max(self.schemes, key=lambda scheme: scheme.n_tx)
 
     def scheme_of(self, sequence: int) -> Scheme:
-        return self.schemes[sequence % len(self.schemes)]
+        return self.turn[sequence % len(self.turn)][0]
+
+    def fec_of(self, sequence: int) -> OuterCode:
+        return self.turn[sequence % len(self.turn)][1]
 
     def level_of(self, sequence: int) -> float:
-        return self.levels[sequence // len(self.schemes) % len(self.levels)]
+        return self.levels[sequence // len(self.turn) % len(self.levels)]
 
     def payload_of(self, sequence: int) -> bytes:
         words = math.ceil(self.packet_bytes / 8)
@@ -128,7 +144,7 @@ class Schedule:
     def _payloads(self) -> _kernels.RandomStream:
         """Keyed by all that decides a packet's row, so that two ends cannot differ unnoticed."""
         fields = self.fields() | {"packets": None}
-        if fields["air_format"] == _unnamed_format(self.fec, fields.get("midamble")):
+        if fields["air_format"] == _unnamed_format(self.fecs, fields.get("midamble")):
             del fields["air_format"]
         digest = hashlib.sha256(json.dumps(fields, sort_keys=True).encode()).digest()
         return _kernels.RandomStream(int.from_bytes(digest[:8], "big"))
@@ -149,12 +165,11 @@ class Schedule:
         for sequence in range(self.total):
             if sequence % self.cycle == 0 and not goes_on(samples):
                 return
-            burst = transmitter.burst(self.payload_of(sequence), self.scheme_of(sequence), self.fec)
+            fade, place = divmod(sequence, len(self.turn))
+            burst = transmitter.burst(self.payload_of(sequence), *self.turn[place])
             burst *= np.float32(10 ** (self.level_of(sequence) / 20))
             if fading is not None:
-                burst = faded(
-                    burst, fading, random, sequence // len(self.schemes), ports, sample_rate
-                )
+                burst = faded(burst, fading, random, fade, ports, sample_rate)
                 burst *= np.float32(_FADING_BACK_OFF / math.sqrt(ports))
                 peaks = np.abs(burst) > _PEAK
                 burst[peaks] *= _PEAK / np.abs(burst[peaks])
@@ -163,9 +178,24 @@ class Schedule:
             yield burst
 
 
-def _unnamed_format(fec: OuterCode, midamble: int | None) -> int:
+def _outer_codes(given: Any) -> tuple[OuterCode, ...]:
+    by_name: dict[str, OuterCode] = {}
+    for code in map(outer_code, listed(given)):
+        if by_name.setdefault(code.name, code).fingerprint != code.fingerprint:
+            raise ValueError(f"two outer codes are called {code}; give one another name")
+    if not by_name:
+        raise ValueError("fec must name at least one outer code; uncoded is `none`")
+    return tuple(by_name.values())
+
+
+def _newest(fecs: Sequence[OuterCode]) -> OuterCode:
+    """An air format that has this one has them all."""
+    return max(fecs, key=lambda code: code.air_format)
+
+
+def _unnamed_format(fecs: Sequence[OuterCode], midamble: int | None) -> int:
     """What a stored plan means if it names no air format: the oldest that serves."""
-    return 2 if midamble else fec.air_format
+    return 2 if midamble else _newest(fecs).air_format
 
 
 def choose_schedule(given: dict[str, Any], stored: Any) -> tuple[Schedule, BlockFading | None]:
@@ -199,11 +229,12 @@ def choose_schedule(given: dict[str, Any], stored: Any) -> tuple[Schedule, Block
             raise ValueError(
                 "the recording used a basis file or a file of points; repeat its --scheme options"
             )
-        if kept.get("fec", "none") not in FECS:
-            raise ValueError(f"the recording used the outer code {kept['fec']!r}; repeat its --fec")
+        for name in listed(kept.get("fec", ())):
+            if name not in FECS:
+                raise ValueError(f"the recording used the outer code {name!r}; repeat its --fec")
         plan = kept | chosen
         if plan["air_format"] is None:
-            plan["air_format"] = _unnamed_format(outer_code(plan["fec"]), plan["midamble"])
+            plan["air_format"] = _unnamed_format(_outer_codes(plan["fec"]), plan["midamble"])
         return Schedule.of(**plan), fading
     except (TypeError, LookupError, AttributeError) as error:
         raise ValueError(f"the recording's stbc:plan is damaged: {error}") from None

@@ -15,6 +15,7 @@ CAUSES = ("overflowed", "late", "hurried")
 # In seconds. A transmitter that has stalled begins again a lead time later, which is longer than
 # the first. It may have timed bursts for as long as the second before it learns of late ones.
 _STALL, _HORIZON = 0.15, 4
+_REPORTED_WITHIN = 0.5  # seconds, in which a radio tells its host of a late burst
 _SURE_SNR = 10  # at which two headers running do not go unheard
 
 
@@ -36,7 +37,7 @@ class Timeline:
         self.schedule, self.waveform, self._rate = schedule, waveform, waveform.sample_rate
         self._padding = padding_samples(self._rate)
         self._lengths = self._lengths_with(waveform)
-        self._of_pair = waveform.for_two_radios()
+        self._choices = waveform, waveform.for_two_radios()
         self._spacing = 2 * self._padding + LEAST_GAP * self._rate
         self._gaps: list[tuple[int, int, str]] = []
         self.lost = 0
@@ -44,16 +45,25 @@ class Timeline:
         self.sender: dict[str, Any] = sender or {}
 
     def _lengths_with(self, waveform: Waveform) -> np.ndarray:
-        fec, length = self.schedule.fec, self.schedule.packet_bytes
-        return np.array([waveform.plan(s, fec, length).samples for s in self.schedule.schemes])
+        length = self.schedule.packet_bytes
+        return np.array([waveform.plan(*kind, length).samples for kind in self.schedule.turn])
+
+    @property
+    def unsettled(self) -> float:
+        """For so many samples after a packet, it may yet turn out to have been late."""
+        return (_REPORTED_WITHIN if self.sender else _HORIZON) * self._rate
 
     def adopt_midamble(self, sequence: int, samples: int | None) -> None:
         """Two radios choose one that the schedule lacks, which shows in a packet's length."""
         place = sequence % len(self._lengths)
-        if samples != self._lengths[place]:
+        for waveform in self._choices if samples != self._lengths[place] else ():
             with suppress(ValueError):  # too long a burst, which was not sent then
-                if samples == (lengths := self._lengths_with(self._of_pair))[place]:
-                    self.waveform, self._lengths = self._of_pair, lengths
+                if samples == (lengths := self._lengths_with(waveform))[place]:
+                    self.waveform, self._lengths = waveform, lengths
+
+    def expect_two_radios(self) -> None:
+        """Until a packet shows otherwise."""
+        self.waveform, self._lengths = self._choices[1], self._lengths_with(self._choices[1])
 
     def skip(self, position: int, samples: int, is_lost: bool) -> None:
         """From the receiver's `position` on, samples were lost, or else were not decoded."""
@@ -69,12 +79,15 @@ class Timeline:
         """About how long the rest of the schedule takes."""
         return (self.schedule.total - sequence) * (self._lengths.mean() + self._spacing)
 
-    def judge(self, heard: np.ndarray, samples: int) -> tuple[np.ndarray, np.ndarray]:
-        """For each packet: whether the receiver was there, and why it is left out.
+    def judge(
+        self, heard: np.ndarray, count: int, ending: float | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """For the first `count` packets: whether the receiver was there, and why one is left out.
 
         The second is 0, or 1 + an index of CAUSES. `heard` has a `sequence`, `start` and `snr`.
+        Listening ended at the place `ending`, or else just after the last of those.
         """
-        numbers, sequences = np.arange(self.schedule.total), heard["sequence"]
+        numbers, sequences = np.arange(count), heard["sequence"]
         lengths = np.resize(self._lengths, len(numbers))
         packed = np.cumsum(lengths) - lengths
         steps, idle = np.diff(sequences), np.diff(heard["start"] - packed[sequences])
@@ -106,15 +119,14 @@ class Timeline:
         for i in np.flatnonzero(idle < 2 * self._padding * steps - slack):
             if not (between := causes[sequences[i] : sequences[i + 1] + 1]).any():
                 between[:] = 1 + CAUSES.index("overflowed")
-        ending = self.lost + samples if samples else end[sequences[-1]]
-        return (first >= 0) & (end <= ending), causes
+        return (first >= 0) & (end <= (end[sequences[-1]] if ending is None else ending)), causes
 
     def _late_by_pauses(
         self, heard: np.ndarray, pauses: np.ndarray, slack: np.ndarray
     ) -> list[int]:
         """A transmitter pauses after late bursts, either at once or when it learns of them."""
         sequences, starts = heard["sequence"], heard["start"]
-        gains = 10 ** (np.repeat(self.schedule.levels, len(self.schedule.schemes)) / 10)
+        gains = 10 ** (np.repeat(self.schedule.levels, len(self.schedule.turn)) / 10)
         strength = heard["snr"] / gains[sequences % len(gains)]
         is_beacon = np.abs(pauses - beacon_slot(self._rate) * self._rate) <= slack
         paused_at = np.append(starts[:-1][(pauses > slack) & ~is_beacon], np.inf)
