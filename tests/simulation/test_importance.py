@@ -11,7 +11,6 @@ from closed_forms import orthogonal_bler, zero_forcing_ber
 from gnuradio import stbc
 from gnuradio.stbc import _kernels
 from gnuradio.stbc.channels.deep_fades import PLAIN_SHARE, BlindSpots, DeepFades, Depths
-from gnuradio.stbc.results.reading import read_curves
 from reference import gaussian
 from scipy import stats
 
@@ -210,9 +209,8 @@ def test_it_resumes_to_the_same_result_on_any_number_of_workers(tmp_path):
     sampled(*run, precision=0.3, output=path)
     resumed = sampled(*run, precision=0.07, output=path, workers=3)
     assert rates(resumed) == pytest.approx(rates(whole), rel=1e-9)
-    assert [s.rate for c in read_curves([path], "bler") for s in c.samples] == pytest.approx(
-        [r["bler"] for r in whole]
-    )
+    drawn = [rate for bars in stbc.plot(path).containers for rate in bars.lines[0].get_ydata()]
+    assert drawn == pytest.approx([r["bler"] for r in whole], rel=1e-6, abs=0)
     with pytest.raises(ValueError, match="method importance, not plain"):
         stbc.simulate("silver", 20, output=path)
 
