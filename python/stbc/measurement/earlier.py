@@ -31,6 +31,7 @@ _SETTINGS = ("channel", "n_rx", "packet_bytes", *LINK_COLUMNS)
 _FILLED: tuple[str, ...] = ("scheme", "detector", "fec", "level_db", "snr_db", "ebn0_db", "seed")
 _FILLED += ("independent_fades",)
 _OPTIONAL = ("erring_matrices", "groups")
+_UNKNOWN = "?"
 _ROUNDING = 0.01  # a spreadsheet may keep only three digits
 
 Cells = dict[str, Any]
@@ -72,9 +73,9 @@ def runs_cell(runs: Iterable[Counted]) -> str:
 
 
 def runs_of(row: Mapping[str, Any]) -> list[Counted]:
-    """A row that lists none is of one run, which its identity marks."""
+    """A row that lists none is of one run, whose mark is unknown."""
     if not row["state"]:
-        return [Counted(row["seed"], digests(row).get("channel", ""))]
+        return [Counted(row["seed"], _UNKNOWN)]
     pairs = (word.split(":") for word in row["state"].lower().split()[1:])
     return [Counted(int(seed), mark) for seed, mark in pairs]
 
@@ -136,7 +137,7 @@ class Earlier:
                     )
 
     def require_new_seed(self, seed: int) -> None:
-        if self.next_seed and seed < self.next_seed:
+        if seed < self.next_seed:
             raise ValueError(
                 f"{self._path} holds the emulated fades of seeds up to {self.next_seed - 1}; for "
                 f"new ones, give both ends --seed {self.next_seed} or larger"
@@ -147,11 +148,13 @@ class Earlier:
         for row in rows:
             if (old := self.rows.get(key_of(row))) is None:
                 continue
-            seeds, marks = zip(*runs_of(old), strict=True)
-            if {runs_of(row)[0].mark, digests(row).get("channel")} & set(marks):
+            (run,), runs = runs_of(row), runs_of(old)
+            if run in runs:
                 what = "this recording"
-            elif _is_emulated(row) and row["seed"] in seeds:
-                what = f"the emulated fades of this recording, with seed {row['seed']},"
+            elif Counted(run.seed, _UNKNOWN) in runs:
+                what = f"a run with seed {run.seed}, which may be this recording,"
+            elif _is_emulated(row) and run.seed in dict(runs):
+                what = f"the emulated fades of this recording, with seed {run.seed},"
             else:
                 continue
             raise ValueError(
@@ -193,12 +196,13 @@ def _checked(row: Row) -> Cells:
         raise ValueError(f"{row.where} lacks its {', '.join(empty)}")
     groups_of(row)
     try:
-        cells["state"] = runs_cell(runs_of(cells))
-        runs_of(cells)[0]
-    except (ValueError, IndexError):
-        raise ValueError(f"{row.where}: the column state was edited or cut short") from None
+        runs = runs_of(cells)
+    except ValueError:
+        runs = []
+    if not runs:
+        raise ValueError(f"{row.where}: the column state was edited or cut short")
     _require_agreement(cells, row.where)
-    return cells
+    return cells | {"state": runs_cell(runs)}
 
 
 def _require_agreement(cells: Cells, where: str) -> None:

@@ -162,8 +162,7 @@ class Score:
     def blank_rows(self) -> dict[int, dict[str, Any]]:
         """By place in the cycle, its rows before any packet."""
         return {
-            place: row_of(point, Tally()) | {"level_db": self._schedule.level_of(place)}
-            for place, point in self._points.items()
+            place: self._row(p, place, self._packets[:0], 1) for place, p in self._points.items()
         }
 
     def rows(self) -> list[dict[str, Any]]:
