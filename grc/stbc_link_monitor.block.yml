@@ -61,7 +61,7 @@ templates:
 documentation: |-
     Turns a Packet Receiver's "reports" into vectors for QT GUI Vector Sinks, ten a second.
 
-    "rate": the last 100 values of log10 of the packet error rate, and then of the bit error rate. A failed header or a sender's skipped sequence number counts as a packet error. No errors show as -6, and a silent link as +1.
+    "rate": the last 100 values of log10 of the packet error rate, and then of the bit error rate. A failed header or a sender's skipped sequence number counts as a packet error. No errors show as -6, and a silent link as -120, which leaves a gap in a plot.
     "path": each path's gain in dB at 48 points across the band, one receive antenna after the other. With 0 antennas there are none.
     Bit Errors: needs an Error Counter on "counts".
     Memory: about how many packets a rate is averaged over.

@@ -39,6 +39,7 @@ templates:
             ${n_rx}, lambda: [getattr(self, name, name) for name in ${watched}.replace(",", " ").split()])
         self._${id}_win = self.${id}.widget()
         ${gui_hint() % ("self._%s_win" % id)}
+        stbc_blocks.grc.enlarge(self)
 
 documentation: |-
     Shows what someone at a bench watches, as text.

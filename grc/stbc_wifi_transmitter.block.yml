@@ -73,6 +73,9 @@ outputs:
     domain: stream
     dtype: complex
     multiplicity: ${ n_ports }
+-   domain: message
+    id: sent
+    optional: true
 
 asserts:
 - ${ 1 <= n_ports <= 2 }
@@ -93,7 +96,7 @@ templates:
 documentation: |-
     Turns each PDU into one 802.11a/g/n frame at 20 MS/s, with a length tag on every port. It sends at once: there is no carrier sense, acknowledgement or association.
 
-    A PDU is a MAC frame, such as gr-ieee802-11's WiFi MAC gives on "phy out". An FCS is appended unless it ends in its right one. The metadata's "crc_included" overrules that either way. Its "tx_time" times the burst.
+    A PDU is a MAC frame, such as gr-ieee802-11's WiFi MAC gives on "phy out". An FCS is appended unless it ends in its right one. The metadata's "crc_included" overrules that either way. Its "tx_time" times the burst. The "sent" port feeds an Error Counter, behind a channel model.
 
     Antennas: STBC and two streams need 2. Other frames send zeros on the second.
     Format: in 802.11a/g, MCS 0 to 7 are 6, 9, 12, 18, 24, 36, 48 and 54 Mbit/s, and there are no options.

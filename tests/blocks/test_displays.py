@@ -68,7 +68,7 @@ def report(block, sequence, status="ok", **fields):
     post(block, pmt.to_pmt({"status": status} | numbered | fields), "reports")
 
 
-def test_a_silent_link_shows_as_silent_and_recovers():
+def test_a_silent_link_leaves_a_gap_and_recovers():
     graph, monitor, shown = monitored()
     values = [shown()]
     for sequence in range(50):
@@ -79,7 +79,7 @@ def test_a_silent_link_shows_as_silent_and_recovers():
     report(monitor, 99)
     values.append(shown())
     graph.stop(), graph.wait()
-    assert values == pytest.approx([1, -6, 1, np.log10(0.5)], abs=0.05)
+    assert values == pytest.approx([-120, -6, -120, np.log10(0.5)], abs=0.05)
 
 
 def test_failed_headers_count_at_once_and_only_once():

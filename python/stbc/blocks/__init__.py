@@ -12,6 +12,7 @@ from .burst_scheduler import burst_scheduler
 from .channel_model import channel_model
 from .codec import decoder, encoder
 from .error_counter import error_counter
+from .error_curve import error_curve
 from .gap_filler import gap_filler
 from .link_monitor import link_monitor
 from .packet_receiver import packet_receiver
@@ -28,6 +29,7 @@ __all__ = [
     "decoder",
     "encoder",
     "error_counter",
+    "error_curve",
     "gap_filler",
     "link_monitor",
     "packet_receiver",

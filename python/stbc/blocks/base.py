@@ -3,8 +3,9 @@
 import itertools
 import logging
 from collections import defaultdict
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -39,9 +40,12 @@ class Statement:
     power: float | None = None  # of all outputs together
     noise_var: float | None = None  # on each output of a channel model
     slots: int = 0  # in a block of an encoder or decoder
+    bits: int = 0  # in a block of a decoder
     is_pair: bool = False  # two radios send the inputs
     train: int = 0  # samples up to which packets that follow each other may share a burst
     repeats: bool = False  # the sender of the outputs repeats what is lost
+    settings: dict[str, Any] = field(default_factory=dict)  # those that an error rate depends on
+    changes: int = 0  # counts the start and the end of each, and so is odd during one
 
 
 class Block(gr.basic_block):
@@ -70,6 +74,16 @@ class Block(gr.basic_block):
             list(map(view, inputs, self._input_items, counts)),
             list(map(view, outputs, self._output_items, itertools.repeat(room))),
         )
+
+    @contextmanager
+    def _changing_to(self, **settings: Any) -> Iterator[None]:
+        """States the settings, unless they are refused."""
+        self._statement.changes += 1
+        try:
+            yield
+            self._statement.settings = self._statement.settings | settings
+        finally:
+            self._statement.changes += 1
 
     def _add_input(self, name: str, handler: Callable[[Any], None]) -> Any:
         port = pmt.intern(name)

@@ -47,6 +47,7 @@ class channel_model(BufferedBlock):
         **settings: Any,
     ) -> None:
         _check_offset(channel_output, settings)
+        given = DEFAULTS | settings | {"n_tx": n_tx, "n_rx": n_rx}
         settings = with_matrices(settings, n_rx, n_tx, settings.get("seed", 0), channel_output)
         power = settings.pop("signal_power", None)
         first_power = LINK_POWER if power is None else power
@@ -57,7 +58,7 @@ class channel_model(BufferedBlock):
         self._channel_output = channel_output
         self._fade_key = pmt.intern(fade_tag)
         self._given_power, self._given_coherence = power, channel.settings.coherence
-        self._statement = Statement(first_power, noise_var=0)
+        self._statement = Statement(first_power, noise_var=0, settings=given)
         self._measured_power: float | None = None
         self._sources: list[Statement] = []
         self._before: list[Statement] = []
@@ -70,8 +71,9 @@ class channel_model(BufferedBlock):
         """Changes the given fields of `ChannelSettings` while running."""
         _check_offset(self._channel_output, changes)
         now = self._channel.settings
+        given = dict(changes)
         changes = with_matrices(changes, now.n_rx, now.n_tx, now.seed, self._channel_output)
-        with self._changing:
+        with self._changing, self._changing_to(**given):
             power = changes.pop("signal_power", self._given_power)
             self._channel.configure(**changes, **({} if power is None else {"signal_power": power}))
             self._given_power = power

@@ -101,7 +101,7 @@ class encoder(_BlockCodec):
         outputs = [np.complex64] * chosen.n_tx
         super().__init__("encoder", [np.uint8], outputs, chosen.n_bits, chosen.n_slots, length_tag)
         self._scheme = chosen
-        self._statement = Statement(power=1, slots=chosen.n_slots)
+        self._statement = Statement(power=1, slots=chosen.n_slots, settings={"scheme": chosen})
         self.counts = {"blocks": 0, "invalid_bits": 0}
 
     def _transform(self, streams: list[np.ndarray]) -> list[np.ndarray]:
@@ -160,10 +160,12 @@ class decoder(_BlockCodec):
         )
         self._scheme, self._n_rx, self._output = chosen, n_rx, output
         self._channel = None if channel is None else self._checked_channel(channel)
-        self._statement.slots = chosen.n_slots
+        self._statement.slots, self._statement.bits = chosen.n_slots, chosen.n_bits
         self._model: Statement | None = None  # of the channel model before this block
         self._use(detector)
         self._noise_var = None if noise_var is None else _checked_noise(noise_var)
+        self._statement.settings = {"detector": detector, "noise_var": noise_var}
+        self._statement.settings["channel"] = channel
         self.counts = {"blocks": 0, "blocks_over_budget": 0}
 
     def configure(
@@ -174,13 +176,16 @@ class decoder(_BlockCodec):
     ) -> None:
         """Changes the `detector`, the `noise_var` or a fixed `channel` while running."""
         if detector is not None:
-            self._use(detector)
+            with self._changing_to(detector=detector):
+                self._use(detector)
         if noise_var is not None:
-            self._noise_var = _checked_noise(noise_var)
+            with self._changing_to(noise_var=noise_var):
+                self._noise_var = _checked_noise(noise_var)
         if channel is not None:
             if self._channel is None:
                 raise ValueError("this decoder takes its channel from its last input")
-            self._channel = self._checked_channel(channel)
+            with self._changing_to(channel=channel):
+                self._channel = self._checked_channel(channel)
 
     def start(self) -> bool:
         before = neighbours(self, upstream=True, port=0)

@@ -2,10 +2,12 @@ import sys
 from collections import Counter, defaultdict
 from typing import Any, NamedTuple
 
+import numpy as np
 import pmt
 
 from .base import Block
 from .messages import entry, from_pdu, to_dict
+from .neighbours import neighbours
 
 # Packets that one input may be ahead of the other; older ones are settled unmatched.
 _MAX_WAITING = 1 << 14
@@ -14,6 +16,7 @@ _MAX_WAITING = 1 << 14
 _RESEMBLANCE = 0.4
 _DOUBTED = 16  # packets for which a better copy is awaited
 _MOST_COPIES = 8
+_EARLY = 80  # samples by which a Wi-Fi frame may seem to start before its burst
 
 _NAMES = ("packets", "packet_errors", "lost", "bits", "bit_errors", "refused")
 
@@ -26,8 +29,8 @@ class _Copy(NamedTuple):
 class _Waiting:
     """A packet that was sent, and the closest copy of it so far."""
 
-    def __init__(self, payload: bytes) -> None:
-        self._payload = payload
+    def __init__(self, payload: bytes, start: int | None) -> None:
+        self._payload, self.start = payload, start
         self._bit_errors: int | None = None
         self._has_failed = True  # also with a right payload, if the CRC's own bits are wrong
 
@@ -58,18 +61,23 @@ class _Waiting:
 
 
 class error_counter(Block):
-    """Compares what packet transmitters sent with what a packet receiver made of it.
+    """Compares what transmitters sent with what a receiver made of it.
 
     Input `sent`: their outputs of that name. Input `reports`: the receiver's. Packets of any other
-    sender are left out.
-    Output `counts`: a dictionary like `counts`, after each packet that arrives.
+    sender are left out. Wi-Fi frames are known by their place in the stream, and so can be counted
+    only behind a channel model with no clock offset.
+    Output `counts`: a dictionary like `counts`, with this `counter`'s name, after each packet that
+    arrives.
 
     Args:
         print_totals: writes one line to standard error when the flowgraph stops.
+        bit_inputs: adds two streams of bits to compare in place of the messages: an encoder's
+            input, and its decoder's output. Each block of the code counts as a packet.
     """
 
-    def __init__(self, print_totals: bool = False) -> None:
-        super().__init__("error_counter", [], [])
+    def __init__(self, print_totals: bool = False, *, bit_inputs: bool = False) -> None:
+        super().__init__("error_counter", [np.uint8] * (2 if bit_inputs else 0), [])
+        self._block_bits, self._wrong = 1, np.empty(0, bool)  # of the block that is incomplete
         self._print_totals = print_totals
         self._sent: defaultdict[str | None, dict[int, _Waiting]] = defaultdict(dict)
         self._early: dict[int, list[_Copy]] = {}  # reports that have overtaken their `sent`
@@ -105,13 +113,14 @@ class error_counter(Block):
         try:
             metadata, payload = from_pdu(message)
             sequence, sender = entry(metadata, "sequence", int), entry(metadata, "sender", str)
+            start = entry(metadata, "start", int)
             if sequence is None:
                 raise ValueError("it has no sequence; connect the transmitter's `sent` output")
         except ValueError as error:
             self._refuse(error)
             return
         waiting = self._sent[sender]
-        waiting[sequence] = _Waiting(payload)
+        waiting[sequence] = _Waiting(payload, start)
         for copy in self._early.pop(sequence, ()):
             self._match(sequence, copy)
         if len(waiting) > _MAX_WAITING:
@@ -122,11 +131,35 @@ class error_counter(Block):
             if (status := entry(message, "status", str)) is None:
                 raise ValueError("it is no report; connect the receiver's `reports` output")
             sequence, payload = entry(message, "sequence", int), entry(message, "payload", bytes)
+            if (psdu := entry(message, "psdu", bytes)) is not None:
+                sequence, payload = self._sequence_at(entry(message, "start", int)), psdu or None
         except ValueError as error:
             self._refuse(error)
             return
         if sequence is not None:
             self._match(sequence, _Copy(payload, status == "ok"))
+
+    def _sequence_at(self, start: int | None) -> int | None:
+        """Of the burst that has this sample. A Wi-Fi frame's header has no number."""
+        while not self.empty_p(self._sent_port):
+            self._on_sent(self.delete_head_nowait(self._sent_port))
+        found = None
+        for sequence, packet in next(iter(self._sent.values()), {}).items():
+            if start is None or packet.start is None or packet.start > start + _EARLY:
+                break
+            found = sequence
+        return found
+
+    def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        count = min(map(len, inputs))
+        wrong = np.append(self._wrong, (inputs[0][:count] ^ inputs[1][:count]) & 1 > 0)
+        whole, self._wrong = np.split(wrong, [len(wrong) - len(wrong) % self._block_bits])
+        failed = whole.reshape(-1, self._block_bits).any(axis=1)
+        self._counts.update(packets=len(failed), packet_errors=int(failed.sum()))
+        self._counts.update(bits=len(whole), bit_errors=int(whole.sum()))
+        self._publish()
+        self.consume_each(count)
+        return 0
 
     def _refuse(self, error: ValueError) -> None:
         self._counts["refused"] += 1
@@ -143,14 +176,21 @@ class error_counter(Block):
             last = sequence if waiting[sequence].is_recognised else sequence - _DOUBTED
             while last in waiting:  # a sender's packets keep their order, so older ones are lost
                 self._settle_oldest(waiting)
+        self._publish()
+
+    def _publish(self) -> None:
         if self._is_heard(self._counts_port):
-            self.message_port_pub(self._counts_port, to_dict(self._counts))
+            counts = to_dict({**self._counts, "counter": self.symbol_name()})
+            self.message_port_pub(self._counts_port, counts)
 
     def _settle_oldest(self, waiting: dict[int, _Waiting]) -> None:
         self._counts.update(waiting.pop(next(iter(waiting))).counts())
 
     def start(self) -> bool:
         self._at_stop = Counter()
+        if self._input_items:
+            decoders = neighbours(self, upstream=True, plain=False)
+            self._block_bits = max([1, *(one.bits for one in decoders)])
         return super().start()
 
     def stop(self) -> bool:

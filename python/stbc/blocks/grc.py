@@ -1,4 +1,4 @@
-"""Checks that GRC runs on a block's settings, while the flowgraph is drawn and as they change.
+"""What GRC's code calls: mostly checks of settings, while a flowgraph is drawn and as they change.
 
 GRC shows the text of no failed assertion but its own. It does show the error of a parameter whose
 type cannot be evaluated, so each block has a hidden one that calls these. Files and plug-ins are
@@ -18,6 +18,8 @@ from ..mac.rates import AUTO, require_auto_fits
 from ..phy import Transmitter
 from .codec import checked_scheme, decoding_detector
 from .wifi_transmitter import fitting_transmitter
+
+_WINDOW = 1350, 705  # a 1366x768 screen, less a frame and a task bar
 
 
 def _is_ours(text: str) -> bool:
@@ -72,6 +74,17 @@ def decoder(scheme: str, n_tx: int, n_rx: int, detector: str, output: str) -> No
 
 def wifi_transmitter(n_ports: int, mcs: int, **options: bool) -> None:
     fitting_transmitter(n_ports, mcs=mcs, **options)
+
+
+def enlarge(window: Any) -> None:
+    """GRC's window scrolls, so Qt would open it at a few lines of text, whatever it holds."""
+    screen, scale = window.screen().availableGeometry(), max(1, window.logicalDpiY() / 100)
+    width = min(max(window.width(), round(scale * _WINDOW[0])), screen.width())
+    height = min(max(window.height(), round(scale * _WINDOW[1])), screen.height())
+    window.resize(width, height)
+    right, bottom = screen.right() + 1 - width, screen.bottom() + 1 - height
+    if window.x() > right or window.y() > bottom:  # where a smaller one was last closed
+        window.move(min(window.x(), right), min(window.y(), bottom))
 
 
 def configure(block: Any, *settings: Any, **named: Any) -> None:

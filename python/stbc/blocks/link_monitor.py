@@ -13,10 +13,10 @@ from .senders import Senders, Silence
 
 HISTORY, TONES = 100, 48
 
-# No rate is this high. NaN would serve better, but a Qt sink that has met one never recovers.
-SILENT = 1
+# Far below any plot, so that a trace has a gap. A Qt sink that has met a NaN never recovers.
+_BLANK = -120
 
-_LOWEST_RATE, _LOWEST_DB = 1e-6, -120
+_LOWEST_RATE = 1e-6
 _COPIES = 2  # Qt's vector sink draws the second vector that it is handed
 
 
@@ -26,7 +26,7 @@ class _Rate:
     def __init__(self, memory: int) -> None:
         self._memory, self._kept = memory, 1 - 1 / memory
         self._errors = self._trials = 0.0
-        self.history = np.full(HISTORY, SILENT, np.float32)
+        self.history = np.full(HISTORY, _BLANK, np.float32)
 
     def add(self, errors: float, trials: float) -> None:
         self._errors = self._kept * self._errors + errors
@@ -40,7 +40,7 @@ class _Rate:
 
     def advance(self, is_silent: bool) -> np.ndarray:
         is_known = self._trials > 0 and not is_silent
-        value = math.log10(max(self._errors / self._trials, _LOWEST_RATE)) if is_known else SILENT
+        value = math.log10(max(self._errors / self._trials, _LOWEST_RATE)) if is_known else _BLANK
         self.history = np.append(self.history[1:], value)
         return self.history
 
@@ -51,8 +51,8 @@ class link_monitor(Block):
     Outputs, in order: the last 100 values of log10 of the packet error rate, in which a failed
     header or a sender's skipped sequence number counts as an error; with `bit_errors`, the same
     for bits; and then each path's gain in dB at 48 points across the band, one receive antenna
-    after the other. Rates below 1e-6 show as -6. While the link is silent, the rates show as +1
-    and the gains as -120.
+    after the other. Rates below 1e-6 show as -6. While the link is silent, every value is -120,
+    which leaves a gap in a plot.
 
     Input `reports`: the receiver's. Input `counts`: an error counter's, for `bit_errors`.
 
@@ -75,7 +75,7 @@ class link_monitor(Block):
         super().__init__("link_monitor", [], outputs, large_buffers=False)
         self.set_output_multiple(_COPIES)
         self.set_blkd_input_timer_value(round(1e3 * DISPLAY_INTERVAL / 4))
-        self._gains = np.full((n_rx, n_tx, TONES), _LOWEST_DB, np.float32)
+        self._gains = np.full((n_rx, n_tx, TONES), _BLANK, np.float32)
         self._latest: Any = None
         self._senders, self._silence = Senders(), Silence()
         self._bad_headers = 0
@@ -119,7 +119,7 @@ class link_monitor(Block):
             return 0
         self._shown_at = max(self._shown_at + DISPLAY_INTERVAL, now - DISPLAY_INTERVAL / 2)
         if is_silent:
-            self._gains[:] = _LOWEST_DB
+            self._gains[:] = _BLANK
         elif self._latest is not None:
             self._read_gains(self._latest)
         self._latest = None
@@ -136,6 +136,6 @@ class link_monitor(Block):
             picked = channel[np.arange(TONES) * len(channel) // TONES].transpose(1, 2, 0)
         except (ValueError, RuntimeError, TypeError, IndexError):
             return  # a packet that was cut short or unsupported has no channel
-        self._gains[:] = _LOWEST_DB
-        power = np.abs(picked) ** 2 + 10 ** (_LOWEST_DB / 10)
+        self._gains[:] = _BLANK
+        power = np.abs(picked) ** 2 + 10 ** (_BLANK / 10)
         self._gains[: picked.shape[0], : picked.shape[1]] = 10 * np.log10(power)

@@ -13,7 +13,7 @@ from .lifetime import flowgraph_of, parts_in
 _PLAIN = re.compile(
     r"(copy|delay|head|selector|skiphead|stream_to_tagged_stream|tag_gate|throttle)\d+"
 )
-_EDGE = re.compile(r"^(.+):(\d+)->(.+):(\d+)$", re.MULTILINE)
+_EDGE = re.compile(r"^(.+):(\w+)->(.+):(\w+)$", re.MULTILINE)
 
 
 def neighbours(
@@ -32,3 +32,14 @@ def neighbours(
         if name not in ours and (not plain or _PLAIN.fullmatch(name)):
             names += [to for at, _, to in edges if at == name and to not in names]
     return [ours[name]._statement for name in names if name in ours]  # noqa: SLF001
+
+
+def all_before(block: Block) -> list[Block]:
+    """Our blocks whose streams or messages reach it by any path, the nearest first."""
+    if (graph := flowgraph_of(block)) is None:
+        return []
+    ours = {part.alias(): part for part in parts_in(graph) if isinstance(part, Block)}
+    edges, names = _EDGE.findall(graph.edge_list() + graph.msg_edge_list()), [block.alias()]
+    for name in names:  # it grows
+        names += dict.fromkeys(at for at, _, to, _ in edges if to == name and at not in names)
+    return [ours[name] for name in names[1:] if name in ours]

@@ -82,6 +82,7 @@ class packet_receiver(PduReceiver):
         stream = PacketWriter(length_tag) if stream_output else None
         timing: Any = {"symbol": fft_size + prefix, "first_sample": first_sample, "rate": live_rate}
         super().__init__("packet_receiver", receiver, stream, on_report, observations, **timing)
+        self._statement.settings = {"detector": detector, "iterations": iterations}
         self._tuner = Tuner(soapy_source, fft_size, self._notices)
         self._command_port = self._add_output("command")
 

@@ -74,6 +74,9 @@ class packet_transmitter(PduTransmitter):
             transmitter,
             midamble is None and air_format != 1,
         )
+        self._statement.settings = {"scheme": scheme, "fec": fec, "midamble": midamble}
+        self._statement.settings |= {"fft_size": fft_size, "prefix": prefix}
+        self._statement.settings |= {"air_format": air_format, "taper": taper}
         self._stream = StreamInput(length_tag, self._notices) if stream_input else None
         self._scheme_named = lru_cache(maxsize=64)(schemes.scheme)
         self._sent_port, self._train_samples = self._add_output("sent"), 0
@@ -83,7 +86,9 @@ class packet_transmitter(PduTransmitter):
 
     def configure(self, scheme: schemes.Scheme | str | None = None, fec: Any = None) -> None:
         """Changes the default `scheme` or `fec` from the next burst on."""
-        self._transmitter.configure(scheme, fec)
+        given = {"scheme": scheme, "fec": fec}
+        with self._changing_to(**{name: v for name, v in given.items() if v is not None}):
+            self._transmitter.configure(scheme, fec)
 
     @property
     def counts(self) -> dict[str, int]:

@@ -54,7 +54,8 @@ class PduReceiver(Block):
 
     def configure(self, detector: Any) -> None:
         """Changes the `detector` from the next packet on."""
-        self._receiver.configure(detector)
+        with self._changing_to(detector=detector):
+            self._receiver.configure(detector)
 
     @property
     def counts(self) -> dict[str, int]:

@@ -71,6 +71,7 @@ class wifi_receiver(PduReceiver):
         )
         self._pcap = PcapWriter(lambda data: stream.add(data, {}), None) if pcap_output else None
         self._frames, self._times.rate = itertools.count(), SAMPLE_RATE
+        self._statement.settings = {"detector": detector}
         self.configure(frequency=frequency)
 
     def configure(self, detector: Any = None, frequency: float | None = None) -> None:
