@@ -7,21 +7,35 @@ import re
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import yaml
 
 
-def _in(folder):
+@contextmanager
+def small_screen():
+    """The name of an X display of 1366x768 with no window manager."""
+    command = ["Xvfb", "-displayfd", "1", "-nolisten", "tcp", "-screen", "0", "1366x768x24"]
+    with subprocess.Popen([*command, "-noreset"], stdout=subprocess.PIPE, text=True) as server:
+        try:
+            yield f":{int(server.stdout.readline())}"
+        finally:
+            server.terminate()
+
+
+def _in(folder, display=None):
     environment = os.environ | {"HOME": str(folder), "QT_QPA_PLATFORM": "offscreen"}
+    environment |= {"QT_QPA_PLATFORM": "xcb", "DISPLAY": display} if display else {}
     environment["PYTHONPATH"] = os.pathsep.join(
         [*os.getenv("PYTHONPATH", "").split(os.pathsep), "."]
     )
     return {"cwd": folder, "env": environment, "text": True}
 
 
-def run_in(folder, *command, **options):
-    return subprocess.run(command, timeout=120, capture_output=True, **_in(folder), **options)
+def run_in(folder, *command, display=None, **options):
+    options |= _in(folder, display)
+    return subprocess.run(command, timeout=120, capture_output=True, **options)
 
 
 def start_in(folder, *command):
@@ -41,9 +55,9 @@ def compile_examples(paths, folder):
             assert f"self.{block['name']} = " in program or has_no_object
 
 
-def drive(folder, names, script):
+def drive(folder, names, script, display=None):
     """Runs flowgraphs in one process, under `script`; returns what that puts in `result`."""
-    done = run_in(folder, sys.executable, __file__, json.dumps(names), script)
+    done = run_in(folder, sys.executable, __file__, json.dumps(names), script, display=display)
     assert done.returncode == 0, done.stdout + done.stderr
     assert "Traceback" not in done.stderr and "Tag gap" not in done.stdout + done.stderr
     return json.loads(done.stdout.splitlines()[-1])

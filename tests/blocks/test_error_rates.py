@@ -209,18 +209,13 @@ STORED_DEFAULTS = {"signal_power": "stbc_blocks.LINK_POWER", "coherence": "0"}
 
 
 @pytest.mark.parametrize(
-    ("path", "channel"),
-    [
-        (ROOT / "examples" / "own_waveform.grc", {}),
-        (STORED, {}),
-        (STORED, STORED_DEFAULTS),
-        (STORED, {"signal_power": "given", "given_power": "10", "snr_db": "snr_db + 10"}),
-    ],
-    ids=["defaults", "stored", "stored defaults", "a given power"],
+    "channel",
+    [{}, STORED_DEFAULTS, {"signal_power": "given", "given_power": "10", "snr_db": "snr_db + 10"}],
+    ids=["stored", "stored defaults", "a given power"],
 )
 @pytest.mark.long(after=1)
-def test_grc_meets_the_closed_form(path, channel, tmp_path):
-    graph = yaml.safe_load(path.read_text())
+def test_a_stored_flowgraph_meets_the_closed_form(channel, tmp_path):
+    graph = yaml.safe_load(STORED.read_text())
     named = {block["name"]: block for block in graph["blocks"]}
     vector = "__import__('numpy').random.default_rng(0).integers(0, 2, 240_000).tolist()"
     named["source"]["id"] = "blocks_vector_source_x"  # the example's bits are not seeded

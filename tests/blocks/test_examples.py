@@ -1,13 +1,13 @@
 import re
+import shutil
 import signal
 import socket
 import sys
 import time
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
 
 import dpkt
-import numpy as np
 import pytest
 import yaml
 from gnuradio.stbc import blocks, radio
@@ -16,7 +16,7 @@ from ip_link import OWN_NETWORK, why_no_tun
 from radios import needs_simulated_usrp
 from reference import ROOT
 
-from examples import compile_examples, drive, run_in, start_in
+from examples import compile_examples, drive, run_in, small_screen, start_in
 
 EXAMPLES = {path.stem: path for path in sorted((ROOT / "examples").glob("*.grc"))}
 
@@ -70,17 +70,24 @@ def test_every_example_is_run_here_and_ctrl_c_ends_it_cleanly(name, compiled):
     assert not (ended_by_itself and options["generate_options"] == "qt_gui")
 
 
-@pytest.mark.parametrize("name", ["loopback_2x2", "loopback_4x2", "own_waveform"])
+@pytest.mark.parametrize("name", ["loopback_2x2", "loopback_4x2"])
 def test_examples_run(name, compiled):
     done = run_program(compiled, name)
     assert done.returncode == 0, done.stderr
-    if name == "own_waveform":
-        wrong = np.fromfile(compiled / "bit_errors.u8", np.uint8).reshape(100_000, 8)
-        assert wrong.any(axis=1).mean() == pytest.approx(0.0105, abs=0.0015)
-    else:
-        counts = {name: int(count) for name, count in re.findall(r"(\w+)=(\d+)", done.stderr)}
-        assert (counts["packets"], counts["lost"]) == (200, 0)
-        assert counts["packet_errors"] < 20
+    counts = {name: int(count) for name, count in re.findall(r"(\w+)=(\d+)", done.stderr)}
+    assert (counts["packets"], counts["lost"]) == (200, 0)
+    assert counts["packet_errors"] < 20
+
+
+def test_the_encoder_and_decoders_window_counts_the_golden_codes_errors(compiled):
+    script = """
+until(lambda: graph.errors.counts["packets"] > 100_000)
+(result,) = graph.curve.points()
+"""
+    point = drive(compiled, {"own_waveform": {}}, script)
+    assert (point["label"], point["snr_db"]) == ("golden:qam4, ml", 14)
+    assert point["bits"] == 8 * point["packets"]
+    assert point["packet_errors"] / point["packets"] == pytest.approx(0.0105, abs=0.0015)
 
 
 def test_grc_takes_a_typed_scheme_and_a_fixed_channel(compiled):
@@ -93,8 +100,11 @@ def test_grc_takes_a_typed_scheme_and_a_fixed_channel(compiled):
     graph["options"]["parameters"]["id"] = "typed"
     (compiled / "typed.grc").write_text(yaml.safe_dump(graph))
     compile_examples([compiled / "typed.grc"], compiled)
-    assert run_program(compiled, "typed").returncode == 0
-    assert (compiled / "bit_errors.u8").read_bytes() == bytes(800_000)
+    script = """
+until(lambda: graph.errors.counts["bits"] >= 800_000)
+result = graph.errors.counts["bit_errors"]
+"""
+    assert drive(compiled, {"typed": {}}, script) == 0
 
 
 def test_grc_passes_on_the_links_settings(compiled):
@@ -120,6 +130,7 @@ def error_rate():
     until(lambda: graph.errors.counts["packets"] > error_rate.seen + 10)
     before = graph.errors.counts
     until(lambda: graph.errors.counts["packets"] > before["packets"] + 20)
+    until(lambda: any(p["is_live"] and p["packets"] >= 20 for p in graph.curve.points()))
     after = graph.errors.counts
     error_rate.seen = after["packets"]
     errors, packets = (after[name] - before[name] for name in ("packet_errors", "packets"))
@@ -129,15 +140,24 @@ error_rate.seen = 0
 graph.set_snr_db(45), graph.set_speed(60), graph.set_correlation(0.2)
 graph.set_scheme("alamouti:qam16"), graph.set_detector("mmse+dfe"), graph.set_off("TX 1")
 graph.set_correlation(7)  # refused, and the lab goes on
-result = [error_rate(), graph.monitor._gains.max(axis=2)[:, :2].tolist()]
-graph.set_snr_db(5)
+graph.set_outer_code("ldpc:5/6")
+result, gains = [error_rate()], []
+for _ in range(7):  # of several packets, as in a fade the motion leaks into a dead path
+    drawn = graph.path_plot.nitems_read(0)
+    until(lambda: graph.path_plot.nitems_read(0) > drawn)
+    gains.append(graph.monitor._gains.max(axis=2)[:, :2])
+result.append((sum(gains) / len(gains)).tolist())
+graph.set_snr_db(0)
 result += [error_rate(), graph.rate_plot.nitems_read(0), graph.path_plot.nitems_read(0)]
+result.append(graph.curve.points()[-2:])
 """
 
 
 @pytest.mark.parametrize("name", ["lab_2x2", "lab_4x2"])
 def test_the_labs_controls_act_and_its_plots_are_fed(name, compiled):
-    clean, gains, noisy, *drawn = drive(compiled, {name: {}}, LAB)
+    clean, gains, noisy, *drawn, points = drive(compiled, {name: {}}, LAB)
+    assert [(p["snr_db"], p["packet_errors"] / p["packets"]) for p in points] == [(0, 1), (45, 0)]
+    assert points[0]["label"].startswith("alamouti:qam16, fec ldpc:5/6, mmse+dfe")
     assert (clean, noisy) == (0, 1)
     assert all(live > dead + 20 for live, dead in gains)
     assert min(drawn) > 4
@@ -150,6 +170,7 @@ def error_rate(frames=100):
     sent, ok = graph.transmitter.counts["sent"], graph.receiver.counts["ok"]
     until(lambda: graph.transmitter.counts["sent"] > sent + frames)
     sent, ok = graph.transmitter.counts["sent"] - sent, graph.receiver.counts["ok"] - ok
+    until(lambda: any(p["is_live"] and p["packets"] >= 20 for p in graph.curve.points()))
     report = graph.receiver._newest
     return [round(1 - ok / sent), report.mcs, report.stbc, report.ldpc, graph.summary]
 
@@ -164,13 +185,16 @@ graph.set_streams("STBC")
 result.append(error_rate())
 graph.set_snr_db(4), graph.set_mode(7)
 result.append(error_rate())
+result.append({p["label"]: round(p["packet_errors"] / p["packets"]) for p in graph.curve.points()})
 result += [graph.rate_plot.nitems_read(0), float(graph.monitor._packets.history[-1])]
 """
 
 
 @pytest.mark.long
 def test_the_wifi_labs_controls_act_and_stbc_outlives_an_antenna(compiled):
-    *runs, drawn, shown = drive(compiled, {"lab_wifi": {}}, WIFI_LAB)
+    *runs, curves, drawn, shown = drive(compiled, {"lab_wifi": {}}, WIFI_LAB)
+    assert curves["MCS 10, LDPC, auto"] == curves["MCS 2, STBC, LDPC, auto, tx_gains 1/0"] == 0
+    assert curves["MCS 10, LDPC, auto, tx_gains 1/0"] == 1
     assert runs == [
         [0, 2, True, False, "MCS 2, 19.5 Mbit/s"],
         [0, 10, False, True, "MCS 10, 39 Mbit/s"],
@@ -205,9 +229,10 @@ import socket
 for text in (b"one", bytes(9000)):
     socket.socket(type=socket.SOCK_DGRAM).sendto(text, ("127.0.0.1", {ports["in_port"]}))
 until(lambda: graph.receiver.counts["ok"] == 2)
-result = time.sleep(0.3)
+until(lambda: graph.curve.points()[0]["packets"] == 2)
+result = time.sleep(0.3) or graph.curve.points()[0]["bits"]
 """
-        drive(compiled, {"lab_udp": ports}, script)
+        assert drive(compiled, {"lab_udp": ports}, script) == 8 * 9003
         out.settimeout(5)
         assert [out.recv(10000), out.recv(10000)] == [b"one", bytes(9000)]
 
@@ -315,21 +340,104 @@ def test_the_benchs_controls_act_and_its_panel_shows_it(names, compiled):
 
 WINDOW = """
 from PyQt5 import Qt
-graph.resize(1366, 768 - 60)  # less a title bar and a task bar
-started = time.monotonic()
-until(lambda: time.monotonic() > started + 1)
-bars = graph.top_scroll.horizontalScrollBar(), graph.top_scroll.verticalScrollBar()
-labels = [w.property("plainText") for w in graph.findChildren(Qt.QWidget) if w.isVisible()]
-result = [graph.width(), graph.height()], [bar.maximum() for bar in bars], str(labels)
+
+def pause(seconds):
+    started = time.monotonic()
+    until(lambda: time.monotonic() > started + seconds)
+
+def is_cut(control):
+    if isinstance(control.parent(), Qt.QToolBar) and not control.isVisible():
+        return True
+    return control.isVisible() and control.width() < control.minimumSizeHint().width()
+
+if Qt.QApplication.platformName() == "offscreen":  # whose screen is 800x600
+    graph.setGeometry(0, 0, 1350, 705)
+pause(0.7)
+tabs, labels, scrolling, cut = getattr(graph, "tabs", None), [], 0, 0
+for page in range(tabs.count() if tabs else 1):
+    if page:
+        tabs.setCurrentIndex(page), pause(0.1)
+    shown = [w for w in graph.findChildren(Qt.QWidget) if w.isVisible()]
+    labels += [w.property("plainText") for w in shown]
+    labels += [w.horizontalHeaderItem(3).text() for w in shown if isinstance(w, Qt.QTableWidget)]
+    scrolling += graph.top_scroll.horizontalScrollBar().maximum()
+    scrolling += graph.top_scroll.verticalScrollBar().maximum()
+    cut += sum(map(is_cut, graph.findChildren((Qt.QComboBox, Qt.QSlider, Qt.QAbstractSpinBox))))
+result = graph.frameGeometry().getCoords(), scrolling, cut, str(labels)
 """
 
 
+@pytest.fixture(scope="module")
+def display():
+    with small_screen() if shutil.which("Xvfb") else nullcontext() as name:
+        yield name
+
+
 @pytest.mark.parametrize("name", cases(n for n in EXAMPLES if "qt_gui" in EXAMPLES[n].read_text()))
-@pytest.mark.long(after=1)
-def test_a_window_fits_a_small_screen_and_holds_no_extremes(name, compiled):
-    size, scrolling, labels = drive(compiled, {name: {}}, WINDOW)
-    assert (size, scrolling) == ([1366, 708], [0, 0])
+@pytest.mark.long(after=2)
+def test_a_window_opens_whole_on_a_small_screen_and_holds_no_extremes(name, compiled, display):
+    (left, top, right, bottom), scrolling, cut, labels = drive(
+        compiled, {name: {}}, WINDOW, display
+    )
+    assert 0 <= left < right < 1366 and 0 <= top < bottom < 768 - 60  # for a title and a task bar
+    assert (scrolling, cut) == (0, 0)
     assert re.search("spectrum|error", labels, re.I) and "Hold" not in labels
+
+
+def test_a_lab_that_was_closed_small_in_a_corner_opens_whole(compiled, display):
+    if display is None:
+        pytest.skip("needs Xvfb")
+    script = """
+graph.setGeometry(700, 300, 630, 430), graph.close()
+graph = type(graph)()
+graph.settings.clear(), graph.show()
+"""
+    corners, scrolling, *_ = drive(compiled, {"own_waveform": {}}, script + WINDOW, display)
+    assert (corners[2:], scrolling) == ([1365, 767], 0)
+
+
+TABLE = """
+from PyQt5 import Qt
+view = graph._curve_win
+
+def rows(snr_db, packets):
+    graph.set_snr_db(snr_db)
+    until(lambda: any(p["is_live"] and p["packets"] >= packets for p in graph.curve.points()))
+    view.refresh()
+    table = view.findChild(Qt.QTableWidget)
+    return [[table.item(r, c).text() for c in range(6)] for r in range(table.rowCount())]
+
+def red_pixels():
+    image = view._plot.grab().toImage()
+    spots = ((x, y) for x in range(0, image.width(), 2) for y in range(image.height()))
+    return sum(image.pixelColor(x, y).name() == "#d42020" for x, y in spots)
+
+rows(0, 20), rows(30, 1000)
+result = [red_pixels()]
+graph.set_detector("zf")
+rows(10, 20), rows(20, 20)
+graph.stop(), graph.wait()
+result += [rows(20, 20), graph.curve.points()[-1], red_pixels()]
+view.findChild(Qt.QPushButton).click()
+result += [rows(20, 0), red_pixels()]
+"""
+
+
+def test_the_window_shows_the_numbers_and_curves_until_they_are_cleared(compiled):
+    before, rows, point, drawn, cleared, after = drive(compiled, {"own_waveform": {}}, TABLE)
+    label, blocks_, errors, rate, interval, bit_rate = rows[1]
+    assert rows[0] == ["golden:qam4, ml", *"-----"] and label == "golden:qam4, zf"
+    assert (int(blocks_), int(errors)) == (point["packets"], point["packet_errors"])
+    shown = [rate, *interval.split(" to "), bit_rate]
+    exact = (
+        int(errors) / int(blocks_),
+        point["low"],
+        point["high"],
+        point["bit_errors"] / point["bits"],
+    )
+    assert [*map(float, shown)] == [float(f"{value:.2g}") for value in exact]
+    assert cleared == [["golden:qam4, zf", "0", *"----"]]
+    assert before == after == 0 and drawn > 50
 
 
 @needs_simulated_usrp
