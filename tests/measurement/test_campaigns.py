@@ -35,10 +35,11 @@ def in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def record(name, snr_db=18, noise=0, late=None, unsent=(), joins_at=0, **changes):
+def record(name, snr_db=18, noise=0, late=None, unsent=(), joins_at=0, is_pair=False, **changes):
     """A recording over cables. With `late`, the transmitter was in the same process."""
     schedule, fading = choose_schedule(PLAN | changes, None)
     n_tx, waveform = schedule.widest.n_tx, schedule.waveform(sample_rate=RATE)
+    waveform = waveform.for_two_radios() if is_pair else waveform
     bursts = schedule.bursts(Transmitter(n_tx, **waveform._asdict()), fading, 2)
     silent = {*unsent, *(late or ())}
     sent = [np.pad(b * (n not in silent), ((0, 0), (GAP, 0))) for n, b in enumerate(bursts)]
@@ -245,6 +246,14 @@ def test_a_result_that_lists_no_runs_takes_no_recording_of_its_seed():
     rewrite("r.csv", lambda row: row | {"state": ""})
     with pytest.raises(ValueError, match="seed 7, which may be this recording"):
         stbc.measure(iq=FIXTURES / "measured-1", output="r.csv", append=True)
+
+
+def test_the_midamble_of_two_radios_is_pooled_only_with_itself(caplog):
+    for seed, is_pair in enumerate([True, True, False]):
+        name = record(f"air{seed}", 40, is_pair=is_pair, seed=seed, packets=4, packet_bytes=1500)
+        rows = stbc.measure(iq=name, output="r.csv", append=True)
+        assert ("another midamble" in caplog.text) != is_pair
+    assert {(row["midamble"], row["packets"]) for row in rows} == {(32, 8), (0, 4)}
 
 
 @pytest.fixture

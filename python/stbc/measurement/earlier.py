@@ -1,6 +1,7 @@
 """The result that a run adds to: reading it, and refusing what does not belong with it."""
 
 import math
+import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -32,6 +33,7 @@ _FILLED: tuple[str, ...] = ("scheme", "detector", "fec", "level_db", "snr_db", "
 _FILLED += ("independent_fades",)
 _OPTIONAL = ("erring_matrices", "groups")
 _UNKNOWN = "?"
+_RUNS = re.compile(r"runs( \d+:([0-9a-f]{12}|\?))+", re.IGNORECASE)
 _ROUNDING = 0.01  # a spreadsheet may keep only three digits
 
 Cells = dict[str, Any]
@@ -175,9 +177,10 @@ def _text(value: Any) -> str:
 
 
 def _checked(row: Row) -> Cells:
-    if "level_db" in row.cells and not row.cells.get("channel", "air").lower().startswith("air"):
+    version = row.count("format")
+    if not (row.cells.get("channel") or "air").lower().startswith("air"):
         raise ValueError(f"{row.where} is simulated, and a measurement cannot add to it")
-    if (version := row.count("format")) < _FIRST_WITH_FADES:
+    if version < _FIRST_WITH_FADES:
         raise ValueError(
             f"{row.where} has format {version}, whose intervals were too narrow; score its "
             "recording again with --iq, and add to that"
@@ -195,14 +198,10 @@ def _checked(row: Row) -> Cells:
     if empty := [name for name in (*_FILLED, *_SETTINGS, *COUNTS) if cells[name] is None]:
         raise ValueError(f"{row.where} lacks its {', '.join(empty)}")
     groups_of(row)
-    try:
-        runs = runs_of(cells)
-    except ValueError:
-        runs = []
-    if not runs:
+    if cells["state"] and not _RUNS.fullmatch(cells["state"]):
         raise ValueError(f"{row.where}: the column state was edited or cut short")
     _require_agreement(cells, row.where)
-    return cells | {"state": runs_cell(runs)}
+    return cells | {"state": runs_cell(runs_of(cells))}
 
 
 def _require_agreement(cells: Cells, where: str) -> None:
