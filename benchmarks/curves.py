@@ -3,7 +3,8 @@
 from typing import Any
 
 from gnuradio import stbc
-from gnuradio.stbc.results.curves import Estimate, curve_of
+from gnuradio.stbc.results.curves import Estimate
+from gnuradio.stbc.results.samples import curve_of
 
 
 def snr_at(target: float, *what: str, rate: str = "bler", **options: Any) -> Estimate:

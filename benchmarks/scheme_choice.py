@@ -1,7 +1,8 @@
 """The SNR that each scheme needs on the link, for docs/choosing.md. Takes about half an hour."""
 
 from gnuradio import stbc
-from gnuradio.stbc.results.curves import Estimate, curve_of
+from gnuradio.stbc.results.curves import Estimate
+from gnuradio.stbc.results.samples import curve_of
 from link_quality import PROFILES
 
 TARGET = 1e-2

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 from gnuradio.stbc.io.recordings.iq import Recording
 from gnuradio.stbc.link.file_receiver import FileReceiver
-from gnuradio.stbc.results.curves import read_curves
+from gnuradio.stbc.results.reading import read_curves
+from gnuradio.stbc.results.sources import read_sources
 from hypothesis import given
 from hypothesis import strategies as st
 from reference import ROOT
@@ -85,7 +86,7 @@ def test_any_damaged_result_file_is_read_or_refused(tmp_path, outcomes, rate, ed
         text = text[:at] + new + text[at + 1 :]
     (tmp_path / "x.csv").write_text(text)
     try:
-        curves = read_curves([tmp_path / "x.csv"], rate)
+        curves = read_curves(read_sources(tmp_path / "x.csv"), rate)
     except ValueError:
         assert edits
         outcomes["refused"] += 1

@@ -19,6 +19,7 @@ from .codes import Code
 from .detectors import Detection, Detector, detector
 from .fec import outer_code
 from .measurement import measure
+from .results.gaps import compare
 from .results.plotting import plot
 from .schemes import Scheme, scheme
 from .simulation import simulate
@@ -30,6 +31,7 @@ __all__ = [
     "Scheme",
     "__version__",
     "analyse",
+    "compare",
     "detector",
     "measure",
     "outage",

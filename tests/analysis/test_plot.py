@@ -27,7 +27,7 @@ def test_rows_files_and_lists_of_them_draw_the_same(tmp_path):
     rows = stbc.simulate(["golden", "vblast"], "6,10", output=path)
     for results in (rows, path, str(path), [path], [rows[:2], rows[2:]], iter(rows)):
         axes = drawn(results, x="ebn0", y="ber")
-        assert legend(axes) == ["golden:qam4, ml", "vblast:qam4, ml"]
+        assert legend(axes) == ["golden", "vblast"]
         expected = [[row["ebn0_db"], row["ber"]] for row in rows[2:]]
         assert axes.containers[1][0].get_xydata() == pytest.approx(np.array(expected))
 

@@ -12,8 +12,11 @@ from command import COMMAND, stbc
 from gnuradio.stbc import scheme
 from gnuradio.stbc.io.tables import TableWriter
 from gnuradio.stbc.papers.claims import Ordering
-from gnuradio.stbc.papers.reproduction import QUICK, _judge_ordering, verdict
-from gnuradio.stbc.results.curves import Estimate, read_curves
+from gnuradio.stbc.papers.effort import QUICK
+from gnuradio.stbc.papers.reproduction import _judge_ordering, verdict
+from gnuradio.stbc.results.curves import Estimate
+from gnuradio.stbc.results.reading import read_curves
+from gnuradio.stbc.results.sources import read_sources
 from graphs import wait_until
 
 LONG_RUN = [
@@ -67,7 +70,7 @@ def test_dask_gives_the_same_counts_though_a_worker_dies(uninterrupted):
         run = start(
             stack, *COMMAND, *LONG_RUN, "--scheduler", cluster.scheduler_address, "-o", "r.csv"
         )
-        wait_until(lambda: cluster.scheduler.n_tasks > 40)
+        wait_until(lambda: cluster.scheduler.n_tasks > 8)
         assert run.poll() is None
         victim.kill()
         assert run.wait(120) == 0
@@ -120,7 +123,9 @@ def test_a_spreadsheets_copy_reads_and_resumes_the_same():
         csv.writer(file, delimiter=";").writerows(
             [["My results"], [], *commas[:2], [""] * 5, *commas[2:]]
         )
-    assert read_curves([Path("sheet.csv")], "ber") == read_curves([Path("plain.csv")], "ber")
+    assert read_curves(read_sources(Path("sheet.csv")), "ber") == read_curves(
+        read_sources(Path("plain.csv")), "ber"
+    )
     for name in ("plain.csv", "sheet.csv"):
         stbc(*run, name, "--snr", 12)
         stbc(*run, name, "--errors", 900)
@@ -229,6 +234,18 @@ def test_importance_sampling_gives_the_same_on_dask():
         assert float(remote["bler"]) == pytest.approx(float(local["bler"]), rel=1e-8)
 
 
+@pytest.mark.long
+def test_reproduce_runs_on_dask():
+    local = stbc("reproduce", "ranking-2x2", "--quick", "-o", "local").stdout
+    with ExitStack() as stack:
+        cluster, _ = start_cluster(stack)
+        remote = stbc(
+            "reproduce", "ranking-2x2", "--quick", "--scheduler", cluster.scheduler_address
+        )
+        assert cluster.scheduler.n_tasks > 15
+    assert remote.stdout == local
+
+
 def test_bench_times_a_receiver_that_really_decodes():
     row = stbc("bench", "--scheme", "golden", "--snr", 50, "--seconds", 0.05).stdout.splitlines()[
         -1
@@ -243,5 +260,5 @@ def test_two_spellings_of_an_accent_are_one_curve(tmp_path):
     path = tmp_path / "r.csv"
     rows = "golden,D\u00e9tect,10,100,9\ngolden,De\u0301tect,12,100,3\n"
     path.write_text("scheme,detector,snr_db,blocks,block_errors\n" + rows, encoding="utf-8")
-    (curve,) = read_curves([path], "bler")
+    (curve,) = read_curves(read_sources(path), "bler")
     assert curve.label == "golden, D\u00e9tect"

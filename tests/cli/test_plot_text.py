@@ -9,7 +9,8 @@ import pytest
 from command import stbc
 from gnuradio.stbc import simulate
 from gnuradio.stbc.io.files import decode_text
-from gnuradio.stbc.results.curves import read_curves
+from gnuradio.stbc.results.reading import read_curves
+from gnuradio.stbc.results.sources import read_sources
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -26,7 +27,7 @@ def test_the_rate_is_what_the_file_states(columns, expected):
         writer = csv.DictWriter(file, names, extrasaction="ignore")
         writer.writeheader()
         writer.writerows(simulate(**CODED))
-    (curve,) = read_curves([Path("few.csv")], "per")
+    (curve,) = read_curves(read_sources(Path("few.csv")), "per")
     assert curve.bits_per_slot == pytest.approx(expected)
 
 
@@ -50,7 +51,7 @@ def test_titles_and_labels_are_plain_text():
     )
     texts = [text.strip() for text in re.findall(r">([^<]+)</text>", Path("r.svg").read_text())]
     title = title.replace("<&>", "&lt;&amp;&gt;")
-    assert {title, "golden:qam4, ml (caf\u00e9 $x_$.csv)", "_$a$, ml"} <= set(texts)
+    assert {title, "golden (caf\u00e9 $x_$.csv)", "_$a$"} <= set(texts)
 
 
 @pytest.mark.parametrize("date", ["02-Jan", "01.02.2026", "Jan-02", "46024"])

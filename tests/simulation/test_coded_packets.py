@@ -9,7 +9,8 @@ from command import stbc as command
 from gnuradio import stbc
 from gnuradio.stbc.phy.fallback import FallbackPlanner
 from gnuradio.stbc.phy.payload import BarePayload
-from gnuradio.stbc.results.curves import read_curves
+from gnuradio.stbc.results.reading import read_curves
+from gnuradio.stbc.results.sources import read_sources
 from reference import ROOT, assert_rate
 from scipy import stats
 
@@ -81,7 +82,7 @@ def test_short_packets_do_not_beat_their_outage_bound():
 
 
 def test_stored_packets_get_the_rate_that_they_were_sent_at():
-    (curve,) = read_curves([FIXTURES / "coded-1.csv"], "per")
+    (curve,) = read_curves(read_sources(FIXTURES / "coded-1.csv"), "per")
     assert curve.bits_per_slot == pytest.approx(1632 / 410)  # 3,276 bits in 205 blocks
 
 
@@ -89,8 +90,10 @@ def test_stored_packets_get_the_rate_that_they_were_sent_at():
 def test_a_sweep_of_outer_codes_counts_packets_for_none_too(more, tmp_path):
     run = ["sim", "--scheme", "golden", "--snr", "6,9", "--sweep", "fec=none,1/2", "--errors", 10]
     assert "per" in command(*run, *more, "-o", tmp_path / "r.csv").stdout.split()
-    bare, coded = sorted(read_curves([tmp_path / "r.csv"], "per"), key=lambda c: "1/2" in c.label)
-    assert "fec none" in bare.label and bare.samples[1].low > coded.samples[1].high
+    bare, coded = sorted(
+        read_curves(read_sources(tmp_path / "r.csv"), "per"), key=lambda c: "1/2" in c.label
+    )
+    assert "uncoded" in bare.label and bare.samples[1].low > coded.samples[1].high
 
 
 def test_packets_of_such_a_sweep_have_the_bit_errors_of_single_blocks():
@@ -140,7 +143,7 @@ def test_curves_that_differ_in_fades_or_iterations_stay_apart(tmp_path):
     for path, more in zip(paths, ([], ["--fades", 2], ["--iterations", 1]), strict=True):
         assert "per" in command(*run, *more, "-o", path).stdout.lower()
     command("plot", *paths, "--y", "per", "-o", tmp_path / "x.svg")
-    assert len({curve.label for curve in read_curves(paths, "per")}) == 3
+    assert len({curve.label for curve in read_curves(read_sources(paths), "per")}) == 3
     assert (
         "--link" in command(*run, "--fades", 2, "--link", "-o", tmp_path / "x.csv", status=2).stderr
     )

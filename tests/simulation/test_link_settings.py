@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from command import stbc as command
 from gnuradio import stbc
-from gnuradio.stbc.results.curves import read_curves
+from gnuradio.stbc.results.reading import read_curves
+from gnuradio.stbc.results.sources import read_sources
 from reference import ROOT
 
 SHORT = {"scheme": "golden", "packet_bytes": 200, "errors": 20, "max_blocks": 20_000}
@@ -101,7 +102,7 @@ def test_packet_errors_against_speed_is_one_command_and_one_plot(tmp_path):
     assert "speed" in command(*run.split(), "--sweep", "speed=0:50:100", "-o", path).stdout
     command("plot", path, "-o", image)
     assert "speed (km/h)" in image.read_text() and "packet error rate" in image.read_text()
-    along = read_curves([path], "per", "speed")
+    along = read_curves(read_sources(path), "per", "speed")
     assert [curve.label for curve in along] == [f"golden:qam4, ml, {snr} dB" for snr in (20, 24)]
     assert all(np.all(np.diff([sample.rate for sample in c.samples]) >= 0) for c in along)
     assert command("plot", path, "--x", "snr", "-o", image).stdout.count("speed=") == 3

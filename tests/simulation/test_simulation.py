@@ -1,10 +1,12 @@
 import math
 import tracemalloc
+from functools import partial
 
 import numpy as np
 import pytest
 from gnuradio import stbc
 from gnuradio.stbc.analysis.outage import outage_probability
+from gnuradio.stbc.simulation import executors
 from gnuradio.stbc.simulation.sweep import Curve
 from gnuradio.stbc.simulation.tally import Tally
 from reference import assert_rate, block_errors, gaussian, outside_data
@@ -59,6 +61,18 @@ def test_intervals_cover_at_their_stated_rate(scheme):
     assert_rate(
         sum(not row["bler_low"] <= bler <= row["bler_high"] for row in rows), 500, 0.04, 0.05
     )
+
+
+@pytest.mark.parametrize("limits", [{}, {"precision": 0.1, "floor": 0.02}, {"max_blocks": 2e4}])
+@pytest.mark.parametrize("seconds", [(0.002, 0.01), (9, 9)])
+def test_the_counts_do_not_depend_on_how_many_chunks_make_a_task(seconds, limits, monkeypatch):
+    def counts():
+        rows = stbc.simulate(["golden", "vblast"], "8:3:17", **limits)
+        return [(row["state"], row["groups"]) for row in rows]
+
+    expected = counts()
+    monkeypatch.setattr(executors, "Workers", partial(executors.Workers, task_seconds=seconds))
+    assert counts() == expected
 
 
 def test_golden_agrees_with_numpy_draws():

@@ -9,7 +9,9 @@ from .. import schemes
 from ..analysis.properties import describe
 from ..codes.catalogue import CODES
 from ..io.arrays.basis_file import write_code
+from ..io.files import replacing
 from ..io.kinds import Kind
+from ..io.latex import code_matrix
 from ..io.outputs import claim
 from ..schemes.coded import REPETITIONS
 from ..schemes.trellis import SUBCODES, TRELLISES
@@ -34,7 +36,7 @@ _FAMILIES = {
 @click.option(
     "--export",
     type=click.Path(path_type=Path),
-    help="Write the basis to this .npy, .npz, .mat, .json or .txt.",
+    help="Write the basis to this .npy, .npz, .mat, .json or .txt, or the matrix to this .tex.",
 )
 def code(names: tuple[str, ...], as_json: bool, plot: Path | None, export: Path | None) -> None:
     """List the catalogue, report on a code or scheme, or compare several side by side."""
@@ -48,9 +50,13 @@ def code(names: tuple[str, ...], as_json: bool, plot: Path | None, export: Path 
         reports = [*map(describe, [scheme, *others])]
         click.echo(json.dumps(reports) if as_json else side_by_side(reports))
         return
-    claim(export, Kind.BASIS)
+    is_latex = export is not None and export.suffix.lower() == ".tex"
+    claim(export, Kind.LATEX if is_latex else Kind.BASIS)
     claim(plot, Kind.FIGURE)
-    if export:
+    if export and is_latex:
+        with replacing(export) as file:
+            file.write(code_matrix(scheme.code).encode(errors="surrogateescape"))
+    elif export:
         click.echo(f"stbc: wrote the basis; use it as {write_code(scheme.code, export)}", err=True)
     if plot:
         from ..results.code_figure import draw_code

@@ -6,11 +6,13 @@ import click
 
 from .._util.checks import one_of
 from ..papers.claims import ITEMS
+from ..papers.effort import FULL, QUICK
 
 
 @click.command()
 @click.argument("names", nargs=-1)
 @click.option("--quick", is_flag=True, help="Count fewer errors; some verdicts stay open.")
+@click.option("--scheduler", metavar="ADDRESS", help="Simulate the curves on this Dask cluster.")
 @click.option("--list", "only_list", is_flag=True, help="Only list the names.")
 @click.option(
     "-o",
@@ -19,7 +21,9 @@ from ..papers.claims import ITEMS
     default="reproduced",
     help="Folder for figures, counts and report.md.",
 )
-def reproduce(names: tuple[str, ...], quick: bool, only_list: bool, output: Path) -> None:
+def reproduce(
+    names: tuple[str, ...], quick: bool, scheduler: str | None, only_list: bool, output: Path
+) -> None:
     """Redo the source papers' figures and tables: those in NAMES, or all.
 
     ranking-2x2 and ranking-4x2 rank the catalogue's codes instead.
@@ -33,9 +37,9 @@ def reproduce(names: tuple[str, ...], quick: bool, only_list: bool, output: Path
     if only_list:
         click.echo("\n".join(f"{name:21}{titles[name]}" for name in chosen or titles))
         return
-    limits = reproduction.QUICK if quick else reproduction.FULL
+    effort = (QUICK if quick else FULL)._replace(scheduler=scheduler)
     with Console(stderr=True).status("") as status:
-        for section in reproduction.write_report(chosen or ITEMS, output, limits, status.update):
+        for section in reproduction.write_report(chosen or ITEMS, output, effort, status.update):
             status.stop()
             click.echo(section + "\n")
             status.start()

@@ -7,7 +7,10 @@ from typing import Any
 import click
 
 from ..phy.waveform import Waveform
+from ..results.gaps import Gaps
+from ..results.reading import read_curves
 from ..results.rows import IMPORTANCE, METHODS, PLAIN
+from ..results.sources import read_sources
 from ..simulation import simulate
 from ..simulation.settings import DEFAULT_PACKET_BYTES
 from . import options
@@ -53,12 +56,20 @@ class _Count(click.ParamType):
     help="End a point once its interval is within this share.  [default: 0.1 for importance]",
 )
 @click.option("--floor", type=float, help="End a curve below this error rate.")
+@click.option(
+    "--gap-precision",
+    type=float,
+    metavar="DB",
+    help="Go on until each curve's gap to the first is known within this.",
+)
+@click.option("--target", default=1e-3, help="The block or packet error rate of those gaps.")
 @click.option("--seed", default=0)
 @click.option(
     "--channel",
     default="rayleigh",
     metavar="MODEL | FILE",
-    help="rayleigh, rice,k=K, correlated,tx=R,rx=R, fast, "
+    help="rayleigh, rice,k=K, nakagami,m=M, correlated,tx=R,rx=R, fast, awgn, "
+    "perhaps with tx_gains=0/-6 in dB; "
     "a file of matrices such as h.npy,axes=n:rx:tx, "
     "or FILE.py:Name. "
     "With --link also a profile such as eva,speed=50,sir=15, or a CSV table of delays and powers.",
@@ -99,6 +110,8 @@ def sim(link: bool, **arguments: Any) -> None:
         raise click.UsageError("--fades is for packets without OFDM; leave out it or --link")
     if link and arguments["packet_bytes"] is None:
         arguments["packet_bytes"] = DEFAULT_PACKET_BYTES
+    if "target" in options.given(arguments) and arguments["gap_precision"] is None:
+        raise click.UsageError("--target is for --gap-precision; --floor ends a curve")
     if len(sweeps := arguments.pop("sweep")) > 1:
         raise click.UsageError(
             "--sweep takes one setting; run each value of the other into its own file"
@@ -133,4 +146,9 @@ def sim(link: bool, **arguments: Any) -> None:
         rates = ["bler", "bler_low", "bler_high", "ber", "trusted"]
     swept = [key] if (key := rows[0]["sweep"]) else []
     shown = [row | dict.fromkeys(swept, row["sweep_value"]) for row in rows]
+    rates += ["erring_matrices"] * any(row["erring_matrices"] for row in rows)
     print_rows(shown, [*swept, "snr_db", "blocks", *rates])
+    if arguments["gap_precision"] is not None:
+        rate = "per" if rows[0]["packets"] else "bler"
+        curves = read_curves(read_sources(rows), rate)
+        click.echo(f"\n{Gaps.of(curves, arguments['target'], rate)}")

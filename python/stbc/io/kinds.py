@@ -10,6 +10,7 @@ from pathlib import Path
 
 from .arrays.basis_file import is_exported
 from .files import start_of
+from .latex import SIGNATURE
 from .recordings.iq import holds_samples, is_sent
 from .tables import has_columns
 
@@ -25,6 +26,8 @@ class Kind(Enum):
     CAPTURE = "a capture of samples"
     FIGURE = "a figure"
     BASIS = "an exported basis"
+    GAPS = "a table of gaps"
+    LATEX = "exported LaTeX"
     REPORT = "a report"
     OTHER = "a received file"
 
@@ -46,11 +49,13 @@ _TESTS: dict[Kind, Callable[[Path], bool]] = {
     Kind.CAPTURE: holds_samples,
     Kind.FIGURE: _is_figure,
     Kind.BASIS: is_exported,
+    Kind.GAPS: lambda path: bool(re.match(rb"label,\w+,gap_db,gap_low,gap_high\n", start_of(path))),
+    Kind.LATEX: lambda path: start_of(path).startswith(SIGNATURE.encode()),
     Kind.REPORT: lambda path: bool(re.match(rb"## .*\n\n\| (Claim|Rank) ", start_of(path))),
 }
 
 # A received file can be anything, but of these the run may have written an earlier copy.
-_MAY_HAVE_BEEN_RECEIVED = (Kind.OTHER, Kind.FIGURE, Kind.BASIS, Kind.REPORT)
+_MAY_HAVE_BEEN_RECEIVED = (Kind.OTHER, Kind.FIGURE, Kind.BASIS, Kind.GAPS, Kind.LATEX, Kind.REPORT)
 
 
 def kind_of(path: Path) -> Kind:

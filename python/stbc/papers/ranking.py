@@ -8,12 +8,12 @@ from typing import NamedTuple
 from ..codes.catalogue import CODES, named_code
 from ..io.kinds import Kind
 from ..io.outputs import claim, guarding_files
-from ..results.curves import ErrorCurve, curve_of
+from ..results.curves import ErrorCurve
 from ..results.figures import new_figure, save
 from ..results.outage_figure import draw_outage
 from ..results.rate_figure import draw_curves
-from ..simulation.limits import Limits
-from ..simulation.run import simulate
+from ..results.samples import curve_of
+from .effort import Effort
 
 BITS_PER_SLOT, N_RX = 4, 2
 TARGETS = (1e-2, 1e-5, 1e-8)
@@ -51,19 +51,18 @@ RANKINGS = {
 
 @guarding_files()
 def rank(
-    name: str, folder: Path, limits: Limits, announce: Callable[[str], object]
+    name: str, folder: Path, effort: Effort, announce: Callable[[str], object]
 ) -> tuple[list[tuple[str, ...]], list[Path]]:
     """The table, and the figure written. All curves share one CSV, so a rerun resumes."""
     ranking, picture = RANKINGS[name], folder / f"{name}.png"
     claim(picture, Kind.FIGURE)
-    rows = simulate(
+    rows = effort.simulate(
         schemes := [*ranking.schemes()],
         ranking.snr,
         rx=N_RX,
         method="importance",
-        precision=_LOOSER * (limits.precision or 0.03),
+        precision=_LOOSER * effort.precision,
         floor=TARGETS[-1],
-        max_blocks=limits.max_blocks,
         output=folder / f"{name}.csv",
         progress=lambda done, _: announce(f"{name}: {done:,.0f} blocks"),
     )

@@ -9,18 +9,14 @@ from ..io.files import replacing
 from ..io.kinds import Kind
 from ..io.outputs import claim, guarding_files
 from ..results.code_figure import draw_code
-from ..results.curves import ErrorCurve, Estimate, curve_of
+from ..results.curves import ErrorCurve, Estimate
 from ..results.figures import new_figure, save
 from ..results.rate_figure import draw_curves
+from ..results.samples import curve_of
 from ..schemes import scheme
-from ..simulation.limits import Limits
-from ..simulation.run import simulate
 from .claims import ITEMS, Gap, Item, Ordering, Run, Value
+from .effort import Effort
 from .ranking import RANKINGS, rank
-
-# Errors are for plain runs, and the precision for importance sampling.
-QUICK = Limits(errors=400, max_blocks=4_000_000, precision=0.1)
-FULL = Limits(errors=1500, max_blocks=15_000_000, precision=0.03)
 
 # The papers' gains were read off plots.
 TOLERANCE_DB = 0.3
@@ -37,7 +33,7 @@ class Finding(NamedTuple):
 
 
 def write_report(
-    names: Iterable[str], folder: Path, limits: Limits, announce: Callable[[str], object]
+    names: Iterable[str], folder: Path, effort: Effort, announce: Callable[[str], object]
 ) -> Iterator[str]:
     """Yields each item's section in Markdown, and then writes them all to report.md."""
     folder.mkdir(parents=True, exist_ok=True)
@@ -47,9 +43,9 @@ def write_report(
     for name in names:
         table: list[tuple[str, ...]]
         if name in RANKINGS:
-            table, figures = rank(name, folder, limits, announce)
+            table, figures = rank(name, folder, effort, announce)
         else:
-            findings, figures = reproduce(name, folder, limits, announce)
+            findings, figures = reproduce(name, folder, effort, announce)
             table = [("Claim", "Published", "Ours", "Verdict"), *findings]
         table.insert(1, ("---",) * len(table[0]))
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
@@ -65,7 +61,7 @@ def write_report(
 
 @guarding_files()
 def reproduce(
-    name: str, folder: Path, limits: Limits, announce: Callable[[str], object]
+    name: str, folder: Path, effort: Effort, announce: Callable[[str], object]
 ) -> tuple[list[Finding], list[Path]]:
     """The findings, and the figures written. Each curve has its own CSV, so a rerun resumes."""
     item = ITEMS[name]
@@ -78,7 +74,7 @@ def reproduce(
     curves = {}
     for run in runs:
         announce(f"{name}: {_label(run)}")
-        curves[run] = _curve(run, item, folder, limits)
+        curves[run] = _curve(run, item, folder, effort)
 
     for code, path in zip(item.code_pictures, figures, strict=True):
         draw_code(scheme(code), path)
@@ -90,7 +86,7 @@ def reproduce(
     announce(f"{name}: tables")
     return [
         *(_judge_gap(gap, curves) for gap in item.gaps),
-        *(_judge_ordering(ordering, folder, limits) for ordering in item.orderings),
+        *(_judge_ordering(ordering, folder, effort) for ordering in item.orderings),
         *map(_judge_value, item.values),
     ], figures
 
@@ -99,11 +95,9 @@ def _label(run: Run) -> str:
     return run.scheme + f" {run.detector}" * (run.detector != "ml")
 
 
-def _curve(run: Run, item: Item, folder: Path, limits: Limits) -> ErrorCurve:
+def _curve(run: Run, item: Item, folder: Path, effort: Effort) -> ErrorCurve:
     stem = "".join(c if c.isalnum() else "_" for c in _label(run))
-    rows = simulate(
-        *run, errors=limits.errors, max_blocks=limits.max_blocks, output=folder / f"{stem}.csv"
-    )
+    rows = effort.simulate(*run, errors=effort.errors, output=folder / f"{stem}.csv")
     return curve_of(_label(run), rows, item.rate)
 
 
@@ -138,15 +132,14 @@ def verdict(published: float, ours: Estimate, at_equal_spacing: Estimate) -> str
     return "holds" if miss(ours) <= 0 else "holds only at equal spacing"
 
 
-def _judge_ordering(ordering: Ordering, folder: Path, limits: Limits) -> Finding:
+def _judge_ordering(ordering: Ordering, folder: Path, effort: Effort) -> Finding:
     claim = f"{ordering.better} over {ordering.worse} at {ordering.snr:g} dB: ratio of error rates"
     better, worse = (
-        simulate(
+        effort.simulate(
             name,
             ordering.snr,
             method="importance",
-            precision=limits.precision,
-            max_blocks=limits.max_blocks,
+            precision=effort.precision,
             output=folder / f"{name}_at_{ordering.snr:g}.csv",
         )[0]
         for name in ordering[:2]

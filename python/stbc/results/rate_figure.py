@@ -8,17 +8,17 @@ from matplotlib.container import ErrorbarContainer
 
 from .curves import RATES, ErrorCurve, Sample, offset_db
 from .figures import draw_legend, set_plain
+from .labels import axis_label
 
 AXES = {
     "snr": "SNR per receive antenna (dB)",
     "ebn0": r"$E_b/N_0$ (dB)",
     "time": "decoding time per block (ns)",
-}
+    "nodes": "mean search nodes per block",
+    "goodput": "goodput (bits per slot)",
+} | {rate: name for rate, (name, *_) in RATES.items()}
 
-_SWEEP_UNITS = {"speed": "km/h", "spread": "ns", "sample_rate": "S/s"}
-_SWEEP_UNITS |= dict.fromkeys(("sir", "tx_image", "rx_image", "leakage", "backoff"), "dB")
-_SWEEP_UNITS |= dict.fromkeys(("doppler", "carrier", "cfo", "linewidth"), "Hz")
-_SWEEP_UNITS |= dict.fromkeys(("interferer_freq", "interferer_width"), "Hz")
+_EFFORTS = ("time", "nodes")
 
 _UNSURE = "cannot be trusted"
 _MARKERS = "os^Dv<P>X*h"
@@ -36,14 +36,15 @@ def draw_curves(axes: Axes, curves: list[ErrorCurve], rate: str, axis: str = "sn
     )
     for curve, (marker, line, colour) in zip(curves, styles, strict=False):
         x = np.array([_position(curve, sample, axis) for sample in curve.samples])
-        y, low, high = np.array([sample[1:4] for sample in curve.samples]).T
-        unsure = (y > 0) & np.array([not sample.trusted for sample in curve.samples])
-        seen, bounded = (y > 0) & ~unsure, y == 0
+        y, low, high = np.reshape([sample[1:4] for sample in curve.samples], (-1, 3)).T
+        bounded = (y == 0) & (rate in RATES)
+        unsure = ~bounded & np.array([not sample.trusted for sample in curve.samples], bool)
+        seen = ~(bounded | unsure)
         style = {"color": colour, "linewidth": 1.1, "capsize": 2}
         axes.errorbar(
             x[seen],
             y[seen],
-            np.abs([y - low, high - y])[:, seen],
+            None if rate == "nodes" else np.abs([y - low, high - y])[:, seen],
             marker=marker,
             linestyle=line,
             markerfacecolor="white",
@@ -60,7 +61,7 @@ def draw_curves(axes: Axes, curves: list[ErrorCurve], rate: str, axis: str = "sn
             axes.plot(x[unsure], y[unsure], "x", color="0.5", label=_UNSURE if is_first else None)
             axes.vlines(x[unsure], low[unsure], high[unsure], colour, "dotted", linewidth=0.8)
         for sample, position in zip(curve.samples, x, strict=True):
-            if axis == "time":
+            if axis in _EFFORTS:
                 axes.annotate(
                     f"{sample.snr_db:g} dB",
                     (position, sample.rate or sample.high),
@@ -69,12 +70,13 @@ def draw_curves(axes: Axes, curves: list[ErrorCurve], rate: str, axis: str = "sn
                     fontsize=7,
                     color=colour,
                 )
-    axes.set(xlabel=AXES.get(axis), ylabel=RATES[rate][0], yscale="log")
+    axes.set(xlabel=AXES.get(axis), ylabel=AXES[rate])
     if (key := curves[0].sweep) is not None:
-        set_plain(
-            axes.xaxis.label, key + (f" ({_SWEEP_UNITS[key]})" if key in _SWEEP_UNITS else "")
-        )
-    axes.set_xscale("log" if axis == "time" else "linear")
+        set_plain(axes.xaxis.label, axis_label(key))
+    for name, set_scale in (axis, axes.set_xscale), (rate, axes.set_yscale):
+        # A linear detector searches no node, and must stay in sight.
+        has_zero = name == "nodes" and any(s.nodes == 0 for c in curves for s in c.samples)
+        set_scale("symlog" if has_zero else "log" if name in (*RATES, *_EFFORTS) else "linear")
     axes.grid(which="major", color="0.8")
     axes.grid(which="minor", color="0.93")
     draw_legend(axes)
@@ -83,10 +85,12 @@ def draw_curves(axes: Axes, curves: list[ErrorCurve], rate: str, axis: str = "sn
 def _position(curve: ErrorCurve, sample: Sample, axis: str) -> float:
     if curve.sweep is not None:
         return sample.swept
-    if axis != "time":
+    if axis not in _EFFORTS:
         return sample.snr_db + offset_db(curve, axis)
-    if sample.seconds_per_block is None:
+    effort = sample.nodes if axis == "nodes" else sample.seconds_per_block
+    if effort is None:
+        column = "nodes_mean" if axis == "nodes" else "decode_seconds"
         raise ValueError(
-            f"the time axis needs the column decode_seconds, from a plain run, for {curve.label}"
+            f"the {axis} axis needs the column {column}, from a plain run, for {curve.label}"
         )
-    return 1e9 * sample.seconds_per_block
+    return effort if axis == "nodes" else 1e9 * effort

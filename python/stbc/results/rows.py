@@ -164,6 +164,11 @@ def digests_of(row: Row) -> dict[str, str]:
     return dict(mark.partition("-")[::2] for mark in marks)
 
 
+def has_doubts(row: Row) -> bool:
+    """Whether exact searches were cut short, and their outcomes are open."""
+    return any(word != "0" for word in row.cells.get("state", "").split()[6:10])
+
+
 def spoilt_fec(row: Row) -> str:
     """What to tell the user if a spreadsheet has taken the rate 1/2 for a date, or else nothing."""
     fec = row.cells.get("fec", "")

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from .._util.checks import real_number, whole_number
+from ..results.gaps import FEW_MATRICES
 from ..results.rows import IMPORTANCE
 from .point import Point
 from .point_rows import rates_of
@@ -26,9 +27,10 @@ class Limits(NamedTuple):
     max_blocks: int
     precision: float | None = None
     floor: float | None = None
+    least_trials: int = 0  # for the sake of a gap
 
     def checked(self, method: str) -> "Limits":
-        errors, max_blocks, precision, floor = self
+        errors, max_blocks, precision, floor, _ = self
         if errors is None and precision is None:
             errors, precision = (
                 (None, DEFAULT_PRECISION) if method == IMPORTANCE else (DEFAULT_ERRORS, None)
@@ -48,7 +50,9 @@ class Limits(NamedTuple):
         is_weighted = point.setting.method == IMPORTANCE
         if is_in_doubt(point, tally) and tally.over_budget >= _CUTS_PER_ERROR * self.likely_errors:
             return True
-        if not tally.trials or (is_weighted and not tally.weights.is_trusted):
+        if tally.trials < max(1, self.least_trials) or (
+            is_weighted and not tally.weights.is_trusted
+        ):
             return False
         if self.floor and not is_weighted and trial_rate(point, tally)[2] < self.floor:
             return True
@@ -81,6 +85,23 @@ def is_in_doubt(point: Point, tally: Tally) -> bool:
 
 def trial_rate(point: Point, tally: Tally) -> tuple[float, float, float]:
     return rates_of(point, tally)["bler" if point.setting.packet_bytes is None else "per"]
+
+
+def say_if_few_matrices(curve: list[tuple[Point, Tally]]) -> None:
+    """Once for a curve. A few errors are on few matrices in any case, which tells nothing."""
+    thin = [
+        (point, count)
+        for point, tally in curve
+        if (count := tally.erring_matrices)
+        and count < min(FEW_MATRICES, point.setting.channel.n_measured, tally.trial_errors / 2)
+    ]
+    if thin:
+        detector, channel = thin[0][0].detector, thin[0][0].setting.channel
+        _log.warning(
+            "%s %s has 90%% of its errors on only %s; such a rate says little about the room",
+            *(detector.scheme, detector),
+            ", ".join(f"{n} of {channel.n_measured} matrices at {p.snr_db:g} dB" for p, n in thin),
+        )
 
 
 def say_if_unsure(point: Point, tally: Tally, limits: Limits) -> None:

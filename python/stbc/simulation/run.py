@@ -2,28 +2,24 @@
 
 import logging
 import os
-import threading
-import time
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import contextmanager
-from functools import lru_cache
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from .._util.checks import real_number, whole_number
-from .._util.interrupts import break_kernels_when
+from .._util.checks import real_number
 from ..fec.outer import link_code
 from ..io.files import unless_discarded
 from ..io.kinds import Kind
 from ..io.outputs import claim, guarding_files
 from ..results.rows import PLAIN
 from ..schemes import Scheme
+from .executors import workers_for
+from .gap_precision import GapGoal
 from .identity import Identities
-from .limits import Limits, say_if_unsure
+from .limits import Limits, say_if_few_matrices, say_if_unsure
 from .point import Point
 from .point_rows import row_of
-from .result_file import ResultFile, usual_settings
+from .result_file import Key, ResultFile, usual_settings
 from .selection import MAX_POINTS, listed, number_list, pair_up
 from .settings import Settings, parse_sweep
 from .sweep import Curve, Progress, run_curves
@@ -43,6 +39,8 @@ def simulate(
     method: str = PLAIN,
     precision: float | None = None,
     floor: float | None = None,
+    gap_precision: float | None = None,
+    target: float = 1e-3,
     seed: int = 0,
     channel: Any = "rayleigh",
     packet_bytes: int | None = None,
@@ -84,6 +82,9 @@ def simulate(
             sampling takes 0.1, unless `errors` is given.
         floor: a curve ends with its first point below this error rate. A plain point stops as soon
             as its whole interval is below.
+        gap_precision: in dB. The points around `target` then go on, until each curve's gap to the
+            first has an interval within this, as `stbc.compare` gives it.
+        target: the block error rate of those gaps, or with packets their error rate.
         seed: of all bits, channels and noise. Schemes of equal size meet the same draws.
         channel: a model such as `rice,k=5`, on the link also a profile such as `eva,speed=50`; or
             measured matrices (..., n_rx, n_tx) or their file; or your own
@@ -137,15 +138,26 @@ def simulate(
         for value in values
         for digests in [identities.of(settings[value], pair)]
     ]
+    goal = None if gap_precision is None else GapGoal.of(gap_precision, target, points)
     results = ResultFile(path, pairs, settings, identities)
     if others := len(results.tallies.keys() - {point.key for curve in points for point in curve}):
         _log.warning("%s also holds %d points not asked for now; they stay", path, others)
-    with _executor(workers, scheduler) as (executor, count):
-        run_curves([Curve(c, limits, results) for c in points], executor, count, results, progress)
-    counted = [(p, results.tallies[p.key]) for c in points for p in c if p.key in results.tallies]
-    for point, tally in counted:
-        say_if_unsure(point, tally, limits)
-    return [row_of(point, tally) for point, tally in counted]
+    with workers_for(workers, scheduler) as team:
+        least: dict[Key, int] = {}
+        while True:
+            run_curves([Curve(c, limits, results, least) for c in points], team, results, progress)
+            before = least
+            least = goal.more_trials(points, results, limits.max_blocks) if goal else {}
+            if least in ({}, before):  # too many cut searches may keep a point from going on
+                break
+    if goal:
+        goal.say_if_missed(points, results)
+    counted = [[(p, t) for p in c if (t := results.tallies.get(p.key))] for c in points]
+    for curve in counted:
+        say_if_few_matrices(curve)
+        for point, tally in curve:
+            say_if_unsure(point, tally, limits)
+    return [row_of(point, tally) for curve in counted for point, tally in curve]
 
 
 def _snr_values(snr: str | float | Iterable[float]) -> list[float]:
@@ -153,37 +165,3 @@ def _snr_values(snr: str | float | Iterable[float]) -> list[float]:
     if not 1 <= len(values) <= MAX_POINTS:
         raise ValueError(f"snr must give 1 to {MAX_POINTS} values, got {len(values)}")
     return sorted({round(real_number("snr", value, -100, 200), 6) + 0.0 for value in values})
-
-
-@contextmanager
-def _executor(
-    workers: int | None, scheduler: str | None
-) -> Iterator[tuple[Executor, Callable[[], int]]]:
-    """An executor, and a way to ask how many chunks it can run at once."""
-    if scheduler is None:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        count = whole_number("workers", cores if workers is None else workers, 1, 4096)
-        over = threading.Event()
-        # The kernels release the GIL.
-        with ThreadPoolExecutor(count, "stbc", break_kernels_when, (over.is_set,)) as threads:
-            try:
-                yield threads, lambda: count
-            finally:
-                over.set()
-        return
-    if workers is not None or not scheduler:
-        raise ValueError("give either workers or the address of a scheduler")
-    try:
-        from distributed import Client
-    except ImportError:
-        raise ValueError("scheduler needs Dask: pip install distributed") from None
-
-    with Client(scheduler, timeout=10, set_as_default=False) as client:
-
-        @lru_cache(maxsize=1)
-        def threads_at(second: int) -> int:
-            return sum(client.nthreads().values())
-
-        if threads_at(-1) == 0:
-            _log.warning("waiting for a worker to join %s", scheduler)
-        yield client.get_executor(pure=False), lambda: max(1, threads_at(int(time.monotonic())))

@@ -1,19 +1,21 @@
 """Feeds chunks of trials to an executor, and takes their results strictly in order.
 
 Chunks run ahead on speculation, but whether a point stops depends only on the chunks before, so
-the counts do not depend on the number of workers.
+the counts do not depend on the number of workers, nor on how many chunks make a task.
 """
 
 import math
 import time
 from collections import deque
-from collections.abc import Callable
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from collections.abc import Callable, Mapping
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from itertools import pairwise
 
 from .._util.interrupts import interrupt_postponed
+from .executors import Workers
 from .limits import Limits, errors_of
 from .point import Point
-from .result_file import ResultFile
+from .result_file import Key, ResultFile
 from .tally import Tally
 from .trials import run_trials
 
@@ -23,19 +25,37 @@ _WAIT_SECONDS = 0.1  # Ctrl-C is held back meanwhile
 Progress = Callable[[float, float], object]
 
 
+def _run_chunks(point: Point, edges: list[int], limits: Limits, known: Tally) -> list[Tally]:
+    """A task. It leaves out the rest once its chunks and those `known` seem to end the point."""
+    tallies = []
+    for first, end in pairwise(edges):
+        tallies.append(run_trials(point, first, end))
+        if end != edges[-1] and limits.ends_point(point, known := known + tallies[-1]):
+            break
+    return tallies
+
+
 class Curve:
     """The points of one scheme and detector, worked through by rising SNR."""
 
-    def __init__(self, points: list[Point], limits: Limits, results: ResultFile) -> None:
+    def __init__(
+        self, points: list[Point], limits: Limits, results: ResultFile, least: Mapping[Key, int]
+    ) -> None:
+        """`least` has the trials that some points need, whatever else would end them."""
         self._points = deque(points)
-        self._limits = limits
+        self._common_limits, self._least = limits, least
         self._results = results
         self._max_trials = -(-limits.max_blocks // points[0].blocks_per_trial)
         self._submitted = 0
-        self._last_need = 0.0
+        self._last_need = self._per_second = 0.0
         self.trials_run = 0
         self.running: deque[Future] = deque()
+        self._ends: deque[int] = deque()  # of those
         self._skip_finished()
+
+    @property
+    def _limits(self) -> Limits:
+        return self._common_limits._replace(least_trials=self._least.get(self._points[0].key, 0))
 
     @property
     def done(self) -> bool:
@@ -49,7 +69,7 @@ class Curve:
         tally = self._tally
         errors = self._limits.likely_errors
         guess = errors * tally.trials / (errors_of(self._points[0], tally) + 1)
-        return min(self._max_trials, max(guess, self._last_need, errors))
+        return min(self._max_trials, max(guess, self._last_need, errors, self._limits.least_trials))
 
     def trials_left(self) -> float:
         """A guess, in which each later point takes three times the one before."""
@@ -60,29 +80,47 @@ class Curve:
         needs = need * (3**rising - 1) / 2 + (count - rising) * self._max_trials
         return max(0, needs - self._tally.trials)
 
-    def submit(self, executor: Executor, room: int) -> int:
-        """Returns how many chunks it submitted, which is `room` at most."""
-        point, count = self._points[0], 0
-        while count < room and not (self.running and self._submitted >= self._likely_need()):
-            first = self._submitted = max(self._submitted, self._tally.trials)
-            self._submitted = min(point.next_boundary(first), self._max_trials)
-            self.running.append(executor.submit(run_trials, point, first, self._submitted))
+    def submit(self, workers: Workers, room: int) -> int:
+        """Returns how many tasks it submitted, which is `room` at most."""
+        point, count, need = self._points[0], 0, self._likely_need()
+        least, most = (seconds * self._per_second for seconds in workers.task_seconds)
+        while count < room and not (self.running and self._submitted >= need):
+            edges = [first := max(self._submitted, self._tally.trials)]
+            # Tasks shrink towards the likely end, so that little is run in vain.
+            size = max(1, min(max((need - first) / (2 * workers.count()), least), most))
+            while edges[-1] < min(first + size, self._max_trials):
+                edges.append(min(point.next_boundary(edges[-1]), self._max_trials))
+            task = workers.executor.submit(_run_chunks, point, edges, self._limits, self._tally)
+            self.running.append(task)
+            self._ends.append(edges[-1])
+            self._submitted = edges[-1]
             count += 1
         return count
 
     def collect(self) -> None:
         while self.running and self.running[0].done():
-            tally = self.running.popleft().result()
-            self._results.add(self._points[0], tally)
-            self.trials_run += tally.trials
+            point, end = self._points[0], self._ends.popleft()
+            for tally in self.running.popleft().result():
+                self._results.add(point, tally)
+                self.trials_run += tally.trials
+                self._per_second = tally.trials / tally.seconds
+                if self._is_finished(self._tally):
+                    break
+            if self._tally.trials < end:  # the next task does not follow on
+                self.cancel()
             self._skip_finished()
+
+    def cancel(self) -> None:
+        while self.running:
+            self.running.pop().cancel()
+        self._ends.clear()
+        self._submitted = 0
 
     def _skip_finished(self) -> None:
         while self._points and self._is_finished(tally := self._tally):
-            while self.running:
-                self.running.pop().cancel()
-            self._submitted, self._last_need = 0, tally.trials
-            if self._limits.ends_curve(self._points.popleft(), tally):
+            self.cancel()
+            self._last_need = tally.trials
+            if self._common_limits.ends_curve(self._points.popleft(), tally):
                 self._points.clear()
 
     def _is_finished(self, tally: Tally) -> bool:
@@ -94,11 +132,7 @@ class Curve:
 
 
 def run_curves(
-    curves: list[Curve],
-    executor: Executor,
-    workers: Callable[[], int],
-    results: ResultFile,
-    progress: Progress | None,
+    curves: list[Curve], workers: Workers, results: ResultFile, progress: Progress | None
 ) -> None:
     """A turn looks only at the few curves that are under way, so many cost no more each."""
     waiting = deque(curve for curve in curves if not curve.done)
@@ -108,13 +142,13 @@ def run_curves(
     try:
         while active or waiting:
             with interrupt_postponed():
-                room = 2 * workers() - sum(len(curve.running) for curve in active)
+                room = 2 * workers.count() - sum(len(curve.running) for curve in active)
                 for curve in active:
-                    room -= curve.submit(executor, room)
+                    room -= curve.submit(workers, room)
                 while room > 0 and waiting:
                     active.append(curve := waiting.popleft())
                     unbegun -= curve.trials_left()
-                    room -= curve.submit(executor, room)
+                    room -= curve.submit(workers, room)
                 oldest = [curve.running[0] for curve in active if curve.running]
                 wait(oldest, _WAIT_SECONDS, FIRST_COMPLETED)
                 for curve in active:
@@ -131,6 +165,5 @@ def run_curves(
     finally:
         with interrupt_postponed():
             for curve in active:
-                for future in curve.running:
-                    future.cancel()
+                curve.cancel()
             results.save()
