@@ -53,6 +53,7 @@ def choose(lab, label, text):
 def run(controls, snr_db):
     np.random.seed(seed)
     lab, curve = type(graph)(**options), controls.pop("Curve", None)
+    graphs.append(lab)  # a window must not be collected while Qt refreshes it
     link = curve.partition(":")[0] + "_" if curve else ""
     for label, text in controls.items():
         choose(lab, label, text)

@@ -87,6 +87,7 @@ class _Table(QtWidgets.QTableWidget):
                 self.setItem(row, column, item)
         if live_rows and live_rows != self._live_rows:
             self.resizeRowsToContents()
+            self.updateGeometries()  # or the scroll bar does not reach a new row yet
             self.scrollToItem(self.item(live_rows[-1], 0))
         self._live_rows = live_rows
 
