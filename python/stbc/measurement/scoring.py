@@ -182,12 +182,8 @@ class Score:
         rows = []
         for place, point in self._points.items():
             packets = by_place[place]
-            point = dataclasses.replace(
-                point,
-                setting=self._setting(point.setting.fec),  # with any midamble that has shown
-                snr_db=snrs[schedule.level_of(place)],
-                digests={**point.digests, **run},
-            )
+            snr_db, digests = snrs[schedule.level_of(place)], {**point.digests, **run}
+            point = dataclasses.replace(point, snr_db=snr_db, digests=digests)
             own = max(1, round(fades * min(1, len(packets) / len(best))))
             rows.append(self._row(point, place, packets, own))
         return rows
@@ -277,6 +273,8 @@ class Score:
             self.channels_dropped += 1
 
     def _row(self, point: Point, place: int, packets: np.ndarray, fades: int) -> dict[str, Any]:
+        # The timeline may have adopted a midamble since the point was made.
+        point = dataclasses.replace(point, setting=self._setting(point.setting.fec))
         count, blocks, bits = len(packets), point.blocks_per_trial, 8 * self._schedule.packet_bytes
         sums = {name: packets[name].sum(dtype=int).item() for name in _COUNTS}
         tally = Tally(trials=count, blocks=count * blocks, bits=count * bits, **sums)
