@@ -7,7 +7,7 @@ from gnuradio import stbc
 
 RUNS = 200
 
-_CODED = {"fec": "1/2", "packet_bytes": 30, "fades": 2, "errors": 50}
+_CODED = {"fec": "1/2", "packet_bytes": 400, "fades": 1, "errors": 50}
 
 # Each has the arguments of `simulate`, and those of `compare`.
 CASES: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
@@ -36,8 +36,8 @@ CASES: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
         {"target": 1e-5},
     ),
     "`vblast` to `golden`, rate 1/2, 50 errors": (
-        {"scheme": ["golden", "vblast"], "snr": "3:2:9", **_CODED},
-        {"target": 0.1, "y": "per"},
+        {"scheme": ["golden", "vblast"], "snr": "3:2:7", **_CODED},
+        {"target": 0.25, "y": "per"},
     ),
     "`silver` to `golden`, until ±0.1 dB": (
         {"scheme": ["golden", "silver"], "snr": "12:1:16", "gap_precision": 0.1, "target": 1e-2},

@@ -13,7 +13,7 @@ conda_packages=(cxx-compiler cmake ninja pkg-config libhwy fftw eigen pybind11 p
     beautifulsoup4 cryptography dpkt)
 case $purpose in
 # IT++, libfec and tshark are outside references. The tests that need any of these skip without it.
-test) extra_packages=(libitpp-dev libfec-dev libgtest-dev iproute2 iputils-ping tshark) ;;
+test) extra_packages=(libitpp-dev libfec-dev libgtest-dev iproute2 iputils-ping tshark xvfb) ;;
 lint) extra_packages=(libitpp-dev libgtest-dev clang-format clang-tidy) ;;
 *) extra_packages=() ;;
 esac

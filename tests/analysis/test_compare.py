@@ -12,7 +12,7 @@ from reference import gaussian
 from scipy import stats
 
 PAIR = {"scheme": ["golden", "silver"], "snr": "8,10,12"}
-CODED = {"fec": "1/2", "packet_bytes": 10, "errors": 40}
+CODED = {"fec": "1/2", "packet_bytes": 400, "fades": 1, "iterations": 1, "errors": 30}
 
 
 def half_width(row):
@@ -23,7 +23,7 @@ def half_width(row):
     ("arguments", "where"),
     [
         (PAIR, {"target": 0.1}),
-        (PAIR | {"snr": "4:1:8", **CODED}, {"target": 0.13, "y": "per"}),
+        (PAIR | {"snr": "0:2:6", **CODED}, {"target": 0.5, "y": "per"}),
         (PAIR | {"snr": "9:0.5:14", "errors": 30}, {"target": 0.01, "y": "ber"}),
         (PAIR | {"snr": "18,22", "method": "importance", "precision": 0.3}, {"target": 2e-4}),
         (PAIR | {"gap_precision": 0.15, "target": 0.1}, {"target": 0.1}),

@@ -156,7 +156,7 @@ def test_a_measurement_on_cables_with_emulated_fading_matches_the_simulation():
     assert channels.shape == (500, 48, 2, 4)
     assert np.std(np.mean(np.abs(channels) ** 2, axis=(1, 2, 3))) == pytest.approx(8**-0.5, rel=0.2)
     stbc("sim", "--scheme", "a4", "--snr", "8,12", "--channel", "run.channels.npy", "-o", "sim.csv")
-    assert "air+rayleigh" in stbc("plot", "run.csv", "sim.csv").stdout
+    assert "over the air, Rayleigh" in stbc("plot", "run.csv", "sim.csv").stdout
     assert (
         "same --scheme"
         in stbc("measure", "--iq", "run", "--seed", 1, "-o", "x.csv", status=2).stderr

@@ -402,7 +402,7 @@ def test_two_machines_agree_on_the_schedule_and_the_receiver_ends_on_errors():
     both = {name: LIVE[name] for name in ("scheme", "packet_bytes", "fading", "frequency")}
     both |= {"fec": ["none", "3/4"], "levels": -3, "errors": 5}
     sent = stbc.measure(tx_usrp="type=stbc_sim,record=tape", seconds=1, **both)
-    assert sent.total == 10**6
+    assert sent.total == 10**5
     rows = stbc.measure(rx_usrp=f"{ENDS['rx_usrp']},play=tape", seconds=2, **both)
     assert rows.complete and min(column(rows, "packet_errors")) == 5
     assert column(rows, "fec") == both["fec"] and rows.total < sent.sent

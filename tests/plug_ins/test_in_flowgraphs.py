@@ -91,7 +91,8 @@ def test_grc_takes_own_detector_and_channel(tmp_path):
     decoder, channel = {"detector": "mine.py:BruteForce"}, {"matrix": "'mine.py:direct'"}
     bits = {"id": "blocks_vector_source_x", "parameters": {"type": "byte", "repeat": "False"}}
     bits["parameters"]["vector"] = "[0, 1, 1, 1, 0] * 40_000"  # the example's own are not seeded
-    typed_into("own_waveform", tmp_path, bits, decoder=decoder, channel_model=channel)
+    stored = "../tests/fixtures/own_waveform-1"  # it has no window, and so ends
+    typed_into(stored, tmp_path, bits, decoder=decoder, channel_model=channel)
     assert run_in(tmp_path, sys.executable, "typed.py").returncode == 0
     errors = np.fromfile("bit_errors.u8", np.uint8)
     assert_rate(errors.sum(), 200_000, special.erfc(10**0.7 / 2) / 2)

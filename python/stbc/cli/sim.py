@@ -17,20 +17,6 @@ from . import options
 from .tables import print_rows
 
 
-class _Count(click.ParamType):
-    """A whole number that may be written as 1e6."""
-
-    name = "N"
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
-        try:
-            if float(value).is_integer():
-                return int(value) if str(value).isdigit() else int(float(value))
-        except ValueError:
-            pass
-        self.fail(f"{value!r} is not a whole number", param, ctx)
-
-
 @click.command()
 @click.option("--scheme", multiple=True, required=True, help="CODE[:ALPHABET]; may repeat.")
 @options.detectors
@@ -41,9 +27,11 @@ class _Count(click.ParamType):
     help="Receive antennas.  [default: a channel file's, or as needed, at least 2]",
 )
 @click.option(
-    "--errors", type=_Count(), help="Block or packet errors that end a point.  [default: 200]"
+    "--errors",
+    type=options.Count(),
+    help="Block or packet errors that end a point.  [default: 200]",
 )
-@click.option("--max-blocks", type=_Count(), default=10**7, help="Blocks that end a point.")
+@click.option("--max-blocks", type=options.Count(), default=10**7, help="Blocks that end a point.")
 @click.option(
     "--method",
     type=click.Choice(METHODS),

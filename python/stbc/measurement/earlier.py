@@ -186,7 +186,7 @@ def _checked(row: Row) -> Cells:
             "recording again with --iq, and add to that"
         )
     if version > FORMAT_VERSION:
-        raise ValueError(f"{row.where} was written by a later version of gr-stbc")
+        raise ValueError(f"{row.where} is of a later version of gr-stbc, or a row of totals")
     row = migrated(row)
     if added := row.cells.keys() - COLUMNS:
         raise ValueError(f"{row.where} has added columns ({', '.join(sorted(added))})")

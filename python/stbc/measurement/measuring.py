@@ -77,7 +77,7 @@ def measure(
         levels: transmit levels in dB up to 0, as numbers or like `-20:4:0`. By default 0.
         packets, packet_bytes: for each point; by default 200 of 500 bytes.
         errors: ends the run with the first cycle at which every point has so many packet errors.
-            `packets` is then the cap, which by default makes a million in all.
+            `packets` is then the cap, which by default makes 100,000 in all.
         fec: one or several, as `stbc.outer_code` takes them; by default none.
         air_format, midamble, taper: as `stbc.phy.Transmitter` takes them. The midamble of two
             radios is 32 by default, which their receiver need not be told.

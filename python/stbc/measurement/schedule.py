@@ -37,7 +37,7 @@ DEFAULTS: dict[str, Any] = {
 }
 
 # Packets in all, of a run that waits for errors and names no cap. They take about an hour.
-USUAL_CAP = 10**6
+USUAL_CAP = 10**5
 
 _WIDEST_GRID = {"fft_size": 1024, "prefix": 256}  # which takes any taper
 _PEAK = 0.7

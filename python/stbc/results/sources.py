@@ -53,7 +53,7 @@ def _source(name: str, rows: list[Row]) -> Source:
         if not row.cells["scheme"] or not row.cells["detector"]:
             raise ValueError(f"{row.where}: the scheme or the detector is missing")
         if row.cells.get("format") and row.count("format") > FORMAT_VERSION:
-            raise ValueError(f"{name} was written by a later version of gr-stbc")
+            raise ValueError(f"{row.where} is of a later version of gr-stbc, or a row of totals")
     if problem := next(filter(None, map(spoilt_fec, rows)), None):
         _log.warning("%s", problem)
     made_by = frozenset((r.cells.get("version", ""), r.cells.get("format", "")) for r in rows)

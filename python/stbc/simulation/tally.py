@@ -83,10 +83,9 @@ class Tally:
         self, numbers: ArrayLike, block_errors: ArrayLike, bit_errors: ArrayLike, trials: Any = 1
     ) -> None:
         """For failed trials. `trials` is what each counts as, which is its weight if it has one."""
-        group, *errors = np.broadcast_arrays(
-            np.atleast_1d(numbers) % GROUPS, trials, block_errors, bit_errors
-        )
-        self.groups += [np.bincount(group, counts, GROUPS) for counts in errors]
+        group = np.atleast_1d(numbers) % GROUPS
+        for sums, errors in zip(self.groups, (trials, block_errors, bit_errors), strict=True):
+            sums += np.bincount(group, np.full(len(group), errors, float), GROUPS)
 
     def add_packet(self, sent: bytes, report: Report | None, block_bits: int) -> tuple[int, int]:
         """Adds and returns a packet's wrong blocks and bits. A lost one is wrong in all blocks."""
