@@ -22,7 +22,7 @@ RUNS: dict[str, dict[str, Any]] = {
         "max_blocks": 2e7,
     },
 }
-REPEATS = 5
+REPEATS = 9
 
 
 def seconds(**arguments: Any) -> float:

@@ -39,7 +39,10 @@ def drawn(results, **arguments):
             ["Rayleigh", "Rayleigh, transmit gains 0/-6 dB"],
         ),
         ([{}, CODED | {"fades": 1, "detector": "ml"}], ["uncoded", "LDPC 1/2"]),
-        ([{}, {"sweep": "fec=none", "detector": "ml"}], ["golden:qam4, ml", "packet size 1500 bytes, 1 fade"]),
+        (
+            [{}, {"sweep": "fec=none", "detector": "ml"}],
+            ["golden:qam4, ml", "packet size 1500 bytes, 1 fade"],
+        ),
         ([CODED, CODED | {"fades": 1}], ["OFDM link", "no OFDM"]),
         ([CODED, CODED | {"known_channel": True}], ["estimated channel", "known channel"]),
     ],

@@ -28,7 +28,7 @@ _TERMS_IN_A_LINE = 8
 
 
 def as_text(text: str) -> str:
-    escaped = re.sub(r"[\0-\x1f\x7f]", " ", text).translate(str.maketrans(_ESCAPES))
+    escaped = "".join(_ESCAPES.get(char, char) for char in re.sub(r"[\0-\x1f\x7f]", " ", text))
     return re.sub(r"([-',])(?=\1)", r"\1{}", escaped)  # two of them would be a ligature
 
 

@@ -21,7 +21,7 @@ _log = logging.getLogger(__name__)
 
 class Workers(NamedTuple):
     executor: Executor
-    count: Callable[[], int]  # of the tasks that can run at once
+    threads: Callable[[], int]  # how many tasks can run at once
     task_seconds: tuple[float, float] = 0, 0  # the least and the most; it has one chunk in any case
 
 

@@ -21,6 +21,7 @@ from .trials import run_trials
 
 _SAVE_SECONDS = 1.0
 _WAIT_SECONDS = 0.1  # Ctrl-C is held back meanwhile
+_MOST_GROWTH = 8
 
 Progress = Callable[[float, float], object]
 
@@ -47,7 +48,7 @@ class Curve:
         self._results = results
         self._max_trials = -(-limits.max_blocks // points[0].blocks_per_trial)
         self._submitted = 0
-        self._last_need = self._per_second = 0.0
+        self._last_need = self._next_need = self._per_second = 0.0
         self.trials_run = 0
         self.running: deque[Future] = deque()
         self._ends: deque[int] = deque()  # of those
@@ -68,7 +69,7 @@ class Curve:
     def _likely_need(self) -> float:
         tally = self._tally
         errors = self._limits.likely_errors
-        guess = errors * tally.trials / (errors_of(self._points[0], tally) + 1)
+        guess = errors * tally.trials / (errors_of(self._points[0], tally) + 1) or self._next_need
         return min(self._max_trials, max(guess, self._last_need, errors, self._limits.least_trials))
 
     def trials_left(self) -> float:
@@ -87,7 +88,7 @@ class Curve:
         while count < room and not (self.running and self._submitted >= need):
             edges = [first := max(self._submitted, self._tally.trials)]
             # Tasks shrink towards the likely end, so that little is run in vain.
-            size = max(1, min(max((need - first) / (2 * workers.count()), least), most))
+            size = max(1, min(max((need - first) / (2 * workers.threads()), least), most))
             while edges[-1] < min(first + size, self._max_trials):
                 edges.append(min(point.next_boundary(edges[-1]), self._max_trials))
             task = workers.executor.submit(_run_chunks, point, edges, self._limits, self._tally)
@@ -119,7 +120,9 @@ class Curve:
     def _skip_finished(self) -> None:
         while self._points and self._is_finished(tally := self._tally):
             self.cancel()
-            self._last_need = tally.trials
+            # Until it has counts of its own, a point is taken to follow the trend.
+            growth = min(tally.trials / (self._last_need or math.inf), _MOST_GROWTH)
+            self._last_need, self._next_need = tally.trials, growth * tally.trials
             if self._common_limits.ends_curve(self._points.popleft(), tally):
                 self._points.clear()
 
@@ -142,7 +145,7 @@ def run_curves(
     try:
         while active or waiting:
             with interrupt_postponed():
-                room = 2 * workers.count() - sum(len(curve.running) for curve in active)
+                room = 2 * workers.threads() - sum(len(curve.running) for curve in active)
                 for curve in active:
                     room -= curve.submit(workers, room)
                 while room > 0 and waiting:
