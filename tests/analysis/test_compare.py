@@ -23,7 +23,7 @@ def half_width(row):
     ("arguments", "where"),
     [
         (PAIR, {"target": 0.1}),
-        (PAIR | {"snr": "0:2:6", **CODED}, {"target": 0.5, "y": "per"}),
+        (PAIR | {"snr": "2:3:8", **CODED}, {"target": 0.42, "y": "per"}),
         (PAIR | {"snr": "9:0.5:14", "errors": 30}, {"target": 0.01, "y": "ber"}),
         (PAIR | {"snr": "18,22", "method": "importance", "precision": 0.3}, {"target": 2e-4}),
         (PAIR | {"gap_precision": 0.15, "target": 0.1}, {"target": 0.1}),

@@ -240,7 +240,7 @@ def test_of_format_4_a_code_resumes_and_a_plug_in_only_plots():
     path = shutil.copy(ROOT / "tests" / "fixtures" / "own-4.csv", ".")
     mine = stbc.Code(stbc.scheme("silver").code.basis[::-1], name="Mine")
     before = legend(path)
-    assert before == ["Mine:qam4, BruteForce", "Mine:qam4, ml"]
+    assert before == ["BruteForce", "ml"]
     stbc.simulate(mine, "6,8", output=path)
     assert legend(path) == before
     with pytest.raises(ValueError, match="cannot show whether the detector called BruteForce"):
@@ -262,11 +262,9 @@ def test_namesakes_are_curves_of_their_own(snrs):
     first = run("6,10")
     assert legend(first + run(snrs)) == ["Ours:bpsk, Mine"]
     for column, change in (("channel", {"gain": 0.5}), ("detector", {"kind": Blind})):
-        expected = [f"Ours:bpsk, Mine, {column} #{n}" for n in (1, 2)]
+        expected = [f"{column} #{n}" for n in (1, 2)]
         assert legend(first + run(snrs, **change)) == expected
-    assert legend(first + run(snrs, code="golden")) == [
-        f"Ours:bpsk, Mine, scheme #{n}" for n in (1, 2)
-    ]
+    assert legend(first + run(snrs, code="golden")) == ["scheme #1", "scheme #2"]
 
 
 @pytest.mark.long

@@ -103,9 +103,9 @@ def test_packet_errors_against_speed_is_one_command_and_one_plot(tmp_path):
     command("plot", path, "-o", image)
     assert "speed (km/h)" in image.read_text() and "packet error rate" in image.read_text()
     along = read_curves(read_sources(path), "per", "speed")
-    assert [curve.label for curve in along] == [f"golden:qam4, ml, {snr} dB" for snr in (20, 24)]
+    assert [curve.label for curve in along] == ["20 dB", "24 dB"]
     assert all(np.all(np.diff([sample.rate for sample in c.samples]) >= 0) for c in along)
-    assert command("plot", path, "--x", "snr", "-o", image).stdout.count("speed=") == 3
+    assert command("plot", path, "--x", "snr", "-o", image).stdout.count(" km/h ") == 3
     assert "speed" in command("plot", path, "--x", "sir", "-o", image, status=2).stderr
 
 
