@@ -9,7 +9,7 @@ import pytest
 from command import stbc as command
 from gnuradio import stbc
 from gnuradio.stbc.codes.catalogue import CODES, named_code
-from gnuradio.stbc.io.latex import as_text, code_matrix
+from gnuradio.stbc.results.latex import as_text, code_matrix
 from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.figure import Figure

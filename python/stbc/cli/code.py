@@ -11,8 +11,8 @@ from ..codes.catalogue import CODES
 from ..io.arrays.basis_file import write_code
 from ..io.files import replacing
 from ..io.kinds import Kind
-from ..io.latex import code_matrix
 from ..io.outputs import claim
+from ..results.latex import code_matrix
 from ..schemes.coded import REPETITIONS
 from ..schemes.trellis import SUBCODES, TRELLISES
 from .code_report import as_text, side_by_side

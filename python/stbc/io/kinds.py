@@ -10,11 +10,11 @@ from pathlib import Path
 
 from .arrays.basis_file import is_exported
 from .files import start_of
-from .latex import SIGNATURE
 from .recordings.iq import holds_samples, is_sent
 from .tables import has_columns
 
 CHANNELS_SUFFIX = ".channels.npy"
+LATEX_MARK = "% gr-stbc"
 
 
 class Kind(Enum):
@@ -50,7 +50,7 @@ _TESTS: dict[Kind, Callable[[Path], bool]] = {
     Kind.FIGURE: _is_figure,
     Kind.BASIS: is_exported,
     Kind.GAPS: lambda path: bool(re.match(rb"label,\w+,gap_db,gap_low,gap_high\n", start_of(path))),
-    Kind.LATEX: lambda path: start_of(path).startswith(SIGNATURE.encode()),
+    Kind.LATEX: lambda path: start_of(path).startswith(LATEX_MARK.encode()),
     Kind.REPORT: lambda path: bool(re.match(rb"## .*\n\n\| (Claim|Rank) ", start_of(path))),
 }
 

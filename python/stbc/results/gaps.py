@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 
 from .._util.checks import one_of, real_number
 from ..io.files import replacing
-from ..io.latex import SIGNATURE, as_text
+from ..io.kinds import LATEX_MARK
 from ..io.tables import TableWriter
 from .curves import RATES, ErrorCurve, Estimate, offset_db
+from .latex import as_text
 from .reading import read_curves
 from .sources import read_sources
 
@@ -109,7 +110,7 @@ class Gaps(NamedTuple):
         factor, power = f"{self.target:.3e}".split("e")
         target = f"{float(factor):g} \\times " * (float(factor) != 1) + f"10^{{{int(power)}}}"
         lines = [
-            f"{SIGNATURE}: gaps to the first row, with 95% intervals",
+            f"{LATEX_MARK}: gaps to the first row, with 95% intervals",
             r"\begin{tabular}{lrr}",
             r"\hline",
             f" & {unit} at {self.rate.upper()} ${target}$ (dB) & Gap (dB) \\\\",

@@ -5,8 +5,7 @@ import re
 import numpy as np
 
 from ..codes import Code
-
-SIGNATURE = "% gr-stbc"  # how our files begin
+from ..io.kinds import LATEX_MARK
 
 _ESCAPES = {char: f"\\{char}" for char in "#$%&_{}"} | {
     "\\": r"\textbackslash{}",
@@ -49,7 +48,7 @@ def code_matrix(code: Code) -> str:
         ] + definitions
     matrix = " \\\\\n".join(map(" & ".join, entries))
     return (
-        f"{SIGNATURE}: rows are antennas and columns are slots, before scaling to unit power\n"
+        f"{LATEX_MARK}: rows are antennas and columns are slots, before scaling to unit power\n"
         f"\\[\nX_{{\\mbox{{\\scriptsize {as_text(code.name)}}}}} = \\left(\n"
         f"\\begin{{array}}{{{'c' * code.n_slots}}}\n{matrix}\n\\end{{array}}\n\\right)\n\\]\n"
     ) + ("{\\raggedright where\n" + ",\n".join(definitions) + ".\\par}\n") * bool(definitions)
