@@ -197,6 +197,18 @@ def test_appending_gives_the_sum_of_separate_runs(caplog):
     assert len(stbc.compare("r.csv", target=0.1, y="per")) == 2
 
 
+def test_many_appended_runs_keep_their_paired_interval():
+    for seed in range(7):
+        name = record(f"run{seed}", noise=seed, seed=seed, levels=[0, -6], packets=30)
+        rows = stbc.measure(iq=name, output="r.csv", append=True)
+    assert len(rows[0]["state"].split()) == 8
+    itself = [row | {"detector": "stack"} for row in rows]
+    target = np.mean(column(rows, "per"))
+    paired = stbc.compare(rows + itself, target, "per")[1]
+    apart = stbc.compare([row | {"groups": None} for row in rows + itself], target, "per")[1]
+    assert paired["gap_db"] == 0 and paired["gap_high"] < apart["gap_high"] / 3
+
+
 def test_a_still_bench_stays_one_fade_and_a_changed_snr_is_averaged(caplog):
     still = {"fading": "none", "output": "r.csv", "append": True}
     (first,) = stbc.measure(iq=record("a", 30, fading="none", packets=30), **still)

@@ -166,7 +166,9 @@ def digests_of(row: Row) -> dict[str, str]:
 
 def has_doubts(row: Row) -> bool:
     """Whether exact searches were cut short, and their outcomes are open."""
-    return any(word != "0" for word in row.cells.get("state", "").split()[6:10])
+    words = row.cells.get("state", "").lower().split()
+    is_measured = words[:1] == ["runs"]  # it lists those in place of a tally
+    return not is_measured and any(word != "0" for word in words[6:10])
 
 
 def spoilt_fec(row: Row) -> str:
