@@ -107,8 +107,3 @@ class PairwiseSum:
             n += part * p
             p[1:] += power * p[:-1]
         return p[1:], n[:n_size]
-
-
-def chernoff(coefficients: np.ndarray, powers: np.ndarray, n_rx: int) -> np.ndarray:
-    """det(I + t D D^H)^-n_rx, from the powers t, t^2 and so on."""
-    return (1 / (1 + np.einsum("k,ki->i", powers, coefficients))) ** n_rx

@@ -2,8 +2,7 @@ import threading
 from collections import Counter
 from typing import Any
 
-from scipy import special
-
+from .._util.binomial import clopper_pearson
 from .base import Block
 from .error_counter import error_counter
 from .messages import entry
@@ -106,11 +105,8 @@ class error_curve(Block):
 
 
 def _interval(errors: int, packets: int) -> dict[str, float]:
-    """Clopper and Pearson's."""
-    good = packets - errors
-    low = special.betaincinv(errors, good + 1, 0.025) if errors else 0
-    high = special.betaincinv(errors + 1, good, 0.975) if good else 1
-    return {"low": float(low), "high": float(high)}
+    low, high = clopper_pearson(errors, errors, packets)
+    return {"low": low, "high": high}
 
 
 def _labels(curves: set[Settings]) -> dict[Settings, str]:

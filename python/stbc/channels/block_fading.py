@@ -18,7 +18,6 @@ from ..io.arrays.channel_file import read_channels
 from .models import (
     MODELS,
     NOT_GAUSSIAN,
-    OPTIONS,
     is_profile,
     read_options,
     split_channel,
@@ -30,8 +29,6 @@ from .profiles import PROFILES, delay_profile
 from .spatial import GAINS, antenna_gains, fading
 from .tones import by_packet, tone_axis, used_tones
 from .user import draw_matrices
-
-__all__ = ["MODELS", "OPTIONS", "WIDEBAND", "BlockFading"]
 
 WIDEBAND = "measured_wideband_"  # how the name of a replay with multipath begins
 

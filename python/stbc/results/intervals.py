@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._util.binomial import clopper_pearson
+
 
 def interval(
     errors: int, total: int, trials: int, squares: int, fewer: float = 0, more: float = 0
@@ -21,14 +23,7 @@ def interval(
         excess = (squares - errors**2 / trials) / (errors * (1 - errors / total))
     excess = min(max(excess, 1), per_trial)
     least, most = max(errors - fewer, 0), min(errors + more, total)
-    return _clopper_pearson(least / excess, most / excess, total / excess)
-
-
-def _clopper_pearson(least: float, most: float, size: float) -> tuple[float, float]:
-    from scipy.special import betaincinv  # slow to import
-
-    low = betaincinv(least, size - least + 1, 0.025) if least else 0
-    return float(low), float(betaincinv(most + 1, size - most, 0.975) if most < size else 1)
+    return clopper_pearson(least / excess, most / excess, total / excess)
 
 
 def pooled(
@@ -46,7 +41,7 @@ def pooled(
     # Far below 1 an interval scales with its rate, and the beta function loses its digits.
     scale = min(1, 1e6 * max(run[2] for run in rates))
     size = 1 / np.sum(shares**2 / [_effective_size(*np.divide(run, scale)) for run in rates])
-    low, high = _clopper_pearson(rate / scale * size, rate / scale * size, size)
+    low, high = clopper_pearson(rate / scale * size, rate / scale * size, size)
     return rate, low * scale, high * scale
 
 
@@ -57,7 +52,7 @@ def _effective_size(rate: float, low: float, high: float) -> float:
 
     def excess(log_size: float) -> float:
         size = np.exp(log_size)
-        return _clopper_pearson(0, rate * size, size)[1] - high
+        return clopper_pearson(0, rate * size, size)[1] - high
 
     most = np.log(1e9 / high) if high > rate else 0
     return float(np.exp(brentq(excess, 0, most))) if excess(0) > 0 > excess(most) else 1

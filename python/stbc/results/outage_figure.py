@@ -12,8 +12,8 @@ from matplotlib.axes import Axes
 
 from .._util.options import join_options, split_options
 from ..analysis.outage import PLAIN_DRAWS, outage
-from ..channels.block_fading import MODELS, WIDEBAND, BlockFading
-from ..channels.models import MATRIX_OPTIONS
+from ..channels.block_fading import WIDEBAND, BlockFading
+from ..channels.models import MATRIX_OPTIONS, MODELS
 from ..channels.user import channel_digest
 from .curves import ErrorCurve, offset_db
 from .figures import draw_legend

@@ -10,7 +10,6 @@ import numpy as np
 
 from .._util.plug_ins import PlugIn
 from ..analysis.differences import Differences, Terms, amplitude_differences
-from ..analysis.pairwise import chernoff
 from ..channels.block_fading import BlockFading
 from ..channels.deep_fades import MAX_COLUMNS, BlindSpots, DeepFades, Depths, outage_depth
 from ..channels.spatial import antenna_gains
@@ -162,7 +161,8 @@ def _pool(
         orders, shares = np.arange(1, len(coefficients) + 1), counts
         for power, count in gains.rows:
             powers = (power * 10 ** (snr_db / 10) / 4) ** orders
-            shares = shares * chernoff(coefficients, powers, count)
+            determinants = 1 + np.einsum("k,ki->i", powers, coefficients)
+            shares = shares * (1 / determinants) ** count  # Chernoff's bound
         total, better = total + shares.sum(), shares >= least
         best = np.hstack([best, [shares[better], counts[better], indices[better]]])
         if best.shape[1] > 2 * _POOL:

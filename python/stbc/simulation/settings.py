@@ -8,8 +8,8 @@ from .. import _kernels
 from .._util.checks import one_of, real_number, suggestion, whole_number
 from .._util.options import join_options
 from ..channels import Channel
-from ..channels.block_fading import OPTIONS, BlockFading
-from ..channels.models import split_channel
+from ..channels.block_fading import BlockFading
+from ..channels.models import OPTIONS, split_channel
 from ..channels.spatial import GAINS
 from ..detectors import Detector
 from ..detectors.base import require_antennas
