@@ -1,4 +1,4 @@
-"""Compares the packets lost in the two air formats, for docs/air-format.md."""
+"""Compares the packets lost in the two air formats, for docs/measured/air-formats.csv."""
 
 from gnuradio import stbc
 

@@ -1,8 +1,10 @@
-"""What a large carrier and clock offset cost, in SNR and in speed, for docs/air-format.md.
+"""What a large carrier and clock offset cost, for docs/measured/cheap-crystals.csv.
 
 Each packet is the first of its own recording. It meets the same paths, fractional delay and noise
 with the offsets and without, and a bisection finds the SNR that it needs in either case. With the
 offsets the receiver also has a DC spur as strong as the signal, which lands on a subcarrier.
+
+The speed is at 35 dB, over that without offsets.
 """
 
 from collections.abc import Iterator

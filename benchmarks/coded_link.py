@@ -1,4 +1,8 @@
-"""Measures the link with an outer code, for docs/outer-codes.md."""
+"""Measures the link with an outer code, for docs/measured/coded-receivers.csv and ldpc-speed.csv.
+
+The second has Mbit/s of coded bits on one core, with all of 10 iterations. `6x3` has three receive
+antennas, and `8x4` four.
+"""
 
 import tempfile
 from functools import partial

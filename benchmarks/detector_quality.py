@@ -1,4 +1,4 @@
-"""Measures what each detector costs and loses, for docs/detectors.md. Takes a few minutes."""
+"""What each detector costs and loses, for docs/measured/detector-quality.csv, in a few minutes."""
 
 import numpy as np
 from curves import snr_at

@@ -1,6 +1,10 @@
-"""Follows the advice for each failed packet, for docs/motion.md. Takes a few minutes.
+"""Follows the advice for each failed packet, for docs/measured/failure-advice.csv, in some minutes.
 
 A packet is sent again through the same channel and noise, with all that its `reason` asks for.
+
+There are 7,040 packets: ten links at four SNRs, in 22 conditions from cables to 350 km/h. "Without
+this remedy" is with a new payload and any other remedies named. A fault is the true cause if an
+ample remedy saves the packet, and a new payload alone does not.
 """
 
 import itertools

@@ -1,4 +1,8 @@
-"""Counts the files that `stbc loopback` delivers, for docs/sending.md, in some 5 minutes."""
+"""Counts the files that `stbc loopback` delivers, for docs/measured/file-delivery.csv.
+
+A cell is the files that arrive whole, of 40. Each has 200 kB, and meets its own `tgn-d` channel at
+2.45 GHz, with `golden:qam4`, two receive antennas and 1.25 MS/s. It takes some 5 minutes.
+"""
 
 import re
 import sys

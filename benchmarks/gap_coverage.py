@@ -1,4 +1,8 @@
-"""How often the interval of a gap holds its true value, and how wide it is."""
+"""How often the interval of a gap holds its true value, for docs/measured/gap-coverage.csv.
+
+The true gap is that of all seeds pooled. The width is the intervals' median, over the range in
+which 95% of the gaps lie.
+"""
 
 from typing import Any
 

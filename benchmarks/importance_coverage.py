@@ -1,4 +1,9 @@
-"""How often the intervals of importance sampling hold the true rate, and what they cost."""
+"""How often the intervals of importance sampling hold the true rate, and what they cost.
+
+For docs/measured/importance-coverage.csv and importance-cost.csv. True rates are closed forms, or
+plain runs of 20,000 errors, which are good to 1.4%. That of `vblast` with `zf` is the bit error
+rate. The cost is that of 10% with `ml` and two receive antennas.
+"""
 
 import time
 from functools import partial

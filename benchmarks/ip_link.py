@@ -1,6 +1,8 @@
-"""Runs ping and TCP through the recipes of docs/ip.md, for that page's table.
+"""Runs ping and TCP through the recipes of docs/ip.md, for docs/measured/ip-link.csv.
 
 Each host is a home folder and a network namespace of its own, with a simulated B210.
+
+They carry 50 pings, and then 5 MB.
 """
 
 import hashlib

@@ -1,4 +1,4 @@
-"""Measures the link's error rates, for docs/air-format.md. Takes a few minutes."""
+"""Measures the link's error rates, for docs/measured/link-quality.csv. Takes a few minutes."""
 
 import numpy as np
 from curves import snr_at

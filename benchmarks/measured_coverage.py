@@ -2,6 +2,12 @@
 
 Each run goes through the measurement's own transmitter, receiver and scoring, without the radios.
 Arguments are numbers of cases; by default all run.
+
+A row of docs/measured/measured-coverage.csv is 200 seeded runs of 200 packets, by default of
+uncoded `golden` at 16 dB and 2.4 GHz. "Held" is the percentage of intervals that hold the mean of
+5,000 independent packets. "Width" is their median, over the range in which 95% of the runs' rates
+lie. Both are for `per`, `bler` and `ber`. A run with few fades or errors cannot rule out a far
+worse fade, so some intervals are very wide.
 """
 
 import logging

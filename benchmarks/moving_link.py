@@ -1,4 +1,8 @@
-"""Measures the link in motion and beside interferers, for docs/motion.md, in some 10 minutes."""
+"""Measures the link in motion and beside interferers, in some 10 minutes.
+
+For docs/measured/motion.csv, interference.csv and midamble-speed.csv. The last compares a midamble
+every 16 symbols at a Doppler shift of 0.005 spacings with none on a still channel.
+"""
 
 import tempfile
 from pathlib import Path

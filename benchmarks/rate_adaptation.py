@@ -1,6 +1,15 @@
-"""Measures `--scheme auto` for docs/adaptation.md, in some 15 minutes.
+"""Measures `--scheme auto` for docs/measured/adaptation-*.csv, in some 15 minutes.
 
 With `goodput` or `recovery` as its argument, it runs that part alone.
+
+A point of goodput is 4 s of one 2x2 EPA channel at 1.25 MS/s and 2.45 GHz, after 0.5 s to settle,
+with 1,500-byte packets, encryption, and 50 ms of delay each way on a simulated clock. The rivals
+are `alamouti`, `golden` and `vblast`, with any square QAM and outer code, and midambles that suit
+the speed. The three that do best on 40 single packets run on the same link as `auto`.
+
+A row of recovery is 20 channels that drop from 35 to 10 dB or from 30 to 5 dB, in one direction or
+both, for 0.8 s. The time is that until data is delivered in order again, less the first round trip.
+The goodput back is the median from 0.3 to 0.6 s after the channel returns, over that before.
 """
 
 import itertools

@@ -4,6 +4,9 @@ One flowgraph sends 1,500-byte packets back to back through a simulated USRP, an
 a second one. A rate holds if there is no overflow, underflow or late burst, packets fill nine
 tenths of the time, and nine in ten arrive. The last table stops the whole process now and then.
 Takes about 15 minutes.
+
+The radio is a B210, or for four antennas an N310. The last three columns of
+docs/measured/real-time.csv are the cores that each part keeps busy.
 """
 
 import itertools

@@ -1,4 +1,7 @@
-"""What ten times the input costs in time and in working memory. Each run is a new process."""
+"""What ten times the input costs in time and in working memory. Each run is a new process.
+
+Working memory is the peak less the input and the result. The time of `stbc rx` includes its start.
+"""
 
 import json
 import resource

@@ -1,4 +1,7 @@
-"""The SNR that each scheme needs on the link, for docs/choosing.md. Takes about half an hour."""
+"""The SNR for 1% packet errors on the link, for docs/measured/scheme-choice.csv, in half an hour.
+
+The gain is that of `golden` over `vblast`.
+"""
 
 from gnuradio import stbc
 from gnuradio.stbc.results.curves import Estimate

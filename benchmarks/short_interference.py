@@ -1,10 +1,12 @@
-"""Packets lost when a real Wi-Fi frame lands on them, for docs/motion.md.
+"""Packets lost when a real Wi-Fi frame lands on them, for docs/measured/short-interference.csv.
 
     python benchmarks/short_interference.py FOLDER
 
 The folder holds the captures of wifi_sensitivity.py. Each packet meets one whole frame, which
 comes through paths of its own, anywhere after the training. Its length is chosen so that the frame
 covers 4% of it. The reference knows where the frame lies, and puts zeros there.
+
+The counts are packets lost of 200.
 """
 
 import sys

@@ -1,8 +1,11 @@
-"""What two B210s lose against one coherent radio, for docs/two-radios.md.
+"""What two B210s lose against one coherent radio, for docs/measured/two-radios.csv.
 
 Each figure is a `stbc.measure` of a minute on simulated radios, in real time. Three levels lie
 around 10% packet errors, and a line through their rates' logarithms gives the crossing. The second
 radio hears the first at the top level's SNR, through a new fade for each beacon.
+
+It sends `a4:qam4` with 1,500 bytes, at 2.45 GHz and 1.25 MS/s on flat Rayleigh fading. The crystals
+start 5 ppm apart, and the N310 has no midambles.
 """
 
 import itertools

@@ -5,6 +5,17 @@
 `ieee802_11` must be importable, and so must the `wifi_phy_hier` that GRC makes of its example.
 The folder holds the captures of `wifi_sensitivity.py`. Both receivers get the same samples. The
 exit status is 1 if a clean frame is lost, or if ours is behind anywhere.
+
+In docs/measured/wifi-against-gr-ieee802-11.csv theirs is commit ce70973 of maint-3.10, as a release
+build without `volk_profile`. Sensitivity is the SNR in 20 MHz at which nine in ten frames pass.
+Synthetic frames have 500 bytes and no carrier offset, and real ones 111 or 138 bytes.
+
+Three things favour theirs. Each cell has the best of its four equalisers and of two detector
+thresholds. The silence that was cut from the captures is put back, as it decodes none of their data
+frames otherwise. Its Viterbi decoder, which reads past a frame's end, gets zeroed memory.
+
+Speed is the median of 7 runs of whole flowgraphs, from a file to PDUs, with its LS equaliser and
+frames of 1,500 bytes that are 16 us apart.
 """
 
 import ctypes

@@ -4,6 +4,10 @@
 
 The folders are checkouts of joary/mimo_trx, pellegre/libcrafter and my12doom/802.11ag. The tests'
 plain sender takes its LDPC matrices from STBC_TEST_DATA. The exit status is 1 on any mismatch.
+
+libcrafter computes its vectors from IEEE 802.11-2020. Those that the manual reports were rebuilt by
+its recipe: the frames have its SHA-256 sums, and the table of 48 has its length and agrees where it
+was compared.
 """
 
 import csv

@@ -1,6 +1,9 @@
-"""Our link beside 802.11n's space-time modes, for docs/choosing.md. Takes about half an hour.
+"""Our link beside 802.11n's modes, for docs/measured/wifi-space-time.csv, in half an hour.
 
 All meet the same fades, on two receive antennas, and are heard by their default receivers.
+
+A cell is the SNR per subcarrier for 1% packet errors. Within a row all send the same bits on a data
+subcarrier, so STBC needs a larger alphabet, and at 4 bits has rate 2/3.
 """
 
 import math

@@ -2,6 +2,9 @@
 
 Both read frames of 1,500 bytes from files, and pass them on. The figure is samples of one antenna
 per second of CPU time, in all threads and with the file sources.
+
+Frames are 16 us apart, each through new multipath. docs/measured/wifi-speed.csv has medians of 9
+runs, with AVX-512 but for its last column.
 """
 
 import tempfile

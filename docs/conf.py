@@ -6,7 +6,7 @@ from typing import Any
 project = html_title = "gr-stbc"
 extensions = ["myst_parser"]
 root_doc = "README"
-include_patterns = ["README.md", "CHANGELOG.md", "docs/**.md"]
+include_patterns = ["*.md", "docs/**.md"]
 myst_heading_anchors = 3
 html_theme = "furo"
 html_show_copyright = False
@@ -16,8 +16,8 @@ highlight_language = "text"
 def add_contents(app: Any, name: str, source: list[str]) -> None:
     """An index's table of pages is its contents, so a page that none lists gives a warning."""
     if name in ("README", "docs/reference/README"):
-        table = source[0].partition("\n| Page |")[2]
-        pages = re.findall(r"^\| \[[^]]+\]\((\S+)\.md\)", table, re.M)
+        table = re.search(r"^\| (For|Page) \|.*\n(\|.*\n)+", source[0], re.M)[0]
+        pages = re.findall(r"\]\(([^)]+)\.md\)", table)
         source[0] += "\n".join(["\n```{toctree}", ":hidden:", *pages, "```\n"])
 
 

@@ -14,8 +14,7 @@ from radios import needs_simulated_usrp
 from reference import ROOT
 
 DOCS = ROOT / "docs"
-PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(DOCS.glob("*.md"))]
-PAGES.append(DOCS / "reproduced" / "README.md")
+PAGES = [*sorted([*ROOT.glob("*.md"), *DOCS.glob("*.md")]), DOCS / "reproduced" / "README.md"]
 HARDWARE = DOCS / "first-hardware.md"
 MARKS = {
     **dict.fromkeys(["soapy", "two-way"], (needs_simulated_usrp, pytest.mark.whole_machine)),

@@ -119,10 +119,11 @@ def test_the_expected_rates_are_the_closed_forms():
     assert [float(cell.expected) for cell, _ in pairs] == [float(f"{p:.2g}") for _, p in pairs]
 
 
-def test_the_lte_recording_prints_what_the_page_shows(tmp_path):
-    recording, copy = re.search(r"/(\S+\.bin) > (\S+)", EXERCISES[5]).groups()
+def test_the_lte_recording_prints_what_the_readme_shows(tmp_path):
+    readme = (ROOT / "README.md").read_text()
+    recording, copy = re.search(r"/(\S+\.bin) > (\S+)", readme).groups()
     shutil.copy(outside_data(f"captures/lte/{recording}"), tmp_path / copy)
-    program, *words = shlex.split(re.search(r"^\./dev run python (.*)", EXERCISES[5], re.M)[1])
+    program, *words = shlex.split(re.search(r"^\./dev run python (.*)", readme, re.M)[1])
     done = run_in(tmp_path, sys.executable, ROOT / program, *words)
     assert done.returncode == 0, done.stderr
-    assert done.stdout.startswith(re.search(r"```text\n(.*?)```", EXERCISES[5], re.S)[1])
+    assert done.stdout.startswith(re.search(r"```text\n(.*?)```", readme, re.S)[1])

@@ -1,4 +1,27 @@
 // Runs the stages over a batch: one vector of channels at a time, then the codewords that saw them.
+//
+// `ml` takes these steps. In each, a codeword's answer and node count do not depend on its
+// neighbours, but for rounding.
+//
+// 1. The lanes hold channels, for a sorted QR (preprocess/factorisation.cc).
+// 2. The lanes hold codewords, for one descent of the tree (search/first_descent.cc). If no sibling
+//    on the way is nearer than the word found, that word is the best. At a useful SNR most are.
+// 3. The others gather in a pool, and a lane is a node (search/breadth_first.cc).
+// 4. A codeword that takes too many nodes there is factorised again, with the code's decoupled
+//    groups at the bottom of the tree, and searched depth first (search/tree-inl.h). The groups
+//    bound the worst case. They do not come first because they cannot be sorted, and a sorted tree
+//    is usually smaller. Lanes where a singular channel has broken them are searched again without.
+// 5. Offline, what is not settled after a million nodes goes to search/relaxed_search.cc.
+//
+// Step 4 replaces step 3 where the groups leave 16 words or fewer, as on golden:qam4. It is also
+// all of `sphere` and of the exact LLRs. It is unrolled for the shapes of the Golden, A4 and SR
+// codes, and a user's code of such a shape gets the same path. `stack` shares step 2.
+//
+// Step 1 is too dear where each codeword has its own channel. The Gram matrix's Cholesky factor
+// then comes first, in the order that sorting tends to on Rayleigh fading, and steps 2 and 3 follow
+// with a small budget. A codeword starts again with the sorted QR if it exceeds that, or has a
+// pivot that is weak against the noise or against rounding. Other detectors take such channels
+// through the QR, in complex numbers if they sort no column and the code is complex-linear.
 #include "simd/targets.h"
 
 #undef HWY_TARGET_INCLUDE

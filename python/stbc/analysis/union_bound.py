@@ -31,10 +31,13 @@ def union_bound(
 ) -> Any:
     """An upper bound on the block error rate of `ml`, for each SNR.
 
-    It adds the exact pairwise error probabilities of all pairs of words, and is at most 1.
+    It adds the exact pairwise error probabilities of all pairs of words, by Craig's integral, and
+    is at most 1.
 
     Args:
         scheme: as `stbc.scheme` takes it, with at most 50 million differences between its words.
+            That covers `golden:qam16` and every 4x2 code with 4-QAM. Shaped and coded schemes may
+            have up to 12 bits.
         snr_db: the mean at each receive antenna; a number or an array, whose shape the result has.
         n_rx: receive antennas; by default as in `stbc.simulate`.
         channel: `rayleigh`, `rice` or `correlated`, with any of the options `k`, `tx`, `rx`,

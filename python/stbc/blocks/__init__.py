@@ -2,6 +2,9 @@
 
 Streams of samples are complex64. A PDU is a pair of a dictionary and a vector of bytes.
 
+A block lives as long as the flowgraph that it was connected in, also after a `disconnect`. Dropping
+the flowgraph frees its buffers and threads, and closes its USRP.
+
 Attributes:
     LINK_POWER: the same as `stbc.phy.LINK_POWER`.
 """

@@ -22,12 +22,15 @@ class burst_scheduler(gr.hier_block2):
     lives until the last burst is sent.
 
     A burst that has a `tx_time` keeps it, and its place in the order. It is dropped and counted as
-    `late` if that time has passed, or if it would touch the burst before.
+    `late` if that time has passed, or if it would touch the burst before. One that is less than the
+    lead ahead is still sent, and a wait of over 10 s is logged. A stop waits only for the bursts
+    that the radio already holds, which takes up to twice the lead and 0.3 s.
 
     For a pair of radios from `open_usrp` it also sends the beacons, and corrects the second one.
 
     Input `async_msgs`: the sink's output of that name. Late bursts double the lead, up to 2 s, and
-    it halves again after each second without any.
+    it halves again after each second without any. Where that soon brings late bursts again, the
+    next halving waits twice as long.
 
     Args:
         usrp: the sink, whose time and rate are read once the flowgraph runs. Its

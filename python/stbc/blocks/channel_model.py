@@ -29,8 +29,11 @@ class channel_model(BufferedBlock):
             is one, so does each block of an encoder or decoder, if there is a `channel_output`.
         channel_output: adds a last output with the channel matrix at each sample, row by row, as
             the decoder block takes it. With a profile it is the sum of the taps.
-        signal_power: by default that of the transmitter, encoder or channel model before it. Any
-            other input is measured over its first 4,096 samples after the silence.
+        signal_power: by default that of a transmitter or channel model anywhere before it, so a
+            gain in between changes the SNR. That of an encoder is found through Copy, Delay, Head,
+            Selector, Skip Head, Stream to Tagged Stream, Tag Gate and Throttle, unless they have an
+            alias. Any other input is measured over its first 4,096 samples after the silence, or
+            until it pauses for 0.5 s. A power within 0.5 dB of `LINK_POWER` or of 1 counts as that.
         matrix: may also name a file of measured channels or be your own function, as
             `stbc.simulate` takes them. Subcarriers are replayed as multipath, a packet for each
             fade; with `channel_output`, one subcarrier for each fade.

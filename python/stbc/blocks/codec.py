@@ -117,17 +117,20 @@ class encoder(_BlockCodec):
 class decoder(_BlockCodec):
     """One stream per antenna in, aligned with the encoder's; bits or LLRs out.
 
-    A tag goes to the first bit of its sample's block, once, whichever inputs have it.
+    A tag goes to the first bit of its sample's block, once, whichever inputs have it. A packet that
+    ends within a block is logged, and its length reaches to the block in which the next begins.
+
+    `ar` and your own detector get a codeword's mean channel where its error is 20 dB below the
+    noise. Elsewhere `lll` stands in for `ar`, and your own gets `h` by slot.
 
     Args:
         scheme: the encoder's.
         n_rx: receive antennas.
         noise_var: the variance of the complex noise on each. By default that of the channel model
-            before it; without one 0.01, which is logged if it matters.
+            before it, less its interferers; without one 0.01, which is logged if it matters.
         detector: as `stbc.detector` takes it. Tree searches get `budget=20000` unless it says
-            otherwise or a channel model comes before. `lll` stands in for `ar` where the channel
-            changes within a codeword. Where your own fails, the output is zeros, counted as over
-            budget.
+            otherwise or a channel model comes before. Where your own fails, the output is zeros,
+            counted as over budget.
         channel: a matrix (n_rx, n_tx). Without one, a last input takes the matrix at each
             sample, row by row, and each slot is decoded with its own.
         output: `bits`; `llr`; or LLRs scaled for gr-fec, as `fec_float` for its extended decoder

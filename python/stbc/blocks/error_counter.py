@@ -95,7 +95,8 @@ class error_counter(Block):
 
         `lost` packets were never decoded, which shows when a later one is, or at the stop.
         `packet_errors` includes them; `bits` and `bit_errors` do not. `refused` counts messages
-        of the wrong form.
+        of the wrong form. At a stop, packets under way count as lost here, and as `unsettled` in
+        the printed line. `unlock()` empties GNU Radio's buffers, and so does lose packets.
         """
         return {name: self._counts[name] + self._at_stop[name] for name in _NAMES}
 

@@ -39,6 +39,9 @@ class error_curve(Block):
         It has the curve's `label` and the `snr_db`; `packets`, `packet_errors`, `bits` and
         `bit_errors`; the 95% interval of the packet error rate, from `low` to `high`; and whether a
         link `is_live` there now. Any other point needs 20 packets to be listed.
+
+        The interval is Clopper and Pearson's. It assumes a new fade for each packet, so in slow
+        motion it is too narrow. Where nothing is heard, the counts stand still.
         """
         live = self._live()
         with self._lock:
@@ -65,7 +68,7 @@ class error_curve(Block):
             self._curves = {}
 
     def widget(self) -> Any:
-        """A Qt widget that shows the points, twice a second."""
+        """A Qt widget that shows the points. One with no error is a triangle at its upper limit."""
         from .curve_view import CurveView
 
         def unit() -> str:

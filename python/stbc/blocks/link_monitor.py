@@ -52,7 +52,12 @@ class link_monitor(Block):
     header or a sender's skipped sequence number counts as an error; with `bit_errors`, the same
     for bits; and then each path's gain in dB at 48 points across the band, one receive antenna
     after the other. Rates below 1e-6 show as -6. While the link is silent, every value is -120,
-    which leaves a gap in a plot.
+    which leaves a gap in a plot. Silence is a second with no packet, or four of the usual intervals
+    if that is longer.
+
+    Headers name no sender, so each run of sequence numbers counts as one. A jump counts as losses,
+    and is taken back if the old numbers go on. Senders whose numbers run side by side may have
+    their losses swapped.
 
     Input `reports`: the receiver's. Input `counts`: an error counter's, for `bit_errors`.
 

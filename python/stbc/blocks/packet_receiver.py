@@ -24,6 +24,8 @@ class packet_receiver(PduReceiver):
     sample. A jump in them is an overflow, and costs only the packet in progress. A USRP's tags also
     give the `live_rate`, which behind any other radio is yours to give.
 
+    When the flowgraph is stopped, packets that are not decoded within 0.3 s are `cut_short`.
+
     Args:
         on_report: called with each `Report`, in the block's thread.
         stream_output: adds an output with the bytes of `pdus`. Each packet's first has its length

@@ -23,7 +23,11 @@ class wifi_receiver(PduReceiver):
     """One stream per antenna in, at 20 MS/s; 802.11 MAC frames out.
 
     Output `pdus`: each MPDU whose FCS holds, without it, and with the metadata of gr-ieee802-11's
-    receiver. An HT frame has `mcs`, `stbc`, `ldpc` and `short_gi` in place of `encoding`.
+    receiver: `dlt`, `frame bytes` with the FCS, `snr` in dB, `nominal frequency` and
+    `frequency offset` in Hz, `csi` and `encoding`. `csi` is the first stream's gain to the first
+    antenna on 52 subcarriers, interpolated at the pilots. An HT frame has `mcs`, `stbc`, `ldpc` and
+    `short_gi` in place of `encoding`. A frame is passed on once up to 80 more samples have come; if
+    a file ends sooner, its last frame reaches only `on_report`.
     Output `reports`: a dictionary for every frame, good or bad, with the fields of
     `stbc.wifi.Frame` but `mpdus`. Its `sequence` counts the preambles found, for a link monitor.
     Output `constellation`: as from a packet receiver, which also treats a radio's tags alike.
@@ -32,7 +36,7 @@ class wifi_receiver(PduReceiver):
     Args:
         frequency: the carrier in Hz, for the metadata and the pcap; 0 if it is not known.
         pcap_output: adds an output with the bytes of a pcap file, whose radiotap headers name the
-            MCS and its options. A slow reader holds the receiver back.
+            MCS and its options. Its times are the host's. A slow reader holds the receiver back.
         on_report: called with each `Frame`, in the block's thread.
         n_rx, detector, threads, live: as for `stbc.wifi.Receiver`. A USRP's tags make it `live`.
         observations: likewise; they go only to `on_report`.

@@ -35,7 +35,7 @@ WIDEBAND = "measured_wideband_"  # how the name of a replay with multipath begin
 
 @dataclass(frozen=True)
 class BlockFading:
-    """docs/experiments.md lists the models and options."""
+    """docs/channels.md lists the models and options."""
 
     name: str
     options: dict[str, Any] = field(default_factory=dict)

@@ -43,7 +43,12 @@ def wifi() -> None:
     "--legacy", is_flag=True, help="802.11a/g: MCS 0 to 7 are 6, 9, 12, 18, 24, 36, 48, 54 Mbit/s."
 )
 @click.option("--repeat", type=click.IntRange(1, 10**9), default=1, help="Times to send FILE.")
-@click.option("--gap", type=options.Seconds(), default="1ms", help="Least silence between frames.")
+@click.option(
+    "--gap",
+    type=options.Seconds(),
+    default="1ms",
+    help="Least silence between frames, from 10us. A USRP leaves 0.3 ms, and a Soapy radio 0.2.",
+)
 @options.iq
 @options.usrp
 @options.soapy
@@ -53,6 +58,12 @@ def tx(**arguments: Any) -> None:
 
     There is no MAC: no carrier sense, acknowledgement or association. Frames go out in order,
     whoever else is sending. You answer for what goes on the air.
+
+    FILE has radiotap headers or bare 802.11, and - is standard input. Its rates and times are not
+    used. All of it is checked first; `editcap IN OUT N` drops a frame that is refused.
+
+    A frame that ends in its right FCS, or has one by radiotap's flag, is sent as it is. Any other
+    gets one, which is wrong only if radiotap's flag says so.
     """
     options.pop_radio(arguments)
     iq, address = arguments.pop("iq"), arguments.pop("address")

@@ -55,9 +55,11 @@ class Report:
         clock_offset_ppm: how much faster the transmitter's clock runs; rough on short packets.
         channel: complex64 (data subcarriers, n_rx, n_tx), from the lowest frequency up, at the
             training. All its entries share one delay, and so one phase slope, which comes from
-            where the receiver put its FFT.
+            where the receiver put its FFT. That slope and the carrier's phase vary from packet to
+            packet, so remove them before you average. The subcarriers skip the pilots and DC.
         payload: the decoded bytes, even if the CRC failed.
-        blocks, nodes, over_budget: blocks decoded, their tree nodes, and how many were cut short.
+        blocks, nodes, over_budget: blocks decoded, their tree nodes in all tries, and how many were
+            cut short.
         passes: the mean over the blocks, from `ar` or `lll`.
         corrected, failed: bytes that `hard` corrected, and blocks where it gave up.
         block_nodes: the tree nodes of each block.
@@ -65,7 +67,7 @@ class Report:
         tries: how often a detector ran on the payload, each followed by a check of the CRC.
         hurried: the receiver left out further tries, to keep up with a live radio.
         doppler: the largest Doppler shift in subcarrier spacings, roughly, from how the pilots
-            move. It is 0 if they move no more than noise explains.
+            move. It is 0 if they move no more than noise explains, and low with a line of sight.
         delay_spread: the paths' RMS delay spread, in samples.
     """
 

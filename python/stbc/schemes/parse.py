@@ -45,6 +45,8 @@ def scheme(
 
     Returns:
         A `Scheme`. Its `code.citation` names the code's paper, and `str()` gives its string.
+        Two are equal if their bases and points are, apart from scale. The string of your own parses
+        while you hold it, or it is among the last 64 used or the last 1,024 read from files.
 
     Example:
         >>> golden = stbc.scheme("golden:qam16")
