@@ -7,10 +7,15 @@ cd "$(dirname "$0")/.."
 case ${1:-} in
 address)
     checks=address,undefined runtime=libasan.so
-    tests=(tests/{cpp,detectors,schemes,fec,channels,phy,wifi/test_{receiver,bad_frames,space_time,transmitter}.py,plug_ins/test_on_the_link.py,test_fuzz.py,radio/test_simulated_usrp.py}
+    tests=(tests/{cpp,detectors,schemes,fec,channels,phy,mac,test_fuzz.py}
+        tests/wifi/test_{receiver,bad_frames,space_time,transmitter}.py
+        tests/{plug_ins/test_on_the_link,radio/test_simulated_usrp,io/test_repair,blocks/test_transceiver}.py
         --ignore tests/detectors/test_error_rates.py --ignore tests/phy/test_performance.py)
     ;;
-thread) checks=thread runtime=libtsan.so tests=(tests --ignore tests/test_slow.py -k thread) ;;
+thread)
+    checks=thread runtime=libtsan.so
+    tests=(tests --ignore tests/test_slow.py -k 'thread or test_combining or test_transceiver')
+    ;;
 *) echo "usage: ./dev run $0 address|thread" >&2 && exit 2 ;;
 esac
 

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Cross-compiles the module for aarch64, and runs the kernels' tests under qemu-user.
+# Cross-compiles the module for aarch64, and runs the tests of the kernels and links under qemu-user.
 # usage: ./dev run tools/test-aarch64.sh [PYTEST ARGS]
 # It needs Debian, with the packages g++-aarch64-linux-gnu and qemu-user.
 set -euo pipefail
@@ -23,7 +23,7 @@ if [[ ! -e $work/unpacked ]]; then
     "${apt[@]}" update
     "${apt[@]}" install -y --download-only --no-install-recommends libhwy-dev libfftw3-dev \
         libeigen3-dev libisal-dev zlib1g-dev libpython3-dev \
-        python3-{scipy,matplotlib,click,rich,bs4,cryptography,yaml,hypothesis,pytest,pytest-timeout}
+        python3-{scipy,matplotlib,click,rich,bs4,cryptography,dpkt,soundfile,yaml,hypothesis,pytest,pytest-timeout}
     for package in "$work"/apt/archives/*.deb; do dpkg-deb -x "$package" "$sysroot"; done
     find "$sysroot" -type l -lname '/*' -printf '%l\0%p\0' |
         while read -rd '' target && read -rd '' link; do ln -sfn "$sysroot$target" "$link"; done
@@ -68,6 +68,9 @@ aarch64-linux-gnu-as -march=armv8-a -o "$work/instructions.o" "$work/instruction
 
 export STBC_BUILD_DIR=$work PYTHONPATH=$work/cmake/site PYTHONDONTWRITEBYTECODE=1
 "$work/python" -c 'from gnuradio.stbc import _kernels as k; assert k.instruction_set() == "NEON"'
-# Emulation is slow, so these are the tests that run once for each instruction set.
+pytest=("$work/python" -m pytest -q -p no:cacheprovider --timeout 1800 "$@")
+# Emulation is slow, so these are the tests that run once for each instruction set, and the quick
+# ones of the two-way link, the erasure code and Wi-Fi.
 mapfile -t files < <(grep -lw instruction_set tests/{detectors,schemes,fec,channels,phy}/test_*.py)
-exec "$work/python" -m pytest -q --long -p no:cacheprovider --timeout 1800 "${files[@]}" -k NEON "$@"
+"${pytest[@]}" --long "${files[@]}" -k NEON
+"${pytest[@]}" tests/{mac,io/test_repair.py,wifi/test_{transmitter,space_time}.py}
