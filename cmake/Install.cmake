@@ -3,10 +3,11 @@
 get_filename_component(installed_site ${GR_PYTHON_DIR} ABSOLUTE BASE_DIR ${CMAKE_INSTALL_PREFIX})
 write_command(${PROJECT_BINARY_DIR}/to_install ${installed_site})
 install(PROGRAMS ${PROJECT_BINARY_DIR}/to_install/stbc TYPE BIN)
-can_import(has_dependencies ${Python_EXECUTABLE} "bs4, click, cryptography, dpkt, matplotlib, rich, scipy")
+can_import(has_dependencies ${Python_EXECUTABLE}
+    "bs4, click, cryptography, dpkt, matplotlib, rich, scipy, soundfile")
 if(NOT has_dependencies)
-    message(WARNING "`stbc` needs beautifulsoup4, click, cryptography, dpkt, matplotlib, rich and "
-                    "scipy in ${Python_EXECUTABLE}")
+    message(WARNING "`stbc` needs beautifulsoup4, click, cryptography, dpkt, matplotlib, rich, "
+                    "scipy and soundfile in ${Python_EXECUTABLE}")
 endif()
 
 install(DIRECTORY grc/ DESTINATION ${CMAKE_INSTALL_DATADIR}/gnuradio/grc/blocks)

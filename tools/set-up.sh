@@ -7,10 +7,11 @@ root=$1 build=$2 purpose=$3
 # GRC runs flowgraphs outside the venv, so what the blocks import comes from apt or conda.
 apt_packages=(g++ cmake ninja-build pkg-config libhwy-dev libfftw3-dev libeigen3-dev pybind11-dev
     python3-dev python3-venv python3-scipy python3-matplotlib libuhd-dev libboost-dev uhd-host
-    libsoapysdr-dev zlib1g-dev libisal-dev python3-bs4 python3-cryptography python3-dpkt)
+    libsoapysdr-dev zlib1g-dev libisal-dev python3-bs4 python3-cryptography python3-dpkt
+    python3-soundfile)
 conda_packages=(cxx-compiler cmake ninja pkg-config libhwy fftw eigen pybind11 pip scipy
     matplotlib-base gnuradio-uhd gnuradio-qtgui gnuradio-soapy libboost-headers zlib isa-l
-    beautifulsoup4 cryptography dpkt)
+    beautifulsoup4 cryptography dpkt pysoundfile)
 case $purpose in
 # IT++, libfec and tshark are outside references. The tests that need any of these skip without it.
 test) extra_packages=(libitpp-dev libfec-dev libgtest-dev iproute2 iputils-ping tshark xvfb) ;;
