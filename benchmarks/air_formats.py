@@ -1,4 +1,7 @@
-"""Compares the packets lost in the two air formats, for docs/measured/air-formats.csv."""
+"""Compares the packets lost in the two air formats, for docs/measured/air-formats.csv.
+
+docs/choosing.md has the test conditions.
+"""
 
 from gnuradio import stbc
 

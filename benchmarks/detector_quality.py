@@ -1,4 +1,7 @@
-"""What each detector costs and loses, for docs/measured/detector-quality.csv, in a few minutes."""
+"""What each detector costs and loses, for docs/measured/detector-quality.csv, in a few minutes.
+
+The channel is Rayleigh's, with two receive antennas. Intervals are 95%.
+"""
 
 import numpy as np
 from curves import snr_at

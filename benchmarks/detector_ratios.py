@@ -1,4 +1,7 @@
-"""Times our own detectors against each other, and the simulator against an IT++ loop."""
+"""Times our own detectors against each other, and the simulator against an IT++ loop.
+
+Its figures are in docs/measured/detector-ratios.csv.
+"""
 
 import itpp
 from gnuradio import stbc

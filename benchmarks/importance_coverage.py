@@ -2,7 +2,7 @@
 
 For docs/measured/importance-coverage.csv and importance-cost.csv. True rates are closed forms, or
 plain runs of 20,000 errors, which are good to 1.4%. That of `vblast` with `zf` is the bit error
-rate. The cost is that of 10% with `ml` and two receive antennas.
+rate. The cost is of ±10% with `ml` and two receive antennas.
 """
 
 import time

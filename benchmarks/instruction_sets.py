@@ -1,4 +1,7 @@
-"""Times each hot kernel with AVX-512 and with AVX2 forced, in interleaved runs."""
+"""Times each hot kernel with AVX-512 and with AVX2 forced, in interleaved runs.
+
+Its figures are in docs/measured/instruction-sets.csv.
+"""
 
 from collections.abc import Callable
 

@@ -1,4 +1,7 @@
-"""Measures the link's error rates, for docs/measured/link-quality.csv. Takes a few minutes."""
+"""Measures the link's error rates, for docs/measured/link-quality.csv. Takes a few minutes.
+
+docs/choosing.md has the test conditions.
+"""
 
 import numpy as np
 from curves import snr_at

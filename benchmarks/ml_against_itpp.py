@@ -1,6 +1,8 @@
 """Times `ml` beside IT++'s sphere decoder: one thread, the same inputs, interleaved runs.
 
 Run with `./dev run python benchmarks/ml_against_itpp.py`, after `./dev test` has found IT++.
+
+Its figures are in docs/measured/ml-against-itpp.csv.
 """
 
 import statistics

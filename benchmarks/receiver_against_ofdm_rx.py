@@ -2,6 +2,8 @@
 
 Both get 1,500-byte packets back to back from files, and pass them on. The figure is samples of
 one antenna per second of CPU time, in all threads and with the file sources.
+
+Its figures are in docs/measured/flowgraphs.csv.
 """
 
 import statistics

@@ -1,6 +1,8 @@
 """Times the converter on two antennas, beside SciPy's `resample_poly`, whose filter is shorter.
 
 usage: python resampling.py
+
+Its figures are in docs/measured/resampling.csv.
 """
 
 import time

@@ -1,6 +1,8 @@
 """What ten times the input costs in time and in working memory. Each run is a new process.
 
 Working memory is the peak less the input and the result. The time of `stbc rx` includes its start.
+
+Its figures are in docs/measured/scaling.csv.
 """
 
 import json

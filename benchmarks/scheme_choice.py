@@ -1,6 +1,8 @@
 """The SNR for 1% packet errors on the link, for docs/measured/scheme-choice.csv, in half an hour.
 
 The gain is that of `golden` over `vblast`.
+
+`alamouti` takes a row's second alphabet.
 """
 
 from gnuradio import stbc

@@ -5,6 +5,8 @@
 The folder holds captures and their `expected.json`. Both receivers get the same samples. The SNR
 is the mean power of a capture's data frames over that of the added noise, in all 20 MHz. Only the
 data frames count: acknowledgements come at another rate and level, and would blur the threshold.
+
+Its figures are in docs/measured/wifi-sensitivity.csv.
 """
 
 import json

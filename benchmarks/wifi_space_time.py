@@ -4,6 +4,8 @@ All meet the same fades, on two receive antennas, and are heard by their default
 
 A cell is the SNR per subcarrier for 1% packet errors. Within a row all send the same bits on a data
 subcarrier, so STBC needs a larger alphabet, and at 4 bits has rate 2/3.
+
+A row's first MCS is that of STBC, and its second that of two streams and of our link.
 """
 
 import math

@@ -8,6 +8,8 @@ two antenna ports have met live cells; four have met only synthetic signals.
 
 The exit status is 0 if a cell was decoded, 1 if none was, and 2 for bad input.
 
+--json prints a list of {cell, duplex, ports, resource_blocks, first_sfn, frames}.
+
 A recording is taken 80 ms at a time, and each frame is decoded alone. A cell is reported if two
 frames agree, or if one fits far better than noise can. Once a cell is heard, other offsets are
 searched only about once in a second of signal.

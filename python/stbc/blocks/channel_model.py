@@ -27,6 +27,7 @@ class channel_model(BufferedBlock):
     Args:
         fade_tag: with a `coherence` of 0, each such tag on input 0 starts a new fade. Until there
             is one, so does each block of an encoder or decoder, if there is a `channel_output`.
+            For one fade throughout, give a `matrix`, or a `coherence` longer than the run.
         channel_output: adds a last output with the channel matrix at each sample, row by row, as
             the decoder block takes it. With a profile it is the sum of the taps.
         signal_power: by default that of a transmitter or channel model anywhere before it, so a
@@ -36,7 +37,8 @@ class channel_model(BufferedBlock):
             until it pauses for 0.5 s. A power within 0.5 dB of `LINK_POWER` or of 1 counts as that.
         matrix: may also name a file of measured channels or be your own function, as
             `stbc.simulate` takes them. Subcarriers are replayed as multipath, a packet for each
-            fade; with `channel_output`, one subcarrier for each fade.
+            fade; with `channel_output`, one subcarrier for each fade. A file is scaled to a mean
+            power of 1, and an array keeps its scale.
     """
 
     @with_keywords(DEFAULTS | {"signal_power": None})

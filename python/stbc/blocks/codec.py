@@ -127,7 +127,7 @@ class decoder(_BlockCodec):
         scheme: the encoder's.
         n_rx: receive antennas.
         noise_var: the variance of the complex noise on each. By default that of the channel model
-            before it, less its interferers; without one 0.01, which is logged if it matters.
+            before it, not counting interferers; without one 0.01, which is logged if it matters.
         detector: as `stbc.detector` takes it. Tree searches get `budget=20000` unless it says
             otherwise or a channel model comes before. Where your own fails, the output is zeros,
             counted as over budget.

@@ -24,6 +24,7 @@ class error_curve(Block):
     and one channel model. The settings are read from its blocks. A change of the SNR moves to
     another point, and any other change to another curve. Going back adds to the old counts. What
     is under way during a change is not counted, and a PDU's own `scheme` or `fec` is not noticed.
+    Nor is a change in another module's block.
     """
 
     def __init__(self) -> None:

@@ -23,11 +23,12 @@ class wifi_receiver(PduReceiver):
     """One stream per antenna in, at 20 MS/s; 802.11 MAC frames out.
 
     Output `pdus`: each MPDU whose FCS holds, without it, and with the metadata of gr-ieee802-11's
-    receiver: `dlt`, `frame bytes` with the FCS, `snr` in dB, `nominal frequency` and
-    `frequency offset` in Hz, `csi` and `encoding`. `csi` is the first stream's gain to the first
-    antenna on 52 subcarriers, interpolated at the pilots. An HT frame has `mcs`, `stbc`, `ldpc` and
-    `short_gi` in place of `encoding`. A frame is passed on once up to 80 more samples have come; if
-    a file ends sooner, its last frame reaches only `on_report`.
+    receiver, in its PMT types: `dlt`, which is 105; `frame bytes`, with the FCS; `snr` in dB;
+    `nominal frequency` and `frequency offset` in Hz; `encoding`, 0 to 7 for 6 to 54 Mbit/s.
+    `csi` is the first stream's gain to the first antenna on 52 subcarriers, interpolated at the
+    pilots. An HT frame has `mcs`, `stbc`, `ldpc` and `short_gi` in place of `encoding`. A frame is
+    passed on once up to 80 more samples have come; if a file ends sooner, its last frame reaches
+    only `on_report`.
     Output `reports`: a dictionary for every frame, good or bad, with the fields of
     `stbc.wifi.Frame` but `mpdus`. Its `sequence` counts the preambles found, for a link monitor.
     Output `constellation`: as from a packet receiver, which also treats a radio's tags alike.

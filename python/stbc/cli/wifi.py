@@ -47,7 +47,7 @@ def wifi() -> None:
     "--gap",
     type=options.Seconds(),
     default="1ms",
-    help="Least silence between frames, from 10us. A USRP leaves 0.3 ms, and a Soapy radio 0.2.",
+    help="Least silence between frames. A USRP leaves at least 0.3 ms, and a Soapy radio 0.2.",
 )
 @options.iq
 @options.usrp
@@ -62,8 +62,8 @@ def tx(**arguments: Any) -> None:
     FILE has radiotap headers or bare 802.11, and - is standard input. Its rates and times are not
     used. All of it is checked first; `editcap IN OUT N` drops a frame that is refused.
 
-    A frame that ends in its right FCS, or has one by radiotap's flag, is sent as it is. Any other
-    gets one, which is wrong only if radiotap's flag says so.
+    A frame that ends in its right FCS, or has radiotap's FCS flag, is sent as it is. Any other
+    gets one, which is wrong only under the bad-FCS flag. Radiotap's padding is removed.
     """
     options.pop_radio(arguments)
     iq, address = arguments.pop("iq"), arguments.pop("address")

@@ -1,4 +1,4 @@
-"""A folder with one .npz of observations for each packet. docs/plug-ins.md lists the arrays."""
+"""A folder with one .npz of observations for each packet. docs/plug-ins.md has its fields."""
 
 import ctypes
 import io
