@@ -8,7 +8,8 @@ from command import stbc
 
 
 def test_the_catalogue_is_listed():
-    assert {"golden", "a4", "8x2", "gcrs_N_K"} <= set(stbc("code").stdout.split())
+    listed = stbc("code", own_process=True).stdout.split()
+    assert {"golden", "a4", "8x2", "gcrs_N_K"} <= set(listed)
 
 
 def test_an_exported_code_reports_the_same():
@@ -40,7 +41,7 @@ def test_text_report(name, line):
 
 def test_a_bad_file_gets_one_line():
     Path("bad.txt").write_text("{{1, 0}, {0}}")
-    assert stbc("code", "bad.txt", status=2).stderr.count("\n") == 1
+    assert stbc("code", "bad.txt", status=2, own_process=True).stderr.count("\n") == 1
 
 
 def test_importing_starts_no_flowgraph_machinery():

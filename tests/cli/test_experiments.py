@@ -152,12 +152,12 @@ def test_bad_tables_are_explained(row, message):
 
 
 def test_plot_says_only_what_it_wrote():
-    stbc("sim", "--scheme", "golden", "--snr", "8,10", "-o", "a.csv")
-    assert stbc("plot", "a.csv", "-o", "a.png").stderr == "stbc: wrote a.png\n"
+    stbc("sim", "--scheme", "golden", "--snr", "8,10", "-o", "a.csv", own_process=True)
+    assert stbc("plot", "a.csv", "-o", "a.png", own_process=True).stderr == "stbc: wrote a.png\n"
 
 
 def test_reproduce_judges_a_table():
-    printed = stbc("reproduce", "reduction-table1", "--quick").stdout
+    printed = stbc("reproduce", "reduction-table1", "--quick", own_process=True).stdout
     assert re.search(r"mean passes +\| 1.923 +\| 1.92\d* +\| holds", printed)
     assert "mean passes" in Path("reproduced/report.md").read_text()
 
@@ -247,9 +247,8 @@ def test_reproduce_runs_on_dask():
 
 
 def test_bench_times_a_receiver_that_really_decodes():
-    row = stbc("bench", "--scheme", "golden", "--snr", 50, "--seconds", 0.05).stdout.splitlines()[
-        -1
-    ]
+    done = stbc("bench", "--scheme", "golden", "--snr", 50, "--seconds", 0.05, own_process=True)
+    row = done.stdout.splitlines()[-1]
     name, _, samples, bits, median, tail, lost = row.strip("| ").split(" | ")
     assert (name, lost) == ("golden:qam4", "0.0%")
     assert float(bits) / float(samples) == pytest.approx(12_000 / 6248, rel=0.1)

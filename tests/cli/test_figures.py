@@ -63,8 +63,19 @@ def test_a_figure_for_one_column():
         assert b"/FontFile2" in pdf
     box = re.search(rb"/MediaBox \[(.*?)\]", Path("f.pdf").read_bytes())[1]
     assert [*map(float, box.split())] == pytest.approx([0, 0, 3.5 * 72, 2.5 * 72])
-    Path("matplotlibrc").write_text("svg.fonttype: none")
-    command("plot", "r.csv", "-o", "f.svg", *options, "--label", "$a_b$", "--label", "_ours")
+    Path("matplotlibrc").write_text("svg.fonttype: none")  # read as Matplotlib is imported
+    command(
+        "plot",
+        "r.csv",
+        "-o",
+        "f.svg",
+        *options,
+        "--label",
+        "$a_b$",
+        "--label",
+        "_ours",
+        own_process=True,
+    )
     texts = {t.strip() for t in re.findall(r">([^<]+)</text>", Path("f.svg").read_text("utf-8"))}
     assert {"$a_b$", "_ours", "30"} <= texts
 
