@@ -1,4 +1,6 @@
+import compileall
 import fcntl
+import gc
 import os
 import signal
 from collections import Counter
@@ -6,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from gnuradio import stbc
 from gnuradio.stbc import _kernels
 from hypothesis import HealthCheck, settings
 
@@ -28,6 +31,11 @@ def pytest_configure(config):
     settings.load_profile("long" if config.getoption("--slow") else "seeded")
     # A shell's background job ignores Ctrl-C, and the commands under test would inherit that.
     signal.signal(signal.SIGINT, signal.default_int_handler)
+    # Under PYTHONDONTWRITEBYTECODE, every process of a test would compile the package again.
+    if not hasattr(config, "workerinput"):
+        for folder, *_ in os.walk(Path(stbc.__file__).parent, followlinks=True):
+            if Path(folder, "__init__.py").exists():
+                compileall.compile_dir(folder, maxlevels=0, quiet=2)
 
 
 def pytest_collection_modifyitems(config, items):
@@ -42,6 +50,10 @@ def pytest_collection_modifyitems(config, items):
         (left_out if is_long else kept).append(item)
     config.hook.pytest_deselected(items=left_out)
     items[:] = kept
+
+
+def pytest_collection_finish():
+    gc.freeze()  # the collector need not search the modules and the tests again and again
 
 
 # First, so that waiting uses none of the timeout. Debian 12's pytest has only this kind of wrapper.

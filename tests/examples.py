@@ -6,8 +6,10 @@ import os
 import re
 import subprocess
 import sys
+import tempfile
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 
 import yaml
@@ -24,7 +26,15 @@ def small_screen():
             server.terminate()
 
 
+@cache
+def _caches():
+    """All homes share it, as GRC takes five seconds to read the blocks without its cache."""
+    return tempfile.TemporaryDirectory()
+
+
 def _in(folder, display=None):
+    with suppress(FileExistsError):
+        Path(folder, ".cache").symlink_to(_caches().name)
     environment = os.environ | {"HOME": str(folder), "QT_QPA_PLATFORM": "offscreen"}
     environment |= {"QT_QPA_PLATFORM": "xcb", "DISPLAY": display} if display else {}
     environment["PYTHONPATH"] = os.pathsep.join(
