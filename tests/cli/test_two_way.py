@@ -1,34 +1,45 @@
-"""Two terminals, joined by the simulated air."""
+"""Two terminals, joined by the simulated air. Unless in `real_time`, the clock is simulated too."""
 
 import json
-import os
 import re
 import signal
 import time
 from contextlib import ExitStack
+from pathlib import Path
 
 import pytest
 from command import listening, running, stbc
 from graphs import wait_until
 from radios import needs_simulated_usrp
+from virtual_air import VirtualAir
 
-pytestmark = [needs_simulated_usrp, pytest.mark.whole_machine]
+pytestmark = needs_simulated_usrp
+real_time = pytest.mark.whole_machine
 
 USRP = "--usrp type=stbc_sim,model=b210,shared=air"
 TUNING = "--freq 2.45G --reliable --return-freq 2.48G"
 
 
+class Processes(ExitStack):
+    """As a `VirtualAir`, but in real time."""
+
+    monotonic, wait_until = staticmethod(time.monotonic), staticmethod(wait_until)
+
+    def start(self, words):
+        return self.enter_context((listening if words[0] == "rx" else running)(*words))
+
+
 @pytest.fixture
-def start(tmp_path, rng):
+def air(request):
+    with Processes() if request.node.get_closest_marker(real_time.name) else VirtualAir() as air:
+        yield air
+
+
+@pytest.fixture
+def start(air, tmp_path, rng):
     """Starts `tx` or `rx` in a folder that holds the file `data`."""
     (tmp_path / "data").write_bytes(rng.bytes(300_000))
-    with ExitStack() as stack:
-
-        def start(words, radio=USRP, tuning=TUNING):
-            manager = listening if words.startswith("rx") else running
-            return stack.enter_context(manager(*f"{words} {radio} {tuning}".split(), cwd=tmp_path))
-
-        yield start
+    return lambda words, radio=USRP, tuning=TUNING: air.start(f"{words} {radio} {tuning}".split())
 
 
 def end(process, status):
@@ -37,9 +48,9 @@ def end(process, status):
     return out + said
 
 
-def under_way(folder):
+def under_way(air):
     """Waits until some of a file that takes long has arrived."""
-    wait_until(lambda: any(p.stat().st_size > 30_000 for p in folder.glob(".*copy*")))
+    air.wait_until(lambda: any(p.stat().st_size > 30_000 for p in Path().glob(".*copy*")))
 
 
 def ranges(text):
@@ -64,6 +75,7 @@ SLOW = "tx data --scheme alamouti:bpsk --fec 1/2"
     ],
 )
 @pytest.mark.long(after=2)
+@real_time
 def test_a_file_arrives_whole(sending, receiving, radio, start, tmp_path):
     receiver = start(f"rx -o copy --json {receiving}", radio)
     said = end(start(f"tx data {sending}", radio), 0)
@@ -76,9 +88,9 @@ def test_a_file_arrives_whole(sending, receiving, radio, start, tmp_path):
 
 
 @pytest.mark.long
-def test_neither_end_counts_its_wait_for_the_other_in_its_speed(start):
+def test_neither_end_counts_its_wait_for_the_other_in_its_speed(air, start):
     receiver = start("rx -o copy")
-    time.sleep(1)
+    air.sleep(1)
     said = end(start("tx data --fec none --midamble 0"), 0) + end(receiver, 0)
     sent, heard = map(float, re.findall(r"put +(\S+) Mbit/s", said))
     # 1,500 bytes of golden:qam4 take 5 ms, and acknowledgements a little more.
@@ -86,24 +98,32 @@ def test_neither_end_counts_its_wait_for_the_other_in_its_speed(start):
 
 
 @pytest.mark.long
-def test_the_sender_may_start_first_and_the_file_be_empty(start, tmp_path):
+def test_the_sender_may_start_first_and_the_file_be_empty(air, start, tmp_path):
     (tmp_path / "empty").touch()
     sender = start("tx empty")
-    time.sleep(2)
+    air.sleep(2)
     end(start("rx -o copy"), 0), end(sender, 0)
     assert (tmp_path / "copy").read_bytes() == b""
 
 
-@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
-@pytest.mark.parametrize("victim", ["sender", "receiver"])
+@pytest.mark.parametrize(
+    ("victim", "how"),
+    [
+        ("sender", signal.SIGKILL),
+        ("sender", signal.SIGINT),
+        ("receiver", signal.SIGKILL),
+        ("receiver", signal.SIGINT),
+        pytest.param("receiver", signal.SIGINT, marks=real_time, id="real time"),
+    ],
+)
 @pytest.mark.long(after=1)
-def test_when_one_end_goes_the_other_says_what_is_missing(victim, how, start, tmp_path):
+def test_when_one_end_goes_the_other_says_what_is_missing(victim, how, air, start, tmp_path):
     ends = {"receiver": start("rx -o copy --timeout 3"), "sender": start(f"{SLOW} --timeout 3")}
-    under_way(tmp_path)
-    gone, gone_at = ends.pop(victim), time.monotonic()
+    under_way(air)
+    gone, gone_at = ends.pop(victim), air.monotonic()
     gone.send_signal(how)
     said = end(*ends.values(), 1)
-    assert time.monotonic() - gone_at < 3 + 3
+    assert air.monotonic() - gone_at < 3 + 3
     reason = "has given up" if how == signal.SIGINT else "has been silent for 3 s"
     assert f"the {victim} {reason}" in said and not (tmp_path / "copy").exists()
     missing = ranges(said)
@@ -118,10 +138,10 @@ def test_when_one_end_goes_the_other_says_what_is_missing(victim, how, start, tm
 
 @pytest.mark.parametrize("victim", ["sender", "receiver"])
 @pytest.mark.long
-def test_after_a_restart_the_file_starts_again(victim, start, tmp_path):
+def test_after_a_restart_the_file_starts_again(victim, air, start, tmp_path):
     commands = {"receiver": "rx -o copy", "sender": "tx data --scheme alamouti --fec 3/4"}
     ends = {name: start(words) for name, words in commands.items()}
-    under_way(tmp_path)
+    under_way(air)
     ends.pop(victim).kill()
     again = start(commands[victim])
     assert f"the {victim} has restarted" in end(*ends.values(), 0)
@@ -146,9 +166,9 @@ def test_a_scheme_that_cannot_arrive_ends_both(start):
 
 
 @pytest.mark.long
-def test_a_file_that_changes_fails_at_both_ends(start, tmp_path):
+def test_a_file_that_changes_fails_at_both_ends(air, start, tmp_path):
     receiver, sender = start("rx -o copy"), start("tx data --scheme alamouti --fec 3/4")
-    under_way(tmp_path)
+    under_way(air)
     with (tmp_path / "data").open("r+b") as file:
         file.seek(-10, 2)
         file.write(b"0123456789")
@@ -179,13 +199,14 @@ def test_a_stranger_is_told_why_and_the_owner_then_gets_in(theirs, start, tmp_pa
     assert (tmp_path / "copy").read_bytes() == (tmp_path / "data").read_bytes()
 
 
-def test_a_recording_of_the_link_gives_the_file_again(start, tmp_path):
+@real_time
+def test_a_recording_of_the_link_gives_the_file_again(start, tmp_path, monkeypatch):
     receiver = start("rx --record heard", radio := f"{USRP},channel=fixed")
     end(start("tx data --scheme golden:qam16 --fec 1/2", radio), 0), end(receiver, 0)
-    stbc("rx", "--iq", "heard.sigmf-meta", "-o", "again", cwd=tmp_path)
+    stbc("rx", "--iq", "heard.sigmf-meta", "-o", "again")
     assert (tmp_path / "again").read_bytes() == (tmp_path / "data").read_bytes()
-    elsewhere = os.environ | {"XDG_CONFIG_HOME": str(tmp_path)}
-    done = stbc("rx", "--iq", "heard.sigmf-meta", status=1, cwd=tmp_path, env=elsewhere)
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path))
+    done = stbc("rx", "--iq", "heard.sigmf-meta", status=1)
     assert "sealed with a key that is not here" in done.stderr and not (tmp_path / "stbc").exists()
 
 
@@ -223,4 +244,4 @@ def test_seconds_end_a_receiver_that_nobody_calls(start):
 )
 def test_mistakes_are_named(words, message, tmp_path):
     (tmp_path / "data").write_text("x")
-    assert message in stbc(*words.split(), status=2, cwd=tmp_path).stderr
+    assert message in stbc(*words.split(), status=2).stderr
