@@ -27,11 +27,8 @@ _log = logging.getLogger(__name__)
 def guarding_files() -> Iterator[None]:
     """The span of a run, which notes its inputs and holds its claims. It decorates too."""
     with ending_like_ctrl_c(), noting_inputs(), ExitStack() as locks:
-        token = _run.set((locks, set()))
-        try:
-            yield
-        finally:
-            _run.reset(token)
+        locks.callback(_run.reset, _run.set((locks, set())))
+        yield
 
 
 def claim(path: Path | None, kind: Kind, replaces: bool = True, mark: bytes = b"") -> None:

@@ -16,18 +16,17 @@ HEADER_BYTES, _MOST_EXTRAS = 149, 1 << 24
 _NUMBERS = {0: "i1", 1: "<i2", 2: "<i4", 5: "<f4", 6: "<f8"}  # by gr_file_types
 
 
-def is_header(start: bytes) -> bool:
+def _is_header(start: bytes) -> bool:
     return all(key in start[:HEADER_BYTES] for key in (b"\0\4strt", b"\0\7rx_rate"))
 
 
-def detached_header(path: Path) -> Path | None:
-    header = path.with_name(path.name + ".hdr")
-    return header if is_header(start_of(header, HEADER_BYTES)) else None
+def is_file_meta(path: Path) -> bool:
+    return _is_header(start_of(path)) or _is_header(start_of(Path(f"{path}.hdr")))
 
 
 def read_file_meta(path: Path) -> list[Described]:
-    detached = detached_header(path)
-    segments = _segments(detached or path, detached is None)
+    detached = _is_header(start_of(headers := Path(f"{path}.hdr")))
+    segments = _segments(headers if detached else path, not detached)
     if (first := next(segments, None)) is None:
         raise ValueError("it ends inside its first header")
     if not first["cplx"] or first["type"] not in _NUMBERS:
@@ -62,10 +61,10 @@ def _segments(path: Path, is_inline: bool) -> Iterator[dict[str, Any]]:
         while position + HEADER_BYTES <= size:
             file.seek(position)
             data = file.read(HEADER_BYTES)
-            if length == 0 and not is_header(data):
+            if length == 0 and not _is_header(data):
                 return
             try:
-                if not is_header(data):
+                if not _is_header(data):
                     raise ValueError
                 header = pmt.to_python(pmt.deserialize_str(data))
                 fields = {

@@ -23,9 +23,6 @@ class Folder:
     def beside(self, member: str, name: str) -> str:
         return str(Path(member).parent / name)
 
-    def label(self, name: str) -> str:
-        return name
-
     def track(self, name: str, number: np.dtype, channels: int) -> Track:
         return Track.of(Path(name), number, channels=channels)
 
@@ -42,7 +39,9 @@ class Archive(Folder):
             else:
                 with tarfile.open(path) as archive:
                     members = [(m.name, m) for m in archive if m.isfile()]
-                    _read_to_the_end(archive.fileobj)
+                    stream: Any = archive.fileobj
+                    while not isinstance(stream, io.BufferedReader) and stream.read(1 << 20):
+                        pass  # a compressed archive has its checksum at the end
         self._members = {
             posixpath.normpath(name.replace("\\", "/")): member
             for name, member in members
@@ -59,13 +58,11 @@ class Archive(Folder):
             raise ValueError(f"{self._path} holds {len(found) or 'no'} files called {name}")
         return found[0]
 
-    def label(self, name: str) -> str:
-        return f"{name} in {self._path}"
-
     def track(self, name: str, number: np.dtype, channels: int) -> Track:
         member = self._members[name]
         size = member.file_size if isinstance(member, zipfile.ZipInfo) else member.size
-        return Track(self.label(name), partial(self._opened, member), number, channels, stored=size)
+        label = f"{name} in {self._path}"
+        return Track(label, partial(self._opened, member), number, channels, stored=size)
 
     @contextmanager
     def _opened(self, member: tarfile.TarInfo | zipfile.ZipInfo) -> Iterator[IO[bytes]]:
@@ -87,9 +84,3 @@ class Archive(Folder):
                 f"{self._path} is no whole {'zip' if self._is_zip else 'tar'} archive ({cause}); "
                 "unpack it, and name what it holds"
             ) from None
-
-
-def _read_to_the_end(stream: Any) -> None:
-    """A compressed archive has its checksum there."""
-    while not isinstance(stream, io.BufferedReader) and stream.read(1 << 20):
-        pass

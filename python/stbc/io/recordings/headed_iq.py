@@ -1,6 +1,7 @@
 """Samples behind a header that describes them: NumPy's .npy and WAV."""
 
-import warnings
+import os
+import re
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,10 @@ import numpy as np
 from ... import _kernels
 from ..arrays.numpy_file import npy_header
 from .tracks import Described, Track, name_of
+
+_WAV_NUMBERS = {"PCM_U8": "u1", "PCM_16": "i2", "PCM_24": "i4", "PCM_32": "i4"}
+_WAV_NUMBERS |= {"FLOAT": "f4", "DOUBLE": "f8"}
+_WAV_CHUNK = rb"(?s)[\w ]{4}...\0"  # a name, and a size below 16 MB
 
 
 def read_npy(path: Path) -> list[Described]:
@@ -34,17 +39,25 @@ def read_npy(path: Path) -> list[Described]:
 
 
 def read_wav(path: Path) -> list[Described]:
-    """Each pair of its channels is I and Q."""
-    from scipy.io import wavfile  # slow to import, and rarely needed
+    """libsndfile finds the samples, but would drop those that a killed writer has not counted."""
+    import soundfile  # slow to import, and rarely needed
 
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of chunks that hold no samples
-            rate, data = wavfile.read(path, mmap=True)
-    except Exception as error:  # on damaged input it raises several types
-        raise ValueError(f"not a whole WAV file of 8, 16, 32 or 64 bits ({error})") from error
-    if data.ndim < 2 or data.shape[1] % 2:
-        raise ValueError("a WAV file needs two channels, I and Q, for each antenna")
-    place = {"size": data.nbytes, "headers": {0: data.offset}}
-    track = Track.of(path, data.dtype, channels=data.shape[1] // 2, **place)
-    return [Described(track, f"WAV of {name_of(data.dtype)}", float(rate) or None)]
+    with path.open("rb", buffering=0) as file:
+        try:
+            with soundfile.SoundFile(os.dup(file.fileno())) as wav:
+                start, frames = file.tell(), wav.frames
+        except soundfile.LibsndfileError as error:
+            raise ValueError(f"its WAV header cannot be read: {error.error_string}") from None
+        if wav.subtype not in _WAV_NUMBERS:
+            raise ValueError(f"it is compressed, as {wav.subtype_info}; record PCM or floats")
+        if wav.channels % 2:
+            raise ValueError(f"each antenna needs two channels, I and Q, but it has {wav.channels}")
+        number = np.dtype((">" if wav.endian == "BIG" else "<") + _WAV_NUMBERS[wav.subtype])
+        track = Track.of(path, number, channels=wav.channels // 2, headers={0: start})
+        track.is_24_bit = wav.subtype == "PCM_24"
+        end = file.seek(start + frames * track.frame_bytes)
+        if re.match(_WAV_CHUNK, file.read(8)):
+            track.size = end - start
+    is_open = track.size > end and track.stored >= end + track.frame_bytes
+    form = f"WAV of {wav.subtype_info.lower()}" + ", read past its header's count" * is_open
+    return [Described(track, form, float(wav.samplerate), is_assumed=is_open)]

@@ -3,7 +3,7 @@
 import logging
 import os
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from ..._util.inputs import inode_of, note_input, say_understood
 from ..._util.options import hertz_option, refuse_unknown, split_options, whole_option
 from ..files import start_of
 from .alignment import ALIGNMENTS, align
-from .file_meta import detached_header, is_header, read_file_meta
+from .file_meta import is_file_meta, read_file_meta
 from .headed_iq import read_npy, read_wav
 from .raw_iq import is_silent_at_both_ends, read_raw, stated_type, type_by_suffix
 from .sigmf_reader import is_sigmf, read_sigmf, was_sent
@@ -27,7 +27,8 @@ Paths = str | os.PathLike | Sequence[str | os.PathLike]
 
 _OPTIONS = ("type", "channels", "align", "key", "rate", "freq")
 _ARCHIVE = rb"(?s)PK\x03\x04|\x1f\x8b\x08|\xfd7zXZ|BZh.1AY|.{257}ustar"
-_FOREIGN = rb"MATLAB \d|\x89HDF|BLUE|fLaC|OggS|\x28\xb5\x2f\xfd|7z\xbc\xaf"
+_HEADED = {rb"\x93NUMPY": read_npy, rb"(?s)(RIF[FX]|RF64|BW64).{4}WAVE|riff.{20}wave": read_wav}
+_FOREIGN = rb"MATLAB \d|\x89HDF|BLUE|fLaC|OggS|FORM|caff|\.snd|\x28\xb5\x2f\xfd|7z\xbc\xaf"
 _USUAL_FOR_SAMPLES = ("", ".dat", ".bin", ".raw", ".iq")
 
 _log = logging.getLogger(__name__)
@@ -141,26 +142,18 @@ class Recording:
         return (Chunk(s[: self.channels], lost) for s, lost in read_tracks(self.tracks))
 
 
-def _self_described(path: Path, start: bytes) -> Callable[[Path], list[Described]] | None:
-    if start.startswith(b"\x93NUMPY"):
-        return read_npy
-    if start[:4] in (b"RIFF", b"RIFX", b"RF64") and start[8:12] == b"WAVE":
-        return read_wav
-    return read_file_meta if is_header(start) or detached_header(path) else None
-
-
 def _read(path: Path, options: Mapping[str, str]) -> list[Described]:
     if path.is_dir():
         raise ValueError(f"{path} is a folder; name a recording")
     start = start_of(path)
-    reader = _self_described(path, start)
     if is_sigmf(path) or re.match(_ARCHIVE, start):
         refuse_unknown(options, ("align", "key"), f"the SigMF recording {path}")
         return read_sigmf(path, options.get("key"), options.get("align") != "start")
-    if reader is not None:
+    reader = next((read for mark, read in _HEADED.items() if re.match(mark, start)), None)
+    if reader or is_file_meta(path):
         refuse_unknown(options, ("align",), f"{path}, which states its own type,")
         try:
-            return reader(path)
+            return (reader or read_file_meta)(path)
         except ValueError as error:
             raise ValueError(f"{path}: {error}") from error
     if re.match(_FOREIGN, start):
@@ -173,15 +166,11 @@ def _read(path: Path, options: Mapping[str, str]) -> list[Described]:
 
 def holds_samples(path: Path) -> bool:
     """For an existing file. A WAV file or an array may as well hold something else."""
-    start, suffix = start_of(path), path.suffix.lower()
-    if is_sigmf(path) or type_by_suffix(path) is not None:
-        return True
-    if _self_described(path, start) is read_file_meta:
+    if is_sigmf(path) or type_by_suffix(path) is not None or is_file_meta(path):
         return True
     # Audio and UTF-16 look like shorts too, so those need a suffix to go by.
-    return suffix in _USUAL_FOR_SAMPLES and bool(
-        sniff(path) & ({FLOAT, SHORT} if suffix else {FLOAT})
-    )
+    likely = {FLOAT, SHORT} if path.suffix else {FLOAT}
+    return path.suffix.lower() in _USUAL_FOR_SAMPLES and bool(sniff(path) & likely)
 
 
 def is_sent(path: Path) -> bool:
@@ -189,7 +178,7 @@ def is_sent(path: Path) -> bool:
     if not is_sigmf(path):
         is_named = type_by_suffix(path) is not None or path.suffix.lower() in _USUAL_FOR_SAMPLES
         is_bare = is_named or None not in sniff(path)
-        return is_bare and not detached_header(path) and is_silent_at_both_ends(path)
+        return is_bare and not is_file_meta(path) and is_silent_at_both_ends(path)
     try:
         return was_sent(path)
     except (ValueError, OSError):

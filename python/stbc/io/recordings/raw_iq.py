@@ -1,6 +1,7 @@
 """Bare samples, one file per antenna, as a File Sink or a radio's own tools write them."""
 
 import os
+import re
 from collections.abc import Sequence
 from contextlib import ExitStack
 from functools import partial
@@ -13,23 +14,17 @@ from ..pipes import Pipes, is_stream
 from .sniffing import FLOAT, SHORT, sniff
 from .tracks import Described, Track, integer_scale, name_of, number_of
 
-# Other tools' names for SigMF's types.
-_ALIASES = {"fc32": "cf32", "cfile": "cf32", "fc64": "cf64", "sc16": "ci16", "cs16": "ci16"}
-_ALIASES |= {"sc8": "ci8", "cs8": "ci8"}
 _TYPES = "cf32, cf64, ci16, ci8 or cu8"
 _LEAST_SILENCE = 40  # samples at each end of a burst
-
-
-def type_named(name: str) -> np.dtype | None:
-    return number_of(_ALIASES.get(name.lower(), name))
+_OTHER_FORMAT = r"\.(wave?|w64|rf64|flac|np[yz]|mat|h5|hdf5?|csv|txt|json|zip|tar|gz|xz|bz2|zst)"
 
 
 def type_by_suffix(path: Path) -> np.dtype | None:
-    return type_named(path.suffix[1:])
+    return number_of(path.suffix[1:])
 
 
 def stated_type(name: str) -> np.dtype:
-    if (number := type_named(name)) is None:
+    if (number := number_of(name)) is None:
         raise ValueError(f"option type must be like {_TYPES}, got {name!r}")
     return number
 
@@ -45,6 +40,8 @@ def read_raw(path: Path, stated: np.dtype | None, channels: int) -> Described:
         number, why = named, "by its suffix"
         if seen and named not in seen and (named in (FLOAT, SHORT) or None not in seen):
             doubt = f"{path} does not look like {path.suffix[1:]} samples; ,type= states the type"
+    elif path.is_fifo() and re.fullmatch(_OTHER_FORMAT, path.suffix.lower()):
+        raise ValueError(f"{path} is a pipe, which can hold only bare samples; save it as a file")
     elif not seen:
         number, why = FLOAT, "by default; ,type= changes that"
     elif FLOAT in seen or SHORT in seen:
@@ -83,6 +80,9 @@ class RawWriter(ExitStack):
 
     def __init__(self, paths: Sequence[Path], stated: np.dtype | None = None) -> None:
         super().__init__()
+        for path in paths:
+            if re.fullmatch(_OTHER_FORMAT, path.suffix.lower()):
+                raise ValueError(f"--iq writes no {path.suffix}; name NAME.sigmf-meta or NAME.cf32")
         self.samples = 0
         with ExitStack() as stack:
             files = stack.enter_context(writing(*(p for p in paths if not is_stream(p))))

@@ -3,13 +3,12 @@
 import logging
 import math
 import re
-from datetime import datetime, timedelta, timezone
+from datetime import datetime
 from typing import Any
 
 from .tracks import Track
 
 _TIME = re.compile(r"(.{19})(?:\.(\d+))?(?:[zZ]|([+-]\d\d:\d\d))?", re.ASCII)
-_EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
 _EXAMPLE = "2026-01-31T12:00:00.5Z"
 
 _log = logging.getLogger(__name__)
@@ -55,12 +54,11 @@ def _time(capture: dict[str, Any]) -> tuple[int, int] | None:
     try:
         if not (match := _TIME.fullmatch(str(text).strip())):
             raise ValueError
-        since = datetime.fromisoformat(match[1] + (match[3] or "+00:00")) - _EPOCH
+        whole = int(datetime.fromisoformat(match[1] + (match[3] or "+00:00")).timestamp())
     except ValueError:
         _log.warning("ignored the core:datetime %.40r, which is not like %s", text, _EXAMPLE)
         return None
     digits = (match[2] or "")[:9]
-    whole = since // timedelta(seconds=1)
     return whole * 10**9 + int(digits.ljust(9, "0")), 10 ** (9 - len(digits))
 
 

@@ -6,6 +6,8 @@ their recordings, so only the tests use it, to check this code.
 
 import json
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +25,6 @@ SENT = "sent"  # the label of a packet that was written, as opposed to received
 
 _MAX_META_BYTES = 1 << 30
 _OUR_COUNTS = (f"{NAMESPACE}:fft_size", f"{NAMESPACE}:prefix")
-_OF_A_CAPTURE = {f"core:{key}" for key in ("global_index", "header_bytes", "datetime", "frequency")}
 _SUFFIX = re.compile(r"\.sigmf(-meta|-data|-collection|(\.(tar|gz|xz|zip))*)$", re.IGNORECASE)
 
 # SigMF's own extensions, none of which moves a sample.
@@ -50,11 +51,11 @@ def read_sigmf(path: Path, key: str | None = None, by_time: bool = True) -> list
 def was_sent(path: Path) -> bool:
     """Whether `stbc tx` wrote this recording."""
     folder, metas = _find(path, None)
-    document = _load(folder, metas[0], "global")
-    packets = document.get("annotations")
-    is_ours = f"{NAMESPACE}:format" in document["global"] and len(metas) == 1
-    first = packets[0] if isinstance(packets, list) and packets else None
-    return is_ours and isinstance(first, tuple) and first[1]
+    with _loaded(folder, metas[0], "global") as document:
+        match document:
+            case {"annotations": [{"core:label": label}, *_]} if len(metas) == 1:
+                return label == SENT and f"{NAMESPACE}:format" in document["global"]
+    return False
 
 
 def _find(path: Path, key: str | None) -> tuple[Folder, list[str]]:
@@ -86,57 +87,45 @@ def _choose(archive: Archive, path: Path, key: str | None) -> list[str]:
     return _members(archive, found[0]) if found[0] in collections else found
 
 
-def _shrunk(entry: dict[str, Any]) -> Any:
-    """There may be millions of annotations. Such an entry becomes its start, and if it was sent."""
-    if "core:sample_start" not in entry or entry.keys() & _OF_A_CAPTURE or "core:datatype" in entry:
-        return entry
-    return entry["core:sample_start"], entry.get("core:label") == SENT
-
-
-def _load(folder: Folder, name: str, section: str) -> dict[str, Any]:
+@contextmanager
+def _loaded(folder: Folder, name: str, section: str) -> Iterator[dict[str, Any]]:
+    """An error in the block gets the file's name too."""
     member = folder.track(name, FLOAT, 1)
     if member.stored > _MAX_META_BYTES:
         raise ValueError(f"{member.name} is not a regular file of at most {_MAX_META_BYTES} bytes")
-    with member.open() as file:
-        data = file.read(int(member.stored))
     try:
-        document = json.loads(decode_text(data), object_hook=_shrunk)
-    except (ValueError, RecursionError) as error:
-        raise ValueError(f"{folder.label(name)} is not JSON: {error}") from None
-    if not isinstance(document, dict) or not isinstance(document.get(section), dict):
-        raise ValueError(f"{folder.label(name)} has no {section!r} object, so it is not SigMF")
-    return document
+        with member.open() as file:
+            document = json.loads(decode_text(file.read(int(member.stored))))
+        if not isinstance(document, dict) or not isinstance(document.get(section), dict):
+            raise ValueError(f"it has no {section!r} object, so it is not SigMF")
+        yield document
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise ValueError(f"{member.name} is not JSON: {error}") from None
+    except ValueError as error:
+        raise ValueError(f"{member.name}: {error}") from None
 
 
 def _members(folder: Folder, collection: str) -> list[str]:
-    streams = _load(folder, collection, "collection")["collection"].get("core:streams")
-    try:
-        names = [s["name"] if isinstance(s, dict) else [s, s[0]][type(s) is list] for s in streams]
-        if 1 <= len(set(names)) == len(names) <= _kernels.MAX_RX:
-            return [folder.beside(collection, name.removesuffix(META) + META) for name in names]
-    except (TypeError, LookupError, AttributeError):
-        pass
-    raise ValueError(
-        f"{folder.label(collection)}: core:streams must name 1 to {_kernels.MAX_RX} recordings"
-    )
+    with _loaded(folder, collection, "collection") as document:
+        streams = document["collection"].get("core:streams")
+        with suppress(TypeError, LookupError, AttributeError):
+            names = [s if type(s) is str else s["name" if type(s) is dict else 0] for s in streams]
+            if 1 <= len(set(names)) == len(names) <= _kernels.MAX_RX:
+                return [folder.beside(collection, name.removesuffix(META) + META) for name in names]
+        raise ValueError(f"core:streams must name 1 to {_kernels.MAX_RX} recordings")
 
 
 def _describe(folder: Folder, meta: str, by_time: bool) -> Described:
-    document = _load(folder, meta, "global")
-    info, captures = document["global"], document.get("captures") or []
-    try:
-        if not isinstance(captures, list) or not all(isinstance(c, dict | tuple) for c in captures):
+    with _loaded(folder, meta, "global") as document:
+        info, captures = document["global"], document.get("captures") or []
+        if not isinstance(captures, list) or not all(isinstance(c, dict) for c in captures):
             raise ValueError("captures must be a list of objects")
-        captures = [{"core:sample_start": c[0]} if isinstance(c, tuple) else c for c in captures]
         _require_readable(info)
         track, rate = _track(folder, meta, info), number_in(info, "core:sample_rate") or None
-        began = place_samples(
-            track, captures, count_in(info, "core:offset", 0), rate if by_time else None
-        )
+        offset = count_in(info, "core:offset", 0)
+        began = place_samples(track, captures, offset, rate if by_time else None)
         _cut_trailer(track, count_in(info, "core:trailing_bytes", 0))
         info |= {key: count_in(info, key, 0) for key in _OUR_COUNTS if info.get(key) is not None}
-    except ValueError as error:
-        raise ValueError(f"{folder.label(meta)}: {error}") from None
     prefix = f"{NAMESPACE}:"
     ours = {key.removeprefix(prefix): info[key] for key in info if key.startswith(prefix)}
     return Described(track, f"SigMF of {name_of(track.number)}", rate, ours, began)

@@ -45,10 +45,6 @@ def _type_of(groups: np.ndarray) -> np.dtype | None:
     shorts = groups.view(SHORT)
     used = int(np.bitwise_or.reduce(shorts.view("<u2"), axis=None))
     lanes = (shorts >> (used & -used).bit_length() - 1).view(np.uint8).T
-    entropies = [_entropy(lane) for lane in lanes]
+    shares = [np.bincount(lane) / len(lane) for lane in lanes]
+    entropies = [-np.log2(p**p).sum() for p in shares]
     return SHORT if min(entropies[::2]) > max(entropies[1::2]) + 0.2 else None
-
-
-def _entropy(values: np.ndarray) -> float:
-    shares = np.unique(values, return_counts=True)[1] / len(values)
-    return float(-shares @ np.log2(shares))

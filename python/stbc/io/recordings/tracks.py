@@ -19,6 +19,8 @@ from ..pipes import Pipes
 
 _CHUNK = 1 << 16
 _TYPE = re.compile(r"c(f32|f64|[iu](?:8|16|32))(_le|_be)?")
+_ALIASES = {"fc32": "cf32", "cfile": "cf32", "fc64": "cf64", "sc16": "ci16", "cs16": "ci16"}
+_ALIASES |= {"sc8": "ci8", "cs8": "ci8"}
 
 _log = logging.getLogger(__name__)
 
@@ -39,6 +41,7 @@ class Track:
     origin: int = 0  # of its first sample, in the count that the tracks of a recording share
     stored: float = math.inf  # bytes in the file
     pipe: Path | None = None
+    is_24_bit: bool = False  # the file leaves out the lowest of the four bytes of each number
 
     @classmethod
     def of(cls, path: Path, number: np.dtype, **more: Any) -> "Track":
@@ -48,11 +51,14 @@ class Track:
 
     @property
     def frame_bytes(self) -> int:
-        return 2 * self.channels * self.number.itemsize
+        return 2 * self.channels * (self.number.itemsize - self.is_24_bit)
 
     def decode(self, data: bytes) -> np.ndarray:
         """Complex64 (channels, whole samples), with a full scale of 1."""
         count = len(data) // self.frame_bytes
+        if self.is_24_bit:
+            triples = np.frombuffer(data, np.uint8, count * self.frame_bytes).reshape(-1, 3)
+            data = np.insert(triples, 3 * (self.number.str[0] == ">"), 0, axis=1).tobytes()
         values = np.frombuffer(data, self.number, 2 * self.channels * count)
         with np.errstate(all="ignore"):  # the receiver counts what is not finite
             floats = values.astype(np.float32, copy=False)
@@ -75,8 +81,9 @@ class Described(NamedTuple):
 
 
 def number_of(name: str) -> np.dtype | None:
-    """For one of SigMF's names of a complex type."""
-    if not (match := _TYPE.fullmatch(name.strip().lower())):
+    """For one of SigMF's names of a complex type, or another tool's."""
+    name = name.strip().lower()
+    if not (match := _TYPE.fullmatch(_ALIASES.get(name, name))):
         return None
     return np.dtype(f"{'>' if match[2] == '_be' else '<'}{match[1][0]}{int(match[1][1:]) // 8}")
 
