@@ -47,6 +47,7 @@ void quantise(std::span<const float> llr, float scale, int limit, Integer* out)
 struct Octave {
     float mean;
     float count;
+    int top; ///< the largest exponent, also among those that do not count
 };
 
 /// The mean exponent of the magnitudes above 0, up to the exponent `highest`.
@@ -57,15 +58,32 @@ Octave mean_octave(std::span<const float> llr, int highest)
     constexpr int32_t least = 1 << 23, unbounded = 255 << 23;
     const VInt most =
         hn::Set(di, highest + bias >= 255 ? unbounded : ((highest + bias + 1) << 23) - 1);
-    VInt sum = hn::Zero(di), count = sum;
+    VInt sum = hn::Zero(di), count = sum, top = sum;
     for_each_vector(llr, [&](V x, size_t /*first*/, int /*count*/) STBC_INLINE_LAMBDA {
         const VInt size = hn::BitCast(di, hn::Abs(x));
         const auto counts = hn::AndNot(size > most, size > hn::Set(di, least - 1));
         sum = hn::IfThenElse(counts, sum + hn::ShiftRight<23>(size), sum);
         count = hn::IfThenElse(counts, count + hn::Set(di, 1), count);
+        top = hn::Max(top, size);
     });
     const float known = std::max(lane_sum(hn::ConvertTo(df, count)), 1.0F);
-    return {lane_sum(hn::ConvertTo(df, sum)) / known - bias, known};
+    return {lane_sum(hn::ConvertTo(df, sum)) / known - bias, known,
+            (hn::GetLane(hn::MaxOfLanes(di, top)) >> 23) - bias};
+}
+
+/// Known bits are given any huge LLR, and may be the majority. They lie above an exponent that
+/// the others stay far below. Returns those others, and that exponent as their `top`.
+Octave without_known_bits(std::span<const float> llr)
+{
+    constexpr int step = 12, gap = 6;
+    constexpr float fewest = 16; // or they could be the weak tail of LLRs that are all huge
+    const Octave all = mean_octave(llr, 128);
+    for (int highest = step; highest < all.top; highest += step) {
+        const Octave rest = mean_octave(llr, highest);
+        if (rest.count >= fewest && rest.mean <= static_cast<float>(highest - gap))
+            return {rest.mean, rest.count, highest};
+    }
+    return all;
 }
 
 } // namespace
@@ -75,17 +93,20 @@ Octave mean_octave(std::span<const float> llr, int highest)
 float limited_mean(std::span<const float> llr)
 {
     constexpr float certain = 6;
-    const auto [octave, known] = mean_octave(llr, 128);
+    const auto [octave, counted, top] = without_known_bits(llr);
     float limit = octave + 4;
     if (limit > certain) {
         const float weaker = mean_octave(llr, static_cast<int>(octave)).mean;
         limit = std::clamp(weaker + 3, certain, limit);
     }
     const V outlier = splat(std::exp2(std::clamp(limit, -100.0F, 100.0F)));
+    const V known = splat(std::exp2(static_cast<float>(top + 1)));
     V sum = zero();
-    for_each_vector(llr, [&](V x, size_t /*first*/, int /*count*/)
-                             STBC_INLINE_LAMBDA { sum += hn::Min(hn::Abs(clean(x)), outlier); });
-    return std::max(lane_sum(sum) / known, 1e-30F);
+    for_each_vector(llr, [&](V x, size_t /*first*/, int /*count*/) STBC_INLINE_LAMBDA {
+        const V size = hn::Abs(clean(x));
+        sum += hn::IfThenZeroElse(size > known, hn::Min(size, outlier));
+    });
+    return std::max(lane_sum(sum) / counted, 1e-30F);
 }
 
 void to_shorts(std::span<const float> llr, float scale, int limit, int16_t* out)

@@ -7,8 +7,8 @@
 namespace gr::stbc
 {
 
-/// The mean magnitude of the LLRs that are not 0 or NaN. Outliers count for less, so that
-/// bits that are certain cannot round the others to nothing. It is above 0 and finite.
+/// The mean magnitude of the LLRs that are not 0 or NaN. Outliers count for less and known
+/// bits not at all, so that they cannot round the others to nothing. It is above 0 and finite.
 float typical_magnitude(std::span<const float> llr);
 
 /// Scales, rounds and limits. NaN gives 0.

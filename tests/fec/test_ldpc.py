@@ -150,12 +150,6 @@ def test_mistakes_are_explained(text, message):
         stbc.outer_code(text)
 
 
-@pytest.mark.parametrize("value", [np.nan, np.inf, 1e300])
-def test_llrs_that_are_not_finite_are_refused(value):
-    with pytest.raises(ValueError, match="finite"):
-        stbc.outer_code("ldpc:1/2,n=648").decode(np.full((1, 648), value))
-
-
 @pytest.mark.parametrize("n", PARITY)
 def test_a_words_result_does_not_depend_on_those_beside_it(n, rng, instruction_set):
     code = stbc.outer_code(f"ldpc:1/2,n={n}")

@@ -16,7 +16,7 @@ constexpr size_t convolutional_length(size_t n_bits) { return 2 * (n_bits + conv
 void convolutional_encode(const uint8_t* bits, size_t n_bits, uint8_t* coded);
 
 /// The most likely bits, from convolutional_length(n_bits) LLRs that are positive for a 1.
-/// An LLR of 0 marks a punctured bit. Non-finite LLRs give arbitrary bits.
+/// An LLR of 0 marks a punctured bit, and a huge or infinite one a known bit. NaN gives any bits.
 void viterbi_decode(const float* llr, size_t n_bits, uint8_t* bits);
 
 } // namespace gr::stbc

@@ -22,7 +22,7 @@ from .checks import suggestion
 from .inputs import note_input, regular_size
 
 _REFERENCE = re.compile(r"(.+\.py|[^\W\d][\w.]*):([^\W\d]\w*)")
-_CERTAIN = 1e4  # stands in for an infinite LLR, which a decoder cannot add up
+CERTAIN = 1e4  # stands in for an infinite LLR, which a decoder cannot add up
 
 UNANSWERED = "unanswered"  # in a digest, in place of the answers
 
@@ -122,7 +122,7 @@ class PlugIn:
             array = self.array(what, answer, shape, "iuf").astype(np.float32)
         if np.isnan(array).any():
             raise self.error(f"must return {what}, but returned NaN")
-        return np.nan_to_num(array, posinf=_CERTAIN, neginf=-_CERTAIN)
+        return np.nan_to_num(array, posinf=CERTAIN, neginf=-CERTAIN)
 
     @contextmanager
     def _explained(self, context: str) -> Iterator[None]:

@@ -60,12 +60,12 @@ void bind_encoders(py::module_& module)
 }
 
 /// With no early exit, so that it is vectorised. Here the row is about to be read anyway.
-bool is_moderate(const float* llr, size_t count)
+bool has_nan(const float* llr, size_t count)
 {
-    int moderate = 1;
+    int found = 0;
     for (size_t i = 0; i < count; ++i)
-        moderate &= static_cast<int>(std::abs(llr[i]) < 1e30F);
-    return moderate != 0;
+        found |= static_cast<int>(std::isnan(llr[i]));
+    return found != 0;
 }
 
 /// The bits and the priors that the link's receiver would get from a packet whose CRC fails.
@@ -141,7 +141,8 @@ void bind_outer_codes(py::module_& module)
                     check_interrupt();
                     const size_t count = std::min(batch, rows - row);
                     const float* given = llr.data() + row * n;
-                    require(is_moderate(given, count * n), "llr must be finite and below 1e30");
+                    require(!has_nan(given, count * n),
+                            "llr must be finite or infinite, not NaN; 0 is an unknown bit");
                     code.decode_rows(given, {bits.mutable_data() + row * k, count * k}, k);
                 }
             });

@@ -34,17 +34,17 @@ class OuterCode:
         return array.astype(np.uint8) if self.kernel is None else self.kernel.encode(array)
 
     def decode(self, llr: ArrayLike) -> np.ndarray:
-        """LLRs (N, n), positive for a 1, to uint8 bits (N, k)."""
+        """LLRs (N, n), positive for a 1, to uint8 bits (N, k). An infinite one is a known bit."""
         array = number_array("llr", llr, "iuf")
         if array.ndim != 2 or array.shape[1] != self.n:
             raise ValueError(
                 f"llr must have shape (N, {self.n}) for outer code {self}, got {array.shape}"
             )
         if self.kernel is not None:
-            with np.errstate(over="ignore"):  # the kernel refuses what is too large
+            with np.errstate(over="ignore"):  # what is too large is as good as infinite
                 return self.kernel.decode(array.astype(np.float32, copy=False), self.k)
-        if not np.all(np.abs(array) < 1e30):
-            raise ValueError("llr must be finite and below 1e30")
+        if np.isnan(array).any():
+            raise ValueError("llr must be finite or infinite, not NaN; 0 is an unknown bit")
         return (array > 0).astype(np.uint8)
 
     def __str__(self) -> str:

@@ -6,7 +6,7 @@ import numbers
 import numpy as np
 
 from .. import _kernels
-from .._util.plug_ins import PlugIn
+from .._util.plug_ins import CERTAIN, PlugIn
 from .base import OuterCode
 
 USER_NUMBER = 7
@@ -29,7 +29,7 @@ def user_code(plug_in: PlugIn) -> OuterCode:
         return plug_in.bits("from encode bits of shape (N, n)", answer, (len(bits), n))
 
     def decode(llr: np.ndarray) -> np.ndarray:
-        answer = plug_in.call("in decode", made.decode, llr)
+        answer = plug_in.call("in decode", made.decode, np.clip(llr, -CERTAIN, CERTAIN))
         return plug_in.bits("from decode bits of shape (N, k)", answer, (len(llr), k))
 
     # The fingerprint depends on the encoder alone, so each end may have its own decoder.
