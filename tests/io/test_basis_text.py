@@ -175,10 +175,10 @@ def test_the_reading_is_reported_and_a_key_chooses(tmp_path, caplog):
     text = f"Two codes\nA = cat(3, {SECOND}, {FIRST});\nB(:,:,1) = {FIRST};\nB(:,:,2) = {SECOND};"
     assert read(tmp_path, text, ",key=B") == pytest.approx(SMALL)
     assert caplog.messages[0].endswith(
-        "code.txt: 2 matrices of 2 antennas by 2 slots, skipping the title 'Two codes', from B, "
-        "in the order of its indices"
+        "code.txt: 2 matrices of 2 antennas by 2 slots, skipping the title 'Two codes', from B "
+        "(2x2x2, complex), not A"
     )
-    with pytest.raises(ValueError, match=r"several arrays \(A, B\); add ,key="):
+    with pytest.raises(ValueError, match=r"several arrays, A \(.*\), B \(.*\); add ,key="):
         read(tmp_path, text)
 
 
@@ -195,7 +195,7 @@ def test_comments_in_any_encoding(encoding, tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("{{1,0},{0,1}}\n{{1,0},\n{0}}", "line 3.*matrix 2 has 1 entries"),
+        ("{{1,0},{0,1}}\n{{1,0},\n{0}}", "line 3: row 2 has 1 entries"),
         ("[1 0;0 1]\n[0 1;1 0]\n[2 3;3 2]", "matrix 3.*dependent"),
         ("[1 0;0 1]\n[0 NaN;1 0]", "line 2.*NaN"),
         ("[1 0;0 1]\n[0 1e999;1 0]", "matrix 2.*infinity"),
@@ -210,8 +210,10 @@ def test_comments_in_any_encoding(encoding, tmp_path):
         ("oops,0\n0,1\n", "line 1.*oops"),
         ("1,,0\n0,1\n", "line 1: a cell is empty"),
         ("1,0,\n,0,1\n", "line 2: a cell is empty"),
-        ('"0,5","1,0"\n"1,0","0,5"\n', "decimal commas"),
-        ("0,5\t1\n1\t0,5\n", "decimal commas"),
+        ('B =\n"0,5","1,0"\n"1,0","0,5"\n', "line 2.*decimal comma"),
+        ("0,5 -1\n1 0,5\n", "line 1.*decimal commas"),
+        ("B1 =\n1;0\n0;1\n", "line 2.*semicolons"),
+        ("B = cat(3, [1 0], [0 1])\nB = cat(3, [1i 0], [0 1i])", "line 2: B is set again"),
         ("B(:,:,1) = [1 0]\nB(:,:,3) = [0 1]", "no matrix 2"),
         ("B(:,:,2) = [1 0]\nB(:,:,3) = [0 1]", "no matrix 1"),
         ("B(:,:,1) = [1 0]\nB(:,:,1) = [0 1]", "line 2.*set before"),
@@ -231,7 +233,6 @@ def test_comments_in_any_encoding(encoding, tmp_path):
         ("A = {[1 0;0 1]};" + "A = cat(3, A, A);" * 40, "over 2097152 entries"),
         ("[[[__import__('os').getpid()]]]", "line 1"),
         ("{{1,0},{0,1}", "never closed"),
-        ("0,5;1\n1;0,5\n", "decimal commas"),
         ("[[[1, 2, ..., 3]]]", "left out"),
         ("[" * 9999, "too deeply"),
         ("[1;1;1;1;1;1;1;1;1]\n[1;1;1;1;1;1;1;1;2]", "1 to 8 antennas"),

@@ -1,4 +1,4 @@
-"""One array out of a NumPy, MATLAB or Octave file, as a basis or as channels."""
+"""One array out of a NumPy, MATLAB, Octave or HDF5 file, as a basis or as channels."""
 
 import json
 import logging
@@ -8,10 +8,11 @@ import tracemalloc
 import zipfile
 from pathlib import Path
 
-import hdf5storage
+import h5py
 import numpy as np
 import pytest
 import scipy.io
+from containers import EVERY_SAVER, SAVERS, cells_of, save_hdf5, save_v73
 from gnuradio import stbc
 from gnuradio.stbc.channels.block_fading import BlockFading
 from hypothesis import given, settings
@@ -27,46 +28,7 @@ def in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def cells_of(items):
-    cells = np.empty((1, len(items)), object)
-    for index, item in enumerate(items):
-        cells[0, index] = item
-    return cells
-
-
-def octave_text(name, value):
-    """As Octave 7 saves it."""
-    head = f"# name: {name}\n# type: "
-    if isinstance(value, dict):
-        members = "".join(octave_text(*member) for member in value.items())
-        return f"{head}scalar struct\n# ndims: 2\n 1 1\n# length: {len(value)}\n{members}\n\n"
-    if isinstance(value, str):
-        return f"{head}sq_string\n# elements: 1\n# length: {len(value)}\n{value}\n\n\n"
-    sizes = "# rows: {}\n# columns: {}\n".format(*value.shape)
-    if value.dtype == object:
-        return f"{head}cell\n{sizes}" + "".join(octave_text("<cell-element>", c) for c in value[0])
-    if value.ndim > 2:
-        sizes = f"# ndims: {value.ndim}\n {' '.join(map(str, value.shape))}\n"
-        value = value.ravel("F")[:, None]
-    rows = ("".join(f" ({x.real:.17g},{x.imag:.17g})" for x in row) + "\n" for row in value)
-    return f"{head}complex matrix\n{sizes}{''.join(rows)}\n\n"
-
-
-def save_octave(name, variables):
-    members = "".join(octave_text(*member) for member in variables.items())
-    Path(name).write_text(f"# Created by Octave 7.3.0\n{members}")
-
-
-def save_v73(name, variables):
-    hdf5storage.savemat(name, variables, truncate_existing=True, store_python_metadata=False)
-
-
-SAVERS = {
-    "v6": scipy.io.savemat,
-    "v7": lambda name, variables: scipy.io.savemat(name, variables, do_compression=True),
-    "v7.3": save_v73,
-    "octave": save_octave,
-}
+every_container = pytest.mark.parametrize(("name", "save"), EVERY_SAVER.items(), ids=EVERY_SAVER)
 matlab_formats = pytest.mark.parametrize("save", SAVERS.values(), ids=SAVERS)
 
 
@@ -246,3 +208,89 @@ def test_real_arrays_and_rival_variables_need_an_answer(rng, caplog):
     np.save("one.npy", np.eye(2))
     stbc.simulate("golden", 0, channel="one.npy", errors=1)
     assert "as real gains" in caplog.text
+
+
+@every_container
+@pytest.mark.parametrize(
+    "names", ["Hr Hi", "basis_re basis_im", "real_h imag_h", "HReal HImag", "I Q", "h h_imag"]
+)
+def test_obvious_parts_are_joined_and_named(name, save, names, rng, caplog):
+    caplog.set_level(logging.INFO)
+    real, imaginary = names.split()
+    save(name, {imaginary: GOLDEN.imag, real: GOLDEN.real})
+    assert basis_in(name) == pytest.approx(GOLDEN)
+    assert f"from {real}+{imaginary} (8x2x2, complex)" in caplog.text
+    h = gaussian(rng, 30, 2, 2)
+    save(name, {real: h.real, imaginary: h.imag})
+    assert_same_channels(channels_in(name), h)
+
+
+@every_container
+def test_other_parts_are_named_by_the_key(name, save):
+    save(name, {"A": GOLDEN.imag, "B": GOLDEN.real, "C": GOLDEN})
+    with pytest.raises(ValueError, match="several arrays"):
+        basis_in(name)
+    assert basis_in(f"{name},key=B+A") == pytest.approx(GOLDEN)
+    assert_same_channels(channels_in(f"{name},key=B+A,axes=n:rx:tx"), GOLDEN)
+    with pytest.raises(ValueError, match="two real arrays of one shape"):
+        basis_in(f"{name},key=B+C")
+
+
+def test_parts_in_cells_and_in_text():
+    scipy.io.savemat("x.mat", {"Br": cells_of(GOLDEN.real), "Bi": cells_of(GOLDEN.imag)})
+    Path("x.py.txt").write_text(f"B_im = {GOLDEN.imag.tolist()}\nB_re = {GOLDEN.real.tolist()}")
+    flat = GOLDEN.reshape(8, 4)
+    Path("flat.txt").write_text(f"Br = {flat.real.tolist()}\nBi = {flat.imag.tolist()}")
+    for name in ("x.mat", "x.py.txt", "flat.txt,size=2x2"):
+        assert basis_in(name) == pytest.approx(GOLDEN), name
+
+
+@pytest.mark.parametrize("name", ["x.h5", "x.hdf5", "x.dat", "x.mat", "x"])
+@pytest.mark.parametrize("fields", [None, ("real", "imag"), ("Im", "Re")])
+def test_plain_hdf5_has_its_axes_as_stated(name, fields, rng):
+    h = stored = gaussian(rng, 50, 3, 2)
+    if fields:
+        parts = [h.imag if field.lower().startswith("im") else h.real for field in fields]
+        stored = np.rec.fromarrays(parts, names=fields)
+    save_hdf5(name, {"site": {"room": {"H": stored}}, "code": GOLDEN, "note": "words"})
+    for key in ("site/room/H", "/site/room/H", "site.room.H", "site"):
+        assert_same_channels(channels_in(f"{name},key={key}"), h)
+    assert basis_in(f"{name},key=code") == pytest.approx(GOLDEN)
+
+
+def test_hdf5_loads_one_dataset_and_opens_no_other_file():
+    save_hdf5("other.h5", {"basis": GOLDEN[::-1]})
+    with h5py.File("x.h5", "w", userblock_size=512) as file:
+        file["B"], file["basis"] = GOLDEN, h5py.ExternalLink("other.h5", "basis")
+        file["loop"], file["nothing"] = file["/"], h5py.Empty(float)
+        file.create_dataset("huge", (10**6, 10**6, 2), complex, chunks=True)
+        file.create_dataset("raw", (8, 2, 2), complex, external=[("other.h5", 0, 512)])
+    assert basis_in("x.h5") == pytest.approx(GOLDEN)
+    for key, message in ("huge", "limit"), ("raw", "another file"), ("basis", "no array called"):
+        with pytest.raises(ValueError, match=message):
+            basis_in(f"x.h5,key={key}")
+    Path("cut.h5").write_bytes(Path("x.h5").read_bytes()[:900])
+    with pytest.raises(ValueError, match="not a readable HDF5 file"):
+        basis_in("cut.h5")
+
+
+@pytest.mark.parametrize(
+    ("axes", "shape"), [("n:tx", (300, 1, 2)), ("n:rx", (300, 2, 1)), ("tx:n", (300, 1, 2))]
+)
+@pytest.mark.parametrize("name", ["x.npz", "v7.mat"])
+def test_a_single_antenna_needs_no_axis(name, axes, shape, rng):
+    h = gaussian(rng, 300, 2)
+    EVERY_SAVER[name](name, {"h": h.T if axes == "tx:n" else h})
+    assert_same_channels(channels_in(f"{name},axes={axes}"), h.reshape(shape))
+    with pytest.raises(ValueError, match=",axes=n:tx"):
+        channels_in(name)
+
+
+@pytest.mark.parametrize("name", ["x.txt", "x.m", "x.dat", "x.csv", "x.json", "x"])
+def test_octaves_text_under_any_suffix(name, rng):
+    h, points = gaussian(rng, 30, 2, 2), gaussian(rng, 1, 4)
+    SAVERS["octave"](name, {"basis": PAGES, "h": h, "points": points})
+    Path(name).write_text("# my set\n\n" + Path(name).read_text())
+    assert basis_in(name) == pytest.approx(GOLDEN)
+    assert_same_channels(channels_in(name), h)
+    assert stbc.scheme("golden", name) == stbc.scheme("golden", points[0])

@@ -8,8 +8,9 @@ from .checks import real_number, whole_number
 
 _PREFIXES = {"u": 1e-6, "µ": 1e-6, "m": 1e-3, "": 1, "k": 1e3, "M": 1e6, "G": 1e9}
 _NUMBER = r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?"
-# A slash marks a path, except between numbers.
-_OPTION = re.compile(rf",\s*(\w+)\s*=\s*([^,/\\]*?|{_NUMBER}(?:/{_NUMBER})+)\s*$")
+# A slash marks a path, except between numbers, and in the options that name a dataset or a file.
+_VALUE = rf"(?(slashed)[^,]*?|(?:[^,/\\]*?|{_NUMBER}(?:/{_NUMBER})+))"
+_OPTION = re.compile(rf",\s*((?P<slashed>key|points|labels)|\w+)\s*=\s*({_VALUE})\s*$")
 
 
 def split_options(text: str) -> tuple[str, dict[str, str]]:
@@ -19,7 +20,7 @@ def split_options(text: str) -> tuple[str, dict[str, str]]:
     while match := _OPTION.search(rest):
         if match[1] in options:
             raise ValueError(f"option {match[1]!r} is given twice in {text!r}")
-        options[match[1]] = match[2]
+        options[match[1]] = match[3]
         rest = rest[: match.start()]
     return rest.strip(), options
 

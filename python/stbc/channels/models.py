@@ -2,12 +2,14 @@
 
 import os
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .._util.options import real_option, refuse_unknown, split_options, whole_option
 from .._util.plug_ins import is_reference
+from ..io.arrays.array_file import format_of
 from ..io.arrays.channel_file import FILE_OPTIONS
 from .profiles import MAX_PATHS, PROFILES
 from .spatial import GAINS, amplitudes, correlation
@@ -78,7 +80,9 @@ MATRIX_OPTIONS = (*GAUSSIAN_OPTIONS, *_NAKAGAMI)
 
 
 def is_profile(name: str) -> bool:
-    return name.lower() in PROFILES or name.lower().endswith(_TABLES)
+    """Octave's text, which holds matrices, may have a table's suffix."""
+    is_table = name.lower().endswith(_TABLES) and not format_of(Path(name))
+    return is_table or name.lower() in PROFILES
 
 
 def split_channel(text: str) -> tuple[str, dict[str, str]]:

@@ -109,7 +109,7 @@ def _alphabet(given: Any, options: dict[str, str]) -> Alphabet:
     options |= more_options
     path = os.path.expanduser(written)
     if not is_alphabet(written) and os.path.isfile(path):
-        points = read_points(Path(path), options.pop("points", None))
+        points = read_points(Path(path), options.pop("points", None), options.pop("labels", None))
         remember(points, is_from_file=True)
         return points, points
     if re.search(r"[.\\]|^/", written):

@@ -1,82 +1,59 @@
-"""Takes one array from a NumPy, MATLAB or Octave file, and loads no other."""
+"""Tells a container's format by its content, and lists its variables."""
 
 import re
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from ..files import start_of
+from .hdf5_file import hdf5_variables
+from .json_file import json_variables
 from .matlab_file import mat_variables
-from .matlab_hdf5 import hdf5_variables
 from .numpy_file import npy_variables, npz_variables
 from .octave_file import octave_variables
-from .variables import CELLS, TEXT, Refusal, Variable, choose, listing
+from .variables import TooLarge, Variable, check_size, part_names
 
-_FORMATS = {
-    npy_variables: rb"\x93NUMPY",
-    npz_variables: rb"PK\x03\x04",
-    hdf5_variables: rb"MATLAB 7\.3",
-    mat_variables: rb"MATLAB \d",
-    octave_variables: rb"(\xef\xbb\xbf)?([#%].*\s+)?[#%] name: .*\s+[#%] type: ",
+# How each format starts, and the suffixes that tell it if the start does not.
+_FORMATS: dict[str, tuple[bytes, str, Callable[[Path, int], Iterable[Variable]]]] = {
+    ".npy": (rb"\x93NUMPY", ".npy", npy_variables),
+    ".npz": (rb"PK\x03\x04", ".npz", npz_variables),
+    "MATLAB -v7.3": (rb"MATLAB 7\.3", "", hdf5_variables),
+    "MATLAB (-v7)": (rb"MATLAB \d", ".mat", mat_variables),
+    "HDF5": (rb"(?s)(.{512})?\x89HDF", ".h5 .hdf5", hdf5_variables),
+    "Octave": (rb"\W*?([#%].*\n\s*)*[#%] name: .*\s+[#%] type: ", "", octave_variables),
+    "JSON": (rb'[^\w#%{[]*\{[\s\0]*"', ".json", json_variables),
 }
-_BY_SUFFIX = {".npy": npy_variables, ".npz": npz_variables, ".mat": mat_variables}
-
-Lister = Callable[[Path, int], Iterator[Variable]]
 
 
-class Taken(NamedTuple):
-    array: np.ndarray
-    is_cells: bool  # then its first axis counts them
-    said: str  # which variable it is
-    stack: str | None = None  # the file's text variable of that name
-
-
-def is_array_file(path: Path) -> bool:
-    return _lister(path) is not None
+def format_of(path: Path) -> str | None:
+    """None for plain text."""
+    start, suffix = start_of(path, 1024), path.suffix.lower()
+    found = [name for name, (magic, _, _) in _FORMATS.items() if re.match(magic, start)]
+    found += [name for name, (_, suffixes, _) in _FORMATS.items() if suffix in suffixes.split()]
+    return found[0] if found else None
 
 
 def is_matlab_file(path: Path) -> bool:
-    return _lister(path) not in (None, npy_variables, npz_variables)
+    return str(format_of(path)).startswith(("MATLAB", "Octave"))
 
 
 def list_variables(path: Path, max_entries: int) -> list[Variable]:
-    with _damage_reported(path):
-        variables = (_lister(path) or mat_variables)(path, max_entries)
-        return [v._replace(load=_damage_reported(path)(v.load)) for v in variables]
-
-
-def take(
-    variables: list[Variable], key: str | None, usual: str, fits: Callable[[Variable], bool]
-) -> Taken:
-    """As `variables.choose` chooses."""
-    chosen = choose(variables, key, usual, fits)
-    if (array := chosen.load()).dtype.kind not in "iufc":
-        raise Refusal(f"{chosen} holds no numbers")
-    stated = [v for v in variables if v.name == "stack" and v.kind == TEXT]
-    left = [v.name for v in variables if v is not chosen and v not in stated]
-    said = str(chosen) + f", not {listing(left)}" * bool(left)
-    stack = "".join(stated[0].load().ravel()) if stated else None
-    return Taken(array, chosen.kind == CELLS, said, stack)
-
-
-def _lister(path: Path) -> Lister | None:
-    start = start_of(path)
-    found = (lister for lister, magic in _FORMATS.items() if re.match(magic, start))
-    return next(found, _BY_SUFFIX.get(path.suffix.lower()))
-
-
-@contextmanager
-def _damage_reported(path: Path) -> Iterator[None]:
+    name = format_of(path) or ""
     try:
-        yield
-    except Refusal:
-        raise
+        variables = [*_FORMATS[name][2](path, max_entries)]
     except Exception as error:  # on damaged input these readers raise a dozen types
-        if is_matlab_file(path):
-            raise ValueError(
-                f"not a readable .mat file ({error}). In MATLAB or Octave, save with -v7."
-            ) from error
-        raise ValueError(f"not a readable NumPy file ({error})") from error
+        raise ValueError(f"not a readable {name} file: {error}") from error
+    return [v._replace(load=partial(_load, v, max_entries)) for v in variables]
+
+
+def _load(variable: Variable, max_entries: int) -> np.ndarray:
+    try:
+        check_size(variable.shape, max_entries)
+        array = variable.load()
+    except Exception as error:
+        failure = TooLarge if isinstance(error, TooLarge) else ValueError
+        raise failure(f"{variable} cannot be loaded: {error}") from error
+    parts = part_names(array.dtype.names or ())
+    return array[parts[0][0]] + 1j * array[parts[0][1]] if parts else array

@@ -1,9 +1,8 @@
 """Reads and writes the basis matrices of a code."""
 
 import json
-import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 
@@ -14,17 +13,15 @@ from ..._util.checks import one_of
 from ..._util.inputs import regular_size, say_understood
 from ...codes.code import Code, per_complex_symbol, size_problem
 from ..files import read_text, replacing, start_of
-from .array_file import Taken, is_array_file, is_matlab_file, list_variables, take
-from .basis_text import parse_matrices
-from .json_file import json_variables
-from .variables import CELLS, Variable
+from .array_file import format_of, is_matlab_file, list_variables
+from .basis_text import MAX_TEXT_BYTES, Note, text_variables
+from .choice import Taken, take
+from .variables import CELLS, TEXT, Variable
 
-FILE_OPTIONS = ("stack", "rows", "symbols", "key", "size")
-MAX_FILE_BYTES = 1 << 20  # of text
+FILE_OPTIONS = ("stack", "rows", "symbols", "key", "size", "layout")
 _MAX_ENTRIES = 1 << 17
 _LARGEST_BASIS = 2 * _kernels.MAX_SYMBOLS * _kernels.MAX_TX * _kernels.MAX_SLOTS  # as pairs
-
-Note = Callable[[str], object]
+_PARTS = re.compile(r"(?i)(?<![a-z])re(al)?[\d_]{0,9}[,;\t ]{1,9}(\w{1,9}_)?im(ag)?(?![a-z])")
 
 
 def read_code(path: Path, options: Mapping[str, str]) -> Code:
@@ -45,7 +42,7 @@ def read_code(path: Path, options: Mapping[str, str]) -> Code:
 def is_exported(path: Path) -> bool:
     """Whether `write_code` could have written this file, so that it holds a basis and no more."""
     try:
-        if is_array_file(path):
+        if format_of(path) in (".npy", ".npz", "MATLAB (-v7)"):
             names = {variable.name for variable in list_variables(path, _MAX_ENTRIES)}
             is_plain = names in ({""}, {"basis", "stack"})
         else:
@@ -80,51 +77,48 @@ def write_code(code: Code, path: Path) -> str:
 
 
 def _read(path: Path, options: Mapping[str, str], note: Note) -> Code:
-    key, fits = options.get("key"), partial(_fits, "size" in options)
-    is_json = path.suffix.lower() == ".json"
-    if is_array_file(path):
-        taken = take(list_variables(path, _MAX_ENTRIES), key, "basis", fits)
-    elif re.match(r'\s*\{\s*"', text := read_text(path, MAX_FILE_BYTES)) or is_json:
-        taken = take(json_variables(text), key, "basis", fits)
+    key, has_size = options.get("key"), "size" in options
+    if format_of(path):
+        taken = take(list_variables(path, _MAX_ENTRIES), key, "basis", partial(_fits, has_size))
     else:
-        taken = Taken(parse_matrices(text, key, note), False, "", "first")
-    if taken.said:
-        note(f"from {taken.said}")
-    return Code(_arrange(taken, is_matlab_file(path), options, note))
+        text = read_text(path, MAX_TEXT_BYTES)
+        if "=" not in text and _PARTS.search(text):
+            raise ValueError("its columns are real and imaginary parts; join them, as in 0.5-2i")
+        variables = text_variables(text, note, key is None, has_size)
+        taken, options = take(variables, key, "basis", bool), {"stack": "first", **options}
+    note(f"from {taken.said}")
+    return Code(_arrange(taken, path, options, note))
 
 
 def _fits(takes_tables: bool, variable: Variable) -> bool:
-    shape = variable.shape
-    is_table = takes_tables and len(shape) == 2 and min(shape) > 1
-    is_stack = variable.kind == CELLS or len(shape) in (3, 4)
-    return (is_table or is_stack) and math.prod(shape) <= _LARGEST_BASIS
+    is_table = takes_tables and len(variable.shape) == 2 and min(variable.shape) > 1
+    is_stack = variable.kind == CELLS or len(variable.shape) in (3, 4)
+    return (is_table or is_stack) and variable.size <= _LARGEST_BASIS
 
 
-def _arrange(taken: Taken, matlab: bool, options: Mapping[str, str], note: Note) -> np.ndarray:
+def _arrange(taken: Taken, path: Path, options: Mapping[str, str], note: Note) -> np.ndarray:
     """Brings the array to shape (K, n_tx, n_slots)."""
     array, size = taken.array, options.get("size")
-    stack = "first" if taken.is_cells else options.get("stack") or taken.stack
+    stated = ("".join(v.load().ravel()) for v in taken.left if (v.name, v.kind) == ("stack", TEXT))
+    stack = "first" if taken.is_cells else options.get("stack") or next(stated, None)
     if array.ndim == 4 and array.shape[-1] == 2 and array.dtype.kind != "c":
         array = array[..., 0] + 1j * array[..., 1]
         note("with real and imaginary parts along the last axis")
-    if array.ndim == 2:
-        array, stack = _cut_table(array, size), options.get("stack", "first")
-        note("cut from one table by rows")
+    if is_table := array.ndim == 2:
+        array, stack = array[None], "first"
     if array.ndim != 3:
         raise ValueError(f"expected a stack of matrices, got an array of shape {array.shape}")
     if not stack:
-        note(f"stack={(stack := _infer_stack(array.shape, matlab))}")
+        note(f"stack={(stack := _infer_stack(array.shape, is_matlab_file(path)))}")
     if one_of("option stack", stack, ("first", "last")) == "last":
         array = np.moveaxis(array, -1, 0)
-    if size not in (None, found := "{}x{}".format(*array.shape[1:])):
-        raise ValueError(f"its matrices are {found}, not size={size}")
-
+    if is_table or (size and not format_of(path)):
+        array = _cut(array, size, options.get("layout"), note)
+    elif size not in (None, found := "{}x{}".format(*array.shape[1:])) or "layout" in options:
+        raise ValueError(f"its matrices are {found}; size= and layout= cut one table")
     rows = options.get("rows")
-    if (
-        rows is None
-        and array.shape[1] > array.shape[2] > 1
-        and size_problem((1, array.shape[1], 1))
-    ):
+    is_tall = array.shape[1] > array.shape[2] > 1
+    if rows is None and is_tall and size_problem((1, array.shape[1], 1)):
         note(f"rows={(rows := 'time')}")
     if one_of("option rows", rows or "antennas", ("antennas", "time")) == "time":
         array = array.swapaxes(1, 2)
@@ -132,16 +126,33 @@ def _arrange(taken: Taken, matlab: bool, options: Mapping[str, str], note: Note)
     return per_complex_symbol(array) if symbols == "complex" else array
 
 
-def _cut_table(table: np.ndarray, size: str | None) -> np.ndarray:
-    match = re.fullmatch(r"([1-9]\d?)x([1-9]\d?)", size or "")
-    if match is None:
+def _cut(bands: np.ndarray, size: str | None, layout: str | None, note: Note) -> np.ndarray:
+    """Cuts a table into matrices. Blank lines may have parted it into equal `bands`."""
+    table = np.vstack([*bands])
+    found, width = "one table of {} by {}".format(*table.shape), table.shape[1]
+    if not (match := re.fullmatch(r"([1-9]\d?)x([1-9]\d?)", size or "")):
         raise ValueError(
-            f"it holds one table of {table.shape[0]} by {table.shape[1]}, so the size of a matrix "
-            "is ambiguous; put blank lines between the matrices, or add ,size=ROWSxCOLUMNS"
+            f"it holds {found}, so the size of a matrix is ambiguous; put blank lines between the "
+            "matrices, or add ,size=ROWSxCOLUMNS"
         )
     rows, columns = int(match[1]), int(match[2])
-    if table.shape[1] not in (columns, rows * columns) or table.size % (rows * columns):
-        raise ValueError(f"a table of shape {table.shape} does not split into {size} matrices")
+    is_tiled = len(table) % rows == width % columns == 0
+    fits = {
+        "stacked": is_tiled and width == columns,
+        "beside": is_tiled and width > columns and (layout or rows in (len(table), len(bands[0]))),
+        "flat": width == rows * columns and (layout or rows > 1),
+    }
+    allowed = [one_of("option layout", layout, [*fits])] if layout else [*fits]
+    if not (fitting := [name for name in allowed if fits[name]]):
+        raise ValueError(f"{found} does not split into {size} matrices, {' or '.join(allowed)}")
+    if len(fitting) > 1:
+        raise ValueError(
+            f"{found} fits two layouts: add ,layout=beside for {size} matrices side by side, or "
+            ",layout=flat for one matrix in each row"
+        )
+    note(f"layout={fitting[0]}")
+    if fitting != ["flat"]:
+        table = table.reshape(-1, rows, width // columns, columns).swapaxes(1, 2)
     return table.reshape(-1, rows, columns)
 
 
@@ -155,8 +166,5 @@ def _infer_stack(shape: tuple[int, ...], matlab: bool) -> str:
         return usual
     if count >= usual_count * (2 if rows == columns else 4) > 2:
         return other
-    described = {axis: "{} matrices of {}x{}".format(*sizes) for axis, sizes in readings.items()}
-    raise ValueError(
-        f"shape {shape} is ambiguous: add ,stack=first for {described['first']} along the first "
-        f"axis, or ,stack=last for {described['last']} along the last"
-    )
+    advice = (",stack={} for {} matrices of {}x{}".format(k, *v) for k, v in readings.items())
+    raise ValueError(f"shape {shape} is ambiguous: add {', or '.join(advice)}")

@@ -10,7 +10,12 @@ import numpy as np
 
 from .expressions import Entry, Parser, Value, is_known
 from .scanner import BREAK, Scanner
+from .variables import Variable
 from .workspace import INDEX, Target, Workspace
+
+MAX_TEXT_BYTES = 1 << 20
+
+Note = Callable[[str], object]
 
 _END = rf" ?(?=[\n{BREAK}]|\Z)"
 _BLANK = re.compile(rf"[ ,;\v{BREAK}]*(?:\n|\Z)")
@@ -27,7 +32,7 @@ _LABEL = re.compile(
 _CAPTION = re.compile(rf"(?!Columns? )([^\W\d]\w{{0,40}}(?: \d{{1,4}})?):{_END}")
 _SLICE = re.compile(rf"\[cube slice:? (\d{{1,4}})\]{_END}")
 _ZEROS = re.compile(r" ?(?:complex\()?(?:np\.|numpy\.)?(zeros|cell|empty)\(([^;\n]{0,99})")
-_SCALE = re.compile(rf"(\d[\d.]{{0,30}}(?:e[+-]?\d{{1,3}})?) ?\*{_END}")
+_SCALE = re.compile(rf"(\d{{1,30}}(?:\.\d{{0,30}})?(?:e[+-]?\d{{1,3}})?) ?\*{_END}")
 _COLUMNS = re.compile(rf"Columns? (\d{{1,4}})(?: (?:through|and) (\d{{1,4}}))?:?{_END}")
 _SIZES = r"(\d{1,4}(?:[\u00d7x]\d{1,4}){1,2}|\d{1,4}(?=-element))"
 _HEADING = re.compile(rf"{_SIZES}(?:-element)? [A-Za-z][\w{{}}, ]{{0,80}}:?{_END}")
@@ -35,34 +40,35 @@ _ARMADILLO = re.compile(r"ARMA_(?:MAT|CUB)_TXT_\w+ ?\n ?(\d{1,4}) (\d{1,4})(?: (
 _NO_MEANING = re.compile(
     rf"(?:(?:Diagonal|Permutation) Matrix|clear(?: all)?;?|clc;?|end(?:function)?){_END}"
 )
-_TITLE = re.compile(r"([^\W\d]{2}\w*)([^\[\]{}=\n]{0,200})(?=\n)")
-_NO_TITLE = re.compile(r"(?i:nan|inf|infinity|na|err|true|false|indeterminate)")
-_TITLE_LINES = 20
+_TITLE = re.compile(
+    r"[\s,;]*(?!(?i:nan|inf|infinity|na|err|true|false|indeterminate)\b|Columns? \d|ARMA_)"
+    r"([^\W\d]\w*)\b([^\[\]{}=\n]{0,200})(?<!:)(?=\n(.{0,4000}))"
+)
 
 
 def parse_number(text: str) -> complex:
     """One complex number, such as `1 - 2.5*^-3 I` or `(1+1j)/2`."""
     try:
-        value = parse_matrices(f"[[({text})]]")
+        return complex(parse_matrices(f"[[({text})]]").item())
     except ValueError:
-        value = np.empty(0)
-    if value.shape != (1, 1):
-        raise ValueError(f"cannot read {text.strip()[:40]!r} as a number")
-    return complex(value[0, 0])
+        raise ValueError(f"cannot read {text.strip()[:40]!r} as a number") from None
 
 
-def parse_matrices(
-    text: str, key: str | None = None, note: Callable[[str], object] = lambda _: None
-) -> np.ndarray:
-    """A stack of matrices, or one table. `note` is told each choice that was made."""
+def parse_matrices(text: str) -> np.ndarray:
+    """A stack of matrices, or one table."""
+    return text_variables(text, lambda _: None, gathers=True)[0].load()
+
+
+def text_variables(text: str, note: Note, gathers: bool, is_table: bool = False) -> list[Variable]:
+    """As `Workspace.variables`. `note` is told each choice that was made."""
     if re.search(r"^ *\[\d+,\d+\] =", text, re.M):  # Octave shows a cell array between such lines
         text = re.sub(r"^ *[{}] *$", "", text, flags=re.M)
     with np.errstate(all="ignore"):  # what is not finite is refused with its matrix
-        return _Lines(Scanner(text), note).read().basis(key, note)
+        return _Lines(Scanner(text, note), note).read().variables(gathers, is_table)
 
 
 class _Lines:
-    def __init__(self, scanner: Scanner, note: Callable[[str], object]) -> None:
+    def __init__(self, scanner: Scanner, note: Note) -> None:
         self._scanner, self._note = scanner, note
         self._variables = Workspace(scanner)
         self._parser = Parser(scanner, self._variables)
@@ -94,29 +100,17 @@ class _Lines:
         return self._variables
 
     def _skip_title(self) -> None:
-        scanner = self._scanner
-        for _ in range(_TITLE_LINES):
-            if scanner.take(_BLANK):
-                continue
-            scanner.take(_SPACE)
-            title = scanner.peek(_TITLE)
-            if not title or not self._is_title(title):
+        while title := self._scanner.peek(_TITLE):
+            word, rest, below = title.groups()
+            # A row whose first cell is spoilt has as many cells as the next one.
+            cells, next_cells = (re.findall(r"[^,; ]+", text) for text in (rest, below))
+            are_numbers = bool(cells) and all(re.match(r"[-+(]*\.?\d", cell) for cell in cells)
+            is_caption = len(cells) == 1 and rest.startswith(" ")  # as in "Matrix 1"
+            is_row = are_numbers and not is_caption and len(cells) + 1 == len(next_cells)
+            if is_row or is_known(word, rest.startswith("(")):
                 return
-            self._note(f"skipping the title {title[0].strip(' ,;' + BREAK)[:40]!r}")
-            scanner.position = title.end()
-
-    def _is_title(self, line: re.Match[str]) -> bool:
-        scanner, word, rest = self._scanner, line[1], line[2]
-        if is_known(word, rest.startswith("(")) or _NO_TITLE.fullmatch(word):
-            return False
-        if scanner.peek(_COLUMNS) or scanner.peek(_ARMADILLO) or scanner.peek(_CAPTION):
-            return False
-        # A row whose first cell is spoilt has as many cells as the next one.
-        below = scanner.text[line.end() + 1 : line.end() + 4000].partition("\n")[0]
-        cells, next_cells = (re.findall(r"[^,; ]+", text) for text in (rest, below))
-        are_numbers = bool(cells) and all(re.match(r"[-+(]*\.?\d", cell) for cell in cells)
-        is_caption = len(cells) == 1 and rest.startswith(" ")  # as in "Matrix 1"
-        return not are_numbers or is_caption or len(cells) + 1 != len(next_cells)
+            self._note(f"skipping the title {(word + rest).strip(' ,;' + BREAK)[:40]!r}")
+            self._scanner.position = title.end()
 
     def _label(self) -> bool:
         scanner, start = self._scanner, self._scanner.position
@@ -141,7 +135,8 @@ class _Lines:
         name = self._heading if index and name in ("", "ans") else name
         self._target = self._variables.target(name, index, is_declaration, start)
         if zeros := scanner.take(_ZEROS):
-            self._variables.allocate(self._target, zeros[2], zeros[1] == "cell")
+            sizes = re.findall(r"\w+", zeros[2].partition("dtype")[0])
+            self._variables.announce(name, sizes, zeros[1] == "cell", start)
             self._target = None
         return True
 
@@ -149,12 +144,7 @@ class _Lines:
         scanner = self._scanner
         if scale := scanner.take(_SCALE):
             self._end_matrix()
-            try:
-                self._scale = Entry(
-                    float(scale[1]) * (self._scale or Entry(1, 0)).value, scale.start()
-                )
-            except ValueError:
-                raise scanner.error(f"cannot read {scale[1]!r} as a scale factor") from None
+            self._scale = Entry(float(scale[1]) * (self._scale or Entry(1, 0)).value, scale.start())
         elif columns := scanner.take(_COLUMNS):
             if columns[1] == "1":
                 self._end_matrix()
@@ -164,7 +154,8 @@ class _Lines:
             self._columns = int(columns[2] or columns[1]) - int(columns[1]) + 1, columns.start()
         elif heading := scanner.take(_HEADING):
             self._end_matrix()
-            self._variables.expect(tuple(map(int, re.findall(r"\d+", heading[1]))), heading)
+            sizes = re.findall(r"\d+", heading[1])
+            self._variables.announce("", sizes, len(sizes) == 1, heading.start())
         elif header := scanner.take(_ARMADILLO):
             self._end_matrix()
             self._shape = tuple(int(size) for size in (header[3], header[1], header[2]) if size)
@@ -188,11 +179,8 @@ class _Lines:
         if ranks == {0}:
             self._rows.append(row)
             # A constant ends with its statement, so that the next line can use it.
-            if (
-                len(row) == 1
-                and self._target
-                and scanner.text[self._target.position : row[0].position].count("\n") == 0
-            ):
+            label = self._target if len(row) == 1 else None
+            if label and "\n" not in scanner.text[label.position : row[0].position]:
                 self._end_matrix()
         elif ranks == {1}:
             # Mathematica's tables have a matrix on each line, with a row in each cell.
@@ -202,9 +190,7 @@ class _Lines:
             if len(row) > 1:
                 self._end_matrix()
         elif ranks & {0, 1}:
-            raise scanner.error(
-                "numbers stand beside a matrix, with no '*' between", row[0].position
-            )
+            raise scanner.error("numbers stand beside a matrix, without a '*'", row[0].position)
         else:
             for entry in row:
                 self._end_matrix()

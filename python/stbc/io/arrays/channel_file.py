@@ -9,23 +9,24 @@ import numpy as np
 from ... import _kernels
 from ..._util.checks import one_of
 from ..._util.inputs import regular_size
-from .array_file import is_array_file, is_matlab_file, list_variables, take
+from .array_file import format_of, is_matlab_file, list_variables
+from .choice import take
 from .variables import CELLS, COMPLEX, Variable
 
 FILE_OPTIONS = ("key", "axes", "values")
 MAX_MEASURED_ENTRIES = 1 << 24
 
 _DRAW, _RX, _TX, _PATH, _PARTS, *_ = _AXES = ("n", "rx", "tx", "path", "reim", "tone", "fade")
-_LEGEND = "n counts matrices, path is summed, and reim holds the real and imaginary parts"
+_LEGEND = "n counts matrices, path is summed, reim holds the parts, and one antenna needs no axis"
 
 
 def read_channels(path: Path, options: Mapping[str, str]) -> tuple[np.ndarray, list[str], str]:
     """The matrices (..., n_rx, n_tx), their leading axes' names, and how the file was read."""
     regular_size(path)
-    if not is_array_file(path):
-        raise ValueError("measured channels must be in a .npy, .npz or .mat file")
+    if not format_of(path):
+        raise ValueError("measured channels must be in a file of NumPy, MATLAB, Octave or HDF5")
     variables = list_variables(path, MAX_MEASURED_ENTRIES)
-    array, is_cells, said, _ = take(variables, options.get("key"), "h", _fits)
+    array, is_cells, said, *_ = take(variables, options.get("key"), "h", _fits)
     is_matlab = is_matlab_file(path)
     shape = array.shape[is_cells:]
     if "axes" in options:
@@ -33,7 +34,8 @@ def read_channels(path: Path, options: Mapping[str, str]) -> tuple[np.ndarray, l
     else:
         axes = _usual_axes(shape, is_matlab, np.iscomplexobj(array))
     said += f", axes={':'.join(axes)}" + " in each cell" * is_cells
-    # MATLAB drops the last axes if they have one entry.
+    # MATLAB drops the last axes if they have one entry, and anyone may drop a single antenna's.
+    axes += [name for name in (_RX, _TX) if name not in axes]
     array = array.reshape(*array.shape, *[1] * (len(axes) - len(shape)))
     matrices = _arranged(array, axes := [_DRAW] * is_cells + axes)
     values = one_of("option values", options.get("values", "complex"), ("complex", "real"))
@@ -62,8 +64,8 @@ def _stated_axes(text: str, shape: tuple[int, ...], is_matlab: bool) -> list[str
     axes = [one_of("an axis", name.strip().lower(), _AXES) for name in text.split(":")]
     if len(axes) < len(shape) or (len(axes) > len(shape) and not is_matlab):
         raise ValueError(f"axes={text} names {len(axes)} axes, but the shape is {shape}")
-    if any(axes.count(name) > 1 for name in (_RX, _TX, _PARTS, "tone")) or {_RX, _TX} - {*axes}:
-        raise ValueError(f"axes={text} must have rx and tx once each, reim and tone at most once")
+    if any(axes.count(name) > 1 for name in (_RX, _TX, _PARTS, "tone")):
+        raise ValueError(f"axes={text} may have rx, tx, reim and tone only once each")
     return axes
 
 
@@ -73,16 +75,11 @@ def _usual_axes(shape: tuple[int, ...], is_matlab: bool, is_complex: bool) -> li
     def reading(rx: int, tx: int) -> list[str]:
         return [{rx: _RX, tx: _TX}.get(axis, _DRAW) for axis in range(len(shape))]
 
-    if len(shape) < 2:
-        raise ValueError(f"a channel needs the two axes rx and tx, got shape {shape}")
     last = (len(shape) - 2, len(shape) - 1)
-    usual = [last, (0, 1)] if is_matlab and len(shape) == 3 else [last]
+    usual = [last, (0, 1)] if is_matlab and len(shape) == 3 else [last] * (len(shape) > 1)
     neighbours = itertools.pairwise(axis for axis, size in enumerate(shape) if size > 1)
-    fitting = [
-        (rx, tx)
-        for rx, tx in dict.fromkeys([*usual, *neighbours])
-        if _are_antennas(shape[rx], shape[tx])
-    ]
+    pairs = dict.fromkeys([*usual, *neighbours])
+    fitting = [(rx, tx) for rx, tx in pairs if _are_antennas(shape[rx], shape[tx])]
     # NumPy stacks matrices along its first axis, which leaves doubt only if that is a short one.
     is_stack = not is_matlab and len(shape) == 3 and shape[0] >= shape[2]
     if fitting and fitting[0] in usual and (len(fitting) == 1 or is_stack):
@@ -90,15 +87,11 @@ def _usual_axes(shape: tuple[int, ...], is_matlab: bool, is_complex: bool) -> li
     readings = [reading(*pair) for pair in fitting]
     if not is_complex and shape[-1] == 2:
         readings = [[*axes[:-1], _PARTS] for axes in readings if axes[-1] == _DRAW] + readings
-    choices = " or ".join(f",axes={':'.join(axes)}" for axes in readings[:4])
-    if not choices:
-        raise ValueError(
-            f"no two neighbouring axes of shape {shape} can be n_rx (to {_kernels.MAX_RX}) and "
-            f"n_tx (to {_kernels.MAX_TX}); name them with ,axes= as in n:rx:tx"
-        )
+    choices = [":".join(axes) for axes in readings[:4]] or ["n:" * (len(shape) - 1) + _TX]
     raise ValueError(
-        f"shape {shape} does not show which axes are the antennas; name them, as in {choices} "
-        f"({_LEGEND}). docs/files.md has the layouts of the usual tools"
+        f"shape {shape} does not show which axes are the antennas, of which up to "
+        f"{_kernels.MAX_RX} receive and {_kernels.MAX_TX} transmit; name them, as in ,axes="
+        f"{' or ,axes='.join(choices)} ({_LEGEND}). docs/files.md has the usual tools' layouts"
     )
 
 

@@ -9,16 +9,15 @@
 In a row, as in MATLAB, `1 -2i` is two entries and `1 - 2i` is one.
 """
 
-import cmath
 import operator
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .scanner import BREAK, DECIMAL_COMMAS, JOINED, Scanner
+from .scanner import BREAK, JOINED, Scanner
+from .variables import unlike
 from .workspace import Workspace
 
 Value = Any  # a complex number, or an array of them
@@ -50,10 +49,8 @@ _ROW_END = re.compile(rf"[\]}};\n{BREAK}]|\Z")
 _COMMA, _SEMICOLONS = re.compile(","), re.compile(";+")
 _CLOSERS = {"[": "]", "{": "}", "(": ")"}
 
-_CONSTANTS = dict.fromkeys(("i", "j", "I", "J", "im"), 1j) | {"E": cmath.e + 0j}
-_CONSTANTS |= dict.fromkeys(("pi", "Pi", "M_PI"), cmath.pi + 0j) | {
-    "GoldenRatio": (1 + 5**0.5) / 2 + 0j
-}
+_CONSTANTS = dict.fromkeys(("i", "j", "I", "J", "im"), 1j) | {"GoldenRatio": (1 + 5**0.5) / 2 + 0j}
+_CONSTANTS |= dict.fromkeys(("pi", "Pi", "M_PI"), np.pi + 0j) | {"E": np.e + 0j}
 _FUNCTIONS: dict[str, Callable[..., Value]] = {
     "sqrt": lambda x: np.sqrt(x + 0j),  # adding 0 clears a negative zero, which would give -i
     "exp": np.exp,
@@ -80,12 +77,11 @@ def is_known(name: str, is_called: bool) -> bool:
     return name.lower() in _FUNCTIONS if is_called else name in _CONSTANTS
 
 
-@dataclass
-class Entry:
+class Entry(NamedTuple):
     value: Value
     position: int
     text: str = ""
-    commas: int = 0  # before it
+    has_comma: bool = False  # before it
 
 
 class Parser:
@@ -98,34 +94,24 @@ class Parser:
         self._is_numpy = bool(re.search(r"\[\s*\[", text)) and ";" not in text.rpartition("]")[0]
 
     def row(self, ends: Callable[[], object] = lambda: False) -> list[Entry]:
-        """Up to the end of a line, a list or a statement. Outside lists, `;` parts cells too."""
-        scanner, entries, marks = self._scanner, list[Entry](), set[str]()
-        mark = ""
+        """Up to the end of a line or a list, or to a `;` inside a list."""
+        scanner, entries, mark = self._scanner, list[Entry](), ""
         while True:
             self._space()
-            if ends():
-                break
-            is_bare = not self._inside[-1]
-            if found := scanner.take(_COMMA) or (is_bare and scanner.take(_SEMICOLONS)):
+            if found := scanner.take(_COMMA) or (
+                not self._inside[-1] and scanner.take(_SEMICOLONS)
+            ):
                 mark += found[0]
                 continue
-            if scanner.peek(_ROW_END):
-                break
-            start = scanner.position
-            value = self.sum()
-            is_number = not np.ndim(value)
-            if is_number and entries and len(mark) > 1:
-                raise scanner.error("a cell is empty", start)
-            marks |= set(mark) if is_number and entries else set()
+            if ends() or scanner.peek(_ROW_END):
+                return self._joined(entries)
+            start, value = scanner.position, self.sum()
+            if not np.ndim(value) and mark not in ("", "," * bool(entries)):
+                problem = "if semicolons end rows, add [ ]" if ";" in mark else "a cell is empty"
+                raise scanner.error(problem, start)
             text = scanner.text[start : min(scanner.position, start + 99)].strip()
-            entries.append(Entry(value, start, text, len(mark)))
+            entries.append(Entry(value, start, text, bool(mark)))
             mark = ""
-        if len(marks) > 1:
-            raise scanner.error(
-                f"both commas and semicolons outside brackets; {DECIMAL_COMMAS}, and if semicolons "
-                "end rows, add [ ]"
-            )
-        return self._joined(entries, bool(marks))
 
     def sum(self) -> Value:
         scanner, value = self._scanner, self._product()
@@ -148,16 +134,11 @@ class Parser:
             is_apart = self._space()
             if sign := scanner.take(_TIMES):
                 self._space()
+                dividend = scanner.text[start:end].lstrip(" +-")
                 divisor = scanner.peek(_NUMBER) if "/" in sign[0] else None
-                if (
-                    divisor
-                    and divisor[3]
-                    and _NUMBER.fullmatch(scanner.text[start:end].lstrip(" +-"))
-                ):
-                    raise scanner.error(
-                        f"in {scanner.text[start : divisor.end()].strip()!r} the unit could "
-                        "multiply or divide; add parentheses"
-                    )
+                if divisor and divisor[3] and _NUMBER.fullmatch(dividend):
+                    problem = "the unit could multiply or divide; add parentheses"
+                    raise scanner.error(f"in {dividend}/{divisor[0]} {problem}")
                 value = self._apply(sign[1][0], value, self._signed())
             elif not np.ndim(value) and self._is_juxtaposed(is_apart):
                 value = self._apply("*", value, self._signed())
@@ -279,20 +260,14 @@ class Parser:
                 scanner.position += 1
         self._close(opener, start)
         entries = [entry for page in pages for row in page for entry in row]
-        if rank < 3 and any(np.ndim(entry.value) for entry in entries):
-            return self.stack(entries, start)
-        if rank == 1 and len(pages[0]) < 2:
+        has_lists = rank < 3 and any(np.ndim(entry.value) for entry in entries)
+        if has_lists or (rank == 1 and len(pages[0]) < 2):
             return self.stack(entries, start)
         matrices = [Entry(self.matrix(page), page[0][0].position) for page in pages if page]
         return matrices[0].value if matrices and rank < 3 else self.stack(matrices, start)
 
     def matrix(self, rows: list[list[Entry]]) -> np.ndarray:
-        start, indent = rows[0][0].position, rows[0][0].commas
-        for row in rows:  # a table need not begin in a spreadsheet's first column
-            if row[0].commas != indent:
-                raise self._scanner.error(
-                    "a cell is empty", row[0].position if row[0].commas > indent else start
-                )
+        start = rows[0][0].position
         return self.stack([Entry(self.stack(r, start), r[0].position) for r in rows], start)
 
     def stack(self, items: list[Entry], start: int) -> np.ndarray:
@@ -301,19 +276,18 @@ class Parser:
         first = np.shape(items[0].value)
         for number, item in enumerate(items, 1):
             if (shape := np.shape(item.value)) != first:
-                matrix = self._variables.count + 1 if len(self._inside) == 1 else None
-                raise self._scanner.error(_mismatch(number, shape, first, matrix), item.position)
+                raise self._scanner.error(unlike(number, shape, first), item.position)
         if len(first) > 3:
             raise self._scanner.error("brackets are nested too deeply", start)
-        self._spend(len(items) * np.size(items[0].value))
-        return np.array([item.value for item in items], complex)
+        return self._counted(np.array([item.value for item in items], complex))
 
-    def _joined(self, entries: list[Entry], has_commas: bool) -> list[Entry]:
+    def _joined(self, entries: list[Entry]) -> list[Entry]:
         """Puts back together what a space before a sign has parted, where it is one number."""
         inside, joined = self._inside[-1], entries[:1]
+        has_commas = any(entry.has_comma for entry in entries[1:])
         for entry in entries[1:]:
             last = joined[-1]
-            if entry.commas or np.ndim(entry.value) or np.ndim(last.value):
+            if entry.has_comma or np.ndim(entry.value) or np.ndim(last.value):
                 joined.append(entry)
                 continue
             is_signed = entry.text[0] in "+-"
@@ -323,7 +297,7 @@ class Parser:
             if has_commas and not (is_imaginary_part or (is_signed and inside == "{")):
                 raise self._scanner.error(
                     f"commas part this row, but not {last.text!r} and {entry.text!r}; "
-                    + DECIMAL_COMMAS,
+                    "if they are decimal commas, part the cells with semicolons or tabs",
                     entry.position,
                 )
             # MATLAB's display has no room for the space in "1.0000 +10.0000i".
@@ -331,7 +305,7 @@ class Parser:
             is_tight = is_tight and re.fullmatch(r"-?\d+\.\d{4,}", last.text)
             is_numpy = self._is_numpy and entry.text[-1] == "j"
             if has_commas or (is_imaginary_part and (is_tight or is_numpy)):
-                joined[-1] = replace(last, value=last.value + entry.value, text=entry.text)
+                joined[-1] = last._replace(value=last.value + entry.value, text=entry.text)
             else:
                 joined.append(entry)
         return joined
@@ -341,9 +315,7 @@ class Parser:
         shapes = np.shape(left), np.shape(right)
         allowed = {"*": not all(shapes), "/": not shapes[1], "^": not any(shapes)}
         if not allowed.get(sign, shapes[0] == shapes[1]):
-            raise self._scanner.error(
-                f"{sign!r} cannot join values of shapes {shapes[0]} and {shapes[1]}"
-            )
+            raise self._scanner.error("{!r} cannot join the shapes {} and {}".format(sign, *shapes))
         if sign == "/" and right == 0:
             raise self._scanner.error("this divides by zero")
         try:
@@ -352,13 +324,10 @@ class Parser:
             raise self._scanner.error("this power is infinite") from None
 
     def _counted(self, value: Value) -> Value:
-        self._spend(np.size(value) * bool(np.ndim(value)))
-        return value if np.ndim(value) else complex(value)
-
-    def _spend(self, entries: int) -> None:
-        self._entries += entries
+        self._entries += np.size(value) * bool(np.ndim(value))
         if self._entries > MAX_ENTRIES:
             raise self._scanner.error(f"the lists up to here have over {MAX_ENTRIES} entries")
+        return value if np.ndim(value) else complex(value)
 
     def _close(self, opener: str, start: int) -> None:
         scanner = self._scanner
@@ -381,14 +350,3 @@ class Parser:
             scanner.position = start
             scanner.take(_SPACE)
         return scanner.position > start
-
-
-def _mismatch(
-    number: int, shape: tuple[int, ...], first: tuple[int, ...], matrix: int | None
-) -> str:
-    if len(shape) == len(first) == 1:
-        where = f"row {number}" + f" of matrix {matrix}" * bool(matrix)
-        return f"{where} has {shape[0]} entries, but the first row has {first[0]}"
-    if len(shape) == len(first) == 2:
-        return "matrix {} is {}x{}, but the first is {}x{}".format(number, *shape, *first)
-    return f"item {number} of a list has shape {shape}, but the first has {first}"

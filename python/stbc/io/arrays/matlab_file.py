@@ -7,23 +7,14 @@ import io
 import struct
 import warnings
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .variables import (
-    COMPLEX,
-    REAL,
-    TEXT,
-    Refusal,
-    TooLarge,
-    Variable,
-    cells,
-    check_size,
-    unpack,
-    unreadable,
-)
+import numpy as np
+
+from .variables import COMPLEX, REAL, TEXT, TooLarge, Variable, cells, loaded
 
 _HEADER_BYTES, _TAG_BYTES, _HEAD_BYTES = 128, 8, 1024
 _COMPRESSED = 15
@@ -35,32 +26,46 @@ _BYTES_PER_ENTRY = 32  # in a cell array of complex 2x2 matrices
 def mat_variables(path: Path, max_entries: int) -> Iterator[Variable]:
     with path.open("rb") as file:
         header = file.read(_HEADER_BYTES)
-    if header[-2:] not in (b"IM", b"MI"):
-        yield from _version_4(path, max_entries)
+    if header[-2:] not in (b"IM", b"MI"):  # -v4, which holds only matrices and packs nothing
+        yield from (loaded(*pair) for pair in _loadmat(path).items() if hasattr(pair[1], "ravel"))
         return
+
+    def load(name: str, position: int, size: int) -> Any:
+        if size > _BYTES_PER_ENTRY * max_entries + _HEAD_BYTES:
+            raise TooLarge(f"it is past the limit of {max_entries} entries")
+        return _loadmat(io.BytesIO(header + _element(path, order, position, size)[0]))[name]
+
     order, position = "<" if header[-2:] == b"IM" else ">", _HEADER_BYTES
     while position + _TAG_BYTES <= path.stat().st_size:
         head, end = _element(path, order, position, _HEAD_BYTES)
         flags, shape, name, size = _describe(head, order)
-        kind = flags & 255
-        get = partial(_load, path, header, position, name, shape, size, max_entries)
-        position = end
-        if not name:  # where MATLAB keeps the content of objects
-            continue
+        kind, get, position = flags & 255, partial(load, name, position, size), end
         if kind == _STRUCT:
             try:
-                yield from unpack(name, get, get(), max_entries)
-            except TooLarge:
-                yield unreadable(name, "a struct past the limit; save the array alone", TooLarge)
-            except Exception:  # SciPy raises a dozen types, and the struct may not be wanted
-                yield unreadable(name, "a struct that cannot be read; save the array alone")
+                yield from _members(name, get, get(), max_entries)
+            except Exception as error:  # SciPy raises a dozen types, and it may not be wanted
+                yield Variable(name, (), f"a struct that cannot be read: {error}")
         elif kind == _CELL:
             yield cells(name, shape, get, max_entries)
-        elif kind == _CHAR or (kind in _NUMERIC and not flags & _IS_LOGICAL):
+        elif name and (kind == _CHAR or kind in _NUMERIC):  # objects keep data under no name
             held = TEXT if kind == _CHAR else COMPLEX if flags & _IS_COMPLEX else REAL
-            yield Variable(name, shape, held, get)
-        else:
-            yield unreadable(name, "logical, sparse or an object")
+            yield Variable(name, shape, "logical" if flags & _IS_LOGICAL else held, get)
+        elif name:
+            yield Variable(name, (), "logical, sparse or an object")
+
+
+def _members(name: str, get: Callable[[], Any], value: Any, limit: int) -> Iterator[Variable]:
+    """The variables in a `value` as SciPy loads it. They `get` it again, so none is kept alive."""
+    if not isinstance(value, np.ndarray) or (value.dtype.names and value.size != 1):
+        yield Variable(name, (), "sparse, a struct array or an object")
+    elif value.dtype.names:
+        for field in value.dtype.names:
+            inner = partial(lambda field: get()[field].item(), field)
+            yield from _members(f"{name}.{field}", inner, value[field].item(), limit)
+    elif value.dtype == object:
+        yield cells(name, value.shape, get, limit)
+    else:
+        yield loaded(name, value)._replace(load=get)
 
 
 def _element(path: Path, order: str, position: int, most: int) -> tuple[bytes, int]:
@@ -88,33 +93,9 @@ def _describe(head: bytes, order: str) -> tuple[int, tuple[int, ...], str, int]:
     return flags, shape, head[position + start :][:length].decode("latin-1"), _TAG_BYTES + size
 
 
-def _load(
-    path: Path, header: bytes, position: int, name: str, shape: tuple, size: int, max_entries: int
-) -> Any:
-    check_size(shape, max_entries)
-    if size > _BYTES_PER_ENTRY * max_entries + _HEAD_BYTES:
-        raise TooLarge(f"{name} is past the limit of {max_entries} entries")
-    data, _ = _element(path, "<" if header[-2:] == b"IM" else ">", position, size)
-    if len(data) < size:
-        raise Refusal(f"the file ends inside {name}")
-    return _loadmat(io.BytesIO(header + data), name)
-
-
-def _version_4(path: Path, max_entries: int) -> Iterator[Variable]:
-    import scipy.io
-
-    def load(name: str, shape: tuple[int, ...]) -> Any:
-        check_size(shape, max_entries)
-        return _loadmat(path, name)
-
-    for name, shape, kind in scipy.io.whosmat(path, appendmat=False):
-        if kind == "double":
-            yield Variable(name, shape, COMPLEX, partial(load, name, shape))
-
-
-def _loadmat(file: Any, name: str) -> Any:
+def _loadmat(file: Any) -> Any:
     import scipy.io  # slow to import, and rarely needed
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return scipy.io.loadmat(file, appendmat=False, variable_names=[name])[name]
+        return scipy.io.loadmat(file, appendmat=False)

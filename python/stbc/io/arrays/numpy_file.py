@@ -8,9 +8,7 @@ from typing import IO
 
 import numpy as np
 
-from .variables import Variable, check_size, kind_of, unreadable
-
-_PICKLED = "pickled objects, which are never loaded; save a complex array"
+from .variables import Variable, check_size, kind_of
 
 
 def npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
@@ -30,22 +28,16 @@ def npy_variables(path: Path, max_entries: int) -> Iterator[Variable]:
 def npz_variables(path: Path, max_entries: int) -> Iterator[Variable]:
     archive = zipfile.ZipFile(path)  # it closes when the last of its variables is dropped
     for member in filter(lambda name: name.endswith(".npy"), archive.namelist()):
-        name = member.removesuffix(".npy")
-        try:
-            yield _variable(name, partial(archive.open, member), max_entries)
-        except (ValueError, zipfile.BadZipFile):
-            yield unreadable(name, "damaged")
+        yield _variable(member.removesuffix(".npy"), partial(archive.open, member), max_entries)
 
 
 def _variable(name: str, opened: Callable[[], IO[bytes]], max_entries: int) -> Variable:
     with opened() as file:
         shape, _, dtype = npy_header(file)
-    if dtype.hasobject:
-        return unreadable(name, _PICKLED)
 
     def load() -> np.ndarray:
-        check_size((*shape, dtype.itemsize // 32) if dtype.itemsize > 32 else shape, max_entries)
+        check_size((*shape, dtype.itemsize // 32), max_entries)  # strings may be of any length
         with opened() as file:
             return np.lib.format.read_array(file, allow_pickle=False)
 
-    return Variable(name, shape, kind_of(dtype), load)
+    return Variable(name, shape, "pickled objects" if dtype.hasobject else kind_of(dtype), load)
