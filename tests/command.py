@@ -19,11 +19,11 @@ def stbc(*arguments, status=0, cwd=".", own_process=False, **options):
     """Runs the command as a user would, and checks how it ends.
 
     Python is slow to start, so it gets a process only if it asks for one, has `options` for
-    `subprocess.run`, or goes on the air.
+    `subprocess.run`, loads a plug-in, whose imports would stay, or goes on the air.
     """
     words = [*map(str, arguments)]
-    has_radio = "stbc_sim" in " ".join(words)
-    if own_process or options or (has_radio and status != 2):
+    has_radio, has_plug_in = (sign in " ".join(words) for sign in ("stbc_sim", ".py:"))
+    if own_process or options or has_plug_in or (has_radio and status != 2):
         options |= {"capture_output": True, "text": True, "timeout": 170}
         done = subprocess.run([*COMMAND, *words], cwd=cwd, **options)
     else:
@@ -66,7 +66,7 @@ def as_if_new():
     with ExitStack() as stack:
         for change in (
             patch.dict(os.environ),
-            patch.multiple(sys, argv=[], path=[*sys.path], unraisablehook=sys.__unraisablehook__),
+            patch.multiple(sys, argv=[], unraisablehook=sys.__unraisablehook__),
             patch.object(threading, "excepthook", threading.__excepthook__),
             patch.object(logging.root, "handlers", []),
             warnings.catch_warnings(),

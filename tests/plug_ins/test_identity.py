@@ -73,7 +73,7 @@ def test_a_change_in_a_module_beside_the_plug_in_counts_too():
         "-o",
         "r.csv",
     ]
-    command(*run, own_process=True)  # the digest must not depend on the process
+    command(*run)
     command(*run, "--errors", 400)
     edit("mine.py", "argmin(1)", "argmax(1)")
     assert "has changed" in command(*run, "--errors", 800, status=2).stderr
