@@ -2,6 +2,7 @@ import compileall
 import fcntl
 import gc
 import os
+import shutil
 import signal
 from collections import Counter
 from pathlib import Path
@@ -11,6 +12,9 @@ import pytest
 from gnuradio import stbc
 from gnuradio.stbc import _kernels
 from hypothesis import HealthCheck, settings
+from reference import ROOT
+
+from examples import compile_examples
 
 settings.register_profile(
     "seeded",
@@ -83,6 +87,23 @@ def pytest_runtest_setup(item):
 def own_keys(tmp_path_factory):
     """No test reads or makes the user's key."""
     os.environ["XDG_CONFIG_HOME"] = str(tmp_path_factory.mktemp("config"))
+
+
+@pytest.fixture(scope="module")
+def compiled(request, tmp_path_factory):
+    """A folder with the programs of the shipped flowgraphs. One worker compiles them for all."""
+    own = tmp_path_factory.getbasetemp()
+    programs = (own.parent if hasattr(request.config, "workerinput") else own) / "programs"
+    with open(programs.with_suffix(".lock"), "w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not programs.exists():
+            folder = tmp_path_factory.mktemp("grcc")
+            compile_examples(sorted((ROOT / "examples").glob("*.grc")), folder)
+            folder.rename(programs)
+    folder = tmp_path_factory.mktemp("examples")
+    for program in programs.glob("*.py"):
+        shutil.copy(program, folder)
+    return folder
 
 
 @pytest.fixture

@@ -21,13 +21,6 @@ from examples import compile_examples, drive, run_in, small_screen, start_in
 EXAMPLES = {path.stem: path for path in sorted((ROOT / "examples").glob("*.grc"))}
 
 
-@pytest.fixture(scope="module")
-def compiled(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("examples")
-    compile_examples([*EXAMPLES.values()], folder)
-    return folder
-
-
 def run_program(folder, name, *arguments):
     """GRC uses GNU Radio's own Python, not that of a venv."""
     return run_in(folder, sys._base_executable, f"{name}.py", *arguments)
@@ -50,7 +43,7 @@ def cases(names):
 
 
 @pytest.mark.parametrize("name", cases(EXAMPLES))
-@pytest.mark.long(after=2)
+@pytest.mark.long(after=1)
 def test_every_example_is_run_here_and_ctrl_c_ends_it_cleanly(name, compiled):
     if "tun" in name and (reason := why_no_tun()):
         pytest.skip(reason)
@@ -154,6 +147,7 @@ result.append(graph.curve.points()[-2:])
 
 
 @pytest.mark.parametrize("name", ["lab_2x2", "lab_4x2"])
+@pytest.mark.long(after=1)
 def test_the_labs_controls_act_and_its_plots_are_fed(name, compiled):
     clean, gains, noisy, *drawn, points = drive(compiled, {name: {}}, LAB)
     assert [(p["snr_db"], p["packet_errors"] / p["packets"]) for p in points] == [(0, 1), (45, 0)]
@@ -266,7 +260,7 @@ USRP_RUNS = {
 
 @needs_simulated_usrp
 @pytest.mark.parametrize("names", USRP_RUNS.values(), ids=USRP_RUNS)
-@pytest.mark.long(after=2)
+@pytest.mark.long(after=1)
 def test_usrp_examples_pass_packets(names, compiled):
     script = """
 until(lambda: graph.receiver.counts["ok"] >= 30 and graph.path_plot.nitems_read(0))
@@ -374,7 +368,7 @@ def display():
 
 
 @pytest.mark.parametrize("name", cases(n for n in EXAMPLES if "qt_gui" in EXAMPLES[n].read_text()))
-@pytest.mark.long(after=2)
+@pytest.mark.long(after=1)
 def test_a_window_opens_whole_on_a_small_screen_and_holds_no_extremes(name, compiled, display):
     (left, top, right, bottom), scrolling, cut, labels = drive(
         compiled, {name: {}}, WINDOW, display

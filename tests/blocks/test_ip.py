@@ -1,13 +1,13 @@
 """The recipes of docs/ip.md, and the key of the examples that they run."""
 
+import shutil
 import sys
 
 import pytest
 from ip_link import OWN_NETWORK, measure, why_no_tun
 from radios import needs_simulated_usrp
-from reference import ROOT
 
-from examples import compile_examples, run_in
+from examples import run_in
 
 pytestmark = needs_simulated_usrp
 
@@ -35,7 +35,7 @@ getattr(example, name)(**vars(example.argument_parser().parse_args(sys.argv[2:])
 
 @pytest.mark.parametrize("name", ["usrp_udp_2x2", "usrp_tun_2x2"])
 @pytest.mark.long(after=1)
-def test_an_example_has_a_key_unless_told_to_be_open(name, tmp_path, monkeypatch):
+def test_an_example_has_a_key_unless_told_to_be_open(name, compiled, tmp_path, monkeypatch):
     def build(*options):
         """The exit status, the keys that there are afterwards, and what was said."""
         command = *OWN_NETWORK * ("tun" in name), sys.executable, "-c", BUILD, name, *options
@@ -45,7 +45,7 @@ def test_an_example_has_a_key_unless_told_to_be_open(name, tmp_path, monkeypatch
     if "tun" in name:
         require_tun()
     monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path))
-    compile_examples([ROOT / "examples" / f"{name}.grc"], tmp_path)
+    shutil.copy(compiled / f"{name}.py", tmp_path)
     assert build("--open-link", "1")[:2] == (0, [])
     status, keys, said = build("--open-link", "1", "--key", "own.key")
     assert (status, keys) == (1, []) and "either a key or open" in said

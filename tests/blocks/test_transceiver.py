@@ -8,9 +8,6 @@ from gnuradio.stbc import blocks
 from graphs import connect, pdu, post, store_on, stored, wait_until
 from ip_link import CARRIERS, running
 from radios import needs_simulated_usrp
-from reference import ROOT
-
-from examples import compile_examples
 
 
 def send(end, payloads):
@@ -98,8 +95,7 @@ def test_no_slip_opens_the_link(options):
 
 @needs_simulated_usrp
 @pytest.mark.whole_machine
-def test_udp_crosses_between_two_processes(tmp_path, rng):
-    compile_examples([ROOT / "examples" / "usrp_udp_2x2.grc"], tmp_path)
+def test_udp_crosses_between_two_processes(compiled, tmp_path, rng):
     address = f"type=stbc_sim,model=b210,snr=15,shared={tmp_path / 'air'}"
     with ExitStack() as stack:
         sockets = [stack.enter_context(socket.socket(type=socket.SOCK_DGRAM)) for _ in range(4)]
@@ -109,7 +105,7 @@ def test_udp_crosses_between_two_processes(tmp_path, rng):
         ports = [str(own.getsockname()[1]) for own in sockets]
         for side in 0, 1:
             sockets[side].close()
-            command = [sys.executable, "-u", tmp_path / "usrp_udp_2x2.py", "--address", address]
+            command = [sys.executable, "-u", compiled / "usrp_udp_2x2.py", "--address", address]
             command += ["--freq", CARRIERS[side], "--rx-freq", CARRIERS[1 - side]]
             command += ["--in-port", ports[side], "--out-port", ports[2 + side]]
             stack.enter_context(running(*command))

@@ -3,18 +3,8 @@
 import pytest
 from radio.test_usrp_examples import counts_after, running
 from radios import needs_simulated_usrp
-from reference import ROOT
-
-from examples import compile_examples
 
 pytestmark = needs_simulated_usrp
-
-
-@pytest.fixture(scope="module")
-def compiled(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("soapy_examples")
-    compile_examples(sorted((ROOT / "examples").glob("soapy_*.grc")), folder)
-    return folder
 
 
 def with_levels(model, frequency):

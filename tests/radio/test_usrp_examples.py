@@ -9,9 +9,8 @@ from contextlib import ExitStack, contextmanager, suppress
 import pytest
 from graphs import wait_until
 from radios import needs_simulated_usrp
-from reference import ROOT
 
-from examples import compile_examples, drive, start_in
+from examples import drive, start_in
 
 pytestmark = needs_simulated_usrp
 
@@ -33,13 +32,6 @@ class Watched(getattr(example, name)):
 
 example.main(Watched)
 """
-
-
-@pytest.fixture(scope="module")
-def compiled(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("usrp_examples")
-    compile_examples(sorted((ROOT / "examples").glob("usrp_*.grc")), folder)
-    return folder
 
 
 @contextmanager
