@@ -5,7 +5,7 @@ from gnuradio import stbc
 from gnuradio.stbc.channels import Channel
 from gnuradio.stbc.phy import LINK_POWER, Receiver, Transmitter
 from reference import gaussian
-from scipy import signal
+from scipy import fft, signal
 
 MULTIPATH = np.exp(-np.arange(12) / 2)
 GOOD_CHANNEL = np.array([[1, 0.4j, -0.6, 0.5], [0.3, -0.9j, 0.5j, 0.8]])
@@ -13,10 +13,8 @@ GOOD_CHANNEL = np.array([[1, 0.4j, -0.6, 0.5], [0.3, -0.9j, 0.5j, 0.8]])
 
 def read_at(stream, times):
     """Band-limited interpolation, by way of 16 times the rate."""
-    fine = signal.resample(
-        np.pad(stream, (64, 2048 - len(stream) % 1024 - 64)),
-        16 * (2048 + len(stream) // 1024 * 1024),
-    )
+    size = 1024 * fft.next_fast_len(2 + len(stream) // 1024)
+    fine = signal.resample(np.pad(stream, (64, size - len(stream) - 64)), 16 * size)
     return np.interp(16 * (times + 64), np.arange(len(fine)), fine, 0, 0)
 
 

@@ -107,8 +107,10 @@ def burst(values, words, size=64, prefix=16, spacing=0, taper=0):
     head = known * signs[: len(cell) // n_data, None]
     head[:, ~pilot] = (2 * cells - 1).reshape(-1, n_data)
 
+    tones = np.exp(2j * np.pi * np.outer(np.arange(size), k) / size)
+
     def symbol(values, periods=1):
-        period = np.exp(2j * np.pi * np.outer(np.arange(size), k) / size) @ values
+        period = tones @ values
         samples = np.r_[period[-prefix:], np.tile(period, periods), period[:taper]]
         edge = (1 - np.cos(np.pi * (np.arange(taper) + 0.5) / max(taper, 1))) / 2
         return (

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from gnuradio import stbc
-from reference import gaussian, transmit
+from reference import all_bits, all_metrics, gaussian, transmit
 
 
 @pytest.mark.parametrize("name", ["golden", "silver", "golden:qam16/qam4", "ciod_4", "a4", "sr"])
@@ -15,14 +15,9 @@ def test_nearly_singular_channels_lose_no_digits(name, spread, snr_db, rng, inst
     h = gaussian(rng, count, 2, 1) * gaussian(rng, count, 1, scheme.n_tx)
     h = (h + spread * gaussian(rng, count, 2, scheme.n_tx)).astype(np.complex64)
     _, y, h, noise_var = transmit(rng, scheme, count, snr_db, h=h)
-    bits = (np.arange(1 << scheme.n_bits)[:, None] >> np.arange(scheme.n_bits) & 1).astype(np.uint8)
-    words = scheme.encode(bits).astype(complex)
-    best = [
-        np.linalg.norm(seen - own @ words, axis=(1, 2)).argmin()
-        for seen, own in zip(y.astype(np.complex64), h, strict=True)
-    ]
+    best = all_bits(scheme.n_bits)[[metrics.argmin() for metrics in all_metrics(scheme, y, h)]]
     for stated in noise_var, 0.0:
-        assert np.array_equal(stbc.detector(scheme, "ml").decode(y, h, stated), bits[best])
+        assert np.array_equal(stbc.detector(scheme, "ml").decode(y, h, stated), best)
 
 
 @pytest.mark.parametrize(

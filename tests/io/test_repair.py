@@ -45,14 +45,15 @@ def test_repair_packets_are_as_the_manual_says(size, piece, rng):
     rows = math.ceil(count / groups)
     shifts = struct.unpack(">2048I", hashlib.shake_128(b"").digest(8192))
     padded, expected = data.ljust(rows * groups * piece, b"\0"), []
+    products = np.array([times(a, np.arange(256)) for a in range(256)])
     for j in range(math.ceil(rows / 10)):
         weights = hashlib.shake_128(struct.pack(">H", j)).digest(rows)
         for column in range(groups):
             total = np.zeros(piece, int)
             for row, weight in enumerate(weights):
                 place = row * groups + (column + shifts[rows + j] - shifts[row]) % groups
-                own = np.frombuffer(padded, np.uint8, piece, place * piece).astype(int)
-                total ^= times(weight or 1, own)
+                own = np.frombuffer(padded, np.uint8, piece, place * piece)
+                total ^= products[weight or 1, own]
             head = (
                 2,
                 hashlib.sha256(data).digest()[:8],

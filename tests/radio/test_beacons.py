@@ -8,7 +8,7 @@ from gnuradio.stbc.phy import LINK_POWER, Receiver, Transmitter
 from gnuradio.stbc.phy.report import silent_half
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import signal
+from scipy import fft, signal
 
 RATE, CARRIER = 1.25e6, 2.45e9
 BEACON = Beacon(1, 2, RATE)
@@ -22,9 +22,9 @@ def arriving(rng, burst, start, size, cycles, snr_db, taps=1):
     """At two antennas; the burst's first sample comes at `start`, which need not be whole."""
     paths = gaussian(rng, 2, len(burst), taps) * np.exp(-np.arange(taps)) / np.sqrt(1.6)
     heard = signal.fftconvolve(burst[None], paths, axes=2).sum(axis=1)
-    size += (margin := 4096) * 2
-    turn = np.exp(-2j * np.pi * np.fft.fftfreq(size) * (start + margin))
-    heard = np.fft.ifft(np.fft.fft(heard, size) * turn)[:, margin:-margin]
+    padded = fft.next_fast_len(size + (margin := 4096) * 2)
+    turn = np.exp(-2j * np.pi * fft.fftfreq(padded) * (start + margin))
+    heard = fft.ifft(fft.fft(heard, padded) * turn)[:, margin : margin + size]
     heard *= np.exp(2j * np.pi * cycles * np.arange(heard.shape[1]))
     noise = np.sqrt(LINK_POWER * 10 ** (-snr_db / 10)) * gaussian(rng, *heard.shape)
     return (heard + noise).astype(np.complex64)
@@ -153,6 +153,7 @@ def test_a_carrier_that_will_not_hold_still_is_not_followed(rng):
 
 
 @pytest.mark.parametrize(("snr_db", "taps"), [(8, 1), (8, 6), (30, 6)])
+@pytest.mark.long(after=1)
 def test_a_receiver_tells_a_silent_radio_from_a_fade(snr_db, taps, rng):
     sender, receiver = Transmitter(4, "a4", midamble=32), Receiver(2, "mmse+kbest")
 
