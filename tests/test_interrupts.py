@@ -87,7 +87,7 @@ long = y.reshape(-1, 2, 48)[:4]
         "stbc.detector('gcrs_24_12', 'ml,budget=1e9').decode(long, h[:, :2, :2], 1.0)",
     ],
 )
-@pytest.mark.long(after=2)
+@pytest.mark.long(after=1)
 def test_ctrl_c_raises_inside_a_kernel(call):
     status, said = interrupted(sys.executable, "-c", PRELUDE + call)
     assert status == -signal.SIGINT and said.endswith("KeyboardInterrupt\n")

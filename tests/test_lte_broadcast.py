@@ -79,6 +79,7 @@ def check_against_list(rows, name):
 
 
 @pytest.mark.parametrize("name", CAPTURES)
+@pytest.mark.long(after=2)
 def test_live_cells(name, run):
     facts, path = listed(name), outside_data(f"captures/lte/{name}")
     status, out, _ = run(f"{path},type={facts['type']}", "--rate", facts["rate"], "--json")
@@ -87,6 +88,7 @@ def test_live_cells(name, run):
 
 
 @pytest.mark.parametrize("name, offset", [(CAPTURES[0], 100e3), (CAPTURES[4], -100e3)])
+@pytest.mark.long(after=1)
 def test_live_cells_at_the_edge_of_the_search_in_more_noise(name, offset, rng):
     path = outside_data(f"captures/lte/{name}")
     x = np.concatenate([*stbc.io.read_iq(f"{path},type=cu8")], axis=1)[0]
@@ -121,6 +123,7 @@ def test_the_command_reads_what_rtl_sdr_writes(tmp_path, rng):
         (335, "TDD", 4, 10e6, -2e3, 0),
     ],
 )
+@pytest.mark.long(after=2)
 def test_ports_rates_and_crystals(cell, duplex, ports, rate, offset, ppm, rng):
     x = heard(rng, cell, duplex, ports, frames=8, sfn=1021, rate=rate, offset=offset, ppm=ppm)
     assert rows_in(noisy(rng, x, 0, rate), rate) == [row(cell, duplex, ports, 50, 1021, 8)]

@@ -61,6 +61,7 @@ def test_the_outage_of_a_rice_channel_is_a_noncentral_chi_square():
 
 
 @pytest.mark.parametrize("channel", ["correlated,tx=0.9,rx=0.4", "fast"])
+@pytest.mark.long(after=1)
 def test_the_outage_follows_the_channel(channel, rng):
     h = gaussian(rng, 200_000, 2 if channel == "fast" else 1, 2, 2)
     if channel != "fast":
@@ -186,6 +187,7 @@ def test_the_union_bound_is_tight_on_the_channel_that_is_simulated():
         {"k": 1, "rx": 0.7, "tx_gains": (2, -6), "rx_gains": (-8, 0)},
     ],
 )
+@pytest.mark.long(after=1)
 def test_the_outage_takes_gains_and_complex_correlation(channel, rng):
     h = drawn(rng, 200_000, 2, 2, **channel)
     count = np.sum(np.linalg.det(np.eye(2) + 8 * h @ h.conj().swapaxes(1, 2)).real < 16)

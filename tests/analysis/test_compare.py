@@ -146,6 +146,7 @@ def test_a_gap_that_cannot_be_known_is_said_to_be(caplog):
 
 
 @pytest.mark.parametrize("packets", [{}, {"fec": "1/2", "packet_bytes": 10}, {"packet_bytes": 10}])
+@pytest.mark.long(after=1)
 def test_a_rate_that_rests_on_few_matrices_says_so(packets, rng, caplog, tmp_path):
     h = np.tile(np.eye(2), (100, 1, 1)) + 0.1 * gaussian(rng, 100, 2, 2)
     h[[7, 40, 93]] *= 0.01

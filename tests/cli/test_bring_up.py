@@ -53,7 +53,7 @@ def test_the_doctor_shows_paths_offset_and_condition():
         (B210, ["--tx-gain", 5], "nothing was heard.*50 dB too low.*raise --tx-gain to 55"),
     ],
 )
-@pytest.mark.long(after=2)
+@pytest.mark.long(after=1)
 def test_the_doctor_judges_the_cabling(keys, options, expected):
     problems = re.findall("^problem +(.*)", doctor(keys, *options, status=1), re.MULTILINE)
     assert re.search(expected, "\n".join(problems))

@@ -28,6 +28,7 @@ def test_loopback(options, data):
 
 
 @pytest.mark.parametrize("fec", ["1/2", "ldpc:1/2"])
+@pytest.mark.long(after=1)
 def test_iteration_is_on_unless_turned_off(fec, data):
     link = f"--scheme golden:qam16 --fec {fec} --repeat 10 --snr 13".split()
     iterated, once = (

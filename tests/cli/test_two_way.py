@@ -74,7 +74,7 @@ SLOW = "tx data --scheme alamouti:bpsk --fec 1/2"
         ("--scheme auto", "", "--soapy driver=stbc_sim,model=bladerf2,shared=air,snr=20"),
     ],
 )
-@pytest.mark.long(after=2)
+@pytest.mark.long(after=1)
 @real_time
 def test_a_file_arrives_whole(sending, receiving, radio, start, tmp_path):
     receiver = start(f"rx -o copy --json {receiving}", radio)

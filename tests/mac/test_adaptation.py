@@ -87,6 +87,7 @@ def test_a_still_channel_pays_for_no_midambles():
     assert {mode.midamble for mode in (*sender.used, sender.control, receiver.control)} == {0}
 
 
+@pytest.mark.long
 def test_it_starts_well_on_a_channel_that_moves():
     """One start varies by a tenth, so this takes the sum of twelve."""
     auto = fixed = 0

@@ -40,6 +40,7 @@ def arrivals(copies, served=SERVED, h=None, **options):
         (4.5, "golden:qam4", "3/4", {}),
     ],
 )
+@pytest.mark.long(after=2)
 def test_two_copies_do_what_one_does_at_3_db_more(snr_db, scheme, fec, options, threads):
     copy, options = (snr_db, scheme, fec), options | {"threads": threads}
     (first, second), combined = arrivals([copy, copy], **options)

@@ -72,6 +72,7 @@ def test_only_what_was_lost_is_repeated(loss):
 
 @pytest.mark.parametrize("seed", range(5))
 @pytest.mark.parametrize("collides", [False, True])
+@pytest.mark.long(after=2)
 def test_two_named_links_on_one_frequency_keep_apart(seed, collides):
     files = {name: numbered(name, 2000) for name in ("one", "two")}
     links = [pair(files[name], seed=2 * seed + i, link=name) for i, name in enumerate(files)]
@@ -96,6 +97,7 @@ def test_a_link_that_hears_a_rival_leaves_it_room_for_as_long():
 
 
 @pytest.mark.parametrize("seed", range(20))
+@pytest.mark.long(after=5)
 def test_links_without_names_pair_off_and_never_mix(seed):
     files = [numbered(name, 300) for name in "xyz"]
     links = [pair(file, seed=3 * seed + i, timeout=LONG) for i, file in enumerate(files)]
@@ -150,6 +152,7 @@ def test_ends_that_hear_only_each_others_calls_keep_their_session():
 
 
 @pytest.mark.parametrize("timeouts", [(3, 10), (10, 3), (3, 3)])
+@pytest.mark.long(after=1)
 def test_two_callers_find_each_other_again_after_a_longer_one(timeouts):
     a, b = (
         End(numbered("", 9000), side, seed=seed, timeout=timeout)

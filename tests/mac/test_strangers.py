@@ -127,6 +127,7 @@ def test_an_earlier_call_or_session_does_nothing_to_an_end_that_is_alone(side, f
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.long(after=2)
 def test_any_recorded_frames_in_any_order_spare_a_link_even_in_its_fades(seed):
     """The survivor has had other peers, whose frames once bore its address."""
     rng, survivor = random.Random(seed), seed % 2

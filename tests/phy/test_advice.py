@@ -27,11 +27,11 @@ def test_packets_lost_to_noise_are_blamed_on_it_alone(condition):
 @pytest.mark.parametrize(
     ("cause", "conditions"),
     [
+        ("clipping", ["clipping"] * 2),
         ("motion", ["50 km/h", "130 km/h", "130 km/h, few midambles"]),
         ("long paths", ["paths beyond the prefix"] * 3),
         ("carrier", ["carrier off by 8, filtered"] * 3),
         ("short bursts", ["short bursts"] * 3),
-        ("clipping", ["clipping"] * 2),
         ("noise", ["still", "phase noise", "a wide interferer", "a saturated amplifier"]),
     ],
 )

@@ -45,7 +45,7 @@ def test_senders_with_unlike_crystals_follow_each_other(rng):
 
 
 @pytest.mark.parametrize("link", LINKS[2:])
-@pytest.mark.long(after=1)
+@pytest.mark.long
 def test_the_offsets_cost_less_than_a_fifth_of_a_decibel(link):
     costs = costs_db(link, 24)
     assert np.all(costs.mean(axis=0) + 2.5 * costs.std(axis=0) / np.sqrt(len(costs)) < 0.2)

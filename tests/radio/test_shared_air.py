@@ -32,7 +32,7 @@ def shared(**keys):
     ("keys", "offset", "is_heard"),
     [({}, 0, True), ({}, RATE / 8, True), ({}, RATE, False), ({"air": "two"}, 0, False)],
 )
-@pytest.mark.long(after=2)
+@pytest.mark.long(after=1)
 def test_a_radio_hears_what_is_sent_in_its_band(keys, offset, is_heard):
     sink = opened("tx", shared(), 1, frequency=1e9 + offset)
     source = opened("rx", shared(snr=200, **keys), 1)

@@ -69,7 +69,7 @@ B210 = {"model": "b210", "attenuation": 40, "phase_noise": 0}
 
 @pytest.mark.parametrize("end", [0, 1], ids=["transmitter", "receiver"])
 @pytest.mark.parametrize("lo_bin", [0, 512, SIZE], ids=["centred", "in band", "out of band"])
-@pytest.mark.long(after=2)
+@pytest.mark.long(after=1)
 def test_leakage_and_image_lie_about_the_oscillator(end, lo_bin, request):
     keys, offsets = [B210 | CLEAN] * 2, [0, 0]
     keys[end], offsets[end] = B210, lo_bin / SIZE * RATE
@@ -89,7 +89,7 @@ def test_leakage_and_image_lie_about_the_oscillator(end, lo_bin, request):
     ids=["its leakage", "its image", "the receiver's image"],
 )
 @pytest.mark.parametrize("is_ours", [False, True], ids=["offsets upwards", "open_usrp"])
-@pytest.mark.long(after=2)
+@pytest.mark.long(after=1)
 def test_a_radio_hears_itself_unless_its_oscillators_lie_apart(
     is_ours, rates_apart, spur_bin, spur_db
 ):

@@ -33,7 +33,7 @@ def simulated(model, **keys):
         ("hackrf", "vblast_1:qam16", "limesdr-mini"),
     ],
 )
-@pytest.mark.long(after=2)
+@pytest.mark.long(after=1)
 def test_a_file_crosses_between_radios_of_any_kind(sender, scheme, receiver, tmp_path, rng):
     def options(model):
         keys = f"model={model},shared=air,channel=fixed,snr=35,ppm=3"
@@ -49,6 +49,7 @@ def test_a_file_crosses_between_radios_of_any_kind(sender, scheme, receiver, tmp
 
 
 @pytest.mark.parametrize("model", ["rtlsdr", "hackrf"])
+@pytest.mark.long(after=1)
 def test_overflows_are_counted_with_or_without_a_clock(model):
     address, tuning = simulated(model, drop_every=800_000), ("--freq", "1G", "--rate", "2M")
     done = stbc("rx", "--soapy", address, *tuning, "--seconds", 1, "--json", status=1)

@@ -88,6 +88,7 @@ def test_a_third_radio_finds_the_halves_together(clock, frequency, rng):
 
 
 @MODES
+@pytest.mark.long(after=1)
 def test_a_flowgraph_sends_its_packets_with_midambles_and_ends(clock, rng):
     (pair, third), payloads = b210s(), [rng.bytes(1500) for _ in range(40)]
     transmitter = blocks.packet_transmitter(4, "a4", sample_rate=RATE)
@@ -267,6 +268,7 @@ def test_the_doctor_measures_how_far_apart_they_are():
         ({"unlocked": "ref"}, {"clock_source": "external"}, "unlocked.*10 MHz"),
     ],
 )
+@pytest.mark.long(after=5)
 def test_a_pair_that_cannot_work_is_refused(second, settings, message):
     common = {"model": "b210", "air": "refused"}
     first = simulated(**common, serial="A", crystal=2.5)

@@ -51,6 +51,7 @@ pytestmark = needs_simulated_usrp
         ),
     ],
 )
+@pytest.mark.long(after=7)
 def test_each_profile_is_set_up_and_read_back(keys, options, n_tx, subdevices, antennas, sources):
     usrp = radio.open_usrp(simulated(**keys), 915e6, n_tx=n_tx, n_rx=2, tx_gain=7, **options)
     assert usrp.sink.get_subdev_spec(0) == subdevices
@@ -99,7 +100,7 @@ def test_each_profile_is_set_up_and_read_back(keys, options, n_tx, subdevices, a
         ({"model": "b210"}, {"frequency": 10e6}, "reaches about"),
     ],
 )
-@pytest.mark.long(after=5)
+@pytest.mark.long(after=4)
 def test_an_impossible_set_up_says_what_would_work(keys, options, message):
     with pytest.raises(ValueError, match=message):
         radio.open_usrp(simulated(**keys), **{"frequency": 915e6, "n_tx": 2} | options)

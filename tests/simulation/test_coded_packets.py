@@ -63,6 +63,7 @@ def test_ldpc_without_fading_gives_the_codes_own_curve():
 
 @pytest.mark.parametrize("fec", ["1/2", "3/4", "ldpc:1/2", "ldpc:5/6", Uncoded])
 @pytest.mark.parametrize("scheme", ["golden", "golden:qam256", "gcrs_12_6"])
+@pytest.mark.long(after=4)
 def test_the_rate_is_that_of_the_slots_that_are_sent(scheme, fec):
     pair = stbc.detector(scheme, "auto")
     for length in (1, 8, 40, 500):
@@ -87,6 +88,7 @@ def test_stored_packets_get_the_rate_that_they_were_sent_at():
 
 
 @pytest.mark.parametrize("more", [[], ["--fades", 3], ["--packet-bytes", 50]])
+@pytest.mark.long(after=1)
 def test_a_sweep_of_outer_codes_counts_packets_for_none_too(more, tmp_path):
     run = ["sim", "--scheme", "golden", "--snr", "6,9", "--sweep", "fec=none,1/2", "--errors", 10]
     assert "per" in command(*run, *more, "-o", tmp_path / "r.csv").stdout.split()

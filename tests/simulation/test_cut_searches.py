@@ -106,6 +106,7 @@ def test_coded_packets_get_exact_llrs():
 
 @pytest.mark.parametrize("packets", PACKETS)
 @pytest.mark.usefixtures("short_of_nodes")
+@pytest.mark.long(after=1)
 def test_intervals_of_packets_allow_for_cut_searches(packets):
     default, own, exact = (
         run("gcrs_6_3", 9, detector, 3000, packet_bytes=30, **packets)

@@ -148,6 +148,7 @@ def test_frames_cross_between_two_radios(mode, n_rx):
 @needs_simulated_usrp
 @pytest.mark.whole_machine
 @pytest.mark.parametrize("option", ["--usrp", "--soapy"])
+@pytest.mark.long(after=1)
 def test_a_radio_keeps_the_gap(option):
     tx("f.pcap --mcs 2 --gap 3ms", *radio(option, record=Path.cwd() / "air"))
     stbc("wifi", "rx", "--iq", "air.0.cf32", "-o", "g.pcap")
