@@ -104,7 +104,6 @@ def files(bench):
         ("rx --iq air -o a --output=b", "-o/--output is given twice"),
     ],
 )
-@pytest.mark.long(after=10)
 def test_a_refused_output_leaves_every_file_as_it_was(files, line, message):
     before = contents()
     assert message in run(line, status=2).stderr

@@ -93,7 +93,6 @@ def test_a_capture_may_come_from_a_pipe():
         assert "5 frames" in tx("- --mcs 0 --iq a.cf32", stdin=file).stdout
 
 
-@pytest.mark.long(after=5)
 @pytest.mark.parametrize(
     ("words", "message"),
     [
