@@ -75,7 +75,7 @@ Octave mean_octave(std::span<const float> llr, int highest)
 /// the others stay far below. Returns those others, and that exponent as their `top`.
 Octave without_known_bits(std::span<const float> llr)
 {
-    constexpr int step = 12, gap = 6;
+    constexpr int step = 8, gap = 6;
     constexpr float fewest = 16; // or they could be the weak tail of LLRs that are all huge
     const Octave all = mean_octave(llr, 128);
     for (int highest = step; highest < all.top; highest += step) {

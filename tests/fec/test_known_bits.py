@@ -59,6 +59,13 @@ def test_known_bits_help_whatever_their_size(name, share, mean, rng, instruction
         assert np.mean(extrinsic * signs > 0) > 0.999 and np.isfinite(extrinsic).all()
 
 
+def test_ldpc_takes_1000_as_known_among_weak_llrs(rng, instruction_set):
+    code = stbc.outer_code("ldpc:1/2")
+    bits, signs, llr = received(rng, code, 1.2, 10)
+    llr = np.where(rng.random(llr.shape) < 0.5, 1000 * signs, llr)
+    assert np.array_equal(code.decode(llr), bits)
+
+
 def test_known_bits_that_no_word_has_spoil_only_their_neighbours(rng, instruction_set):
     code = stbc.outer_code("1/2")
     bits, signs, llr = received(rng, code, 8, 10)

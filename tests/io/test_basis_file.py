@@ -25,6 +25,7 @@ def read(tmp_path, text, options="", encoding="utf-8", name="code.txt"):
     [
         np.stack([GOLDEN.real, GOLDEN.imag], -1).tolist(),
         GOLDEN.astype(str).tolist(),
+        {"real": GOLDEN.real.astype(str).tolist(), "imag": GOLDEN.imag.astype(str).tolist()},
         {"name": "g", "basis": {"re": GOLDEN.real.tolist(), "im": GOLDEN.imag.tolist()}},
         [[[{"real": x.real, "imag": x.imag} for x in row] for row in matrix] for matrix in GOLDEN],
     ],

@@ -90,6 +90,7 @@ SPELLINGS = {
     "a sum of matrices": "B1 = [1 0; 0.5 0] +1i*[0 -2; 1 0];\nB2 = B1 -B1 + " + SECOND,
     "banners": f"#=====\n{FIRST}\n#= one =#\n#=====#\n{SECOND}\n#= the end",
     "typed at a prompt": f">> B1 = {FIRST};\n>> B2\n\nB2 =\n\n{SHOWN[1]}",
+    "percentages in comments": "% rate 50%\n1,-2i # 5%\n0.5+i,0\n\ni,0\n-0.001,2-i\n",
     "titled": "My code, version 2\n\n1\t-2i\n0.5+i\t0\n\ni\t0\n-0.001\t2-i\n",
 }
 
@@ -212,6 +213,7 @@ def test_comments_in_any_encoding(encoding, tmp_path):
         ("1,0,\n,0,1\n", "line 2: a cell is empty"),
         ('B =\n"0,5","1,0"\n"1,0","0,5"\n', "line 2.*decimal comma"),
         ("0,5 -1\n1 0,5\n", "line 1.*decimal commas"),
+        ("[1 0;0 1]\n[[0 1]]\n[[1 0]]\n[1i 0;0 1]", "line 2: matrix 2 has 1x2 entries"),
         ("B1 =\n1;0\n0;1\n", "line 2.*semicolons"),
         ("B = cat(3, [1 0], [0 1])\nB = cat(3, [1i 0], [0 1i])", "line 2: B is set again"),
         ("B(:,:,1) = [1 0]\nB(:,:,3) = [0 1]", "no matrix 2"),

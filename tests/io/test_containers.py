@@ -290,7 +290,7 @@ def test_a_single_antenna_needs_no_axis(name, axes, shape, rng):
 def test_octaves_text_under_any_suffix(name, rng):
     h, points = gaussian(rng, 30, 2, 2), gaussian(rng, 1, 4)
     SAVERS["octave"](name, {"basis": PAGES, "h": h, "points": points})
-    Path(name).write_text("# my set\n\n" + Path(name).read_text())
+    Path(name).write_text("# my set\n\n" + Path(name).read_text(), newline="\r")
     assert basis_in(name) == pytest.approx(GOLDEN)
     assert_same_channels(channels_in(name), h)
     assert stbc.scheme("golden", name) == stbc.scheme("golden", points[0])

@@ -5,6 +5,7 @@ import logging
 import re
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 import scipy.io
@@ -89,6 +90,15 @@ def test_each_group_has_its_own_labels():
     assert advice_on("p.h5,points=b") == [",labels=a.labels", ",labels=none"]
 
 
+@pytest.mark.parametrize("holder", ["/", "set", "set/X"])
+@pytest.mark.parametrize("labels", [LABELS, [f"{label:03b}" for label in LABELS]])
+def test_labels_in_an_attribute(holder, labels):
+    with h5py.File("p.h5", "w") as file:
+        file["set/X"] = RING
+        file[holder].attrs["labels"] = labels
+    assert read("p.h5") == LABELLED
+
+
 def test_labels_in_text():
     points = ", ".join(f"{x:.17g}" for x in RING)
     pairs = RING.view(float).reshape(8, 2)
@@ -104,6 +114,12 @@ def test_labels_in_text():
         np.savetxt("p.csv", np.c_[LABELS, pairs], delimiter=",", header=header, comments="")
         assert advice_on("p.csv") == [f",labels={column}", ",labels=none"]
         assert read(f"p.csv,labels={column}") == LABELLED
+
+
+def test_points_as_julia_shows_them():
+    rows = "".join(f" {x.real:.17g} {x.imag:+.17g}im\n" for x in RING)
+    Path("p.txt").write_text("8-element Vector{ComplexF64}:\n" + re.sub(r"(\d [+-])", r"\1 ", rows))
+    assert read("p.txt") == UNLABELLED
 
 
 def test_labels_in_a_second_file(caplog):

@@ -193,6 +193,27 @@ def test_bands_of_matrices_side_by_side_are_not_taken_as_flat():
     assert basis_in("t.csv,layout=beside") == pytest.approx(golden.reshape(8, 4))
 
 
+def test_a_stray_line_in_one_of_several_matrices(caplog):
+    caplog.set_level(logging.INFO)
+    text = "1.5,0,\n,,\n0,2,\n\n0,-0.25,\n1,0,\n\n3,0.5,\n0,-1,\n"
+    Path("t.csv").write_text(text)
+    assert stbc.scheme("t.csv").code.basis == pytest.approx(FLAT.reshape(3, 2, 2))
+    assert "leaving out an empty column" in caplog.text
+    # Here a blank line is missing, and nothing tells that from a stray one.
+    Path("t.csv").write_text("1,0\n0,1\n0,1\n1,0\n\n1i,0\n0,1i\n\n0,1i\n1i,0\n")
+    with pytest.raises(ValueError, match=r"line 6.*,size="):
+        stbc.scheme("t.csv")
+    assert basis_in("t.csv").shape == (4, 4)
+
+
+@pytest.mark.parametrize("cell", ["n/a", "about 1.5", "x"])
+def test_a_spoilt_first_row_is_no_title(cell):
+    rows = cells_of(FLAT, ["a", "b", "c", "d"])
+    rows[1][0] = cell
+    with pytest.raises(ValueError, match="line 2"):
+        basis_in(save(rows))
+
+
 def test_prose_that_names_a_logs_columns_is_no_log():
     Path("notes").write_text("see status start snr_db\nand four more words\n")
     assert kind_of(Path("notes")) is Kind.OTHER

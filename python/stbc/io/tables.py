@@ -148,6 +148,9 @@ def plain_rows(text: str, note: Callable[[str], object]) -> str:
         raise ValueError("a column is empty; fill it, or leave out its delimiters")
     # A table need not begin in the first column.
     indent = min((re.split("[^,]", ",".join(cells))[0] for cells in body if cells), default="")
+    ends = {line.strip(" ")[-1:] for line in data.split("\n") if line.strip(" ,;\t|")}
+    if (indent and not has_index) or ends == {delimiter}:
+        note("leaving out an empty column")
     return "\n".join(line.removeprefix(indent) for line in lines)
 
 

@@ -22,7 +22,7 @@ _FORMATS: dict[str, tuple[bytes, str, Callable[[Path, int], Iterable[Variable]]]
     "MATLAB -v7.3": (rb"MATLAB 7\.3", "", hdf5_variables),
     "MATLAB (-v7)": (rb"MATLAB \d", ".mat", mat_variables),
     "HDF5": (rb"(?s)(.{512})?\x89HDF", ".h5 .hdf5", hdf5_variables),
-    "Octave": (rb"\W*?([#%].*\n\s*)*[#%] name: .*\s+[#%] type: ", "", octave_variables),
+    "Octave": (rb"\W*?([#%][^\r\n]*[\r\n]\s*)*[#%] name: .*\s+[#%] type: ", "", octave_variables),
     "JSON": (rb'[^\w#%{[]*\{[\s\0]*"', ".json", json_variables),
 }
 

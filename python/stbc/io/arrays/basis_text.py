@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .expressions import Entry, Parser, Value, is_known
+from .expressions import CLOSER, Entry, Parser, Value, is_known
 from .scanner import BREAK, Scanner
 from .variables import Variable
 from .workspace import INDEX, Target, Workspace
@@ -20,7 +20,6 @@ Note = Callable[[str], object]
 _END = rf" ?(?=[\n{BREAK}]|\Z)"
 _BLANK = re.compile(rf"[ ,;\v{BREAK}]*(?:\n|\Z)")
 _SPACE = re.compile(rf"[ \v{BREAK}]*")
-_STRAY_CLOSER = re.compile(r"[\]})]")
 # A name alone after a prompt only asks for the display that follows.
 _PROMPT = re.compile(
     r"function .*|(?:Out|In) ?\[\d+\](?: ?:?=|:)|(?:julia|octave:\d+|>)>(?: ?\w+ ?(?=\n))?"
@@ -64,12 +63,12 @@ def text_variables(text: str, note: Note, gathers: bool, is_table: bool = False)
     if re.search(r"^ *\[\d+,\d+\] =", text, re.M):  # Octave shows a cell array between such lines
         text = re.sub(r"^ *[{}] *$", "", text, flags=re.M)
     with np.errstate(all="ignore"):  # what is not finite is refused with its matrix
-        return _Lines(Scanner(text, note), note).read().variables(gathers, is_table)
+        return _Lines(Scanner(text, note)).read().variables(gathers, is_table)
 
 
 class _Lines:
-    def __init__(self, scanner: Scanner, note: Note) -> None:
-        self._scanner, self._note = scanner, note
+    def __init__(self, scanner: Scanner) -> None:
+        self._scanner = scanner
         self._variables = Workspace(scanner)
         self._parser = Parser(scanner, self._variables)
         self._target: Target | None = None  # a label that waits for its value
@@ -103,13 +102,14 @@ class _Lines:
         while title := self._scanner.peek(_TITLE):
             word, rest, below = title.groups()
             # A row whose first cell is spoilt has as many cells as the next one.
-            cells, next_cells = (re.findall(r"[^,; ]+", text) for text in (rest, below))
-            are_numbers = bool(cells) and all(re.match(r"[-+(]*\.?\d", cell) for cell in cells)
-            is_caption = len(cells) == 1 and rest.startswith(" ")  # as in "Matrix 1"
-            is_row = are_numbers and not is_caption and len(cells) + 1 == len(next_cells)
+            mark = "," if "," in rest else None
+            cells = (word + rest).split(mark)[1:]
+            are_numbers = cells and all(re.match(r" ?[-+(]*\.?\d", cell) for cell in cells)
+            is_caption = len(cells) == 1 and not mark  # as in "Matrix 1"
+            is_row = are_numbers and not is_caption and len(cells) + 1 == len(below.split(mark))
             if is_row or is_known(word, rest.startswith("(")):
                 return
-            self._note(f"skipping the title {(word + rest).strip(' ,;' + BREAK)[:40]!r}")
+            self._scanner.note(f"skipping the title {(word + rest).strip(' ,;' + BREAK)[:40]!r}")
             self._scanner.position = title.end()
 
     def _label(self) -> bool:
@@ -155,7 +155,7 @@ class _Lines:
         elif heading := scanner.take(_HEADING):
             self._end_matrix()
             sizes = re.findall(r"\d+", heading[1])
-            self._variables.announce("", sizes, len(sizes) == 1, heading.start())
+            self._variables.announce("", sizes, "Vector{Matrix" in heading[0], heading.start())
         elif header := scanner.take(_ARMADILLO):
             self._end_matrix()
             self._shape = tuple(int(size) for size in (header[3], header[1], header[2]) if size)
@@ -173,7 +173,7 @@ class _Lines:
     def _values(self) -> None:
         scanner = self._scanner
         row = self._parser.row(lambda: scanner.peek(_LABEL))
-        if closer := scanner.peek(_STRAY_CLOSER):
+        if closer := scanner.peek(CLOSER):
             raise scanner.error(f"{closer[0]!r} closes nothing")
         ranks = {np.ndim(entry.value) for entry in row}
         if ranks == {0}:
@@ -183,12 +183,12 @@ class _Lines:
             if label and "\n" not in scanner.text[label.position : row[0].position]:
                 self._end_matrix()
         elif ranks == {1}:
-            # Mathematica's tables have a matrix on each line, with a row in each cell.
-            if len(row) > 1:
+            rows = [[Entry(x, entry.position) for x in entry.value] for entry in row]
+            if len(rows) > 1:  # Mathematica's tables have a matrix on each line, a row in each cell
                 self._end_matrix()
-            self._rows += [[Entry(x, entry.position) for x in entry.value] for entry in row]
-            if len(row) > 1:
-                self._end_matrix()
+                self._store(self._parser.matrix(rows), row[0].position)
+            else:
+                self._rows += rows
         elif ranks & {0, 1}:
             raise scanner.error("numbers stand beside a matrix, without a '*'", row[0].position)
         else:

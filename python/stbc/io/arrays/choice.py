@@ -52,9 +52,7 @@ def named(variables: list[Variable], key: str) -> list[Variable]:
 def _joined(variables: list[Variable], key: str | None) -> list[Variable]:
     if key and "+" in key:
         if len(variables) != 2 or not _are_parts(*variables):
-            raise ValueError(
-                f"{key} must be two real arrays of one shape, got {_listing(variables)}"
-            )
+            raise ValueError(f"{key} must be two real arrays of one shape: {_listing(variables)}")
         return [_complex(*variables)]
     by_name = {v.name: v for v in variables}
     pairs = [(by_name[real], by_name[imaginary]) for real, imaginary in part_names(by_name)]

@@ -44,7 +44,7 @@ _TIMES, _POWER = re.compile(r"\.?(\*(?!\*)|//?)"), re.compile(r"\.?\^|\*\*")
 _TRANSPOSE = re.compile(r"\.?'|\.T\b")
 _UNIT, _FACTOR = re.compile(r"I\b"), re.compile(r"[(\u221a]|[^\W\d]")
 _MATRIX = re.compile(r"\{\s*\{")
-_OPENER, _CLOSER = re.compile(r"[\[{(]"), re.compile(r"[\]})]")
+_OPENER, CLOSER = re.compile(r"[\[{(]"), re.compile(r"[\]})]")
 _ROW_END = re.compile(rf"[\]}};\n{BREAK}]|\Z")
 _COMMA, _SEMICOLONS = re.compile(","), re.compile(";+")
 _CLOSERS = {"[": "]", "{": "}", "(": ")"}
@@ -224,14 +224,13 @@ class Parser:
         return values, keywords
 
     def _call(self, name: str, values: list[Value], keywords: dict[str, str], start: int) -> Value:
-        if name == "list":
-            return self.stack([Entry(value, start) for value in values], start)
         if name == "cat":
             axis: Value = keywords.get("dims") or (values.pop(0) if values else None)
             if np.ndim(axis) or axis not in (3, "3") or not values or max(map(np.ndim, values)) > 3:
                 raise self._scanner.error("cat is read only with matrices along axis 3", start)
-            pages = [page for v in values for page in np.array(v, ndmin=3)]
-            return self.stack([Entry(page, start) for page in pages], start)
+            values = [page for v in values for page in np.array(v, ndmin=3)]
+        if name in ("cat", "list"):
+            return self.stack([Entry(value, start) for value in values], start)
         try:
             return self._counted(_FUNCTIONS[name](*values))
         except (TypeError, ValueError, ZeroDivisionError):
@@ -254,7 +253,7 @@ class Parser:
                 rank = max(rank, len(ended))
                 if rank > 3:
                     raise scanner.error("an array has at most three axes")
-            elif scanner.peek(_CLOSER) or scanner.position == len(scanner.text):
+            elif scanner.peek(CLOSER) or scanner.position == len(scanner.text):
                 break
             else:
                 scanner.position += 1
@@ -291,10 +290,8 @@ class Parser:
                 joined.append(entry)
                 continue
             is_signed = entry.text[0] in "+-"
-            is_imaginary_part = (
-                is_signed and entry.text[-1] in "ijIJm" and last.text[-1] not in "ijIJm)"
-            )
-            if has_commas and not (is_imaginary_part or (is_signed and inside == "{")):
+            is_imaginary = is_signed and entry.text[-1] in "ijIJm" and last.text[-1] not in "ijIJm)"
+            if has_commas and not (is_imaginary or (is_signed and inside == "{")):
                 raise self._scanner.error(
                     f"commas part this row, but not {last.text!r} and {entry.text!r}; "
                     "if they are decimal commas, part the cells with semicolons or tabs",
@@ -304,7 +301,7 @@ class Parser:
             is_tight = not inside and re.fullmatch(r"[+-]\d\d\.\d{4,}i", entry.text)
             is_tight = is_tight and re.fullmatch(r"-?\d+\.\d{4,}", last.text)
             is_numpy = self._is_numpy and entry.text[-1] == "j"
-            if has_commas or (is_imaginary_part and (is_tight or is_numpy)):
+            if has_commas or (is_imaginary and (is_tight or is_numpy)):
                 joined[-1] = last._replace(value=last.value + entry.value, text=entry.text)
             else:
                 joined.append(entry)
@@ -332,7 +329,7 @@ class Parser:
     def _close(self, opener: str, start: int) -> None:
         scanner = self._scanner
         self._inside.pop()
-        if closer := scanner.take(_CLOSER):
+        if closer := scanner.take(CLOSER):
             if closer[0] != _CLOSERS[opener]:
                 raise scanner.error(f"{closer[0]!r} does not close {opener!r}")
         elif scanner.position == len(scanner.text):

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .variables import TEXT, Variable, cells, kind_of
+from .variables import TEXT, Variable, cells, kind_of, loaded
 
 _NO_ARRAY = {"MATLAB_empty", "MATLAB_sparse", "MATLAB_object_decode"}
 
@@ -44,6 +44,10 @@ def hdf5_variables(path: Path, max_entries: int) -> list[Variable]:
     places: list[str] = []
     with h5py.File(path, "r") as file:
         file.visit(places.append)  # it follows no links
-        own = [p for p in places if p[0] != "#" and isinstance(file[p], h5py.Dataset)]
-        found = {place: variable(place.replace("/", "."), file[place]) for place in own}
-    return [v._replace(load=partial(load, place, v.name)) for place, v in found.items()]
+        items = {place: file[place] for place in ["/", *places] if place[0] != "#"}
+        datasets = {place: item for place, item in items.items() if isinstance(item, h5py.Dataset)}
+        found = {place: variable(place.replace("/", "."), item) for place, item in datasets.items()}
+        # A constellation's labels are small enough to be kept as an attribute.
+        kept = {f"{p}/labels".strip("/"): item.attrs.get("labels") for p, item in items.items()}
+    labels = [loaded(p.replace("/", "."), np.array(a)) for p, a in kept.items() if a is not None]
+    return [v._replace(load=partial(load, place, v.name)) for place, v in found.items()] + labels

@@ -42,4 +42,5 @@ def _array(content: Any) -> np.ndarray:
         return np.array(items)
     if not isinstance(content, float | str):
         raise ValueError(f"{json.dumps(content):.40} is not a number")
-    return np.array(parse_number(content) if isinstance(content, str) else content)
+    value = parse_number(content) if isinstance(content, str) else content
+    return np.array(value if value.imag else value.real)

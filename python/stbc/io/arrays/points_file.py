@@ -38,8 +38,9 @@ def _read(path: Path, key: str | None, wish: str | None) -> tuple[Constellation,
     variables = _variables(path, notes.append)
     stated = [] if wish in (None, "none") else [_wished(variables, str(wish))]
 
-    others = [*stated, *filter(_is_called_labels, variables)]
-    taken = take(variables, key, "points", lambda v: v.size > 1 and v not in others, "points")
+    called = [*filter(_is_called_labels, variables)]
+    rest = [variable for variable in variables if variable not in (*stated, *called)]
+    taken = take(rest, key, "points", lambda variable: variable.size > 1, "points")
     points, labels, said = np.squeeze(taken.array), None, ", ".join([taken.said, *notes])
     if points.ndim > 1:
         if points.ndim > 2 or points.shape[1] not in (2, 3) or points.imag.any():
@@ -52,10 +53,12 @@ def _read(path: Path, key: str | None, wish: str | None) -> tuple[Constellation,
         labels = loaded("the third column", third[0]) if third and wish is None else None
     if wish is None:
         # In a struct or a group, labels belong to the points beside them or below.
-        beside = (v for v in taken.left if taken.name.startswith(v.name.rpartition(".")[0]))
-        labels = next(filter(_is_called_labels, beside), labels)
+        beside = (v for v in called if taken.name.startswith(v.name.rpartition(".")[0]))
+        labels = next(beside, labels)
         what = "variable" if format_of(path) or "+" not in taken.name else "column"
-        for other in (v for v in taken.left if not labels and _could_label(v, len(points))):
+        for other in (
+            v for v in called + taken.left if not labels and _could_label(v, len(points))
+        ):
             raise ValueError(
                 f"it has the {what} {other.name}; call it label or add ,labels={other.name} if it "
                 "holds the labels, and otherwise add ,labels=none"
@@ -83,7 +86,7 @@ def _variables(path: Path, note: Note) -> list[Variable]:
     found = text_variables(text, note, gathers=False, is_table=True)
     found = [loaded(v.name, np.squeeze(v.load().reshape(-1, v.shape[-1]))) for v in found]
     if found[0].shape[1:] and not found[0].name and (heading := _HEADING.search(text)):
-        raise ValueError(f"its columns are {heading[1].strip()!r}; call them re, im and label")
+        raise ValueError(f"its columns are {heading[1]!r}; call them re, im and label, one each")
     return found
 
 

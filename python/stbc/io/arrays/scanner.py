@@ -14,7 +14,7 @@ _COMMENT = re.compile(
     re.S | re.M,
 )
 _ERROR_CELL = re.compile(rf'(?:^|(?<=[,;"\t\d)ij])) ?({ERROR_CELL})', re.M)
-_PERCENT = re.compile(r'\d%(?=[,;"\t]|$)', re.M)
+_PERCENT = re.compile(r'^[^#%/\n]*(\d%)(?=[,;"\t]|$)', re.M)
 _POSTFIX = re.compile(r"[}\]] ?// ?(Conjugate|Transpose|Reverse|Flatten|Round|Re\b|Im\b)")
 _QUOTED_DECIMAL = re.compile(r'"[-+]?\d+,\d[^"(){}\n]{0,60}"')
 _LEFT_OUT = re.compile(r"\.\.\.|[\u2026\u22ee\u22ef\u22f1]|<< ?\d+ ?>>")
@@ -36,8 +36,8 @@ class Scanner:
         self._refuse(_POSTFIX, "{} is not applied here; in Mathematica, apply it before saving")
         self._refuse(_PERCENT, "{} is a percentage; save plain numbers")
         text = _COMMENT.sub(self._blanked, self.text)
-        is_table = not re.search(r"[][{}=]", text)
-        self.text = text = re.sub(r"[ \t]+", " ", plain_rows(text, note) if is_table else text)
+        self.note, self.is_plain = note, not re.search(r"[][{}=]", text)
+        self.text = text = re.sub(r"[ \t]+", " ", plain_rows(text, note) if self.is_plain else text)
         self._refuse(_QUOTED_DECIMAL, "{} has a decimal comma outside a plain table")
         text = re.sub(rf"(?<=[^\n ]) ?{BREAK}", " ", text)
         # Mathematica wraps a line even inside a number.

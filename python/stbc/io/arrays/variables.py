@@ -37,7 +37,7 @@ def loaded(name: str, array: np.ndarray) -> Variable:
 
 
 def kind_of(dtype: np.dtype) -> str:
-    if dtype.kind == "c" or (len(dtype) == 2 and part_names(dtype.names or ())):
+    if dtype.kind == "c" or (len(names := dtype.names or ()) == 2 and part_names(names)):
         return COMPLEX
     return REAL if dtype.kind in "iuf" else TEXT if dtype.kind in "SU" else str(dtype)
 

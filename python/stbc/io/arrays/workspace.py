@@ -41,6 +41,15 @@ class _Variable:
         return 3 if self.value is None else np.ndim(self.value)
 
 
+def _without_stray_lines(blocks: list[np.ndarray], is_table: bool) -> list[np.ndarray]:
+    """Joins blocks of unequal height, if they are one table or most rows are in whole matrices."""
+    rows, heights = np.concatenate(blocks, axis=1), [block.shape[1] for block in blocks]
+    height, total = max(heights), sum(heights)
+    ends = {*range(height, total + height, height)}
+    is_plain = 2 * height * heights.count(height) > total and ends <= {*np.cumsum(heights)}
+    return [rows] if is_table else np.hsplit(rows, len(ends)) if is_plain else blocks
+
+
 class Workspace:
     def __init__(self, scanner: Scanner) -> None:
         self._scanner = scanner
@@ -115,7 +124,7 @@ class Workspace:
     def variables(self, gathers: bool, is_table: bool) -> list[Variable]:
         """The arrays by their names. If it `gathers`, single matrices make one stack instead.
 
-        If it `is_table`, blank lines that part the rows unevenly are stray ones.
+        If it `is_table`, the caller knows how to cut the rows.
         """
         arrays = [variable for variable in self._all if variable.rank] or self._all
         if not arrays:
@@ -153,8 +162,10 @@ class Workspace:
 
     def _gathered(self, group: list[_Variable], is_table: bool) -> Variable:
         stacks = [np.array(self._whole(variable), ndmin=3) for variable in group]
-        if is_table and len({s.shape for s in stacks}) > 1 == len({s.shape[::2] for s in stacks}):
-            stacks = [np.concatenate(stacks, axis=1)]
+        is_uneven = len({s.shape for s in stacks}) > 1 == len({s.shape[::2] for s in stacks})
+        if is_uneven and self._scanner.is_plain and not group[0].name:
+            self._scanner.note("skipping stray blank lines")
+            stacks = _without_stray_lines(stacks, is_table)
         matrices: list[np.ndarray] = []
         for variable, stack in zip(group, stacks, strict=False):
             if variable.rank == 3 and variable.name and matrices:
@@ -165,9 +176,7 @@ class Workspace:
         for name, room, counts_matrices, position in self._rooms:
             count = room if counts_matrices else room / array[0].size
             if name in ("", *names) and count > len(array):
-                problem = (
-                    f"it announces {count:g} matrices, and has room for more than {len(array)}"
-                )
+                problem = f"it announces {count:g} matrices, so has room for more than {len(array)}"
                 raise self._scanner.error(problem, position)
         array = array[0] if len(array) == 1 and group[0].rank == 2 else array
         name = f"{names[0]} to {names[-1]}" if names[8:] else ", ".join(names)
@@ -204,7 +213,5 @@ class Workspace:
 
     def _require_alike(self, matrix: np.ndarray, earlier: Collection[np.ndarray], at: int) -> None:
         if matrix.shape != (first := next(iter(earlier), matrix).shape):
-            rule = "outside brackets a blank line ends a matrix, unless you add ,size=ROWSxCOLUMNS"
-            raise self._scanner.error(
-                f"{unlike(len(earlier) + 1, matrix.shape, first)}; {rule}", at
-            )
+            problem = unlike(len(earlier) + 1, matrix.shape, first)
+            raise self._scanner.error(f"{problem}; if it is one table, add ,size=ROWSxCOLUMNS", at)
