@@ -30,6 +30,8 @@ public:
         : Streamer(std::move(hardware), args), d_chain(d_hardware->options()),
           d_air(d_hardware->join_air())
     {
+        // gr-uhd hands this to the thread that reads its events, with no lock of its own.
+        const std::lock_guard lock(d_event_mutex);
         const Options& options = d_hardware->options();
         d_air->begin_sending();
         if (options.has("record"))
@@ -59,8 +61,8 @@ public:
 
     bool recv_async_msg(Event& event, double timeout) override
     {
-        const double deadline = time() + timeout;
         std::unique_lock lock(d_event_mutex);
+        const double deadline = time() + timeout;
         while (d_events.empty() || d_events.begin()->first > time()) {
             if (time() >= deadline)
                 return false;
