@@ -13,7 +13,7 @@ PATH=$(tr : '\n' <<<"$PATH" | grep -vF "${STBC_BUILD_DIR:-$root/build}/venv" | p
 unset XDG_STATE_HOME PYTHONPATH GRC_BLOCKS_PATH UHD_MODULE_PATH STBC_BUILD_DIR
 export CMAKE_BUILD_PARALLEL_LEVEL=${CMAKE_BUILD_PARALLEL_LEVEL:-$(nproc)}
 git clone -q "$root" "$scratch/source"
-awk '/^```/ && on { exit } on; /^```python/ { on = 1 }' "$scratch/source/README.md" >"$scratch/first.py"
+first_snippet() { awk '/^```/ && on { exit } on; /^```python/ { on = 1 }' "$scratch/source/$1"; }
 
 # With the installation's commands first on PATH, as a user who has a block of their own in GRC.
 use() (
@@ -21,9 +21,18 @@ use() (
     mkdir -p "$HOME/.grc_gnuradio"
     printf 'id: own_block\nlabel: Own\ncategory: Own\nfile_format: 1\n' \
         >"$HOME/.grc_gnuradio/own.block.yml"
-    "$(PATH=$1:${python%/*} command -v python3)" "$scratch/first.py" | grep golden
+    own_python=$(PATH=$1:${python%/*} command -v python3)
+    first_snippet README.md | "$own_python" | grep golden
     stbc loopback "$root/LICENSE" -o copy --scheme a4
     cmp "$root/LICENSE" copy
+    # These need cryptography, soundfile and dpkt.
+    stbc tx "$root/LICENSE" --scheme vblast_1 --key key --iq air.ci16
+    "$own_python" -c 'import numpy, scipy.io.wavfile as wav
+wav.write("air.wav", 1250000, numpy.fromfile("air.ci16", "2i2"))'
+    stbc rx --iq air.wav --key key -o - | cmp - "$root/LICENSE"
+    first_snippet docs/wifi.md | "$own_python"
+    stbc wifi tx frames.pcap --mcs 3 --stbc --iq wifi.sigmf-meta
+    stbc wifi rx --iq wifi.sigmf-meta -o heard.pcap
     stbc doctor "${@:2}" --usrp type=stbc_sim,channel=cables --freq 1G
     grcc -o . "$root"/examples/*.grc >grcc.log
     grep -qF stbc_radio.check_usrp usrp_tx_4x2.py
