@@ -87,6 +87,11 @@ def _choose(archive: Archive, path: Path, key: str | None) -> list[str]:
     return _members(archive, found[0]) if found[0] in collections else found
 
 
+def _shrunk(entry: dict[str, Any]) -> dict[str, Any]:
+    """There may be millions of our annotations, and only their labels are read."""
+    return {"core:label": entry.get("core:label")} if f"{NAMESPACE}:sequence" in entry else entry
+
+
 @contextmanager
 def _loaded(folder: Folder, name: str, section: str) -> Iterator[dict[str, Any]]:
     """An error in the block gets the file's name too."""
@@ -95,7 +100,7 @@ def _loaded(folder: Folder, name: str, section: str) -> Iterator[dict[str, Any]]
         raise ValueError(f"{member.name} is not a regular file of at most {_MAX_META_BYTES} bytes")
     try:
         with member.open() as file:
-            document = json.loads(decode_text(file.read(int(member.stored))))
+            document = json.loads(decode_text(file.read(int(member.stored))), object_hook=_shrunk)
         if not isinstance(document, dict) or not isinstance(document.get(section), dict):
             raise ValueError(f"it has no {section!r} object, so it is not SigMF")
         yield document
