@@ -1,11 +1,12 @@
 #!/usr/bin/env bash
 # Builds the kernels with a sanitizer, and runs the tests that exercise them.
-# usage: ./dev run tools/sanitize.sh address|thread
+# usage: ./dev run tools/sanitize.sh address|thread [PYTEST ARGS]
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
 case ${1:-} in
 address)
+    # The long cases repeat the same paths for their statistics, and would take hours here.
     checks=address,undefined runtime=libasan.so
     tests=(tests/{cpp,detectors,schemes,fec,channels,phy,mac,test_fuzz.py}
         tests/wifi/test_{receiver,bad_frames,space_time,transmitter}.py
@@ -14,7 +15,7 @@ address)
     ;;
 thread)
     checks=thread runtime=libtsan.so
-    tests=(tests --ignore tests/test_slow.py -k 'thread or test_combining or test_transceiver')
+    tests=(tests --long --ignore tests/test_slow.py -k 'thread or test_combining or test_transceiver')
     ;;
 *) echo "usage: ./dev run $0 address|thread" >&2 && exit 2 ;;
 esac
@@ -33,4 +34,4 @@ export ASAN_OPTIONS=detect_leaks=0 UBSAN_OPTIONS=print_stacktrace=1
 export TSAN_OPTIONS="halt_on_error=1 ignore_noninstrumented_modules=1"
 python=(setarch -R env LD_PRELOAD="$preload" python)
 [[ $("${python[@]}" -c 'from gnuradio.stbc import _kernels as k; print(k.__file__)') == "$build"/* ]]
-exec "${python[@]}" -m pytest -n "$(nproc)" -q --long --capture=sys --timeout 900 "${tests[@]}"
+exec "${python[@]}" -m pytest -n "$(nproc)" -q --capture=sys --timeout 900 "${tests[@]}" "${@:2}"
