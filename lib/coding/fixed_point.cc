@@ -92,7 +92,7 @@ Octave without_known_bits(std::span<const float> llr)
 /// good as certain and far above the weaker half, as that of the stronger of two streams can be.
 float limited_mean(std::span<const float> llr)
 {
-    constexpr float certain = 6;
+    constexpr float certain = 3; // an exponent: an LLR of 8 is wrong once in 3,000
     const auto [octave, counted, top] = without_known_bits(llr);
     float limit = octave + 4;
     if (limit > certain) {

@@ -59,10 +59,13 @@ def test_known_bits_help_whatever_their_size(name, share, mean, rng, instruction
         assert np.mean(extrinsic * signs > 0) > 0.999 and np.isfinite(extrinsic).all()
 
 
-def test_ldpc_takes_1000_as_known_among_weak_llrs(rng, instruction_set):
+@pytest.mark.parametrize("size", [10, 20, 30, 60, 100, 300, 1000, "from 30 to 500"])
+def test_ldpc_loses_nothing_to_certain_bits_among_weak_llrs(size, rng, instruction_set):
+    """They may be known, or come from a strong stream."""
     code = stbc.outer_code("ldpc:1/2")
-    bits, signs, llr = received(rng, code, 1.2, 10)
-    llr = np.where(rng.random(llr.shape) < 0.5, 1000 * signs, llr)
+    bits, signs, llr = received(rng, code, 0.9, 20)
+    size = rng.uniform(30, 500, llr.shape) if isinstance(size, str) else size
+    llr = np.where(rng.random(llr.shape) < 0.5, size * signs, llr)
     assert np.array_equal(code.decode(llr), bits)
 
 
