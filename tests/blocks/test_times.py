@@ -225,6 +225,17 @@ def test_from_a_radio_with_no_clock_tags_are_a_loss_unless_the_frequency_is_new(
     assert air.receiver.counts["overflows"] == 2
 
 
+def test_a_clock_that_always_says_0_shows_no_loss_and_costs_no_packet():
+    """As gr-soapy 3.10.12 tags each retune of a bladeRF with two channels."""
+    air = Air(False, 1_000_000)
+    air.now = 0
+    air.pause(4000), air.add(air.burst())
+    for at, frequency in (0, 1e9), (2000, 2e9), (5000, 2e9):
+        air.tags.append(tag(at, "rx_time", stamp(0, 0)))
+        air.tags += [tag(at, "rx_rate", pmt.to_pmt(1e6)), tag(at, "rx_freq", pmt.to_pmt(frequency))]
+    assert air.errors() == [0] and air.receiver.counts["overflows"] == 0
+
+
 def test_the_transceiver_says_that_it_cannot_time_a_pdu(caplog):
     graph, end = gr.top_block(), blocks.packet_transceiver(2, 1, open=True)
     graph.connect(stock.null_source(8), stock.throttle(8, 1e6), end)

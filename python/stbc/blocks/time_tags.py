@@ -72,6 +72,8 @@ class TimeTags:
         if tag := tags.get("rx_freq"):
             self.frequency = pmt.to_double(tag.value)
         time = Time.of(tags["rx_time"].value) if "rx_time" in tags else due
+        if due and time == (0, 0):  # a bladeRF with two channels says this in every tag
+            time = due
         self._anchors.append((self.position, time, self.rate))
         if time and due:
             lost = round((time.seconds - due.seconds + (time.fraction - due.fraction)) * rate)
