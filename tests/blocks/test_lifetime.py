@@ -37,7 +37,7 @@ class Fading(gr.hier_block2):
             self.connect((self, port), (inner, port), (self, port))
 
 def ours():
-    return [o for o in gc.get_objects() if type(o).__module__.startswith("gnuradio.stbc.blocks")]
+    return [o for o in gc.get_objects() if "gnuradio.stbc.blocks" in str(type(o).__module__)]
 """
 
 

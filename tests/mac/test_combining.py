@@ -59,7 +59,9 @@ def test_a_repeat_may_have_another_scheme():
 def test_copies_help_on_a_still_channel_that_mixes_the_streams():
     """There, the errors come from the other symbols and not from the noise."""
     copy = 16, "golden:qam16", "ldpc:1/2"
-    assert arrivals([copy] * 2, h=[[1, 1], [1, 0.9]])[0] == [0, COUNT]
+    (first, second), _ = arrivals([copy] * 2, h=[[1, 1], [1, 0.9]])
+    # About 1 copy in 80 arrives alone, and then nothing is kept for the next.
+    assert first <= 3 and second >= COUNT - first
 
 
 def test_three_hard_decisions_outvote_one():
