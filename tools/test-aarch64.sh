@@ -24,6 +24,7 @@ if [[ ! -e $work/unpacked ]]; then
     "${apt[@]}" install -y --download-only --no-install-recommends libhwy-dev libfftw3-dev \
         libeigen3-dev libisal-dev zlib1g-dev libpython3-dev \
         python3-{scipy,matplotlib,click,rich,bs4,cryptography,dpkt,soundfile,yaml,hypothesis,pytest,pytest-timeout}
+    rm "$work"/apt/archives/libc6-dev_*.deb # its headers would mix with the cross-compiler's
     for package in "$work"/apt/archives/*.deb; do dpkg-deb -x "$package" "$sysroot"; done
     find "$sysroot" -type l -lname '/*' -printf '%l\0%p\0' |
         while read -rd '' target && read -rd '' link; do ln -sfn "$sysroot$target" "$link"; done
