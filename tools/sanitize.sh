@@ -15,7 +15,11 @@ address)
     ;;
 thread)
     checks=thread runtime=libtsan.so
-    tests=(tests --long --ignore tests/test_slow.py -k 'thread or test_combining or test_transceiver')
+    # Instrumented, two radios cannot carry UDP in real time, and Wi-Fi's parsers, which have no
+    # threads, take minutes.
+    tests=(tests --long --ignore tests/test_slow.py
+        -k '(thread or test_combining or test_transceiver or test_simulated_usrp) and not udp_crosses')
+    export GTEST_FILTER='-Wifi.AnyValues*'
     ;;
 *) echo "usage: ./dev run $0 address|thread" >&2 && exit 2 ;;
 esac
