@@ -18,6 +18,7 @@ namespace gr::stbc::HWY_NAMESPACE
 namespace
 {
 
+/// Declared with braces, as `Complex` is.
 struct Pair {
     VBits low, high;
 };
@@ -99,7 +100,7 @@ HWY_INLINE Complex uniform_phasor(VBits bits)
 
 void draw_words(uint64_t key, uint64_t first, size_t count, uint64_t* out)
 {
-    Pair pairs[abreast];
+    Pair pairs[abreast]{};
     uint32_t halves[2 * batch];
     for (size_t done = 0; done < count; done += batch) {
         threefry(key, first + done, pairs);
@@ -118,7 +119,7 @@ void draw_gaussians(uint64_t key, uint64_t first, size_t count, float variance, 
     for (size_t done = 0; done < count;) {
         const size_t vectors = std::min(most, (count - done + lanes - 1) / lanes);
         for (size_t i = 0; i < vectors; i += abreast) {
-            Pair pairs[abreast];
+            Pair pairs[abreast]{};
             threefry(key, first + done + i * lanes, pairs);
 #pragma GCC unroll 4
             for (int j = 0; j < abreast; ++j) {
